@@ -111,7 +111,8 @@ def check_study(
     differences: list[Difference] = []
     for part in ("inputs", "triangles", "seeds"):
         differences += _compare(part, then[part], now[part])
-    differences += _compare("table", _figures(then["tables"]), _figures(now["tables"]))
+    recorded = _figures(then["tables"])
+    differences += _compare("table", recorded, _as_recorded(_figures(now["tables"]), recorded))
     present = [name for name in FILES if name in then["files"] and (path.parent / name).exists()]
     for name in present:
         differences += _compare(f"file {name}", then["files"][name], hash_file(path.parent / name))
@@ -139,6 +140,18 @@ def _figures(tables: Mapping[str, Any]) -> dict[str, Any]:
         for name, rows in tables.items()
         if name != "warnings"
     }
+
+
+def _as_recorded(tables: Mapping[str, Any], recorded: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables less the columns that a later release has added, which contradict nothing."""
+    kept = dict(tables)
+    for name in tables.keys() & recorded.keys():
+        if columns := {column for row in (recorded[name] or {}).values() for column in row}:
+            kept[name] = {
+                label: {column: value for column, value in row.items() if column in columns}
+                for label, row in tables[name].items()
+            }
+    return kept
 
 
 def _compare(what: str, then: Any, now: Any, noise: float = 0.0) -> Iterator[Difference]:

@@ -192,3 +192,52 @@ def test_version_1_of_the_checkpoint():
     assert (outcome.segment, outcome.model) == ("RAA", "odp")
     assert outcome.figures["reserve"] == pytest.approx(52_135.228)
     assert outcome.arrays["reserve"].mean() == pytest.approx(outcome.figures["mean"])
+
+
+@pytest.fixture
+def released_folder(tmp_path, monkeypatch):
+    """A study, its results and an interrupted run, as 0.1.0 wrote them, met by a later release."""
+    monkeypatch.setattr(gr, "__version__", "99.0")
+    for module in ("jobs", "record"):
+        monkeypatch.setattr(f"glmreserve.study.portfolio.{module}.hash_source", lambda: "later")
+    return shutil.copytree(VERSION_1, tmp_path / "copy")
+
+
+def test_a_folder_of_the_first_release_passes_its_check(released_folder, cli):
+    results = released_folder / "portfolio-results"
+    before = contents(results)
+    outcome = cli("study", "--check", results)
+    assert outcome.status == 0, outcome.out
+    assert "[glmreserve] was 0.1.0 and is 99.0" in outcome.out
+    assert "Not beside the record" not in outcome.out
+    assert contents(results) == before
+
+
+def test_a_column_added_since_the_record_is_no_difference(released_folder):
+    path = released_folder / "portfolio-results/record.json"
+    record = json.loads(path.read_bytes())
+    for row in record["tables"]["segments"]:
+        del row["emergence"]
+    path.write_text(json.dumps(record))
+    assert gr.check_study(path).passed
+    record["tables"]["segments"].pop()
+    record["tables"]["aggregate"][0]["dropped"] = 1.0
+    path.write_text(json.dumps(record))
+    assert len(gr.check_study(path).differences) == 2
+
+
+def test_a_run_interrupted_in_the_first_release_is_finished(released_folder):
+    folder = released_folder / "interrupted"
+    files = list((folder / "checkpoints").iterdir())
+    saved = [Checkpoints(file.parent).load(file.stem)[0] for file in files]
+    study = gr.run_study(released_folder / "portfolio.toml", output=folder)
+    assert study.complete and len(saved) == 2
+    # They are run again: a release may correct a figure, and one study has one version's figures.
+    assert study.resumed == 0 and not any(file.exists() for file in files)
+    for outcome in saved:
+        scr = study.summary().loc[(outcome.segment, outcome.model), "scr"]
+        assert scr == pytest.approx(outcome.figures["scr"], rel=1e-7)
+    for table in ("segments", "aggregate", "diversification", "allocation", "margins"):
+        then = pd.read_csv(released_folder / f"portfolio-results/{table}.csv")
+        now = pd.read_csv(folder / f"{table}.csv")
+        pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-7)
