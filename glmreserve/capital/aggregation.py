@@ -23,7 +23,7 @@ from glmreserve.errors import (
 from glmreserve.glm.together import SharedResidual
 from glmreserve.methods.views import best_estimate_of, misreadings
 from glmreserve.results import TOTAL, Floats, Result, ratio, with_total
-from glmreserve.simulation.blocks import generator, resolve_seed
+from glmreserve.simulation.blocks import check_size, generator, resolve_seed
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.result import Simulation
 
@@ -201,6 +201,8 @@ def aggregate(
             "that were simulated together."
         )
     samples = {name: _samples(name, line, horizon) for name, line in lines.items()}
+    most = max(values.size for values in samples.values())
+    check_size(most, stored=len(lines), remedy="fewer lines")
     bases, basis = _best_estimates(lines, samples, best_estimates, horizon)
     if copula is None:
         seed = None

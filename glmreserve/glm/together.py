@@ -70,6 +70,7 @@ def bootstrap_together(
             by_origin=by_origin,
             max_failed=max_failed,
         )
+        plan.check_size(fit.estimate.problem.design.grid, runs=len(fits))
         engine = Engine(fit.estimate, replace(plan, line=line))
         runs[name] = engine, engine.run(workers, None)
     succeeded = np.logical_and.reduce([outcomes.succeeded for _, outcomes in runs.values()])

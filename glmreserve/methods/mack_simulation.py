@@ -12,7 +12,13 @@ from glmreserve.methods.development import factors_to_ultimate
 from glmreserve.methods.mack_links import Links
 from glmreserve.methods.views import TwoHorizons
 from glmreserve.results import Floats, origin_index, with_total
-from glmreserve.simulation.blocks import check_replicates, generator, resolve_seed, run_blocks
+from glmreserve.simulation.blocks import (
+    check_replicates,
+    check_size,
+    generator,
+    resolve_seed,
+    run_blocks,
+)
 from glmreserve.simulation.distribution import Distribution
 
 _BLOCK = 4096
@@ -83,6 +89,8 @@ def simulate_links(
 ) -> tuple[Distribution, Distribution, int]:
     """The distributions at ultimate and after one year, and the seed used."""
     n, root = check_replicates(n), resolve_seed(seed)
+    cells = len(origins) * links.factors.size
+    check_size(n, stored=2 * len(origins), cells=cells, remedy="a coarser grain")
     reserve, one_year = np.empty((2, n, len(origins)))
 
     def work(index: int, block: slice) -> tuple[Floats, Floats]:

@@ -14,9 +14,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from glmreserve.errors import check_count
+from glmreserve.errors import OptionError, check_count
 
 MAX_REPLICATES = 20_000_000
+#: 8 GB.
+MAX_STORED_NUMBERS = 1_000_000_000
+#: About two hours on two cores.
+MAX_SIMULATED_CELLS = 200_000_000_000
+#: Each year of re-reserving keeps its own design, at some 150 bytes a cell.
+MAX_REFITTED_CELLS = 10_000_000
 #: The share of replicates that may fail, unless the user says otherwise.
 MAX_FAILED = 0.1
 _QUIET_SECONDS = 2.0
@@ -27,6 +33,43 @@ T = TypeVar("T")
 def check_replicates(n: int) -> int:
     """The number of replicates, within the limit."""
     return check_count("The number of replicates", n, 1, MAX_REPLICATES)
+
+
+def check_size(
+    n: int, *, stored: int, cells: int = 0, years: int = 0, runs: int = 1, remedy: str
+) -> None:
+    """Refuse a simulation that would store or compute too much, before it takes any memory.
+
+    Parameters
+    ----------
+    n
+        The replicates of each run.
+    stored
+        The numbers that a run keeps of one replicate.
+    cells
+        The cells that it simulates, past and future.
+    years
+        How many times it refits them.
+    runs
+        The models or lines that are simulated in this way and held together.
+    remedy
+        What the user can do other than ask for fewer replicates, to follow "or".
+    """
+    if cells * years > MAX_REFITTED_CELLS:
+        raise OptionError(
+            f"Re-reserving {cells:,} cells for {years:,} years would refit {cells * years:,} cells "
+            f"in each replicate; the limit is {MAX_REFITTED_CELLS:,}. Use years="
+            f"{MAX_REFITTED_CELLS // cells} or fewer, a shorter tail or a coarser grain."
+        )
+    for verb, each, things, limit in (
+        ("store", runs * stored, "numbers", MAX_STORED_NUMBERS),
+        ("simulate", runs * cells * (1 + years), "cells", MAX_SIMULATED_CELLS),
+    ):
+        if n * each > limit:
+            raise OptionError(
+                f"{n:,} replicates would {verb} {n * each:,} {things}; the limit is {limit:,}. "
+                f"Use at most {limit // each:,} replicates, or {remedy}."
+            )
 
 
 def resolve_seed(seed: int | None) -> int:

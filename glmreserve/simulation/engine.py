@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from glmreserve.errors import OptionError, SimulationError
+from glmreserve.design.grid import Grid
+from glmreserve.errors import SimulationError
 from glmreserve.numerics.draws import draw
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.refit import Refitter
 from glmreserve.results import Floats, Mask
-from glmreserve.simulation.blocks import MAX_FAILED, generator, run_blocks
+from glmreserve.simulation.blocks import MAX_FAILED, check_size, generator, run_blocks
 from glmreserve.simulation.curve import Curve
 from glmreserve.simulation.schemes import Scheme
 
-MAX_STORED_NUMBERS = 1_000_000_000
 _PATH_NUMBERS = 500_000
 _MOST_PATHS = 2000
 
@@ -37,6 +37,21 @@ class Plan:
     max_failed: float = MAX_FAILED
     track: Mapping[str, Mask] = field(default_factory=dict)
     line: int = 0
+
+    def rows(self, grid: Grid) -> dict[str, int]:
+        """The rows of each figure in `Outcomes`."""
+        parts = grid.shape[0] if self.by_origin else 1
+        rows = {"reserve": parts, "next_payments": parts, "one_year": parts if self.years else 0}
+        return rows | {"expected": 1, "tracked": len(self.track), "estimates": self.years}
+
+    def check_size(self, grid: Grid, runs: int = 1) -> None:
+        """Refuse the plan if so many runs of it would store or compute too much."""
+        remedy = "by_origin=False to keep only the totals, " * self.by_origin
+        remedy += "fewer years, a shorter tail or a coarser grain"
+        stored = sum(self.rows(grid).values())
+        check_size(
+            self.n, stored=stored, cells=grid.size, years=self.years, runs=runs, remedy=remedy
+        )
 
 
 @dataclass(eq=False)
@@ -60,6 +75,7 @@ class Engine:
 
     def __init__(self, estimate: Estimate, plan: Plan) -> None:
         problem, grid = estimate.problem, estimate.problem.design.grid
+        plan.check_size(grid)
         self.estimate, self.plan, self._known = estimate, plan, problem.y.size
         dispersion = estimate.dispersion * estimate.shift_weights / problem.weights
         self._dispersion = dispersion[self._known :]
@@ -87,17 +103,9 @@ class Engine:
     def run(self, workers: int | None, progress: bool | None) -> Outcomes:
         """All replicates, or a SimulationError as soon as too many have failed."""
         plan, grid = self.plan, self.estimate.problem.design.grid
-        rows = dict.fromkeys(["reserve", "next_payments"], self.best_estimate.size)
-        rows |= {"expected": 1, "tracked": len(plan.track), "estimates": plan.years}
-        rows["one_year"] = self.best_estimate.size if plan.years else 0
-        if sum(rows.values()) * plan.n > MAX_STORED_NUMBERS:
-            raise OptionError(
-                f"{plan.n:,} replicates would store over {MAX_STORED_NUMBERS:,} numbers. Use fewer "
-                "replicates or years, or by_origin=False to keep only the totals."
-            )
         kept = min(plan.n, _MOST_PATHS, max(_PATH_NUMBERS // grid.size, 20))
         whole = Outcomes(
-            {name: np.empty((count, plan.n)) for name, count in rows.items()},
+            {name: np.empty((count, plan.n)) for name, count in plan.rows(grid).items()},
             np.empty(plan.n, dtype=bool),
             np.empty((grid.size - self._known, kept)),
         )

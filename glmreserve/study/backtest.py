@@ -12,7 +12,7 @@ import pandas as pd
 from glmreserve.errors import FitError, ModelWarning, ReservingError, check_choice, listing, warn
 from glmreserve.glm.model import GLM
 from glmreserve.results import Result, ratio
-from glmreserve.simulation.blocks import check_replicates, resolve_seed, resolve_workers
+from glmreserve.simulation.blocks import check_replicates, check_size, resolve_seed, resolve_workers
 from glmreserve.study.candidates import candidates
 from glmreserve.study.holdout import Forecast, Holdout, crps
 from glmreserve.triangle.frames import as_triangle
@@ -160,6 +160,9 @@ def score_models(
     progress: bool | None,
 ) -> Backtest:
     """The back-test of checked arguments. It raises no warning."""
+    # One model's held-out amounts are kept at a time, and every model's total.
+    stored, cells = holdout.actual.size + len(models), holdout.amount_of.size * len(models)
+    check_size(n, stored=stored, cells=cells, remedy="fewer models or a shorter holdout")
     outcomes: dict[str, Forecast | str] = {}
     for name, model in models.items():
         if not isinstance(model, GLM):

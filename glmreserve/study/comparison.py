@@ -29,7 +29,7 @@ from glmreserve.study.average import Average
 from glmreserve.study.backtest import Backtest, score_models
 from glmreserve.study.candidates import candidates
 from glmreserve.study.holdout import Holdout
-from glmreserve.study.member import Member, own_seed
+from glmreserve.study.member import Member, check_members, own_seed
 from glmreserve.study.weighting import weigh
 from glmreserve.triangle.frames import as_triangle
 from glmreserve.triangle.triangle import Triangle
@@ -235,6 +235,7 @@ def compare(
     data, named = as_triangle(triangle), candidates(models)
     n, seed, workers = check_replicates(n), resolve_seed(seed), resolve_workers(workers)
     level = check_number("level", level, 0, 1)
+    check_members(data, sum(isinstance(model, GLM) for model in named.values()), n, by_origin)
     scores, cautions = None, []
     if holdout is None or check_count("holdout", holdout, 0):
         try:

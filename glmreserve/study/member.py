@@ -13,7 +13,7 @@ from glmreserve.glm.fit import Fit
 from glmreserve.glm.model import GLM
 from glmreserve.methods.quiet import quietly
 from glmreserve.methods.views import best_estimate_of, misreadings
-from glmreserve.simulation.blocks import generator
+from glmreserve.simulation.blocks import check_size, generator
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.result import Simulation
 from glmreserve.triangle.triangle import Triangle
@@ -167,3 +167,11 @@ class Member:
         if self.fit is not None:
             figures |= {"power": self.fit.power, "parameters": self.fit.n_parameters}
         return figures
+
+
+def check_members(triangle: Triangle, count: int, n: int, by_origin: bool) -> None:
+    """Refuse to simulate this many members if together they would store or compute too much."""
+    stored = 3 * (len(triangle.origins) if by_origin else 1) + 2
+    remedy = "by_origin=False to keep only the totals, " * bool(by_origin)
+    remedy += "fewer models or a coarser grain"
+    check_size(n, stored=stored, cells=triangle.increments.size, years=1, runs=count, remedy=remedy)

@@ -11,7 +11,7 @@ from glmreserve.methods.quiet import quietly
 from glmreserve.simulation.blocks import check_replicates, resolve_seed, resolve_workers
 from glmreserve.study.average import Average
 from glmreserve.study.candidates import one_model
-from glmreserve.study.member import Member, own_seed
+from glmreserve.study.member import Member, check_members, own_seed
 from glmreserve.study.weighting import Weighting
 from glmreserve.triangle.frames import as_triangle
 
@@ -50,6 +50,7 @@ def average_over_power(
         "by_origin": by_origin,
         "progress": progress,
     }
+    check_members(data, points, n, by_origin)
     with quietly():
         profile = base.fit(data).power_profile
         # A grid over the whole range would step over the narrow peak of a large triangle.

@@ -11,7 +11,7 @@ import pandas as pd
 from glmreserve.errors import SimulationError
 from glmreserve.methods.dcl.replicates import Sampler
 from glmreserve.results import Floats, Result, format_number
-from glmreserve.simulation.blocks import generator, run_blocks
+from glmreserve.simulation.blocks import check_size, generator, run_blocks
 from glmreserve.simulation.distribution import Distribution
 
 # A block gives up after this many failures for each replicate that it owes.
@@ -90,6 +90,10 @@ def simulate(
     progress: bool | None,
 ) -> tuple[Distribution, Distribution, Distribution, int]:
     """The distributions of RBNS, IBNR and their sum, and the number of failed replicates."""
+    # Re-estimating simulates each past cell once for every settlement delay.
+    delays = np.count_nonzero(sampler.fitted.probabilities) if sampler.parameter_error else 1
+    cells = sampler.data.past.size * int(delays)
+    check_size(n, stored=3 * len(origins), cells=cells, remedy="a coarser grain")
 
     def work(index: int, block: slice) -> tuple[Floats, int]:
         return _fill_block(sampler, generator(seed, index), block.stop - block.start)

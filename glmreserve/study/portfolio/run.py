@@ -13,7 +13,7 @@ from typing import Any, Literal
 from glmreserve.errors import DataError, OptionError, ReservingWarning, check_choice, warn
 from glmreserve.files import atomic_path
 from glmreserve.methods.quiet import quietly
-from glmreserve.simulation.blocks import resolve_workers
+from glmreserve.simulation.blocks import check_size, resolve_workers
 from glmreserve.study.portfolio.assembly import aggregation_seed, assemble
 from glmreserve.study.portfolio.checkpoints import Checkpoints
 from glmreserve.study.portfolio.cluster import connected, run_on_cluster
@@ -103,6 +103,7 @@ def execute(
         inputs = {name: hash_file(file) for name, file in specification.inputs.items()}
         segments, cautions = _read_segments(specification)
         specification = replace(specification, warnings=(*specification.warnings, *cautions))
+        _check_size(specification, segments)
         if folder is not None:
             prepare_folder(folder, specification.inputs.values(), specification.simulations)
         store = None if folder is None else Checkpoints(folder / CHECKPOINTS)
@@ -141,6 +142,18 @@ def _read_segments(specification: Specification) -> tuple[list[Segment], list[st
     messages = [str(w.message) for w in caught if issubclass(w.category, ReservingWarning)]
     # Those that begin so only point to a segment's own error or warnings.
     return segments, [m for m in messages if m not in own and not m.startswith("Segment ")]
+
+
+def _check_size(specification: Specification, segments: Sequence[Segment]) -> None:
+    """Every segment's totals are held together. Only single runs have a limit on computing."""
+    settings = specification.settings
+    horizons = 2 if settings.years else 1
+    stored = 0
+    for triangle in (segment.triangle for segment in segments if segment.triangle):
+        stored += horizons * (1 if specification.dependence is None else 2)
+        if settings.margin and settings.margin.simulated:
+            stored += len(triangle.ages) // triangle.periods.per_year
+    check_size(settings.replicates, stored=stored, remedy="fewer segments in one study")
 
 
 def _plan_runs(specification: Specification, segments: Sequence[Segment]) -> list[Run]:
