@@ -1,7 +1,6 @@
 """The options that write a page and a workbook."""
 
 import contextlib
-import shlex
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -51,12 +50,14 @@ class Reports:
         """Write the files, with the `options` of `write_report`."""
         if not self.wanted:
             return
+        from glmreserve.report.shells import command_text
         from glmreserve.report.writing import build_document, save
 
-        command = shlex.join(self._command(getattr(result, "seed", None)))
+        command = command_text(self._command(getattr(result, "seed", None)))
         document = build_document(result, command=command, files=self._named(), **options)
-        for target in self.check():
-            save(document, target)
+        targets = self.check()
+        save(document, *targets)
+        for target in targets:
             print(f"wrote {target}", file=sys.stderr)
 
     def _named(self) -> list[Path]:

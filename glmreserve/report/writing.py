@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import os
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
 from glmreserve.errors import OptionError, check_number
-from glmreserve.files import atomic_path
+from glmreserve.files import atomic_files, check_writable, writing_to
 from glmreserve.glm.fit import Fit
 from glmreserve.methods.quiet import quietly
 from glmreserve.report.contents.comparison import comparison_document
@@ -111,7 +110,7 @@ def check_target(
     if not isinstance(path, str | os.PathLike):
         raise OptionError('Give the path first and then the result, as in ("report.html", fit).')
     target = checked_path(path)
-    try:
+    with writing_to(target):
         exists = target.exists()
         if exists and any(target.samefile(source) for source in inputs if _is_there(source)):
             raise OptionError(f"{target} is an input of this run; choose another name.")
@@ -119,25 +118,19 @@ def check_target(
             raise OptionError(f"Cannot write {target}: give a name that ends in {suffixes[0]}.")
         if exists and not target.is_file():
             raise OptionError(f"Cannot write {target}: it is a folder or a device. Give a file.")
-        if exists:
-            # This fails if it is read-only, or open in Excel, and changes nothing.
-            target.open("r+b").close()
-        tempfile.TemporaryFile(dir=target.parent).close()
-    except OSError as error:
-        raise OptionError(
-            f"Cannot write {target}: {error.strerror or error}. Choose a file in a folder that "
-            "exists and that you can write to, and close it if it is open."
-        ) from error
+    check_writable(target)
     return target
 
 
-def save(document: Document, target: Path) -> None:
-    """Write a document to a checked path, in the form that its suffix names."""
-    render = render_workbook if target.suffix.lower() in WORKBOOK else render_page
-    with quietly():
-        content = render(document)
-    with atomic_path(target) as scratch:
-        scratch.write_bytes(content)
+def save(document: Document, *targets: Path) -> None:
+    """Write a document to all these checked paths or to none, in the form of each suffix."""
+    with atomic_files() as staging:
+        for target in targets:
+            render = render_workbook if target.suffix.lower() in WORKBOOK else render_page
+            with quietly():
+                content = render(document)
+            with staging.replace(target) as scratch:
+                scratch.write_bytes(content)
 
 
 def _write(

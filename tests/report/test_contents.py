@@ -172,5 +172,5 @@ def test_the_command_repeats_a_run(cli, tmp_path, quick, read_book):
     assert first.status == 0 and f"wrote {tmp_path / 'a.xlsx'}" in first.err
     book = read_book(tmp_path / "a.xlsx")
     command = next(text for text in book.values if str(text).startswith("glmreserve run"))
-    assert cli(*shlex.split(command)[1:]).out == first.out
+    assert cli(*shlex.split(command.replace("\\", "/"))[1:]).out == first.out
     assert "my paid.csv" in book.values

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import shlex
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -29,6 +28,7 @@ from glmreserve.report.document import (
 )
 from glmreserve.report.plots import risk
 from glmreserve.report.plots.style import percent
+from glmreserve.report.shells import command_text
 from glmreserve.study.portfolio.fingerprints import hash_triangle
 from glmreserve.study.portfolio.output import RECORD
 from glmreserve.study.portfolio.result import Study
@@ -214,7 +214,7 @@ def _repeating(study: Study, command: str | None) -> Iterator[Block]:
     if command:
         yield Code("Command", command)
     if study.folder is not None:
-        check = shlex.join(["glmreserve", "study", "--check", str(study.folder / RECORD)])
+        check = command_text(["glmreserve", "study", "--check", str(study.folder / RECORD)])
         yield Code("To repeat it from its record, and compare", check)
     elif not command:
         yield Code("Python", "from glmreserve import run_study\n\nstudy = run_study(...)")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 from collections.abc import Iterable
 from importlib.util import find_spec
@@ -14,7 +13,7 @@ import pandas as pd
 from glmreserve.capital.aggregation import HORIZONS
 from glmreserve.csv_files import write_csv
 from glmreserve.errors import OptionError, ReservingError
-from glmreserve.files import atomic_path
+from glmreserve.files import atomic_files
 from glmreserve.study.portfolio.fingerprints import hash_file
 from glmreserve.study.portfolio.record import read_record, record_text
 from glmreserve.study.portfolio.result import Study
@@ -49,28 +48,25 @@ def prepare_folder(folder: Path, inputs: Iterable[Path], simulations: str) -> No
 
 
 def write_study(study: Study, folder: Path, simulations: str) -> dict[str, Any]:
-    """Write all files under scratch names, then put them in place; give the record as written."""
-    earlier, hashes = _earlier_files(folder), {}
-    with contextlib.ExitStack() as staged:
-        # Entered first, so replaced last: a record vouches only for files that are in place.
-        record_path = staged.enter_context(atomic_path(folder / RECORD))
+    """Replace all the study's files or none; give the record as written."""
+    hashes = {}
+    with atomic_files() as staging:
         for name, table in study.tables.items():
-            scratch = staged.enter_context(atomic_path(folder / f"{name}.csv"))
-            write_csv(table, scratch)
+            with staging.replace(folder / f"{name}.csv") as scratch:
+                write_csv(table, scratch)
             hashes[f"{name}.csv"] = hash_file(scratch)
         for horizon in study.horizons if simulations != "none" else ():
             name = f"simulations_{horizon}.{simulations}"
-            scratch = staged.enter_context(atomic_path(folder / name))
-            _write_simulations(study.simulations(horizon), scratch)
+            with staging.replace(folder / name) as scratch:
+                _write_simulations(study.simulations(horizon), scratch)
             hashes[name] = hash_file(scratch)
+        # An old aggregate beside new segments would pass for theirs.
+        for name in sorted(_earlier_files(folder) - hashes.keys()):
+            staging.remove(folder / name)
+        # Last, so that a record vouches only for files that are in place.
         record = study.record | {"files": hashes}
-        record_path.write_text(record_text(record), encoding="utf-8")
-    # An old aggregate beside new segments would pass for theirs.
-    for name in earlier - hashes.keys():
-        try:
-            (folder / name).unlink(missing_ok=True)
-        except OSError as error:
-            raise OptionError(f"{folder / name} is from an earlier run; delete it.") from error
+        with staging.replace(folder / RECORD) as scratch:
+            scratch.write_text(record_text(record), encoding="utf-8")
     return json.loads(record_text(record))
 
 
