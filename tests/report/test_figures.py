@@ -110,6 +110,15 @@ def test_diagnostics(of_fit, odp, taylor_ashe):
         rows.append({"statistic": f, "df": df, "p_value": stats.f.sf(f, df, 36 - df)})
     assert_columns(of_fit.table("Tests").loc[["Calendar curvature", "Calendar periods"]], rows)
 
+    room = np.where(left.diagonal() > 1e-9, left.diagonal(), np.nan)
+    rows, standardized = [], pearson / np.sqrt(phi * room)
+    for along in (past["DY"], past["OY"], past["CY"], np.log(past["fitted"])):
+        centred = np.diag(along - np.average(along, weights=left.diagonal()))
+        variance = np.trace(centred @ left @ centred @ left) * np.nanvar(standardized**2, ddof=1)
+        z = pearson @ centred @ pearson / phi / math.sqrt(variance)
+        rows.append({"statistic": z, "df": 1, "p_value": 2 * stats.norm.sf(abs(z))})
+    assert_columns(of_fit.table("Tests").filter(like="Dispersion", axis=0), rows)
+
     table, frame, rows = of_fit.table("Influential cells"), cells(taylor_ashe), []
     for origin, age in table["age"].items():
         cell = 10 * (int(origin) - 2001) + int(age) // 12 - 1
@@ -118,10 +127,20 @@ def test_diagnostics(of_fit, odp, taylor_ashe):
         change, k = reserve - odp.total["reserve"], past.index.get_loc(cell)
         rows.append(
             {"actual": past["y"][cell], "fitted": past["fitted"][cell], "leverage": 1 - left[k, k]}
-            | {"standardized": pearson[k] / math.sqrt(phi * left[k, k])}
+            | {"standardized": standardized[k]}
             | {"reserve_change": change, "share": change / odp.total["reserve"]}
         )
     assert_columns(table, rows)
+
+
+def test_a_power_profile_and_exposure(taylor_ashe, tmp_path):
+    exposure = [100.0 + 7 * k for k in range(10)]
+    triangle = gr.Triangle.from_wide(taylor_ashe.cumulative(), cumulative=True, exposure=exposure)
+    book = Workbook(tmp_path, gr.GLM(power="mle", power_bounds=(1.5, 2)).fit(triangle))
+    assert_columns(book.table("Exposure"), {"exposure": exposure})
+    table, fits = book.table("Power profile"), [by_hand.glm(triangle, power=p) for p in (1.5, 2)]
+    assert_columns(table.loc[["1.50", "2.00"]], pick([fit.total for fit in fits], "reserve"))
+    assert table.loc["2.00", "loglik"] == pytest.approx(by_hand.gamma_loglik(fits[1].frame))
 
 
 def test_a_discounted_simulation_at_its_level(taylor_ashe, odp, tmp_path):
@@ -198,6 +217,7 @@ def test_a_study(portfolio, tmp_path):
         assert_columns(book.table(title), pick(expected, *names.split()))
     sizes = {"origins": 10, "ages": 10, "missing_cells": 0, "excluded_cells": 0}
     assert_columns(book.table("Triangles"), [sizes] * 2)
+    assert book.table("Correlation").to_numpy().tolist() == [[1, 0.3], [0.3, 1]]
     assert_columns(book.table("Margins"), tables["margins"])
     assert_columns(book.table("Allocation by TVaR contribution"), tables["allocation"])
     # The headline has a figure called Diversification too.
@@ -215,3 +235,47 @@ def test_the_page_prints_amounts_and_percentages(portfolio, tmp_path, read_page)
     for row in tables["diversification"]:
         *amounts, share = row.values()
         assert " ".join([*(f"{amount:,.0f}" for amount in amounts), f"{share:.1%}"]) in text
+
+
+def bars(panel, size):
+    """The widths or heights of each group of bars."""
+    return np.array(
+        [[getattr(bar, f"get_{size}")() for bar in group] for group in panel.containers]
+    )
+
+
+def test_the_charts_of_a_comparison(taylor_ashe):
+    (comparison, rows), pooled = worked.comparison(), worked.equal_average()
+    errors, capital = gr.plot.forest(comparison).axes
+    ends = [[row["reserve"] - row["se"], row["reserve"] + row["se"]] for row in rows]
+    assert np.array(errors.collections[0].get_segments())[..., 0] == pytest.approx(np.array(ends))
+    assert bars(capital, "width")[0] == pytest.approx([row["scr"] for row in rows])
+    shares = [[row[f"{k}_share"] for row in pooled] for k in ("process", "parameter", "model")]
+    (panel,) = gr.plot.variance_split(comparison).axes
+    assert bars(panel, "width") == pytest.approx(np.array(shares))
+    held, _ = worked.cell_scores(taylor_ashe, worked.FORMULAS["curve"], 2, worked.N, 1)
+    (line,) = (x for x in gr.plot.pp(comparison).axes[0].lines if x.get_label() == "curve")
+    assert line.get_ydata() == pytest.approx(sorted(held["percentile"]))
+
+
+def test_the_charts_of_a_study(portfolio):
+    study, tables = portfolio
+    total, alone = tables["aggregate"][0], tables["diversification"][0]["standalone_capital"]
+    lines = gr.plot.aggregate(study).axes[0].lines
+    marks = {line.get_label().partition(":")[0]: line.get_xdata()[0] for line in lines}
+    assert marks["Best estimate"] == pytest.approx(total["best_estimate"])
+    assert marks["Total 90% point"] == pytest.approx(total["var"])
+    assert marks["Without diversification"] == pytest.approx(total["best_estimate"] + alone)
+    rows = sorted(tables["allocation"][:2], key=lambda row: -row["capital"])
+    widths = [[row[name] for row in rows] for name in ("capital", "allocated_capital")]
+    assert bars(gr.plot.allocation(study).axes[0], "width") == pytest.approx(np.array(widths))
+
+
+def test_the_chart_of_cash_flows(taylor_ashe, odp):
+    payments, fit = odp.payments.sum(axis=0), gr.GLM().fit(taylor_ashe)
+    values = payments / (1 + RATE) ** (np.arange(9) + 0.5)
+    for result in (gr.discount(fit, RATE), fit.bootstrap(20, seed=1, discount=RATE)):
+        paid, left = gr.plot.cash_flow(result).axes
+        assert bars(paid, "height")[0] == pytest.approx(payments)
+        assert paid.lines[0].get_ydata() == pytest.approx(values)
+        assert bars(left, "height")[0] == pytest.approx([payments[t:].sum() for t in range(9)])

@@ -20,9 +20,12 @@ run = ["gamma", "odp"]
 chosen = "odp"
 segments = [{", ".join(f'{{name = "{k}", example = "{v}"}}' for k, v in SEGMENTS.items())}]
 curve = {{rate = {RATE}}}
-aggregation = {{copula = "gaussian", correlation = 0.3}}
 risk_margin = {{rate = 0.05}}
 risk_adjustment = {{method = "tvar", level = 0.7}}
+[aggregation]
+copula = "gaussian"
+segments = {list(SEGMENTS)}
+correlation = [[1, 0.3], [0.3, 1]]
 """
 
 
