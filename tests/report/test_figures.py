@@ -279,3 +279,11 @@ def test_the_chart_of_cash_flows(taylor_ashe, odp):
         assert bars(paid, "height")[0] == pytest.approx(payments)
         assert paid.lines[0].get_ydata() == pytest.approx(values)
         assert bars(left, "height")[0] == pytest.approx([payments[t:].sum() for t in range(9)])
+
+
+def test_the_chart_of_rbns_and_ibnr():
+    fit = gr.double_chain_ladder(gr.example("vnj_paid"), gr.example("vnj_counts"))
+    for panel in gr.plot.rbns_ibnr(fit).axes:
+        labels = [re.search("RBNS|IBNR", group.get_label())[0] for group in panel.containers]
+        drawn = dict(zip(labels, bars(panel, "height").sum(axis=1), strict=True))
+        assert drawn == pytest.approx({"RBNS": fit.rbns, "IBNR": fit.ibnr})
