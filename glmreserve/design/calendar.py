@@ -85,7 +85,7 @@ class Inflation(CalendarRule):
         given = list(self.rates) if np.ndim(self.rates) else [self.rates]  # type: ignore[arg-type]
         if not given:
             raise OptionError("Inflation needs at least one rate, such as 0.03.")
-        rates = tuple(check_number("An inflation rate", rate, above=-1) for rate in given)
+        rates = tuple(check_number("An inflation rate (0.05 is 5%)", r, -1, 1) for r in given)
         object.__setattr__(self, "rates", rates)
 
     def index(self, years: Floats) -> Floats:

@@ -32,6 +32,11 @@ class Term:
     prior: str | None = None
     sd: str = ""
 
+    @property
+    def walks_calendar(self) -> bool:
+        """Whether this is ``walk(CY, sd)``."""
+        return self.prior == "walk" and self.factors == ("CY",)
+
 
 @dataclass(frozen=True)
 class Formula:

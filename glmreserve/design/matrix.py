@@ -90,6 +90,18 @@ class Design(Frozen):
         ]
 
     @cached_property
+    def future_steps(self) -> sparse.csr_array:
+        """Cells by columns: how far ``walk(CY, sd)`` has moved since today's valuation."""
+        grid, now = self.grid, self.grid.valuation(0)
+        heights = np.zeros((int(grid.period[-1]) + 1, self.block_of.size))
+        for index, block in enumerate(self.blocks):
+            if block.term.walks_calendar:
+                heights[2:, self.block_of == index] = np.eye(len(block.labels))
+        heights -= heights[min(now, len(heights) - 1)]
+        heights[:now] = 0.0
+        return sparse.csr_array(heights)[grid.period]
+
+    @cached_property
     def precision(self) -> Floats:
         """The prior precision of all coefficients; zero where there is no prior."""
         precision = np.zeros((self.block_of.size,) * 2)
@@ -170,7 +182,8 @@ def _walk_block(term: Term, evaluator: Evaluator) -> Block:
     if position.min() < 1 or (position % 1).any():
         raise FormulaError(f"{term.name!r} must walk over whole numbers from 1, such as OY or CY.")
     _check_size(term, position.max() - 1, 0)
-    count = int(position.max()) - 1
+    # A calendar walk goes on through a tail that the formula does not model.
+    count = int(evaluator.grid.period[-1] if term.walks_calendar else position.max()) - 1
     columns = np.maximum(position[:, None].astype(np.int64) - 2, 0)
     matrix = _sparse_rows(evaluator, columns, (position[:, None] > 1).astype(float), count)
     steps = (np.eye(count) - np.eye(count, k=-1)) / _prior_sd(term, evaluator)

@@ -63,7 +63,8 @@ def _refuse_rising_tail(model: GLM, estimate: Estimate) -> None:
     grid = estimate.problem.design.grid
     if model.tail is None or model.tail.factor is not None:
         return
-    ages, pattern = len(grid.triangle.ages), np.nansum(grid.table(estimate.body), axis=0)
+    at_todays_prices = estimate.body / np.exp(estimate.problem.log_index)
+    ages, pattern = len(grid.triangle.ages), np.nansum(grid.table(at_todays_prices), axis=0)
     remedy = "Use another curve, or Tail(periods, factor=...)."
     if model.tail.extends_formula:
         late = pattern[ages - 1 :]

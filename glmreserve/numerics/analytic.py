@@ -72,7 +72,12 @@ def _tail_gradient(estimate: Estimate, sums: Any, jacobian: sparse.csr_array) ->
     grid, tail = estimate.problem.design.grid, estimate.problem.tail
     assert tail is not None
     ages = len(grid.triangle.ages)
-    table = grid.table(estimate.body)[:, :ages]
+    # All at today's prices, as in `Valuation.complete`.
+    design, prices = estimate.problem.design, np.exp(estimate.problem.log_index)
+    in_tail = sums.multiply(estimate.means * ~design.modelled) @ design.future_steps
+    in_body = design.future_steps.multiply(estimate.body[:, None])
+    jacobian, sums = (jacobian - in_body).multiply(1 / prices[:, None]), sums.multiply(prices)
+    table = grid.table(estimate.body / prices)[:, :ages]
     pattern = table.sum(axis=0)[:, None]
     # Relative nudges leave an age at zero where it is, as the fit does.
     nudge = 1e-6 * pattern * np.eye(ages)
@@ -84,4 +89,4 @@ def _tail_gradient(estimate: Estimate, sums: Any, jacobian: sparse.csr_array) ->
     through_totals = (sums @ grid.origin_sums(share).T) @ (grid.origin_sums() @ jacobian)
     weight_on_share = (sums.multiply(table.sum(axis=1)[grid.row]) @ by_age[ages:].T).toarray()
     pattern_gradient = (by_age[:ages] @ jacobian).toarray()
-    return through_totals.toarray() + weight_on_share @ by_pattern @ pattern_gradient
+    return (through_totals + in_tail).toarray() + weight_on_share @ by_pattern @ pattern_gradient

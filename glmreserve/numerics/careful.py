@@ -148,7 +148,7 @@ def _follow_to_zero(valuation: Valuation, result: Iterate, live: Mask, at_zero: 
     """The cells whose means tend to zero with the sinking ones; refuse if others explode."""
     design = valuation.problem.design
     estimated = ~np.isnan(result.coef)[:, None]
-    direction = valuation.extend(result.direction[:, None], estimated, with_offsets=False)
+    direction = valuation.extend(result.direction[:, None], estimated)
     change = design.matrix @ direction[:, 0]
     rising = np.flatnonzero(_needed(valuation, at_zero) & (change > 1e-3))
     if rising.size:

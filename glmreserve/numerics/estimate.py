@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from glmreserve.design.identification import check_estimable, gram, independent_columns
 from glmreserve.design.matrix import Design
@@ -112,18 +113,12 @@ class Estimate(Frozen):
         root[free] = np.linalg.inv(factor).T / size[:, None]
         return root
 
-    def predictor_variance(self, rows: np.ndarray, root: Floats) -> Floats:
-        """The variance of eta for the cells `rows`, given a root of the covariance."""
-        matrix = self.problem.design.matrix
-        chunks = np.array_split(rows, 1 + rows.size * root.shape[1] // 4_000_000)
-        return np.concatenate([((matrix[chunk] @ root) ** 2).sum(axis=1) for chunk in chunks])
-
     @cached_property
     def leverage(self) -> Floats:
         """The diagonal of the hat matrix over the live cells; exactly 1 for a perfect fit."""
         cells, problem = np.flatnonzero(self.live), self.problem
         weights = problem.weights[cells] * problem.family.information(self.body[cells])
-        leverage = weights * self.predictor_variance(cells, self.root)
+        leverage = weights * predictor_variance(problem.design.matrix[cells], self.root)
         return np.where(leverage > _FULL_LEVERAGE, 1.0, leverage)
 
     @cached_property
@@ -188,6 +183,13 @@ class Estimate(Frozen):
         share = np.ones(self.means.size)
         np.divide(self.means, self.means + self.shifts, out=share, where=self.shifts > 0)
         return np.power(share, self.problem.family.power).clip(min=_LEAST_WEIGHT)
+
+
+def predictor_variance(rows: sparse.csr_array, root: Floats) -> Floats:
+    """The variance of eta in these rows of a design, given a root of the covariance."""
+    size = max(4_000_000 // max(root.shape[1], 1), 1)
+    chunks = (rows[start : start + size] @ root for start in range(0, rows.shape[0] or 1, size))
+    return np.concatenate([(chunk**2).sum(axis=1) for chunk in chunks])
 
 
 def estimate(problem: Problem, dispersion: Design | None = None, shift: float = 0.0) -> Estimate:

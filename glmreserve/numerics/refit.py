@@ -37,13 +37,14 @@ class Refitter:
         first = 0 if with_past or valuation.problem.needs_past else valuation.known
         y = valuation.problem.response(y)
         if self._ladder is not None and self._closed_form:
-            means = self._ladder.means(y, first)[0]
+            means = valuation.complete(self._ladder.means(y, first)[0])
         else:
-            means = self._iterate(y, first)
-        means = valuation.complete(means)
+            means, coef = self._iterate(y, first)
+            if valuation.problem.needs_past:
+                means = valuation.complete(means, valuation.problem.design.future_steps @ coef)
         return means if with_past else means[valuation.known - first :]
 
-    def _iterate(self, y: Floats, first: int) -> Floats:
+    def _iterate(self, y: Floats, first: int) -> tuple[Floats, Floats]:
         valuation = self.valuation
         coef, dead, solved = self._newton(y)
         means = valuation.means(coef, dead, first)
@@ -59,10 +60,10 @@ class Refitter:
         for replicate in np.flatnonzero(~solved):
             try:
                 solution = fit_means(valuation, y[:, replicate], self._start, self._starved)
-                means[:, replicate] = solution.means[first:]
+                means[:, replicate], coef[:, replicate] = solution.means[first:], solution.coef
             except FitError:
                 means[:, replicate] = np.nan
-        return means
+        return means, coef
 
     def _newton(self, y: Floats) -> tuple[Floats, Mask, Mask]:
         """Coefficients, dead levels, and which replicates the fast solver finished."""

@@ -63,7 +63,20 @@ class Problem(Frozen):
     def offset(self) -> Floats:
         """The offset for scaled amounts."""
         offset, link = self.design.offset, self.family.link
-        return offset / self.scale**link if link else offset - np.log(self.scale)
+        return offset / self.scale**link if link else offset + self.log_index - np.log(self.scale)
+
+    @cached_property
+    def log_index(self) -> Floats:
+        """For each cell, the log of the calendar rule's known price index; 0 in today's past."""
+        grid = self.design.grid
+        if not self.design.calendar_runs:
+            return np.zeros(grid.size)
+        now, per_year = grid.valuation(0), grid.triangle.periods.per_year
+        # The index runs from the last diagonal with payments, which a gap puts before today.
+        paid = np.bincount(grid.period[: self.y.size], self.response(self.y)) > 0
+        start = np.flatnonzero(paid).max(initial=0)
+        index = self.calendar.index((np.append(start, grid.period) - now) / per_year)
+        return np.where(grid.past(), 0.0, index[1:] - index[0])
 
     @property
     def penalty(self) -> Floats:
@@ -111,27 +124,21 @@ class Valuation:
             return np.zeros_like(dead)
         return dead & ~self.find_dead(self.problem.response(self.problem.y)[:, None])[:, 0]
 
-    def extend(self, coef: Floats, estimated: Mask, *, with_offsets: bool = True) -> Floats:
+    def extend(self, coef: Floats, estimated: Mask) -> Floats:
         """Coefficients with the future calendar effects filled in from the `estimated` ones."""
-        grid, rule = self.problem.design.grid, self.problem.calendar
-        now, periods = grid.valuation(self.year), grid.triangle.periods
+        now = self.problem.design.grid.valuation(self.year)
         coef = coef.copy()
         for run in self.problem.design.calendar_runs:
             past, future = run[:now], run[now:]
-            level, slope = rule.weights(estimated[past])
+            level, slope = self.problem.calendar.weights(estimated[past])
             effects = np.where(estimated[past], coef[past], 0.0)
             ahead = np.arange(1, future.size + 1)[:, None]
             coef[future] = (level * effects).sum(axis=0) + ahead * (slope * effects).sum(axis=0)
-            if with_offsets:
-                # The index runs from where the level was taken, which a gap puts before `now`.
-                years = (np.arange(1, run.size + 1)[:, None] - grid.valuation(0)) / periods.per_year
-                since = (level * years[:now]).sum(axis=0)
-                coef[future] += rule.index(years[now:]) - rule.index(since)
         return coef
 
     def extension(self, estimated: Mask) -> Floats:
         """The calendar rule as a matrix on the coefficients; NaN where it cannot be applied."""
-        return self.extend(np.eye(estimated.size), estimated[:, None], with_offsets=False)
+        return self.extend(np.eye(estimated.size), estimated[:, None])
 
     def predictor(self, coef: Floats, first: int) -> Floats:
         """eta of the cells from `first` on, which is 0 or `known`; NaN marks no estimate."""
@@ -150,16 +157,21 @@ class Valuation:
             means[:, some] = np.where(at_zero, 0.0, means[:, some])
         return means
 
-    def complete(self, means: Floats) -> Floats:
-        """Apply any prior ultimates and tail. Either needs the means of all cells."""
+    def complete(self, means: Floats, steps: Floats | float = 0.0) -> Floats:
+        """Apply any prior ultimates and tail. Either needs the means of all cells.
+
+        A tail is found at today's prices, and then inflated to its own dates by the known index
+        and by `steps`, each cell's value of `Design.future_steps`.
+        """
         problem, grid = self.problem, self.problem.design.grid
         if not problem.needs_past:
             return means
         ages = len(grid.triangle.ages) if problem.tail else grid.shape[1]
-        table = grid.table(means)
-        body = table[:, :ages]
-        pattern = body.sum(axis=0)
         with np.errstate(all="ignore"):
+            prices = np.exp(problem.log_index[:, None] + steps)
+            table = grid.table(means / prices)
+            body = table[:, :ages]
+            pattern = body.sum(axis=0)
             if problem.prior_ultimates is not None:
                 body[:] = pattern
             if problem.tail is not None:
@@ -168,4 +180,4 @@ class Valuation:
                 table *= problem.prior_ultimates[:, None, None] / table.sum(axis=1, keepdims=True)
         cells = np.arange(grid.size)[:, None]
         changed = (cells >= self.known) | ~problem.design.modelled[:, None]
-        return np.where(changed, table[grid.row, grid.column], means)
+        return np.where(changed, table[grid.row, grid.column] * prices, means)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from glmreserve.errors import OptionError, SimulationError, check_choice, check_number
-from glmreserve.numerics.estimate import Estimate
+from glmreserve.numerics.estimate import Estimate, predictor_variance
 from glmreserve.numerics.valuation import Valuation
 from glmreserve.results import Floats
 
@@ -25,6 +26,7 @@ class Parameters(NamedTuple):
 Sampler = Callable[[np.random.Generator, int], Parameters]
 #: Gives known cells by replicates, and how many of them came out negative.
 PseudoData = Callable[[np.random.Generator, int], tuple[Floats, float]]
+ProcessSource = Callable[[np.random.Generator, int], np.random.Generator | Floats]
 
 
 class Scheme:
@@ -38,6 +40,10 @@ class Scheme:
     def pseudo_data(self, estimate: Estimate) -> PseudoData:
         """A function that draws the known cells anew."""
         raise NotImplementedError
+
+    def process_source(self, estimate: Estimate) -> ProcessSource:
+        """A function that gives the randomness of a block's future cells, as `draw` takes it."""
+        return lambda rng, _: rng
 
     def sampler(self, estimate: Estimate, refit_dispersion: bool) -> Sampler:
         """A function that draws the parameters of a block of replicates."""
@@ -152,21 +158,28 @@ class Normal(Scheme):
         today, matrix = Valuation(problem), problem.design.matrix
         first = 0 if problem.needs_past else today.known
         estimated = ~np.isnan(estimate.coef)[:, None]
-        root = today.extend(estimate.error_root, estimated, with_offsets=False)
-        root = np.nan_to_num(root) * np.sqrt(estimate.dispersion)
-        variance = estimate.predictor_variance(np.arange(first, matrix.shape[0]), root)[:, None]
-        damping = np.sqrt(1 / np.maximum(variance / (self.max_variance or np.inf), 1))
-        rows = matrix[first:].multiply(damping).tocsr()
+        root = np.nan_to_num(today.extend(estimate.error_root, estimated))
+        root *= np.sqrt(estimate.dispersion)
         eta = np.nan_to_num(today.predictor(estimate.coef[:, None], first))
         sign = estimate.signs[first:, None]
+        shifts = self._shifts(matrix[first:], root)
+        steps = self._shifts(problem.design.future_steps, root) if problem.tail else None
 
         def sample(rng: np.random.Generator, count: int) -> Parameters:
             multiple = freedom / rng.chisquare(freedom, count) if self.student else np.ones(count)
-            shift = rows @ (root @ (rng.standard_normal((root.shape[1], count)) * multiple**0.5))
-            if self.keep_mean:
-                shift -= variance * damping**2 / 2 * multiple
+            errors = root @ (rng.standard_normal((root.shape[1], count)) * multiple**0.5)
             with np.errstate(invalid="ignore"):
-                means = np.where(sign == 0, 0.0, sign * family.mean(eta + shift))
-            return Parameters(today.complete(means)[today.known - first :], multiple)
+                means = np.where(sign == 0, 0.0, sign * family.mean(eta + shifts(errors, multiple)))
+            means = today.complete(means, steps(errors, multiple) if steps else 0.0)
+            return Parameters(means[today.known - first :], multiple)
 
         return sample
+
+    def _shifts(self, rows: sparse.csr_array, root: Floats) -> Callable[[Floats, Floats], Floats]:
+        """From the coefficients' errors and their variance multiples to those of some `rows`."""
+        variance = predictor_variance(rows, root)[:, None]
+        damping = np.sqrt(1 / np.maximum(variance / (self.max_variance or np.inf), 1))
+        damped, half = rows.multiply(damping).tocsr(), variance * damping**2 / 2
+        if not self.keep_mean:
+            return lambda errors, _: damped @ errors
+        return lambda errors, multiple: damped @ errors - half * multiple
