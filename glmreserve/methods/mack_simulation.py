@@ -130,7 +130,7 @@ def _replicates(links: Links, count: int, rng: np.random.Generator) -> tuple[Flo
 
 
 def _gamma(mean: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
-    """Draws with the sign of `mean` and variance ``|mean| * scale``."""
+    """Draws with variance ``|mean| * scale``, skewed towards losses whatever the mean's sign."""
     if not np.any(scale):
         return mean
-    return np.sign(mean) * scale * rng.standard_gamma(np.abs(mean) / scale)
+    return scale * rng.standard_gamma(np.abs(mean) / scale) + 2 * np.minimum(mean, 0)

@@ -19,7 +19,7 @@ def law_name(power: float, process: str = "tweedie") -> str:
 
 
 def draw(
-    rng: np.random.Generator,
+    source: np.random.Generator | Floats,
     means: Floats,
     dispersion: Floats,
     factor: Floats,
@@ -28,21 +28,61 @@ def draw(
 ) -> Floats:
     """Cells by replicates, with variance ``dispersion[cell] * factor[replicate] * |mean|**power``.
 
-    `means` has a column for each replicate, or one for all. A negative mean gives the negative
-    of a draw around its size, and a mean of zero gives zero.
+    `means` has a column for each replicate, or one for all. A mean of zero gives zero. A negative
+    mean m gives a draw around |m| plus 2m, so that its skew still points at losses. `source` is a
+    generator, or two tables of uniforms to take quantiles at.
     """
     with np.errstate(all="ignore"):
         # The reciprocal of the squared CV.
         shape = np.abs(means) ** (2 - power) / dispersion[:, None]
         if (factor != 1).any():
             shape = shape / factor
-    size = len(means), factor.size
     # A zero mean or dispersion leaves nothing to draw, and a failed replicate stays as it is.
-    if shape.size and shape.min() > 0 and shape.max() < np.inf:
-        return means * _unit_draw(rng, shape, size, power, process)
-    random = (shape > 0) & (shape < np.inf)
-    unit = _unit_draw(rng, np.where(random, shape, 1.0), size, power, process)
-    return means * np.where(random, unit, 1.0)
+    regular = shape.size and shape.min() > 0 and shape.max() < np.inf
+    random = True if regular else (shape > 0) & (shape < np.inf)
+    shape = shape if regular else np.where(random, shape, 1.0)
+    if isinstance(source, np.random.Generator):
+        unit = _unit_draw(source, shape, (len(means), factor.size), power, process)
+    else:
+        unit = _unit_quantile(source, shape, power, process)
+    unit = unit if regular else np.where(random, unit, 1.0)
+    if means.min(initial=0.0) >= 0:
+        return means * unit
+    return np.abs(means) * unit + 2 * np.minimum(means, 0)
+
+
+def _unit_quantile(uniforms: Floats, shape: Floats, power: float, process: str) -> Floats:
+    """The laws of `_unit_draw` by inversion, which is slower but rises with the uniforms."""
+    from scipy import special, stats
+
+    first, second = uniforms
+    if process == "gamma" or (power >= 2 and power != 3):
+        return special.gammaincinv(shape, first) / shape
+    if power == 0:
+        return 1 + special.ndtri(first) / np.sqrt(shape)
+    if power == 3:
+        return stats.invgauss.ppf(first, 1 / shape, scale=shape)
+    claims = poisson_quantile(first, np.broadcast_to(shape / (2 - power), first.shape))
+    if power == 1:
+        return claims / shape
+    amounts = special.gammaincinv(claims * ((2 - power) / (power - 1)), second)
+    return np.where(claims > 0, amounts, 0.0) * ((power - 1) / shape)
+
+
+def poisson_quantile(levels: Floats, rates: Floats) -> Floats:
+    """The least count whose probability reaches each level; far quicker than SciPy's search."""
+    from scipy import special
+
+    score = special.ndtri(levels)
+    # Start from the Cornish-Fisher expansion, which is within rounding at very high rates.
+    counts = np.maximum(np.round(rates + score * np.sqrt(rates) + (score**2 - 1) / 6), 0)
+    for step in (1, -1):
+        moving = np.nonzero(rates < 1e6)
+        while moving[0].size:
+            reached = special.pdtr(counts[moving] - (step < 0), rates[moving]) >= levels[moving]
+            moving = tuple(axis[reached == (step < 0)] for axis in moving)
+            counts[moving] += step
+    return counts
 
 
 def _unit_draw(
