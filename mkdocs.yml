@@ -59,3 +59,4 @@ nav:
       - performance.md
       - from-r.md
       - contributing.md
+      - Upgrading: upgrading.md

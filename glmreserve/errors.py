@@ -59,6 +59,18 @@ def warn(message: str, category: type[ReservingWarning] = ReservingWarning) -> N
     warnings.warn(message, category, stacklevel=level)
 
 
+def warn_all(
+    messages: Iterable[str], category: type[ReservingWarning], *inherited: Iterable[str]
+) -> tuple[str, ...]:
+    """Raise new warnings. Give them, each once, after those `inherited` from a result's inputs."""
+    kept = dict.fromkeys(message for group in inherited for message in group)
+    for message in messages:
+        if message not in kept:
+            warn(message, category)
+            kept[message] = None
+    return tuple(kept)
+
+
 def listing(items: Iterable[object], most: int = 6) -> str:
     """Items for a message.
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from glmreserve.capital.aggregation import Aggregation, SimulatedLine
 from glmreserve.capital.margin import RiskMargin, risk_margin
-from glmreserve.errors import OptionError, SimulationWarning, check_choice, check_number, warn
+from glmreserve.errors import OptionError, SimulationWarning, check_choice, check_number, warn_all
 from glmreserve.methods.views import misreadings
 from glmreserve.results import Result, format_number
 from glmreserve.simulation.distribution import Distribution
@@ -114,11 +114,11 @@ def risk_adjustment(
         )
     if base + amount > payments.samples.max():
         cautions.append("The liability is above every simulated outcome; use more replicates.")
-    for message in cautions:
-        warn(message, SimulationWarning)
+    inherited = (source.warnings for source in (simulation, margin) if isinstance(source, Result))
+    notes = warn_all(cautions, SimulationWarning, *inherited)
     confidence = level if method == "var" and level else payments.percentile_of(base + amount)
     basis = str(simulation.discount or "none") if isinstance(simulation, Simulation) else "as given"
-    return RiskAdjustment(amount, base, confidence, method, level, over, basis, tuple(cautions))
+    return RiskAdjustment(amount, base, confidence, method, level, over, basis, notes)
 
 
 def _payments(simulation: Any) -> tuple[Distribution, float | None]:
@@ -142,7 +142,8 @@ def _margin(simulation: Any, margin: RiskMargin | float | None, cautions: list[s
     if margin is None:
         if not isinstance(simulation, Simulation):
             raise OptionError("There are no yearly results here; give margin=risk_margin(scrs).")
-        return risk_margin(simulation).amount
+        margin = risk_margin(simulation)
+        cautions += margin.warnings
     if not isinstance(margin, RiskMargin):
         return check_number("margin", margin)
     if isinstance(simulation, Simulation) and margin.curve != simulation.discount:

@@ -18,11 +18,11 @@ from glmreserve.errors import (
     check_number,
     listing,
     suggestion,
-    warn,
+    warn_all,
 )
 from glmreserve.glm.together import SharedResidual
 from glmreserve.methods.views import best_estimate_of, misreadings
-from glmreserve.results import TOTAL, Floats, Result, ratio, with_total
+from glmreserve.results import TOTAL, Floats, Result, format_number, ratio, with_total
 from glmreserve.simulation.blocks import check_size, generator, resolve_seed
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.result import Simulation
@@ -211,8 +211,11 @@ def aggregate(
         seed = resolve_seed(seed)
         outcomes, cautions = _reordered(samples, copula, seed)
     cautions += _basis_cautions(lines)
-    for caution in cautions:
-        warn(caution, SimulationWarning)
+    if best_estimates is not None:
+        cautions += _far_estimates(lines, samples, bases, horizon)
+    results = {name: line for name, line in lines.items() if isinstance(line, Result)}
+    inherited = (f"{name}: {text}" for name, line in results.items() for text in line.warnings)
+    cautions = warn_all(cautions, SimulationWarning, inherited)
     total = Distribution(outcomes.sum(axis=0), "the sum of the lines")
     taken = None if all(isinstance(line, Distribution) for line in lines.values()) else horizon
     return Aggregation(total, tuple(lines), outcomes, bases, basis, copula, taken, seed, cautions)
@@ -252,6 +255,26 @@ def _best_estimates(
     amounts = [check_number(f"The best estimate of {name}", known[name]) for name in lines]
     basis = "the best estimate" + (f" (the mean for {listing(absent)})" if absent else "")
     return np.array(amounts), "the mean" if len(absent) == len(lines) else basis
+
+
+def _far_estimates(
+    lines: Mapping[Any, object], samples: dict[Any, Floats], given: Floats, horizon: str
+) -> tuple[str, ...]:
+    """Warn where a given best estimate is off the line's own by 5%, or a tenth of its capital."""
+    far = []
+    for (name, line), amount in zip(lines.items(), given, strict=True):
+        own, drawn = best_estimate_of(line, horizon), Distribution(samples[name])
+        noise = 0.0 if own is not None else 4 * drawn.mc_error()["mean"]
+        own = drawn.mean if own is None else own
+        accepted = min(0.05 * abs(own), 0.1 * abs(drawn.quantile(0.995) - own))
+        if abs(amount - own) > accepted + noise + 1e-9 * abs(own):
+            far.append(f"{name} ({format_number(amount)} against {format_number(own)})")
+    caution = (
+        f"The best estimate given is far from the line's own for {listing(far)}. The samples do "
+        "not move with it, so the whole difference comes off the capital or is added to it. "
+        "Leave it out, or scale the samples to it first."
+    )
+    return (caution,) if far else ()
 
 
 def _basis_cautions(lines: Mapping[Any, object]) -> tuple[str, ...]:

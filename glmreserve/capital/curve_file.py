@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from glmreserve.errors import DataError, DataWarning, OptionError, check_choice, listing, warn
+from glmreserve.errors import DataError, DataWarning, OptionError, check_choice, listing, warn_all
 from glmreserve.results import Floats
 from glmreserve.simulation.curve import Curve
 from glmreserve.triangle.amounts import is_amount, parse_amounts
@@ -68,8 +68,7 @@ def read_curve(
         table = _upright(_load(checked_path(path), sheet))
         maturities, rates = _read_table(table, column, percent, cautions)
         curve = Curve(rates.tolist(), maturities.tolist(), timing, extrapolate)
-    for message in cautions:
-        warn(f"{path}: {message}", DataWarning)
+    warn_all((f"{path}: {message}" for message in cautions), DataWarning)
     return curve
 
 

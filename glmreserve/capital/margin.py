@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.capital import discounting
-from glmreserve.errors import OptionError, SimulationError, SimulationWarning, check_number, warn
+from glmreserve.errors import (
+    OptionError,
+    SimulationError,
+    SimulationWarning,
+    check_number,
+    warn_all,
+)
 from glmreserve.glm.fit import Fit
 from glmreserve.results import Floats, Result, format_number
 from glmreserve.simulation.curve import Curve, as_curve
@@ -133,12 +139,10 @@ def risk_margin(
             f"{(capital < 0).sum()} of the SCRs came out negative, the first at t = "
             f"{(capital < 0).argmax()}, and count as zero."
         )
-    for message in cautions:
-        warn(message, SimulationWarning)
+    inherited = (source.warnings for source in (scr, run_off) if isinstance(source, Result))
+    notes = warn_all(cautions, SimulationWarning, *inherited)
     factors = as_curve(curve or 0.0).factors(np.arange(1, capital.size + 1))
-    return RiskMargin(
-        np.maximum(capital, 0), factors, rate, decay, floor, curve, basis, tuple(cautions)
-    )
+    return RiskMargin(np.maximum(capital, 0), factors, rate, decay, floor, curve, basis, notes)
 
 
 def _curve_of(simulation: Simulation, asked: Curve | None, cautions: list[str]) -> Curve | None:

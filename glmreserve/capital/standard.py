@@ -10,6 +10,7 @@ from typing import Protocol, runtime_checkable
 from glmreserve.errors import OptionError, check_number
 from glmreserve.results import Result
 
+SIGMAS_OF_CAPITAL = 3
 _NORMAL = NormalDist()
 
 
@@ -42,12 +43,14 @@ def undertaking_sigma(
     0.06
     """
     weight = _non_negative("credibility", credibility, most=1)
-    market = _non_negative("market_sigma", market_sigma, most=1)
+    market = _sigma("market_sigma", market_sigma)
     if isinstance(own, HasOneYearError):
         own = own.one_year_se / check_number("The reserve", own.reserve, above=0)
     elif isinstance(own, Result):
         raise OptionError(f"Give the result of mack or a CV, not {type(own).__name__}.")
-    return weight * _non_negative("The one-year CV", own) + (1 - weight) * market
+    else:
+        own = _sigma("The one-year CV", own)
+    return weight * own + (1 - weight) * market
 
 
 def standard_formula_scr(sigma: float, volume: float) -> float:
@@ -55,7 +58,7 @@ def standard_formula_scr(sigma: float, volume: float) -> float:
 
     `sigma` is a fraction, such as 0.09; `volume` is the best estimate of outstanding claims.
     """
-    return 3 * _non_negative("sigma", sigma) * _non_negative("volume", volume)
+    return SIGMAS_OF_CAPITAL * _sigma("sigma", sigma) * _non_negative("volume", volume)
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,12 @@ class Lognormal:
 
 def _normal_score(level: float) -> float:
     return _NORMAL.inv_cdf(check_number("The level", level, 0, 1))
+
+
+def _sigma(name: str, value: float) -> float:
+    if not 0 <= check_number(name, value) < 1:
+        raise OptionError(f"{name} is {value!r}; give a fraction from 0 to below 1 (0.09 for 9%).")
+    return float(value)
 
 
 def _non_negative(name: str, value: float, most: float = math.inf) -> float:

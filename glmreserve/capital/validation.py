@@ -8,15 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from glmreserve.capital.standard import Lognormal, standard_formula_scr, undertaking_sigma
-from glmreserve.errors import ModelWarning, OptionError, ReservingError, check_choice, warn
+from glmreserve.capital.standard import SIGMAS_OF_CAPITAL, Lognormal, undertaking_sigma
+from glmreserve.errors import ModelWarning, OptionError, ReservingError, check_choice, warn_all
 from glmreserve.methods.mack import Mack, mack
 from glmreserve.methods.mack_links import LAST_SIGMA_RULES
-from glmreserve.results import Result, ratio
+from glmreserve.results import Result, format_number, ratio
 from glmreserve.simulation.result import Simulation
 
 # The standard formula is calibrated to this level and no other.
 _LEVEL = 0.995
+_SAME_RESERVE = 0.02
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ def capital_benchmarks(
     if market_sigma is not None:
         if credibility is not None:
             # The sigmas are checked even where there is no CV to blend.
-            own = next_year / mean if mean > 0 else 0.0
+            own = chain if chain is not None and mean > 0 else 0.0
             sigma = undertaking_sigma(own, market_sigma=market_sigma, credibility=credibility)
             figures["undertaking-specific"] = _standard(sigma if mean > 0 else math.nan, best)
         sigma = undertaking_sigma(0.0, market_sigma=market_sigma, credibility=0)
@@ -130,9 +131,12 @@ def capital_benchmarks(
             "Mack and Merz-Wuthrich have no tail and no discounting, unlike the simulation; "
             "compare their cv, not their amounts."
         )
-    for message in cautions:
-        warn(message, ModelWarning)
-    notes = (*cautions, *(chain.warnings if chain else ()))
+    elif chain is not None and abs(mean - best) > _SAME_RESERVE * abs(best):
+        cautions.append(
+            f"The rows rest on different reserves: the simulation's is {format_number(best)} and "
+            f"the chain ladder's {format_number(mean)}. Compare their cv, not their amounts."
+        )
+    notes = warn_all(cautions, ModelWarning, simulation.warnings, chain.warnings if chain else ())
     basis = str(simulation.discount or "none")
     return CapitalBenchmarks(rows, chain, market_sigma, credibility, basis, notes)
 
@@ -144,4 +148,4 @@ def _lognormal_var(mean: float, sd: float) -> float:
 def _standard(sigma: float, volume: float) -> tuple[float, float, float]:
     if math.isnan(sigma) or volume <= 0:
         return volume, math.nan, math.nan
-    return volume, sigma * volume, standard_formula_scr(sigma, volume)
+    return volume, sigma * volume, SIGMAS_OF_CAPITAL * sigma * volume

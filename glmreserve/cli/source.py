@@ -124,7 +124,7 @@ class Source:
     def _read(self) -> "Triangle":
         import warnings
 
-        from glmreserve.errors import DataWarning, warn
+        from glmreserve.errors import DataWarning, warn_all
         from glmreserve.triangle.reader import read_triangle
         from glmreserve.triangle.segments import read_triangles
 
@@ -138,8 +138,7 @@ class Source:
                 self.file, segment=self.segment, errors="collect", **self._keywords()
             )
         triangle = found[self._selected(found)]
-        for message in triangle.warnings:
-            warn(message, DataWarning)
+        warn_all(triangle.warnings, DataWarning)
         return triangle
 
     def _selected(self, found: "Triangles") -> str:

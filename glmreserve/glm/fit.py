@@ -263,8 +263,7 @@ class Fit(Result):
         )
         engine = Engine(self._with_priors(prior_ultimates), plan)
         outcomes = engine.run(workers, progress)
-        simulation = build_simulation(engine, outcomes, outcomes.succeeded, self.conventions)
-        return replace(simulation, fit=self)
+        return build_simulation(engine, outcomes, outcomes.succeeded, self)
 
     @property
     def title(self) -> str:

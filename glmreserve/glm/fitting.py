@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from glmreserve.errors import ModelWarning, warn
+from glmreserve.errors import ModelWarning, warn_all
 from glmreserve.glm.checks import cautions, refuse_unsound
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.layout import Layout
@@ -22,7 +22,6 @@ def fit_model(model: GLM, data: Any, weights: Any = None) -> Fit:
     profile = profile_power(model, layout) if model.power == "mle" else None
     estimate = layout.solve(profile.estimate if profile else float(model.power))
     refuse_unsound(model, estimate)
-    messages = (*(profile.warnings if profile else ()), *cautions(model, estimate))
-    for message in messages:
-        warn(message, ModelWarning)
+    found = (*(profile.warnings if profile else ()), *cautions(model, estimate))
+    messages = warn_all(found, ModelWarning, triangle.warnings)
     return Fit(model, triangle, layout, estimate, messages, profile)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from glmreserve.errors import DataError, OptionError, SimulationError
 from glmreserve.glm.fit import Fit
 from glmreserve.numerics.estimate import Estimate
-from glmreserve.results import Mask
+from glmreserve.results import Floats, Mask
 from glmreserve.simulation.blocks import MAX_FAILED, resolve_seed
 from glmreserve.simulation.bootstrap import build_simulation, make_plan
 from glmreserve.simulation.curve import Curve
@@ -19,6 +19,7 @@ from glmreserve.simulation.engine import Engine
 from glmreserve.simulation.names import as_scheme
 from glmreserve.simulation.residual import Residual
 from glmreserve.simulation.result import Simulation
+from glmreserve.simulation.schemes import ProcessSource
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,6 +30,23 @@ class SharedResidual(Residual):
 
     def donors(self, estimate: Estimate) -> Mask:
         return self.cells
+
+    def process_source(self, estimate: Estimate) -> ProcessSource:
+        """Each future cell picks a donor, the same in every line, and takes its residual's rank.
+
+        That is the empirical copula of the lines' residuals; each line keeps its own law.
+        """
+        grid, known = estimate.problem.design.grid, estimate.problem.y.size
+        residuals = estimate.adjusted_residuals(self.adjust)[self.cells[estimate.live[:known]]]
+        ranks = residuals.argsort(kind="stable").argsort()
+
+        def sample(rng: np.random.Generator, count: int) -> Floats:
+            # Ages come first, so that a longer tail in one line does not shift the other cells.
+            picks = rng.random((*grid.shape[::-1], 2, count))[grid.column, grid.row][known:]
+            within, donor = np.modf(picks.swapaxes(0, 1) * ranks.size)
+            return np.clip((ranks[donor.astype(int)] + within) / ranks.size, 1e-15, 1 - 1e-15)
+
+        return sample
 
 
 def bootstrap_together(
@@ -45,9 +63,9 @@ def bootstrap_together(
 ) -> dict[str, Simulation]:
     """A residual bootstrap of each line, in which a replicate draws the same cells in all.
 
-    Lines whose residuals moved together then have parameter errors that move together. Process
-    error stays independent. A replicate that fails in one line is left out of all, so the results
-    add up replicate by replicate. The options are those of `Fit.bootstrap`.
+    Lines whose residuals moved together then have parameter and process errors that move together.
+    A replicate that fails in one line is left out of all, so the results add up replicate by
+    replicate. The options are those of `Fit.bootstrap`.
     """
     scheme = as_scheme(method)
     if not isinstance(scheme, Residual) or scheme.negatives == "redraw":
@@ -59,7 +77,7 @@ def bootstrap_together(
     donors = np.logical_and.reduce([scheme.donors(fit.estimate) for fit in fits.values()])
     shared, seed = SharedResidual(**vars(scheme), cells=donors), resolve_seed(seed)
     runs = {}
-    for line, (name, fit) in enumerate(fits.items()):
+    for name, fit in fits.items():
         plan = make_plan(
             fit.estimate.problem.design.grid,
             n,
@@ -71,7 +89,7 @@ def bootstrap_together(
             max_failed=max_failed,
         )
         plan.check_size(fit.estimate.problem.design.grid, runs=len(fits))
-        engine = Engine(fit.estimate, replace(plan, line=line))
+        engine = Engine(fit.estimate, plan)
         runs[name] = engine, engine.run(workers, None)
     succeeded = np.logical_and.reduce([outcomes.succeeded for _, outcomes in runs.values()])
     if not succeeded.any() or 1 - succeeded.mean() > max_failed:
@@ -79,12 +97,9 @@ def bootstrap_together(
             f"{1 - succeeded.mean():.1%} of the replicates failed in some line. Use models with "
             "fewer terms, or raise max_failed."
         )
-    pool = {"pool": f"{donors.sum()} cells shared by {len(fits)} lines"}
+    pool = f"{donors.sum()} cells shared by {len(fits)} lines"
     return {
-        name: replace(
-            build_simulation(engine, outcomes, succeeded, fits[name].conventions | pool),
-            fit=fits[name],
-        )
+        name: build_simulation(engine, outcomes, succeeded, fits[name], pool=pool)
         for name, (engine, outcomes) in runs.items()
     }
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import ModelWarning, check_choice, warn
+from glmreserve.errors import ModelWarning, SimulationWarning, check_choice, warn_all
 from glmreserve.methods.mack_errors import projected_starts, ultimate_variances, yearly_variances
 from glmreserve.methods.mack_links import LAST_SIGMA_RULES, Links, estimate_links
 from glmreserve.methods.mack_simulation import MackSimulation, simulate_links
 from glmreserve.results import Floats, Result, origin_index, ratio, with_total
+from glmreserve.simulation.checks import simulation_warnings
 from glmreserve.triangle.frames import as_triangle
 from glmreserve.triangle.triangle import Triangle
 
@@ -130,9 +131,9 @@ class Mack(Result):
         reserve, one_year, seed = simulate_links(
             self.links, self.triangle.origins, n, seed, workers, progress
         )
-        return MackSimulation(
-            reserve, one_year, self.reserves, seed, self.last_sigma, self.warnings
-        )
+        found = simulation_warnings(reserve, one_year, self.se, self.one_year_se)
+        cautions = warn_all(found, SimulationWarning, self.warnings)
+        return MackSimulation(reserve, one_year, self.reserves, seed, self.last_sigma, cautions)
 
     @property
     def title(self) -> str:
@@ -177,6 +178,5 @@ def mack(triangle: Triangle, *, last_sigma: str = "mack") -> Mack:
     links = estimate_links(triangle, last_sigma)
     reserves = projected_starts(links)[:, -1] - links.latest
     variances = *ultimate_variances(links), yearly_variances(links)
-    for caution in links.cautions:
-        warn(caution, ModelWarning)
-    return Mack(triangle, links, reserves, *variances, links.cautions)
+    cautions = warn_all(links.cautions, ModelWarning, triangle.warnings)
+    return Mack(triangle, links, reserves, *variances, cautions)

@@ -14,11 +14,12 @@ from glmreserve.errors import (
     check_choice,
     check_count,
     check_number,
-    warn,
+    warn_all,
 )
 from glmreserve.numerics.draws import law_name
-from glmreserve.results import Mask, format_number
+from glmreserve.results import Mask, Result, format_number
 from glmreserve.simulation.blocks import MAX_FAILED, check_replicates, resolve_seed
+from glmreserve.simulation.checks import simulation_warnings
 from glmreserve.simulation.curve import as_curve
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.engine import Engine, Outcomes, Plan, failure_cause
@@ -73,9 +74,9 @@ def _tracked_cells(grid: Grid, name: str, cells: Any) -> Mask:
 
 
 def build_simulation(
-    engine: Engine, outcomes: Outcomes, succeeded: Mask, model: Mapping[str, object]
+    engine: Engine, outcomes: Outcomes, succeeded: Mask, fit: Result, **conventions: object
 ) -> Simulation:
-    """The result of the `succeeded` replicates, under the conventions of the `model`."""
+    """The result of the `succeeded` replicates, under the fit's conventions and any others."""
     plan, estimate = engine.plan, engine.estimate
     grid, figures = estimate.problem.design.grid, outcomes.figures
     failed = int(np.count_nonzero(~succeeded))
@@ -90,10 +91,12 @@ def build_simulation(
     reserve = distribution("reserve", "all future payments")
     negative_share = outcomes.negative_data / (plan.n * estimate.live.sum())
     negative_means = outcomes.negative_means / (plan.n * max(len(outcomes.paths), 1))
+    one_year = distribution("one_year", "the one-year outcome") if plan.years else None
     cautions = _cautions(engine, reserve, failed, negative_share)
-    for message in cautions:
-        warn(message, SimulationWarning)
-    conventions = {**model, **_conventions(engine, failed, negative_share, negative_means)}
+    # Without process error next year's payments are not what the refit takes them for.
+    judged = one_year if plan.scheme.process else None
+    cautions += simulation_warnings(reserve, judged, *engine.analytic_errors())
+    own = _conventions(engine, failed, negative_share, negative_means)
     return Simulation(
         reserve=reserve,
         next_payments=distribution("next_payments", "next year's payments"),
@@ -106,16 +109,17 @@ def build_simulation(
         negative_share=float(negative_share),
         negative_mean_share=float(negative_means),
         grid=grid,
-        warnings=tuple(cautions),
+        warnings=warn_all(cautions, SimulationWarning, fit.warnings),
         _best_estimates=engine.best_estimate,
-        _one_year=distribution("one_year", "the one-year outcome") if plan.years else None,
+        _one_year=one_year,
         _estimates=figures["estimates"],
         _tracked={
             name: Distribution(samples, name)
             for name, samples in zip(plan.track, figures["tracked"], strict=True)
         },
         _paths=outcomes.paths[:, succeeded[: outcomes.paths.shape[1]]],
-        _conventions=conventions,
+        _conventions={**fit.conventions, **conventions, **own},
+        fit=fit,
     )
 
 

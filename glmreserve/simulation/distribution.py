@@ -37,6 +37,7 @@ class Distribution(Result):
     name: str = "total"
     parts: Floats | None = None
     origins: tuple[Hashable, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         samples = np.array(self.samples, dtype=float)

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from glmreserve.design.grid import Grid
-from glmreserve.errors import SimulationError
+from glmreserve.errors import FitError, SimulationError
+from glmreserve.numerics import analytic
 from glmreserve.numerics.draws import draw
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.refit import Refitter
@@ -25,7 +26,7 @@ _MOST_PATHS = 2000
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A checked request. Runs that differ only in `line` share their parameter draws."""
+    """A checked request."""
 
     n: int
     scheme: Scheme
@@ -36,7 +37,6 @@ class Plan:
     by_origin: bool = True
     max_failed: float = MAX_FAILED
     track: Mapping[str, Mask] = field(default_factory=dict)
-    line: int = 0
 
     def rows(self, grid: Grid) -> dict[str, int]:
         """The rows of each figure in `Outcomes`."""
@@ -80,6 +80,7 @@ class Engine:
         dispersion = estimate.dispersion * estimate.shift_weights / problem.weights
         self._dispersion = dispersion[self._known :]
         self._sampler = plan.scheme.sampler(estimate, plan.refit_dispersion)
+        self._process_source = plan.scheme.process_source(estimate)
 
         value = np.full(grid.size, problem.scale)
         if plan.discount is not None:
@@ -99,6 +100,21 @@ class Engine:
             reserving = year <= plan.years and grid.known(year) < grid.size
             refitter = Refitter(estimate, year) if reserving else None
             self._years.append((self._sums[:, :paid], self._sums[:, paid:], refitter))
+
+    def analytic_errors(self) -> tuple[float, float]:
+        """What the sd of the run-off and of one year should be near; NaN if no formula applies."""
+        estimate, plan = self.estimate, self.plan
+        if estimate.problem.prior_ultimates is not None:
+            return np.nan, np.nan
+        total = sparse.csr_array(np.pad(self._sums.sum(axis=0), (self._known, 0))[None])
+        try:
+            formulas = [analytic.run_off, analytic.one_year][: 1 + bool(plan.years)]
+            parts = [formula(estimate, total) for formula in formulas]
+        except FitError:
+            return np.nan, np.nan
+        variances = [part.parameter + part.process * bool(plan.scheme.process) for part in parts]
+        errors = np.sqrt(estimate.dispersion * np.concatenate(variances))
+        return float(errors[0]), float(errors[-1])
 
     def run(self, workers: int | None, progress: bool | None) -> Outcomes:
         """All replicates, or a SimulationError as soon as too many have failed."""
@@ -143,10 +159,11 @@ class Engine:
             succeeded = np.isfinite(expected + multiple)
             payments = means
             if plan.scheme.process:
-                rng, power = generator(plan.seed, index, plan.line), problem.family.power
+                source = self._process_source(generator(plan.seed, index, 0), count)
                 shifts = self.estimate.shifts[self._known :, None]
                 centre = means + shifts if problem.shift else means
-                payments = draw(rng, centre, self._dispersion, multiple, power, plan.scheme.process)
+                law = problem.family.power, plan.scheme.process
+                payments = draw(source, centre, self._dispersion, multiple, *law)
                 if problem.shift:
                     payments -= shifts
             figures["reserve"][:, block] = reserve = self._sums @ payments

@@ -9,13 +9,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import ModelWarning, SimulationError, check_choice, listing, warn
+from glmreserve.errors import ModelWarning, SimulationError, check_choice, listing, warn_all
 from glmreserve.methods.views import TwoHorizons
 from glmreserve.results import Floats, Ints, format_number, ratio
 from glmreserve.simulation.blocks import generator
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.study.member import Member
 from glmreserve.study.weighting import Weighting
+from glmreserve.triangle.triangle import Triangle
 
 _HORIZONS = {"reserve": "run_off", "one_year": "one_year"}
 _VIEWS = {
@@ -93,12 +94,17 @@ class Average(TwoHorizons):
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, members: Mapping[str, Member], weighting: Weighting, seed: int) -> Average:
+    def of(
+        cls, triangle: Triangle, members: Mapping[str, Member], weighting: Weighting, seed: int
+    ) -> Average:
         """The average, once its warnings have been raised."""
         cautions = (*weighting.cautions, *cls(seed, members, weighting)._cautions())
-        for message in cautions:
-            warn(message, ModelWarning)
-        return cls(seed, members, weighting, cautions)
+        inherited = [
+            text if text in triangle.warnings else f"{name}: {text}"
+            for name in weighting.weights
+            for text in members[name].simulation.warnings
+        ]
+        return cls(seed, members, weighting, warn_all(cautions, ModelWarning, inherited))
 
     @property
     def weights(self) -> pd.Series:

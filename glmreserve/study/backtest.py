@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import FitError, ModelWarning, ReservingError, check_choice, listing, warn
+from glmreserve.errors import (
+    FitError,
+    ModelWarning,
+    ReservingError,
+    check_choice,
+    listing,
+    warn_all,
+)
 from glmreserve.glm.model import GLM
 from glmreserve.results import Result, ratio
 from glmreserve.simulation.blocks import check_replicates, check_size, resolve_seed, resolve_workers
@@ -17,6 +24,7 @@ from glmreserve.study.candidates import candidates
 from glmreserve.study.holdout import Forecast, Holdout, crps
 from glmreserve.triangle.frames import as_triangle
 
+_FAR_TAIL, _NEARLY_ALL = 0.025, 0.75
 _SCORES = ("crps", "total_crps", "rmse", "actual", "expected", "actual_over_expected", "percentile")
 
 
@@ -77,6 +85,20 @@ class Backtest(Result):
             raise FitError(f"{name} has no back-test. {forecast}")
         columns = {key: getattr(forecast, key) for key in ("expected", "percentile", "crps")}
         return pd.DataFrame({"actual": self._holdout.actual} | columns, self._holdout.index)
+
+    def far_tail(self) -> list[str]:
+        """A warning if nearly every model puts the held-out payments in the same far tail."""
+        actual = self._holdout.actual.sum()
+        ranks = np.array([item.total.percentile_of(actual) for item in self.forecasts.values()])
+        for side, far in (("below", ranks < _FAR_TAIL), ("above", ranks > 1 - _FAR_TAIL)):
+            if far.any() and far.mean() >= _NEARLY_ALL:
+                return [
+                    f"The held-out payments lie far {side} the forecasts: {far.sum()} of "
+                    f"{far.size} models give such an outcome a chance under {_FAR_TAIL:.1%}. "
+                    "Something changed that these models lack, so their agreement is no comfort "
+                    "and their ranges are too narrow. Check the latest diagonals."
+                ]
+        return []
 
     def summary(self) -> pd.DataFrame:
         """The same as `table`."""
@@ -144,11 +166,9 @@ def backtest(
         resolve_workers(workers),
         progress,
     )
-    if not result.reasons:
-        return result
     message = f"No back-test of {listing(result.reasons)}; the table gives the reason."
-    warn(message, ModelWarning)
-    return replace(result, warnings=(message,))
+    cautions = [message] * bool(result.reasons) + result.far_tail()
+    return replace(result, warnings=warn_all(cautions, ModelWarning, held.triangle.warnings))
 
 
 def score_models(

@@ -16,7 +16,7 @@ from glmreserve.errors import (
     check_choice,
     check_count,
     check_number,
-    warn,
+    warn_all,
 )
 from glmreserve.glm.model import GLM
 from glmreserve.methods.arguments import as_list
@@ -174,7 +174,7 @@ def find_breaks(
             "No break could be scored: the model has them all already, or the triangle is too "
             "small. Start from a model with fewer terms, or hold out fewer diagonals.",
         )
-        warn(cautions[0], ModelWarning)
+    cautions = warn_all(cautions, ModelWarning, data.warnings)
     return BreakSearch(current, min_gain, n, seed, held, tuple(path), tuple(trials), cautions)
 
 

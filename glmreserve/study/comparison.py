@@ -19,7 +19,7 @@ from glmreserve.errors import (
     check_count,
     check_number,
     listing,
-    warn,
+    warn_all,
 )
 from glmreserve.glm.model import GLM
 from glmreserve.methods.arguments import as_list
@@ -120,7 +120,7 @@ class Comparison(Result):
         chosen = self if models is None else as_list(models)
         members = {name: self[name] for name in chosen}
         weighting = weigh(members, weights, screen, self._table["aic"], self.backtest)
-        return Average.of(members, weighting, self.seed)
+        return Average.of(self.triangle, members, weighting, self.seed)
 
     def printed_table(self) -> pd.DataFrame:
         shown = self._table[["reserve", "se", "one_year_se", "scr", "aic", "crps", "percentile"]]
@@ -256,7 +256,9 @@ def compare(
             earlier = [t for t in scores.forecasts[name].warnings if t not in member.warnings]
             earlier = [f"In the back-test: {text}" for text in earlier]
             member = replace(member, warnings=(*member.warnings, *earlier))
-        members[name] = member
+        # The data's warnings are the comparison's, once.
+        own = tuple(text for text in member.warnings if text not in data.warnings)
+        members[name] = replace(member, warnings=own)
 
     result = Comparison(data, scores, n, seed, level, members)
     findings = [
@@ -268,6 +270,5 @@ def compare(
         if names
     ]
     cautions += [" ".join([*findings, "The comparison's notes give each."])] if findings else []
-    for message in cautions:
-        warn(message, ModelWarning)
-    return replace(result, warnings=tuple(cautions))
+    cautions += scores.far_tail() if scores else []
+    return replace(result, warnings=warn_all(cautions, ModelWarning, data.warnings))

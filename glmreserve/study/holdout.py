@@ -113,7 +113,7 @@ class Holdout(Frozen):
             Distribution(
                 np.sum([drawn.samples for drawn, _ in pairs], axis=0), "held-out payments"
             ),
-            (*fit.warnings, *simulation.warnings),
+            simulation.warnings,
         )
 
     def __str__(self) -> str:

@@ -73,7 +73,7 @@ class Member:
                 except ReservingError as error:
                     reason = f"No {stage}: {error}"
                 else:
-                    return cls(model, fit, simulation, reason, fit.warnings + simulation.warnings)
+                    return cls(model, fit, simulation, reason, simulation.warnings)
         return cls(model, fit, None, reason, fit.warnings)
 
     @classmethod

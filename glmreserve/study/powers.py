@@ -74,6 +74,8 @@ def average_over_power(
             "the weight; the other weights are scaled up."
         )
     weights = weights.drop(list(left_out))
-    cautions += [f"At {weights.idxmax()}: {text}" for text in members[weights.idxmax()].warnings]
+    likeliest = members[weights.idxmax()].warnings
+    cautions += [f"{weights.idxmax()}: {text}" for text in likeliest if text not in data.warnings]
     shares = (weights / weights.sum()).to_dict()
-    return Average.of(members, Weighting(shares, profile.method, left_out, tuple(cautions)), seed)
+    weighting = Weighting(shares, profile.method, left_out, tuple(cautions))
+    return Average.of(data, members, weighting, seed)

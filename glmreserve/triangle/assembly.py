@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import DataError, DataWarning, listing, warn
+from glmreserve.errors import DataError, DataWarning, listing, warn_all
 from glmreserve.results import Floats, Mask
 from glmreserve.triangle.cautions import kind_cautions, shape_cautions
 from glmreserve.triangle.cells import (
@@ -185,6 +185,6 @@ def _finish(triangle: Triangle, reading: Reading) -> Triangle:
         year_end = reading.year_end if grain > periods.origin_months else None
         triangle = regroup(triangle, grain, months, year_end)
     cautions = (*reading.warnings, *shape_cautions(triangle))
-    for message in () if reading.quiet else cautions:
-        warn(message, DataWarning)
-    return replace(triangle, warnings=cautions)
+    return replace(
+        triangle, warnings=cautions if reading.quiet else warn_all(cautions, DataWarning)
+    )

@@ -16,7 +16,7 @@ from glmreserve.errors import (
     check_choice,
     check_count,
     listing,
-    warn,
+    warn_all,
 )
 from glmreserve.results import Floats, Frozen, Ints, Mask
 from glmreserve.triangle import display, regrouping
@@ -267,7 +267,7 @@ class Triangle(Frozen):
             diagonals=diagonals,
             excluded=(self.excluded & past)[:rows, :columns],
             exposure=None if self.exposure is None else self.exposure[:rows],
-            warnings=(),
+            warnings=self._reading_warnings,
         )
 
     def as_of(self, valuation: Any) -> Triangle:
@@ -303,7 +303,15 @@ class Triangle(Frozen):
         if year_end is not None:
             year_end = check_count("year_end", year_end, 1, 12)
         months = GRAIN_MONTHS[grain], GRAIN_MONTHS[development_grain or grain]
-        return _with_cautions(regrouping.regroup(self, *months, year_end))
+        return _with_cautions(
+            replace(regrouping.regroup(self, *months, year_end), warnings=self._reading_warnings)
+        )
+
+    @property
+    def _reading_warnings(self) -> tuple[str, ...]:
+        """The warnings that still hold at another valuation or grain."""
+        of_shape = shape_cautions(self) if self.warnings else []
+        return tuple(message for message in self.warnings if message not in of_shape)
 
     def __eq__(self, other: object) -> bool:
         """Equal periods, labels, cells, exclusions and exposure; notes and source may differ."""
@@ -333,9 +341,7 @@ class Triangle(Frozen):
 
 
 def _with_cautions(triangle: Triangle) -> Triangle:
-    cautions = tuple(shape_cautions(triangle))
-    for message in cautions:
-        warn(message, DataWarning)
+    cautions = warn_all(shape_cautions(triangle), DataWarning, triangle.warnings)
     return replace(triangle, warnings=cautions)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse, special
 
 from glmreserve.design.identification import gram, independent_columns
-from glmreserve.errors import FitError, ModelWarning, OptionError, listing, warn
+from glmreserve.errors import FitError, ModelWarning, OptionError, listing, warn_all
 from glmreserve.glm.diagnostics.significance import added_terms
 from glmreserve.glm.diagnostics.working import Working, no_scale_reason, response
 from glmreserve.glm.fit import Fit
@@ -110,7 +110,6 @@ def f_test(smaller: Fit, larger: Fit) -> FTest:
             "Negative means, or levels at zero, leave the two fits without a difference of "
             "deviances, so this is the score test at the smaller fit."
         )
-        warn(cautions[0], ModelWarning)
     return FTest(
         float(statistic),
         count,
@@ -119,7 +118,7 @@ def f_test(smaller: Fit, larger: Fit) -> FTest:
         method,
         (smaller.model.formula, larger.model.formula),
         (smaller.reserve, larger.reserve),
-        tuple(cautions),
+        warn_all(cautions, ModelWarning, smaller.triangle.warnings),
     )
 
 

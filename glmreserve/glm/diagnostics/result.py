@@ -8,7 +8,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from glmreserve.errors import ModelWarning, OptionError, check_choice, check_count, warn
+from glmreserve.errors import ModelWarning, OptionError, check_choice, check_count, warn_all
 from glmreserve.glm.diagnostics import residuals
 from glmreserve.glm.diagnostics.effects import effect_tables
 from glmreserve.glm.diagnostics.influence import influence_table
@@ -121,10 +121,7 @@ def diagnose(fit: Fit) -> Diagnostics:
     """
     if not isinstance(fit, Fit):
         raise OptionError(f"diagnose needs the result of GLM.fit, not {type(fit).__name__}.")
-    cautions = tuple(_cautions(fit))
-    for message in cautions:
-        warn(message, ModelWarning)
-    return Diagnostics(fit, cautions)
+    return Diagnostics(fit, warn_all(_cautions(fit), ModelWarning, fit.triangle.warnings))
 
 
 def _cautions(fit: Fit) -> Iterator[str]:

@@ -12,6 +12,7 @@ from glmreserve.errors import SimulationError
 from glmreserve.methods.dcl.replicates import Sampler
 from glmreserve.results import Floats, Result, format_number
 from glmreserve.simulation.blocks import check_size, generator, run_blocks
+from glmreserve.simulation.checks import simulation_warnings
 from glmreserve.simulation.distribution import Distribution
 
 # A block gives up after this many failures for each replicate that it owes.
@@ -118,17 +119,13 @@ def refit_cautions(reserve: Distribution, best_estimate: float, failed: int) -> 
             f"{failed:,} simulated triangles had too few claims or payments to re-estimate the "
             "model, and were drawn again. The spread may be understated."
         )
-    if len(reserve) < _FEWEST_TO_JUDGE:
-        return
-    squares = (reserve.samples - reserve.mean) ** 2
     noise = 4 * reserve.mc_error()["mean"]
-    if squares.max() > squares.sum() / 2:
-        yield (
-            f"One replicate, of {format_number(reserve.samples[squares.argmax()])}, makes up most "
-            "of the variance: the re-estimated parameters are unstable on this triangle. Rely on "
-            "quantiles, not on the mean and sd."
-        )
-    elif abs(reserve.mean - best_estimate) > _BIAS_ACCEPTED * best_estimate + noise:
+    if unstable := list(simulation_warnings(reserve)):
+        yield from unstable
+    elif (
+        len(reserve) >= _FEWEST_TO_JUDGE
+        and abs(reserve.mean - best_estimate) > _BIAS_ACCEPTED * best_estimate + noise
+    ):
         yield (
             f"The simulated mean, {format_number(reserve.mean)}, is far from the best estimate, "
             f"{format_number(best_estimate)}: the re-estimated parameters are biased on this "

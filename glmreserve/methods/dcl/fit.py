@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from glmreserve.errors import FitError, ModelWarning, listing, warn
+from glmreserve.errors import FitError, ModelWarning, listing, warn_all
 from glmreserve.methods.dcl.data import (
     Data,
     cell_names,
@@ -106,9 +106,8 @@ def double_chain_ladder(
     if fit.raw_delay_diverges and (method == "mnnv" or delay == "raw"):
         raise FitError(f"{_DIVERGES}, so it gives no reserve. {_STABLE}")
     cautions = (*_data_cautions(fit, data), *_model_cautions(fit))
-    for message in cautions:
-        warn(message, ModelWarning)
-    return replace(fit, warnings=cautions)
+    given = [triangle.warnings for triangle in (paid, counts, incurred) if triangle is not None]
+    return replace(fit, warnings=warn_all(cautions, ModelWarning, *given))
 
 
 def _data_cautions(fit: DoubleChainLadder, data: Data) -> Iterator[str]:

@@ -8,7 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import OptionError, SimulationError, SimulationWarning, check_choice, warn
+from glmreserve.errors import (
+    OptionError,
+    SimulationError,
+    SimulationWarning,
+    check_choice,
+    warn_all,
+)
 from glmreserve.methods.dcl.bootstrap import DoubleChainLadderSimulation, refit_cautions, simulate
 from glmreserve.methods.dcl.data import Data, cell_names, fractional
 from glmreserve.methods.dcl.delays import settle
@@ -195,8 +201,6 @@ class DoubleChainLadder(Result):
             sampler, self.paid.origins, n, seed, workers, progress
         )
         cautions = [*refit_cautions(reserve, self.reserve, failed)] if parameter_error else []
-        for message in cautions:
-            warn(message, SimulationWarning)
         return DoubleChainLadderSimulation(
             rbns=rbns,
             ibnr=ibnr,
@@ -206,7 +210,7 @@ class DoubleChainLadder(Result):
             failed=failed,
             parameter_error=parameter_error,
             model=tuple(self.conventions.items()),
-            warnings=(*self.warnings, *cautions),
+            warnings=warn_all(cautions, SimulationWarning, self.warnings),
         )
 
     @property

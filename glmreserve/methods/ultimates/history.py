@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from glmreserve.errors import DataError, DataWarning, ModelWarning, check_choice, listing, warn
+from glmreserve.errors import DataError, DataWarning, check_choice, listing, warn_all
 from glmreserve.methods.development import factors_to_ultimate, link_factors, usable_links
 from glmreserve.methods.ultimates.refit import RefittedUltimates
 from glmreserve.results import Floats, Frozen, Ints, Mask
@@ -49,12 +49,13 @@ class History(Frozen):
         if isinstance(ultimates, RefittedUltimates):
             paid, cautions, ultimates = ultimates.paid, ultimates.warnings, ultimates.triangle
         triangle = estimates_triangle(ultimates)
-        history = cls(triangle, (~triangle.future).sum(axis=1) - 1, paid, cautions)
+        age = (~triangle.future).sum(axis=1) - 1
+        history = cls(triangle, age, paid, (*triangle.warnings, *cautions))
         history._check_estimates()
         history._check_length()
         if paid is None and history._looks_like_claims():
-            warn(_LIKE_CLAIMS, DataWarning)
-            return replace(history, warnings=(_LIKE_CLAIMS,))
+            cautions = warn_all([_LIKE_CLAIMS], DataWarning, history.warnings)
+            return replace(history, warnings=cautions)
         return history
 
     @property
@@ -122,15 +123,12 @@ class History(Frozen):
             np.fill_diagonal(matrix, products.diagonal() / freedom)
         return matrix
 
-    def warn_of_single_steps(self, consequence: str) -> tuple[str, ...]:
-        """Warn of steps seen once, other than those of the last year, which a triangle implies."""
+    def single_steps(self, consequence: str) -> tuple[str, ...]:
+        """A warning of steps seen once, but for the last year's, which any triangle has."""
         early = self.counts[: -self.triangle.periods.ratio]
         names = [self.step_names[step] for step in np.flatnonzero(early == 1)]
-        if not names:
-            return ()
         message = f"Step {listing(names)} of the ultimates was observed only once, {consequence}."
-        warn(message, ModelWarning)
-        return (message,)
+        return (message,) if names else ()
 
     def _looks_like_claims(self) -> bool:
         return bool(self.growth.prod() > 1.5 and (self.ratios[self.links] >= 1).mean() >= 0.8)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import FitError, ModelWarning, check_choice, check_number, warn
+from glmreserve.errors import FitError, ModelWarning, check_choice, check_number, warn_all
 from glmreserve.methods.ultimates.history import History
 from glmreserve.methods.ultimates.simulation import UltimateSimulation, simulate_totals
 from glmreserve.results import Floats, Result, origin_index, with_total
@@ -309,13 +309,12 @@ def _negative_variance(horizon: str, variance: float) -> FitError:
 
 
 def _cautions(history: History, matrix: Floats) -> tuple[str, ...]:
-    cautions = history.warnings + history.warn_of_single_steps("so it adds no variance")
+    cautions = history.single_steps("so it adds no variance")
     eigenvalues = np.linalg.eigvalsh(matrix)
     if eigenvalues[0] < -1e-10 * eigenvalues[-1]:
-        message = (
+        cautions += (
             "The raw covariance matrix is not positive semi-definite, so the errors may be too "
-            "small, and an origin with a negative variance is left blank. Prefer covariance 'full'."
+            "small, and an origin with a negative variance is left blank. Prefer "
+            "covariance 'full'.",
         )
-        warn(message, ModelWarning)
-        cautions += (message,)
-    return cautions
+    return warn_all(cautions, ModelWarning, history.warnings)

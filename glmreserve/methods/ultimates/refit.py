@@ -15,7 +15,7 @@ from glmreserve.errors import (
     ReservingError,
     check_choice,
     listing,
-    warn,
+    warn_all,
 )
 from glmreserve.methods.past import UNSEEN, unseen_growth, valuation_label, valuations
 from glmreserve.methods.quiet import quietly
@@ -117,7 +117,7 @@ def refit_ultimates(
             left_out.append((label, str(error)))
             continue
         completed += [label] * (past.shape[1] < triangle.shape[1])
-        doubted += [(label, message) for message in refit.warnings[:1]]
+        doubted += [(label, text) for text in refit.warnings if text not in past.warnings][:1]
     _record(estimates, triangle, today)
     # Origins that finished at a valuation left out are still part of the total.
     estimates[:, -1] = np.where(
@@ -130,8 +130,6 @@ def refit_ultimates(
             "valuations, a simpler model, or another rule for unseen ages."
         )
     cautions = _cautions(unseen, completed, left_out, doubted) + (_FIXED_TAIL,) * tailed
-    for message in cautions:
-        warn(message, ModelWarning)
     ultimates = replace(
         triangle,
         increments=np.diff(estimates, axis=1, prepend=0.0),
@@ -146,7 +144,7 @@ def refit_ultimates(
         unseen,
         tuple(completed),
         tuple(left_out),
-        fit.warnings + cautions,
+        warn_all(cautions, ModelWarning, fit.warnings),
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import ModelWarning, check_choice, warn
+from glmreserve.errors import ModelWarning, check_choice, warn_all
 from glmreserve.methods.development import factors_to_ultimate
 from glmreserve.methods.mack_links import estimate_links
 from glmreserve.methods.ultimates.history import History
@@ -101,10 +101,9 @@ def siegenthaler(ultimates: Any, *, last_sigma: str = "mack") -> Siegenthaler:
     links = estimate_links(history.triangle, "mack")
     if last_sigma == "zero":
         variances = np.where(links.counts == 1, 0.0, links.variances)
-        cautions = history.warn_of_single_steps("so it adds no variance")
+        cautions = history.single_steps("so it adds no variance")
     else:
         variances = links.variances
-        cautions = history.warn_of_single_steps("so its sigma is extrapolated") + links.cautions
-        for message in links.cautions:
-            warn(message, ModelWarning)
-    return Siegenthaler(history, variances, last_sigma, history.warnings + cautions)
+        cautions = history.single_steps("so its sigma is extrapolated") + links.cautions
+    cautions = warn_all(cautions, ModelWarning, history.warnings)
+    return Siegenthaler(history, variances, last_sigma, cautions)

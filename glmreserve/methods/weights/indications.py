@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import DataError, ModelWarning, OptionError, check_number, warn
+from glmreserve.errors import DataError, ModelWarning, OptionError, check_number, warn_all
 from glmreserve.methods.development import chain_ladder
 from glmreserve.methods.past import check_same_grid
 from glmreserve.results import Floats, Result, origin_index, with_total
@@ -160,9 +160,9 @@ def indications(
         if not isinstance(name, str) or name in columns or name in _OWN_COLUMNS:
             raise OptionError(f"The name {name!r} cannot be used for another method; rename it.")
         columns[name] = grid.by_origin(values, name)
-    cautions = _open_at_last_age(grid, columns) + _odd_loss_ratio(columns)
-    for message in cautions:
-        warn(message, ModelWarning)
+    found = _open_at_last_age(grid, columns) + _odd_loss_ratio(columns)
+    given = [data.warnings for data in (paid, reported) if isinstance(data, Triangle)]
+    cautions = warn_all(found, ModelWarning, *given)
     values = np.column_stack(list(columns.values()))
     return Indications(
         grid.origins, tuple(columns), values, grid.latest, tuple(settings.items()), cautions

@@ -16,7 +16,7 @@ from glmreserve.errors import (
     check_choice,
     check_number,
     listing,
-    warn,
+    warn_all,
 )
 from glmreserve.methods.arguments import as_list
 from glmreserve.methods.past import UNSEEN, check_same_grid
@@ -138,8 +138,7 @@ def weigh_methods(
             f"Valuations that had not seen the last age ({listing(past.completed)}) are carried to "
             f"it with {_COMPLETED_BY[unseen]}.",
         )
-    for message in cautions:
-        warn(message, ModelWarning)
+    cautions = warn_all(cautions, ModelWarning, today.warnings)
     settings = {
         "outcomes": source,
         "unseen ages": unseen,
@@ -157,7 +156,7 @@ def weigh_methods(
         weights,
         used,
         tuple(settings.items()),
-        today.warnings + cautions,
+        cautions,
     )
 
 

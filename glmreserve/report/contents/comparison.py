@@ -44,9 +44,7 @@ def comparison_document(
         "Answer": [
             *(_answer(average, level) if average else []),
             shared.warnings_of(
-                triangle.warnings,
                 comparison.warnings,
-                average.warnings if average else (),
                 _own_warnings(comparison, average),
                 shared.thin_tail(comparison.n, level),
                 cautions,
@@ -124,18 +122,11 @@ def _diagnostics(comparison: Comparison, average: Average | None) -> Iterator[Bl
 
 
 def _own_warnings(comparison: Comparison, average: Average | None) -> list[str]:
-    """The warnings of the models that make up the answer, less those of their back-tests."""
-    lines = []
-    for name in comparison:
-        member = comparison[name]
-        if average is None or average.weights[name]:
-            texts = (
-                text
-                for part in (member.fit, member.simulation)
-                for text in getattr(part, "warnings", ())
-            )
-            lines += [f"{name}: {text}" for text in texts]
-    return shared.first_few(lines)
+    """The average's warnings, then a few of its models', less those of their back-tests."""
+    every = [f"{name}: {text}" for name in comparison for text in comparison[name].warnings]
+    found = every if average is None else average.warnings
+    of_models = [text for text in found if text in every]
+    return [text for text in found if text not in every] + shared.first_few(of_models)
 
 
 def _distributions(table: pd.DataFrame, average: Average | None, level: float) -> Iterator[Block]:

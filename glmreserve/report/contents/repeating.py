@@ -54,7 +54,7 @@ def fit_code(fit: Fit, simulation: Simulation | None, level: float) -> list[str]
     given += ", prior_ultimates=..." * ("projection" in simulation.conventions)
     if isinstance(simulation.scheme, SharedResidual):
         call = f"bootstrap_together(..., {simulation.n}, method=..., {given})[...]"
-        return [*lines, "# With the other lines, in the same order.", f"simulation = {call}"]
+        return [*lines, "# With the other lines.", f"simulation = {call}"]
     lines.append(f"scheme = {simulation.scheme!r}")
     lines.append(f"simulation = fit.bootstrap({simulation.n}, method=scheme, {given})")
     return lines + [f"simulation.scr({level!r})"] * bool(simulation.years)

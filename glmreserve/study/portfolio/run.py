@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-from glmreserve.errors import DataError, OptionError, ReservingWarning, check_choice, warn
+from glmreserve.errors import DataError, OptionError, ReservingWarning, check_choice, warn_all
 from glmreserve.files import atomic_path
 from glmreserve.methods.quiet import quietly
 from glmreserve.simulation.blocks import check_size, resolve_workers
@@ -123,8 +123,7 @@ def execute(
         written = write_study(study, folder, specification.simulations)
         study = replace(study, _record=record_text(written))
         store.keep_only({job.key for job in jobs})
-    for message in study.warnings:
-        warn(message)
+    warn_all(study.warnings, ReservingWarning)
     return study
 
 

@@ -34,18 +34,18 @@ def add_up(
     """Add the lines at both horizons."""
     # The copula's draws go to the lines in the order of their names, whatever that of the file.
     by_name = sorted(lines, key=lambda line: line.segment)
-    best = {line.segment: line.figures["best_estimate"] for line in by_name}
     aggregates = {}
     for horizon in (horizon for horizon in HORIZONS if horizon in lines[0].arrays):
         samples = {line.segment: Distribution(line.arrays[horizon]) for line in by_name}
-        added = aggregate(samples, dependence.copula, seed=seed, best_estimates=best)
+        added = aggregate(samples, dependence.copula, seed=seed)
         del samples
         order = [added.names.index(line.segment) for line in lines]
         aggregates[horizon] = added = replace(
             added,
             names=tuple(line.segment for line in lines),
             outcomes=added.outcomes[order],
-            best_estimates=added.best_estimates[order],
+            best_estimates=np.array([line.figures["best_estimate"] for line in lines]),
+            basis="the best estimate",
             horizon=horizon,
         )
     cautions = aggregates["reserve"].warnings
@@ -54,7 +54,7 @@ def add_up(
         margins, more = margin_figures(margin, settings.adjustment, aggregates["reserve"])
     except ReservingError as error:
         return Totals(aggregates, warnings=cautions, error=str(error))
-    return Totals(aggregates, margins, cautions + more)
+    return Totals(aggregates, margins, tuple(dict.fromkeys(cautions + more)))
 
 
 def _margin(

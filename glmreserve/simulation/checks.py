@@ -1,0 +1,79 @@
+"""Signs that the figures of a simulation, by any method, should not be taken at face value."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from glmreserve.results import format_number
+from glmreserve.simulation.distribution import Distribution
+
+_FEWEST_TO_JUDGE = 100
+_FEW_REPLICATES = 5
+_SD_RATIO_ACCEPTED = 1.5
+_SLOPE_GAP_ACCEPTED = 0.15
+
+
+def simulation_warnings(
+    reserve: Distribution,
+    one_year: Distribution | None = None,
+    se: float = math.nan,
+    one_year_se: float = math.nan,
+) -> Iterator[str]:
+    """Warnings on a run-off and its one-year view, given any analytic errors to expect of them."""
+    if len(reserve) < _FEWEST_TO_JUDGE:
+        return
+    unstable = _unstable(reserve, se, "run-off")
+    if one_year is not None:
+        unstable = unstable or _unstable(one_year, one_year_se, "one-year")
+    if unstable:
+        yield unstable
+    elif one_year is not None:
+        yield from _incoherent(reserve, one_year)
+
+
+def _varies(distribution: Distribution) -> bool:
+    return distribution.std > 1e-6 * abs(distribution.mean)
+
+
+def _unstable(distribution: Distribution, analytic: float, horizon: str) -> str:
+    if not _varies(distribution):
+        return ""
+    sd, squares = distribution.std, (distribution.samples - distribution.mean) ** 2
+    few = min(len(distribution) // _FEWEST_TO_JUDGE, _FEW_REPLICATES)
+    share = np.partition(squares, -few)[-few:].sum() / squares.sum()
+    figure = f"The simulated {horizon} sd is {format_number(sd)}"
+    if analytic > 0:
+        figure += f", against an analytic {format_number(analytic)}"
+    if share > 0.5:
+        return (
+            f"{figure}, and {few} of {len(distribution):,} replicates make up {share:.0%} of the "
+            "variance. The mean, sd and TVaR will change with the seed: rely on quantiles, or use "
+            "a model with fewer terms or another scheme."
+        )
+    if analytic > 0 and not 1 / _SD_RATIO_ACCEPTED < sd / analytic < _SD_RATIO_ACCEPTED:
+        return (
+            f"{figure}. The model is far from linear on this triangle, so neither is reliable: "
+            "compare with a model that has fewer terms, or with another scheme."
+        )
+    return ""
+
+
+def _incoherent(reserve: Distribution, one_year: Distribution) -> Iterator[str]:
+    """If next year's estimate is the total to expect then, the total has slope 1 on it."""
+    if not _varies(one_year):
+        return
+    x, y = one_year.samples - one_year.mean, reserve.samples - reserve.mean
+    slope = x @ y / (x @ x)
+    # White's standard error, since large outcomes are also the noisy ones.
+    error = np.linalg.norm(x * (y - slope * x)) / (x @ x)
+    if abs(slope - 1) > _SLOPE_GAP_ACCEPTED + 3 * error:
+        reacts, errs = ("under", "low") if slope > 1 else ("over", "high")
+        yield (
+            f"Re-reserving {reacts}-reacts to next year's payments: the final total moves by "
+            f"{slope:.2f} for each unit that the one-year outcome moves, where a coherent model "
+            f"gives 1. The SCR is too {errs} for this run-off, and the risk margin follows it. A "
+            'model with walk(CY, sd), such as "calendar_walk" in the catalogue, is coherent.'
+        )
