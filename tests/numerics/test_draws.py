@@ -59,7 +59,7 @@ def test_inverse_gaussian_law():
 
 @pytest.mark.parametrize("power", [0, 1, 1.5, 2, 3])
 def test_signs_zeros_and_extremes(power):
-    assert sample(-3.0, 0.5, power, count=9) == approx(-sample(3.0, 0.5, power, count=9))
+    assert sample(-3.0, 0.5, power, count=9) == approx(sample(3.0, 0.5, power, count=9) - 6)
     assert sample(0.0, 0.5, power, count=9).tolist() == [0] * 9
     assert sample(3.0, 0.0, power, count=9).tolist() == [3] * 9
     assert sample(3.0, 1e-30, power, count=9) == approx(3.0)

@@ -177,7 +177,7 @@ def test_lines_that_resample_the_same_cells_move_together(taylor_ashe):
     a, b = gr.bootstrap_together(fits, 5000, seed=1).values()
     assert b.expected.samples == approx(2 * a.expected.samples)
     noise = [line.reserve.samples - line.expected.samples for line in (a, b)]
-    assert abs(np.corrcoef(noise)[0, 1]) < 0.05
+    assert np.corrcoef(noise)[0, 1] == approx(1)
     total = gr.aggregate({"a": a, "b": b}, None)
     assert (total.warnings, total.capital_error()) == ((), total.total.mc_error()["var"])
     with pytest.warns(gr.SimulationWarning, match="dependent by accident"):

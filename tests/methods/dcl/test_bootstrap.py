@@ -143,7 +143,7 @@ def test_bad_arguments(paid, counts, options):
 
 def test_unstable_refits_stay_finite_and_are_pointed_out(random_pair):
     fit = double_chain_ladder(*random_pair(0, 5, 5, claims=30), variance=1e6)
-    with pytest.warns(SimulationWarning, match="makes up most of the variance"):
+    with pytest.warns(SimulationWarning, match="replicates make up 100% of the variance"):
         sim = fit.bootstrap(1000, seed=1)
     assert np.isfinite(sim.reserve.std)
 
