@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs bench check-install test-oldest clean
+.PHONY: demo test test-plain lint docs bench check-install test-oldest clean
 
 demo: $(VENV)/.core
 	$(BIN)/glmreserve run --example taylor_ashe --power 1.5 --sims 100000 --seed 1 --report demo.html
@@ -10,6 +10,11 @@ demo: $(VENV)/.core
 # Each worker has a core, so the linear algebra needs no threads of its own.
 test: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto -rs
+
+# The solver's and the samplers' own tests, on the kernels that need no hand-written LLVM.
+test-plain: $(VENV)/.test
+	GLMRESERVE_SIMD=0 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q tests/numerics/test_draws.py \
+		tests/numerics/test_refit.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,6 +1,8 @@
 """The bootstrap against statsmodels, against its peers, and against drawing its random numbers."""
 
+import os
 import warnings
+from unittest import mock
 
 import numpy as np
 import patsy
@@ -97,6 +99,8 @@ def main():
         "| Gain from all cores |\n|---|--:|--:|--:|--:|--:|--:|"
     )
     glm_case(f"10 by 10, `{CHAIN_LADDER}`", taylor_ashe, CHAIN_LADDER, 100_000, "500, aim 1,000")
+    with mock.patch.dict(os.environ, GLMRESERVE_SIMD="0"):
+        glm_case("The same, `GLMRESERVE_SIMD=0`", taylor_ashe, CHAIN_LADDER, 20_000, "")
     glm_case(f"10 by 10, `{HOERL}`", taylor_ashe, HOERL, 100_000, 400)
     glm_case(f"40 by 40, `{CHAIN_LADDER}`", simulated(40, 40), CHAIN_LADDER, 10_000, 250)
     peer_cases(taylor_ashe)

@@ -1,4 +1,4 @@
-"""Writing files so that a failure leaves nothing half-written.
+"""Writing files so that a failure leaves nothing half-written, and hashing source files.
 
 Nothing here uses `tempfile`: on Windows it takes a denied folder for a clash of names, and tries
 other names almost for ever (CPython issue 66305).
@@ -6,6 +6,7 @@ other names almost for ever (CPython issue 66305).
 
 from __future__ import annotations
 
+import hashlib
 import os
 import shutil
 import uuid
@@ -128,3 +129,14 @@ def _put(source: Path | None, target: Path) -> None:
         target.unlink(missing_ok=True)
     else:
         source.replace(target)
+
+
+def hash_code(folder: Path) -> str:
+    """The SHA-256 of the modules under a folder, wherever it is and whatever their line endings."""
+    modules = {
+        path.relative_to(folder).with_suffix("").parts: path for path in folder.rglob("*.py")
+    }
+    # What cannot be imported, such as an editor's backup, is not code.
+    names = sorted(name for name in modules if all(map(str.isidentifier, name)))
+    code = [(name, modules[name].read_bytes().splitlines()) for name in names]
+    return hashlib.sha256(ascii(code).encode()).hexdigest()

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from glmreserve.design.identification import gram, independent_columns
-from glmreserve.numerics.lanes import WIDTH
 from glmreserve.numerics.newton import System, solve_groups
 from glmreserve.numerics.valuation import Valuation
 from glmreserve.results import Floats, Mask
@@ -21,12 +20,12 @@ class BatchSolver:
         matrix, penalty = design.matrix[self._cells], problem.penalty
         weights, family = problem.weights[self._cells], problem.family
 
-        # Aliased columns are chosen among the heaviest, which replicates least often put at zero.
-        live = means[self._cells] != 0
-        heaviness = np.diag(gram(matrix, weights * family.information(means[self._cells])))
-        products = gram(matrix, live)
-        chosen = independent_columns(products, np.diag(penalty) > 0, np.argsort(heaviness))
-        held = ~chosen & (np.diag(products) > 0)
+        # Aliased columns are chosen among the best informed, which replicates seldom put at zero.
+        nonzero = means[self._cells] != 0
+        information = np.diag(gram(matrix, weights * family.information(means[self._cells])))
+        products = gram(matrix, nonzero)
+        chosen = independent_columns(products, np.diag(penalty) > 0, np.argsort(information))
+        aliased = ~chosen & (np.diag(products) > 0)
 
         # Big blocks go first. Within one, late levels go first: they meet the fewest other levels.
         block_size = np.bincount(design.block_of, weights=np.diag(products) > 0)
@@ -47,28 +46,17 @@ class BatchSolver:
             first,
             stored.sum(axis=1).cumsum() - np.arange(order.size) - 1,
             penalty[stored] if penalty.any() else np.empty(0),
-            held[order],
+            aliased[order],
             float(family.power),
             float(family.link),
         )
 
     def solve(self, y: Floats, dead: Mask) -> tuple[Floats, Mask]:
         """Coefficients by replicates, and which replicates converged."""
-        count = y.shape[1]
         if self._cells.size < len(y):
             y = y[self._cells]
-        grouped_dead = _to_groups(dead[self._order])
-        grouped = np.empty_like(grouped_dead)
-        converged = solve_groups(self._system, self._start, _to_groups(y), grouped_dead, grouped)
-        coef = np.empty(dead.shape)
-        coef[self._order] = grouped.transpose(1, 0, 2).reshape(len(coef), -1)[:, :count]
-        return coef, converged.ravel()[:count] > 0
-
-
-def _to_groups(block: np.ndarray) -> Floats:
-    """Rows by replicates as groups by rows by lanes; the last replicate fills any spare lanes."""
-    spare = -block.shape[1] % WIDTH
-    if spare:
-        block = np.pad(block, ((0, 0), (0, spare)), mode="edge")
-    grouped = block.reshape(len(block), -1, WIDTH).transpose(1, 0, 2)
-    return np.array(grouped, dtype=float, order="C")
+        y, dead = np.require(y, float, ["C", "W"]), np.ascontiguousarray(dead[self._order])
+        ordered, coef = np.empty(dead.shape), np.empty(dead.shape)
+        converged = solve_groups(self._system, self._start, y, dead, ordered)
+        coef[self._order] = ordered
+        return coef, converged[: y.shape[1]] > 0

@@ -1,8 +1,8 @@
 """The fast solver: Newton's method on several replicates at once, for any design.
 
-It takes full steps from a warm start and gives up on whatever is unusual; the careful solver in
-`solver` finishes those replicates. The Hessian is stored by rows from each row's first nonzero
-(a skyline), so the largest factor, whose block is diagonal, costs next to nothing to eliminate.
+It starts from the actual fit and has no line search; replicates that do not converge go to the
+general solver in `solver`. The Hessian is stored by rows from each row's first nonzero (a skyline),
+so the factor with most levels, whose block is diagonal, costs next to nothing to eliminate.
 """
 
 from __future__ import annotations
@@ -16,19 +16,19 @@ from glmreserve.numerics.lanes import (
     WIDTH,
     absolute,
     any_lane,
+    broadcast,
     exp,
     load,
     log,
     maximum,
-    spread,
     store,
     where,
 )
 from glmreserve.results import Floats, Ints, Mask
 
 _MAX_ITERATIONS = 30
-_LAST_STEP = 1e-4  # Newton's error is the square of its last step
-_SINGULAR = 1e-10
+_STEP_TOLERANCE = 1e-4  # Newton's error is the square of its last step
+_PIVOT_TOLERANCE = 1e-10
 
 
 class System(NamedTuple):
@@ -42,80 +42,93 @@ class System(NamedTuple):
     first: Ints  # each Hessian row's first stored column
     base: Ints  # entry (i, j) of the Hessian is at base[i] + j
     penalty: Floats  # stored like the Hessian; empty without a prior
-    held: Mask  # aliased columns, which keep their starting value
+    aliased: Mask  # columns that keep their starting value
     power: float
     link: float
 
 
 @kernel
-def solve_groups(system: System, start: Floats, y: Floats, dead: Floats, coef: Floats) -> Floats:
-    """Fill `coef`, with NaN for a column that no live cell informs; give 1 where it converged.
+def solve_groups(system: System, start: Floats, y: Floats, dead: Mask, coef: Floats) -> Floats:
+    """Fill `coef`, with NaN for a column that has no information; give 1 where it converged.
 
-    `y` is groups by cells by lanes; `dead` (1 for a level at zero) and `coef` are groups by
-    columns by lanes.
+    `y` is cells by replicates; `dead` (the levels whose mean is zero) and `coef` are columns by
+    replicates. They are solved in groups of `WIDTH`.
     """
-    cells, columns = system.weight.size, start.size
-    eta, weight, change = np.empty((3, cells, WIDTH))
-    gradient, pivot, informed = np.empty((3, columns, WIDTH))
+    cells, columns, count = system.weight.size, start.size, y.shape[1]
+    response, eta, weight, change = np.empty((4, cells, WIDTH))
+    beta, at_zero, gradient, pivot, support = np.empty((5, columns, WIDTH))
     hessian = np.empty((system.base[columns - 1] + columns, WIDTH))
-    converged = np.empty((len(y), WIDTH))
-    for group in range(len(y)):
-        beta = coef[group]
-        _begin(system, start, dead[group], beta, eta, weight, informed)
-        running, solved, cautious = spread(1.0), spread(0.0), spread(0.0)
+    converged = np.empty(count + WIDTH)
+    for first in range(0, count, WIDTH):
+        _gather(y, first, response)
+        _gather(dead, first, at_zero)
+        _initialise(system, start, at_zero, beta, eta, weight, support)
+        active, solved, use_fisher = broadcast(1.0), broadcast(0.0), broadcast(0.0)
         for _ in range(_MAX_ITERATIONS):
-            _accumulate(system, y[group], weight, eta, beta, cautious, gradient, hessian)
-            indefinite, singular = _factorise(system, informed, hessian, pivot)
+            _derivatives(system, response, weight, eta, beta, use_fisher, gradient, hessian)
+            indefinite, singular = _factorise(system, support, hessian, pivot)
             _substitute(system, hessian, pivot, gradient)
-            size = _advance(
-                system, gradient, weight, running * (1.0 - indefinite), beta, eta, change
-            )
-            finished = running * (1.0 - indefinite) * (1.0 - cautious) * (size < _LAST_STEP)
+            moving = active * (1.0 - indefinite)
+            size = _take_step(system, gradient, weight, moving, beta, eta, change)
+            finished = moving * (1.0 - use_fisher) * (size < _STEP_TOLERANCE)
             solved += finished * (1.0 - singular)
-            running *= (1.0 - finished) * (size < np.inf)
-            # Away from a maximum the observed curvature can be negative: stay cautious until near.
-            cautious = maximum(indefinite, cautious * (size > 0.1))
-            if not any_lane(running):
+            active *= (1.0 - finished) * (size < np.inf)
+            # Far from the maximum the observed information can be indefinite. Until the steps are
+            # small, each cell then has at least its expected (Fisher) information.
+            use_fisher = maximum(indefinite, use_fisher * (size > 0.1))
+            if not any_lane(active):
                 break
         for j in range(columns):
-            store(beta, j, where(load(informed, j), load(beta, j), np.nan))
-        store(converged, group, solved)
+            for lane in range(min(WIDTH, count - first)):
+                coef[j, first + lane] = beta[j, lane] if support[j, lane] else np.nan
+        store(converged, first // WIDTH, solved)
     return converged
 
 
 @step
-def _begin(
+def _gather(block: Any, first: int, group: Floats) -> None:
+    """Copy the replicates from `first` on; the last replicate fills any spare lanes."""
+    for row in range(len(group)):
+        for lane in range(WIDTH):
+            group[row, lane] = block[row, min(first + lane, block.shape[1] - 1)]
+
+
+@step
+def _initialise(
     system: System,
     start: Floats,
     dead: Floats,
     beta: Floats,
     eta: Floats,
     weight: Floats,
-    informed: Floats,
+    support: Floats,
 ) -> None:
-    """Start every lane at `start`, with no weight on the cells of its dead levels."""
+    """Start every lane at `start`, with no weight on the cells of levels whose mean is zero.
+
+    A column's `support` is the weight of its cells plus its prior precision.
+    """
     for j in range(start.size):
         store(beta, j, start[j])
-        store(informed, j, system.penalty[system.base[j] + j] if system.penalty.size else 0.0)
+        store(support, j, system.penalty[system.base[j] + j] if system.penalty.size else 0.0)
     for cell in range(system.weight.size):
-        predictor, live = system.offset[cell], spread(system.weight[cell])
+        predictor, cell_weight = system.offset[cell], broadcast(system.weight[cell])
         for k in range(system.row_start[cell], system.row_start[cell + 1]):
             predictor += system.value[k] * start[system.column[k]]
-            live *= 1.0 - load(dead, system.column[k])
+            cell_weight *= 1.0 - load(dead, system.column[k])
         for k in range(system.row_start[cell], system.row_start[cell + 1]):
-            store(informed, system.column[k], load(informed, system.column[k]) + live)
-        store(eta, cell, where(live, predictor, 1.0))
-        store(weight, cell, live)
+            store(support, system.column[k], load(support, system.column[k]) + cell_weight)
+        store(eta, cell, where(cell_weight, predictor, 1.0))
+        store(weight, cell, cell_weight)
 
 
 @step
-def _accumulate(
+def _derivatives(
     system: System,
     y: Floats,
     weight: Floats,
     eta: Floats,
     beta: Floats,
-    cautious: Any,
+    use_fisher: Any,
     gradient: Floats,
     hessian: Floats,
 ) -> None:
@@ -135,14 +148,14 @@ def _accumulate(
         if power == 0 and link == 1:
             score, curvature = w * (load(y, cell) - predictor), w
         else:
-            log_mean, rate = predictor, spread(1.0)
+            log_mean, rate = predictor, broadcast(1.0)
             if link != 0:
                 log_mean, rate = log(predictor) / link, 1.0 / (link * predictor)
             actual = load(y, cell) * exp((1 - power) * log_mean) if power != 1 else load(y, cell)
-            expected = exp((2 - power) * log_mean) if power != 2 else spread(1.0)
+            expected = exp((2 - power) * log_mean) if power != 2 else broadcast(1.0)
             observed = (2 - power - link) * expected - (1 - power - link) * actual
             score = w * rate * (actual - expected)
-            curvature = w * rate * rate * where(cautious, maximum(expected, observed), observed)
+            curvature = w * rate * rate * where(use_fisher, maximum(expected, observed), observed)
         begin = system.row_start[cell]
         for k in range(begin, system.row_start[cell + 1]):
             i, x = system.column[k], system.value[k]
@@ -154,17 +167,17 @@ def _accumulate(
 
 
 @step
-def _factorise(system: System, informed: Floats, hessian: Floats, pivot: Floats) -> Any:
-    """L D L' in place, with 1 / D in `pivot` and 0 there for a column that cannot move.
+def _factorise(system: System, support: Floats, hessian: Floats, pivot: Floats) -> Any:
+    """L D L' in place, with 1 / D in `pivot` and 0 there for an aliased or singular column.
 
-    Gives the lanes that are indefinite, and those that have lost more rank than their dead
-    levels explain.
+    Gives the lanes that are indefinite, and those that have lost more rank than their levels
+    at zero explain.
     """
-    indefinite, lost = spread(0.0), spread(0.0)
+    indefinite, deficiency = broadcast(0.0), broadcast(0.0)
     for i in range(len(pivot)):
         row, first = system.base[i], system.first[i]
-        if system.held[i]:
-            lost -= 1.0 - (load(informed, i) > 0.0)
+        if system.aliased[i]:
+            deficiency -= 1.0 - (load(support, i) > 0.0)
             store(pivot, i, 0.0)
             for j in range(first, i):
                 store(hessian, row + j, 0.0)
@@ -174,22 +187,22 @@ def _factorise(system: System, informed: Floats, hessian: Floats, pivot: Floats)
             for k in range(max(first, system.first[j]), j):
                 total -= load(hessian, row + k) * load(hessian, above + k)
             store(hessian, row + j, total)
-        rest = load(hessian, row + i)
-        noise = _SINGULAR * absolute(rest)
+        diagonal = load(hessian, row + i)
+        tolerance = _PIVOT_TOLERANCE * absolute(diagonal)
         for j in range(first, i):
             multiplier = load(hessian, row + j) * load(pivot, j)
-            rest -= multiplier * load(hessian, row + j)
+            diagonal -= multiplier * load(hessian, row + j)
             store(hessian, row + j, multiplier)
-        usable = rest > noise
-        store(pivot, i, where(usable, 1.0 / rest, 0.0))
-        indefinite = maximum(indefinite, rest + noise < 0.0)
-        lost += (1.0 - usable) * (load(informed, i) > 0.0)
-    return indefinite, lost > 0.0
+        positive = diagonal > tolerance
+        store(pivot, i, where(positive, 1.0 / diagonal, 0.0))
+        indefinite = maximum(indefinite, diagonal + tolerance < 0.0)
+        deficiency += (1.0 - positive) * (load(support, i) > 0.0)
+    return indefinite, deficiency > 0.0
 
 
 @step
 def _substitute(system: System, hessian: Floats, pivot: Floats, vector: Floats) -> None:
-    """Turn the gradient in `vector` into the Newton step."""
+    """Forward and back substitution: turn the gradient in `vector` into the Newton step."""
     for i in range(len(vector)):
         total, row = load(vector, i), system.base[i]
         for j in range(system.first[i], i):
@@ -204,7 +217,7 @@ def _substitute(system: System, hessian: Floats, pivot: Floats, vector: Floats) 
 
 
 @step
-def _advance(
+def _take_step(
     system: System,
     direction: Floats,
     weight: Floats,
@@ -213,21 +226,21 @@ def _advance(
     eta: Floats,
     change: Floats,
 ) -> Any:
-    """Step the `moving` lanes, shortened if need be; give the full step's largest effect."""
+    """Take a damped step in the `moving` lanes; give the full step's largest change in `eta`."""
     linear = system.power == 0 and system.link == 1
     relative = system.link != 0 and not linear
-    size, check = spread(0.0), spread(0.0)
+    size, nan_check = broadcast(0.0), broadcast(0.0)
     for cell in range(len(eta)):
-        total = spread(0.0)
+        total = broadcast(0.0)
         for k in range(system.row_start[cell], system.row_start[cell + 1]):
             total += system.value[k] * load(direction, system.column[k])
         total = where(load(weight, cell), total, 0.0)
         store(change, cell, total)
         size = maximum(absolute(total / load(eta, cell) if relative else total), size)
-        check += total
-    size += 0.0 * check  # NaN anywhere must reach the result
-    longest = np.inf if linear else 0.75 if relative else 2.0
-    length = where(size > longest, longest / size, 1.0)
+        nan_check += total
+    size += 0.0 * nan_check  # NaN anywhere must reach the result
+    max_step = np.inf if linear else 0.75 if relative else 2.0
+    length = where(size > max_step, max_step / size, 1.0)
     for cell in range(len(eta)):
         store(eta, cell, load(eta, cell) + where(moving, length * load(change, cell), 0.0))
     for j in range(len(beta)):

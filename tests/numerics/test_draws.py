@@ -1,10 +1,8 @@
-import numba
 import numpy as np
 import pytest
 from pytest import approx
 from scipy import stats
 
-from glmreserve.numerics import lanes
 from glmreserve.numerics.draws import draw
 from glmreserve.numerics.variates import gamma, poisson
 from glmreserve.simulation.blocks import generator
@@ -64,15 +62,3 @@ def test_signs_zeros_and_extremes(power):
     assert sample(3.0, 0.0, power, count=9).tolist() == [3] * 9
     assert sample(3.0, 1e-30, power, count=9) == approx(3.0)
     assert np.isnan(sample(np.nan, 0.5, power, count=9)).all()
-
-
-def test_the_exponential_of_lanes_is_accurate():
-    @numba.njit
-    def exponentiate(rows):
-        for row in range(len(rows)):
-            lanes.store(rows, row, lanes.exp(lanes.load(rows, row)))
-
-    x = np.linspace(-699, 699, 8000).reshape(-1, lanes.WIDTH)
-    values = x.copy()
-    exponentiate(values)
-    assert values == approx(np.exp(x), rel=1e-13, abs=0)

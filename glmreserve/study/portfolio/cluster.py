@@ -12,7 +12,7 @@ from typing import Any
 
 from glmreserve.errors import OptionError, SimulationError, listing, warn
 from glmreserve.methods.quiet import quietly
-from glmreserve.study.portfolio.fingerprints import library_versions
+from glmreserve.study.portfolio.fingerprints import hash_source, library_versions
 from glmreserve.study.portfolio.jobs import Job, Outcome, run_job
 from glmreserve.study.portfolio.local import Finished
 
@@ -61,7 +61,7 @@ def connected(client: Any) -> Iterator[Any]:
 
 def run_on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
     """Each job with its outcomes, as they finish. Dask repeats the jobs of a worker that stops."""
-    waiting, versions, patience = iter(jobs), library_versions(), _Patience()
+    waiting, versions, patience = iter(jobs), _software(), _Patience()
     running: dict[Any, Job] = {}
     try:
         while True:
@@ -124,9 +124,14 @@ def _collect(future: Any, job: Job) -> list[Outcome] | None:
         return [run.failed(cause) for run in job.runs]
 
 
+def _software() -> dict[str, str]:
+    """What a worker must share with the client. One version number can cover different code."""
+    return library_versions() | {"glmreserve source code": hash_source()[:12]}
+
+
 def _simulate(job: Job, versions: Mapping[str, str]) -> list[Outcome]:
     """What a worker runs. Each job checks the versions, since workers may join at any time."""
-    here = library_versions()
+    here = _software()
     if other := [f"{n} {here.get(n)}, not {v}" for n, v in versions.items() if here.get(n) != v]:
         raise SimulationError(
             f"A worker has {listing(other)}, so its figures could differ. Install the same "

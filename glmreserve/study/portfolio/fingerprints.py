@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 import glmreserve
+from glmreserve.files import hash_code
 from glmreserve.triangle.triangle import Triangle
 
 _LIBRARIES = ("numba", "numpy", "pandas", "patsy", "scipy", "tweedie")
@@ -71,5 +72,4 @@ def _installed() -> dict[str, str]:
 @functools.cache
 def hash_source() -> str:
     """The SHA-256 of this package's code, which in a checkout can change under one version."""
-    files = sorted(Path(glmreserve.__file__).parent.rglob("*.py"))
-    return hash_content([hash_file(file) for file in files])
+    return hash_code(Path(glmreserve.__file__).parent)

@@ -78,6 +78,12 @@ def test_a_worker_with_other_versions_is_refused(client, study_file, monkeypatch
         gr.run_study(study_file(), client=client)
 
 
+def test_a_worker_with_other_code_of_one_version_is_refused(client, study_file, monkeypatch):
+    monkeypatch.setattr(cluster_module, "hash_source", lambda: "edited")
+    with pytest.raises(gr.SimulationError, match=r"has glmreserve source code \w{12}, not edited"):
+        gr.run_study(study_file(), client=client)
+
+
 def test_same_numbers_when_a_worker_is_killed(client, portfolio):
     path, alone = portfolio
     pids, held = client.run(os.getpid), []

@@ -1,0 +1,75 @@
+"""Compiled kernels on disk.
+
+numba's own cache misses a change to any file but the kernel's, hands damaged machine code to LLVM,
+which aborts, and on Windows can hang in a folder that denies access (CPython issue 66305).
+"""
+
+from __future__ import annotations
+
+import hashlib
+import pickle
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+from numba.misc.appdirs import user_cache_dir
+
+from glmreserve.files import atomic_path, hash_code
+
+_HERE = Path(__file__).parent
+_STAMP = f"{hash_code(_HERE)} {numba.__version__} {llvmlite.__version__}".encode()
+
+
+class KernelCache(NullCache):
+    """A file for each signature, behind a checksum of its content and of this folder's code.
+
+    Any failure to read or write only means compiling again.
+    """
+
+    announced = False
+
+    def __init__(self, function: Any) -> None:
+        self._name, code = f"{function.__module__}.{function.__qualname__}", function.__code__
+        own = code.co_firstlineno, [cell.cell_contents for cell in function.__closure__ or ()]
+        self._stamp = _STAMP + Path(code.co_filename).read_bytes() + dumps(own)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """The stored kernel, or None to have numba compile it."""
+        target_context.refresh()
+        for path in self._paths(sig, target_context):
+            with suppress(Exception):
+                stored = path.read_bytes()
+                if stored == self._with_checksum(stored[32:]):
+                    return CompileResult._rebuild(target_context, *pickle.loads(stored[32:]))
+        if not KernelCache.announced and sys.stderr is not None:
+            KernelCache.announced = True
+            print("glmreserve: compiling kernels; this takes a few seconds, once.", file=sys.stderr)
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        """Store a kernel in the first folder that takes it."""
+        for path in self._paths(sig, cres.target_context):
+            with suppress(Exception):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with atomic_path(path) as scratch:
+                    scratch.write_bytes(self._with_checksum(dumps(cres._reduce())))
+                return
+
+    def _paths(self, sig: Any, context: Any) -> list[Path]:
+        with suppress(Exception):
+            # Installations, Pythons and processors that share a folder each have their own file.
+            key = ascii((_HERE, sys.version, context.codegen().magic_tuple(), sig))
+            name = f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc"
+            if named := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
+                return [Path(named, name)]
+            return [_HERE / "__pycache__" / name, Path(user_cache_dir("numba", False), name)]
+        return []
+
+    def _with_checksum(self, content: bytes) -> bytes:
+        return hashlib.sha256(self._stamp + content).digest() + content
