@@ -89,6 +89,20 @@ def suggestion(word: object, choices: Iterable[object]) -> str:
     return f" Did you mean {names[close[0]]!r}?" if close else ""
 
 
+def as_float(value: Any) -> float:
+    """A number as a float, which is infinite for an integer too large to be one."""
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def _shown(value: object) -> str:
+    # Python refuses to print an integer of thousands of digits.
+    huge = isinstance(value, numbers.Rational) and math.isinf(as_float(value))
+    return "a number of over 308 digits" if huge else repr(value)
+
+
 def check_choice(name: str, value: object, choices: Collection[Any]) -> None:
     """Refuse a value that is not among the choices, and list them."""
     if not isinstance(value, Hashable) or value not in choices:
@@ -99,17 +113,19 @@ def check_choice(name: str, value: object, choices: Collection[Any]) -> None:
 def check_count(name: str, value: Any, low: int, high: float = math.inf) -> int:
     """A whole number from `low` to `high`, as an int."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and low <= value <= high and value != math.inf and value == int(value)):
+    if not (
+        is_number and low <= value <= high and as_float(value) != math.inf and value == int(value)
+    ):
         span = f"of at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
-        raise OptionError(f"{name} is {value!r}; give a whole number {span}.")
+        raise OptionError(f"{name} is {_shown(value)}; give a whole number {span}.")
     return int(value)
 
 
 def check_number(name: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
     """A finite number strictly between the bounds, as a float."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_number and above < value < below):
+    if not (is_number and above < as_float(value) < below):
         bounds = [f" above {above:g}"] * (above > -math.inf)
         bounds += [f" below {below:g}"] * (below < math.inf)
-        raise OptionError(f"{name} is {value!r}; give a finite number{' and'.join(bounds)}.")
+        raise OptionError(f"{name} is {_shown(value)}; give a finite number{' and'.join(bounds)}.")
     return float(value)

@@ -95,7 +95,7 @@ def _read_matrix(correlation: Any) -> tuple[Floats, tuple[str, ...] | None]:
         correlation = correlation.iloc[:, [columns.index(label) for label in labels]]
     try:
         matrix = np.array(correlation, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         matrix = np.empty(0)
     if matrix.ndim != 2 or not 0 < matrix.shape[0] == matrix.shape[1]:
         raise OptionError("A correlation matrix must be a square table of numbers.")

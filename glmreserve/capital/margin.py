@@ -190,7 +190,7 @@ def _pattern(run_off: Any, curve: Curve | None) -> Floats:
 def _amounts(name: str, values: Any) -> Floats:
     try:
         amounts = np.array(values, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         amounts = np.empty(0)
     if amounts.ndim != 1 or not amounts.size or not np.isfinite(amounts).all():
         source = "a GLM's simulation" if name == "scr" else "a fitted GLM"

@@ -100,7 +100,7 @@ def _aligned(table: Any, triangle: Triangle) -> Floats:
             named = table.rename(index=str, columns=str)
             table = named.loc[list(map(str, triangle.origins)), list(map(str, triangle.ages))]
         values = np.asarray(table, dtype=float)
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError, OverflowError):
         values = np.empty(0)
     if values.shape != triangle.shape:
         raise DataError(

@@ -40,7 +40,10 @@ class Distribution(Result):
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        samples = np.array(self.samples, dtype=float)
+        try:
+            samples = np.array(self.samples, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            samples = np.empty(0)
         if samples.ndim != 1 or not samples.size or not np.isfinite(samples).all():
             raise SimulationError(f"The samples of {self.name} must be a row of finite numbers.")
         object.__setattr__(self, "samples", samples)
@@ -150,7 +153,7 @@ _STATISTICS = ("mean", "sd", "cv", "var", "tvar")
 def _levels(q: Any) -> Floats:
     try:
         levels = np.asarray(q, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         levels = np.array(np.nan)
     if not ((levels >= 0) & (levels <= 1)).all():
         raise OptionError(f"The level is {q!r}; give a probability from 0 to 1, such as 0.995.")

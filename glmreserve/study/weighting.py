@@ -104,7 +104,7 @@ def _given(members: Mapping[str, Member], weights: Any) -> Weighting:
         weights = [weights.get(name, 0.0) for name in members]
     try:
         values = np.array(weights, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         values = np.empty(0)
     usable = values.shape == (len(members),) and (values >= 0).all() and 0 < values.sum() < np.inf
     if not usable:

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import DataError
+from glmreserve.errors import DataError, as_float
 from glmreserve.results import Floats, Mask
+from glmreserve.triangle.limits import MAX_AMOUNT
 from glmreserve.triangle.options import Reading, option
 from glmreserve.triangle.words import text
 
@@ -106,8 +107,12 @@ def parse_amounts(cells: Any, reading: Reading, place: Callable[[int], str]) -> 
         values, dashes = cells.astype(float), np.zeros(len(cells), dtype=bool)
     else:
         values, dashes = _parse_objects(cells.astype(object), reading, place)
-    if np.isinf(values).any():
-        raise DataError(f"The amount at {place(int(np.isinf(values).argmax()))} is infinite.")
+    huge = np.abs(values) > MAX_AMOUNT
+    if huge.any():
+        raise DataError(
+            f"The amount at {place(int(huge.argmax()))} is infinite, or over {MAX_AMOUNT:g} in "
+            "size. Correct the cell."
+        )
     return values, dashes
 
 
@@ -134,7 +139,7 @@ def _parse_objects(
     doubtful = []
     for position, cell in enumerate(distinct):
         if isinstance(cell, numbers.Real | decimal.Decimal) and not isinstance(cell, bool):
-            values[position] = float(cell)
+            values[position] = as_float(cell)
             continue
         bare = _bare(text(cell))
         number = _number(bare, mark or ".")

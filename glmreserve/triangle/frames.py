@@ -68,7 +68,7 @@ def _from_array(table: Any) -> Wide:
         raise DataError(f"A wide table has rows and columns; this has shape {np.shape(table)}.")
     _check_periods(*table.shape)
     cells = (
-        np.ma.filled(table.astype(float), np.nan)
+        np.ma.filled(table.astype(object if table.dtype == object else float), np.nan)
         if np.ma.isMaskedArray(table)
         else np.asarray(table)
     )

@@ -15,6 +15,8 @@ MAX_WORKBOOK_BYTES = 400 * 2**20
 MAX_SHEET_CELLS = 10_000_000
 #: Rows times columns of a long text or Parquet file.
 MAX_TABLE_CELLS = 200_000_000
+#: Squares of amounts must stay within floating point.
+MAX_AMOUNT = 1e150
 MAX_SEGMENTS = 20_000
 #: The cells of all the triangles read from one table.
 MAX_SEGMENT_CELLS = 100_000_000

@@ -21,6 +21,7 @@ from glmreserve.errors import (
 from glmreserve.results import Floats, Frozen, Ints, Mask
 from glmreserve.triangle import display, regrouping
 from glmreserve.triangle.cautions import shape_cautions
+from glmreserve.triangle.limits import MAX_AMOUNT
 from glmreserve.triangle.options import Reading, TableOptions
 from glmreserve.triangle.periods import GRAIN_MONTHS, Periods
 from glmreserve.triangle.valuations import cut_off_diagonal
@@ -204,8 +205,8 @@ class Triangle(Frozen):
             values = [given[str(origin)] for origin in self.origins]
         try:
             vector = np.array(values, dtype=float)
-        except (TypeError, ValueError):
-            raise DataError(f"{name} must be numbers, one for each origin.") from None
+        except (TypeError, ValueError, OverflowError):
+            raise DataError(f"{name} must be finite numbers, one for each origin.") from None
         if vector.ndim == 0:
             vector = np.full(len(self.origins), vector)
         if vector.shape != (len(self.origins),):
@@ -215,6 +216,9 @@ class Triangle(Frozen):
         unusable = [self.origins[row] for row in np.flatnonzero(~np.isfinite(vector))]
         if unusable:
             raise DataError(f"{name} is not a number for origin {listing(unusable)}; give one.")
+        if np.abs(vector).max() > MAX_AMOUNT:
+            origin = self.origins[np.abs(vector).argmax()]
+            raise DataError(f"{name} is over {MAX_AMOUNT:g} for origin {origin}; correct it.")
         return vector
 
     def with_exposure(self, exposure: Any) -> Triangle:

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmreserve.errors import as_float
+
 _TYPOGRAPHY = {
     **dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2015\u2212"), "-"),
     **dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad\x1a\0")),
@@ -69,7 +71,7 @@ def text(cell: Any) -> str:
     if cell is None or cell is pd.NA or cell is pd.NaT:
         return ""
     if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
-        number = float(cell)
+        number = as_float(cell)
         return "" if np.isnan(number) else str(int(number) if number.is_integer() else number)
     return str(cell)
 

@@ -93,7 +93,7 @@ def _moments(sd: Any, bias: Any) -> tuple[Floats, Floats]:
 def _numbers(name: str, values: Any) -> Floats:
     try:
         array = np.array(values, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise OptionError(f"{name} must be numbers, in the order of the methods.") from None
     if not np.isfinite(array).all():
         raise OptionError(f"{name} holds a value that is missing or infinite; give finite numbers.")

@@ -110,7 +110,7 @@ def method_errors(
     check_choice("biased", biased, (True, False))
     try:
         table = pd.DataFrame(indications).astype(float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise DataError("indications must be a table of numbers, origins by methods.") from None
     if len(table) < FEWEST_ORIGINS:
         raise DataError("The history is too short: errors need at least two past origins.")
@@ -128,7 +128,7 @@ def _by_row(table: pd.DataFrame, values: Any, name: str) -> Floats:
         values = [values.get(label, np.nan) for label in table.index]
     try:
         return np.broadcast_to(np.array(values, dtype=float), len(table))
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise DataError(f"{name} must be {len(table)} numbers, one for each origin.") from None
 
 

@@ -176,7 +176,7 @@ def _percentiles(result: Any) -> dict[Any, Floats]:
     given = result if isinstance(result, Mapping | pd.DataFrame) else {"Outcomes": result}
     try:
         series = {name: np.asarray(values, dtype=float) for name, values in given.items()}
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         series = {}
     if not series:
         raise style.wrong_kind("pp", "a back-test, a comparison or percentiles", result)
