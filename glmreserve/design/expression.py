@@ -176,7 +176,7 @@ class Evaluator:
             case ast.Name(name):
                 return self._names[name]
             case ast.List(items) | ast.Tuple(items):
-                return [self._walk(item) for item in items]
+                return _short_list([self._walk(item) for item in items])
             case ast.UnaryOp(operator, operand):
                 return _apply(operator, self._walk(operand))
             case ast.BinOp(left, operator, right):
@@ -192,9 +192,18 @@ class Evaluator:
         raise AssertionError(f"{node} passed the check but has no rule")
 
 
+def _short_list(items: list[Any]) -> list[Any]:
+    """Knots, levels or a matrix of constraints. Any other list would multiply the cells."""
+    for item in items:
+        if np.ndim(item) > isinstance(item, list):
+            raise ValueError("a list may hold only single numbers, or rows of them")
+    return items
+
+
 def _apply(operator: ast.AST, *operands: Any) -> Any:
     if any(isinstance(operand, functions.Factor | str | list) for operand in operands):
         raise ValueError("arithmetic needs numbers, not a factor, text or list")
+    functions.check_shapes(*operands)
     if type(operator) in _LOGIC:
         # `DY > 3 & OY > 2` reads as `DY > (3 & OY) > 2`, which nobody means.
         if any(np.asarray(operand).dtype != bool for operand in operands):

@@ -103,6 +103,21 @@ def _inestimable_message(design: Design, cell: int, involved: Ints) -> str:
     return f"{start}it needs the term {terms}, and no cell in the fit informs {level}. {remedy}"
 
 
+def extrapolation(design: Design, fitted: Mask, cells: Mask, extension: Floats) -> Floats:
+    """The root of x (X' X)^-1 x' for `cells`: at most 1 if they are `fitted`, and more beyond.
+
+    It rests on the design alone. Penalised columns are left out, as their priors hold them.
+    """
+    products, penalised = gram(design.matrix, fitted), np.diag(design.precision) > 0
+    basis = independent_columns(products, penalised) & ~penalised
+    size = np.sqrt(np.diag(products)[basis])
+    values, vectors = np.linalg.eigh(products[np.ix_(basis, basis)] / np.outer(size, size))
+    root = extension[:, basis] @ (vectors / size[:, None] / np.sqrt(values.clip(min=1e-16)))
+    rows = np.flatnonzero(cells)
+    chunks = np.array_split(rows, 1 + rows.size * size.size // 4_000_000)
+    return np.concatenate([np.hypot.reduce(design.matrix[c] @ root, 1, initial=0) for c in chunks])
+
+
 def is_chain_ladder(design: Design) -> bool:
     """Whether the design spans exactly an effect for each origin and one for each age."""
     grid, cells = design.grid, design.modelled

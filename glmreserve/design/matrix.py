@@ -23,6 +23,9 @@ from glmreserve.results import Floats, Frozen, Ints, Mask
 
 MAX_COLUMNS = 2500
 MAX_ENTRIES = 50_000_000
+# Solving takes the cube of the columns, however few the cells, so a small triangle gets fewer.
+_COLUMNS_PER_CELL, _COLUMNS_ALWAYS_ALLOWED = 2, 500
+_LARGEST = 1e100  # weighted sums of squares must neither overflow nor vanish
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +128,7 @@ def build_design(
         build = _walk_block if term.prior == "walk" else _product_block
         blocks.append(build(term, evaluator))
         columns, entries = zip(*((len(b.labels), b.matrix.nnz) for b in blocks), strict=True)
-        _check_size(term, sum(columns), sum(entries))
+        _check_size(term, grid, sum(columns), sum(entries))
     if any(block.has_levels and block.term.factors for block in blocks):
         blocks = [block for block in blocks if block.term.factors]
     offset = np.zeros(grid.size)
@@ -144,8 +147,10 @@ def _product_block(term: Term, evaluator: Evaluator) -> Block:
         value = evaluator.on_cells(code)
         if not isinstance(value, Factor):
             width = values.shape[1] * value.shape[1]
-            _check_size(term, width, width * cells.size)
+            _check_size(term, grid, width, width * cells.size)
+            _check_magnitude(term, value)
             values, numeric = (values[:, :, None] * value[:, None]).reshape(cells.size, -1), True
+            _check_magnitude(term, values)
         elif is_calendar_factor(code) and not term.prior:
             by_calendar = True
         else:
@@ -156,7 +161,7 @@ def _product_block(term: Term, evaluator: Evaluator) -> Block:
         combined = group * cells.size + np.unique(levels, return_inverse=True)[1]
         _, example, group = np.unique(combined, return_index=True, return_inverse=True)
     width, periods = values.shape[1], int(grid.period[-1]) if by_calendar else 1
-    _check_size(term, example.size * width * periods, values.size)
+    _check_size(term, grid, example.size * width * periods, values.size)
     columns = (group[:, None] * width + np.arange(width)) * periods
     if by_calendar:
         columns += grid.period[cells, None] - 1
@@ -177,17 +182,22 @@ def _product_block(term: Term, evaluator: Evaluator) -> Block:
 
 
 def _walk_block(term: Term, evaluator: Evaluator) -> Block:
-    """A column for the height at each step from 2, which is sparser than one for each step."""
+    """A column for each height that a cell takes, which is sparser than one for each step."""
     position = evaluator.numbers(term.factors[0])
     if position.min() < 1 or (position % 1).any():
         raise FormulaError(f"{term.name!r} must walk over whole numbers from 1, such as OY or CY.")
-    _check_size(term, position.max() - 1, 0)
+    _check_magnitude(term, position)
     # A calendar walk goes on through a tail that the formula does not model.
-    count = int(evaluator.grid.period[-1] if term.walks_calendar else position.max()) - 1
-    columns = np.maximum(position[:, None].astype(np.int64) - 2, 0)
+    reached = evaluator.grid.period if term.walks_calendar else position
+    stops = np.unique(reached[reached > 1])
+    count = stops.size
+    _check_size(term, evaluator.grid, count, 0)
+    columns = np.searchsorted(stops, position)[:, None]
     matrix = _sparse_rows(evaluator, columns, (position[:, None] > 1).astype(float), count)
-    steps = (np.eye(count) - np.eye(count, k=-1)) / _prior_sd(term, evaluator)
-    labels = tuple(f"{term.factors[0]} = {step}" for step in range(2, count + 2))
+    # The steps between two stops add up to one, with the sum of their variances.
+    sd = _prior_sd(term, evaluator) * np.sqrt(np.diff(stops, prepend=1.0))
+    steps = (np.eye(count) - np.eye(count, k=-1)) / sd[:, None]
+    labels = tuple(f"{term.factors[0]} = {stop:.0f}" for stop in stops)
     return Block(term, matrix, labels, precision=steps.T @ steps)
 
 
@@ -201,25 +211,42 @@ def _sparse_rows(
 
 def _prior_sd(term: Term, evaluator: Evaluator) -> float:
     sd = evaluator.numbers(term.sd)
-    if np.ptp(sd) or not 1e-100 < sd[0] < 1e100:
+    if np.ptp(sd) or not 1 / _LARGEST < sd[0] < _LARGEST:
         raise FormulaError(f"The sd in {term.name!r} must be one positive number, such as 0.1.")
     return float(sd[0])
 
 
+def period_name(variable: str, position: int, grid: Grid) -> str:
+    """A value of OY, DY or CY in the user's labels."""
+    if variable == "OY":
+        return f"origin {grid.triangle.origins[position - 1]}"
+    if variable == "DY":
+        return f"age {grid.ages[position - 1]}"
+    return f"calendar period {grid.triangle.periods.calendar_label(position)}"
+
+
 def _level_name(code: str, value: Any, grid: Grid) -> str:
-    if code.startswith(("C(OY)", "C(OY,")):
-        return f"origin {grid.triangle.origins[int(value) - 1]}"
-    if code.startswith(("C(DY)", "C(DY,")):
-        return f"age {grid.ages[int(value) - 1]}"
+    if code.startswith(("C(OY)", "C(OY,", "C(DY)", "C(DY,")):
+        return period_name(code[2:4], int(value), grid)
     if is_calendar_factor(code):
-        return f"calendar period {grid.triangle.periods.calendar_label(int(value))}"
+        return period_name("CY", int(value), grid)
     return f"{code} = {value:g}" if isinstance(value, float) else f"{code} = {value}"
 
 
-def _check_size(term: Term, columns: float, entries: int) -> None:
-    if columns > MAX_COLUMNS or entries > MAX_ENTRIES:
+def _check_size(term: Term, grid: Grid, columns: int, entries: int) -> None:
+    most = min(MAX_COLUMNS, max(_COLUMNS_PER_CELL * grid.size, _COLUMNS_ALWAYS_ALLOWED))
+    if columns > most or entries > MAX_ENTRIES:
         raise FormulaError(
-            f"With {term.name!r} the design has {columns:,.0f} columns and {entries:,} entries. "
-            f"The limits are {MAX_COLUMNS:,} and {MAX_ENTRIES:,}. Use fewer levels or a "
-            "coarser grain."
+            f"With {term.name!r} the design has {columns:,} columns and {entries:,} entries. "
+            f"For this triangle the limits are {most:,} and {MAX_ENTRIES:,}. Use fewer levels or "
+            "a coarser grain."
+        )
+
+
+def _check_magnitude(term: Term, values: Floats) -> None:
+    size = np.abs(values).max(initial=0.0)
+    if size and not 1 / _LARGEST < size < _LARGEST:
+        raise FormulaError(
+            f"The largest value of {term.name!r} is {size:.3g}, which is too "
+            f"{'large' if size > 1 else 'small'} to compute with. Rescale it to be nearer 1."
         )

@@ -9,6 +9,7 @@ import numpy as np
 from glmreserve.design.calendar import Trend
 from glmreserve.design.identification import redundant_terms
 from glmreserve.errors import FitError, listing
+from glmreserve.glm.extrapolation import extrapolation_warnings, refuse_explosion
 from glmreserve.glm.model import GLM
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.valuation import Valuation
@@ -38,6 +39,7 @@ def refuse_unsound(model: GLM, estimate: Estimate) -> None:
             "The tail needs the fitted mean of every cell, and the model gives none at "
             f"{grid.cell_name(np.isfinite(estimate.body).argmin())}. Use the log link."
         )
+    refuse_explosion(estimate)
 
 
 def _refuse_starved(estimate: Estimate) -> None:
@@ -96,6 +98,7 @@ def cautions(model: GLM, estimate: Estimate) -> Iterator[str]:
     if model.calendar != Trend() and not design.calendar_runs:
         yield f"calendar={model.calendar} has no effect, because the formula has no C(CY)."
     yield from _zero_levels(estimate)
+    yield from extrapolation_warnings(estimate)
 
     def amount(values: np.ndarray) -> str:
         return format_number(float(values.sum()) * problem.scale)

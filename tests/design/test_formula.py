@@ -1,3 +1,7 @@
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -59,7 +63,17 @@ def test_bad_formulas_are_refused_without_running(formula, message, tmp_path):
         ("I(3)", "a value for each cell"),
         ("C(DY, 3)", "is a contrast"),
         ("DY + walk(DY / 2, 0.1)", "whole numbers from 1"),
-        ("DY + walk(DY * 1e9, 0.1)", "limits are"),
+        ("shrink(bs(DY, df=40):bs(OY, df=60), 0.1)", "limits are 500"),
+        ("bs(DY, df=40, degree=20)", "degree may be 19 at most"),
+        ("bs(DY, 150 * 2)", "200 columns at most"),
+        ("cr(log(12 - CY), df=3)", "finite number on every cell"),
+        ("I(1e200 * DY)", "too large to compute with"),
+        ("I(1e-200 * DY)", "too small to compute with"),
+        ("I(1e90 * DY):I(1e90 * OY)", "too large to compute with"),
+        ("minimum([DY], 3)", "a list may hold only"),
+        ("minimum(DY, [[[3]]])", "a list may hold only"),
+        ("minimum(DY, [[3], [4]])", "differ in shape"),
+        ("I(DY * bs(DY, df=1, degree=1))", "differ in shape"),
         ("DY + shrink(OY, DY)", "one positive number"),
         ("DY + shrink(OY, 0)", "one positive number"),
     ],
@@ -130,3 +144,36 @@ def test_a_callers_own_names_play_no_part(taylor_ashe):
 def test_a_caller_may_hand_in_functions(taylor_ashe):
     own = gr.GLM("C(OY) + DY + ln(DY)", functions={"ln": np.log}).fit(taylor_ashe)
     assert own.reserve == approx(17_560_252.438)
+
+
+@pytest.mark.parametrize(
+    ("by_keyword", "by_position"),
+    [
+        ("C(DY) + cr(x=CY, df=3)", "C(DY) + cr(CY, 3)"),
+        ("C(DY) + cc(df=3, x=CY)", "C(DY) + cc(CY, 3)"),
+        ("C(DY) + hinge(center(x=CY), 0)", "C(DY) + I((CY - 7) * (CY > 7))"),
+        ("C(DY) + I(standardize(x=CY) > 0.5)", "C(DY) + I(CY > 8)"),
+    ],
+)
+def test_keywords_learn_from_observed_cells_too(by_keyword, by_position, taylor_ashe):
+    frame = cells(taylor_ashe)
+    means = statsmodels_fit(frame, by_position, 1)[1]
+    assert gr.GLM(by_keyword).fit(taylor_ashe).reserve == approx(means[frame["future"]].sum())
+
+
+def test_a_walk_in_long_strides_has_the_variance_of_its_steps(taylor_ashe):
+    long, short = (
+        gr.GLM(f"C(DY) + {walk}").fit(taylor_ashe)
+        for walk in ("walk(130 * CY - 129, 0.01)", "walk(CY, 0.01 * sqrt(130))")
+    )
+    assert long.summary().to_numpy() == approx(short.summary().to_numpy())
+
+
+def test_every_formula_gives_a_fit_or_a_reserving_error():
+    command = [sys.executable, "-m", "tests.design.grammar", "1", "200"]
+    run = subprocess.run(
+        command, cwd=Path(__file__).parents[2], capture_output=True, text=True, timeout=600
+    )
+    last = run.stdout.splitlines()[-1:]
+    assert run.returncode == 0, f"{last}: {run.stderr}"
+    assert 40 < int(last[0]) < 160

@@ -1,0 +1,66 @@
+"""Projections that reach far beyond the data, in their terms or in their amounts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from glmreserve.design.identification import extrapolation
+from glmreserve.errors import FitError
+from glmreserve.numerics.estimate import Estimate
+from glmreserve.numerics.valuation import Valuation
+
+#: A future mean over the largest increment in the fit.
+_LARGE, _ABSURD = 20.0, 1e9
+#: The error of a future cell's predictor over the noise of one cell. The chain ladder's is under 2.
+_FAR = 10.0
+_REMEDY = (
+    "Use terms that extrapolate less steeply, such as a straight line, cr() or walk(), and keep a "
+    "spline's knots and bounds within the data."
+)
+
+
+def refuse_explosion(estimate: Estimate) -> None:
+    """Refuse future means that are out of all proportion to the data."""
+    multiple, message = _largest_mean(estimate)
+    if multiple > _ABSURD:
+        raise FitError(f"{message} {_REMEDY}")
+
+
+def extrapolation_warnings(estimate: Estimate) -> Iterator[str]:
+    """Warn of future means that dwarf the data, or that it hardly determines."""
+    multiple, message = _largest_mean(estimate)
+    if multiple > _LARGE:
+        yield f"{message} Do not rely on the reserve; compare it with a simpler model's."
+    problem, design, grid = estimate.problem, estimate.problem.design, estimate.problem.design.grid
+    # A tail is meant to go beyond the data, and must decay.
+    future = ~grid.past() & (grid.column < len(grid.triangle.ages))
+    if problem.is_chain_ladder or not future.any():
+        return
+    fitted = problem.usable & grid.past()
+    past_size, future_size = (
+        abs(design.matrix[cells]).max(axis=0).toarray().ravel() for cells in (fitted, future)
+    )
+    extension = np.nan_to_num(Valuation(problem).extension(past_size > 0))
+    reach = extrapolation(design, fitted, future, extension)
+    if reach.max() > _FAR:
+        growth = future_size / np.where(past_size > 0, past_size, np.inf)
+        growth[np.diag(design.precision) > 0] = 0.0
+        cause = design.term_names(growth == growth.max())[0] if growth.max() > 1 else "The formula"
+        yield (
+            f"{cause} is extrapolated far beyond the cells that inform it: at "
+            f"{grid.cell_name(np.flatnonzero(future)[reach.argmax()])} it magnifies the noise of "
+            f"one cell {reach.max():,.0f} times, so the reserve may be far too high or too low. "
+            f"{_REMEDY}"
+        )
+
+
+def _largest_mean(estimate: Estimate) -> tuple[float, str]:
+    problem, grid = estimate.problem, estimate.problem.design.grid
+    means = np.where(grid.past(), 0.0, np.abs(estimate.means))
+    multiple = float(means.max()) / (float(np.abs(problem.y).max()) or np.inf)
+    return multiple, (
+        f"The projected payment at {grid.cell_name(means.argmax())} is {multiple:.3g} times the "
+        "largest increment in the fit."
+    )
