@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import warnings
+from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,26 +17,32 @@ from statsmodels.genmod import generalized_linear_model as statsmodels_glm
 
 from glmreserve.design.expression import Evaluator
 from glmreserve.design.functions import Factor
+from glmreserve.design.grid import Grid
 from glmreserve.design.identification import gram, independent_columns
-from glmreserve.errors import FormulaError
-from glmreserve.glm.likelihood import no_likelihood_reason
+from glmreserve.design.matrix import period_name
+from glmreserve.errors import FitError, FormulaError
+from glmreserve.glm.likelihood import exact_loglik
 from glmreserve.glm.model import GLM
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.family import Family
+from glmreserve.results import Floats
+
+_LEVEL = re.compile(r"(\bC\((OY|DY|CY)(?:,[^:]*?)?\)\[)(?:[TSHD]\.)?(\d+)\]")
+_STEP = re.compile(r"(\[)(OY|DY|CY) = (\d+)\]")
 
 
 def statsmodels_results(model: GLM, estimate: Estimate) -> Any:
     """``GLMResults`` at our solution, on the cells that count and without aliased columns.
 
-    It is not refitted, since statsmodels cannot fit negative increments or priors. A cell whose
-    chain-ladder mean is negative enters with its sign reversed.
+    It is not refitted, since statsmodels cannot fit negative increments or priors. Where a
+    chain-ladder mean is negative, the coefficients give the logarithm of its size.
     """
     problem, design, live = estimate.problem, estimate.problem.design, estimate.live
     family, unit = problem.family, problem.scale ** (2 - problem.family.power)
     dispersion = estimate.dispersion * unit
     sign = estimate.signs[live]
-    mean = sign * estimate.body[live] * problem.scale
-    y = sign * problem.y[live[: problem.y.size]] * problem.scale
+    signed = estimate.body[live] * problem.scale
+    mean, y = sign * signed, problem.y[live[: problem.y.size]] * problem.scale
 
     plain = _coded_terms(model, estimate)
     shrunk = np.flatnonzero(np.diag(design.precision) > 0)
@@ -62,24 +71,79 @@ def statsmodels_results(model: GLM, estimate: Estimate) -> Any:
     with warnings.catch_warnings():
         # It doubts any link that could leave the mean's range, which ours has not.
         warnings.simplefilter("ignore")
-        container = statsmodels_glm.GLM(
+        container = _SignedGLM(
             pd.Series(y, index=exog.index, name="increment").iloc[order],
             exog.iloc[order],
             family=_family(family),
             offset=design.offset[live][order] if design.formula.offsets else None,
             var_weights=problem.weights[live][order],
         )
-    container.scale, container.scaletype, container.mu = dispersion, "X2", mean[order]
+    container.scale, container.scaletype, container.mu = dispersion, "X2", signed[order]
+    container.reversals = np.zeros(params.size)
+    if np.any(sign < 0):
+        container.reversals = np.linalg.lstsq(matrix, _reversals(estimate), rcond=None)[0]
     container.df_resid = estimate.degrees_of_freedom
     container.df_model = live.sum() - estimate.degrees_of_freedom - 1
-    results = statsmodels_glm.GLMResults(container, params, covariance, dispersion)
+    results = _Results(container, params, covariance, dispersion)
+    results.estimate = estimate
     results.method, results.converged = "Newton", True
     results.fit_history = {"iteration": 0}
-    if no_likelihood_reason(estimate):
-        results._cache.update(llf=np.nan, llnull=np.nan)
+    if np.any(sign < 0):
+        results._cache.update(resid_working=(y / signed - 1)[order])
     if family.power and (y < 0).any():
         results._cache.update(deviance=np.nan, null_deviance=np.nan)
     return statsmodels_glm.GLMResultsWrapper(results)
+
+
+def labelled_terms(names: Iterable[str], grid: Grid) -> list[str]:
+    """Names of coefficients with the user's labels: ``C(OY)[T.2]`` is ``C(OY)[origin 2002]``."""
+
+    def level(found: re.Match[str]) -> str:
+        return f"{found[1]}{period_name(found[2], int(found[3]), grid)}]"
+
+    return [_STEP.sub(level, _LEVEL.sub(level, name)) for name in names]
+
+
+class _SignedGLM(statsmodels_glm.GLM):  # type: ignore[misc]
+    """A row times `reversals` counts how many of its origin and age effects are negative."""
+
+    def predict(self, params: Any, exog: Any = None, *arguments: Any, **options: Any) -> Any:
+        values = super().predict(params, exog, *arguments, **options)
+        linear = "linear" in (options.get("which"), *map(str, arguments)) or options.get("linear")
+        if linear or options.get("which") == "var_unscaled":
+            return values
+        count = np.rint(np.dot(self.exog if exog is None else exog, self.reversals))
+        return values * (1 - 2 * (count % 2))
+
+
+class _Results(statsmodels_glm.GLMResults):  # type: ignore[misc]
+    """With the exact likelihood of `Fit.loglik`, where statsmodels has an approximation."""
+
+    @cached_property
+    def llf(self) -> float:
+        try:
+            return exact_loglik(self.estimate)
+        except FitError:
+            return np.nan
+
+    @cached_property
+    def llnull(self) -> float:
+        """Of one mean for all cells, times any offset."""
+        if np.isnan(self.llf):
+            return np.nan
+        from glmreserve.numerics.density import max_loglik
+
+        power, model = self.estimate.problem.family.power, self.model
+        return float(max_loglik(model.endog, self.null, power, model.var_weights)[0])
+
+
+def _reversals(estimate: Estimate) -> Floats:
+    """For the live cells, a count by origin plus one by age that is odd if the mean is negative."""
+    grid, live = estimate.problem.design.grid, estimate.live
+    signs = grid.table(estimate.signs)
+    row, column = np.abs(signs).sum(axis=1).argmax(), np.abs(signs).sum(axis=0).argmax()
+    by_origin, by_age = signs[:, column] < 0, signs[row] * signs[row, column] < 0
+    return 1.0 * by_origin[grid.row[live]] + by_age[grid.column[live]]
 
 
 def _family(family: Family) -> Any:
@@ -113,7 +177,7 @@ def _coded_terms(model: GLM, estimate: Estimate) -> pd.DataFrame:
 
 def _categorical(factor: Factor, live: np.ndarray) -> Any:
     values = factor.values[live]
-    if values.dtype.kind == "f" and not (values % 1).any():
+    if values.dtype.kind == "f" and not (values % 1).any() and np.abs(values).max() < 2**63:
         values = values.astype(np.int64)
     present = np.unique(values).tolist()
     levels = [level for level in factor.levels or present if level in present]
