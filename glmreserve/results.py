@@ -91,6 +91,20 @@ def format_number(value: float, decimals: int | None = None) -> str:
     return f"{round(value, places) + 0.0:,.{places}f}"
 
 
+def significant(value: float) -> str:
+    """A number of any size to four figures or more.
+
+    >>> significant(0.0123456), significant(-2.5e-7)
+    ('0.01235', '-2.500e-07')
+    """
+    return f"{value:.3e}" if needs_exponent(value) else format_number(value)
+
+
+def needs_exponent(value: float) -> bool:
+    """Whether a number is too small or too large to read without one."""
+    return 0 < abs(value) < 1e-4 or 1e15 <= abs(value) < math.inf
+
+
 def format_table(table: pd.DataFrame) -> pd.DataFrame:
     """A table as text, with the same decimals down each column of floats."""
     columns = [_format_column(column) for _, column in table.items()]

@@ -188,7 +188,7 @@ def _walk_block(term: Term, evaluator: Evaluator) -> Block:
         raise FormulaError(f"{term.name!r} must walk over whole numbers from 1, such as OY or CY.")
     _check_magnitude(term, position)
     # A calendar walk goes on through a tail that the formula does not model.
-    reached = evaluator.grid.period if term.walks_calendar else position
+    reached = np.arange(evaluator.grid.period[-1] + 1) if term.walks_calendar else position
     stops = np.unique(reached[reached > 1])
     count = stops.size
     _check_size(term, evaluator.grid, count, 0)

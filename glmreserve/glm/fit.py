@@ -263,7 +263,10 @@ class Fit(Result):
         )
         engine = Engine(self._with_priors(prior_ultimates), plan)
         outcomes = engine.run(workers, progress)
-        return build_simulation(engine, outcomes, outcomes.succeeded, self)
+        simulation = build_simulation(engine, outcomes, outcomes.succeeded, self)
+        if prior_ultimates is None:
+            return simulation
+        return replace(simulation, _projection=replace(self, estimate=engine.estimate))
 
     @property
     def title(self) -> str:
@@ -286,6 +289,8 @@ class Fit(Result):
             "negative increments": problem.floor_negatives and "floored at zero for the means",
             "shift": model.shift and f"variance by mean + {model.shift * self._scale:,.6g}",
             "tail": str(model.tail or "none"),
+            "projection": problem.prior_ultimates is not None
+            and "Bornhuetter-Ferguson, on fixed prior ultimates",
         }
         return settings | {key: value for key, value in optional.items() if value}
 
@@ -311,6 +316,8 @@ class Fit(Result):
 
     def _errors(self, variances: Any) -> Floats:
         """Process and parameter error, for each origin and then the total."""
+        if self.estimate.problem.prior_ultimates is not None:
+            raise FitError("Prior ultimates have no analytic error; use the simulation's sd.")
         dispersion, by_origin = self.estimate.dispersion, self._grid.origin_sums()
         total = sparse.csr_array(np.ones((1, self._grid.size)))
         sums = sparse.vstack([by_origin, total], format="csr")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.report.document import Table
-from glmreserve.results import TOTAL, decimals_for, format_number
+from glmreserve.results import TOTAL, decimals_for, format_number, needs_exponent, significant
 from glmreserve.study.portfolio.segments import INCOMPLETE_TOTAL
 
 _WORDS = {
@@ -31,7 +31,9 @@ _DECIMALS = {
     "factor": 4,
     "df": 0,
 }
-_NOT_AMOUNTS = {"coefficient", "standard_error", "exposure"}
+# Each of these is in the unit of its own term, so no number of decimals suits a whole column.
+_OWN_SCALE = {"coefficient", "standard_error"}
+_NOT_AMOUNTS = {*_OWN_SCALE, "exposure"}
 
 
 @dataclass(frozen=True)
@@ -43,16 +45,21 @@ class Column:
     is_label: bool = False
     decimals: int = 0
     is_percentage: bool = False
+    own_scale: bool = False
 
     @property
     def is_text(self) -> bool:
         """Whether it holds words."""
         return any(isinstance(cell, str) for cell in self.cells)
 
-    @property
-    def number_format(self) -> str:
-        """The spreadsheet format that shows what `texts` does."""
-        places = f".{'0' * self.decimals}" * bool(self.decimals)
+    def number_format(self, cell: str | float | None) -> str:
+        """The spreadsheet format that shows a cell as `texts` does."""
+        decimals = self.decimals
+        if self.own_scale and isinstance(cell, float):
+            if needs_exponent(cell):
+                return "0.000E+00"
+            decimals = decimals_for(abs(cell))
+        places = f".{'0' * decimals}" * bool(decimals)
         return f"#,##0{places}{'%' * self.is_percentage}"
 
     def texts(self) -> list[str]:
@@ -64,7 +71,7 @@ class Column:
             return cell or ""
         if self.is_percentage:
             return format_number(100 * cell, self.decimals) + "%"
-        return format_number(cell, self.decimals)
+        return significant(cell) if self.own_scale else format_number(cell, self.decimals)
 
 
 def heading(name: object) -> str:
@@ -102,6 +109,8 @@ def columns_of(table: Table) -> list[Column]:
             columns.append(Column("Seed", [None if pd.isna(v) else str(v) for v in values]))
         elif not pd.api.types.is_float_dtype(values):
             columns.append(Column(heading(key), cells))
+        elif key in _OWN_SCALE:
+            columns.append(Column(heading(key), cells, own_scale=True))
         elif _is_percentage(key):
             columns.append(Column(heading(key), cells, decimals=1, is_percentage=True))
         else:

@@ -107,7 +107,7 @@ class _Sheet:
         self._widen(0, name)
         if math.isfinite(value):
             shown = Column(name, [value], decimals=decimals_for(abs(value)))
-            self._put(self.row, 1, value, num_format=shown.number_format, **look)
+            self._put(self.row, 1, value, num_format=shown.number_format(value), **look)
             self._widen(1, *shown.texts())
         self._put(self.row, 2, note, font_color="#52606D", align="left", indent=1)
         self.row += 1
@@ -140,8 +140,8 @@ class _Sheet:
             # Words in the last column can run on over the empty cells beside them.
             if not (column.is_text and column is columns[-1]):
                 self._widen(k, column.heading, *column.texts())
-            look["num_format"] = column.number_format
             for row, (cell, is_total) in enumerate(zip(column.cells, totals, strict=True), 1):
+                look["num_format"] = column.number_format(cell)
                 self._put(self.row + row, k, cell, bold=is_total, top=int(is_total), **look)
         self.row += 1 + len(totals)
 

@@ -62,6 +62,12 @@ class Simulation(Result):
     _paths: Floats
     _conventions: Mapping[str, object]
     fit: Any = None
+    _projection: Any = None
+
+    @property
+    def projection(self) -> Any:
+        """The `Fit` whose payments make up `best_estimate`: `fit`, on any prior ultimates."""
+        return self._projection or self.fit
 
     @property
     def best_estimate(self) -> float:

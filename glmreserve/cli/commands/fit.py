@@ -31,4 +31,9 @@ def fit(
     print_result(fitted)
     print_table("Expected payments", figures["cash_flow"].to_frame())
     if coefficients:
-        print_table("Coefficients", figures["coefficients"])
+        from glmreserve.glm.inference import labelled_terms
+        from glmreserve.results import significant
+
+        table = figures["coefficients"].map(significant)
+        table.insert(0, "label", labelled_terms(table.index, fitted.estimate.problem.design.grid))
+        print_table("Coefficients", table)

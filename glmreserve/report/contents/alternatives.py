@@ -25,10 +25,11 @@ def alternatives(fit: Fit) -> tuple[pd.DataFrame, dict[str, str]]:
     own, triangle = fit.model, fit.triangle.exclude(fit.model.exclude)
     rows, absent = {THIS_MODEL: _figures(fit)}, {}
     large = triangle.observed.sum() > _MOST_CELLS_FOR_ALL
+    on_priors = "projection" in fit.conventions
     for name, model in catalogue().items():
         if large and name not in _QUICK:
             absent[name] = "Not run on a triangle of this size; use compare."
-        elif model.replace(tail=own.tail, exclude=own.exclude) != own:
+        elif on_priors or model.replace(tail=own.tail, exclude=own.exclude) != own:
             try:
                 rows[name] = _figures(model.replace(tail=own.tail).fit(triangle))
             except ReservingError as error:

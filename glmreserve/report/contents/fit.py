@@ -12,6 +12,7 @@ from glmreserve.capital.discounting import discount
 from glmreserve.errors import ReservingError
 from glmreserve.glm.diagnostics.result import Diagnostics, diagnose
 from glmreserve.glm.fit import Fit
+from glmreserve.glm.inference import labelled_terms
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
 from glmreserve.report.contents.alternatives import THIS_MODEL, alternatives
@@ -32,7 +33,7 @@ from glmreserve.report.plots.style import percent
 from glmreserve.results import format_number
 from glmreserve.simulation.result import Simulation
 
-_WITHOUT_PRIORS = " These are the fit's own figures, without the prior ultimates."
+_ON_PRIORS = " On the prior ultimates."
 _SIGNIFICANT = 0.01
 _INFLUENTIAL_CELLS, _REFITS = 5, 12
 
@@ -41,26 +42,28 @@ def fit_document(
     fit: Fit, simulation: Simulation | None, level: float, command: str | None
 ) -> Document:
     """The report. `level` is that of the simulation's VaR and SCR."""
-    checks, (others, absent) = diagnose(fit), alternatives(fit)
+    projection = fit if simulation is None else simulation.projection
+    checks, (others, absent) = diagnose(fit), alternatives(projection)
     seed = None if simulation is None else simulation.seed
     topics = {
         "Answer": [
             Headline(list(_key_figures(fit, simulation, level))),
             _warnings(fit, simulation, level, checks),
             *_spread(others),
-            _reserves(fit, simulation),
+            _reserves(projection, simulation),
         ],
         "Data": shared.data_topic(fit.triangle),
         "Model": list(_model(fit, simulation, checks)),
-        "Diagnostics": list(_diagnostics(checks)),
+        "Diagnostics": list(_diagnostics(checks, on_priors=projection is not fit)),
         "Distributions": list(_distributions(fit, simulation, level)),
-        "Cash flows": _cash_flows(fit, simulation),
+        "Cash flows": _cash_flows(projection, simulation),
         "Model error": _model_error(others, absent),
         "Repeating the run": repeat_topic(
             fit.triangle, seed, command, fit_code(fit, simulation, level)
         ),
     }
     name = "ODP chain ladder" if shared.is_odp(fit.model) else f"GLM at power {fit.power:.3g}"
+    name += ", with prior ultimates (Bornhuetter-Ferguson)" * (projection is not fit)
     subtitle = f"{name}; {shared.data_summary(fit.triangle)}"
     return Document(f"Reserves for {shared.data_name(fit.triangle)}", subtitle, topics)
 
@@ -121,10 +124,14 @@ def _spread(others: pd.DataFrame) -> list[Block]:
 
 
 def _reserves(fit: Fit, simulation: Simulation | None) -> Table:
-    note = "Undiscounted. SE is the analytic prediction error, and CV is that over the reserve."
-    if simulation and "projection" in simulation.conventions:
-        note += _WITHOUT_PRIORS
-    return Table("Reserves by origin", fit.summary(), note if fit.has_errors else "Undiscounted.")
+    table, note = fit.summary(), "Undiscounted."
+    if simulation and simulation.discount:
+        values = discount(fit, simulation.discount).summary()["best_estimate"]
+        table.insert(2, "discounted_reserve", values)
+        note = "Undiscounted, but for the discounted reserve."
+    if fit.has_errors:
+        note += " SE is the analytic prediction error, and CV is that over the reserve."
+    return Table("Reserves by origin", table, note + _ON_PRIORS * ("projection" in fit.conventions))
 
 
 def _model(fit: Fit, simulation: Simulation | None, checks: Diagnostics) -> Iterator[Block]:
@@ -144,10 +151,11 @@ def _model(fit: Fit, simulation: Simulation | None, checks: Diagnostics) -> Iter
         yield Paragraph(f"There is no table of coefficients. {error}")
     else:
         table = pd.DataFrame({"coefficient": results.params, "standard_error": results.bse})
+        table.index = pd.Index(labelled_terms(table.index, fit.estimate.problem.design.grid))
         yield Table("Coefficients", table.rename_axis("term"), "On the scale of the link.")
 
 
-def _diagnostics(checks: Diagnostics) -> Iterator[Block]:
+def _diagnostics(checks: Diagnostics, *, on_priors: bool) -> Iterator[Block]:
     yield Notes("Limits of these checks", checks.warnings)
     if checks.residuals()["standardized"].isna().all():
         return
@@ -160,6 +168,9 @@ def _diagnostics(checks: Diagnostics) -> Iterator[Block]:
     yield Table("Tests", shared.filled(checks.summary().rename(index=heading)), note)
     note = "z is the difference in standard deviations; blank where the formula forces agreement."
     yield Table("Actual against expected by calendar period", checks.actual_expected("CY"), note)
+    if on_priors:
+        yield Paragraph("Influential cells are not shown: their refits take no prior ultimates.")
+        return
     cells = checks.influence(_REFITS).head(_INFLUENTIAL_CELLS).drop(columns="cooks_distance")
     note = (
         "The change in the undiscounted reserve when the model is refitted without the cell: the "
@@ -196,8 +207,7 @@ def _cash_flows(fit: Fit, simulation: Simulation | None) -> list[Block]:
     curve = simulation.discount if simulation else None
     table = discount(fit, curve).cash_flow() if curve else pd.DataFrame(fit.cash_flow())
     note = f"Discounted by {curve}; time is in years." if curve else ""
-    if simulation and "projection" in simulation.conventions:
-        note += _WITHOUT_PRIORS
+    note += _ON_PRIORS * ("projection" in fit.conventions)
     return [
         Chart(partial(forecast.cash_flow, simulation or fit)),
         Table("Expected payments", table, note.strip()),

@@ -33,6 +33,12 @@ def fit_of(result: object, plot: str) -> Fit:
     return fit
 
 
+def _projection(result: object, plot: str) -> Fit:
+    """The fit whose payments make up the result's best estimate."""
+    fit = fit_of(result, plot)
+    return result.projection if isinstance(result, Simulation) else fit
+
+
 @styled
 def development(result: Fit | Simulation, *, origins: Iterable[Hashable] | None = None) -> Figure:
     """Cumulative amounts of each origin, with a fan of the undiscounted forecast.
@@ -40,12 +46,12 @@ def development(result: Fit | Simulation, *, origins: Iterable[Hashable] | None 
     Parameters
     ----------
     result
-        A simulation gives the percentiles of its `paths`. A fit, or a simulation that kept under
-        200 paths, gives normal bands from the analytic prediction error.
+        The line is the best estimate. A simulation gives the percentiles of its `paths`. A fit, or
+        a simulation that kept under 200 paths, gives normal bands from the prediction error.
     origins
         The labels to show; by default up to nine open origins, evenly spaced.
     """
-    fit = fit_of(result, "development")
+    fit = _projection(result, "development")
     triangle, grid = fit.triangle, fit.estimate.problem.design.grid
     future = triangle.periods.calendar(grid.shape[1] - triangle.shape[1]) > triangle.diagonals
     rows = _chosen_rows(fit, future[:, -1], origins)
@@ -96,13 +102,12 @@ def _fan(
     result: Fit | Simulation, fit: Fit, rows: list[int], future: np.ndarray
 ) -> tuple[Floats, Floats | None, str]:
     """The running total of future payments: its mean, its percentiles, and where they are from."""
+    centre = np.where(future, fit.fitted(), 0.0)[rows].cumsum(axis=1)
     if isinstance(result, Simulation):
         paths = result.paths[:, rows].cumsum(axis=2)
-        # The analytic figures are not those of a projection on prior ultimates.
-        if len(paths) >= _FEWEST_PATHS or "projection" in result.conventions:
+        if len(paths) >= _FEWEST_PATHS or fit is not result.fit:
             basis = f"forecast, from {len(paths):,} simulated paths"
-            return paths.mean(axis=0), np.quantile(paths, _LEVELS, axis=0), basis
-    centre = np.where(future, fit.fitted(), 0.0)[rows].cumsum(axis=1)
+            return centre, np.quantile(paths, _LEVELS, axis=0), basis
     if not fit.has_errors:
         return centre, None, "forecast; this fit has no prediction error"
     estimate, grid = fit.estimate, fit.estimate.problem.design.grid
@@ -128,7 +133,7 @@ def cash_flow(result: Fit | Simulation | Discounted | DoubleChainLadder) -> Figu
         periods, payments = list(result.periods), np.atleast_2d(result.payments).sum(axis=0)
         values = payments * result.factors
     else:
-        fit = fit_of(result, "cash_flow")
+        fit = _projection(result, "cash_flow")
         flows = fit.cash_flow()
         periods, payments = list(flows.index), flows.to_numpy()
         if curve := getattr(result, "discount", None):
