@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from scipy.stats import kstest
 
 import glmreserve as gr
-from glmreserve.study.holdout import crps
+from glmreserve.comparison.holdout import crps
 from tests.schedule_p import Square, paid_squares
 
 LINES = ("commercial_auto", "private_passenger_auto", "workers_compensation", "other_liability")

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from glmreserve.csv_files import mark_text, unmark_text, write_csv
+from glmreserve.core.csv_files import mark_text, unmark_text, write_csv
 
 LABELS = ["=1+1", "+1", "-1", "@a", " =1", "\t=1", "\uff1d1", "'a", 'a";=1', "a\n=1", "a,=1", "é"]
 

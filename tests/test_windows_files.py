@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import glmreserve as gr
-from glmreserve.files import atomic_files
+from glmreserve.core.files import atomic_files
 
 STUDY = """version = 1
 seed = {seed}

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import pandas as pd
 
-from glmreserve.capital.aggregation import Aggregation, SimulatedLine
+from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.margin import RiskMargin, risk_margin
-from glmreserve.errors import OptionError, SimulationWarning, check_choice, check_number, warn_all
-from glmreserve.methods.views import misreadings
-from glmreserve.results import Result, format_number
+from glmreserve.core.errors import (
+    OptionError,
+    SimulationWarning,
+    check_choice,
+    check_number,
+    warn_all,
+)
+from glmreserve.core.results import Result, format_number
 from glmreserve.simulation.distribution import Distribution
-from glmreserve.simulation.result import Simulation
+from glmreserve.simulation.result import SimulatedLine, Simulation, as_simulation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,12 +68,12 @@ class RiskAdjustment(Result):
 
 
 def risk_adjustment(
-    simulation: SimulatedLine | Aggregation | Distribution,
-    method: str = "var",
+    simulation: Simulation | Aggregation | SimulatedLine | Distribution,
+    method: Literal["var", "tvar", "cost_of_capital"] = "var",
     *,
     level: float | None = None,
     margin: RiskMargin | float | None = None,
-    over: str | None = None,
+    over: Literal["best_estimate", "mean"] | None = None,
 ) -> RiskAdjustment:
     """The adjustment for the risk in all future payments.
 
@@ -93,16 +98,26 @@ def risk_adjustment(
     """
     check_choice("method", method, ("var", "tvar", "cost_of_capital"))
     check_choice("over", over, (None, "best_estimate", "mean"))
-    payments, best = _payments(simulation)
-    if over == "best_estimate" and best is None:
+    bare = isinstance(simulation, Distribution)
+    if over == "best_estimate" and bare:
         raise OptionError('A distribution has no best estimate of its own; use over="mean".')
-    over = over or ("mean" if best is None else "best_estimate")
-    base = payments.mean if best is None or over == "mean" else best
-    cautions = [*misreadings(simulation, "The simulation")]
+    over = over or ("mean" if bare else "best_estimate")
+    source: Simulation | Aggregation
+    if isinstance(simulation, Aggregation):
+        if simulation.horizon == "one_year":
+            raise OptionError(
+                'The adjustment covers the run-off; aggregate with horizon="reserve".'
+            )
+        source, payments, cautions = simulation, simulation.total, []
+    else:
+        source = as_simulation(simulation, "The simulation")
+        payments = source.reserve
+        cautions = [f"The simulation {source.misreading}"] * bool(source.misreading)
+    base = payments.mean if over == "mean" else source.best_estimate
     if method == "cost_of_capital":
         if level is not None:
             raise OptionError("For the cost of capital, give margin=risk_margin(..., level=...).")
-        amount = _margin(simulation, margin, cautions)
+        amount = _margin(source, margin, cautions)
     else:
         if margin is not None:
             raise OptionError('margin is for method="cost_of_capital".')
@@ -117,36 +132,21 @@ def risk_adjustment(
     inherited = (source.warnings for source in (simulation, margin) if isinstance(source, Result))
     notes = warn_all(cautions, SimulationWarning, *inherited)
     confidence = level if method == "var" and level else payments.percentile_of(base + amount)
-    basis = str(simulation.discount or "none") if isinstance(simulation, Simulation) else "as given"
+    basis = "as given" if bare else str(source.discount or "none")
     return RiskAdjustment(amount, base, confidence, method, level, over, basis, notes)
 
 
-def _payments(simulation: Any) -> tuple[Distribution, float | None]:
-    if isinstance(simulation, Distribution):
-        return simulation, None
-    if isinstance(simulation, Aggregation):
-        if simulation.horizon == "one_year":
-            raise OptionError(
-                'The adjustment covers the run-off; aggregate with horizon="reserve".'
-            )
-        return simulation.total, simulation.best_estimate
-    if not isinstance(getattr(simulation, "reserve", None), Distribution):
-        raise OptionError(
-            f"risk_adjustment needs simulated payments, not {type(simulation).__name__}; give "
-            "the result of bootstrap or aggregate, or a Distribution."
-        )
-    return simulation.reserve, getattr(simulation, "best_estimate", None)
-
-
-def _margin(simulation: Any, margin: RiskMargin | float | None, cautions: list[str]) -> float:
+def _margin(
+    source: Simulation | Aggregation, margin: RiskMargin | float | None, cautions: list[str]
+) -> float:
     if margin is None:
-        if not isinstance(simulation, Simulation):
-            raise OptionError("There are no yearly results here; give margin=risk_margin(scrs).")
-        margin = risk_margin(simulation)
+        if not (isinstance(source, Simulation) and source.has_fit):
+            raise OptionError("There are no yearly results here; give margin=risk_margin(...).")
+        margin = risk_margin(source)
         cautions += margin.warnings
     if not isinstance(margin, RiskMargin):
         return check_number("margin", margin)
-    if isinstance(simulation, Simulation) and margin.curve != simulation.discount:
+    if isinstance(source, Simulation) and source.has_fit and margin.curve != source.discount:
         cautions.append(
             "The margin and the simulation are discounted differently, so the confidence level "
             "mixes two bases."

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.capital.copulas import Copula
-from glmreserve.errors import (
+from glmreserve.core.curve import Curve
+from glmreserve.core.errors import (
     OptionError,
     SimulationError,
     SimulationWarning,
@@ -18,29 +19,26 @@ from glmreserve.errors import (
     check_number,
     listing,
     suggestion,
+    warn,
     warn_all,
 )
-from glmreserve.glm.together import SharedResidual
-from glmreserve.methods.views import best_estimate_of, misreadings
-from glmreserve.results import TOTAL, Floats, Result, format_number, ratio, with_total
+from glmreserve.core.results import (
+    TOTAL,
+    Floats,
+    Json,
+    Result,
+    format_number,
+    plain,
+    ratio,
+    with_total,
+)
 from glmreserve.simulation.blocks import check_size, generator, resolve_seed
 from glmreserve.simulation.distribution import Distribution
-from glmreserve.simulation.result import Simulation
+from glmreserve.simulation.result import Horizon, SimulatedLine, Simulation, as_simulation
 
-HORIZONS = ("one_year", "reserve")
-
-
-class SimulatedLine(Protocol):
-    """A simulation of one line at both horizons."""
-
-    @property
-    def reserve(self) -> Distribution: ...
-
-    @property
-    def one_year(self) -> Distribution: ...
-
-    @property
-    def best_estimate(self) -> float: ...
+HORIZONS: tuple[Horizon, ...] = ("one_year", "reserve")
+Name = TypeVar("Name", bound=Hashable)
+Lines = Mapping[Hashable, Simulation]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +57,8 @@ class Aggregation(Result):
         The distribution taken from simulations; None if every line was a `Distribution`.
     seed
         None without a copula, when nothing is drawn.
+    simulations
+        The lines as they were given, in the order in which they took the copula's draws.
     """
 
     total: Distribution
@@ -70,6 +70,7 @@ class Aggregation(Result):
     horizon: str | None
     seed: int | None
     warnings: tuple[str, ...] = ()
+    simulations: Mapping[Hashable, Simulation] = field(default_factory=dict)
 
     @property
     def lines(self) -> dict[Hashable, Distribution]:
@@ -87,13 +88,51 @@ class Aggregation(Result):
         """The sum of the lines' best estimates."""
         return float(self.best_estimates.sum())
 
+    @property
+    def discount(self) -> Curve | None:
+        """The curve of the lines, or of the first that has one."""
+        return next((line.discount for line in self.simulations.values() if line.discount), None)
+
     def capital(self, level: float = 0.995) -> float:
-        """The value at risk of the total less its best estimate."""
+        """The value at risk of the total less its best estimate, at either horizon."""
         return self.total.quantile(level) - self.best_estimate
 
-    def capital_error(self, level: float = 0.995) -> float:
-        """The Monte Carlo standard error of `capital`, given the lines' samples."""
+    def scr(self, level: float = 0.995) -> float:
+        """The one-year loss of the total at `level`."""
+        if self.horizon == "reserve":
+            warn(
+                "This total is of the whole run-off, so its loss is no one-year SCR.",
+                SimulationWarning,
+            )
+        return self.capital(level)
+
+    def scr_error(self, level: float = 0.995) -> float:
+        """The Monte Carlo standard error of `scr`, given the lines' samples."""
         return self.total.mc_error(level)["var"]
+
+    capital_error = scr_error
+
+    def yearly_losses(self) -> Floats:
+        """The loss of every future year, each added up as the first is; years by replicates."""
+        if not self.simulations:
+            raise SimulationError("The lines' later years were not kept; give run_off=.")
+        losses = {name: line.yearly_losses() for name, line in self.simulations.items()}
+        totals = []
+        for year in range(max(map(len, losses.values()))):
+            samples = {
+                n: rows[year] if year < len(rows) else 0 * rows[0] for n, rows in losses.items()
+            }
+            if self.copula is not None and self.seed is not None:
+                totals.append(_reordered(samples, self.copula, self.seed)[0].sum(axis=0))
+            else:
+                totals.append(np.sum(list(samples.values()), axis=0))
+        return np.array(totals)
+
+    def to_dict(self, level: float = 0.995) -> dict[str, Json]:
+        """Its figures at `level` and its table, as JSON can hold them."""
+        capital = {"level": level, "best_estimate": self.best_estimate, "scr": self.capital(level)}
+        more = {"scr_mc_error": self.scr_error(level), "summary": self.summary(level)}
+        return super().to_dict() | plain(capital | more)
 
     def diversification(self, level: float = 0.995) -> float:
         """The lines' stand-alone capital less that of the total. It can be negative."""
@@ -159,12 +198,12 @@ class Aggregation(Result):
 
 
 def aggregate(
-    lines: Mapping[Any, Distribution | SimulatedLine],
+    lines: Mapping[Name, Simulation | SimulatedLine | Distribution],
     copula: Copula | None,
     *,
     seed: int | None = None,
-    horizon: str = "one_year",
-    best_estimates: Mapping[Any, float] | None = None,
+    horizon: Horizon = "one_year",
+    best_estimates: Mapping[Name, float] | None = None,
 ) -> Aggregation:
     """Add lines, after reordering each one's samples to the ranks of draws from a copula.
 
@@ -200,75 +239,72 @@ def aggregate(
             f"copula is {copula!r}; give one such as GaussianCopula(0.25), or None for lines "
             "that were simulated together."
         )
-    samples = {name: _samples(name, line, horizon) for name, line in lines.items()}
-    most = max(values.size for values in samples.values())
-    check_size(most, stored=len(lines), remedy="fewer lines")
-    bases, basis = _best_estimates(lines, samples, best_estimates, horizon)
+    given: Lines = {
+        name: as_simulation(line, f"Line {name}", horizon) for name, line in lines.items()
+    }
+    bare = [name for name, line in lines.items() if isinstance(line, Distribution)]
+    samples = {name: _samples(name, line, horizon) for name, line in given.items()}
+    check_size(max(map(len, samples.values())), stored=len(lines), remedy="fewer lines")
+    own = np.array([line.base(horizon) for line in given.values()])
+    bases = own if best_estimates is None else _given_estimates(given, own, bare, best_estimates)
     if copula is None:
         seed = None
-        outcomes, cautions = _as_simulated(lines, samples)
+        outcomes, cautions = _as_simulated(given, samples)
     else:
         seed = resolve_seed(seed)
         outcomes, cautions = _reordered(samples, copula, seed)
-    cautions += _basis_cautions(lines)
-    if best_estimates is not None:
-        cautions += _far_estimates(lines, samples, bases, horizon)
-    results = {name: line for name, line in lines.items() if isinstance(line, Result)}
-    inherited = (f"{name}: {text}" for name, line in results.items() for text in line.warnings)
+    cautions += _basis_cautions(given, bare) + _far_estimates(samples, bases, own, bare)
+    inherited = (f"{name}: {text}" for name, line in given.items() for text in line.warnings)
     cautions = warn_all(cautions, SimulationWarning, inherited)
     total = Distribution(outcomes.sum(axis=0), "the sum of the lines")
-    taken = None if all(isinstance(line, Distribution) for line in lines.values()) else horizon
-    return Aggregation(total, tuple(lines), outcomes, bases, basis, copula, taken, seed, cautions)
+    basis = "the best estimate"
+    if bare and best_estimates is None:
+        basis = "the mean" if len(bare) == len(lines) else f"{basis} (the mean for {listing(bare)})"
+    taken = None if len(bare) == len(lines) else horizon
+    return Aggregation(
+        total, tuple(lines), outcomes, bases, basis, copula, taken, seed, cautions, given
+    )
 
 
-def _samples(name: Hashable, line: object, horizon: str) -> Floats:
-    distribution = line if isinstance(line, Distribution) else getattr(line, horizon, None)
-    if not isinstance(distribution, Distribution):
+def _samples(name: Hashable, line: Simulation, horizon: str) -> Floats:
+    if (distribution := line.view(horizon)) is None:
         raise OptionError(
-            f"Line {name} is a {type(line).__name__} without a simulated {horizon!r}. Give a "
-            "simulation that has this horizon, choose the other horizon, or give "
-            "Distribution(samples)."
+            f"Line {name} is without a simulated {horizon!r}. Give a simulation that has this "
+            "horizon, choose the other horizon, or give Distribution(samples)."
         )
     return distribution.samples
 
 
-def _best_estimates(
-    lines: Mapping[Any, object],
-    samples: dict[Any, Floats],
-    given: Mapping[Any, float] | None,
-    horizon: str,
-) -> tuple[Floats, str]:
-    known = {name: best_estimate_of(line, horizon) for name, line in lines.items()}
-    if given is not None:
-        if not isinstance(given, Mapping | pd.Series):
-            raise OptionError("best_estimates must map the names of the lines to amounts.")
-        for name, value in given.items():
-            if name not in lines:
-                raise OptionError(
-                    f"best_estimates has {name!r}, which is not a line.{suggestion(name, lines)}"
-                )
-            known[name] = value
-    absent = [name for name, value in known.items() if value is None]
-    if absent and given is not None:
+def _given_estimates(
+    lines: Lines, own: Floats, bare: list[Name], given: Mapping[Name, float]
+) -> Floats:
+    if not isinstance(given, Mapping | pd.Series):
+        raise OptionError("best_estimates must map the names of the lines to amounts.")
+    known = dict(zip(lines, own, strict=True))
+    for name, value in given.items():
+        if name not in lines:
+            raise OptionError(
+                f"best_estimates has {name!r}, which is not a line.{suggestion(name, lines)}"
+            )
+        known[name] = check_number(f"The best estimate of {name}", value)
+    if absent := [name for name in bare if name not in given]:
         raise OptionError(f"best_estimates has no amount for {listing(absent)}; give one each.")
-    known |= {name: samples[name].mean() for name in absent}
-    amounts = [check_number(f"The best estimate of {name}", known[name]) for name in lines]
-    basis = "the best estimate" + (f" (the mean for {listing(absent)})" if absent else "")
-    return np.array(amounts), "the mean" if len(absent) == len(lines) else basis
+    return np.array(list(known.values()))
 
 
 def _far_estimates(
-    lines: Mapping[Any, object], samples: dict[Any, Floats], given: Floats, horizon: str
+    samples: dict[Hashable, Floats], given: Floats, own: Floats, bare: list[Name]
 ) -> tuple[str, ...]:
     """Warn where a given best estimate is off the line's own by 5%, or a tenth of its capital."""
     far = []
-    for (name, line), amount in zip(lines.items(), given, strict=True):
-        own, drawn = best_estimate_of(line, horizon), Distribution(samples[name])
-        noise = 0.0 if own is not None else 4 * drawn.mc_error()["mean"]
-        own = drawn.mean if own is None else own
-        accepted = min(0.05 * abs(own), 0.1 * abs(drawn.quantile(0.995) - own))
-        if abs(amount - own) > accepted + noise + 1e-9 * abs(own):
-            far.append(f"{name} ({format_number(amount)} against {format_number(own)})")
+    for (name, drawn), amount, best in zip(samples.items(), given, own, strict=True):
+        if amount == best:
+            continue
+        noise = 4 * drawn.std() / np.sqrt(drawn.size) if name in bare else 1e-9 * abs(best)
+        if abs(amount - best) > noise + min(
+            0.05 * abs(best), 0.1 * abs(np.quantile(drawn, 0.995) - best)
+        ):
+            far.append(f"{name} ({format_number(amount)} against {format_number(best)})")
     caution = (
         f"The best estimate given is far from the line's own for {listing(far)}. The samples do "
         "not move with it, so the whole difference comes off the capital or is added to it. "
@@ -277,37 +313,35 @@ def _far_estimates(
     return (caution,) if far else ()
 
 
-def _basis_cautions(lines: Mapping[Any, object]) -> tuple[str, ...]:
+def _basis_cautions(lines: Lines, bare: list[Name]) -> tuple[str, ...]:
     """Signs that the lines are not unpaid amounts on one basis."""
-    cautions = [text for name, line in lines.items() for text in misreadings(line, f"Line {name}")]
-    curves: dict[Hashable, object] = {}
-    for name, line in lines.items():
-        if not isinstance(line, Distribution):
-            curve = getattr(line, "discount", None)
-            curves[name] = curve if curve is not None and np.any(curve.rates) else None
-    if any(curve != next(iter(curves.values())) for curve in curves.values()):
+    cautions = [f"Line {name} {line.misreading}" for name, line in lines.items() if line.misreading]
+    curves = {
+        name: line.discount if line.discount and np.any(line.discount.rates) else None
+        for name, line in lines.items()
+        if name not in bare
+    }
+    if len(set(curves.values())) > 1:
         found = listing(f"{name}: {curve or 'none'}" for name, curve in curves.items())
         cautions.append(f"The lines are discounted differently ({found}), but added as they are.")
     return tuple(cautions)
 
 
-def _as_simulated(
-    lines: Mapping[Any, object], samples: dict[Any, Floats]
-) -> tuple[Floats, tuple[str, ...]]:
+def _as_simulated(lines: Lines, samples: dict[Hashable, Floats]) -> tuple[Floats, tuple[str, ...]]:
     most, short = _short_lines(samples)
     if short:
         raise SimulationError(
             f"Lines added replicate by replicate need the same replicates, but {short} fewer than "
             f"{most:,}. Simulate the lines together, or add them with a copula."
         )
-    failed = [name for name, line in lines.items() if getattr(line, "failed", 0)]
+    failed = [name for name, line in lines.items() if line.failed]
     caution = (
         f"Replicates failed in {listing(failed)}. The rest are paired correctly only if the same "
         "ones were left out of every line."
     )
     cautions = [caution] if failed else []
-    apart = [line for line in lines.values() if isinstance(line, Simulation)]
-    seeds = [line.seed for line in apart if not isinstance(line.scheme, SharedResidual)]
+    apart = [line for line in lines.values() if "pool" not in line.conventions]
+    seeds = [line.seed for line in apart if line.seed is not None]
     if len(set(seeds)) < len(seeds):
         cautions.append(
             "Lines simulated separately with one seed share random numbers, which makes them "

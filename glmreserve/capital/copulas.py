@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from glmreserve.capital.correlation import check_correlation, matrix_for, square_root
-from glmreserve.errors import OptionError, check_number
-from glmreserve.results import Floats, Frozen
+from glmreserve.core.errors import OptionError, check_number
+from glmreserve.core.results import Floats, Frozen
 
 
 class Copula(Frozen, ABC):

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import OptionError, check_number, listing
-from glmreserve.results import Floats
+from glmreserve.core.errors import OptionError, check_number, listing
+from glmreserve.core.results import Floats
 
 _ROUNDING = 1e-10
 _MOST_LINES_SHOWN = 12

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import OptionError
-from glmreserve.glm.fit import Fit
-from glmreserve.results import Floats, Result, origin_index, ratio, with_total
-from glmreserve.simulation.curve import Curve, as_curve
+from glmreserve.core.curve import Curve, CurveLike, as_curve
+from glmreserve.core.errors import OptionError
+from glmreserve.core.results import Floats, Result, origin_index, ratio, with_total
+from glmreserve.simulation.fit import MethodFit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,13 +90,13 @@ class Discounted(Result):
         return self.payments * self.factors
 
 
-def discount(fit: Fit, curve: Curve | float | Sequence[float]) -> Discounted:
+def discount(fit: MethodFit, curve: CurveLike) -> Discounted:
     """Discount the expected payments of a fit, tail included.
 
     Parameters
     ----------
     fit
-        A fitted `GLM`.
+        Of any method.
     curve
         A `Curve`; or a rate, or spot rates for years 1, 2, ..., with payments in mid-period.
 
@@ -106,13 +106,13 @@ def discount(fit: Fit, curve: Curve | float | Sequence[float]) -> Discounted:
     >>> round(discount(gr.GLM().fit(gr.example("raa")), 0.0).best_estimate)
     52135
     """
-    if not isinstance(fit, Fit):
+    if not isinstance(fit, MethodFit):
         raise OptionError(
-            f"discount needs a fitted GLM, not {type(fit).__name__}. A simulation is discounted "
-            "as it runs, by fit.bootstrap(n, discount=curve)."
+            f"discount needs a fit with cash flows, not {type(fit).__name__}. A simulation is "
+            "discounted as it runs, by fit.bootstrap(n, discount=curve)."
         )
     curve, per_year = as_curve(curve), fit.triangle.periods.per_year
-    table = pd.DataFrame(fit.cash_flow(by_origin=True))
+    table = fit.cash_flow(by_origin=True)
     times = curve.payment_times(np.arange(1, table.shape[1] + 1), per_year)
     origins, periods = fit.triangle.origins, tuple(table.columns)
     return Discounted(

@@ -10,16 +10,18 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.capital import discounting
-from glmreserve.errors import (
+from glmreserve.capital.aggregation import Aggregation
+from glmreserve.core.arguments import as_list
+from glmreserve.core.curve import Curve, CurveLike, as_curve
+from glmreserve.core.errors import (
     OptionError,
-    SimulationError,
     SimulationWarning,
     check_number,
     warn_all,
 )
-from glmreserve.glm.fit import Fit
-from glmreserve.results import Floats, Result, format_number
-from glmreserve.simulation.curve import Curve, as_curve
+from glmreserve.core.results import Floats, Result, format_number
+from glmreserve.simulation.distribution import Distribution
+from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
 
 
@@ -74,11 +76,11 @@ class RiskMargin(Result):
 
 
 def risk_margin(
-    scr: Simulation | float | Sequence[float],
+    scr: Simulation | Aggregation | float | Sequence[float],
     *,
     rate: float = 0.06,
-    discount: Curve | float | None = None,
-    run_off: Fit | Sequence[float] | None = None,
+    discount: CurveLike | None = None,
+    run_off: MethodFit | Sequence[MethodFit] | Sequence[float] | None = None,
     decay: float = 1.0,
     floor: float = 0.0,
     level: float | None = None,
@@ -88,14 +90,15 @@ def risk_margin(
     Parameters
     ----------
     scr
-        A simulation with ``years="all"``, or SCR(0), SCR(1), ... as amounts at those times. With
-        `run_off`, a simulation of one year or more, or SCR(0) alone.
+        A simulation with ``years="all"``, an aggregation of such, or SCR(0), SCR(1), ... as amounts
+        at those times. With `run_off`, one year is enough, or SCR(0) alone.
     rate
         The cost of capital: 0.06 is 6%.
     discount
         A rate or a `Curve`. A discounted simulation brings its own.
     run_off
-        A fit, or the best estimates at t = 0, 1, ... SCR(t) is then in proportion to them.
+        A fit, a list of the lines' fits, or the best estimates at t = 0, 1, ... SCR(t) is then in
+        proportion to the best estimate.
     decay, floor
         The taper. The default is none.
     level
@@ -114,7 +117,7 @@ def risk_margin(
         raise OptionError("floor limits the taper, so it needs a decay below 1.")
     curve = None if discount is None else as_curve(discount)
     cautions: list[str] = []
-    if isinstance(scr, Simulation):
+    if isinstance(scr, Simulation | Aggregation):
         level = check_number("level", 0.995 if level is None else level, 0, 1)
         curve = _curve_of(scr, curve, cautions)
         capital = _simulated(scr, level, run_off)
@@ -145,7 +148,9 @@ def risk_margin(
     return RiskMargin(np.maximum(capital, 0), factors, rate, decay, floor, curve, basis, notes)
 
 
-def _curve_of(simulation: Simulation, asked: Curve | None, cautions: list[str]) -> Curve | None:
+def _curve_of(
+    simulation: Simulation | Aggregation, asked: Curve | None, cautions: list[str]
+) -> Curve | None:
     own = simulation.discount
     if own is not None and asked not in (None, own):
         raise OptionError(f"The simulation is discounted on another basis ({own}); omit discount.")
@@ -157,24 +162,28 @@ def _curve_of(simulation: Simulation, asked: Curve | None, cautions: list[str]) 
     return own or asked
 
 
-def _simulated(simulation: Simulation, level: float, run_off: object) -> Floats:
-    if isinstance(run_off, Fit) and run_off.triangle != simulation.grid.triangle:
+def _simulated(source: Simulation | Aggregation, level: float, run_off: object) -> Floats:
+    if isinstance(source, Aggregation):
+        if source.horizon == "reserve":
+            raise OptionError('The margin rests on the SCR; aggregate with horizon="one_year".')
+    elif (
+        isinstance(run_off, MethodFit)
+        and source.has_fit
+        and run_off.triangle != source.fit.triangle
+    ):
         raise OptionError("run_off is a fit of another triangle than the simulation's.")
     if run_off is not None:
-        return np.array([simulation.scr(level)])
-    if simulation.years < max(simulation.grid.years_left, 1):
-        raise SimulationError(
-            f"The simulation re-reserves for {simulation.years} of {simulation.grid.years_left} "
-            'years. Run it with years="all", or give run_off=fit to scale the first SCR.'
-        )
+        return np.array([source.scr(level)])
+    today = np.array([Distribution(losses).quantile(level) for losses in source.yearly_losses()])
     # The losses are values of today, and the capital for year t + 1 is held at time t.
-    today = simulation.emergence(level)["scr"].to_numpy()
-    return today / as_curve(simulation.discount or 0.0).factors(np.arange(today.size))
+    return today / as_curve(source.discount or 0.0).factors(np.arange(today.size))
 
 
 def _pattern(run_off: Any, curve: Curve | None) -> Floats:
-    if isinstance(run_off, Fit):
-        estimates = discounting.discount(run_off, curve or 0.0).run_off().to_numpy()
+    fits = as_list(run_off)
+    if fits and all(isinstance(fit, MethodFit) for fit in fits):
+        lines = [discounting.discount(fit, curve or 0.0).run_off() for fit in fits]
+        estimates = pd.concat(lines, axis=1).sum(axis=1).to_numpy()
     else:
         estimates = _amounts("run_off", run_off)
     if not estimates.size:
@@ -193,6 +202,6 @@ def _amounts(name: str, values: Any) -> Floats:
     except (TypeError, ValueError, OverflowError):
         amounts = np.empty(0)
     if amounts.ndim != 1 or not amounts.size or not np.isfinite(amounts).all():
-        source = "a GLM's simulation" if name == "scr" else "a fitted GLM"
+        source = "a simulation" if name == "scr" else "a fit"
         raise OptionError(f"{name} must be {source}, or finite amounts for t = 0, 1, ...")
     return amounts

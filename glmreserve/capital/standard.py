@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Protocol, runtime_checkable
 
-from glmreserve.errors import OptionError, check_number
-from glmreserve.results import Result
+from glmreserve.core.errors import OptionError, check_number
+from glmreserve.core.results import Result
 
 SIGMAS_OF_CAPITAL = 3
 _NORMAL = NormalDist()

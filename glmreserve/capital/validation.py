@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.capital.standard import SIGMAS_OF_CAPITAL, Lognormal, undertaking_sigma
-from glmreserve.errors import ModelWarning, OptionError, ReservingError, check_choice, warn_all
-from glmreserve.methods.mack import Mack, mack
-from glmreserve.methods.mack_links import LAST_SIGMA_RULES
-from glmreserve.results import Result, format_number, ratio
+from glmreserve.core.errors import ModelWarning, OptionError, ReservingError, check_choice, warn_all
+from glmreserve.core.results import Result, format_number, ratio
+from glmreserve.methods.chain_ladder.fit import Mack, mack
+from glmreserve.methods.chain_ladder.links import LAST_SIGMA_RULES, LastSigma
 from glmreserve.simulation.result import Simulation
 
 # The standard formula is calibrated to this level and no other.
@@ -73,7 +73,7 @@ def capital_benchmarks(
     *,
     market_sigma: float | None = None,
     credibility: float | None = None,
-    last_sigma: str = "mack",
+    last_sigma: LastSigma = "mack",
 ) -> CapitalBenchmarks:
     """Set Merz-Wuthrich, Mack, the standard formula and a lognormal beside a simulation.
 
@@ -96,7 +96,7 @@ def capital_benchmarks(
     best, one_year, reserve = simulation.best_estimate, simulation.one_year, simulation.reserve
     cautions = []
     try:
-        chain = mack(simulation.grid.triangle, last_sigma=last_sigma)
+        chain = mack(simulation.fit.triangle, last_sigma=last_sigma)
         mean, next_year, run_off = chain.reserve, chain.one_year_se, chain.se
     except ReservingError as error:
         chain, mean, next_year, run_off = None, math.nan, math.nan, math.nan
@@ -123,7 +123,7 @@ def capital_benchmarks(
     )
     if (np.array([best, mean, one_year.mean]) <= 0).any():
         cautions.append("A lognormal or a sigma needs a positive reserve; rows without are blank.")
-    has_tail = simulation.grid.shape != simulation.grid.triangle.shape
+    has_tail = simulation.fit.grid.shape != simulation.fit.triangle.shape
     if chain is not None and (
         has_tail or (simulation.discount and np.any(simulation.discount.rates))
     ):

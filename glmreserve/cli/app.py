@@ -17,7 +17,7 @@ import typer
 from glmreserve import __version__
 from glmreserve.cli import commands
 from glmreserve.cli.groups import expand_groups
-from glmreserve.errors import ReservingError, ReservingWarning
+from glmreserve.core.errors import ReservingError, ReservingWarning
 
 
 def _show_version(wanted: bool) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from glmreserve.errors import OptionError
+from glmreserve.core.errors import OptionError
 
 if TYPE_CHECKING:
     from glmreserve.glm.model import GLM
@@ -41,7 +41,7 @@ class ModelOptions:
 
     def build(self) -> "GLM":
         """The model."""
-        from glmreserve.design.calendar import parse_rule
+        from glmreserve.design.calendar import as_rule
         from glmreserve.design.tail import Tail
         from glmreserve.glm.model import GLM
 
@@ -51,7 +51,7 @@ class ModelOptions:
             "formula": self.formula,
             "power": _number_or_name(self.power),
             "link": _number_or_name(self.link),
-            "calendar": None if self.calendar is None else parse_rule(self.calendar),
+            "calendar": None if self.calendar is None else as_rule(self.calendar),
             "dispersion": self.dispersion,
             "weights": self.weights,
         }
@@ -99,6 +99,6 @@ def _number_or_name(text: str | None) -> float | str | None:
 
 
 def _from_catalogue(name: str) -> "GLM":
-    from glmreserve.study.catalogue import catalogue
+    from glmreserve.comparison.catalogue import catalogue
 
     return catalogue()[name]

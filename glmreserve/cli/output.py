@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,7 +13,7 @@ from glmreserve import __version__
 if TYPE_CHECKING:
     import pandas as pd
 
-    from glmreserve.results import Result
+    from glmreserve.core.results import Result
 
 JSON_FORMAT_VERSION = 1
 
@@ -26,7 +25,7 @@ SeedOption = Annotated[int | None, typer.Option(help="Without one, a seed is dra
 
 def print_table(title: str, table: pd.DataFrame) -> None:
     """Print a titled table in full."""
-    from glmreserve.results import format_table
+    from glmreserve.core.results import format_table
 
     print(f"{title}\n{format_table(table).to_string()}\n")
 
@@ -46,22 +45,7 @@ def print_conventions(result: Result) -> None:
 
 def print_json(content: Mapping[str, Any]) -> None:
     """Print strict JSON: tables become lists of rows, and a figure that does not exist is null."""
+    from glmreserve.core.results import plain
+
     stamp = {"format_version": JSON_FORMAT_VERSION, "glmreserve": __version__}
-    print(json.dumps(_plain({**stamp, **content}), indent=2, allow_nan=False))
-
-
-def _plain(value: Any) -> Any:
-    import numpy as np
-    import pandas as pd
-
-    if isinstance(value, pd.DataFrame):
-        return _plain(value.reset_index().to_dict("records"))
-    if isinstance(value, Mapping | pd.Series):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)
+    print(json.dumps(plain({**stamp, **content}), indent=2, allow_nan=False))

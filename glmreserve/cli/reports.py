@@ -62,7 +62,7 @@ class Reports:
 
     def _named(self) -> list[Path]:
         """Every other argument as a path, since --model and --discount may be one too."""
-        from glmreserve.triangle.tables import checked_path
+        from glmreserve.readers.tables.sources import checked_path
 
         others = [v for name, v in self.context.params.items() if name not in _OUTPUTS]
         return [

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from glmreserve.errors import OptionError, listing, suggestion
+from glmreserve.core.errors import OptionError, listing, suggestion
 
 if TYPE_CHECKING:
-    from glmreserve.triangle.segments import Triangles
+    from glmreserve.readers.segments import Triangles
     from glmreserve.triangle.triangle import Triangle
 
 
@@ -93,7 +93,7 @@ class Source:
 
     def load_all(self, errors: str = "collect") -> "Triangles":
         """Read a triangle for each --segment, or for each sheet, and apply the exclusions."""
-        from glmreserve.triangle.segments import Triangles, read_triangles
+        from glmreserve.readers.segments import Triangles, read_triangles
 
         if self.file is None or self.example is not None:
             raise OptionError("Give a FILE that holds several triangles.")
@@ -124,9 +124,9 @@ class Source:
     def _read(self) -> "Triangle":
         import warnings
 
-        from glmreserve.errors import DataWarning, warn_all
-        from glmreserve.triangle.reader import read_triangle
-        from glmreserve.triangle.segments import read_triangles
+        from glmreserve.core.errors import DataWarning, warn_all
+        from glmreserve.readers.reader import read_triangle
+        from glmreserve.readers.segments import read_triangles
 
         assert self.file is not None
         if not self.segment and self.select is None:

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmreserve.errors import OptionError, check_count, check_number
-from glmreserve.results import Floats, Mask
+from glmreserve.core.errors import OptionError, check_count, check_number
+from glmreserve.core.results import Floats, Mask
 
 
 class CalendarRule:
@@ -103,12 +103,14 @@ def _pick_last(usable: Mask) -> Floats:
     return np.where(usable.any(axis=0), is_last, np.nan)
 
 
-def parse_rule(text: str) -> CalendarRule:
-    """A rule as files and the command line write it.
+def as_rule(text: CalendarRule | str) -> CalendarRule:
+    """A rule as it is, or as files and the command line write it.
 
-    >>> parse_rule("trend(2)"), parse_rule("inflation(0.05, 0.03)")
+    >>> as_rule("trend(2)"), as_rule("inflation(0.05, 0.03)")
     (Trend(start=2), Inflation(rates=(0.05, 0.03)))
     """
+    if isinstance(text, CalendarRule):
+        return text
     found = re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", str(text).lower())
     name, arguments = found.groups("") if found else ("", "")
     try:

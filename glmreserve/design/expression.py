@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from glmreserve.core.errors import FormulaError, suggestion
 from glmreserve.design import functions
 from glmreserve.design.grid import VARIABLES, Grid
-from glmreserve.errors import FormulaError, suggestion
 
 _MAX_DEPTH = 60
 _ARITHMETIC: dict[type, Any] = {

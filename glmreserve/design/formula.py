@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import patsy
 from patsy.parse_formula import parse_formula as parse_operators
 
+from glmreserve.core.errors import FormulaError
 from glmreserve.design import expression
-from glmreserve.errors import FormulaError
 
 MAX_FORMULA_LENGTH = 2000
 MAX_TERMS = 200

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import patsy
 
-from glmreserve.results import Mask
+from glmreserve.core.results import Mask
 
 MAX_SPLINE_COLUMNS = 200
 MAX_SPLINE_DEGREE = 19  # SciPy's splev has room for no more, and does not check

@@ -8,13 +8,16 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from glmreserve.results import Floats, Frozen, Ints, Mask
+from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.triangle.triangle import Triangle
+
+Number = TypeVar("Number", bound=np.generic)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +81,7 @@ class Grid(Frozen):
         padding = ((0, 0), (0, self.shape[1] - table.shape[1]))
         return np.pad(table, padding, constant_values=fill)[self.row, self.column]
 
-    def table(self, values: Floats) -> Floats:
+    def table(self, values: NDArray[Number]) -> NDArray[Number]:
         """A list of cells as origins by ages, keeping any further axes."""
         table = np.empty(self.shape + values.shape[1:], dtype=values.dtype)
         table[self.row, self.column] = values

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from glmreserve.core.errors import FitError, listing
+from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.design.matrix import Design
-from glmreserve.errors import FitError, listing
-from glmreserve.results import Floats, Ints, Mask
 
 _ALIASED = 1e-10  # the share of a column's square that the columns before it leave unexplained
 _ESTIMABLE = 1e-6

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from glmreserve.core.errors import FormulaError
+from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.design.expression import Evaluator
 from glmreserve.design.formula import Formula, Term, is_calendar_factor
 from glmreserve.design.functions import Factor
 from glmreserve.design.grid import Grid
-from glmreserve.errors import FormulaError
-from glmreserve.results import Floats, Frozen, Ints, Mask
 
 MAX_COLUMNS = 2500
 MAX_ENTRIES = 50_000_000

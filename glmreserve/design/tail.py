@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmreserve.errors import OptionError, check_choice, check_count, check_number
-from glmreserve.results import Floats
+from glmreserve.core.errors import OptionError, check_choice, check_count, check_number
+from glmreserve.core.results import Floats
 
 MAX_TAIL_PERIODS = 1200
 

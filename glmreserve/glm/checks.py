@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from glmreserve.core.errors import FitError, listing
+from glmreserve.core.results import format_number
 from glmreserve.design.calendar import Trend
 from glmreserve.design.identification import redundant_terms
-from glmreserve.errors import FitError, listing
 from glmreserve.glm.extrapolation import extrapolation_warnings, refuse_explosion
-from glmreserve.glm.model import GLM
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.valuation import Valuation
-from glmreserve.results import format_number
+
+if TYPE_CHECKING:
+    from glmreserve.glm.model import GLM
 
 #: The share of all payments that may lie in levels with a positive sum but no solution.
 _MOST_LEFT_OUT = 0.01

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from glmreserve.core.errors import FitError
 from glmreserve.design.identification import extrapolation
-from glmreserve.errors import FitError
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.valuation import Valuation
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import contextlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,42 +11,40 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from glmreserve.core.curve import CurveLike
+from glmreserve.core.errors import FitError, OptionError, check_choice
+from glmreserve.core.results import Floats, Json
 from glmreserve.design.grid import Grid
-from glmreserve.errors import FitError, OptionError, check_choice
 from glmreserve.glm.layout import Layout
 from glmreserve.glm.likelihood import exact_loglik
-from glmreserve.glm.model import GLM
 from glmreserve.glm.power import PowerProfile, profile_power
+from glmreserve.glm.simulation import GLMSimulation, GLMSimulator
 from glmreserve.numerics import analytic
 from glmreserve.numerics.estimate import Estimate
-from glmreserve.results import Floats, Result, origin_index, ratio, with_total
 from glmreserve.simulation.blocks import MAX_FAILED
+from glmreserve.simulation.engine import Engine
+from glmreserve.simulation.fit import Likelihood, MethodFit, pattern_factors
 from glmreserve.simulation.names import as_scheme
-from glmreserve.triangle.triangle import Triangle
+from glmreserve.simulation.plan import Plan, Tracks, Years
+from glmreserve.simulation.schemes import Scheme
 
 if TYPE_CHECKING:
-    from glmreserve.simulation.curve import Curve
-    from glmreserve.simulation.result import Simulation
-    from glmreserve.simulation.schemes import Scheme
+    from glmreserve.glm.model import GLM
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Result):
+class Fit(MethodFit):
     """A `GLM` fitted to a triangle. Its floats are for the total of all origins.
 
     Attributes
     ----------
-    model, triangle
-        What was fitted.
     layout, estimate
         The solver's arrays, in its own unit. They are not part of the stable interface.
     """
 
     model: GLM
-    triangle: Triangle
     layout: Layout
     estimate: Estimate
-    warnings: tuple[str, ...] = ()
     _profile: PowerProfile | None = None
 
     @property
@@ -54,10 +52,12 @@ class Fit(Result):
         """The power, as given or estimated."""
         return self.estimate.problem.family.power
 
-    @property
-    def reserve(self) -> float:
-        """The best estimate of all future payments."""
-        return float(self._future_means.sum())
+    @cached_property
+    def grid(self) -> Grid:
+        return self.estimate.problem.design.grid
+
+    def expected_payments(self) -> Floats:
+        return self.grid.table(np.where(self.grid.past(), 0.0, self.estimate.means * self._scale))
 
     @property
     def dispersion(self) -> float:
@@ -65,34 +65,14 @@ class Fit(Result):
         return self.estimate.dispersion * self._scale ** (2 - self.power)
 
     @property
-    def se(self) -> float:
-        """The prediction error of the run-off."""
-        return float(np.hypot(self.process_se, self.parameter_se))
-
-    @property
-    def process_se(self) -> float:
-        """The part of `se` that comes from the randomness of future cells."""
-        return float(self._run_off_errors[0, -1])
-
-    @property
-    def parameter_se(self) -> float:
-        """The part of `se` that comes from estimating the coefficients."""
-        return float(self._run_off_errors[1, -1])
-
-    @property
-    def one_year_se(self) -> float:
-        """The prediction error of next year's payments plus the reserve then."""
-        return float(np.hypot(self.one_year_process_se, self.one_year_parameter_se))
-
-    @property
     def one_year_process_se(self) -> float:
         """The part of `one_year_se` that comes from the randomness of next year's cells."""
-        return float(self._one_year_errors[0, -1])
+        return float(self._one_year_parts[0, -1])
 
     @property
     def one_year_parameter_se(self) -> float:
         """The part of `one_year_se` that comes from estimating the coefficients."""
-        return float(self._one_year_errors[1, -1])
+        return float(self._one_year_parts[1, -1])
 
     @property
     def n_cells(self) -> int:
@@ -126,45 +106,33 @@ class Fit(Result):
 
         return statsmodels_results(self.model, self.estimate)
 
-    def summary(self) -> pd.DataFrame:
-        """A row for each origin, then the total. A fit that has no errors lacks their columns."""
-        latest = with_total(self.triangle.latest)
-        reserve = with_total(self._grid.origin_sums() @ self._future_means)
-        columns = {"latest": latest, "reserve": reserve, "ultimate": latest + reserve}
-        if self.has_errors:
-            process, parameter = self._run_off_errors
-            se = np.hypot(process, parameter)
-            columns |= {"se": se, "cv": ratio(se, np.abs(reserve))}
-            columns |= {"process_se": process, "parameter_se": parameter}
-            columns["one_year_se"] = np.hypot(*self._one_year_errors)
-        return pd.DataFrame(columns, index=origin_index(self.triangle.origins))
+    def figures(self) -> dict[str, float]:
+        figures = super().figures() | {"power": self.power}
+        with contextlib.suppress(FitError):
+            figures["parameters"] = self.n_parameters
+            figures["dispersion"] = self.dispersion
+        return figures
 
-    @property
-    def has_errors(self) -> bool:
-        """Whether errors exist. If not, asking for an error raises and says why."""
-        try:
-            return self.se >= 0
-        except FitError:
-            return False
+    def to_dict(self) -> dict[str, Json]:
+        content = super().to_dict()
+        return content | {"dispersion": content.get("dispersion")}
 
-    def cash_flow(self, *, by_origin: bool = False) -> pd.Series | pd.DataFrame:
-        """Expected payments by future calendar period, or a table of origins by periods."""
-        grid, known = self._grid, self._grid.known()
-        ahead = grid.period[known:] - grid.valuation(0) - 1
-        table = np.zeros((grid.shape[0], ahead.max(initial=-1) + 1))
-        table[grid.row[known:], ahead] = self._future_means[known:]
-        future = range(grid.valuation(0) + 1, grid.valuation(0) + 1 + table.shape[1])
-        periods = pd.Index([self.triangle.periods.calendar_label(t) for t in future], name="period")
-        if by_origin:
-            return pd.DataFrame(table, pd.Index(self.triangle.origins, name="origin"), periods)
-        return pd.Series(table.sum(axis=0), index=periods, name="payments")
+    def likelihood(self) -> Likelihood:
+        problem, design = self.estimate.problem, self.layout.dispersion
+        past = slice(problem.y.size)
+        used = problem.usable[past]
+        rank = 1 if design is None else np.linalg.matrix_rank(design.matrix[past][used].toarray())
+        parameters = float(self.n_parameters + rank + (self.model.power == "mle"))
+        continuous = self.estimate.live[past] & ((problem.y != 0) | (self.power == 0))
+        basis = used.tobytes() + continuous.tobytes()
+        return Likelihood(self.loglik, parameters, int(used.sum()), basis)
 
     def fitted(self) -> pd.DataFrame:
         """The mean of every increment, tail included; NaN for a past cell with no estimate."""
         means = np.where(np.isfinite(self.estimate.body), self.estimate.means, np.nan)
         origins = pd.Index(self.triangle.origins, name="origin")
-        ages = pd.Index(self._grid.ages, name="age")
-        return pd.DataFrame(self._grid.table(means * self._scale), origins, ages)
+        ages = pd.Index(self.grid.ages, name="age")
+        return pd.DataFrame(self.grid.table(means * self._scale), origins, ages)
 
     def residuals(self, kind: str = "pearson") -> pd.DataFrame:
         """Residuals by origin and age; NaN for the cells that do not count.
@@ -183,7 +151,7 @@ class Fit(Result):
         if kind == "deviance":
             deviance = problem.weights[live] * problem.family.deviance(y, mean)
             if np.isnan(deviance).any():
-                cell = self._grid.cell_name(np.flatnonzero(live)[np.isnan(deviance).argmax()])
+                cell = self.grid.cell_name(np.flatnonzero(live)[np.isnan(deviance).argmax()])
                 raise FitError(
                     f"At power {self.power:g} the increment at {cell} has no deviance; use "
                     '"pearson" or "standardized" residuals.'
@@ -203,70 +171,47 @@ class Fit(Result):
 
     def bootstrap(
         self,
-        n: int,
+        n: int = 10_000,
         *,
         method: str | Scheme | None = None,
-        years: int | str = 1,
+        years: Years = 1,
         seed: int | None = None,
         workers: int | None = None,
         refit_dispersion: bool = False,
-        discount: Curve | float | None = None,
+        discount: CurveLike | None = None,
         prior_ultimates: Any = None,
         by_origin: bool = True,
-        track: Mapping[str, Any] | None = None,
+        track: Tracks | None = None,
         max_failed: float = MAX_FAILED,
         progress: bool | None = None,
-    ) -> Simulation:
+    ) -> GLMSimulation:
         """Simulate the future payments, and re-reserve by refitting on them.
 
         Parameters
         ----------
-        n
-            The number of replicates.
         method
             "parametric", "residual", "normal" or a scheme object. None is the model's default.
-        years
-            Years of re-reserving: 0, 1, more, or "all".
-        seed
-            Fixes the samples, on any number of `workers`. Without one, one is drawn and recorded.
-        workers
-            Threads; by default one for each core.
         refit_dispersion
             Whether the process error uses each replicate's own dispersion.
-        discount
-            A rate or a `Curve`. All figures are then values as of today.
         prior_ultimates
             By origin, for the Bornhuetter-Ferguson variant of the ODP bootstrap.
-        by_origin
-            False keeps only the totals, which saves memory.
-        track
-            Named masks of future cells, origins by ages, whose payments to add up as well.
-        max_failed
-            The share of replicates that may fail before the run is refused.
-        progress
-            Whether to show a bar; by default only for a long run in a terminal or notebook.
-        """
-        from glmreserve.simulation.bootstrap import build_simulation, make_plan
-        from glmreserve.simulation.engine import Engine
+        n, years, seed, workers, discount, by_origin, track, max_failed, progress
+            As for `MethodFit.bootstrap`.
 
-        plan = make_plan(
-            self._grid,
-            n,
-            self.model.default_scheme if method is None else as_scheme(method),
-            years=years,
-            seed=seed,
-            refit_dispersion=refit_dispersion,
-            discount=discount,
-            by_origin=by_origin,
-            max_failed=max_failed,
-            track=track,
-        )
-        engine = Engine(self._with_priors(prior_ultimates), plan)
-        outcomes = engine.run(workers, progress)
-        simulation = build_simulation(engine, outcomes, outcomes.succeeded, self)
-        if prior_ultimates is None:
-            return simulation
-        return replace(simulation, _projection=replace(self, estimate=engine.estimate))
+        Returns
+        -------
+        GLMSimulation
+
+        References
+        ----------
+        England and Verrall (1999), Insurance: Mathematics and Economics 25(3); Ohlsson and
+        Lauzeningks (2009), ibid. 45(2), for re-reserving.
+        """
+        scheme = self.model.default_scheme if method is None else as_scheme(method)
+        plan = Plan.of(self.grid, n, years, seed, discount, by_origin, max_failed, track)
+        simulator = GLMSimulator(self, scheme, refit_dispersion, self._on_priors(prior_ultimates))
+        engine = Engine(simulator, plan)
+        return simulator.result(engine, engine.run(workers, progress))
 
     @property
     def title(self) -> str:
@@ -295,43 +240,42 @@ class Fit(Result):
         return settings | {key: value for key, value in optional.items() if value}
 
     @property
-    def _grid(self) -> Grid:
-        return self.estimate.problem.design.grid
-
-    @property
     def _scale(self) -> float:
         return self.estimate.problem.scale
 
-    @property
-    def _future_means(self) -> Floats:
-        return np.where(self._grid.past(), 0.0, self.estimate.means * self._scale)
+    def _development_factors(self) -> Floats:
+        return pattern_factors(self.grid.table(self.estimate.means))
 
     @cached_property
     def _run_off_errors(self) -> Floats:
         return self._errors(analytic.run_off)
 
-    @cached_property
+    @property
     def _one_year_errors(self) -> Floats:
+        return np.hypot(*self._one_year_parts)
+
+    @cached_property
+    def _one_year_parts(self) -> Floats:
         return self._errors(analytic.one_year)
 
     def _errors(self, variances: Any) -> Floats:
         """Process and parameter error, for each origin and then the total."""
         if self.estimate.problem.prior_ultimates is not None:
             raise FitError("Prior ultimates have no analytic error; use the simulation's sd.")
-        dispersion, by_origin = self.estimate.dispersion, self._grid.origin_sums()
-        total = sparse.csr_array(np.ones((1, self._grid.size)))
+        dispersion, by_origin = self.estimate.dispersion, self.grid.origin_sums()
+        total = sparse.csr_array(np.ones((1, self.grid.size)))
         sums = sparse.vstack([by_origin, total], format="csr")
         return self._scale * np.sqrt(dispersion * np.array(variances(self.estimate, sums)))
 
     def _on_live_cells(self, values: Floats) -> pd.DataFrame:
-        cells = np.full(self._grid.size, np.nan)
+        cells = np.full(self.grid.size, np.nan)
         cells[self.estimate.live] = values
-        return self.triangle.frame(self._grid.table(cells)[:, : len(self.triangle.ages)])
+        return self.triangle.frame(self.grid.table(cells)[:, : len(self.triangle.ages)])
 
-    def _with_priors(self, ultimates: Any) -> Estimate:
+    def _on_priors(self, ultimates: Any) -> Fit | None:
         problem = self.estimate.problem
         if ultimates is None:
-            return self.estimate
+            return None
         if not problem.is_chain_ladder:
             raise OptionError(
                 "prior_ultimates needs one development pattern for all origins; use the chain "
@@ -341,4 +285,4 @@ class Fit(Result):
         blended = replace(self.estimate, problem=replace(problem, prior_ultimates=priors))
         if not np.isfinite(blended.means).all():
             raise FitError("The triangle gives no development pattern to spread the priors over.")
-        return blended
+        return replace(self, estimate=blended)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from glmreserve.errors import ModelWarning, warn_all
+from glmreserve.core.errors import ModelWarning, warn_all
 from glmreserve.glm.checks import cautions, refuse_unsound
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.layout import Layout
-from glmreserve.glm.model import GLM
 from glmreserve.glm.power import profile_power
-from glmreserve.triangle.frames import as_triangle
+from glmreserve.triangle.triangle import as_triangle
+
+if TYPE_CHECKING:
+    from glmreserve.glm.model import GLM
 
 
 def fit_model(model: GLM, data: Any, weights: Any = None) -> Fit:
@@ -24,4 +26,4 @@ def fit_model(model: GLM, data: Any, weights: Any = None) -> Fit:
     refuse_unsound(model, estimate)
     found = (*(profile.warnings if profile else ()), *cautions(model, estimate))
     messages = warn_all(found, ModelWarning, triangle.warnings)
-    return Fit(model, triangle, layout, estimate, messages, profile)
+    return Fit(model, triangle, layout, estimate, profile, warnings=messages)

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,17 +15,19 @@ from patsy.categorical import C
 from statsmodels.genmod import families
 from statsmodels.genmod import generalized_linear_model as statsmodels_glm
 
+from glmreserve.core.errors import FitError, FormulaError
+from glmreserve.core.results import Floats
 from glmreserve.design.expression import Evaluator
 from glmreserve.design.functions import Factor
 from glmreserve.design.grid import Grid
 from glmreserve.design.identification import gram, independent_columns
 from glmreserve.design.matrix import period_name
-from glmreserve.errors import FitError, FormulaError
 from glmreserve.glm.likelihood import exact_loglik
-from glmreserve.glm.model import GLM
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.family import Family
-from glmreserve.results import Floats
+
+if TYPE_CHECKING:
+    from glmreserve.glm.model import GLM
 
 _LEVEL = re.compile(r"(\bC\((OY|DY|CY)(?:,[^:]*?)?\)\[)(?:[TSHD]\.)?(\d+)\]")
 _STEP = re.compile(r"(\[)(OY|DY|CY) = (\d+)\]")

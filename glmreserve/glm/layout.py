@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.errors import DataError, FitError
+from glmreserve.core.results import Floats
+from glmreserve.design.calendar import as_rule
 from glmreserve.design.expression import Evaluator
 from glmreserve.design.formula import parse_formula
 from glmreserve.design.grid import Grid
 from glmreserve.design.matrix import Design, build_design
-from glmreserve.errors import DataError, FitError
-from glmreserve.glm.model import GLM
 from glmreserve.numerics.estimate import Estimate, estimate
 from glmreserve.numerics.family import Family
 from glmreserve.numerics.valuation import Problem
-from glmreserve.results import Floats
 from glmreserve.triangle.triangle import Triangle
+
+if TYPE_CHECKING:
+    from glmreserve.glm.model import GLM
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,7 @@ class Layout:
         problem = Problem(
             design,
             Family(1.0, model.link_power),
-            model.calendar,
+            as_rule(model.calendar),
             scale,
             np.where(fitted, y, 0.0)[~future] / scale,
             fitted | (future & modelled),

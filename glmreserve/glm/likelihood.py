@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from glmreserve.core.errors import FitError
 from glmreserve.design.identification import gram, independent_columns
-from glmreserve.errors import FitError
 from glmreserve.numerics.estimate import Estimate
 
 _SHIFTED = "with a shift the variance is not a Tweedie distribution's; leave the shift out"

@@ -3,29 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from glmreserve.core.errors import OptionError, check_choice, check_number
 from glmreserve.design import expression
-from glmreserve.design.calendar import CalendarRule, Inflation, Trend
+from glmreserve.design.calendar import CalendarRule, Inflation, Trend, as_rule
 from glmreserve.design.formula import Formula, parse_formula
 from glmreserve.design.grid import VARIABLES
 from glmreserve.design.tail import Tail
-from glmreserve.errors import OptionError, check_choice, check_number
+from glmreserve.glm.fit import Fit
+from glmreserve.glm.fitting import fit_model
 from glmreserve.numerics.family import LINK_POWERS
+from glmreserve.simulation.method import Method
 from glmreserve.simulation.names import as_scheme
+from glmreserve.simulation.residual import Residual
 from glmreserve.simulation.schemes import Normal, Parametric, Scheme
-
-if TYPE_CHECKING:
-    from glmreserve.glm.fit import Fit
+from glmreserve.triangle.triangle import Triangle, TriangleLike
 
 MAX_POWER = 10.0
 
 
 @dataclass(frozen=True, repr=False)
-class GLM:
+class GLM(Method, name="glm"):
     """A Tweedie GLM for the increments of a triangle. It is frozen and holds no data.
 
     The default is the ODP, whose 90% interval holds only about two thirds of real outcomes.
@@ -40,7 +42,7 @@ class GLM:
     link
         "log", "identity", "sqrt", "inverse", "inverse_squared", or a power of the mean.
     calendar
-        The rule for the future effects of ``C(CY)``.
+        The rule for the future effects of ``C(CY)``, or its text, such as "hold" or "trend(2)".
     dispersion
         A formula for log(dispersion), such as "DY".
     tail
@@ -72,7 +74,7 @@ class GLM:
     _: KW_ONLY
     power: float | str = 1.0
     link: str | float = "log"
-    calendar: CalendarRule = field(default_factory=Trend)
+    calendar: CalendarRule | str = field(default_factory=Trend)
     dispersion: str = "1"
     tail: Tail | None = None
     weights: str | None = None
@@ -92,6 +94,7 @@ class GLM:
             "functions": _check_functions(self.functions),
             "exclude": _check_cells(self.exclude),
             "scheme": None if self.scheme is None else as_scheme(self.scheme),
+            "calendar": as_rule(self.calendar),
             "tail": self.tail if isinstance(self.tail, Tail | None) else Tail(self.tail),
         }
         vars(self).update(tidy)
@@ -99,10 +102,6 @@ class GLM:
             check_choice("link, if not a power,", self.link, LINK_POWERS)
         elif self.link != 0 and not abs(check_number("link", self.link, -10, 10)) >= 0.01:
             raise OptionError(f'A link power of {self.link} is too near 0; use link="log".')
-        if not isinstance(self.calendar, CalendarRule):
-            raise OptionError(
-                f"calendar is {self.calendar!r}; give Trend(), Drift(), Hold() or Inflation(rates)."
-            )
         check_choice("negatives", self.negatives, ("keep", "floor"))
         check_choice("power_adjusted", self.power_adjusted, (True, False))
         if self.shift and (self.power in (0, "mle") or self.link_power):
@@ -120,12 +119,7 @@ class GLM:
             raise OptionError("shrink, walk and Inflation work on log effects; use the log link.")
 
     def __repr__(self) -> str:
-        default = GLM()
-        changed = [
-            f"{item.name}={getattr(self, item.name)!r}"
-            for item in fields(self)[1:]
-            if getattr(self, item.name) != getattr(default, item.name)
-        ]
+        changed = [f"{key}={value!r}" for key, value in self.settings().items() if key != "formula"]
         return f"GLM({', '.join([repr(self.formula), *changed])})"
 
     @property
@@ -143,19 +137,24 @@ class GLM:
         """The model's own `scheme`; else normal under a penalty, and parametric without."""
         return self.scheme or (Normal() if self.terms.penalised else Parametric())
 
-    def replace(self, **changes: Any) -> GLM:
-        """A copy with some settings changed."""
-        return replace(self, **changes)
-
-    def fit(self, triangle: Any, *, weights: Any = None) -> Fit:
+    def fit(self, triangle: TriangleLike, *, weights: Any = None) -> Fit:
         """Fit the model to a Triangle, or to a chainladder triangle.
 
         `weights` is a table of the triangle's shape that divides each cell's variance. A zero
         leaves an observed cell out. If most weights are 1, future ones may be NaN, which means 1.
         """
-        from glmreserve.glm.fitting import fit_model
-
         return fit_model(self, triangle, weights)
+
+    def fit_earlier(self, triangle: Triangle, diagonals: int, *, tail: bool = True) -> Fit:
+        # Exclusions move to the triangle, which knows the ones that each valuation had reached.
+        earlier, scheme = triangle.exclude(self.exclude).drop_diagonals(diagonals), self.scheme
+        if isinstance(scheme, Residual):
+            unseen = {str(age) for age in triangle.ages[len(earlier.ages) :]}
+            groups = [[age for age in ages if str(age) not in unseen] for ages in scheme.groups]
+            scheme = replace(scheme, groups=groups)
+        return self.replace(exclude=(), tail=self.tail if tail else None, scheme=scheme).fit(
+            earlier
+        )
 
 
 def _check_power(power: Any) -> float | str:

@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import FitError, check_count, check_number
+from glmreserve.core.errors import FitError, check_count, check_number
+from glmreserve.core.results import Mask, Result
 from glmreserve.glm.layout import Layout
 from glmreserve.glm.likelihood import maximise, no_likelihood_reason
-from glmreserve.glm.model import GLM
-from glmreserve.results import Mask, Result
+
+if TYPE_CHECKING:
+    from glmreserve.glm.model import GLM
 
 _HIGHEST_WITH_ZEROS = 1.99
 _GRID_POINTS = 11

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from glmreserve.core.results import Floats, Mask
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.valuation import Valuation
-from glmreserve.results import Floats, Mask
 
 
 class Variances(NamedTuple):

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from glmreserve.core.results import Floats, Mask
 from glmreserve.design.identification import gram, independent_columns
 from glmreserve.numerics.newton import System, solve_groups
 from glmreserve.numerics.valuation import Valuation
-from glmreserve.results import Floats, Mask
 
 
 class BatchSolver:

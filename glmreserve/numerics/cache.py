@@ -20,7 +20,7 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.misc.appdirs import user_cache_dir
 
-from glmreserve.files import atomic_path, hash_code
+from glmreserve.core.files import atomic_path, hash_code
 
 _HERE = Path(__file__).parent
 _STAMP = f"{hash_code(_HERE)} {numba.__version__} {llvmlite.__version__}".encode()

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from glmreserve.core.results import Floats, Ints
 from glmreserve.numerics.compiled import kernel, step
 from glmreserve.numerics.levels import DUST
 from glmreserve.numerics.valuation import Valuation
-from glmreserve.results import Floats, Ints
 
 _MAX_SWEEPS = 20_000
 
 
-class ChainLadder:
+class ChainLadderSolver:
     """Means as an origin's amount times an age's share, from the row and column totals."""
 
     def __init__(self, valuation: Valuation) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numba
 
-from glmreserve.errors import check_choice
+from glmreserve.core.errors import check_choice
 from glmreserve.numerics import lanes
 
 _LOCK = threading.Lock()

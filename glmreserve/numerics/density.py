@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel, logsumexp
 
-from glmreserve.errors import FitError, OptionError, check_number
+from glmreserve.core.errors import FitError, OptionError, check_number
+from glmreserve.core.results import Floats, Mask
 from glmreserve.numerics.unit_density import log_unit_density
-from glmreserve.results import Floats, Mask
 
 MIN_POWER = 1.001
 MAX_POWER = 10.0

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from glmreserve.core.results import Floats, Ints
 from glmreserve.numerics.compiled import kernel
 from glmreserve.numerics.variates import gamma, poisson
-from glmreserve.results import Floats, Ints
 
 
 def law_name(power: float, process: str = "tweedie") -> str:

@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from glmreserve.core.errors import FitError
+from glmreserve.core.results import Floats, Frozen, Mask
 from glmreserve.design.identification import check_estimable, gram, independent_columns
 from glmreserve.design.matrix import Design
-from glmreserve.errors import FitError
-from glmreserve.numerics.careful import Solution, fit_means
 from glmreserve.numerics.family import Family
 from glmreserve.numerics.fixed_point import Stepper
+from glmreserve.numerics.means import Solution, fit_means
 from glmreserve.numerics.solver import Regression
 from glmreserve.numerics.valuation import Problem, Valuation
-from glmreserve.results import Floats, Frozen, Mask
 
 _MAX_ROUNDS = 300
 _SETTLED = 1e-8

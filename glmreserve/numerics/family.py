@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmreserve.results import Floats
+from glmreserve.core.results import Floats
 
 LINK_POWERS = {"log": 0.0, "identity": 1.0, "sqrt": 0.5, "inverse": -1.0, "inverse_squared": -2.0}
 

@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from glmreserve.results import Floats, Mask
+from glmreserve.core.results import Floats, Mask
 
 _MEMORY = 5
 _NEAR = 0.5

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from glmreserve.results import Floats
+from glmreserve.core.results import Floats
 
 __all__ = ["WIDTH", "absolute", "any_lane", "broadcast", "exp", "load", "log", "maximum", "sqrt"]
 __all__ += ["store", "where"]

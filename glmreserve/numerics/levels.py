@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from glmreserve.core.results import Floats, Mask
 from glmreserve.design.matrix import Design
-from glmreserve.results import Floats, Mask
 
 #: Sums below this share of the mean absolute increment are rounding error.
 DUST = 1e-11

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.numerics.compiled import kernel, step
 from glmreserve.numerics.lanes import (
     WIDTH,
@@ -24,7 +25,6 @@ from glmreserve.numerics.lanes import (
     store,
     where,
 )
-from glmreserve.results import Floats, Ints, Mask
 
 _MAX_ITERATIONS = 30
 _STEP_TOLERANCE = 1e-4  # Newton's error is the square of its last step

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from glmreserve.errors import FitError
+from glmreserve.core.errors import FitError
+from glmreserve.core.results import Floats, Mask
 from glmreserve.numerics.batch import BatchSolver
-from glmreserve.numerics.careful import fit_means
-from glmreserve.numerics.chain_ladder import ChainLadder
+from glmreserve.numerics.chain_ladder import ChainLadderSolver
 from glmreserve.numerics.estimate import Estimate
+from glmreserve.numerics.means import fit_means
 from glmreserve.numerics.valuation import Valuation
-from glmreserve.results import Floats, Mask
 
 
 class Refitter:
@@ -18,7 +18,7 @@ class Refitter:
 
     def __init__(self, estimate: Estimate, year: int = 0) -> None:
         self.valuation = valuation = Valuation(estimate.problem, year)
-        self._ladder = ChainLadder(valuation) if estimate.problem.is_chain_ladder else None
+        self._ladder = ChainLadderSolver(valuation) if estimate.problem.is_chain_ladder else None
         self._closed_form = self._ladder is not None and self._ladder.has_closed_form
         coef = estimate.coef[:, None]
         today = Valuation(estimate.problem)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from glmreserve.core.results import Floats, Mask
 from glmreserve.design.identification import gram, independent_columns
 from glmreserve.numerics.family import Family
-from glmreserve.results import Floats, Mask
 
 _MAX_ITERATIONS = 200
 _DENSE_ENTRIES = 100_000

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
-from glmreserve.results import Floats
+from glmreserve.core.results import Floats
 
 _LOG_2PI = math.log(2 * math.pi)
 _GAMMA_WIDTH = 1e-9

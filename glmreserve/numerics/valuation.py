@@ -11,13 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
+from glmreserve.core.results import Floats, Frozen, Mask
 from glmreserve.design.calendar import CalendarRule
 from glmreserve.design.identification import is_chain_ladder
 from glmreserve.design.matrix import Design
 from glmreserve.design.tail import Tail
 from glmreserve.numerics.family import Family
 from glmreserve.numerics.levels import Levels
-from glmreserve.results import Floats, Frozen, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from glmreserve.core.results import Floats, Ints
 from glmreserve.numerics.compiled import kernel
 from glmreserve.numerics.lanes import (
     SIMD_WIDTH,
@@ -24,7 +25,6 @@ from glmreserve.numerics.lanes import (
     store,
     where,
 )
-from glmreserve.results import Floats, Ints
 
 # Above this, rejection sampling is quicker than inversion. It is irrational, because the
 # ODP's rates are ratios of counts, and rounding must not choose the sampler.

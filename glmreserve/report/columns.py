@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.results import TOTAL, decimals_for, format_number, needs_exponent, significant
+from glmreserve.portfolio.segments import INCOMPLETE_TOTAL
 from glmreserve.report.document import Table
-from glmreserve.results import TOTAL, decimals_for, format_number, needs_exponent, significant
-from glmreserve.study.portfolio.segments import INCOMPLETE_TOTAL
 
 _WORDS = {
     **{word: word.upper() for word in ("aic", "bic", "cdr", "crps", "cv", "scr", "sd", "se")},

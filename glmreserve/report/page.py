@@ -12,11 +12,11 @@ import jinja2
 import matplotlib.style
 
 from glmreserve import __version__
-from glmreserve.errors import ReservingError
+from glmreserve.core.errors import ReservingError
+from glmreserve.core.results import format_number
 from glmreserve.report.columns import Column, columns_of, total_rows
 from glmreserve.report.document import Chart, Document, Table
 from glmreserve.report.plots.style import WIDTH
-from glmreserve.results import format_number
 
 # What fits across the page, and across A4 paper in the smaller type of print.
 _CHARACTERS = 126

@@ -10,6 +10,7 @@ from typing import Any
 
 import xlsxwriter
 
+from glmreserve.core.results import decimals_for
 from glmreserve.report.columns import Column, columns_of, total_rows
 from glmreserve.report.document import (
     Block,
@@ -21,7 +22,6 @@ from glmreserve.report.document import (
     Paragraph,
     Table,
 )
-from glmreserve.results import decimals_for
 
 _PROSE_COLUMNS, _PROSE_CHARACTERS, _LINE_HEIGHT = 8, 105, 15
 _NARROWEST, _WIDEST = 13, 60

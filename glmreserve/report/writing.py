@@ -6,10 +6,15 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from glmreserve.errors import OptionError, check_number
-from glmreserve.files import atomic_files, check_writable, writing_to
+from glmreserve.comparison.average import Average
+from glmreserve.comparison.comparison import Comparison
+from glmreserve.core.errors import OptionError, check_number
+from glmreserve.core.files import atomic_files, check_writable, writing_to
+from glmreserve.core.quiet import quietly
 from glmreserve.glm.fit import Fit
-from glmreserve.methods.quiet import quietly
+from glmreserve.portfolio.fingerprints import hash_file
+from glmreserve.portfolio.result import Study
+from glmreserve.readers.tables.sources import checked_path
 from glmreserve.report.contents.comparison import comparison_document
 from glmreserve.report.contents.fit import fit_document
 from glmreserve.report.contents.study import study_document
@@ -17,11 +22,6 @@ from glmreserve.report.document import Document, Facts
 from glmreserve.report.page import render_page
 from glmreserve.report.workbook import render_workbook
 from glmreserve.simulation.result import Simulation
-from glmreserve.study.average import Average
-from glmreserve.study.comparison import Comparison
-from glmreserve.study.portfolio.fingerprints import hash_file
-from glmreserve.study.portfolio.result import Study
-from glmreserve.triangle.tables import checked_path
 
 PAGE, WORKBOOK = (".html", ".htm"), (".xlsx",)
 

@@ -14,7 +14,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from glmreserve.errors import OptionError, check_count
+from glmreserve.core.errors import OptionError, check_count
 
 MAX_REPLICATES = 20_000_000
 #: 8 GB.

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from glmreserve.results import format_number
+from glmreserve.core.results import format_number
 from glmreserve.simulation.distribution import Distribution
 
 _FEWEST_TO_JUDGE = 100
@@ -32,6 +32,16 @@ def simulation_warnings(
         yield unstable
     elif one_year is not None:
         yield from _incoherent(reserve, one_year)
+
+
+def thin_tail(replicates: int, level: float, fewest: int = _FEW_REPLICATES) -> list[str]:
+    """A warning if too few replicates lie beyond the level to estimate it."""
+    if (beyond := round(replicates * (1 - level), 6)) >= fewest:
+        return []
+    return [
+        f"Of {replicates:,} replicates only about {beyond:.0f} lie beyond the {100 * level:g}% "
+        "point, so it and its Monte Carlo error are unreliable. Run more."
+    ]
 
 
 def _varies(distribution: Distribution) -> bool:

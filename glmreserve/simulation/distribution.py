@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import OptionError, SimulationError
-from glmreserve.results import Floats, Result, origin_index, ratio
+from glmreserve.core.errors import OptionError, SimulationError
+from glmreserve.core.results import Floats, Result, origin_index, ratio
 
 
 @dataclass(frozen=True, eq=False, repr=False)

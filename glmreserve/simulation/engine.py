@@ -1,57 +1,84 @@
-"""Running replicates: parameter error, process error, then re-reserving year by year."""
+"""Running replicates of any method: future payments, then re-reserving year by year."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from contextlib import closing
-from dataclasses import dataclass, field
+import contextlib
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from glmreserve.design.grid import Grid
-from glmreserve.errors import FitError, SimulationError
-from glmreserve.numerics import analytic
-from glmreserve.numerics.draws import draw
-from glmreserve.numerics.estimate import Estimate
-from glmreserve.numerics.refit import Refitter
-from glmreserve.results import Floats, Mask
-from glmreserve.simulation.blocks import MAX_FAILED, check_size, generator, run_blocks
-from glmreserve.simulation.curve import Curve
-from glmreserve.simulation.schemes import Scheme
+from glmreserve.core.errors import FitError, SimulationError, SimulationWarning, warn_all
+from glmreserve.core.results import Floats, Mask
+from glmreserve.simulation.blocks import resolve_workers, run_blocks
+from glmreserve.simulation.checks import simulation_warnings
+from glmreserve.simulation.distribution import Distribution
+from glmreserve.simulation.plan import Plan
+from glmreserve.simulation.result import VIEWS, Simulation
+
+if TYPE_CHECKING:
+    from glmreserve.simulation.fit import MethodFit
 
 _PATH_NUMBERS = 500_000
 _MOST_PATHS = 2000
+_NUMBERS_IN_FLIGHT = 100_000_000
+
+#: From the future cells paid so far to the refitted means of the rest, each by replicates.
+Refit = Callable[[Floats], Floats]
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """A checked request."""
+class Draws(NamedTuple):
+    """A block's future cells by replicates, their means if known, and counts of events to report.
 
-    n: int
-    scheme: Scheme
-    years: int
-    seed: int
-    refit_dispersion: bool = False
-    discount: Curve | None = None
-    by_origin: bool = True
-    max_failed: float = MAX_FAILED
-    track: Mapping[str, Mask] = field(default_factory=dict)
+    A replicate that failed is not finite.
+    """
 
-    def rows(self, grid: Grid) -> dict[str, int]:
-        """The rows of each figure in `Outcomes`."""
-        parts = grid.shape[0] if self.by_origin else 1
-        rows = {"reserve": parts, "next_payments": parts, "one_year": parts if self.years else 0}
-        return rows | {"expected": 1, "tracked": len(self.track), "estimates": self.years}
+    payments: Floats
+    means: Floats | None = None
+    counts: Mapping[str, float] = {}
 
-    def check_size(self, grid: Grid, runs: int = 1) -> None:
-        """Refuse the plan if so many runs of it would store or compute too much."""
-        remedy = "by_origin=False to keep only the totals, " * self.by_origin
-        remedy += "fewer years, a shorter tail or a coarser grain"
-        stored = sum(self.rows(grid).values())
-        check_size(
-            self.n, stored=stored, cells=grid.size, years=self.years, runs=runs, remedy=remedy
-        )
+
+class Simulator(ABC):
+    """What a method adds to the engine: how to draw its future, and how to refit it."""
+
+    #: The currency amount of one unit of `Draws`.
+    unit = 1.0
+    most_workers = 1024
+    failure_cause = "the method could not be refitted to their simulated payments"
+
+    def __init__(self, fit: MethodFit) -> None:
+        self.fit, grid = fit, fit.grid
+        self.means = grid.flatten(fit.expected_payments(), 0.0)[grid.known() :]
+        # Sizes depend on the triangle alone, so that the workers never change the samples.
+        self.block_size = 8 * int(np.clip(50_000 // fit.triangle.increments.size, 2, 250))
+        self.refit_size = self.block_size
+
+    @abstractmethod
+    def draw(self, seed: int, index: int, count: int) -> Draws:
+        """Block number `index` of a run."""
+
+    @abstractmethod
+    def refit(self, year: int) -> Refit:
+        """The re-reserving `year` years from now."""
+
+    def result(self, engine: Engine, outcomes: Outcomes) -> Simulation:
+        """The finished run. A method with more to report overrides this."""
+        return Simulation(**engine.fields(outcomes))
+
+    def judge(
+        self, engine: Engine, reserve: Distribution, one_year: Distribution | None
+    ) -> Iterator[str]:
+        """Warnings on the distributions."""
+        errors: list[float] = []
+        if engine.plan.discount is None:
+            with contextlib.suppress(FitError):
+                errors.append(self.fit.se)
+                errors.append(self.fit.one_year_se)
+        return simulation_warnings(reserve, one_year, *errors)
 
 
 @dataclass(eq=False)
@@ -66,138 +93,135 @@ class Outcomes:
     figures: dict[str, Floats]
     succeeded: Mask
     paths: Floats
-    negative_data: float = 0.0
-    negative_means: float = 0.0
+    counts: Counter[str]
 
 
 class Engine:
-    """Simulates the future of an estimate."""
+    """Simulates the future of a fit."""
 
-    def __init__(self, estimate: Estimate, plan: Plan) -> None:
-        problem, grid = estimate.problem, estimate.problem.design.grid
-        plan.check_size(grid)
-        self.estimate, self.plan, self._known = estimate, plan, problem.y.size
-        dispersion = estimate.dispersion * estimate.shift_weights / problem.weights
-        self._dispersion = dispersion[self._known :]
-        self._sampler = plan.scheme.sampler(estimate, plan.refit_dispersion)
-        self._process_source = plan.scheme.process_source(estimate)
-
-        value = np.full(grid.size, problem.scale)
-        if plan.discount is not None:
-            ahead = grid.period[self._known :] - grid.valuation(0)
-            times = plan.discount.payment_times(ahead, grid.triangle.periods.per_year)
-            value[self._known :] *= plan.discount.factors(times)
+    def __init__(self, simulator: Simulator, plan: Plan) -> None:
+        plan.check_size()
+        self.simulator, self.plan = simulator, plan
+        grid, known, value = plan.grid, plan.grid.known(), simulator.unit * plan.values
         sums = grid.origin_sums(value) if plan.by_origin else sparse.csr_array(value[None])
-        self._sums = sums[:, self._known :]
-        self.best_estimate = self._sums @ estimate.means[self._known :]
+        #: From future cells to their value, by origin or in total.
+        self.sums = sums[:, known:]
         self._tracked = sparse.csr_array(
             np.reshape([cells * value for cells in plan.track.values()], (-1, grid.size))
-        )[:, self._known :]
-
+        )[:, known:]
         self._years = []
         for year in range(1, max(plan.years, 1) + 1):
-            paid = grid.known(year) - self._known
+            paid = grid.known(year) - known
             reserving = year <= plan.years and grid.known(year) < grid.size
-            refitter = Refitter(estimate, year) if reserving else None
-            self._years.append((self._sums[:, :paid], self._sums[:, paid:], refitter))
+            refit = simulator.refit(year) if reserving else None
+            self._years.append((self.sums[:, :paid], self.sums[:, paid:], refit))
 
-    def analytic_errors(self) -> tuple[float, float]:
-        """What the sd of the run-off and of one year should be near; NaN if no formula applies."""
-        estimate, plan = self.estimate, self.plan
-        if estimate.problem.prior_ultimates is not None:
-            return np.nan, np.nan
-        total = sparse.csr_array(np.pad(self._sums.sum(axis=0), (self._known, 0))[None])
-        try:
-            formulas = [analytic.run_off, analytic.one_year][: 1 + bool(plan.years)]
-            parts = [formula(estimate, total) for formula in formulas]
-        except FitError:
-            return np.nan, np.nan
-        variances = [part.parameter + part.process * bool(plan.scheme.process) for part in parts]
-        errors = np.sqrt(estimate.dispersion * np.concatenate(variances))
-        return float(errors[0]), float(errors[-1])
+    def simulate(self, workers: int | None, progress: bool | None) -> Simulation:
+        """Run all replicates, and give the result."""
+        return self.simulator.result(self, self.run(workers, progress))
 
     def run(self, workers: int | None, progress: bool | None) -> Outcomes:
         """All replicates, or a SimulationError as soon as too many have failed."""
-        plan, grid = self.plan, self.estimate.problem.design.grid
-        kept = min(plan.n, _MOST_PATHS, max(_PATH_NUMBERS // grid.size, 20))
+        plan, simulator = self.plan, self.simulator
+        kept = min(plan.n, _MOST_PATHS, max(_PATH_NUMBERS // plan.grid.size, 20))
         whole = Outcomes(
-            {name: np.empty((count, plan.n)) for name, count in plan.rows(grid).items()},
+            {name: np.empty((count, plan.n)) for name, count in plan.rows.items()},
             np.empty(plan.n, dtype=bool),
-            np.empty((grid.size - self._known, kept)),
+            np.empty((simulator.means.size, kept)),
+            Counter(),
         )
-        # The size depends on the triangle alone, so that the workers never change the samples.
-        size = 8 * int(np.clip(50_000 // grid.triangle.increments.size, 2, 250))
-        failed = 0
+        room = _NUMBERS_IN_FLIGHT // (simulator.block_size * plan.grid.size) + 1
         blocks = run_blocks(
             lambda index, block: self._fill(whole, index, block),
             plan.n,
-            size,
-            workers=workers,
+            simulator.block_size,
+            workers=min(resolve_workers(workers), simulator.most_workers, room),
             progress=progress,
         )
-        with closing(blocks):
-            for block, (negative_data, negative_means) in blocks:
-                whole.negative_data += negative_data
-                whole.negative_means += negative_means
+        failed = 0
+        with contextlib.closing(blocks):
+            for block, counts in blocks:
+                whole.counts.update(counts)
                 failed += int(np.count_nonzero(~whole.succeeded[block]))
                 if failed > plan.max_failed * plan.n or failed == plan.n:
                     raise SimulationError(
                         f"{failed:,} of the first {block.stop:,} replicates failed: "
-                        f"{failure_cause(self.estimate)}. The rest would understate the risk. Use "
+                        f"{simulator.failure_cause}. The rest would understate the risk. Use "
                         "a model with fewer terms or another scheme, or raise max_failed "
                         f"(now {plan.max_failed:g}) to see them anyway."
                     )
         return whole
 
-    def _fill(self, whole: Outcomes, index: int, block: slice) -> tuple[float, float]:
-        """Simulate one block into its columns of `whole`; give its counts of negative cells."""
-        plan, problem, figures = self.plan, self.estimate.problem, whole.figures
-        count = block.stop - block.start
-        means, multiple, negatives = self._sampler(generator(plan.seed, index), count)
-        with np.errstate(invalid="ignore", over="ignore"):
-            figures["expected"][:, block] = expected = (self._sums @ means).sum(axis=0)
-            succeeded = np.isfinite(expected + multiple)
-            payments = means
-            if plan.scheme.process:
-                source = self._process_source(generator(plan.seed, index, 0), count)
-                shifts = self.estimate.shifts[self._known :, None]
-                centre = means + shifts if problem.shift else means
-                law = problem.family.power, plan.scheme.process
-                payments = draw(source, centre, self._dispersion, multiple, *law)
-                if problem.shift:
-                    payments -= shifts
-            figures["reserve"][:, block] = reserve = self._sums @ payments
-            succeeded &= np.isfinite(reserve.sum(axis=0) ** 2)
+    def fields(self, outcomes: Outcomes, **conventions: object) -> dict[str, Any]:
+        """The fields of a `Simulation` of the replicates that succeeded. It raises the warnings."""
+        plan, simulator, figures = self.plan, self.simulator, outcomes.figures
+        fit, succeeded = simulator.fit, outcomes.succeeded
+        failed = int(np.count_nonzero(~succeeded))
+        for name in figures if failed else ():
+            figures[name] = figures[name][:, succeeded]
+
+        def distribution(key: str) -> Distribution:
+            if not plan.by_origin:
+                return Distribution(figures[key][0], VIEWS[key])
+            return Distribution.from_parts(figures[key].T, fit.triangle.origins, VIEWS[key])
+
+        views = {key: distribution(key) for key in VIEWS if key in figures and len(figures[key])}
+        lost = (
+            f"{failed:,} of {plan.n:,} replicates failed and are left out: "
+            f"{simulator.failure_cause}. The upper tail may be understated."
+        )
+        found = [
+            *[lost] * bool(failed),
+            *simulator.judge(self, views["reserve"], views.get("one_year")),
+        ]
+        if np.isfinite(figures["expected"]).all():
+            views["expected"] = Distribution(figures["expected"][0], "the future means")
+        tracked = zip(plan.track, figures["tracked"], strict=True)
+        return {
+            "best_estimates": self.sums @ simulator.means,
+            "n": plan.n,
+            "failed": failed,
+            "seed": plan.seed,
+            "discount": plan.discount,
+            "warnings": warn_all(found, SimulationWarning, fit.warnings),
+            "_views": views,
+            "_estimates": figures["estimates"],
+            "_years_left": max(plan.grid.years_left, 1),
+            "_tracked": {name: Distribution(samples, name) for name, samples in tracked},
+            "_paths": outcomes.paths[:, succeeded[: outcomes.paths.shape[1]]],
+            "_conventions": {**fit.conventions, **conventions, **plan.conventions(failed)},
+            "_fit": fit,
+        }
+
+    def _fill(self, whole: Outcomes, index: int, block: slice) -> Mapping[str, float]:
+        """Simulate one block into its columns of `whole`, and give its counts."""
+        plan, simulator, figures = self.plan, self.simulator, whole.figures
+        count, size = block.stop - block.start, simulator.refit_size
+        with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+            payments, means, counts = simulator.draw(plan.seed, index, count)
+            expected = np.nan if means is None else (self.sums @ means).sum(axis=0)
+            figures["expected"][:, block] = expected
+            figures["reserve"][:, block] = reserve = self.sums @ payments
+            succeeded = np.isfinite(reserve.sum(axis=0) ** 2)
             if not succeeded.all():
-                payments[:, ~succeeded] = self.estimate.means[self._known :, None]
+                payments[:, ~succeeded] = simulator.means[:, None]
             figures["tracked"][:, block] = self._tracked @ payments
             wanted = whole.paths[:, block]
-            wanted[:] = payments[:, : wanted.shape[1]] * problem.scale
+            wanted[:] = payments[:, : wanted.shape[1]] * simulator.unit
 
-            for year, (sum_paid, sum_left, refitter) in enumerate(self._years):
+            for year, (sum_paid, sum_left, refit) in enumerate(self._years):
                 paid = payments[: sum_paid.shape[1]]
                 outlook = sum_paid @ paid
                 if year == 0:
                     figures["next_payments"][:, block] = outlook
-                if refitter is not None:
-                    actual = np.broadcast_to(problem.y[:, None], (self._known, count))
-                    outlook += sum_left @ refitter.means(np.concatenate([actual, paid]))
+                for start in range(0, count, size):
+                    if refit is not None:
+                        part = slice(start, start + size)
+                        outlook[:, part] += sum_left @ refit(paid[:, part])
                 if year < plan.years:
                     figures["estimates"][year, block] = total = outlook.sum(axis=0)
                     succeeded &= np.isfinite(total**2)
                 if year == 0 and plan.years:
                     figures["one_year"][:, block] = outlook
         whole.succeeded[block] = succeeded
-        return negatives, int(np.count_nonzero(means < 0))
-
-
-def failure_cause(estimate: Estimate) -> str:
-    """Why replicates of this model can fail."""
-    problem = estimate.problem
-    if problem.family.link:
-        return "the link could not keep their means positive and finite"
-    tail = ", or gave no tail curve that decays" * bool(problem.tail and problem.tail.curve)
-    return (
-        "their simulated data left a projection infinite or undetermined, as when all the cells "
-        f"that an origin develops from are zero{tail}"
-    )
+        return counts

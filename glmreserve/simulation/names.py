@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from glmreserve.errors import check_choice
+from glmreserve.core.errors import check_choice
 from glmreserve.simulation.residual import Residual
 from glmreserve.simulation.schemes import Normal, Parametric, Scheme
 

@@ -7,9 +7,9 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from glmreserve.errors import OptionError, SimulationError, check_choice, check_number, listing
+from glmreserve.core.errors import OptionError, SimulationError, check_choice, check_number, listing
+from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.numerics.estimate import Estimate
-from glmreserve.results import Floats, Ints, Mask
 from glmreserve.simulation.schemes import PseudoData, Scheme
 
 

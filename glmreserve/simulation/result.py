@@ -1,97 +1,134 @@
-"""The result of a bootstrap."""
+"""The third of the three shared types: a simulation."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.design.grid import Grid
-from glmreserve.errors import SimulationError, check_choice
-from glmreserve.results import Floats, Result, origin_index, ratio
-from glmreserve.simulation.curve import Curve
+from glmreserve.core.curve import Curve
+from glmreserve.core.errors import (
+    OptionError,
+    SimulationError,
+    SimulationWarning,
+    check_choice,
+    warn_all,
+)
+from glmreserve.core.results import Floats, Json, Result, origin_index, plain, ratio
+from glmreserve.simulation.checks import thin_tail
 from glmreserve.simulation.distribution import Distribution
-from glmreserve.simulation.schemes import Scheme
+
+if TYPE_CHECKING:
+    from glmreserve.simulation.fit import MethodFit
+
+Horizon = Literal["one_year", "reserve"]
+VIEWS = {
+    "reserve": "all future payments",
+    "next_payments": "next year's payments",
+    "one_year": "the one-year outcome",
+}
+_CDR = "the claims development result"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Simulation(Result):
-    """Simulated payments and re-estimates. With a `discount`, all are values as of today.
+    """Simulated payments and re-estimates of any method. With a `discount`, all are values today.
 
     Attributes
     ----------
-    reserve
-        All future payments.
-    next_payments
-        The payments of the next twelve months.
-    expected
-        The total of each replicate's future means, which carries parameter error alone.
+    best_estimates
+        Today's best estimate of each origin, or of the total if the origins were not kept.
     n, failed
-        The replicates run, and how many could not be refitted and are in no distribution.
+        The replicates run, and how many of them could not be refitted.
     seed
         Repeats the run.
-    negative_share
-        The share of pseudo-data cells that came out negative, or would have without `redraw`.
-    negative_mean_share
-        The share of future means that came out negative. They keep their sign.
-    fit
-        The `Fit` that was simulated.
     """
 
-    reserve: Distribution
-    next_payments: Distribution
-    expected: Distribution
+    best_estimates: Floats
     n: int
-    failed: int
-    seed: int
-    scheme: Scheme
-    discount: Curve | None
-    negative_share: float
-    negative_mean_share: float
-    grid: Grid
-    warnings: tuple[str, ...]
-    _best_estimates: Floats
-    _one_year: Distribution | None
-    _estimates: Floats
-    _tracked: Mapping[str, Distribution]
-    _paths: Floats
-    _conventions: Mapping[str, object]
-    fit: Any = None
-    _projection: Any = None
+    failed: int = 0
+    seed: int | None = None
+    discount: Curve | None = None
+    warnings: tuple[str, ...] = ()
+    _views: Mapping[str, Distribution]
+    # For each year of re-reserving: all payments so far plus the reserve then.
+    _estimates: Floats | None = None
+    _years_left: int | None = None
+    _tracked: Mapping[str, Distribution] = field(default_factory=dict)
+    _paths: Floats | None = None
+    _conventions: Mapping[str, object] = field(default_factory=dict)
+    _fit: MethodFit | None = None
 
     @property
-    def projection(self) -> Any:
-        """The `Fit` whose payments make up `best_estimate`: `fit`, on any prior ultimates."""
-        return self._projection or self.fit
+    def has_fit(self) -> bool:
+        """Whether `fit` exists. An average of models, or a view of ultimates, has none."""
+        return self._fit is not None
+
+    @property
+    def fit(self) -> MethodFit:
+        """The fit that was simulated."""
+        return self.projection
+
+    @property
+    def projection(self) -> MethodFit:
+        """The fit whose payments make up the best estimate: `fit`, on any prior ultimates."""
+        if self._fit is None:
+            raise SimulationError("This simulation is not of one fit with cash flows.")
+        return self._fit
 
     @property
     def best_estimate(self) -> float:
         """Today's best estimate, R0."""
-        return float(self._best_estimates.sum())
+        return float(self.best_estimates.sum())
+
+    def base(self, horizon: Horizon) -> float:
+        """The best estimate that a loss at this horizon is measured from."""
+        return self.best_estimate
+
+    def view(self, name: str) -> Distribution | None:
+        """The distribution of that name, such as "one_year"; None if it was not simulated."""
+        return self._views.get(name)
 
     @property
-    def years(self) -> int:
-        """The years of re-reserving."""
-        return len(self._estimates)
+    def reserve(self) -> Distribution:
+        """All future payments."""
+        return self._views["reserve"]
+
+    @property
+    def next_payments(self) -> Distribution:
+        """The payments of the next twelve months."""
+        return self._require("next_payments", "has no payments by year")
 
     @property
     def one_year(self) -> Distribution:
         """Next year's payments plus the reserve then."""
-        if self._one_year is None:
-            raise SimulationError("This simulation has no re-reserving; run it with years=1.")
-        return self._one_year
+        able = self._fit is not None and self._fit.re_reserves
+        remedy = "run it with years=1" if able else "use a method that has a one-year view"
+        return self._require("one_year", f"has no re-reserving; {remedy}")
+
+    @property
+    def expected(self) -> Distribution:
+        """The total of each replicate's future means, which carries parameter error alone."""
+        return self._require("expected", "does not separate parameter error")
+
+    @property
+    def years(self) -> int:
+        """The years of re-reserving."""
+        return int("one_year" in self._views) if self._estimates is None else len(self._estimates)
 
     @cached_property
     def cdr(self) -> Distribution:
         """The claims development result: the best estimate less `one_year`. A loss is negative."""
-        outlook, name = self.one_year, "the claims development result"
-        parts = None if outlook.parts is None else self._best_estimates - outlook.parts
-        return Distribution(self.best_estimate - outlook.samples, name, parts, outlook.origins)
+        outlook = self.one_year
+        samples = self.base("one_year") - outlook.samples
+        if outlook.parts is None or self.best_estimates.size != len(outlook.origins):
+            return Distribution(samples, _CDR)
+        return Distribution(samples, _CDR, self.best_estimates - outlook.parts, outlook.origins)
 
     @property
     def tracked(self) -> dict[str, Distribution]:
@@ -99,21 +136,62 @@ class Simulation(Result):
         return dict(self._tracked)
 
     @property
+    def has_paths(self) -> bool:
+        """Whether `paths` exist."""
+        return self._paths is not None
+
+    @property
     def paths(self) -> Floats:
         """Undiscounted increments of the first replicates, by origins by ages; 0 in the past."""
-        return np.moveaxis(
-            self.grid.table(np.pad(self._paths, ((self.grid.known(), 0), (0, 0)))), 2, 0
+        if self._paths is None:
+            raise SimulationError("This simulation kept no payments by cell.")
+        grid = self.fit.grid
+        return np.moveaxis(grid.table(np.pad(self._paths, ((grid.known(), 0), (0, 0)))), 2, 0)
+
+    @property
+    def misreading(self) -> str:
+        """Why its amounts are not unpaid claims, to follow its name; nothing if they are."""
+        if self.reserve.name != _CDR:
+            return ""
+        return (
+            "is a claims development result, in which large samples are profits, so its upper "
+            "tail is not the risk. Give the simulation, or its one_year."
         )
 
-    def scr(self, level: float = 0.995, *, over: str = "best_estimate") -> float:
+    def scr(
+        self, level: float = 0.995, *, over: Literal["best_estimate", "mean"] = "best_estimate"
+    ) -> float:
         """The one-year loss at `level`, over the "best_estimate" or the simulated "mean"."""
         check_choice("over", over, ("best_estimate", "mean"))
-        base = self.one_year.mean if over == "mean" else self.best_estimate
-        return self.one_year.quantile(level) - base
+        point = self.one_year.quantile(level)
+        warn_all(thin_tail(len(self.one_year), level), SimulationWarning)
+        return point - (self.one_year.mean if over == "mean" else self.base("one_year"))
 
     def scr_error(self, level: float = 0.995) -> float:
         """The Monte Carlo standard error of `scr`."""
         return self.one_year.mc_error(level)["var"]
+
+    def yearly_losses(self) -> Floats:
+        """Minus the CDR of every year to the end of the run-off, as years by replicates."""
+        if self._years_left is None:
+            raise SimulationError(
+                "The simulation has no results for later years. Give run_off= to scale the first "
+                "SCR."
+            )
+        if self.years < self._years_left:
+            raise SimulationError(
+                f"The simulation re-reserves for {self.years} of {self._years_left} years. Run it "
+                'with years="all", or give run_off=fit to scale the first SCR.'
+            )
+        return -self.yearly_cdr().to_numpy().T
+
+    def parameter_share(self, horizon: Horizon) -> float:
+        """The share of the variance that is parameter error; NaN if that is not known."""
+        if horizon == "reserve" and (means := self.view("expected")) and self.reserve.std:
+            return min((means.std / self.reserve.std) ** 2, 1.0)
+        if horizon == "reserve" and self._fit and self._fit.has_errors and self._fit.se:
+            return (self._fit.parameter_se / self._fit.se) ** 2
+        return math.nan
 
     @property
     def emergence_ratio(self) -> float:
@@ -131,8 +209,9 @@ class Simulation(Result):
 
         With ``years="all"`` a row adds up to the best estimate less all payments.
         """
-        start = np.full((1, len(self.one_year)), self.best_estimate)
-        results = -np.diff(self._estimates, axis=0, prepend=start)
+        first = self.one_year.samples[None]
+        estimates = first if self._estimates is None else self._estimates
+        results = -np.diff(estimates, axis=0, prepend=np.full(first.shape, self.base("one_year")))
         return pd.DataFrame(results.T, columns=pd.RangeIndex(1, self.years + 1, name="year"))
 
     def emergence(self, level: float = 0.995) -> pd.DataFrame:
@@ -152,8 +231,8 @@ class Simulation(Result):
 
     def statistics(self, level: float = 0.995) -> pd.DataFrame:
         """Mean, sd, CV, VaR and TVaR of each total, each followed by its Monte Carlo error."""
-        names = ["reserve", "next_payments", *(["one_year"] if self.years else [])]
-        rows = [Distribution(getattr(self, name).samples).summary(level) for name in names]
+        names = [name for name in VIEWS if name in self._views]
+        rows = [Distribution(self._views[name].samples).summary(level) for name in names]
         return pd.concat(rows).set_axis(pd.Index(names, name="distribution"))
 
     def summary(self, level: float = 0.995) -> pd.DataFrame:
@@ -162,7 +241,7 @@ class Simulation(Result):
             [part.statistics(level) for part in self.reserve.split()],
             index=origin_index(self.reserve.origins),
         )
-        by_origin = self._best_estimates[: len(self.reserve.origins)]
+        by_origin = self.best_estimates[: len(self.reserve.origins)]
         table.insert(0, "best_estimate", np.append(by_origin, self.best_estimate))
         if self.years:
             parts = self.one_year.split()
@@ -173,12 +252,79 @@ class Simulation(Result):
         return table
 
     def printed_table(self, level: float = 0.995) -> pd.DataFrame:
-        return self.summary(level).drop(columns=["tvar", "one_year_mean"], errors="ignore")
+        shown = ["best_estimate", "mean", "sd", "cv", "var", "one_year_sd", "scr", "emergence"]
+        return self.summary(level).filter(shown)
+
+    def to_dict(self, level: float = 0.995) -> dict[str, Json]:
+        """Its figures at `level` and its tables, as JSON can hold them."""
+        content = {
+            "level": level,
+            "best_estimate": self.best_estimate,
+            "scr": self.scr(level) if self.years else None,
+            "replicates": self.n,
+            "seed": self.seed,
+            "failed": self.failed,
+            "statistics": self.statistics(level),
+            "by_origin": self.summary(level),
+            "conventions": self.conventions,
+            "warnings": self.warnings,
+        }
+        if self.years:
+            content |= {
+                "scr_mc_error": self.scr_error(level),
+                "scr_over_mean": self.scr(level, over="mean"),
+                "emergence_ratio": self.emergence_ratio,
+                "emergence": self.emergence(level),
+            }
+        return plain(content)
 
     @property
     def title(self) -> str:
-        return f"Bootstrap of {self.grid.triangle.source or 'the triangle'}; var and scr at 99.5%"
+        source = self._fit.triangle.source if self._fit else ""
+        return f"Bootstrap of {source or 'the triangle'}; VaR and SCR at 99.5%"
 
     @property
     def conventions(self) -> dict[str, object]:
         return dict(self._conventions)
+
+    def _require(self, name: str, otherwise: str) -> Distribution:
+        if name not in self._views:
+            raise SimulationError(f"This simulation {otherwise}.")
+        return self._views[name]
+
+
+class SimulatedLine(Protocol):
+    """Simulated payments from elsewhere. It may have a `one_year` and a `best_estimate` too."""
+
+    @property
+    def reserve(self) -> Distribution:
+        """All future payments."""
+
+
+def as_simulation(
+    source: Simulation | SimulatedLine | Distribution, name: str, horizon: Horizon = "reserve"
+) -> Simulation:
+    """A simulation as it is, or samples from elsewhere as one. `name` is for the refusal.
+
+    A bare distribution stands for the `horizon` given, and its mean for the best estimate.
+    """
+    if isinstance(source, Simulation):
+        return source
+    bare = isinstance(source, Distribution)
+    found = {
+        key: source if bare and key == horizon else getattr(source, key, None) for key in VIEWS
+    }
+    views = {key: view for key, view in found.items() if isinstance(view, Distribution)}
+    if horizon not in views:
+        raise OptionError(
+            f"{name} is a {type(source).__name__} without a simulated {horizon!r}. Give a "
+            "simulation that has this horizon, as from bootstrap, or Distribution(samples)."
+        )
+    return Simulation(
+        best_estimates=np.array([getattr(source, "best_estimate", views[horizon].mean)]),
+        n=len(views[horizon]),
+        failed=getattr(source, "failed", 0),
+        discount=getattr(source, "discount", None),
+        warnings=getattr(source, "warnings", ()),
+        _views={"reserve": views[horizon]} | views,
+    )

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from glmreserve.errors import OptionError, SimulationError, check_choice, check_number
+from glmreserve.core.errors import OptionError, SimulationError, check_choice, check_number
+from glmreserve.core.results import Floats
 from glmreserve.numerics.estimate import Estimate, predictor_variance
 from glmreserve.numerics.valuation import Valuation
-from glmreserve.results import Floats
 
 
 class Parameters(NamedTuple):

@@ -1,1 +1,1 @@
-"""The catalogue, model comparison, back-tests and portfolio studies."""
+"""Kept for the import path of `study.settings`."""

@@ -1,1 +1,1 @@
-"""Periods, the Triangle, readers and examples."""
+"""The Triangle, its periods, regrouping and examples."""

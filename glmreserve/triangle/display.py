@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from glmreserve.results import decimals_for, format_number
+from glmreserve.core.results import decimals_for, format_number
 
 if TYPE_CHECKING:
     from glmreserve.triangle.triangle import Triangle

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from glmreserve.errors import check_choice
-from glmreserve.triangle.reader import read_triangle
+import pandas as pd
+
+from glmreserve.core.errors import check_choice
 from glmreserve.triangle.triangle import Triangle
 
 CREDITS = {
@@ -31,5 +32,6 @@ def example(name: str) -> Triangle:
     """
     check_choice("The example", name, CREDITS)
     path = Path(__file__).parent / "data" / f"{name}.csv"
-    triangle = read_triangle(path, cumulative=name not in _INCREMENTAL)
+    table = pd.read_csv(path, index_col=0, float_precision="round_trip")
+    triangle = Triangle.from_wide(table, cumulative=name not in _INCREMENTAL)
     return replace(triangle, source=name, notes=(f"Source: {CREDITS[name]}.", *triangle.notes))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmreserve.results import Ints
+from glmreserve.core.results import Ints
 
 GRAIN_MONTHS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 GRAIN_NAMES = {months: name for name, months in GRAIN_MONTHS.items()}

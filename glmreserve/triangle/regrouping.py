@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from glmreserve.errors import OptionError
+from glmreserve.core.errors import OptionError
 from glmreserve.triangle.periods import GRAIN_NAMES, Periods, period_label
 
 if TYPE_CHECKING:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Protocol, Unpack
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import (
+from glmreserve.core.errors import (
     DataError,
     DataWarning,
     OptionError,
@@ -18,13 +18,14 @@ from glmreserve.errors import (
     listing,
     warn_all,
 )
-from glmreserve.results import Floats, Frozen, Ints, Mask
+from glmreserve.core.limits import MAX_AMOUNT
+from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.triangle import display, regrouping
-from glmreserve.triangle.cautions import shape_cautions
-from glmreserve.triangle.limits import MAX_AMOUNT
-from glmreserve.triangle.options import Reading, TableOptions
+from glmreserve.triangle.checks import check_same_grid, shape_cautions
 from glmreserve.triangle.periods import GRAIN_MONTHS, Periods
-from glmreserve.triangle.valuations import cut_off_diagonal
+
+if TYPE_CHECKING:
+    from glmreserve.readers.options import TableOptions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +50,8 @@ class Triangle(Frozen):
         The name of the file or example.
     warnings
         Signs that the data is not what was meant. Each was also raised as a `DataWarning`.
+    companions
+        Other triangles of the same claims, by name, which follow it to another date or grain.
     """
 
     periods: Periods
@@ -60,6 +63,7 @@ class Triangle(Frozen):
     notes: tuple[str, ...] = ()
     source: str = ""
     warnings: tuple[str, ...] = ()
+    companions: Mapping[str, Triangle] = field(default_factory=dict)
 
     @classmethod
     def from_wide(
@@ -84,10 +88,9 @@ class Triangle(Frozen):
         >>> Triangle.from_wide([[10, 15], [12, None]], cumulative=True).latest
         array([15., 12.])
         """
-        from glmreserve.triangle.frames import read_table
+        from glmreserve.readers.memory import from_wide
 
-        reading = Reading.start(cumulative, options, TableOptions)
-        return read_table(table, reading.branch(exposure=exposure))
+        return from_wide(table, cumulative, exposure, options)
 
     @classmethod
     def from_long(
@@ -120,15 +123,10 @@ class Triangle(Frozen):
         **options
             `grain`, `as_of` and the other keywords of `TableOptions`.
         """
-        from glmreserve.triangle.columns import as_frame, with_index_columns
-        from glmreserve.triangle.long import read_long
+        from glmreserve.readers.memory import from_long
 
-        if (age is None) == (valuation is None):
-            raise OptionError("Give exactly one of age (lags) and valuation (calendar periods).")
-        reading = Reading.start(cumulative, options, TableOptions).branch(
-            origin=origin, value=value, age=age, valuation=valuation, exposure=exposure
-        )
-        return read_long(with_index_columns(as_frame(frame)), reading)
+        columns = {"origin": origin, "value": value, "age": age, "valuation": valuation}
+        return from_long(frame, cumulative, options, exposure=exposure, **columns)
 
     @property
     def origins(self) -> tuple[Hashable, ...]:
@@ -225,6 +223,29 @@ class Triangle(Frozen):
         """A copy with this exposure by origin."""
         return replace(self, exposure=self.by_origin(exposure, "exposure"))
 
+    def with_counts(self, counts: TriangleLike, incurred: TriangleLike | None = None) -> Triangle:
+        """A copy with the numbers of claims reported, and any incurred amounts, for `DCL`."""
+        given = {"counts": counts, "incurred": incurred}
+        more = {name: as_triangle(one, name) for name, one in given.items() if one is not None}
+        for name, other in more.items():
+            check_same_grid(self, other, "paid", name)
+        return replace(self, companions={**self.companions, **more})
+
+    def advance(self, payments: Floats, diagonals: int) -> Triangle:
+        """The same origins and ages at a later valuation, CY `diagonals`.
+
+        `payments` has the increments until then, as origins by at least as many ages.
+        """
+        arriving = self.future & (self.calendar <= diagonals)
+        new = np.where(arriving, payments[:, : self.shape[1]], 0.0)
+        totals = self.latest[:, None] + new.cumsum(axis=1)
+        return replace(
+            self,
+            increments=np.where(arriving, new, self.increments),
+            cumulatives=np.where(arriving, totals, self.cumulatives),
+            diagonals=diagonals,
+        )
+
     def exclude(
         self,
         cells: Iterable[tuple[Hashable, Hashable]] = (),
@@ -272,6 +293,7 @@ class Triangle(Frozen):
             excluded=(self.excluded & past)[:rows, :columns],
             exposure=None if self.exposure is None else self.exposure[:rows],
             warnings=self._reading_warnings,
+            companions={name: one.drop_diagonals(count) for name, one in self.companions.items()},
         )
 
     def as_of(self, valuation: Any) -> Triangle:
@@ -279,7 +301,9 @@ class Triangle(Frozen):
 
         Where origins have no dates, give the number of diagonals to keep.
         """
-        diagonals = cut_off_diagonal(valuation, self.periods, Reading(cumulative=True))
+        from glmreserve.readers.memory import diagonal_at
+
+        diagonals = diagonal_at(valuation, self.periods)
         if diagonals > self.diagonals:
             raise OptionError(
                 f"The triangle ends at calendar period {self.valuation}, before {valuation}. "
@@ -307,9 +331,9 @@ class Triangle(Frozen):
         if year_end is not None:
             year_end = check_count("year_end", year_end, 1, 12)
         months = GRAIN_MONTHS[grain], GRAIN_MONTHS[development_grain or grain]
-        return _with_cautions(
-            replace(regrouping.regroup(self, *months, year_end), warnings=self._reading_warnings)
-        )
+        others = {n: regrouping.regroup(t, *months, year_end) for n, t in self.companions.items()}
+        coarser = regrouping.regroup(self, *months, year_end)
+        return _with_cautions(replace(coarser, warnings=self._reading_warnings, companions=others))
 
     @property
     def _reading_warnings(self) -> tuple[str, ...]:
@@ -322,6 +346,8 @@ class Triangle(Frozen):
         if not isinstance(other, Triangle):
             return NotImplemented
         if (self.periods, self.diagonals) != (other.periods, other.diagonals):
+            return False
+        if self.companions != other.companions:
             return False
         pairs = [
             (getattr(self, name), getattr(other, name))
@@ -342,6 +368,35 @@ class Triangle(Frozen):
 
     def _repr_html_(self) -> str:
         return display.as_html(self)
+
+
+class PeerTriangle(Protocol):
+    """A triangle of the chainladder package."""
+
+    is_cumulative: bool | None
+
+
+TriangleLike = Triangle | PeerTriangle
+
+
+def as_triangle(triangle: TriangleLike, name: str = "triangle") -> Triangle:
+    """Accept a `Triangle` or a chainladder triangle; refuse anything else, naming the argument."""
+    if isinstance(triangle, Triangle):
+        return triangle
+    if is_chainladder(triangle) and triangle.is_cumulative is not None:
+        return Triangle.from_wide(triangle, cumulative=bool(triangle.is_cumulative))
+    raise DataError(
+        f"{name} must be a Triangle, not {type(triangle).__name__}. Build one with read_triangle, "
+        "Triangle.from_wide or Triangle.from_long, saying whether the amounts are cumulative."
+    )
+
+
+def is_chainladder(table: object) -> bool:
+    """Whether this is a triangle of the chainladder package, which need not be installed."""
+    return any(
+        kind.__name__ == "Triangle" and kind.__module__.startswith("chainladder.")
+        for kind in type(table).__mro__
+    )
 
 
 def _with_cautions(triangle: Triangle) -> Triangle:

@@ -9,7 +9,7 @@ from scipy import stats
 import glmreserve as gr
 from glmreserve.capital.aggregation import aggregate
 from glmreserve.capital.copulas import ClaytonCopula, GaussianCopula, GumbelCopula, StudentCopula
-from glmreserve.errors import OptionError, SimulationError, SimulationWarning
+from glmreserve.core.errors import OptionError, SimulationError, SimulationWarning
 from glmreserve.simulation.distribution import Distribution
 
 COPULA = GaussianCopula(0.5)

@@ -8,7 +8,7 @@ from scipy import stats
 
 from glmreserve.capital.copulas import ClaytonCopula, GaussianCopula, GumbelCopula, StudentCopula
 from glmreserve.capital.correlation import nearest_correlation
-from glmreserve.errors import OptionError
+from glmreserve.core.errors import OptionError
 
 # Higham (2002), "Computing the nearest correlation matrix".
 INVALID = [[1, 1, 0], [1, 1, 1], [0, 1, 1]]

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 from glmreserve.capital.standard import Lognormal, standard_formula_scr, undertaking_sigma
-from glmreserve.errors import OptionError
-from glmreserve.methods.mack import mack
+from glmreserve.core.errors import OptionError
+from glmreserve.methods.chain_ladder.fit import mack
 
 
 @pytest.mark.parametrize("credibility", [0, 0.74, 1])

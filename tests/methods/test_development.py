@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import glmreserve as gr
-from glmreserve.errors import DataError, FitError
-from glmreserve.methods.development import chain_ladder, link_factors, usable_links
+from glmreserve.core.errors import DataError, FitError
+from glmreserve.methods.chain_ladder.factors import chain_ladder, link_factors, usable_links
 from tests.reference import load
 
 NAN = np.nan

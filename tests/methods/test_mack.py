@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import glmreserve as gr
-from glmreserve.errors import DataError, FitError, ModelWarning, OptionError
-from glmreserve.methods.development import chain_ladder
-from glmreserve.methods.mack import mack
+from glmreserve.core.errors import DataError, FitError, ModelWarning, OptionError
+from glmreserve.methods.chain_ladder.factors import chain_ladder
+from glmreserve.methods.chain_ladder.fit import mack
 from tests.reference import load
 from tests.schedule_p import paid_squares
 

@@ -10,7 +10,7 @@ import numba
 import pytest
 
 import glmreserve
-from glmreserve.files import hash_code
+from glmreserve.core.files import hash_code
 from glmreserve.numerics import cache
 from glmreserve.numerics.compiled import _compile, kernel
 

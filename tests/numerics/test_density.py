@@ -5,7 +5,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import glmreserve as gr
-from glmreserve.errors import FitError, OptionError
+from glmreserve.core.errors import FitError, OptionError
 from glmreserve.numerics.density import log_density, max_loglik
 from tests.reference import load
 

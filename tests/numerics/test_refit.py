@@ -4,7 +4,7 @@ from pytest import approx
 
 import glmreserve as gr
 from glmreserve.numerics import refit
-from glmreserve.numerics.careful import fit_means
+from glmreserve.numerics.means import fit_means
 from glmreserve.numerics.refit import Refitter
 from glmreserve.simulation.blocks import generator
 from tests.schedule_p import paid_squares

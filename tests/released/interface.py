@@ -29,7 +29,7 @@ from glmreserve.simulation.schemes import Scheme
 from glmreserve.study.settings import model_from_table, model_to_table
 
 HERE = Path(__file__).parent
-STUDY = HERE.parent / "study/portfolio/version_1/portfolio.toml"
+STUDY = HERE.parent / "portfolio/version_1/portfolio.toml"
 
 #: The solvers' own arrays, and the steps by which the package builds its results.
 INTERNAL = {

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import glmreserve as gr
-from glmreserve.csv_files import unmark_text
+from glmreserve.core.csv_files import unmark_text
 from glmreserve.report.contents import alternatives
 from glmreserve.report.document import Chart, Code, Table
 from glmreserve.report.writing import build_document, save

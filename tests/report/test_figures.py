@@ -12,8 +12,8 @@ from scipy import stats
 import glmreserve as gr
 from tests import by_hand
 from tests.by_hand import assert_columns, pick
-from tests.study import worked
-from tests.study.worked import LEVEL, RATE
+from tests.comparison import worked
+from tests.comparison.worked import LEVEL, RATE
 from tests.triangles import cells, statsmodels_fit
 
 STATISTICS = ["mean", "sd", "cv", "var", "tvar"]

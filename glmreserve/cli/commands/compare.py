@@ -15,11 +15,11 @@ from glmreserve.cli.output import (
 )
 from glmreserve.cli.reports import Reports
 from glmreserve.cli.source import Source
-from glmreserve.errors import check_choice
+from glmreserve.core.errors import check_choice
 
 if TYPE_CHECKING:
-    from glmreserve.study.average import Average
-    from glmreserve.study.comparison import Comparison
+    from glmreserve.comparison.average import Average
+    from glmreserve.comparison.comparison import Comparison
 
 
 def compare(
@@ -54,8 +54,8 @@ def compare(
 ) -> None:
     """Run many models: how much does the capital depend on the choice?"""
     import glmreserve as gr
+    from glmreserve.comparison.weighting import RULES
     from glmreserve.simulation.blocks import resolve_seed
-    from glmreserve.study.weighting import RULES
 
     check_choice("--average", average, RULES)
     reports.check()

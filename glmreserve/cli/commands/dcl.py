@@ -14,7 +14,7 @@ from glmreserve.cli.output import (
     print_table,
 )
 from glmreserve.cli.source import Source
-from glmreserve.errors import OptionError
+from glmreserve.core.errors import OptionError
 
 if TYPE_CHECKING:
     from glmreserve.methods.dcl.bootstrap import DoubleChainLadderSimulation

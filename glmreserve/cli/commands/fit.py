@@ -31,8 +31,8 @@ def fit(
     print_result(fitted)
     print_table("Expected payments", figures["cash_flow"].to_frame())
     if coefficients:
+        from glmreserve.core.results import significant
         from glmreserve.glm.inference import labelled_terms
-        from glmreserve.results import significant
 
         table = figures["coefficients"].map(significant)
         table.insert(0, "label", labelled_terms(table.index, fitted.estimate.problem.design.grid))

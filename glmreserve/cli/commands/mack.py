@@ -6,7 +6,7 @@ import typer
 
 from glmreserve.cli.output import JsonFlag, SeedOption, print_json, print_result, print_table
 from glmreserve.cli.source import Source
-from glmreserve.errors import OptionError
+from glmreserve.core.errors import OptionError
 
 
 def mack(
@@ -21,7 +21,7 @@ def mack(
     json: JsonFlag = False,
 ) -> None:
     """Chain ladder with Mack's error and the Merz-Wuthrich error of each year."""
-    from glmreserve.methods.mack import mack as fit_mack
+    from glmreserve.methods.chain_ladder.fit import mack as fit_mack
 
     if seed is not None and sims is None:
         raise OptionError("--seed is for the simulation; add --sims, such as --sims 10000.")

@@ -17,8 +17,8 @@ def models(
     json: JsonFlag = False,
 ) -> None:
     """List the catalogue of models, and when each suits."""
-    from glmreserve.study.catalogue import catalogue
-    from glmreserve.study.settings import model_to_table
+    from glmreserve.comparison.catalogue import catalogue
+    from glmreserve.comparison.settings import model_to_table
 
     found = catalogue(*files or ())
     if json:

@@ -18,10 +18,10 @@ from glmreserve.cli.output import (
 )
 from glmreserve.cli.reports import Reports
 from glmreserve.cli.source import Source
-from glmreserve.errors import check_number
+from glmreserve.core.errors import check_number
 
 if TYPE_CHECKING:
-    from glmreserve.simulation.curve import Curve
+    from glmreserve.core.curve import Curve
     from glmreserve.simulation.result import Simulation
 
 _ODP_NOTE = (
@@ -88,13 +88,13 @@ def _print_tables(simulation: "Simulation", level: float) -> None:
 
 
 def _curve(written: str) -> "Curve":
-    from glmreserve.capital.curve_file import curve_from_text
+    from glmreserve.readers.curves import curve_from_text
 
     return curve_from_text(written)
 
 
 def _print_answer(simulation: "Simulation", level: float) -> None:
-    from glmreserve.results import format_number
+    from glmreserve.core.results import format_number
 
     discounted = ", discounted" if simulation.discount else ""
     print(f"Best estimate{discounted}: {format_number(simulation.best_estimate)}")

@@ -10,11 +10,11 @@ import typer
 
 from glmreserve.cli.output import JsonFlag, WorkersOption, print_json, print_result, print_table
 from glmreserve.cli.reports import Reports
-from glmreserve.errors import OptionError
+from glmreserve.core.errors import OptionError
 
 if TYPE_CHECKING:
-    from glmreserve.study.portfolio.check import StudyCheck
-    from glmreserve.study.portfolio.result import Study
+    from glmreserve.portfolio.check import StudyCheck
+    from glmreserve.portfolio.result import Study
 
 CHECK_FAILED, INCOMPLETE, INTERRUPTED = 1, 3, 130
 _MOST_DIFFERENCES = 30
@@ -53,8 +53,8 @@ def study(
         raise OptionError("--data goes with --check; a study's paths start from its own folder.")
     if reports.wanted and (init is not None or check is not None):
         raise OptionError("--report and --excel go with FILE.toml or --example.")
-    from glmreserve.study.portfolio.check import check_study
-    from glmreserve.study.portfolio.run import example_study, run_study
+    from glmreserve.portfolio.check import check_study
+    from glmreserve.portfolio.run import example_study, run_study
 
     if init is not None:
         if fresh or json or (output, workers, scheduler) != (None, None, None):
@@ -77,8 +77,8 @@ def study(
 
 
 def _inputs(file: Path) -> list[Path]:
-    from glmreserve.study.portfolio.specification import read_specification
-    from glmreserve.triangle.tables import checked_path
+    from glmreserve.portfolio.specification import read_specification
+    from glmreserve.readers.tables.sources import checked_path
 
     return list(read_specification(checked_path(file)).inputs.values())
 

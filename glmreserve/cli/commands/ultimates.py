@@ -8,7 +8,7 @@ import typer
 from glmreserve.cli.model import ModelOptions
 from glmreserve.cli.output import JsonFlag, SeedOption, print_json, print_result, print_table
 from glmreserve.cli.source import Source
-from glmreserve.errors import OptionError, check_choice
+from glmreserve.core.errors import OptionError, check_choice
 
 _OPTIONS = {
     "feng-robbin": ("covariance", "sims"),

@@ -8,7 +8,7 @@ import typer
 
 from glmreserve.cli.output import JsonFlag, print_json, print_result, print_table
 from glmreserve.cli.source import Source
-from glmreserve.errors import OptionError
+from glmreserve.core.errors import OptionError
 
 _BY_ORIGIN = "one number, or one for each origin with commas between"
 
@@ -71,9 +71,9 @@ def weights(
     json: JsonFlag = False,
 ) -> None:
     """Indications of the standard methods, weighted by how close each came in the past."""
-    from glmreserve.methods.past import check_same_grid
     from glmreserve.methods.weights.indications import indications
     from glmreserve.methods.weights.selection import weigh_methods
+    from glmreserve.triangle.checks import check_same_grid
 
     if indications_only and hindcast != HindcastOptions():
         raise OptionError("--indications-only weighs nothing; leave out the hindcast's options.")

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from glmreserve.core.results import Floats, Mask
 from glmreserve.design.identification import gram
 from glmreserve.glm.diagnostics.residuals import AXES, axis_codes, axis_labels
 from glmreserve.glm.diagnostics.working import indicators
 from glmreserve.numerics.estimate import Estimate
-from glmreserve.results import Floats, Mask
 
 _NAMES = {"OY": r"\bOY\b|exposure\b", "DY": r"\bDY\b", "CY": r"\bCY\b"}
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import FitError
+from glmreserve.core.errors import FitError
+from glmreserve.core.results import Floats, ratio
 from glmreserve.glm.checks import refuse_unsound
 from glmreserve.glm.diagnostics.working import Working
 from glmreserve.glm.fit import Fit
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.valuation import Valuation
-from glmreserve.results import Floats, ratio
 
 
 def influence_table(fit: Fit, cells: pd.DataFrame, refits: int) -> pd.DataFrame:

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from glmreserve.core.errors import FitError, ModelWarning, OptionError, listing, warn_all
+from glmreserve.core.results import Floats, Mask, Result
 from glmreserve.design.identification import gram, independent_columns
-from glmreserve.errors import FitError, ModelWarning, OptionError, listing, warn_all
 from glmreserve.glm.diagnostics.significance import added_terms
 from glmreserve.glm.diagnostics.working import Working, no_scale_reason, response
 from glmreserve.glm.fit import Fit
 from glmreserve.numerics.estimate import Estimate, estimate
-from glmreserve.results import Floats, Mask, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

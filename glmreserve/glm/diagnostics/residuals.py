@@ -7,11 +7,11 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.errors import check_choice
+from glmreserve.core.results import Floats, Ints, ratio
 from glmreserve.design.grid import Grid
-from glmreserve.errors import check_choice
 from glmreserve.glm.diagnostics.working import Working, indicators, no_scale_reason, scaled_rows
 from glmreserve.numerics.estimate import Estimate
-from glmreserve.results import Floats, Ints, ratio
 
 AXES = {"OY": "origin", "DY": "age", "CY": "period"}
 _BANDS = 5

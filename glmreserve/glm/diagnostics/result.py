@@ -8,14 +8,14 @@ from functools import cached_property
 
 import pandas as pd
 
-from glmreserve.errors import ModelWarning, OptionError, check_choice, check_count, warn_all
+from glmreserve.core.errors import ModelWarning, OptionError, check_choice, check_count, warn_all
+from glmreserve.core.results import Result, format_number
 from glmreserve.glm.diagnostics import residuals
 from glmreserve.glm.diagnostics.effects import effect_tables
 from glmreserve.glm.diagnostics.influence import influence_table
 from glmreserve.glm.diagnostics.significance import all_tests
 from glmreserve.glm.diagnostics.working import no_scale_reason
 from glmreserve.glm.fit import Fit
-from glmreserve.results import Result, format_number
 
 _ALL_REFITTED_UP_TO = 120
 _REFITS = 10

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from glmreserve.core.results import Floats
 from glmreserve.design.identification import gram
 from glmreserve.glm.diagnostics.residuals import standardized
 from glmreserve.glm.diagnostics.working import EXACT, Working, indicators, no_scale_reason
 from glmreserve.numerics.estimate import Estimate
-from glmreserve.results import Floats
 
 _LEAST_FREEDOM = 5
 _TOO_FEW = "too few degrees of freedom"

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from glmreserve.core.errors import FitError
+from glmreserve.core.results import Floats
 from glmreserve.design.identification import gram
-from glmreserve.errors import FitError
 from glmreserve.numerics.estimate import Estimate
-from glmreserve.results import Floats
 
 #: Below this, a dispersion in the solver's unit is rounding error.
 EXACT = 1e-16

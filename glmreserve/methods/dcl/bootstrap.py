@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import SimulationError
+from glmreserve.core.errors import SimulationError, SimulationWarning, warn_all
+from glmreserve.core.results import Floats, Json, format_number, plain
 from glmreserve.methods.dcl.replicates import Sampler
-from glmreserve.results import Floats, Result, format_number
 from glmreserve.simulation.blocks import check_size, generator, run_blocks
 from glmreserve.simulation.checks import simulation_warnings
 from glmreserve.simulation.distribution import Distribution
+from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.plan import Plan
+from glmreserve.simulation.result import Simulation
 
 # A block gives up after this many failures for each replicate that it owes.
 _FAILURES_ALLOWED = 4
@@ -21,38 +25,26 @@ _BIAS_ACCEPTED = 0.05
 _FEWEST_TO_JUDGE = 100
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class DoubleChainLadderSimulation(Result):
-    """Simulated reserves from `DoubleChainLadder.bootstrap`.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DCLSimulation(Simulation):
+    """The `Simulation` of a double chain ladder. Replicates that `failed` were drawn again.
 
     Attributes
     ----------
-    rbns, ibnr, reserve
-        Future payments on reported claims, on unreported claims, and on both; each by origin.
-    best_estimate
-        The point estimate of the reserve.
-    seed
-        The seed that gives these samples again.
-    failed
-        Replicates that could not be re-estimated, and were drawn again.
+    rbns, ibnr
+        Future payments on reported claims, and on unreported ones.
     parameter_error
         Whether each replicate re-estimated the parameters.
     """
 
     rbns: Distribution
     ibnr: Distribution
-    reserve: Distribution
-    best_estimate: float
-    seed: int
-    failed: int
     parameter_error: bool
-    model: tuple[tuple[str, object], ...]
-    warnings: tuple[str, ...]
 
     @property
-    def n(self) -> int:
-        """The number of replicates."""
-        return len(self.reserve)
+    def model(self) -> tuple[tuple[str, object], ...]:
+        """The conventions of the fit."""
+        return tuple(self.fit.conventions.items())
 
     def summary(self, level: float = 0.995) -> pd.DataFrame:
         """The reserve by origin and in total, with the mean and sd of its two parts."""
@@ -61,54 +53,73 @@ class DoubleChainLadderSimulation(Result):
             parts = distribution.split()
             table[f"{name}_mean"] = [part.mean for part in parts]
             table[f"{name}_sd"] = [part.std for part in parts]
-        return table
+        return table.join(super().summary(level)["best_estimate"])
 
-    def printed_table(self) -> pd.DataFrame:
-        return self.summary()[["rbns_mean", "ibnr_mean", "mean", "sd", "cv", "var", "tvar"]]
+    def printed_table(self, level: float = 0.995) -> pd.DataFrame:
+        return self.summary(level)[["rbns_mean", "ibnr_mean", "mean", "sd", "cv", "var", "tvar"]]
+
+    def to_dict(self, level: float = 0.995) -> dict[str, Json]:
+        parts = {"reserve": self.reserve, "rbns": self.rbns, "ibnr": self.ibnr}
+        tables = plain({name: part.summary(level) for name, part in parts.items()})
+        return super().to_dict(level) | {"parameter_error": self.parameter_error} | tables
 
     @property
     def title(self) -> str:
-        return "Bootstrap of counts and payments"
-
-    @property
-    def conventions(self) -> Mapping[str, object]:
-        return {
-            **dict(self.model),
-            "risk": "process and parameter" if self.parameter_error else "process only",
-            "replicates": f"{len(self.reserve):,}",
-            "failed": self.failed,
-            "seed": self.seed,
-            "var and tvar": "99.5%",
-        }
+        return "Bootstrap of counts and payments; VaR at 99.5%"
 
 
 def simulate(
-    sampler: Sampler,
-    origins: tuple[Hashable, ...],
-    n: int,
-    seed: int,
-    workers: int | None,
-    progress: bool | None,
-) -> tuple[Distribution, Distribution, Distribution, int]:
-    """The distributions of RBNS, IBNR and their sum, and the number of failed replicates."""
+    fit: MethodFit, sampler: Sampler, plan: Plan, workers: int | None, progress: bool | None
+) -> DCLSimulation:
+    """Run the plan. Payments are placed in their cells only if it discounts or tracks them."""
+    grid, origins, n = plan.grid, fit.triangle.origins, plan.n
     # Re-estimating simulates each past cell once for every settlement delay.
     delays = np.count_nonzero(sampler.fitted.probabilities) if sampler.parameter_error else 1
-    cells = sampler.data.past.size * int(delays)
-    check_size(n, stored=3 * len(origins), cells=cells, remedy="a coarser grain")
+    stored, cells = (3 + len(plan.track)) * len(origins), sampler.data.past.size * int(delays)
+    check_size(n, stored=stored, cells=cells, remedy="a coarser grain")
+    values = [grid.table(plan.values * cells) for cells in (~grid.past(), *plan.track.values())]
+    placed = np.array(values) if plan.discount or plan.track else None
 
     def work(index: int, block: slice) -> tuple[Floats, int]:
-        return _fill_block(sampler, generator(seed, index), block.stop - block.start)
+        rngs = generator(plan.seed, index), generator(plan.seed, index, 0)
+        return _fill_block(partial(sampler.draw, *rngs, placed), block.stop - block.start)
 
-    rbns, ibnr, failed = np.empty((n, len(origins))), np.empty((n, len(origins))), 0
+    parts, tracked, failed = np.empty((2, n, len(origins))), np.empty((n, len(plan.track))), 0
     blocks = run_blocks(work, n, sampler.block_size, workers=workers, progress=progress)
-    for block, (parts, failures) in blocks:
-        rbns[block], ibnr[block] = parts
+    for block, (drawn, failures) in blocks:
+        parts[:, block], tracked[block] = drawn[..., 0], drawn[..., 1:].sum(axis=(0, 2))
         failed += failures
-    return (
-        Distribution.from_parts(rbns, origins, "RBNS"),
-        Distribution.from_parts(ibnr, origins, "IBNR"),
-        Distribution.from_parts(rbns + ibnr, origins, "reserve"),
-        failed,
+    if failed > plan.max_failed * (n + failed):
+        raise SimulationError(
+            f"{failed:,} simulated triangles could not be re-estimated, for {n:,} that could. Use "
+            f"a coarser grain, or raise max_failed (now {plan.max_failed:g})."
+        )
+
+    def distribution(samples: Floats, name: str) -> Distribution:
+        whole = Distribution.from_parts(samples, origins, name)
+        return whole if plan.by_origin else Distribution(whole.samples, name)
+
+    best, reserve = (
+        (fit.expected_payments() * values[0]).sum(axis=1),
+        distribution(parts.sum(axis=0), "reserve"),
+    )
+    found = refit_cautions(reserve, best.sum(), failed) if sampler.parameter_error else ()
+    risk = "process and parameter" if sampler.parameter_error else "process only"
+    own = {"risk": risk, "var and tvar": "99.5%"}
+    return DCLSimulation(
+        rbns=distribution(parts[0], "RBNS"),
+        ibnr=distribution(parts[1], "IBNR"),
+        parameter_error=sampler.parameter_error,
+        best_estimates=best,
+        n=n,
+        failed=failed,
+        seed=plan.seed,
+        discount=plan.discount,
+        warnings=warn_all(found, SimulationWarning, fit.warnings),
+        _views={"reserve": reserve},
+        _tracked={name: Distribution(tracked[:, k], name) for k, name in enumerate(plan.track)},
+        _conventions=fit.conventions | own | plan.conventions(failed),
+        _fit=fit,
     )
 
 
@@ -133,7 +144,7 @@ def refit_cautions(reserve: Distribution, best_estimate: float, failed: int) -> 
         )
 
 
-def _fill_block(sampler: Sampler, rng: np.random.Generator, size: int) -> tuple[Floats, int]:
+def _fill_block(draw: Callable[[int], Floats], size: int) -> tuple[Floats, int]:
     pieces, owed, failed = [], size, 0
     while owed:
         if failed > _FAILURES_ALLOWED * size + 50:
@@ -141,7 +152,7 @@ def _fill_block(sampler: Sampler, rng: np.random.Generator, size: int) -> tuple[
                 "Most simulated triangles have too few claims or payments to re-estimate the "
                 "model. Use a coarser grain, or parameter_error=False."
             )
-        pieces.append(np.stack(sampler.draw(rng, owed)))
+        pieces.append(draw(owed))
         owed -= pieces[-1].shape[1]
         failed += owed
     return np.concatenate(pieces, axis=1), failed

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmreserve.errors import DataError, FitError, OptionError, listing
-from glmreserve.methods.development import ChainLadder, chain_ladder
-from glmreserve.methods.past import check_same_grid
-from glmreserve.results import Floats, Frozen, Mask
+from glmreserve.core.errors import DataError, FitError, OptionError, listing
+from glmreserve.core.results import Floats, Frozen, Mask
+from glmreserve.methods.chain_ladder.factors import Development, chain_ladder
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -29,16 +28,15 @@ class Data(Frozen):
 
     past: Mask
     counts: Floats
-    reporting: ChainLadder
+    reporting: Development
 
 
 def check_triangles(paid: Triangle, counts: Triangle, incurred: Triangle | None) -> None:
-    """Refuse triangles that differ in layout, are too small, or have gaps."""
+    """Refuse triangles that are too small, or have gaps."""
     named = {"paid": paid, "counts": counts}
     if incurred is not None:
         named["incurred"] = incurred
     for name, triangle in named.items():
-        check_same_grid(paid, triangle, "paid", name)
         _check_complete(triangle, name)
     origins, ages = paid.shape
     if origins < 3 or ages < 2:
@@ -52,8 +50,6 @@ def prepare(paid: Triangle, counts: Triangle, incurred: Triangle | None, method:
     """The arrays of triangles that passed `check_triangles`, if the method can use them."""
     if method == "bdcl" and incurred is None:
         raise OptionError("Method 'bdcl' needs incurred: a triangle of paid plus case reserves.")
-    if method != "bdcl" and incurred is not None:
-        raise OptionError(f"Method {method!r} does not use incurred; choose method 'bdcl'.")
     reported = np.nan_to_num(counts.increments)
     if (reported < 0).any():
         raise DataError(

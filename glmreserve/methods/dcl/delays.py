@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from glmreserve.results import Floats, Ints
+from glmreserve.core.results import Floats, Ints
 
 # Rounding must not decide where the delay is cut.
 _ROUNDING = 1e-12

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from glmreserve.core.results import Floats, Frozen, Ints, Mask
+from glmreserve.methods.chain_ladder.factors import factors_to_ultimate, link_factors
 from glmreserve.methods.dcl.data import Data
 from glmreserve.methods.dcl.delays import cut_to_probabilities, deconvolve, lagged, settle
 from glmreserve.methods.dcl.likelihood import maximise
-from glmreserve.methods.dcl.settings import Settings
-from glmreserve.methods.development import factors_to_ultimate, link_factors
-from glmreserve.results import Floats, Frozen, Ints, Mask
+
+if TYPE_CHECKING:
+    from glmreserve.methods.dcl.fit import DCL
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ class _Means(NamedTuple):
 
 
 def estimate(
-    data: Data, payments: Floats, settings: Settings, ultimates: Floats | None = None
+    data: Data, payments: Floats, settings: DCL, ultimates: Floats | None = None
 ) -> Parameters:
     """Estimate from a stack of incremental payments, which are zero in the future.
 
@@ -64,7 +66,7 @@ def estimate(
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         if settings.has_inflation:
             means = _from_ladders(data, payments, max_delay, settings.adjusted_mean, ultimates)
-        elif settings.method == "vnj":
+        elif settings.variant == "vnj":
             means = _from_weights(data, _likelihood_weights(data, payments, max_delay), max_delay)
         else:
             means = _from_weights(data, _moment_weights(data, payments), max_delay)
@@ -115,9 +117,7 @@ def _from_weights(data: Data, weights: Floats, max_delay: int) -> _Means:
     return _Means(weights, repaired / mean[:, None], last, mean, flat)
 
 
-def _spread(
-    data: Data, payments: Floats, means: _Means, settings: Settings
-) -> tuple[Floats, Floats]:
+def _spread(data: Data, payments: Floats, means: _Means, settings: DCL) -> tuple[Floats, Floats]:
     """The dispersion, and the variance of one payment."""
     ages = data.past.shape[1]
     settling = settle(data.counts, means.probabilities, ages)

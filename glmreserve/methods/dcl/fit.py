@@ -3,11 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Literal
 
 import numpy as np
 
-from glmreserve.errors import FitError, ModelWarning, listing, warn_all
+from glmreserve.core.errors import (
+    DataError,
+    FitError,
+    ModelWarning,
+    OptionError,
+    check_choice,
+    check_count,
+    check_number,
+    listing,
+    warn_all,
+)
+from glmreserve.core.results import format_number
 from glmreserve.methods.dcl.data import (
     Data,
     cell_names,
@@ -18,11 +30,13 @@ from glmreserve.methods.dcl.data import (
 )
 from glmreserve.methods.dcl.delays import lagged
 from glmreserve.methods.dcl.estimation import estimate
-from glmreserve.methods.dcl.result import DoubleChainLadder, variance_problem
-from glmreserve.methods.dcl.settings import Settings
-from glmreserve.results import format_number
-from glmreserve.triangle.frames import as_triangle
-from glmreserve.triangle.triangle import Triangle
+from glmreserve.methods.dcl.result import TITLES, DCLFit, DoubleChainLadder, variance_problem
+from glmreserve.simulation.method import Method
+from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
+
+Variant = Literal["dcl", "bdcl", "mnnv", "vnj"]
+Delay = Literal["probabilities", "raw"]
+RbnsCounts = Literal["observed", "fitted"]
 
 _NEGATIVE_SHARE_ACCEPTED = 0.01
 _CUT_EFFECT_ACCEPTED = 0.05
@@ -30,34 +44,20 @@ _DIVERGES = "The raw delay swings ever wider, as too few claims are reported at 
 _STABLE = "Use method 'vnj', or a coarser grain."
 
 
-def double_chain_ladder(
-    paid: Triangle,
-    counts: Triangle,
-    *,
-    method: str = "dcl",
-    max_delay: int | None = None,
-    incurred: Triangle | None = None,
-    tail: bool = True,
-    delay: str = "probabilities",
-    rbns_counts: str = "observed",
-    adjusted_mean: bool = False,
-    zero_claims: float = 0.0,
-    variance: float | None = None,
-) -> DoubleChainLadder:
-    """Split the reserve into RBNS and IBNR, from payments and counts of reported claims.
+@dataclass(frozen=True, repr=False)
+class DCL(Method, name="double_chain_ladder"):
+    """The double chain ladder and its relatives, which split the reserve into RBNS and IBNR.
+
+    It is fitted to ``paid.with_counts(counts)``, which may have no missing or excluded cell.
 
     Parameters
     ----------
-    paid, counts
-        Triangles with the same origins, ages and valuation, and no missing or excluded cell.
-    method
+    variant
         "vnj" (maximum likelihood) and "mnnv" (closed form) have one severity for all origins.
-        "dcl" takes each origin's from the paid chain ladder, and "bdcl" from `incurred`.
+        "dcl" takes each origin's from the paid chain ladder, and "bdcl" from the incurred one.
     max_delay
         The longest settlement delay, in development periods; by default one less than the number
         of ages. "dcl" and "bdcl" may end the delay sooner, and "mnnv" cannot shorten it.
-    incurred
-        Payments plus case reserves, for "bdcl".
     tail
         Include payments that fall after the last age.
     delay
@@ -72,45 +72,136 @@ def double_chain_ladder(
     variance
         The variance of a payment that is not zero, at inflation 1, in place of the estimate.
 
+    References
+    ----------
+    Verrall, Nielsen and Jessen (2010), ASTIN Bulletin 40(2); Martinez-Miranda, Nielsen and Verrall
+    (2012), ASTIN Bulletin 42(1).
+
     Examples
     --------
     >>> from glmreserve import example
-    >>> fit = double_chain_ladder(example("vnj_paid"), example("vnj_counts"))
+    >>> fit = DCL().fit(example("vnj_paid").with_counts(example("vnj_counts")))
     >>> round(fit.rbns), round(fit.ibnr)
     (3029665, 296392)
     """
-    paid, counts = as_triangle(paid, "paid"), as_triangle(counts, "counts")
-    incurred = None if incurred is None else as_triangle(incurred, "incurred")
-    check_triangles(paid, counts, incurred)
-    settings = Settings(
-        method, max_delay, tail, delay, rbns_counts, adjusted_mean, zero_claims, variance
-    )
-    settings.check(paid.shape[1])
-    data = prepare(paid, counts, incurred, method)
-    ultimates = None
-    if settings.has_inflation:
-        ultimates = checked_ultimates(paid, "paid", every_origin=incurred is None)
-    if incurred is not None:
-        ultimates = checked_ultimates(incurred, "incurred", every_origin=True)
 
-    parameters = estimate(data, np.nan_to_num(paid.increments)[None], settings, ultimates)
-    if not (parameters.mean[0] > 0 and np.isfinite(parameters.raw_payments).all()):
-        raise FitError(
-            f"Method {method!r} does not reach a finite delay with a positive mean payment on "
-            "these triangles. Check that both cover the same claims, or try another method, "
-            "max_delay or grain."
-        )
-    if variance is not None:
-        parameters = replace(parameters, variance=np.array([variance], dtype=float))
-    fit = DoubleChainLadder(paid, counts, settings, data, parameters)
-    if fit.raw_delay_diverges and (method == "mnnv" or delay == "raw"):
-        raise FitError(f"{_DIVERGES}, so it gives no reserve. {_STABLE}")
-    cautions = (*_data_cautions(fit, data), *_model_cautions(fit))
-    given = [triangle.warnings for triangle in (paid, counts, incurred) if triangle is not None]
-    return replace(fit, warnings=warn_all(cautions, ModelWarning, *given))
+    variant: Variant = "dcl"
+    _: KW_ONLY
+    max_delay: int | None = None
+    tail: bool = True
+    delay: Delay = "probabilities"
+    rbns_counts: RbnsCounts = "observed"
+    adjusted_mean: bool = False
+    zero_claims: float = 0.0
+    variance: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("The variant of the method", self.variant, TITLES)
+        check_choice("delay", self.delay, ("probabilities", "raw"))
+        check_choice("rbns_counts", self.rbns_counts, ("observed", "fitted"))
+        check_choice("tail", self.tail, (True, False))
+        check_choice("adjusted_mean", self.adjusted_mean, (True, False))
+        if not 0 <= check_number("zero_claims", self.zero_claims) < 1:
+            raise OptionError(
+                f"zero_claims is {self.zero_claims!r}; give the share of claims that close "
+                "unpaid, from 0 to below 1."
+            )
+        if self.variance is not None:
+            check_number("variance", self.variance, above=0)
+
+    @property
+    def method(self) -> Variant:
+        """Another spelling of `variant`."""
+        return self.variant
+
+    @property
+    def has_inflation(self) -> bool:
+        """Whether each origin has its own level of severity."""
+        return self.variant in ("dcl", "bdcl")
+
+    def fit(self, triangle: TriangleLike) -> DCLFit:
+        """Fit the model to payments that carry their counts, and for "bdcl" their incurred."""
+        paid = as_triangle(triangle, "paid")
+        if "counts" not in paid.companions:
+            raise DataError(
+                "The double chain ladder needs the numbers of claims reported. Give them with "
+                "paid.with_counts(counts), --counts FILE, or counts in a study's segment."
+            )
+        counts = paid.companions["counts"]
+        incurred = paid.companions.get("incurred") if self.variant == "bdcl" else None
+        check_triangles(paid, counts, incurred)
+        self._check(paid.shape[1])
+        data = prepare(paid, counts, incurred, self.variant)
+        ultimates = None
+        if self.has_inflation:
+            ultimates = checked_ultimates(paid, "paid", every_origin=incurred is None)
+        if incurred is not None:
+            ultimates = checked_ultimates(incurred, "incurred", every_origin=True)
+
+        parameters = estimate(data, np.nan_to_num(paid.increments)[None], self, ultimates)
+        if not (parameters.mean[0] > 0 and np.isfinite(parameters.raw_payments).all()):
+            raise FitError(
+                f"Method {self.variant!r} does not reach a finite delay with a positive mean "
+                "payment on these triangles. Check that both cover the same claims, or try another "
+                "method, max_delay or grain."
+            )
+        if self.variance is not None:
+            parameters = replace(parameters, variance=np.array([self.variance], dtype=float))
+        fit = DCLFit(self, paid, data, parameters)
+        if fit.raw_delay_diverges and (self.variant == "mnnv" or self.delay == "raw"):
+            raise FitError(f"{_DIVERGES}, so it gives no reserve. {_STABLE}")
+        cautions = (*_data_cautions(fit, data), *_model_cautions(fit))
+        given = [triangle.warnings for triangle in (paid, counts, incurred) if triangle is not None]
+        return replace(fit, warnings=warn_all(cautions, ModelWarning, *given))
+
+    def fit_earlier(self, triangle: Triangle, diagonals: int, *, tail: bool = True) -> DCLFit:
+        earlier = triangle.drop_diagonals(diagonals)
+        longest = self.max_delay and min(self.max_delay, earlier.shape[1] - 1)
+        return self.replace(max_delay=longest, tail=tail and self.tail).fit(earlier)
+
+    def _check(self, ages: int) -> None:
+        """Refuse combinations that mean nothing for a triangle this wide."""
+        if self.adjusted_mean and not self.has_inflation:
+            raise OptionError("adjusted_mean belongs to methods 'dcl' and 'bdcl'; leave it out.")
+        if self.delay == "raw" and self.variant == "vnj":
+            raise OptionError(
+                "Method 'vnj' estimates probabilities directly and has no raw delay; leave it out."
+            )
+        if self.max_delay is None:
+            return
+        shortened = check_count("max_delay", self.max_delay, 0, ages - 1) < ages - 1
+        if shortened and (self.variant == "mnnv" or self.delay == "raw"):
+            subject = "Method 'mnnv'" if self.variant == "mnnv" else "The raw delay"
+            raise OptionError(
+                f"{subject} uses every delay from 0 to {ages - 1}. Leave out max_delay, or use "
+                "'vnj', 'dcl' or 'bdcl' with delay probabilities."
+            )
 
 
-def _data_cautions(fit: DoubleChainLadder, data: Data) -> Iterator[str]:
+def double_chain_ladder(
+    paid: TriangleLike,
+    counts: TriangleLike,
+    *,
+    method: Variant = "dcl",
+    max_delay: int | None = None,
+    incurred: TriangleLike | None = None,
+    tail: bool = True,
+    delay: Delay = "probabilities",
+    rbns_counts: RbnsCounts = "observed",
+    adjusted_mean: bool = False,
+    zero_claims: float = 0.0,
+    variance: float | None = None,
+) -> DoubleChainLadder:
+    """Another spelling of ``DCL(method, ...).fit(paid.with_counts(counts, incurred))``."""
+    model = DCL(method, max_delay=max_delay, tail=tail, delay=delay, rbns_counts=rbns_counts)
+    model = model.replace(adjusted_mean=adjusted_mean, zero_claims=zero_claims, variance=variance)
+    if method != "bdcl" and incurred is not None:
+        raise OptionError(f"Method {method!r} does not use incurred; choose method 'bdcl'.")
+    fit = model.fit(as_triangle(paid, "paid").with_counts(as_triangle(counts, "counts"), incurred))
+    return DoubleChainLadder(**{item.name: getattr(fit, item.name) for item in fields(fit)})
+
+
+def _data_cautions(fit: DCLFit, data: Data) -> Iterator[str]:
     if (
         data.counts.sum() > 10 * np.nansum(np.abs(fit.paid.increments))
         and not fractional(np.nan_to_num(fit.paid.increments)).any()
@@ -128,34 +219,34 @@ def _data_cautions(fit: DoubleChainLadder, data: Data) -> Iterator[str]:
     reachable = lagged(data.counts, fit.max_delay + 1).any(axis=-1)
     unexplained = ~reachable & (np.nan_to_num(fit.paid.increments) != 0)
     if unexplained.any():
-        role = "the fit" if fit.settings.method == "vnj" else "the dispersion"
+        role = "the fit" if fit.model.variant == "vnj" else "the dispersion"
         yield (
             f"There are payments at {cell_names(fit.paid, unexplained)}, with no claim reported "
             f"then or within the longest delay, {fit.max_delay}. They are left out of {role}."
         )
     levels = fit.severity()["inflation"]
     if (levels == 0).any():
-        source = "paid" if fit.settings.method == "dcl" else "incurred"
+        source = "paid" if fit.model.variant == "dcl" else "incurred"
         yield (
             f"Origin {listing(levels.index[levels == 0])} has claims but nothing {source}, so its "
             "severity and its reserve are zero. Method 'mnnv' shares one severity among origins."
         )
 
 
-def _model_cautions(fit: DoubleChainLadder) -> Iterator[str]:
+def _model_cautions(fit: DCLFit) -> Iterator[str]:
     raw = fit.settlement_delay()["raw"]
     negative = -raw[raw < 0].sum() / raw.abs().sum()
-    uses_every_delay = fit.settings.method == "mnnv" or fit.settings.delay == "raw"
+    uses_every_delay = fit.model.variant == "mnnv" or fit.model.delay == "raw"
     if uses_every_delay and negative >= _NEGATIVE_SHARE_ACCEPTED:
-        action = "kept" if fit.settings.delay == "raw" else "set to zero"
+        action = "kept" if fit.model.delay == "raw" else "set to zero"
         yield (
             f"Negative weights at delay {listing(raw.index[raw < 0])} make up {negative:.1%} of "
             f"all weights and were {action}; under 1% is acceptable. Compare with method 'vnj'."
         )
     if fit.raw_delay_diverges:
         yield f"{_DIVERGES}, and was ended at {fit.max_delay}. {_STABLE}"
-    elif fit.settings.has_inflation and fit.settings.delay == "probabilities":
-        uncut = replace(fit, settings=replace(fit.settings, delay="raw")).reserve
+    elif fit.model.has_inflation and fit.model.delay == "probabilities":
+        uncut = replace(fit, model=fit.model.replace(delay="raw")).reserve
         rounding = 1e-9 * np.abs(fit.paid.latest).sum()
         if abs(fit.reserve - uncut) > _CUT_EFFECT_ACCEPTED * abs(uncut) + rounding:
             yield (

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from glmreserve.results import Floats
+from glmreserve.core.results import Floats
 
 _TOLERANCE = 1e-11
 # Shares this small are lost in the rounding of the likelihood, and would stall the search.

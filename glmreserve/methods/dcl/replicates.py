@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.methods.dcl.data import Data
+from glmreserve.methods.dcl.delays import settle
 from glmreserve.methods.dcl.estimation import Parameters, estimate, project
-from glmreserve.methods.dcl.settings import Settings
-from glmreserve.results import Floats, Ints, Mask
+
+if TYPE_CHECKING:
+    from glmreserve.methods.dcl.fit import DCL
 
 _BLOCK_VALUES = 500_000
 _NEGLIGIBLE = 1e-9
@@ -29,7 +33,7 @@ class Sampler:
     """
 
     data: Data
-    settings: Settings
+    settings: DCL
     fitted: Parameters
     reserved: Mask
     parameter_error: bool
@@ -38,14 +42,17 @@ class Sampler:
     def block_size(self) -> int:
         """Replicates in a block; it depends on the triangle alone, and bounds the memory."""
         origins, ages = self.data.past.shape
-        per_cell = ages if self.settings.method == "vnj" else 1
+        per_cell = ages if self.settings.variant == "vnj" else 1
         return int(np.clip(_BLOCK_VALUES // (max(origins, ages) * ages * per_cell), 1, 1000))
 
-    def draw(self, rng: np.random.Generator, n: int) -> tuple[Floats, Floats]:
+    def draw(
+        self, rng: np.random.Generator, placing: np.random.Generator, values: Floats | None, n: int
+    ) -> Floats:
         """RBNS and IBNR by origin, for those of `n` replicates that could be re-estimated.
 
         An origin's reserve depends only on how many of its claims are paid in reserved cells, as
-        gamma payments of one scale add up. So that number is drawn, not each cell.
+        gamma payments of one scale add up. So that number is drawn, not each cell. The last axis
+        has a figure for each table of `values` by cell, or the plain amount without any.
         """
         past = self.data.past
         if self.parameter_error:
@@ -58,10 +65,27 @@ class Sampler:
         chance = np.clip(model.probabilities @ reserved_at.T, 0, 1).reshape(-1, *past.shape)
         chance *= 1 - self.settings.zero_claims
 
-        open_claims = rng.binomial(self._claims, chance, (n, *past.shape)).sum(axis=2)
+        open_claims = rng.binomial(self._claims, chance, (n, *past.shape))
         late_claims = rng.poisson((unreported * chance).sum(axis=2), (n, len(past)))
         shape, scale = self._severity(model)
-        return rng.gamma(open_claims * shape, scale), rng.gamma(late_claims * shape, scale)
+        claims = open_claims.sum(axis=2), late_claims
+        amounts = np.array([rng.gamma(count * shape, scale) for count in claims])[..., None]
+        if values is None:
+            return amounts
+        # Given those numbers and amounts, claims fall in cells by a multinomial, and their
+        # payments share out each amount by a Dirichlet.
+        width, mean_values = self.reserved.shape[1], np.empty((2, n, len(past), len(values)))
+        paid_at = settle(np.eye(ages), model.probabilities, width)
+        for row, reserved in enumerate(self.reserved):
+            late = (unreported[..., row, :, None] * paid_at).sum(axis=-2)
+            reported = placing.multinomial(open_claims[:, row], _shares(paid_at * reserved))
+            cells = (
+                reported.sum(axis=1),
+                placing.multinomial(late_claims[:, row], _shares(late * reserved)),
+            )
+            sizes = placing.gamma(np.array(cells) * shape) + 1e-300 * np.array(cells)
+            mean_values[:, :, row] = _shares(sizes)[..., : values.shape[2]] @ values[:, row].T
+        return amounts * mean_values
 
     @property
     def _claims(self) -> Ints:
@@ -110,3 +134,9 @@ class Sampler:
         usable = np.isfinite(np.hstack(figures)).all(axis=1) & (model.mean > 0)
         kept = {name: values[usable] for name, values in vars(model).items()}
         return Parameters(**kept), unreported[usable]
+
+
+def _shares(weights: Floats) -> Floats:
+    """Weights over their sum along the last axis, or zeros."""
+    totals = weights.sum(axis=-1, keepdims=True)
+    return weights / np.where(totals > 0, totals, 1.0)

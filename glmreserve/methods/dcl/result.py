@@ -2,52 +2,80 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import (
+from glmreserve.core.curve import CurveLike
+from glmreserve.core.errors import (
     OptionError,
     SimulationError,
-    SimulationWarning,
     check_choice,
-    warn_all,
 )
-from glmreserve.methods.dcl.bootstrap import DoubleChainLadderSimulation, refit_cautions, simulate
+from glmreserve.core.results import (
+    Floats,
+    Ints,
+    Json,
+    Mask,
+    format_number,
+    origin_index,
+    with_total,
+)
+from glmreserve.methods.dcl.bootstrap import DCLSimulation, simulate
 from glmreserve.methods.dcl.data import Data, cell_names, fractional
 from glmreserve.methods.dcl.delays import settle
 from glmreserve.methods.dcl.estimation import Parameters
 from glmreserve.methods.dcl.replicates import Sampler
-from glmreserve.methods.dcl.settings import TITLES, Settings
-from glmreserve.results import Floats, Ints, Mask, Result, format_number, origin_index, with_total
-from glmreserve.simulation.blocks import check_replicates, resolve_seed
+from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.plan import Plan, Tracks, Years
 from glmreserve.triangle.triangle import Triangle
 
+if TYPE_CHECKING:
+    from glmreserve.methods.dcl.fit import DCL
+
+TITLES = {
+    "vnj": "Verrall-Nielsen-Jessen model",
+    "mnnv": "Martinez-Miranda-Nielsen-Nielsen-Verrall model",
+    "dcl": "Double chain ladder",
+    "bdcl": "Bornhuetter-Ferguson double chain ladder",
+}
 _MAX_CLAIMS = 1e15
 # Raw weights this many times the average payment cancel to little more than rounding error.
 _MAX_SWING = 1e9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DoubleChainLadder(Result):
-    """The result of `double_chain_ladder`.
+class DCLFit(MethodFit):
+    """A `DCL` fitted to payments and counts."""
 
-    Attributes
-    ----------
-    paid, counts
-        The triangles.
-    settings
-        The options it was fitted with.
-    """
-
-    paid: Triangle
-    counts: Triangle
-    settings: Settings
+    model: DCL
     _data: Data
     _parameters: Parameters
-    warnings: tuple[str, ...] = ()
+
+    re_reserves: ClassVar[bool] = False
+
+    @property
+    def paid(self) -> Triangle:
+        """The payments."""
+        return self.triangle
+
+    @property
+    def counts(self) -> Triangle:
+        """The numbers of claims reported."""
+        return self.triangle.companions["counts"]
+
+    def expected_payments(self) -> Floats:
+        return self._cells().sum(axis=0)[:, : None if self.model.tail else self.paid.shape[1]]
+
+    def figures(self) -> dict[str, float]:
+        own = ("reserve", "rbns", "ibnr", "mean_payment", "variance", "dispersion", "max_delay")
+        return {name: getattr(self, name) for name in own}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        delay = {"settlement_delay": self.settlement_delay(), "severity": self.severity()}
+        return delay | {"predictors": self.predictors()}
 
     @property
     def rbns(self) -> float:
@@ -60,11 +88,6 @@ class DoubleChainLadder(Result):
         return float(self._cells()[1].sum())
 
     @property
-    def reserve(self) -> float:
-        """RBNS plus IBNR."""
-        return self.rbns + self.ibnr
-
-    @property
     def max_delay(self) -> int:
         """The last delay of the settlement probabilities; delays start at 0."""
         return int(self._parameters.last_delay[0])
@@ -72,7 +95,7 @@ class DoubleChainLadder(Result):
     @property
     def mean_payment(self) -> float:
         """The mean of a payment that is not zero, at inflation 1."""
-        return float(self._parameters.mean[0] / (1 - self.settings.zero_claims))
+        return float(self._parameters.mean[0] / (1 - self.model.zero_claims))
 
     @property
     def variance(self) -> float:
@@ -94,7 +117,7 @@ class DoubleChainLadder(Result):
         """By delay: its `probability`, and the `raw` share and `raw_payment` before repair."""
         raw = self._parameters.raw_payments[0]
         mean = self._parameters.mean[0]
-        if self.settings.adjusted_mean:
+        if self.model.adjusted_mean:
             mean *= self._parameters.probabilities[0] @ self._data.reporting.developed[::-1]
         columns = {"probability": self._parameters.probabilities[0], "raw": raw / mean}
         return pd.DataFrame({**columns, "raw_payment": raw}).rename_axis("delay")
@@ -119,17 +142,17 @@ class DoubleChainLadder(Result):
         reserve = rbns + ibnr
         columns = {
             "latest": self.paid.latest,
-            "rbns": rbns.sum(axis=1),
-            "ibnr": ibnr.sum(axis=1),
             "reserve": reserve.sum(axis=1),
             "ultimate": self.paid.latest + reserve.sum(axis=1),
+            "rbns": rbns.sum(axis=1),
+            "ibnr": ibnr.sum(axis=1),
             "tail": reserve[:, self.paid.shape[1] :].sum(axis=1),
         }
         totalled = {name: with_total(values) for name, values in columns.items()}
         return pd.DataFrame(totalled, index=origin_index(self.paid.origins))
 
-    def cash_flow(self, *, tail: bool | None = None) -> pd.DataFrame:
-        """Expected payments in each future development period, numbered from 1.
+    def payments_by_kind(self, *, tail: bool | None = None) -> pd.DataFrame:
+        """Expected RBNS and IBNR payments in each future development period, numbered from 1.
 
         `tail` overrides the fit's own setting.
         """
@@ -159,9 +182,7 @@ class DoubleChainLadder(Result):
         rows = []
         for delay in ("raw", "probabilities"):
             for counts in ("observed", "fitted"):
-                other = replace(
-                    self, settings=replace(self.settings, delay=delay, rbns_counts=counts)
-                )
+                other = replace(self, model=self.model.replace(delay=delay, rbns_counts=counts))
                 rbns, ibnr = other._cells(tail=True).sum(axis=(1, 2))
                 rows.append((delay, counts, rbns, ibnr, rbns + ibnr, other._cells(False).sum()))
         columns = ["delay", "rbns_counts", "rbns", "ibnr", "with_tail", "without_tail"]
@@ -172,58 +193,51 @@ class DoubleChainLadder(Result):
 
     def bootstrap(
         self,
-        n: int,
+        n: int = 10_000,
         *,
+        years: Years = 0,
         seed: int | None = None,
         workers: int | None = None,
         parameter_error: bool = True,
+        discount: CurveLike | None = None,
+        by_origin: bool = True,
+        track: Tracks | None = None,
+        max_failed: float = 1.0,
         progress: bool | None = None,
-    ) -> DoubleChainLadderSimulation:
+    ) -> DCLSimulation:
         """Simulate the reserve: Poisson counts, multinomial delays and gamma payments.
 
         Parameters
         ----------
-        n
-            The number of replicates.
-        seed
-            Without one, a seed is drawn and recorded in the result.
-        workers
-            Threads; one for each core by default. They do not change the samples.
         parameter_error
-            Re-estimate the model on simulated triangles in each replicate.
-        progress
-            Show a bar; by default only for a long run that someone is watching.
+            Re-estimate the model on simulated triangles in each replicate. One that fails is drawn
+            again, and counts towards `max_failed`.
+        years
+            Only 0: the method has no one-year view.
+        n, seed, workers, discount, by_origin, track, max_failed, progress
+            As for `MethodFit.bootstrap`.
+
+        Returns
+        -------
+        DCLSimulation
         """
-        n, seed = check_replicates(n), resolve_seed(seed)
+        plan = Plan.of(self.grid, n, years, seed, discount, by_origin, max_failed, track)
         check_choice("parameter_error", parameter_error, (True, False))
-        sampler = self._sampler(parameter_error)
-        rbns, ibnr, reserve, failed = simulate(
-            sampler, self.paid.origins, n, seed, workers, progress
-        )
-        cautions = [*refit_cautions(reserve, self.reserve, failed)] if parameter_error else []
-        return DoubleChainLadderSimulation(
-            rbns=rbns,
-            ibnr=ibnr,
-            reserve=reserve,
-            best_estimate=self.reserve,
-            seed=seed,
-            failed=failed,
-            parameter_error=parameter_error,
-            model=tuple(self.conventions.items()),
-            warnings=warn_all(cautions, SimulationWarning, self.warnings),
-        )
+        if plan.years:
+            raise SimulationError("The double chain ladder has no one-year view; use years=0.")
+        return simulate(self, self._sampler(parameter_error), plan, workers, progress)
 
     @property
     def title(self) -> str:
-        return TITLES[self.settings.method]
+        return TITLES[self.model.variant]
 
     @property
-    def conventions(self) -> Mapping[str, object]:
-        settings = self.settings
+    def conventions(self) -> dict[str, object]:
+        settings = self.model
         last = self.paid.shape[1] - 1 if settings.delay == "raw" else self.max_delay
         source = "estimated" if settings.variance is None else "supplied"
         return {
-            "method": settings.method + ", adjusted mean" * bool(settings.adjusted_mean),
+            "method": settings.variant + ", adjusted mean" * bool(settings.adjusted_mean),
             "tail": "included" if settings.tail else "left out",
             "delay": f"{settings.delay}, 0 to {last}",
             "RBNS counts": settings.rbns_counts,
@@ -240,7 +254,7 @@ class DoubleChainLadder(Result):
         """The cells whose payments count, on a grid wide enough for the longest delay."""
         check_choice("tail", tail, (True, False, None))
         reserved = self._periods_ahead > 0
-        if not (self.settings.tail if tail is None else tail):
+        if not (self.model.tail if tail is None else tail):
             reserved[:, self.paid.shape[1] :] = False
         return reserved
 
@@ -248,14 +262,14 @@ class DoubleChainLadder(Result):
         """RBNS and IBNR, stacked, in each cell of that grid."""
         data, model, reserved = self._data, self._parameters, self._reserved(tail)
         fitted = data.reporting.fitted
-        reported = data.counts if self.settings.rbns_counts == "observed" else fitted * data.past
-        raw = self.settings.delay == "raw"
+        reported = data.counts if self.model.rbns_counts == "observed" else fitted * data.past
+        raw = self.model.delay == "raw"
         weights = model.raw_payments[0] if raw else model.mean[0] * model.probabilities[0]
         cells = settle(np.stack([reported, fitted * ~data.past]), weights, reserved.shape[1])
         return np.where(reserved, cells * model.inflation[0, :, None], 0.0)
 
     def _sampler(self, parameter_error: bool) -> Sampler:
-        if (self.settings.delay, self.settings.rbns_counts) != ("probabilities", "observed"):
+        if (self.model.delay, self.model.rbns_counts) != ("probabilities", "observed"):
             raise OptionError(
                 "The bootstrap settles the observed claims with delay probabilities, so it does "
                 "not describe this predictor. Fit with the default delay and rbns_counts."
@@ -268,9 +282,33 @@ class DoubleChainLadder(Result):
             )
         if not self.variance > 0:
             raise SimulationError(variance_problem(self.variance))
-        return Sampler(
-            self._data, self.settings, self._parameters, self._reserved(), parameter_error
-        )
+        return Sampler(self._data, self.model, self._parameters, self._reserved(), parameter_error)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DoubleChainLadder(DCLFit):
+    """What `double_chain_ladder` gives: a `DCLFit` whose tables lead with RBNS and IBNR."""
+
+    @property
+    def settings(self) -> DCL:
+        """Another spelling of `model`."""
+        return self.model
+
+    def summary(self, *, tail: bool | None = None) -> pd.DataFrame:
+        return super().summary(tail=tail)[["latest", "rbns", "ibnr", "reserve", "ultimate", "tail"]]
+
+    def cash_flow(  # type: ignore[override]
+        self, *, tail: bool | None = None, by_origin: bool = False
+    ) -> pd.DataFrame:
+        """`payments_by_kind`, or a table of origins by periods."""
+        if not by_origin:
+            return self.payments_by_kind(tail=tail)
+        model = self.model if tail is None else self.model.replace(tail=tail)
+        return MethodFit.cash_flow(replace(self, model=model), by_origin=True)
+
+    def to_dict(self) -> dict[str, Json]:
+        content = super().to_dict()
+        return content | {"summary": content["by_origin"]}
 
 
 def variance_problem(variance: float) -> str:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from glmreserve.errors import DataError, DataWarning, check_choice, listing, warn_all
-from glmreserve.methods.development import factors_to_ultimate, link_factors, usable_links
+from glmreserve.core.errors import DataError, DataWarning, check_choice, listing, warn_all
+from glmreserve.core.results import Floats, Frozen, Ints, Mask
+from glmreserve.methods.chain_ladder.factors import factors_to_ultimate, link_factors, usable_links
 from glmreserve.methods.ultimates.refit import RefittedUltimates
-from glmreserve.results import Floats, Frozen, Ints, Mask
 from glmreserve.triangle.triangle import Triangle
 
 COVARIANCES = ("full", "raw", "fill-in", "diagonal")

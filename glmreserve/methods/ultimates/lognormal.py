@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import FitError, ModelWarning, check_choice, check_number, warn_all
+from glmreserve.core.errors import FitError, ModelWarning, check_choice, check_number, warn_all
+from glmreserve.core.results import Floats, Result, origin_index, with_total
 from glmreserve.methods.ultimates.history import History
 from glmreserve.methods.ultimates.simulation import UltimateSimulation, simulate_totals
-from glmreserve.results import Floats, Result, origin_index, with_total
 
 READINGS = ("independent", "shared")
 _LARGEST_LOG_VARIANCE = 100.0
@@ -185,7 +185,7 @@ class UltimateRisk(_RunOffRisk):
         columns = {"bias": -ahead @ self.history.drift, "sd": np.sqrt(variances)}
         return pd.DataFrame(columns, index=pd.Index(ages, name="age"))
 
-    def simulate(
+    def bootstrap(
         self, n: int = 10_000, *, paid: Any = None, centre: bool = False, seed: int | None = None
     ) -> UltimateSimulation:
         """Draw the total from its two lognormals.
@@ -205,6 +205,15 @@ class UltimateRisk(_RunOffRisk):
             Without one, a seed is drawn and recorded.
         """
         return simulate_totals(self, self._horizon_correlation(), n, paid, centre, seed)
+
+    simulate = bootstrap
+
+    def cash_flow(self, *, by_origin: bool = False) -> NoReturn:
+        """A refusal: estimates of ultimates do not say when anything is paid."""
+        raise FitError(
+            "A history of ultimates has no cash flows. For those, and to discount, fit a method to "
+            "the paid triangle."
+        )
 
     def _horizon_correlation(self) -> float:
         """The correlation of the two log totals, which share their steps."""

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import (
+from glmreserve.core.errors import (
     DataError,
     ModelWarning,
     OptionError,
@@ -17,15 +16,12 @@ from glmreserve.errors import (
     listing,
     warn_all,
 )
-from glmreserve.methods.past import UNSEEN, unseen_growth, valuation_label, valuations
-from glmreserve.methods.quiet import quietly
-from glmreserve.results import Floats, Result
-from glmreserve.triangle.frames import as_triangle
-from glmreserve.triangle.triangle import Triangle
-
-if TYPE_CHECKING:
-    from glmreserve.glm.fit import Fit
-    from glmreserve.glm.model import GLM
+from glmreserve.core.quiet import quietly
+from glmreserve.core.results import Floats, Result
+from glmreserve.methods.chain_ladder.past import UNSEEN, unseen_growth, valuations
+from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.method import Method
+from glmreserve.triangle.triangle import Triangle, as_triangle
 
 _COMPLETED_BY = {
     "hindsight": "today's chain-ladder factors. That uses hindsight, so the estimates are better "
@@ -81,7 +77,7 @@ class RefittedUltimates(Result):
 
 
 def refit_ultimates(
-    triangle: Triangle, model: GLM, *, unseen: str = "hindsight"
+    triangle: Triangle, model: Method, *, unseen: str = "hindsight"
 ) -> RefittedUltimates:
     """Refit a model at each past valuation, to get the triangle that `ultimate_risk` takes.
 
@@ -90,28 +86,27 @@ def refit_ultimates(
     triangle
         The claims.
     model
-        Any GLM. A tail is not refitted: each origin keeps today's tail factor throughout.
+        Any method. A tail is not refitted: each origin keeps today's tail factor throughout.
     unseen
         A past fit projects only to the oldest age that it had seen. "hindsight" carries it to the
         last age with today's chain-ladder factors, "extrapolate" with an extension of the factors
         known then, and "skip" leaves that valuation out.
     """
     check_choice("unseen", unseen, UNSEEN)
-    if not hasattr(model, "fit"):
-        raise OptionError("Give a Triangle and then a GLM, as in refit_ultimates(paid, GLM()).")
+    if not isinstance(model, Method):
+        raise OptionError("Give a Triangle and then a method, as in refit_ultimates(paid, GLM()).")
     fit = model.fit(as_triangle(triangle))
-    today, tailed = _ultimates(fit), model.tail is not None
-    # Exclusions move to the triangle, which knows the ones that each valuation had reached.
-    triangle, model = fit.triangle, model.replace(exclude=(), tail=None)
-    body = _ultimates(_quiet_fit(model, triangle)) if tailed else today
+    today, triangle = _ultimates(fit), fit.triangle
+    tailed = fit.grid.shape != triangle.shape
+    body = _ultimates(_quiet_fit(model, triangle, 0)) if tailed else today
     tail = np.divide(today, body, out=np.ones(today.size), where=body != 0)
     estimates = np.full(triangle.shape, np.nan)
     completed, left_out, doubted = [], [], []
     for past in valuations(triangle):
-        label = valuation_label(past)
+        label = str(past.valuation)
         try:
             growth = unseen_growth(past, triangle, unseen) * tail[: past.shape[0]]
-            refit = _quiet_fit(model, past)
+            refit = _quiet_fit(model, triangle, triangle.diagonals - past.diagonals)
             _record(estimates, past, _ultimates(refit) * growth)
         except ReservingError as error:
             left_out.append((label, str(error)))
@@ -137,6 +132,7 @@ def refit_ultimates(
         excluded=np.zeros(triangle.shape, dtype=bool),
         notes=cautions,
         warnings=(),
+        companions={},
     )
     return RefittedUltimates(
         ultimates,
@@ -148,13 +144,13 @@ def refit_ultimates(
     )
 
 
-def _quiet_fit(model: GLM, triangle: Triangle) -> Fit:
+def _quiet_fit(model: Method, triangle: Triangle, diagonals: int) -> MethodFit:
     with quietly():
-        return model.fit(triangle)
+        return model.fit_earlier(triangle, diagonals, tail=False)
 
 
-def _ultimates(fit: Fit) -> Floats:
-    return fit.triangle.latest + fit.cash_flow(by_origin=True).to_numpy().sum(axis=1)
+def _ultimates(fit: MethodFit) -> Floats:
+    return fit.triangle.latest + fit.expected_payments().sum(axis=1)
 
 
 def _record(estimates: Floats, known: Triangle, ultimates: Floats) -> None:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import ModelWarning, check_choice, warn_all
-from glmreserve.methods.development import factors_to_ultimate
-from glmreserve.methods.mack_links import estimate_links
+from glmreserve.core.errors import ModelWarning, check_choice, warn_all
+from glmreserve.core.results import Floats, Result, origin_index, with_total
+from glmreserve.methods.chain_ladder.factors import factors_to_ultimate
+from glmreserve.methods.chain_ladder.links import estimate_links
 from glmreserve.methods.ultimates.history import History
-from glmreserve.results import Floats, Result, origin_index, with_total
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,6 +104,6 @@ def siegenthaler(ultimates: Any, *, last_sigma: str = "mack") -> Siegenthaler:
         cautions = history.single_steps("so it adds no variance")
     else:
         variances = links.variances
-        cautions = history.single_steps("so its sigma is extrapolated") + links.cautions
+        cautions = history.single_steps("so its sigma is extrapolated") + links.warnings
     cautions = warn_all(cautions, ModelWarning, history.warnings)
     return Siegenthaler(history, variances, last_sigma, cautions)

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import DataError, SimulationError, check_choice, check_number
-from glmreserve.methods.past import check_same_grid
-from glmreserve.methods.views import TwoHorizons
+from glmreserve.core.errors import DataError, SimulationError, check_choice, check_number
+from glmreserve.core.results import Json
 from glmreserve.simulation.blocks import check_replicates, generator, resolve_seed
 from glmreserve.simulation.distribution import Distribution
+from glmreserve.simulation.result import Simulation
+from glmreserve.triangle.checks import check_same_grid
 from glmreserve.triangle.triangle import Triangle
 
 if TYPE_CHECKING:
@@ -22,35 +23,34 @@ if TYPE_CHECKING:
     from glmreserve.methods.ultimates.lognormal import UltimateRisk
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class UltimateSimulation(TwoHorizons):
-    """Simulated totals, less the paid to date where that is known.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class UltimateSimulation(Simulation):
+    """The `Simulation` of total ultimates, less the `paid` to date. If that is None, of ultimates.
 
-    Attributes
-    ----------
-    reserve
-        The final ultimate, less `paid`.
-    one_year
-        The ultimate as estimated in twelve months, less `paid`: next year's payments plus the
-        reserve then.
-    best_estimate
-        The present estimate, less `paid`.
-    paid
-        The total paid to date; None when the figures are ultimates.
+    `centred` says whether the past drift of the estimates was taken out.
     """
 
-    reserve: Distribution
-    one_year: Distribution
-    best_estimate: float
     paid: float | None
     centred: bool
-    seed: int
-    warnings: tuple[str, ...] = ()
+
+    @property
+    def misreading(self) -> str:
+        return (
+            "is of ultimates, so its amounts include what has been paid. Simulate it with paid= "
+            "for unpaid amounts."
+        ) * (self.paid is None)
+
+    def to_dict(self, level: float = 0.995) -> dict[str, Json]:
+        content = super().to_dict(level)
+        content["summary"] = content.pop("by_origin")
+        return content
 
     def summary(self, level: float = 0.995) -> pd.DataFrame:
         """The statistics of both distributions."""
         rows = [self.reserve.statistics(level), self.one_year.statistics(level)]
         return pd.DataFrame(rows, index=pd.Index(["reserve", "one_year"], name="distribution"))
+
+    printed_table = summary
 
     @property
     def title(self) -> str:
@@ -91,7 +91,13 @@ def simulate_totals(
         )
     )
     return UltimateSimulation(
-        reserve, one_year, best_estimate, to_date, centre, seed, risk.warnings
+        best_estimates=np.array([best_estimate]),
+        n=n,
+        seed=seed,
+        paid=to_date,
+        centred=centre,
+        warnings=risk.warnings,
+        _views={"reserve": reserve, "one_year": one_year},
     )
 
 

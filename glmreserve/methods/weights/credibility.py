@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import FitError, OptionError, check_choice
-from glmreserve.results import Floats
+from glmreserve.core.errors import FitError, OptionError, check_choice
+from glmreserve.core.results import Floats
 from glmreserve.simulation.blocks import check_replicates, generator, resolve_seed
 
 METHODS = ("auto", "integration", "simulation")

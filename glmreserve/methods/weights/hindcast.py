@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import DataError, FitError, ModelWarning, check_choice, warn
-from glmreserve.methods.development import chain_ladder
-from glmreserve.methods.past import unseen_growth, valuation_label, valuations
+from glmreserve.core.errors import DataError, FitError, ModelWarning, check_choice, warn
+from glmreserve.core.results import Floats, Frozen
+from glmreserve.methods.chain_ladder.factors import chain_ladder
+from glmreserve.methods.chain_ladder.past import unseen_growth, valuations
 from glmreserve.methods.weights.indications import indicate
-from glmreserve.results import Floats, Frozen
 from glmreserve.triangle.triangle import Triangle
 
 FEWEST_ORIGINS = 2
@@ -53,7 +53,7 @@ def hindcast(
     values = np.full((origins, ages, len(methods)), np.nan)
     skipped, completed = [], []
     for known in zip(*map(valuations, triangles.values()), strict=True):
-        label, (rows, seen) = valuation_label(known[0]), known[0].shape
+        label, (rows, seen) = str(known[0].valuation), known[0].shape
         try:
             bases = {
                 name: _past_basis(

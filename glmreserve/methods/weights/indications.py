@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import DataError, ModelWarning, OptionError, check_number, warn_all
-from glmreserve.methods.development import chain_ladder
-from glmreserve.methods.past import check_same_grid
-from glmreserve.results import Floats, Result, origin_index, with_total
-from glmreserve.triangle.frames import as_triangle, is_chainladder
+from glmreserve.core.errors import DataError, ModelWarning, OptionError, check_number, warn_all
+from glmreserve.core.results import Floats, Result, origin_index, with_total
+from glmreserve.methods.chain_ladder.factors import chain_ladder
+from glmreserve.triangle.checks import check_same_grid
 from glmreserve.triangle.periods import Periods
-from glmreserve.triangle.triangle import Triangle
+from glmreserve.triangle.triangle import Triangle, as_triangle, is_chainladder
 
 _OWN_COLUMNS = ("paid", "low", "high", "outcome", "origin", "age")
 _WIDEST_GAP = 10.0

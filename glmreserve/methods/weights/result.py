@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.results import Floats, Frozen, Ints, Result
 from glmreserve.methods.weights.hindcast import Hindcast
 from glmreserve.methods.weights.indications import Indications
-from glmreserve.results import Floats, Frozen, Ints, Result
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import (
+from glmreserve.core.arguments import as_list
+from glmreserve.core.errors import (
     DataError,
     ModelWarning,
     OptionError,
@@ -18,8 +19,8 @@ from glmreserve.errors import (
     listing,
     warn_all,
 )
-from glmreserve.methods.arguments import as_list
-from glmreserve.methods.past import UNSEEN, check_same_grid
+from glmreserve.core.results import Floats, Ints
+from glmreserve.methods.chain_ladder.past import UNSEEN
 from glmreserve.methods.ultimates.history import estimates_triangle
 from glmreserve.methods.weights.credibility import credibility_weights
 from glmreserve.methods.weights.hindcast import (
@@ -38,10 +39,9 @@ from glmreserve.methods.weights.indications import (
     pricing,
 )
 from glmreserve.methods.weights.result import AgeErrors, MethodWeights
-from glmreserve.results import Floats, Ints
 from glmreserve.simulation.blocks import resolve_seed
-from glmreserve.triangle.frames import as_triangle
-from glmreserve.triangle.triangle import Triangle
+from glmreserve.triangle.checks import check_same_grid
+from glmreserve.triangle.triangle import Triangle, as_triangle
 
 _COMPLETED_BY = {
     "extrapolate": "an extension of its own factors. That error counts against the methods that "

@@ -6,10 +6,10 @@ import math
 
 import pandas as pd
 
-from glmreserve.errors import ReservingError
+from glmreserve.comparison.catalogue import catalogue
+from glmreserve.core.errors import ReservingError
 from glmreserve.glm.fit import Fit
-from glmreserve.methods.mack import Mack, mack
-from glmreserve.study.catalogue import catalogue
+from glmreserve.methods.chain_ladder.fit import Mack, mack
 
 THIS_MODEL = "this model"
 # The limit is on cells and not on time, so that a report is the same on any machine.

@@ -8,16 +8,16 @@ from functools import partial
 
 import pandas as pd
 
-from glmreserve.errors import OptionError, SimulationError, listing
+from glmreserve.comparison.average import Average
+from glmreserve.comparison.comparison import Comparison
+from glmreserve.core.errors import OptionError, SimulationError, listing
+from glmreserve.core.results import format_number
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
 from glmreserve.report.contents.repeating import comparison_code, repeat_topic
 from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigure, Paragraph, Table
 from glmreserve.report.plots import models, risk
 from glmreserve.report.plots.style import percent
-from glmreserve.results import format_number
-from glmreserve.study.average import Average
-from glmreserve.study.comparison import Comparison
 
 _NO_AVERAGE = Paragraph("There is no average of the models; see the warnings.")
 

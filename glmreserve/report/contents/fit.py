@@ -9,7 +9,8 @@ from functools import partial
 import pandas as pd
 
 from glmreserve.capital.discounting import discount
-from glmreserve.errors import ReservingError
+from glmreserve.core.errors import ReservingError
+from glmreserve.core.results import format_number
 from glmreserve.glm.diagnostics.result import Diagnostics, diagnose
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.inference import labelled_terms
@@ -30,7 +31,6 @@ from glmreserve.report.document import (
 from glmreserve.report.plots import checks as check_plots
 from glmreserve.report.plots import forecast, models, risk
 from glmreserve.report.plots.style import percent
-from glmreserve.results import format_number
 from glmreserve.simulation.result import Simulation
 
 _ON_PRIORS = " On the prior ultimates."

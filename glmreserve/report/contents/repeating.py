@@ -6,15 +6,15 @@ import re
 from collections.abc import Iterable, Mapping
 
 import glmreserve
+from glmreserve.comparison.average import Average
+from glmreserve.comparison.catalogue import catalogue
+from glmreserve.comparison.comparison import Comparison
 from glmreserve.glm.fit import Fit
-from glmreserve.glm.together import SharedResidual
+from glmreserve.glm.joint import SharedResidual
+from glmreserve.portfolio.fingerprints import hash_triangle
+from glmreserve.portfolio.record import software
 from glmreserve.report.document import Block, Code, Facts
 from glmreserve.simulation.result import Simulation
-from glmreserve.study.average import Average
-from glmreserve.study.catalogue import catalogue
-from glmreserve.study.comparison import Comparison
-from glmreserve.study.portfolio.fingerprints import hash_triangle
-from glmreserve.study.portfolio.record import software
 from glmreserve.triangle.examples import CREDITS, example
 from glmreserve.triangle.triangle import Triangle
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.errors import listing
+from glmreserve.core.errors import listing
 from glmreserve.glm.model import GLM
 from glmreserve.report.columns import heading
 from glmreserve.report.document import Block, Facts, Notes, Table
-from glmreserve.report.plots.style import percent
+from glmreserve.simulation import checks
 from glmreserve.triangle.triangle import Triangle
 
 MONTE_CARLO = "An MC error is the standard error that comes from the finite number of replicates."
@@ -32,14 +33,7 @@ def is_odp(model: GLM) -> bool:
     return plain and terms == {(("C(OY)",), None), (("C(DY)",), None)}
 
 
-def thin_tail(replicates: int, level: float) -> list[str]:
-    """A warning if too few replicates lie beyond the level to estimate it."""
-    if (beyond := round(replicates * (1 - level), 6)) >= _FEWEST_IN_TAIL:
-        return []
-    return [
-        f"Of {replicates:,} replicates only about {beyond:.0f} lie beyond the {percent(level)} "
-        "point, so it and its Monte Carlo error are unreliable. Run more."
-    ]
+thin_tail = partial(checks.thin_tail, fewest=_FEWEST_IN_TAIL)
 
 
 def warnings_of(*groups: Iterable[str]) -> Notes:

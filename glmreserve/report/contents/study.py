@@ -10,8 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from glmreserve.errors import ReservingError, listing
+from glmreserve.comparison.settings import model_from_table
+from glmreserve.core.errors import ReservingError, listing
 from glmreserve.glm.model import GLM
+from glmreserve.portfolio.fingerprints import hash_triangle
+from glmreserve.portfolio.output import RECORD
+from glmreserve.portfolio.result import Study
+from glmreserve.portfolio.segments import load_segments
+from glmreserve.portfolio.specification import parse_specification
 from glmreserve.report.contents import shared
 from glmreserve.report.contents.repeating import versions
 from glmreserve.report.document import (
@@ -29,12 +35,6 @@ from glmreserve.report.document import (
 from glmreserve.report.plots import risk
 from glmreserve.report.plots.style import percent
 from glmreserve.report.shells import command_text
-from glmreserve.study.portfolio.fingerprints import hash_triangle
-from glmreserve.study.portfolio.output import RECORD
-from glmreserve.study.portfolio.result import Study
-from glmreserve.study.portfolio.segments import load_segments
-from glmreserve.study.portfolio.specification import parse_specification
-from glmreserve.study.settings import model_from_table
 
 _MOST_TRIANGLES = 20
 _HORIZONS = {"one_year": "One-year", "reserve": "Run-off"}

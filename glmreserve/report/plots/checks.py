@@ -8,7 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from scipy import special
 
-from glmreserve.errors import FitError
+from glmreserve.core.errors import FitError
 from glmreserve.glm.diagnostics.residuals import axis_labels
 from glmreserve.glm.diagnostics.result import Diagnostics
 from glmreserve.glm.fit import Fit

@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from scipy import sparse, special
 
 from glmreserve.capital.discounting import Discounted
-from glmreserve.errors import OptionError, check_choice
+from glmreserve.core.errors import OptionError, check_choice
+from glmreserve.core.results import Floats
 from glmreserve.glm.fit import Fit
 from glmreserve.methods.dcl.result import DoubleChainLadder
 from glmreserve.numerics import analytic
 from glmreserve.report.plots import style
 from glmreserve.report.plots.style import BLUE, INK, ORANGE, WIDTH, styled
-from glmreserve.results import Floats
 from glmreserve.simulation.result import Simulation
 
 _PANELS, _MOST_PANELS = 9, 36

@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from glmreserve.errors import DataError, FitError, check_choice
+from glmreserve.comparison.average import Average
+from glmreserve.comparison.backtest import Backtest
+from glmreserve.comparison.comparison import Comparison
+from glmreserve.core.errors import DataError, FitError, check_choice
+from glmreserve.core.results import Floats
 from glmreserve.report.plots import style
 from glmreserve.report.plots.style import BLUE, GREY, INK, ORANGE, PALE, RED, SKY, amount, styled
-from glmreserve.results import Floats
-from glmreserve.study.average import Average
-from glmreserve.study.backtest import Backtest
-from glmreserve.study.comparison import Comparison
 
 _SOURCES = {
     "process": ("Process", SKY, INK),

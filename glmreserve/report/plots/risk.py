@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from glmreserve.capital.aggregation import Aggregation
-from glmreserve.errors import SimulationError, check_choice, check_number
+from glmreserve.core.errors import SimulationError, check_choice, check_number
+from glmreserve.core.results import Floats
+from glmreserve.portfolio.result import Study
 from glmreserve.report.plots import style
 from glmreserve.report.plots.style import BLUE, GREY, INK, ORANGE, RED, amount, percent, styled
-from glmreserve.results import Floats
 from glmreserve.simulation.distribution import Distribution
-from glmreserve.study.portfolio.result import Study
 
 _MOST_LINES = 25
 _HORIZONS = {"one_year": "one-year outcome", "reserve": "run-off", None: "outcome"}

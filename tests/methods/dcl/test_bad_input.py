@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from glmreserve import double_chain_ladder
-from glmreserve.errors import DataError, FitError, ModelWarning, OptionError, SimulationError
+from glmreserve.core.errors import DataError, FitError, ModelWarning, OptionError, SimulationError
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
 from glmreserve import double_chain_ladder
-from glmreserve.errors import OptionError, SimulationError, SimulationWarning
+from glmreserve.core.errors import OptionError, SimulationError, SimulationWarning
 
 # Mean, sd and the 1, 5, 50, 95 and 99% points in thousands, from 100,000 replicates of a separate
 # cell-by-cell implementation; then the standard error of each in a run of 999.

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 from glmreserve import double_chain_ladder, example
+from glmreserve.methods.chain_ladder.factors import chain_ladder
 from glmreserve.methods.dcl.likelihood import maximise
-from glmreserve.methods.development import chain_ladder
 
 METHODS = ["vnj", "mnnv", "dcl"]
 

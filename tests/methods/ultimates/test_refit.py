@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import glmreserve as gr
-from glmreserve.methods.development import chain_ladder
+from glmreserve.methods.chain_ladder.factors import chain_ladder
 
 
 def triangle(table):

@@ -1,0 +1,1 @@
+"""The catalogue of models, and comparing, averaging and back-testing them."""

@@ -1,0 +1,254 @@
+"""The mixture of several models' simulations, and how much of its risk is model error."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.comparison.member import Member
+from glmreserve.comparison.weighting import Weighting
+from glmreserve.core.errors import ModelWarning, SimulationError, check_choice, listing, warn_all
+from glmreserve.core.results import Floats, Ints, Json, format_number, plain, ratio
+from glmreserve.simulation.blocks import generator
+from glmreserve.simulation.distribution import Distribution
+from glmreserve.simulation.result import VIEWS, Horizon, Simulation
+from glmreserve.triangle.triangle import Triangle
+
+_HORIZONS: dict[Horizon, str] = {"reserve": "run_off", "one_year": "one_year"}
+_SWAMPING = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class _Mixture:
+    """The models that have one kind of distribution, and the replicates taken from each."""
+
+    members: dict[str, Member]
+    views: list[Distribution]
+    weights: Floats
+    counts: Ints
+
+    @classmethod
+    def of(cls, members: Mapping[str, Member], weights: Mapping[str, float], kind: str) -> _Mixture:
+        views = {n: d for n in weights if (d := members[n].distribution(kind)) is not None}
+        if not views:
+            raise SimulationError(
+                f"No model in this average has simulated {VIEWS[kind]}; add one that has."
+            )
+        shares = np.array([weights[name] for name in views])
+        shares /= shares.sum()
+        sizes = np.array([len(view) for view in views.values()])
+        # As many as the weights allow; a short sample is reused, and does not shorten the rest.
+        total = max(round(1 / (shares / sizes).max()), sizes.max())
+        counts = np.diff(np.round(shares.cumsum() * total), prepend=0).astype(np.int64)
+        return cls({name: members[name] for name in views}, list(views.values()), shares, counts)
+
+    def best_estimate(self, horizon: Horizon) -> float:
+        return float(self.weights @ [member.base(horizon) for member in self.members.values()])
+
+    def rows(self) -> list[tuple[Distribution, Ints]]:
+        pairs = zip(self.views, self.counts, strict=True)
+        return [(view, _spread(count, len(view))) for view, count in pairs]
+
+    def distribution(self, name: str, seed: int) -> Distribution:
+        order, rows = generator(seed).permutation(self.counts.sum()), self.rows()
+        samples = np.concatenate([view.samples[taken] for view, taken in rows])[order]
+        parts = [view.parts[taken] for view, taken in rows if view.parts is not None]
+        if len(parts) < len(rows) or len({view.origins for view in self.views}) > 1:
+            return Distribution(samples, name)
+        return Distribution(samples, name, np.concatenate(parts)[order], self.views[0].origins)
+
+    def squares(self) -> tuple[Floats, Floats]:
+        """Each model's part in the mixture's variance: within it, and from where it stands."""
+        samples = [view.samples[taken] for view, taken in self.rows()]
+        mean, divisor = np.concatenate(samples).mean(), max(self.counts.sum() - 1, 1)
+        within = [part.size * part.var() if part.size else 0.0 for part in samples]
+        between = [part.size * (part.mean() - mean) ** 2 if part.size else 0.0 for part in samples]
+        return np.array(within) / divisor, np.array(between) / divisor
+
+
+def _spread(count: int, size: int) -> Ints:
+    """Positions evenly spaced through a sample, since one from outside may be sorted."""
+    return ((np.arange(count) + 0.5) * size / max(count, 1)).astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Average(Simulation):
+    """A mixture of models: each replicate is one model's, in proportion to its weight.
+
+    A model that lacks a one-year view, or next year's payments, has no part in that distribution.
+    `scr` and `cdr` are measured from the best estimate of the models in `one_year`.
+    """
+
+    _members: Mapping[str, Member]
+    _weighting: Weighting
+
+    @classmethod
+    def of(
+        cls, triangle: Triangle, members: Mapping[str, Member], weighting: Weighting, seed: int
+    ) -> Average:
+        """The average, once its warnings have been raised."""
+        weighed = {name: members[name].run for name in weighting.weights}
+        mixtures = {
+            kind: _Mixture.of(members, weighting.weights, kind)
+            for kind in VIEWS
+            if any(run.view(kind) is not None for run in weighed.values())
+        }
+        views = {
+            k: one.distribution(f"{VIEWS[k]}, over models", seed) for k, one in mixtures.items()
+        }
+        average = cls(
+            best_estimates=np.array([mixtures["reserve"].best_estimate("reserve")]),
+            n=len(views["reserve"]),
+            failed=sum(run.failed for run in weighed.values()),
+            seed=seed,
+            _views=views,
+            _members=members,
+            _weighting=weighting,
+        )
+        inherited = [
+            text if text in triangle.warnings else f"{name}: {text}"
+            for name, run in weighed.items()
+            for text in run.warnings
+        ]
+        cautions = (*weighting.cautions, *average._cautions())
+        return replace(average, warnings=warn_all(cautions, ModelWarning, inherited))
+
+    @property
+    def weights(self) -> pd.Series:
+        """The weight of each model, zero for those left out. They add up to 1."""
+        weights = [self._weighting.weights.get(name, 0.0) for name in self._members]
+        return pd.Series(weights, pd.Index(list(self._members), name="model"), name="weight")
+
+    @property
+    def left_out(self) -> dict[str, str]:
+        """The models that the rule could not, or would not, weigh, and why."""
+        return dict(self._weighting.left_out)
+
+    def base(self, horizon: Horizon) -> float:
+        return self._mixture(horizon).best_estimate(horizon)
+
+    @property
+    def has_one_year(self) -> bool:
+        """Whether any model with a weight has a one-year view."""
+        return bool(self.years)
+
+    def scr_change(self, level: float = 0.995, *, reference: str | None = None) -> float:
+        """`scr` less the weighted mean of the models' own SCRs, or less a `reference` model's."""
+        weights = self._weighting.weights
+        if reference is not None:
+            check_choice("reference", reference, self._members)
+            if self._members[reference].distribution("one_year") is None:
+                raise SimulationError(
+                    f"{reference} has no one-year view; choose another reference."
+                )
+            weights = {reference: 1.0}
+        own = _Mixture.of(self._members, weights, "one_year")
+        quantiles = [view.quantile(level) for view in own.views]
+        return self.scr(level) - float(own.weights @ quantiles - own.best_estimate("one_year"))
+
+    def variance_split(self) -> pd.DataFrame:
+        """For the run-off and for one year: process, parameter and model variance, and their total.
+
+        `model` is the variance between the models' means, and `model_share` is that over the
+        total. `unsplit` is the variance within outside views, which do not tell process from
+        parameter error.
+        """
+        rows = {}
+        for kind in self._horizons:
+            mixture = self._mixture(kind)
+            within, between = mixture.squares()
+            share = np.array([member.parameter_share(kind) for member in mixture.members.values()])
+            total = within.sum() + between.sum()
+            rows[_HORIZONS[kind]] = {
+                "process": np.nansum(within * (1 - share)),
+                "parameter": np.nansum(within * share),
+                "unsplit": within[np.isnan(share)].sum(),
+                "model": between.sum(),
+                "total": total,
+                "model_share": float(ratio(between.sum(), total)),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
+
+    def summary(self, level: float = 0.995) -> pd.DataFrame:
+        """For each horizon: mean, sd, VaR, and the share of the variance from each source."""
+        split = self.variance_split()
+        views = [self._views[kind] for kind in self._horizons]
+        table = pd.DataFrame([view.statistics(level) for view in views], split.index)
+        for part in ("process", "parameter", *["unsplit"] * bool(split["unsplit"].any()), "model"):
+            table[f"{part}_share"] = ratio(split[part].to_numpy(), split["total"].to_numpy())
+        return table
+
+    def printed_table(self, level: float = 0.995) -> pd.DataFrame:
+        return self.summary(level).drop(columns=["cv", "tvar"])
+
+    def answer(self, level: float = 0.995) -> list[str]:
+        """The best estimate, the SCR and the change in it, in words."""
+        lines = [f"Best estimate: {format_number(self.best_estimate)}"]
+        if self.has_one_year:
+            scr, change = self.scr(level), self.scr_change(level)
+            share = f" ({change / (scr - change):+.1%})" if scr - change > 0 else ""
+            lines.append(
+                f"One-year SCR at {100 * level:g}%: {format_number(scr)}, against "
+                f"{format_number(scr - change)} for the mean of the models' own{share}"
+            )
+        return lines
+
+    def to_dict(self, level: float = 0.995) -> dict[str, Json]:
+        content = super().to_dict(level)
+        content["statistics"] = content.pop("by_origin")
+        change = self.scr_change(level) if self.has_one_year else None
+        own = {"variance_split": self.variance_split(), "left_out": self.left_out}
+        return content | plain(own | {"scr_change": change, "weights": self.weights})
+
+    def footnotes(self) -> list[str]:
+        return [*self.answer(), *super().footnotes()]
+
+    @property
+    def title(self) -> str:
+        return f"Average of {len(self._weighting.weights)} of {len(self._members)} models"
+
+    @property
+    def conventions(self) -> dict[str, object]:
+        return {
+            "weights": self._weighting.rule,
+            "left out": listing(self.left_out, 12) or "none",
+            "one year": "each replicate is re-reserved by its own model",
+            "replicates": f"{len(self.reserve):,}",
+            "seed": self.seed,
+        }
+
+    @property
+    def _horizons(self) -> list[Horizon]:
+        return list(_HORIZONS) if self.has_one_year else ["reserve"]
+
+    def _mixture(self, kind: str) -> _Mixture:
+        return _Mixture.of(self._members, self._weighting.weights, kind)
+
+    def _require(self, name: str, otherwise: str) -> Distribution:
+        if name in VIEWS and name not in self._views:
+            self._mixture(name)  # refuses, in its own words
+        return super()._require(name, otherwise)
+
+    def _lacking(self, kind: str) -> list[str]:
+        return [n for n in self._weighting.weights if self._members[n].distribution(kind) is None]
+
+    def _cautions(self) -> list[str]:
+        cautions = []
+        for kind in ("one_year", "next_payments"):
+            if 0 < len(lacking := self._lacking(kind)) < len(self._weighting.weights):
+                cautions.append(
+                    f"The average of {VIEWS[kind]} is without {listing(lacking)}, which did not "
+                    "simulate that; the other weights are scaled up."
+                )
+        mixture = self._mixture("reserve")
+        parts = np.add(*mixture.squares())
+        for name, part, weight in zip(mixture.members, parts, mixture.weights, strict=True):
+            if part > max(_SWAMPING, 2 * weight) * parts.sum():
+                cautions.append(
+                    f"{name} has {weight:.1%} of the weight but gives {part / parts.sum():.0%} of "
+                    "the run-off variance; look at the average without it too."
+                )
+        return cautions

@@ -1,0 +1,195 @@
+"""Scoring models on the same held-out diagonals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.comparison.candidates import Models, candidates
+from glmreserve.comparison.holdout import Forecast, Holdout, crps
+from glmreserve.core.errors import (
+    FitError,
+    ModelWarning,
+    ReservingError,
+    check_choice,
+    listing,
+    warn_all,
+)
+from glmreserve.core.results import Result, ratio
+from glmreserve.simulation.blocks import check_replicates, check_size, resolve_seed, resolve_workers
+from glmreserve.simulation.method import Method
+from glmreserve.triangle.triangle import TriangleLike, as_triangle
+
+_FAR_TAIL, _NEARLY_ALL = 0.025, 0.75
+_SCORES = ("crps", "total_crps", "rmse", "actual", "expected", "actual_over_expected", "percentile")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Result):
+    """Each model's forecast of the latest diagonals from the earlier ones.
+
+    Attributes
+    ----------
+    n, seed
+        The replicates of each forecast, and the seed that repeats them.
+    """
+
+    n: int
+    seed: int
+    _holdout: Holdout
+    _outcomes: Mapping[str, Forecast | str]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def holdout(self) -> int:
+        """The number of diagonals held out."""
+        return self._holdout.diagonals
+
+    @property
+    def forecasts(self) -> dict[str, Forecast]:
+        """The forecast of each model that has one, with its `total` and its `warnings`."""
+        return {name: item for name, item in self._outcomes.items() if isinstance(item, Forecast)}
+
+    @property
+    def reasons(self) -> dict[str, str]:
+        """Why each of the other models has none."""
+        return {name: item for name, item in self._outcomes.items() if isinstance(item, str)}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each model, with its scores or the `reason` that it has none.
+
+        `crps` and `rmse` are over the held-out amounts; the other columns are for their total.
+        """
+        rows = [self._scores(outcome) for outcome in self._outcomes.values()]
+        table = pd.DataFrame(rows, pd.Index(list(self._outcomes), name="model"), list(_SCORES))
+        reasons = [self.reasons.get(name, "") for name in self._outcomes]
+        return table.astype(float).assign(reason=reasons)
+
+    @property
+    def best(self) -> str:
+        """The name of the model with the lowest `crps`."""
+        if not self.forecasts:
+            raise FitError("No model could be back-tested; the table gives each one's reason.")
+        return str(self.table["crps"].idxmin())
+
+    def detail(self, name: str) -> pd.DataFrame:
+        """One model's forecast of each origin's payments in each held-out year."""
+        check_choice("The model", name, self._outcomes)
+        forecast = self._outcomes[name]
+        if isinstance(forecast, str):
+            raise FitError(f"{name} has no back-test. {forecast}")
+        columns = {key: getattr(forecast, key) for key in ("expected", "percentile", "crps")}
+        return pd.DataFrame({"actual": self._holdout.actual} | columns, self._holdout.index)
+
+    def far_tail(self) -> list[str]:
+        """A warning if nearly every model puts the held-out payments in the same far tail."""
+        actual = self._holdout.actual.sum()
+        ranks = np.array([item.total.percentile_of(actual) for item in self.forecasts.values()])
+        for side, far in (("below", ranks < _FAR_TAIL), ("above", ranks > 1 - _FAR_TAIL)):
+            if far.any() and far.mean() >= _NEARLY_ALL:
+                return [
+                    f"The held-out payments lie far {side} the forecasts: {far.sum()} of "
+                    f"{far.size} models give such an outcome a chance under {_FAR_TAIL:.1%}. "
+                    "Something changed that these models lack, so their agreement is no comfort "
+                    "and their ranges are too narrow. Check the latest diagonals."
+                ]
+        return []
+
+    def summary(self) -> pd.DataFrame:
+        """The same as `table`."""
+        return self.table
+
+    def printed_table(self) -> pd.DataFrame:
+        return self.table.drop(columns=["actual", "reason"])
+
+    @property
+    def title(self) -> str:
+        return f"Back-test on {self._holdout.triangle.source or 'the triangle'}"
+
+    @property
+    def conventions(self) -> dict[str, object]:
+        return {
+            "held out": str(self._holdout),
+            "crps": "the mean over origins and years; lower is better",
+            "replicates": f"{self.n:,}",
+            "seed": self.seed,
+        }
+
+    def _scores(self, forecast: Forecast | str) -> list[float]:
+        if isinstance(forecast, str):
+            return [np.nan] * len(_SCORES)
+        actual, expected = self._holdout.actual.sum(), forecast.expected.sum()
+        return [
+            forecast.crps.mean(),
+            crps(forecast.total.samples, actual),
+            np.sqrt(((self._holdout.actual - forecast.expected) ** 2).mean()),
+            actual,
+            expected,
+            float(ratio(actual, expected)),
+            forecast.total.percentile_of(actual),
+        ]
+
+
+def backtest(
+    triangle: TriangleLike,
+    models: Models = None,
+    *,
+    holdout: int | None = None,
+    n: int = 10_000,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Backtest:
+    """Refit each model without the latest diagonals, and score its forecast of them.
+
+    All models face the same cells: the held-out ones whose origin and age had been seen. A model
+    that cannot forecast them all has no score, and takes no cell away from the others.
+
+    Parameters
+    ----------
+    triangle, models, n, seed, workers, progress
+        As for `compare`.
+    holdout
+        The diagonals to hold out: by default two years of them, or a quarter if that is fewer.
+    """
+    held = Holdout.of(as_triangle(triangle), holdout)
+    result = score_models(
+        held,
+        candidates(models),
+        check_replicates(n),
+        resolve_seed(seed),
+        resolve_workers(workers),
+        progress,
+    )
+    message = f"No back-test of {listing(result.reasons)}; the table gives the reason."
+    cautions = [message] * bool(result.reasons) + result.far_tail()
+    return replace(result, warnings=warn_all(cautions, ModelWarning, held.triangle.warnings))
+
+
+def score_models(
+    holdout: Holdout,
+    models: Mapping[str, Any],
+    n: int,
+    seed: int,
+    workers: int,
+    progress: bool | None,
+) -> Backtest:
+    """The back-test of checked arguments. It raises no warning."""
+    # One model's held-out amounts are kept at a time, and every model's total.
+    stored, cells = holdout.actual.size + len(models), holdout.amount_of.size * len(models)
+    check_size(n, stored=stored, cells=cells, remedy="fewer models or a shorter holdout")
+    outcomes: dict[str, Forecast | str] = {}
+    for name, model in models.items():
+        if not isinstance(model, Method):
+            outcomes[name] = "An outside view cannot be refitted to an earlier triangle."
+            continue
+        try:
+            outcomes[name] = holdout.forecast(model, n, seed, workers, progress)
+        except ReservingError as error:
+            outcomes[name] = str(error)
+    return Backtest(n, seed, holdout, outcomes)

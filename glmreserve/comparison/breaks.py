@@ -1,0 +1,191 @@
+"""A forward search for breaks in calendar or origin effects, by held-out score."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.comparison.candidates import one_model
+from glmreserve.comparison.holdout import Forecast, Holdout
+from glmreserve.core.arguments import as_list
+from glmreserve.core.errors import (
+    ModelWarning,
+    OptionError,
+    ReservingError,
+    check_choice,
+    check_count,
+    check_number,
+    warn_all,
+)
+from glmreserve.core.quiet import quietly
+from glmreserve.core.results import Result
+from glmreserve.glm.model import GLM
+from glmreserve.simulation.blocks import check_replicates, resolve_seed, resolve_workers
+from glmreserve.triangle.triangle import Triangle, as_triangle
+
+_KINDS = {"calendar": "CY", "origin": "OY"}
+_MOST_PLACES = 20
+_STANDARD_ERRORS = 2.0
+
+
+class Trial(NamedTuple):
+    """One term tried at one step. `gain` is the share of the score that it takes off."""
+
+    step: int
+    term: str
+    change: str
+    crps: float = np.nan
+    gain: float = np.nan
+    gain_se: float = np.nan
+    reserve: float = np.nan
+    reason: str = ""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BreakSearch(Result):
+    """The breaks that improved a model's held-out score.
+
+    Attributes
+    ----------
+    model
+        The starting model with those breaks added, ready to fit or to compare.
+    """
+
+    model: GLM
+    min_gain: float
+    n: int
+    seed: int
+    _holdout: Holdout
+    _path: tuple[Trial, ...]
+    _trials: tuple[Trial, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def breaks(self) -> tuple[str, ...]:
+        """The terms added, in order; empty if no break was found."""
+        return tuple(trial.term for trial in self._path[1:])
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """Every term tried at every step, with its score or the reason that it has none."""
+        return pd.DataFrame(list(self._trials), columns=Trial._fields).set_index("step")
+
+    def summary(self) -> pd.DataFrame:
+        """The starting model and each break: the score, the gain, and the reserve on all data."""
+        return pd.DataFrame(list(self._path)).set_index("step").drop(columns="reason")
+
+    @property
+    def title(self) -> str:
+        return f"Search for breaks: {len(self.breaks) or 'none'} found"
+
+    @property
+    def conventions(self) -> dict[str, object]:
+        return {
+            "held out": str(self._holdout),
+            "a break must gain": f"{self.min_gain:.0%} and {_STANDARD_ERRORS:g} standard errors",
+            "terms tried": len(self._trials),
+            "replicates": f"{self.n:,}",
+            "seed": self.seed,
+        }
+
+
+def find_breaks(
+    triangle: Any,
+    model: Any = "odp",
+    *,
+    kinds: Sequence[str] | str = ("calendar", "origin"),
+    max_breaks: int = 2,
+    min_gain: float = 0.2,
+    holdout: int | None = None,
+    n: int = 2000,
+    seed: int | None = None,
+    workers: int | None = None,
+) -> BreakSearch:
+    """Add, one at a time, the step or change of trend that most improves the held-out score.
+
+    A break must lie before the held-out diagonals. The search picks on the cells that it scores,
+    so the final score flatters the model: a break is a proposal, to be explained.
+
+    Parameters
+    ----------
+    model
+        Where to start: a GLM, a formula or a name in the catalogue. One with ``C(OY)`` already
+        has every origin break.
+    kinds
+        "calendar", "origin", or both.
+    max_breaks
+        The most terms to add.
+    min_gain
+        The share of the CRPS that a break must take off. The gain must also be two standard errors.
+    triangle, holdout, n, seed, workers
+        As for `backtest`.
+    """
+    data, current = as_triangle(triangle), one_model(model)
+    kinds = as_list(kinds)
+    if not kinds:
+        raise OptionError('kinds is empty; give "calendar", "origin" or both.')
+    for kind in kinds:
+        check_choice("A kind of break", kind, _KINDS)
+    max_breaks = check_count("max_breaks", max_breaks, 1, 20)
+    min_gain = check_number("min_gain", min_gain, 0, 1)
+    n, seed, workers = check_replicates(n), resolve_seed(seed), resolve_workers(workers)
+    held = Holdout.of(data, holdout)
+    terms = dict(_terms(data.drop_diagonals(held.diagonals), kinds))
+
+    def assess(candidate: GLM) -> tuple[Forecast, float]:
+        with quietly():
+            return held.forecast(candidate, n, seed, workers), candidate.fit(data).reserve
+
+    standing, reserve = assess(current)
+    path = [Trial(0, current.formula, "none", standing.crps.mean(), reserve=reserve)]
+    trials = []
+    for step in range(1, max_breaks + 1):
+        passed = []
+        for term, change in terms.items():
+            candidate = current.replace(formula=f"{current.formula} + {term}")
+            try:
+                forecast, reserve = assess(candidate)
+            except ReservingError as error:
+                trials.append(Trial(step, term, change, reason=str(error)))
+                continue
+            if np.allclose(forecast.expected, standing.expected, rtol=1e-6, atol=0):
+                trials.append(Trial(step, term, change, reason="It changes no forecast."))
+                continue
+            gains = (standing.crps - forecast.crps) / (standing.crps.mean() or np.inf)
+            gain = gains.mean()
+            noise = gains.std(ddof=1) / np.sqrt(gains.size) if gains.size > 1 else np.inf
+            trials.append(Trial(step, term, change, forecast.crps.mean(), gain, noise, reserve))
+            if gain >= max(min_gain, _STANDARD_ERRORS * noise):
+                passed.append((trials[-1], candidate, forecast))
+        if not passed:
+            break
+        best, current, standing = min(passed, key=lambda entry: entry[0].crps)
+        path.append(best)
+        del terms[best.term]
+
+    cautions: tuple[str, ...] = ()
+    if all(trial.reason for trial in trials):
+        cautions = (
+            "No break could be scored: the model has them all already, or the triangle is too "
+            "small. Start from a model with fewer terms, or hold out fewer diagonals.",
+        )
+    cautions = warn_all(cautions, ModelWarning, data.warnings)
+    return BreakSearch(current, min_gain, n, seed, held, tuple(path), tuple(trials), cautions)
+
+
+def _terms(earlier: Triangle, kinds: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Each term, and its meaning. A break has two periods before it and two from it on."""
+    for kind in kinds:
+        if kind == "origin":
+            labels = [f"origin {origin}" for origin in earlier.origins]
+        else:
+            periods = range(1, earlier.diagonals + 1)
+            labels = [f"calendar period {earlier.periods.calendar_label(t)}" for t in periods]
+        places = range(len(labels) - 1, 2, -1)
+        for place in reversed(places[:: len(places) // (_MOST_PLACES + 1) + 1]):
+            yield f"C({_KINDS[kind]} >= {place})", f"a step at {labels[place - 1]}"
+            yield f"hinge({_KINDS[kind]}, {place - 1})", f"a new trend from {labels[place - 1]}"

@@ -1,0 +1,101 @@
+"""Reading what a user asks to compare: names, formulas, files, models and outside simulations."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from glmreserve.comparison.catalogue import Catalogue, catalogue
+from glmreserve.core.errors import OptionError
+from glmreserve.design.grid import VARIABLES
+from glmreserve.glm.model import GLM
+from glmreserve.methods.ultimates.simulation import UltimateSimulation
+from glmreserve.simulation.distribution import Distribution
+from glmreserve.simulation.method import Method
+from glmreserve.simulation.result import SimulatedLine, Simulation, as_simulation
+
+View = Simulation | SimulatedLine | Distribution
+Candidate = Method | View
+Model = str | Candidate
+Models: TypeAlias = "Model | os.PathLike[str] | Mapping[str, Model] | Iterable[Models] | None"
+
+
+def candidates(models: Models) -> dict[str, Candidate]:
+    """By name: a method, or an outside view."""
+    built_in = catalogue()
+    named: dict[str, Any] = {}
+    for name, candidate in _named(built_in if models is None else models, built_in):
+        if name in named:
+            raise OptionError(
+                f"Two models are called {name!r}; give a dict with a different name for each."
+            )
+        named[name] = candidate
+    if not named:
+        raise OptionError("There are no models to compare; give some, or None for the catalogue.")
+    return named
+
+
+def one_model(model: Method | str) -> GLM:
+    """The GLM of a name in the catalogue, of a formula, or as given."""
+    found = list(candidates(model).values()) if isinstance(model, str | GLM) else []
+    if len(found) != 1 or not isinstance(found[0], GLM):
+        raise OptionError("Give one model: a GLM, a formula, or a name from the catalogue.")
+    return found[0]
+
+
+def _named(models: Any, built_in: Catalogue) -> Iterator[tuple[str, Any]]:
+    if isinstance(models, Mapping | pd.Series):
+        for name, item in models.items():
+            yield str(name), _checked(item, built_in)
+    elif isinstance(models, os.PathLike) or (isinstance(models, str) and models.endswith(".toml")):
+        yield from catalogue(models).items()
+    elif isinstance(models, Iterable) and not isinstance(models, str | bytes):
+        # A set has no order of its own, and the order decides the mixture's samples.
+        for item in sorted(models, key=repr) if isinstance(models, set | frozenset) else models:
+            yield from [item] if _is_named_model(item) else _named(item, built_in)
+    else:
+        candidate = _checked(models, built_in)
+        yield models if isinstance(models, str) else _name(candidate), candidate
+
+
+def _is_named_model(item: Any) -> bool:
+    """Whether this is a name and its model, as in ``catalogue().items()``."""
+    return (
+        isinstance(item, tuple)
+        and len(item) == 2
+        and type(item[0]) is str
+        and isinstance(item[1], Method)
+    )
+
+
+def _name(candidate: Any) -> str:
+    if isinstance(candidate, GLM):
+        is_plain = candidate.replace(formula=GLM.formula) == GLM()
+        return candidate.formula if is_plain else repr(candidate)
+    if isinstance(candidate, Method):
+        return repr(candidate) if candidate.settings() or not candidate.name else candidate.name
+    return candidate.name if isinstance(candidate, Distribution) else candidate.title
+
+
+def _checked(item: Any, built_in: Catalogue) -> Any:
+    if isinstance(item, str):
+        if item in built_in or (item.isidentifier() and item not in VARIABLES):
+            return built_in[item]
+        return GLM(item)
+    if isinstance(item, Method):
+        return item
+    if (
+        as_simulation(
+            item, "A model that is no name, formula or method cannot be compared: it"
+        ).discount
+        is not None
+    ):
+        raise OptionError("A comparison is undiscounted; simulate again without discount.")
+    if isinstance(item, UltimateSimulation) and item.paid is None:
+        raise OptionError(
+            "This simulation is of ultimates, not of reserves; run it with paid=triangle."
+        )
+    return item

@@ -1,0 +1,276 @@
+"""Many models on one triangle."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from glmreserve.comparison.average import Average
+from glmreserve.comparison.backtest import Backtest, score_models
+from glmreserve.comparison.candidates import Models, candidates
+from glmreserve.comparison.holdout import Holdout
+from glmreserve.comparison.member import Member, check_members, own_seed
+from glmreserve.comparison.weighting import weigh
+from glmreserve.core.arguments import as_list
+from glmreserve.core.errors import (
+    DataError,
+    FitError,
+    ModelWarning,
+    OptionError,
+    ReservingError,
+    check_count,
+    check_number,
+    listing,
+    warn_all,
+)
+from glmreserve.core.results import Result
+from glmreserve.simulation.blocks import check_replicates, resolve_seed, resolve_workers
+from glmreserve.simulation.method import Method
+from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
+
+_AMOUNTS = ["reserve", "se", "one_year_se", "scr", "scr_mc", "mean", "sd", "var", "one_year_sd"]
+_SCORES = ["crps", "total_crps", "actual_over_expected", "percentile"]
+_FIGURES = [*_AMOUNTS, "power", "parameters", "loglik", "aic", "bic", *_SCORES]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Result):
+    """The figures of several models on one triangle. Index it by name for a model's `Member`.
+
+    Attributes
+    ----------
+    backtest
+        The held-out scores in full; None if nothing was held out.
+    n, seed
+        The replicates of each model, and the seed that repeats the comparison.
+    level
+        The level of `var` and `scr` in the table.
+    """
+
+    triangle: Triangle
+    backtest: Backtest | None
+    n: int
+    seed: int
+    level: float
+    _members: Mapping[str, Member]
+    warnings: tuple[str, ...] = ()
+
+    def __getitem__(self, name: str) -> Member:
+        if not isinstance(name, str) or name not in self._members:
+            raise OptionError(f"No model is called {name!r}; see {listing(self._members, 20)}.")
+        return self._members[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._members)
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each model, in the order given. A figure that does not exist is NaN.
+
+        `reason` says why a model lacks a fit, a simulation or a back-test, and `warnings` counts
+        its warnings; `notes` has their text.
+        """
+        return self._table.copy()
+
+    def summary(self) -> pd.DataFrame:
+        """The same as `table`."""
+        return self.table
+
+    def notes(self) -> pd.DataFrame:
+        """A row for each reason and each warning of a model, and for each AIC that is blank."""
+        rows = []
+        for name, member in self._members.items():
+            texts = [("reason", self._reason(name)), *(("warning", t) for t in member.warnings)]
+            if member.fit is not None and isinstance(self._criteria[name], str):
+                texts.append(("no AIC", str(self._criteria[name])))
+            rows += [(name, kind, text) for kind, text in texts if text]
+        return pd.DataFrame(rows, columns=["model", "kind", "note"]).set_index("model")
+
+    def average(
+        self,
+        weights: Any = "equal",
+        *,
+        models: Iterable[str] | None = None,
+        screen: bool = True,
+    ) -> Average:
+        """The mixture of the models' simulations, which carries model error too.
+
+        Parameters
+        ----------
+        weights
+            "equal"; "aic"; "holdout", the chance of having the best held-out score; "closest",
+            the `credibility_weights` of the held-out errors; or your own, by name or in order.
+        models
+            The names to average over; by default all.
+        screen
+            Whether to leave out wild models, and repeats of an earlier model. A model is wild if
+            its simulations lie over 5 times as far from the median best estimate as the median
+            model's do, or spread over 5 times its own analytic error. Your own weights are never
+            screened.
+        """
+        chosen = self if models is None else as_list(models)
+        members = {name: self[name] for name in chosen}
+        weighting = weigh(members, weights, screen, self._table["aic"], self.backtest)
+        return Average.of(self.triangle, members, weighting, self.seed)
+
+    def printed_table(self) -> pd.DataFrame:
+        shown = self._table[["reserve", "se", "one_year_se", "scr", "aic", "crps", "percentile"]]
+        shown = shown.dropna(axis="columns", how="all")
+        return self._table[["reason"]] if shown.empty else shown
+
+    @property
+    def title(self) -> str:
+        return f"Comparison of {len(self)} models on {self.triangle.source or 'the triangle'}"
+
+    @property
+    def conventions(self) -> dict[str, object]:
+        return {
+            "se": "analytic; simulated where there is no formula",
+            "var and scr": f"{100 * self.level:g}%, the scr over each model's own reserve",
+            "held out": self.backtest.conventions["held out"] if self.backtest else "nothing",
+            "replicates": f"{self.n:,}",
+            "seed": self.seed,
+        }
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        rows = []
+        for name, member in self._members.items():
+            criteria = self._criteria[name]
+            rows.append(
+                member.figures(self.level) | ({} if isinstance(criteria, str) else criteria)
+            )
+        table = pd.DataFrame(rows, pd.Index(list(self), name="model"), _FIGURES).astype(float)
+        if self.backtest is not None:
+            table[_SCORES] = self.backtest.table[_SCORES]
+        counts = [len(member.warnings) for member in self._members.values()]
+        seeds = [None if m.simulation is None else m.run.seed for m in self._members.values()]
+        return table.assign(
+            seed=pd.Series(seeds, table.index, dtype=object),
+            warnings=counts,
+            reason=[self._reason(name) for name in self],
+        )
+
+    @cached_property
+    def _criteria(self) -> dict[str, dict[str, float] | str]:
+        """Each model's likelihood, AIC and BIC, or why it has none that compares."""
+        criteria: dict[str, dict[str, float] | str] = {}
+        likelihoods = {}
+        for name, member in self._members.items():
+            try:
+                if member.fit is None:
+                    raise FitError("There is no fit.")
+                likelihoods[name] = member.fit.likelihood()
+            except ReservingError as error:
+                criteria[name] = str(error)
+        bases = Counter(likelihood.basis for likelihood in likelihoods.values())
+        for name, (loglik, parameters, cells, basis) in likelihoods.items():
+            if basis != bases.most_common(1)[0][0]:
+                criteria[name] = (
+                    "Its likelihood does not compare with the others': it leaves out other cells, "
+                    "or gives zeros a density where they give them a probability."
+                )
+                continue
+            criteria[name] = {
+                "loglik": loglik,
+                "aic": 2 * parameters - 2 * loglik,
+                "bic": math.log(cells) * parameters - 2 * loglik,
+            }
+        return criteria
+
+    def _reason(self, name: str) -> str:
+        member = self._members[name]
+        if self.backtest is None or member.fit is None or name in self.backtest.forecasts:
+            return member.reason
+        return f"{member.reason} No back-test: {self.backtest.reasons[name]}".strip()
+
+
+def compare(
+    triangle: TriangleLike,
+    models: Models = None,
+    *,
+    n: int = 10_000,
+    seed: int | None = None,
+    workers: int | None = None,
+    holdout: int | None = None,
+    level: float = 0.995,
+    by_origin: bool = False,
+    progress: bool | None = None,
+) -> Comparison:
+    """Fit, bootstrap, re-reserve and back-test several models.
+
+    A model that fails keeps its row, with the reason and the figures that it does have. Each
+    model's warnings stay with it, and one warning sums them up.
+
+    Parameters
+    ----------
+    triangle
+        The data.
+    models
+        By default the whole `catalogue`. Otherwise a list, or a dict by name, of names in the
+        catalogue, formulas, methods and outside views; a list may hold dicts and TOML files too. An
+        outside view is a Distribution of the reserve, or a simulation made earlier.
+    n, seed, workers, progress
+        As for `Fit.bootstrap`. Each model's seed, in the table, comes from `seed` and its name.
+    holdout
+        The diagonals to hold out, as for `backtest`; 0 for no back-test.
+    level
+        The level of `var` and `scr` in the table.
+    by_origin
+        Whether the simulations, and so their average, keep each origin.
+
+    Examples
+    --------
+    >>> import glmreserve as gr
+    >>> compare(gr.example("raa"), ["odp", "hoerl"], n=100).table["reserve"].round().tolist()
+    [52135.0, 51590.0]
+    """
+    data, named = as_triangle(triangle), candidates(models)
+    n, seed, workers = check_replicates(n), resolve_seed(seed), resolve_workers(workers)
+    level = check_number("level", level, 0, 1)
+    check_members(data, sum(isinstance(model, Method) for model in named.values()), n, by_origin)
+    scores, cautions = None, []
+    if holdout is None or check_count("holdout", holdout, 0):
+        try:
+            scores = score_models(Holdout.of(data, holdout), named, n, seed, workers, progress)
+        except DataError as error:
+            if holdout is not None:
+                raise
+            cautions.append(f"There is no back-test. {error}")
+
+    options = {"n": n, "workers": workers, "by_origin": by_origin, "progress": progress}
+    members = {}
+    for name, model in named.items():
+        if isinstance(model, Method):
+            member = Member.of_model(model, data, seed=own_seed(seed, name), **options)
+        else:
+            member = Member.of_view(model, data)
+        if scores is not None and name in scores.forecasts:
+            earlier = [t for t in scores.forecasts[name].warnings if t not in member.warnings]
+            earlier = [f"In the back-test: {text}" for text in earlier]
+            member = replace(member, warnings=(*member.warnings, *earlier))
+        # The data's warnings are the comparison's, once.
+        own = tuple(text for text in member.warnings if text not in data.warnings)
+        members[name] = replace(member, warnings=own)
+
+    result = Comparison(data, scores, n, seed, level, members)
+    findings = [
+        f"{finding} {listing(names)}."
+        for finding, names in (
+            ("Some figures are missing for", [name for name in result if result._reason(name)]),
+            ("There are warnings for", [name for name in result if members[name].warnings]),
+        )
+        if names
+    ]
+    cautions += [" ".join([*findings, "The comparison's notes give each."])] if findings else []
+    cautions += scores.far_tail() if scores else []
+    return replace(result, warnings=warn_all(cautions, ModelWarning, data.warnings))

@@ -1,0 +1,144 @@
+"""One model of a comparison, with whatever figures it has."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from glmreserve.comparison.candidates import View
+from glmreserve.core.errors import ReservingError, SimulationError
+from glmreserve.core.quiet import quietly
+from glmreserve.simulation.blocks import check_size, generator
+from glmreserve.simulation.distribution import Distribution
+from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.method import Method
+from glmreserve.simulation.result import Horizon, Simulation, as_simulation
+from glmreserve.triangle.triangle import Triangle
+
+
+def own_seed(seed: int, name: str) -> int:
+    """A seed for one model, so that the replicates that a mixture pools are independent."""
+    return int(generator(seed, zlib.crc32(name.encode(errors="replace"))).integers(2**32))
+
+
+def _same_amounts(first: Triangle, second: Triangle) -> bool:
+    return first.shape == second.shape and np.allclose(first.latest, second.latest, atol=0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Member:
+    """A model, or an outside view, in a comparison. What it lacks is None.
+
+    Attributes
+    ----------
+    model, fit
+        The method and its fit.
+    simulation
+        The bootstrap, or the outside view as it was given.
+    reason
+        Why it has no fit, no simulation or no re-reserving.
+    warnings
+        Those of its fit, its simulation and its back-test.
+    """
+
+    model: Method | None = None
+    fit: MethodFit | None = None
+    simulation: View | None = None
+    reason: str = ""
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of_model(cls, model: Method, triangle: Triangle, **options: Any) -> Member:
+        """Fit and bootstrap, as far as the model allows."""
+        with quietly():
+            try:
+                fit = model.fit(triangle)
+            except ReservingError as error:
+                return cls(model, reason=f"No fit: {error}")
+            reason = ""
+            for years, stage in ((1, "re-reserving"), (0, "simulation")):
+                try:
+                    simulation = fit.bootstrap(years=years, **options)
+                except ReservingError as error:
+                    reason = f"No {stage}: {error}"
+                else:
+                    return cls(model, fit, simulation, reason, simulation.warnings)
+        return cls(model, fit, None, reason, fit.warnings)
+
+    @classmethod
+    def of_view(cls, view: View, triangle: Triangle) -> Member:
+        """Take a simulation from elsewhere as it is."""
+        run = as_simulation(view, "The model")
+        origins, cautions = (
+            run.reserve.origins,
+            run.warnings + (f"It {run.misreading}",) * bool(run.misreading),
+        )
+        if origins and list(map(str, origins)) != list(map(str, triangle.origins)):
+            cautions += ("Its origins are not the triangle's; check that it is the same business.",)
+        elif run.has_fit and not _same_amounts(run.fit.triangle, triangle):
+            cautions += ("It was run on other amounts; check that it is the same business.",)
+        return cls(simulation=view, warnings=cautions)
+
+    @cached_property
+    def run(self) -> Simulation:
+        """Its `simulation` as that type, even if it was given as bare samples."""
+        if self.simulation is None:
+            raise SimulationError(self.reason)
+        return as_simulation(self.simulation, "The model")
+
+    def __repr__(self) -> str:
+        lines = [repr(self.model) if self.model else "An outside view", self.reason]
+        return "\n".join(filter(None, [*lines, *(f"Warning: {text}" for text in self.warnings)]))
+
+    @property
+    def best_estimate(self) -> float:
+        """The model's own reserve; for a bare distribution its mean; NaN without a fit."""
+        return self.base("reserve")
+
+    def base(self, horizon: Horizon) -> float:
+        """The best estimate that a loss at this horizon is measured from."""
+        if self.fit is not None:
+            return self.fit.reserve
+        return np.nan if self.simulation is None else self.run.base(horizon)
+
+    def distribution(self, name: str) -> Distribution | None:
+        """The simulated "reserve", "one_year" or "next_payments"."""
+        return None if self.simulation is None else self.run.view(name)
+
+    def analytic_error(self, horizon: Horizon) -> float:
+        """The prediction error of "reserve" or "one_year" by formula; NaN if there is none."""
+        return self._own.get("se" if horizon == "reserve" else "one_year_se", np.nan)
+
+    def parameter_share(self, horizon: Horizon) -> float:
+        """The share of its variance that is parameter error; NaN if that is not known."""
+        known = self.fit is not None and self.simulation is not None
+        return self.run.parameter_share(horizon) if known else np.nan
+
+    def figures(self, level: float) -> dict[str, float]:
+        """Its amounts and its fit's own. Errors that no formula gives are simulated."""
+        figures = {"reserve": self.best_estimate, "se": np.nan, "one_year_se": np.nan}
+        for horizon, prefix in (("reserve", ""), ("one_year", "one_year_")):
+            if (drawn := self.distribution(horizon)) is not None:
+                figures[f"{prefix}sd"] = figures[f"{prefix}se"] = drawn.std
+        if (drawn := self.distribution("reserve")) is not None:
+            figures |= {"mean": drawn.mean, "var": drawn.quantile(level)}
+        if (drawn := self.distribution("one_year")) is not None:
+            figures["scr"] = drawn.quantile(level) - self.base("one_year")
+            figures["scr_mc"] = drawn.mc_error(level)["var"]
+        return figures | self._own
+
+    @cached_property
+    def _own(self) -> dict[str, float]:
+        return {} if self.fit is None else self.fit.figures()
+
+
+def check_members(triangle: Triangle, count: int, n: int, by_origin: bool) -> None:
+    """Refuse to simulate this many members if together they would store or compute too much."""
+    stored = 3 * (len(triangle.origins) if by_origin else 1) + 2
+    remedy = "by_origin=False to keep only the totals, " * bool(by_origin)
+    remedy += "fewer models or a coarser grain"
+    check_size(n, stored=stored, cells=triangle.increments.size, years=1, runs=count, remedy=remedy)

@@ -1,0 +1,1 @@
+"""Errors and warnings, argument checks, results, interest rates and atomic files."""

@@ -1,0 +1,87 @@
+"""Interest rates for discounting."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from glmreserve.core.errors import OptionError, check_choice, check_number
+from glmreserve.core.results import Floats
+
+_TIMING = {"start": 0.0, "middle": 0.5, "end": 1.0}
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A flat rate or a spot curve, compounded annually, and when in a period payments fall.
+
+    Parameters
+    ----------
+    rates
+        One rate, such as 0.02, or a spot rate for each maturity.
+    maturities
+        In years; 1, 2, 3, ... if not given. Forward rates are constant between them.
+    timing
+        "start", "middle" or "end" of each development period.
+    extrapolate
+        Whether the last forward rate goes on past the last maturity. If not, that is refused.
+
+    Examples
+    --------
+    >>> Curve([0.25, 1.0 / 3]).factors([0, 1, 2]).round(4).tolist()
+    [1.0, 0.8, 0.5625]
+    """
+
+    rates: float | Sequence[float]
+    maturities: Sequence[float] | None = None
+    timing: str = "middle"
+    extrapolate: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("timing", self.timing, _TIMING)
+        name = "An interest rate (0.02 is 2%)"
+        rates = tuple(check_number(name, rate, -1, 1) for rate in np.ravel(self.rates).tolist())
+        flat = np.ndim(self.rates) == 0 and self.maturities is None
+        given = range(1, len(rates) + 1) if self.maturities is None else self.maturities
+        years = tuple(check_number("A maturity", year, 0) for year in np.ravel(given).tolist())
+        if not rates or len(years) != len(rates) or (np.diff(years) <= 0).any():
+            raise OptionError("A curve needs one rate for each maturity, in increasing order.")
+        object.__setattr__(self, "rates", rates[0] if flat else rates)
+        object.__setattr__(self, "maturities", None if flat else years)
+
+    def __str__(self) -> str:
+        if self.maturities is None:
+            rates = f"{self.rates:.3%} a year"
+        else:
+            further = ", then the last forward rate" * self.extrapolate
+            rates = f"spot curve to {self.maturities[-1]:g} years{further}"
+        return f"{rates}, payments at the {self.timing} of each period"
+
+    def factors(self, years: Any) -> Floats:
+        """Today's value of one unit paid after these times."""
+        years = np.asarray(years, dtype=float)
+        knots = np.array([0.0, *(self.maturities or [1.0])])
+        growth = knots * np.append(0.0, np.log1p(self.rates))
+        beyond = np.maximum(years - knots[-1], 0)
+        if self.maturities and not self.extrapolate and (beyond > 1e-9).any():
+            raise OptionError(
+                f"The curve ends at {knots[-1]:g} years, but a rate is needed for {years.max():g}. "
+                "Give a longer curve, or extrapolate=True to continue its last forward rate."
+            )
+        last_forward = (growth[-1] - growth[-2]) / (knots[-1] - knots[-2])
+        return np.exp(-np.interp(years, knots, growth) - beyond * last_forward)
+
+    def payment_times(self, periods_ahead: Any, per_year: int) -> Floats:
+        """Years from now to the payments of future periods 1, 2, ..."""
+        return (np.asarray(periods_ahead) - 1 + _TIMING[self.timing]) / per_year
+
+
+CurveLike = Curve | float | Sequence[float]
+
+
+def as_curve(discount: CurveLike) -> Curve:
+    """A curve as it is, or one made of a rate or of spot rates for years 1, 2, ..."""
+    return discount if isinstance(discount, Curve) else Curve(discount)

@@ -1,0 +1,141 @@
+"""Everything the package raises or warns, and the checks that options share."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Collection, Hashable, Iterable
+from typing import Any
+
+
+class ReservingError(ValueError):
+    """The root of all that the package raises."""
+
+
+class DataError(ReservingError):
+    """A file, table or triangle cannot be used as given."""
+
+
+class OptionError(ReservingError):
+    """An argument has a value that is not allowed."""
+
+
+class FormulaError(ReservingError):
+    """A formula cannot be read, or its terms cannot be evaluated."""
+
+
+class FitError(ReservingError):
+    """A model cannot be estimated on this triangle."""
+
+
+class SimulationError(ReservingError):
+    """A simulation cannot be run, or lacks the figure asked for."""
+
+
+class ReservingWarning(UserWarning):
+    """The root of all that the package warns."""
+
+
+class DataWarning(ReservingWarning):
+    """The data may not be what the user meant."""
+
+
+class ModelWarning(ReservingWarning):
+    """A fit rests on something the user should know."""
+
+
+class SimulationWarning(ReservingWarning):
+    """A simulation rests on something the user should know."""
+
+
+def warn(message: str, category: type[ReservingWarning] = ReservingWarning) -> None:
+    """Warn, pointing at the first line outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("glmreserve."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_all(
+    messages: Iterable[str], category: type[ReservingWarning], *inherited: Iterable[str]
+) -> tuple[str, ...]:
+    """Raise new warnings. Give them, each once, after those `inherited` from a result's inputs."""
+    kept = dict.fromkeys(message for group in inherited for message in group)
+    for message in messages:
+        if message not in kept:
+            warn(message, category)
+            kept[message] = None
+    return tuple(kept)
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """Items for a message.
+
+    >>> listing(range(9), most=3)
+    '0, 1, 2 and 6 more'
+    """
+    names = [str(item) for item in items]
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def suggestion(word: object, choices: Iterable[object]) -> str:
+    """A sentence that offers the nearest choice, or nothing."""
+    names = {str(choice).lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(word).lower(), names, n=1)
+    return f" Did you mean {names[close[0]]!r}?" if close else ""
+
+
+def as_float(value: Any) -> float:
+    """A number as a float, which is infinite for an integer too large to be one."""
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def _shown(value: object) -> str:
+    # Python refuses to print an integer of thousands of digits.
+    huge = isinstance(value, numbers.Rational) and math.isinf(as_float(value))
+    return "a number of over 308 digits" if huge else repr(value)
+
+
+def check_choice(name: str, value: object, choices: Collection[Any]) -> None:
+    """Refuse a value that is not among the choices, and list them."""
+    if not isinstance(value, Hashable) or value not in choices:
+        valid = ", ".join(repr(choice) for choice in choices)
+        raise OptionError(f"{name} is {value!r}; choose from {valid}.{suggestion(value, choices)}")
+
+
+def check_count(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    """A whole number from `low` to `high`, as an int."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (
+        is_number and low <= value <= high and as_float(value) != math.inf and value == int(value)
+    ):
+        span = f"of at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
+        raise OptionError(f"{name} is {_shown(value)}; give a whole number {span}.")
+    return int(value)
+
+
+def check_number(name: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
+    """A finite number strictly between the bounds, as a float."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and above < as_float(value) < below):
+        bounds = [f" above {above:g}"] * (above > -math.inf)
+        bounds += [f" below {below:g}"] * (below < math.inf)
+        raise OptionError(f"{name} is {_shown(value)}; give a finite number{' and'.join(bounds)}.")
+    return float(value)
+
+
+def option(name: str, *values: str) -> str:
+    """An option as a message names it, for Python and for the command line.
+
+    >>> print(option("dash", "zero", "missing"))
+    dash="zero" or "missing" (--dash)
+    """
+    choices = " or ".join(f'"{value}"' for value in values) or "..."
+    return f"{name}={choices} (--{name.replace('_', '-')})"

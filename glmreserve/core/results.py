@@ -1,0 +1,167 @@
+"""What all results share: they are immutable, and they print as a table with its conventions."""
+
+from __future__ import annotations
+
+import html
+import math
+import numbers
+import textwrap
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+Json: TypeAlias = "bool | int | float | str | list[Json] | dict[str, Json] | None"
+
+TOTAL = "Total"
+
+
+class Frozen:
+    """Base of frozen dataclasses whose arrays stay read-only, also after pickling."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        Frozen.__post_init__(self)
+
+
+class Result(Frozen):
+    """Base of results. Declare subclasses ``@dataclass(frozen=True, eq=False, repr=False)``."""
+
+    #: What a reader of the figures must know. Each was also raised as a warning.
+    warnings: tuple[str, ...]
+
+    @property
+    def title(self) -> str:
+        """One line that says what this is."""
+        return type(self).__name__
+
+    @property
+    def conventions(self) -> Mapping[str, object]:
+        """The settings that produced the figures."""
+        return {}
+
+    def summary(self) -> pd.DataFrame:
+        """The main table."""
+        raise NotImplementedError
+
+    def printed_table(self) -> pd.DataFrame:
+        """The table to print: the summary, unless that is too wide for a terminal."""
+        return self.summary()
+
+    def to_dict(self) -> dict[str, Json]:
+        """Its table, conventions and warnings, as JSON can hold them."""
+        content = {"summary": self.summary(), "conventions": self.conventions}
+        return plain(content | {"warnings": self.warnings})
+
+    def footnotes(self) -> list[str]:
+        """The lines under the printed table."""
+        settings = "; ".join(f"{key}: {value}" for key, value in self.conventions.items())
+        cautions = [f"Warning: {message}" for message in self.warnings]
+        return [line for line in (settings, *cautions) if line]
+
+    def __repr__(self) -> str:
+        table = format_table(self.printed_table()).to_string(max_rows=60)
+        notes = [textwrap.fill(line, 100, subsequent_indent="  ") for line in self.footnotes()]
+        return "\n".join([self.title, table, *notes])
+
+    def _repr_html_(self) -> str:
+        table = format_table(self.printed_table()).to_html(max_rows=60, border=0)
+        notes = "".join(f"<p><small>{html.escape(line)}</small></p>" for line in self.footnotes())
+        return f"<div><p><strong>{html.escape(self.title)}</strong></p>{table}{notes}</div>"
+
+
+def plain(content: Mapping[Any, object] | pd.Series[Any]) -> dict[str, Json]:
+    """As strict JSON: a table is a list of rows, and a figure that does not exist is None."""
+    return {str(key): _plain(value) for key, value in content.items()}
+
+
+def _plain(value: object) -> Json:
+    if isinstance(value, pd.DataFrame):
+        return _plain(value.reset_index().to_dict("records"))
+    if isinstance(value, Mapping | pd.Series):
+        return plain(value)
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def decimals_for(size: float) -> int:
+    """Decimals that show a number of this size to four figures or more."""
+    return 0 if not 0 < size < 1000 else min(3 - math.floor(math.log10(size)), 10)
+
+
+def format_number(value: float, decimals: int | None = None) -> str:
+    """A number for reading; blank where there is none.
+
+    >>> format_number(18680855.61), format_number(0.157682)
+    ('18,680,856', '0.1577')
+    """
+    if math.isnan(value):
+        return ""
+    places = decimals_for(abs(value)) if decimals is None else decimals
+    return f"{round(value, places) + 0.0:,.{places}f}"
+
+
+def significant(value: float) -> str:
+    """A number of any size to four figures or more.
+
+    >>> significant(0.0123456), significant(-2.5e-7)
+    ('0.01235', '-2.500e-07')
+    """
+    return f"{value:.3e}" if needs_exponent(value) else format_number(value)
+
+
+def needs_exponent(value: float) -> bool:
+    """Whether a number is too small or too large to read without one."""
+    return 0 < abs(value) < 1e-4 or 1e15 <= abs(value) < math.inf
+
+
+def format_table(table: pd.DataFrame) -> pd.DataFrame:
+    """A table as text, with the same decimals down each column of floats."""
+    columns = [_format_column(column) for _, column in table.items()]
+    cells = np.array(columns, dtype=object).reshape(table.shape[::-1]).T
+    return pd.DataFrame(cells, index=table.index, columns=table.columns)
+
+
+def _format_column(column: pd.Series) -> list[str]:
+    if pd.api.types.is_float_dtype(column):
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        places = decimals_for(np.abs(values[np.isfinite(values)]).max(initial=0.0))
+        return [format_number(value, places) for value in values]
+    return [_format_cell(value) for value in column]
+
+
+def _format_cell(value: object) -> str:
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        return format_number(float(value))
+    return "" if value is None or value is pd.NA else str(value)
+
+
+def origin_index(origins: tuple[Any, ...]) -> pd.Index:
+    """The index of a table with a row for each origin and then the total."""
+    return pd.Index([*origins, TOTAL], name="origin", dtype=object)
+
+
+def with_total(values: Floats) -> Floats:
+    """Figures by origin followed by their sum."""
+    return np.append(values, values.sum())
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """A quotient for a table: 0 for nothing over nothing, and blank (NaN) for more over nothing."""
+    return np.divide(top, bottom, out=np.where(top == 0, 0.0, np.nan), where=bottom != 0)

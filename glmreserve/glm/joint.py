@@ -1,0 +1,120 @@
+"""Bootstrapping several lines by resampling the same cells in each."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from glmreserve.core.curve import Curve
+from glmreserve.core.errors import DataError, OptionError, SimulationError
+from glmreserve.core.results import Floats, Mask
+from glmreserve.glm.fit import Fit
+from glmreserve.glm.simulation import GLMSimulation, GLMSimulator
+from glmreserve.numerics.estimate import Estimate
+from glmreserve.simulation.blocks import MAX_FAILED, resolve_seed
+from glmreserve.simulation.engine import Engine
+from glmreserve.simulation.names import as_scheme
+from glmreserve.simulation.plan import Plan, Years
+from glmreserve.simulation.residual import Residual
+from glmreserve.simulation.schemes import ProcessSource
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SharedResidual(Residual):
+    """A residual scheme whose pool is the `cells` that every line can give."""
+
+    cells: Mask = field(repr=False)
+
+    def donors(self, estimate: Estimate) -> Mask:
+        return self.cells
+
+    def process_source(self, estimate: Estimate) -> ProcessSource:
+        """Each future cell picks a donor, the same in every line, and takes its residual's rank.
+
+        That is the empirical copula of the lines' residuals; each line keeps its own law.
+        """
+        grid, known = estimate.problem.design.grid, estimate.problem.y.size
+        residuals = estimate.adjusted_residuals(self.adjust)[self.cells[estimate.live[:known]]]
+        ranks = residuals.argsort(kind="stable").argsort()
+
+        def sample(rng: np.random.Generator, count: int) -> Floats:
+            # Ages come first, so that a longer tail in one line does not shift the other cells.
+            picks = rng.random((*grid.shape[::-1], 2, count))[grid.column, grid.row][known:]
+            within, donor = np.modf(picks.swapaxes(0, 1) * ranks.size)
+            return np.clip((ranks[donor.astype(int)] + within) / ranks.size, 1e-15, 1 - 1e-15)
+
+        return sample
+
+
+def bootstrap_together(
+    fits: Mapping[str, Fit],
+    n: int,
+    *,
+    method: Any = "residual",
+    years: Years = 1,
+    seed: int | None = None,
+    workers: int | None = None,
+    discount: Curve | float | None = None,
+    by_origin: bool = True,
+    max_failed: float = MAX_FAILED,
+) -> dict[str, GLMSimulation]:
+    """A residual bootstrap of each line, in which a replicate draws the same cells in all.
+
+    Lines whose residuals moved together then have parameter and process errors that move together.
+    A replicate that fails in one line is left out of all, so the results add up replicate by
+    replicate. The options are those of `Fit.bootstrap`.
+    """
+    scheme = as_scheme(method)
+    if not isinstance(scheme, Residual) or scheme.negatives == "redraw":
+        raise OptionError(
+            'Only residuals can be drawn from the same cells; use method="residual", or a '
+            'Residual whose negatives are "keep" or "floor".'
+        )
+    _check_same_cells(fits)
+    donors = np.logical_and.reduce([scheme.donors(fit.estimate) for fit in fits.values()])
+    shared, seed = SharedResidual(**vars(scheme), cells=donors), resolve_seed(seed)
+    runs = {}
+    for name, fit in fits.items():
+        plan = Plan.of(fit.grid, n, years, seed, discount, by_origin, max_failed)
+        plan.check_size(runs=len(fits))
+        engine = Engine(simulator := GLMSimulator(fit, shared), plan)
+        runs[name] = simulator, engine, engine.run(workers, None)
+    succeeded = np.logical_and.reduce([outcomes.succeeded for *_, outcomes in runs.values()])
+    if not succeeded.any() or 1 - succeeded.mean() > max_failed:
+        raise SimulationError(
+            f"{1 - succeeded.mean():.1%} of the replicates failed in some line. Use models with "
+            "fewer terms, or raise max_failed."
+        )
+    pool = f"{donors.sum()} cells shared by {len(fits)} lines"
+    return {
+        name: simulator.result(engine, replace(outcomes, succeeded=succeeded), pool=pool)
+        for name, (simulator, engine, outcomes) in runs.items()
+    }
+
+
+def _check_same_cells(fits: Mapping[str, Fit]) -> None:
+    if (
+        not isinstance(fits, Mapping)
+        or not fits
+        or not all(isinstance(f, Fit) for f in fits.values())
+    ):
+        raise OptionError("Give a mapping from each line's name to its fit.")
+    grids = {
+        name: (
+            fit.triangle.origins,
+            fit.triangle.shape,
+            fit.triangle.diagonals,
+            fit.triangle.periods.per_year,
+        )
+        for name, fit in fits.items()
+    }
+    first = next(iter(grids))
+    for name, grid in grids.items():
+        if grid != grids[first]:
+            raise DataError(
+                f"{name!r} and {first!r} differ in origins, ages or valuation, so they share no "
+                "cells. Cut them to the same grid, or add them with a copula."
+            )

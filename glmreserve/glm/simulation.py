@@ -1,0 +1,186 @@
+"""Simulating a GLM: parameter error by a scheme, process error, and refits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from glmreserve.core.errors import FitError, check_choice
+from glmreserve.core.results import Floats, format_number
+from glmreserve.numerics import analytic
+from glmreserve.simulation.blocks import generator
+from glmreserve.simulation.checks import simulation_warnings
+from glmreserve.simulation.distribution import Distribution
+from glmreserve.simulation.engine import Draws, Engine, Outcomes, Refit, Simulator
+from glmreserve.simulation.residual import Residual
+from glmreserve.simulation.result import Horizon, Simulation
+from glmreserve.simulation.schemes import Normal, Parametric, Scheme
+
+if TYPE_CHECKING:
+    from glmreserve.glm.fit import Fit
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GLMSimulation(Simulation):
+    """The `Simulation` of a GLM.
+
+    Attributes
+    ----------
+    scheme
+        How parameter error was drawn.
+    negative_share
+        The share of pseudo-data cells that came out negative, or would have without `redraw`.
+    negative_mean_share
+        The share of future means that came out negative. They keep their sign.
+    """
+
+    scheme: Scheme
+    negative_share: float
+    negative_mean_share: float
+    _without_priors: Fit
+
+    @property
+    def fit(self) -> Fit:
+        return self._without_priors
+
+    def parameter_share(self, horizon: Horizon) -> float:
+        total = self.view(horizon)
+        if total is not None and not (self.scheme.process and total.std):
+            return 1.0
+        if horizon == "reserve" or total is None:
+            return super().parameter_share(horizon)
+        error = self.fit.figures().get("one_year_se", 0.0)
+        return (self.fit.one_year_parameter_se / error) ** 2 if error > 0 else math.nan
+
+
+class GLMSimulator(Simulator):
+    """Draws in the solver's unit."""
+
+    def __init__(
+        self, fit: Fit, scheme: Scheme, refit_dispersion: bool = False, on_priors: Fit | None = None
+    ) -> None:
+        check_choice("refit_dispersion", refit_dispersion, (True, False))
+        super().__init__(on_priors or fit)
+        self._without_priors = fit
+        self.estimate = estimate = (on_priors or fit).estimate
+        self.scheme, self._refit_dispersion = scheme, refit_dispersion
+        problem, known = estimate.problem, estimate.problem.y.size
+        self.unit, self.means = problem.scale, estimate.means[known:]
+        dispersion = estimate.dispersion * estimate.shift_weights / problem.weights
+        self._dispersion, self._shifts = dispersion[known:], estimate.shifts[known:, None]
+        self._sampler = scheme.sampler(estimate, refit_dispersion)
+        self._process_source = scheme.process_source(estimate)
+        self._negative_share = 0.0
+        self.failure_cause = "the link could not keep their means positive and finite"
+        if not problem.family.link:
+            self.failure_cause = (
+                "their simulated data left a projection infinite or undetermined, as when all the "
+                "cells that an origin develops from are zero"
+            ) + ", or gave no tail curve that decays" * bool(problem.tail and problem.tail.curve)
+
+    def draw(self, seed: int, index: int, count: int) -> Draws:
+        # numba is slow to load, and a fit alone does not need it.
+        from glmreserve.numerics.draws import draw
+
+        problem = self.estimate.problem
+        means, multiple, negatives = self._sampler(generator(seed, index), count)
+        payments = means
+        if self.scheme.process:
+            source = self._process_source(generator(seed, index, 0), count)
+            centre = means + self._shifts if problem.shift else means
+            law = problem.family.power, self.scheme.process
+            payments = draw(source, centre, self._dispersion, multiple, *law)
+            if problem.shift:
+                payments -= self._shifts
+        payments[:, ~np.isfinite(multiple)] = np.nan
+        return Draws(payments, means, {"data": negatives, "means": int((means < 0).sum())})
+
+    def refit(self, year: int) -> Refit:
+        from glmreserve.numerics.refit import Refitter
+
+        refitter, actual = Refitter(self.estimate, year), self.estimate.problem.y[:, None]
+
+        def remaining(paid: Floats) -> Floats:
+            past = np.broadcast_to(actual, (len(actual), paid.shape[1]))
+            return refitter.means(np.concatenate([past, paid]))
+
+        return remaining
+
+    def result(self, engine: Engine, outcomes: Outcomes, **conventions: object) -> GLMSimulation:
+        from glmreserve.numerics.draws import law_name
+
+        scheme, power, n = self.scheme, self.estimate.problem.family.power, engine.plan.n
+        self._negative_share = data = outcomes.counts["data"] / (n * self.estimate.live.sum())
+        means = outcomes.counts["means"] / (n * max(self.means.size, 1))
+        drawn = "drawn" if isinstance(scheme, Normal) and scheme.student else "fixed"
+        settings = {
+            "scheme": repr(scheme),
+            "pseudo-data": isinstance(scheme, Parametric) and law_name(power),
+            "process error": law_name(power, scheme.process) if scheme.process else "none",
+            "dispersion in replicates": "refitted" if self._refit_dispersion else drawn,
+            "negative pseudo-data": data and f"{data:.2%} of cells",
+            "negative future means": means and f"{means:.2%} of cells, kept with their sign",
+        }
+        conventions |= {key: value for key, value in settings.items() if value}
+        return GLMSimulation(
+            **engine.fields(outcomes, **conventions),
+            scheme=scheme,
+            negative_share=float(data),
+            negative_mean_share=float(means),
+            _without_priors=self._without_priors,
+        )
+
+    def judge(
+        self, engine: Engine, reserve: Distribution, one_year: Distribution | None
+    ) -> Iterator[str]:
+        scheme, problem = self.scheme, self.estimate.problem
+        if isinstance(scheme, Residual) and scheme.negatives != "keep" and self._negative_share:
+            yield (
+                f"negatives={scheme.negatives!r} changed {self._negative_share:.2%} of the "
+                "pseudo-data cells, which raises the mean."
+            )
+        if problem.design.formula.penalised and not isinstance(scheme, Normal):
+            yield (
+                "Refitting a penalised model leaves out the uncertainty in the priors, such as "
+                'future steps of a walk, and so understates the risk. Use method="normal".'
+            )
+        best = float((engine.sums @ self.means).sum())
+        # A typical replicate's noise, so that one wild outcome cannot excuse itself.
+        noise = np.median(np.abs(reserve.samples - best)) / np.sqrt(len(reserve))
+        gap = abs(reserve.mean - best) - 6 * noise
+        far = (
+            f"The simulated mean, {format_number(reserve.mean)}, is far from the best estimate, "
+            f"{format_number(best)}."
+        )
+        if problem.tail and problem.tail.curve and gap > 0.03 * abs(best):
+            yield (
+                f"{far} The tail curve is unstable: a late factor that a replicate draws as 1 or "
+                "less drops out of its fit. Compare with a given factor, or with a curve in DY."
+            )
+        elif gap > 0.1 * abs(best):
+            yield (
+                f"{far} The model is unstable on this triangle: compare with one that has fewer "
+                "terms, or with another scheme."
+            )
+        # Without process error next year's payments are not what the refit takes them for.
+        judged = one_year if scheme.process else None
+        yield from simulation_warnings(reserve, judged, *self._analytic_errors(engine))
+
+    def _analytic_errors(self, engine: Engine) -> list[float]:
+        """What the sd of the run-off and of one year should be near, if a formula applies."""
+        estimate, problem = self.estimate, self.estimate.problem
+        if problem.prior_ultimates is not None:
+            return []
+        total = sparse.csr_array(np.pad(engine.sums.sum(axis=0), (problem.y.size, 0))[None])
+        try:
+            formulas = [analytic.run_off, analytic.one_year][: 1 + bool(engine.plan.years)]
+            parts = [formula(estimate, total) for formula in formulas]
+        except FitError:
+            return []
+        variances = [part.parameter + part.process * bool(self.scheme.process) for part in parts]
+        return list(np.sqrt(estimate.dispersion * np.concatenate(variances)))

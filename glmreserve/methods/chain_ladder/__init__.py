@@ -1,0 +1,1 @@
+"""The chain ladder, with Mack's model of its errors."""

@@ -1,0 +1,135 @@
+"""The plain volume-weighted chain ladder, without a tail."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from glmreserve.core.errors import DataError, FitError
+from glmreserve.core.results import Floats, Frozen, Ints, Mask
+from glmreserve.triangle.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False)
+class Development(Frozen):
+    """The chain ladder of one triangle.
+
+    Attributes
+    ----------
+    factors
+        From each age to the next.
+    latest, latest_age
+        Each origin's amount to date, and the position of its age.
+    """
+
+    factors: Floats
+    latest: Floats
+    latest_age: Ints
+
+    @property
+    def to_ultimate(self) -> Floats:
+        """The factor from each age to the last."""
+        return factors_to_ultimate(self.factors)
+
+    @property
+    def developed(self) -> Floats:
+        """The share of the ultimate reached by each age."""
+        return 1 / self.to_ultimate
+
+    @property
+    def shares(self) -> Floats:
+        """The share of the ultimate that falls in each age; they sum to one."""
+        return np.diff(self.developed, prepend=0.0)
+
+    @property
+    def ultimates(self) -> Floats:
+        """Each origin's amount at the last age."""
+        return self.latest * self.to_ultimate[self.latest_age]
+
+    @property
+    def reserves(self) -> Floats:
+        """Each origin's ultimate less its amount to date."""
+        return self.ultimates - self.latest
+
+    @property
+    def fitted(self) -> Floats:
+        """The expected increment of every cell, past and future."""
+        return np.outer(self.ultimates, self.shares)
+
+
+def chain_ladder(triangle: Triangle, name: str = "the triangle") -> Development:
+    """Fit the chain ladder; `name` is what messages call the triangle.
+
+    A link from one age to the next counts when both cumulative amounts are known and the later
+    cell is not excluded. A factor of 0 / 0 is 1. One that is infinite, zero or without any link
+    is refused.
+    """
+    factors = checked_factors(triangle, usable_links(triangle), name)
+    return Development(factors, triangle.latest, latest_ages(triangle, name))
+
+
+def usable_links(triangle: Triangle) -> Mask:
+    """Origins by steps: the links that have both ends, and do not end in an excluded cell."""
+    known = ~np.isnan(triangle.cumulatives)
+    return known[:, :-1] & known[:, 1:] & ~triangle.excluded[:, 1:]
+
+
+def link_volumes(cumulatives: Floats, links: Mask) -> tuple[Floats, Floats]:
+    """The sums at the start and at the end of each step. Leading axes are separate triangles."""
+    starts, ends = (np.where(links, c, 0.0) for c in (cumulatives[..., :-1], cumulatives[..., 1:]))
+    return _net_sum(starts), _net_sum(ends)
+
+
+def link_factors(cumulatives: Floats, links: Mask) -> Floats:
+    """Unchecked factors for a stack of triangles: 1 for 0 / 0, and infinite for x / 0."""
+    starts, ends = link_volumes(cumulatives, links)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(starts == ends, 1.0, ends / starts)
+
+
+def factors_to_ultimate(factors: Floats) -> Floats:
+    """The product of the factors from each age onwards, along the last axis; it ends in 1."""
+    closed = np.concatenate([factors, np.ones((*factors.shape[:-1], 1))], axis=-1)
+    return np.cumprod(closed[..., ::-1], axis=-1)[..., ::-1]
+
+
+def checked_factors(
+    triangle: Triangle, links: Mask, name: str = "the triangle", first: int = 0
+) -> Floats:
+    """The factors, refusing any from step `first` on that cannot carry a projection."""
+    factors = link_factors(triangle.cumulatives, links)
+    for step in range(first, factors.size):
+        start, end = triangle.ages[step : step + 2]
+        subject = f"The chain-ladder factor of {name} from age {start} to {end}"
+        if not links[:, step].any():
+            raise FitError(
+                f"{subject} has no data: no origin has both amounts known and not excluded. "
+                "Supply or restore one, or use a GLM with a smooth development curve."
+            )
+        if factors[step] == 0 or np.isinf(factors[step]):
+            size, age = ("zero", end) if factors[step] == 0 else ("infinite", start)
+            raise FitError(
+                f"{subject} is {size}: the cumulative amounts it uses at age {age} sum to zero. "
+                "Use a coarser grain, or a method based on exposure."
+            )
+    return factors
+
+
+def latest_ages(triangle: Triangle, name: str = "the triangle") -> Ints:
+    """The position of each origin's present age. An open origin must have a known amount there."""
+    ages = (~triangle.future).sum(axis=1) - 1
+    amounts = triangle.cumulatives[np.arange(ages.size), ages]
+    for row in np.flatnonzero(np.isnan(amounts) & (ages < triangle.shape[1] - 1)):
+        raise DataError(
+            f"The chain ladder projects from the latest cumulative amount, but {name} has none at "
+            f"{triangle.cell_name(int(row), max(int(ages[row]), 0))}. Fill in that origin's "
+            "missing cells, or use a GLM, which does without them."
+        )
+    return ages
+
+
+def _net_sum(amounts: Floats) -> Floats:
+    """The sum over origins, with amounts that cancel up to rounding giving exactly zero."""
+    total = amounts.sum(axis=-2)
+    return np.where(np.abs(total) <= 1e-13 * np.abs(amounts).sum(axis=-2), 0.0, total)

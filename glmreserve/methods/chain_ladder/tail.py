@@ -1,0 +1,71 @@
+"""A tail as further steps of Mack's model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from glmreserve.core.errors import FitError, listing
+from glmreserve.core.results import Floats
+from glmreserve.design.tail import Tail
+from glmreserve.methods.chain_ladder.links import Links
+from glmreserve.triangle.triangle import Triangle
+
+
+def with_tail(links: Links, tail: Tail, triangle: Triangle) -> Links:
+    """The links followed by the tail's periods, which share out its sigma and its error."""
+    pattern = np.diff(np.cumprod([1.0, *np.nan_to_num(links.factors, nan=1.0)]), prepend=0.0)
+    reached = np.append(1.0, 1 + tail.shares(pattern[:, None])[:, 0].cumsum())
+    if not np.isfinite(reached).all():
+        raise FitError(
+            f"The {tail.curve} tail curve does not decay, or has under two factors above 1 to "
+            "fit. Use another curve, or Tail(periods, factor=...)."
+        )
+    factors, total = reached[1:] / reached[:-1], reached[-1]
+    variance, factor_variance = _extrapolated(links, total)
+    # Each period takes the part of both variances that it has of the log of the tail factor.
+    parts = np.log(factors) / (np.log(total) or 1.0) * (factors / total) ** 2
+    variances = parts * variance * reached[:-1]
+    # The volume that would give a factor this error, for new link ratios to be weighed against.
+    volumes = reached[:-1] * (variance / factor_variance if factor_variance else 1.0)
+
+    ages = triangle.diagonals - triangle.calendar[:, 0]
+    late = [triangle.origins[row] for row in np.flatnonzero(ages > links.factors.size)]
+    elapsed = (
+        f"Part of the tail of origin {listing(late)} lies before the valuation date. That part is "
+        "in neither the reserve nor the ultimate."
+    )
+    return replace(
+        links,
+        factors=np.append(links.factors, factors),
+        variances=np.append(links.variances, variances),
+        counts=np.append(links.counts, np.zeros(tail.periods, dtype=np.int64)),
+        volumes=np.append(links.volumes, volumes),
+        gross_volumes=np.append(links.gross_volumes, volumes),
+        latest_age=np.minimum(ages, links.factors.size + tail.periods),
+        warnings=links.warnings + (elapsed,) * bool(late),
+    )
+
+
+def _extrapolated(links: Links, total: float) -> tuple[float, float]:
+    """Sigma squared and the factor's variance at the age whose factor is as large as the tail.
+
+    After Mack (1999), with each quantity log-linear in the age. Where the factors do not decay,
+    those of the last step stand in.
+    """
+    if total == 1 or not links.factors.size:
+        return 0.0, 0.0
+    lines = [_log_line(v) for v in (links.factors - 1, links.variances, links.factor_variances)]
+    if not (np.isfinite(lines).all() and lines[0][0] < 0):
+        last = np.nan_to_num([links.variances[-1], links.factor_variances[-1]])
+        return float(last[0]), float(last[1])
+    age = (np.log(abs(total - 1)) - lines[0][1]) / lines[0][0]
+    variance, factor_variance = (float(np.exp(np.polyval(line, age))) for line in lines[1:])
+    return variance, factor_variance
+
+
+def _log_line(values: Floats) -> Floats:
+    """The slope and intercept of the logs of the positive values; NaN with fewer than two."""
+    steps = np.flatnonzero(values > 0)
+    return np.polyfit(steps, np.log(values[steps]), 1) if steps.size > 1 else np.full(2, np.nan)

@@ -1,0 +1,175 @@
+"""One fit of the means with every check: levels at zero, estimability and infinite projections."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from glmreserve.core.errors import FitError, listing
+from glmreserve.core.results import Floats, Mask
+from glmreserve.design.identification import check_estimable
+from glmreserve.numerics.solver import Iterate, Regression
+from glmreserve.numerics.valuation import Valuation
+
+_OTHER_MODELS = "Use a smoother model, such as OY + C(DY), or one on exposure."
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Coefficients (NaN without data), the levels at zero, and the means of all cells.
+
+    The means are those of the GLM, before any tail. A past cell with no estimate has NaN.
+    """
+
+    coef: Floats
+    dead: Mask
+    means: Floats
+
+
+def fit_means(
+    valuation: Valuation, y: Floats, start: Floats | None = None, starved: Mask | None = None
+) -> Solution:
+    """Fit the increments `y` of the known cells, or raise a FitError that says why not.
+
+    `start` gives first coefficients, and `starved` levels that are known to have no solution.
+    """
+    y = valuation.problem.response(y)
+    if not valuation.problem.is_chain_ladder:
+        return _fit_positive(valuation, y, start, starved)
+    # numba is slow to load, and no other fit needs it.
+    from glmreserve.numerics.chain_ladder import ChainLadderSolver
+
+    ladder = ChainLadderSolver(valuation)
+    has_negatives = (y[valuation.fitted[: y.size]] < 0).any()
+    if not (ladder.has_closed_form or has_negatives):
+        return _fit_positive(valuation, y, start, starved)
+    block, columns = ladder.means(y[:, None], 0)
+    means, infinite = block[:, 0], int(columns[0])
+    design = valuation.problem.design
+    if infinite >= 0:
+        ages = design.grid.ages
+        raise FitError(
+            f"The development factor from age {ages[infinite - 1]} to age {ages[infinite]} is "
+            f"infinite: the origins that show it have nothing at age {ages[infinite - 1]}, but a "
+            f"later origin must pass through it. {_OTHER_MODELS}"
+        )
+    live = valuation.fitted & (means != 0) & np.isfinite(means)
+    dead = valuation.levels.without_live_cells(live[: y.size, None])[:, 0]
+    if not np.isfinite(means[valuation.known :]).all():
+        _fit_positive(valuation, np.abs(y), None, None)  # names the cause if it lies in the design
+        raise FitError(f"No chain-ladder means match the row and column totals. {_OTHER_MODELS}")
+    coef = _regression(valuation, y, live).coefficients_for(np.log(np.abs(means[live])))
+    if not ladder.has_closed_form:
+        _check_predictable(valuation, coef, live, _cells_of(valuation, dead))
+    return Solution(coef, dead, means)
+
+
+def _fit_positive(
+    valuation: Valuation, y: Floats, start: Floats | None, starved: Mask | None
+) -> Solution:
+    problem, levels = valuation.problem, valuation.levels
+    design, family = problem.design, problem.family
+    dead = valuation.find_dead(y[:, None], starved)[:, 0]
+    start_eta = None if start is None else valuation.predictor(start[:, None], 0)[:, 0]
+    vanished = np.zeros(design.grid.size, dtype=bool)
+    # Each pass ends the loop or takes more cells out of the fit.
+    while True:
+        at_zero = _cells_of(valuation, dead) | vanished
+        live = valuation.fitted & ~at_zero
+        result = _regression(valuation, y, live).solve(
+            None if start_eta is None else start_eta[live]
+        )
+        if result.converged:
+            break
+        if result.sinking.any():
+            vanished |= _follow_to_zero(valuation, result, live, at_zero)
+            continue
+        pull = np.zeros(y.size)
+        with np.errstate(all="ignore"):
+            pull[live[: y.size]] = family.mean(result.eta) ** (1 - family.power - family.link)
+        more, changed = levels.add_starved(y[:, None], pull[:, None], dead[:, None])
+        if not changed[0]:
+            raise FitError(_no_solution_message(valuation, result, live))
+        dead = more[:, 0]
+    unknown = _check_predictable(valuation, result.coef, live, at_zero)
+    means = valuation.means(result.coef[:, None], dead[:, None], 0)[:, 0]
+    means[vanished | ~design.modelled] = 0.0
+    means[unknown] = np.nan
+    return Solution(result.coef, dead, means)
+
+
+def _cells_of(valuation: Valuation, dead: Mask) -> Mask:
+    return valuation.levels.cells_of(dead[:, None])[:, 0]
+
+
+def _regression(valuation: Valuation, y: Floats, live: Mask) -> Regression:
+    problem = valuation.problem
+    return Regression(
+        problem.design.matrix[live],
+        y[live[: y.size]],
+        problem.weights[live],
+        problem.offset[live],
+        problem.penalty,
+        problem.family,
+    )
+
+
+def _needed(valuation: Valuation, at_zero: Mask) -> Mask:
+    """The cells whose means the reserve depends on."""
+    problem = valuation.problem
+    wanted = ~valuation.past | problem.needs_past
+    return wanted & problem.design.modelled & ~at_zero
+
+
+def _check_predictable(valuation: Valuation, coef: Floats, live: Mask, at_zero: Mask) -> Mask:
+    """Refuse if a needed mean is not determined; give the other cells that have no estimate."""
+    problem, design = valuation.problem, valuation.problem.design
+    needed, extension = _needed(valuation, at_zero), valuation.extension(~np.isnan(coef))
+    no_rule = np.isnan(extension.sum(axis=1))
+    if (abs(design.matrix[needed]) @ no_rule).any():
+        raise FitError(
+            f"{problem.calendar} has too few calendar periods with payments to project "
+            f"{listing(design.term_names(no_rule))}. Use an earlier start, Hold(), or CY as a "
+            "number."
+        )
+    extension = np.nan_to_num(extension)
+    check_estimable(design, live, needed, extension)
+    others = design.modelled & ~(live | needed | at_zero)
+    try:
+        if others.any():
+            check_estimable(design, live, others, extension)
+    except FitError:
+        return others
+    return np.zeros_like(others)
+
+
+def _follow_to_zero(valuation: Valuation, result: Iterate, live: Mask, at_zero: Mask) -> Mask:
+    """The cells whose means tend to zero with the sinking ones; refuse if others explode."""
+    design = valuation.problem.design
+    estimated = ~np.isnan(result.coef)[:, None]
+    direction = valuation.extend(result.direction[:, None], estimated)
+    change = design.matrix @ direction[:, 0]
+    rising = np.flatnonzero(_needed(valuation, at_zero) & (change > 1e-3))
+    if rising.size:
+        zero = np.flatnonzero(live)[result.sinking][-1]
+        raise FitError(
+            f"The projection to {design.grid.cell_name(rising[0])} passes through an infinite "
+            f"factor: the cells that it would develop from, such as {design.grid.cell_name(zero)}, "
+            f"are all zero. {_OTHER_MODELS}"
+        )
+    vanished = (change < -1e-3) & ~live
+    vanished[live] = result.sinking
+    return vanished
+
+
+def _no_solution_message(valuation: Valuation, result: Iterate, live: Mask) -> str:
+    family, grid = valuation.problem.family, valuation.problem.design.grid
+    worst = np.flatnonzero(live)[np.argmin(np.nan_to_num(result.change))]
+    remedy = "a power from 1 to below 2" if not 1 <= family.power < 2 else "a power nearer 1"
+    remedy = "the log link" if family.link else remedy
+    return (
+        f"The model has no solution with positive means: the mean at {grid.cell_name(worst)} "
+        f"runs to zero, which zeros and negative increments can cause. Use {remedy} or fewer "
+        "terms, or exclude that cell."
+    )

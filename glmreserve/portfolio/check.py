@@ -1,0 +1,172 @@
+"""Repeating a study from its record, and comparing the two."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from glmreserve.core.errors import OptionError, listing
+from glmreserve.core.results import Result
+from glmreserve.portfolio.fingerprints import hash_file
+from glmreserve.portfolio.output import FILES, RECORD
+from glmreserve.portfolio.progress import Progress
+from glmreserve.portfolio.record import read_record
+from glmreserve.portfolio.result import Study
+from glmreserve.portfolio.run import execute
+from glmreserve.portfolio.specification import parse_specification
+from glmreserve.readers.tables.sources import checked_path, naming
+
+#: Processors round differently, and iterative fits stop a step apart.
+TOLERANCE = 1e-7
+_ROW_NAMES = ("horizon", "segment", "model")
+
+Difference = tuple[str, Any, Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StudyCheck(Result):
+    """The result of `check_study`.
+
+    Attributes
+    ----------
+    study
+        The repeated study.
+    differences
+        Each input, seed, figure or written file that differs: what, as recorded, and as it is now.
+    identical
+        Whether the simulations are also the same bit for bit.
+    notes
+        What differs without failing the check, such as a library's version.
+    """
+
+    study: Study
+    differences: tuple[Difference, ...]
+    identical: bool
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        """Whether there are no differences."""
+        return not self.differences
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each difference."""
+        rows = [[str(cell) for cell in difference] for difference in self.differences]
+        return pd.DataFrame(rows, columns=["what", "recorded", "now"]).set_index("what")
+
+    @property
+    def title(self) -> str:
+        if not self.passed:
+            return f"Check FAILED; differences from the record: {len(self.differences)}"
+        closely = "bit for bit" if self.identical else f"to a relative {TOLERANCE:g}"
+        return f"Check passed: the study repeats {closely}"
+
+    def footnotes(self) -> list[str]:
+        return list(self.notes)
+
+    def __repr__(self) -> str:
+        return "\n".join([self.title, *self.notes]) if self.passed else super().__repr__()
+
+
+def check_study(
+    record: str | os.PathLike[str],
+    *,
+    data: str | os.PathLike[str] | None = None,
+    output: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Progress = None,
+) -> StudyCheck:
+    """Repeat a study from its record and its data, and compare. No checkpoint is used.
+
+    Parameters
+    ----------
+    record
+        A ``record.json``, or the folder that holds it. The study file is not needed.
+    data
+        The folder that the study's paths start from, if it has moved relative to the record.
+    output
+        Another folder, to write the repeated study to.
+    workers, client, progress
+        As for `run_study`.
+    """
+    path = checked_path(record)
+    path = path / RECORD if path.is_dir() else path
+    then = read_record(path)
+    folder = path.parent / then["data_folder"] if data is None else checked_path(data)
+    target = None if output is None else checked_path(output)
+    if target is not None and target.resolve() == path.parent.resolve():
+        raise OptionError("The repeat would replace what it checks; choose another output folder.")
+    with naming(path):
+        specification = parse_specification(then["study"], folder)
+    study = execute(specification, target, False, workers, client, progress)
+    now = study.record
+
+    differences: list[Difference] = []
+    for part in ("inputs", "triangles", "seeds"):
+        differences += _compare(part, then[part], now[part])
+    recorded = _figures(then["tables"])
+    differences += _compare("table", recorded, _as_recorded(_figures(now["tables"]), recorded))
+    present = [name for name in FILES if name in then["files"] and (path.parent / name).exists()]
+    for name in present:
+        differences += _compare(f"file {name}", then["files"][name], hash_file(path.parent / name))
+    changes = _compare("Software", then["software"], now["software"])
+    notes = [f"{what} was {old} and is {new}." for what, old, new in changes]
+    if absent := [name for name in then["files"] if name not in present]:
+        notes.append(f"Not beside the record, so not checked: {listing(absent, 12)}.")
+    if not then.get("complete"):
+        notes.append("The recorded study is INCOMPLETE; see its failures.")
+    identical = then["samples"] == now["samples"]
+    return StudyCheck(study, tuple(differences), identical, tuple(notes))
+
+
+def _figures(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Each table's rows by their names, less the messages, whose wording and paths may change."""
+    return {
+        name: {
+            ", ".join(str(row[key]) for key in _ROW_NAMES if key in row): {
+                key: value for key, value in row.items() if key not in ("error", *_ROW_NAMES)
+            }
+            for row in rows
+        }
+        if isinstance(rows, list) and all(isinstance(row, dict) for row in rows)
+        else None
+        for name, rows in tables.items()
+        if name != "warnings"
+    }
+
+
+def _as_recorded(tables: Mapping[str, Any], recorded: Mapping[str, Any]) -> dict[str, Any]:
+    """The tables less the columns that a later release has added, which contradict nothing."""
+    kept = dict(tables)
+    for name in tables.keys() & recorded.keys():
+        if columns := {column for row in (recorded[name] or {}).values() for column in row}:
+            kept[name] = {
+                label: {column: value for column, value in row.items() if column in columns}
+                for label, row in tables[name].items()
+            }
+    return kept
+
+
+def _compare(what: str, then: Any, now: Any, noise: float = 0.0) -> Iterator[Difference]:
+    if isinstance(then, dict) and isinstance(now, dict):
+        # A difference of two amounts is only as exact as they are.
+        scale = now.get("best_estimate")
+        noise = 1e-12 * abs(scale) if isinstance(scale, float) else 0.0
+        for key in then | now:
+            yield from _compare(f"{what} [{key}]", then.get(key), now.get(key), noise)
+    elif isinstance(then, float) and isinstance(now, float):
+        if not math.isclose(then, now, rel_tol=TOLERANCE, abs_tol=noise):
+            yield what, then, now
+    elif then != now:
+        yield what, _brief(then), _brief(now)
+
+
+def _brief(value: Any) -> Any:
+    return "absent" if value is None else "present" if isinstance(value, dict) else value

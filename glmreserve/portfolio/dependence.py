@@ -1,0 +1,84 @@
+"""The ``[aggregation]`` table of a study file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.capital.copulas import (
+    ClaytonCopula,
+    Copula,
+    GaussianCopula,
+    GumbelCopula,
+    StudentCopula,
+)
+from glmreserve.comparison.settings import check_keys
+from glmreserve.core.errors import OptionError, check_choice, listing, suggestion
+from glmreserve.portfolio import keys
+from glmreserve.simulation.blocks import generator
+
+_COPULAS: dict[str, tuple[Any, tuple[str, ...]]] = {
+    "gaussian": (GaussianCopula, ("correlation",)),
+    "student": (StudentCopula, ("correlation", "df")),
+    "gumbel": (GumbelCopula, ("theta",)),
+    "clayton": (ClaytonCopula, ("theta",)),
+    "same_cells": (None, ()),
+}
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """How segments are added: by a copula, or without one by resampling the same cells."""
+
+    copula: Copula | None
+    labels: tuple[str, ...] | None = None
+
+    def check(self, segments: Sequence[str], *, all_read: bool) -> None:
+        """Refuse a correlation that does not fit the segments read, before any is simulated."""
+        for label in self.labels or ():
+            if all_read and label not in segments:
+                raise OptionError(
+                    f"[aggregation] segments has {label!r}, which is not among "
+                    f"{listing(segments, 12)}.{suggestion(label, segments)}"
+                )
+        if self.copula is not None:
+            self.copula.scores(segments, 1, generator(0))
+
+    def __str__(self) -> str:
+        return str(self.copula or "the same cells resampled in every segment")
+
+
+def read_dependence(table: Any) -> Dependence:
+    """The checked table."""
+    check_keys(table, ("copula", "correlation", "segments", "df", "theta"), "the aggregation")
+    check_choice("copula", table.get("copula"), _COPULAS)
+    kind, needed = _COPULAS[table["copula"]]
+    is_matrix = "correlation" in needed and isinstance(table.get("correlation"), list)
+    if is_matrix:
+        needed += ("segments",)
+    for key in needed:
+        if key not in table:
+            why = ", to name the rows of the matrix" * (key == "segments")
+            raise OptionError(f"The {table['copula']} copula needs {key}{why}; add it.")
+    for key in table.keys() - {"copula", *needed}:
+        raise OptionError(f"{key} has no use with these settings; leave it out.")
+    settings = {key: table[key] for key in needed if key != "segments"}
+    if not is_matrix:
+        return Dependence(kind and kind(**settings))
+    labels = keys.names("segments", table["segments"])
+    settings["correlation"] = _labelled(table, labels)
+    return Dependence(kind(**settings), labels)
+
+
+def _labelled(table: Mapping[str, Any], labels: tuple[str, ...]) -> pd.DataFrame:
+    matrix = np.array(table["correlation"], dtype=object)
+    if matrix.shape != (len(labels), len(labels)):
+        raise OptionError(
+            f"correlation must have {len(labels)} rows of {len(labels)} numbers, one for each of "
+            "segments."
+        )
+    return pd.DataFrame(matrix, list(labels), list(labels))

@@ -1,0 +1,139 @@
+"""The ``[[segments]]`` entries of a study file."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from glmreserve.comparison.settings import check_keys
+from glmreserve.core.errors import OptionError, check_choice, check_number
+from glmreserve.portfolio import keys
+from glmreserve.readers.options import FileOptions, Reading
+from glmreserve.readers.tables.sources import naming
+from glmreserve.triangle.examples import CREDITS
+
+_READING = sorted(FileOptions.__optional_keys__)
+_TREATMENT = ("run", "chosen", "exclude")
+_FOR_FILES = ("cumulative", "split", "each_sheet", "select", "parts", *_READING)
+_EXCLUSIONS = ("cells", "origins", "ages", "calendar")
+_TEXT_OPTIONS = ("origin", "age", "valuation", "value", "encoding", "delimiter")
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """The models that a segment runs, the one that counts, and the cells they leave out."""
+
+    run: tuple[str, ...]
+    chosen: str
+    exclude: Mapping[str, list[Any]] = field(default_factory=dict)
+
+    def updated(self, table: Mapping[str, Any], models: Collection[str]) -> Treatment:
+        """This treatment with the keys of `table` on top. Exclusions add up."""
+        run = keys.names("run", table["run"]) if "run" in table else self.run
+        for name in run:
+            check_choice("A model in run", name, models)
+        chosen = table.get("chosen", self.chosen if self.chosen in run else run[0])
+        check_choice("chosen, which must be in run,", chosen, run)
+        more = _exclusions(table.get("exclude", {}))
+        exclude = {key: [*self.exclude.get(key, ()), *more.get(key, ())] for key in _EXCLUSIONS}
+        return Treatment(run, chosen, exclude)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One file or example. If it holds `many` segments, each is a part with a name of its own."""
+
+    name: str | None
+    treatment: Treatment
+    example: str | None = None
+    file: str | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    many: bool = False
+    select: tuple[str, ...] | None = None
+    parts: Mapping[str, Treatment] = field(default_factory=dict)
+    scale: float = 1.0
+
+    def part_name(self, part: str) -> str:
+        """The name of a part in the study."""
+        return part if self.name is None else f"{self.name} / {part}"
+
+
+def read_entries(tables: Any, default: Treatment, models: Collection[str]) -> tuple[Entry, ...]:
+    """The checked entries. No data is read."""
+    if not isinstance(tables, list) or not tables:
+        raise OptionError("The study needs segments; begin each with the line [[segments]].")
+    entries = []
+    for number, table in enumerate(tables, 1):
+        name = table.get("name") if isinstance(table, Mapping) else None
+        with naming(f"[[segments]] number {number}" + f" ({name})" * (name is not None)):
+            entries.append(_entry(table, default, models))
+    return tuple(entries)
+
+
+def _entry(table: Any, default: Treatment, models: Collection[str]) -> Entry:
+    check_keys(table, ("name", "file", "example", "scale", *_TREATMENT, *_FOR_FILES), "a segment")
+    treatment = default.updated(table, models)
+    name = keys.text("name", table["name"]) if "name" in table else None
+    scale = check_number("scale", table.get("scale", 1.0), 1e-12, 1e12)
+    if ("file" in table) == ("example" in table):
+        raise OptionError("Give exactly one of file and example.")
+    if "example" in table:
+        check_choice("example", table["example"], CREDITS)
+        for key in table.keys() & _FOR_FILES:
+            raise OptionError(f"{key} is for files; an example needs none.")
+        return Entry(name or table["example"], treatment, example=table["example"], scale=scale)
+
+    file, reading = keys.text("file", table["file"]), _reading(table)
+    if "split" in table:
+        reading["segment"] = list(keys.names("split", table["split"]))
+    each_sheet = keys.flag("each_sheet", table.get("each_sheet", False))
+    if each_sheet and "sheet" in table:
+        raise OptionError("Give sheet or each_sheet, not both.")
+    if not (each_sheet or "split" in table):
+        for key in table.keys() & {"select", "parts"}:
+            raise OptionError(f"{key} is for a file of many segments; add split or each_sheet.")
+        if name is None:
+            raise OptionError('Give the segment a name, as in name = "Motor".')
+        return Entry(name, treatment, file=file, reading=reading, scale=scale)
+    select = keys.names("select", table["select"]) if "select" in table else None
+    parts = _parts(table.get("parts", {}), treatment, models)
+    for part in parts if select else ():
+        check_choice("A name in parts, which must be in select,", part, select or ())
+    return Entry(name, treatment, None, file, reading, True, select, parts, scale)
+
+
+def _reading(table: Mapping[str, Any]) -> dict[str, Any]:
+    if "cumulative" not in table:
+        raise OptionError(
+            "Add cumulative = true for amounts to date, or cumulative = false for amounts by "
+            "period."
+        )
+    options = {key: table[key] for key in _READING if key in table}
+    Reading.start(keys.flag("cumulative", table["cumulative"]), options, FileOptions)
+    for key in options.keys() & {*_TEXT_OPTIONS, "sheet", "as_of"}:
+        if isinstance(options[key], list | Mapping):
+            raise OptionError(f"{key} is {options[key]!r}; give one value.")
+    return {"cumulative": table["cumulative"], **options}
+
+
+def _parts(tables: Any, treatment: Treatment, models: Collection[str]) -> dict[str, Treatment]:
+    if not isinstance(tables, Mapping):
+        raise OptionError('Begin each of parts with a line such as [segments.parts."Motor"].')
+    parts = {}
+    for part, table in tables.items():
+        check_keys(table, _TREATMENT, f"the part {part!r}")
+        with naming(f"Part {part}"):
+            parts[part] = treatment.updated(table, models)
+    return parts
+
+
+def _exclusions(table: Any) -> Mapping[str, list[Any]]:
+    check_keys(table, _EXCLUSIONS, "exclude")
+    for key, labels in table.items():
+        if not isinstance(labels, list):
+            raise OptionError(f"exclude.{key} is {labels!r}; give a list, in square brackets.")
+    for cell in table.get("cells", ()):
+        if not isinstance(cell, list) or len(cell) != 2:
+            raise OptionError(f"exclude.cells has {cell!r}; give pairs, such as [[2004, 48]].")
+    return table

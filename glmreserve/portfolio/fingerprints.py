@@ -1,0 +1,76 @@
+"""Hashes, seeds and versions: what identifies an input, a calculation or a result."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import json
+from dataclasses import asdict
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import glmreserve
+from glmreserve.core.files import hash_code
+from glmreserve.triangle.triangle import Triangle
+
+_LIBRARIES = ("numba", "numpy", "pandas", "patsy", "scipy", "tweedie")
+
+
+def hash_content(content: Any) -> str:
+    """The SHA-256 of anything that JSON can hold; other values count as their text."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def hash_numbers(values: Any) -> str:
+    """The SHA-256 of an array as little-endian doubles, with one form of NaN."""
+    array = np.asarray(values, dtype=float)
+    return hashlib.sha256(np.where(np.isnan(array), np.nan, array).astype("<f8").data).hexdigest()
+
+
+def hash_file(path: Path) -> str | None:
+    """The SHA-256 of a file, or None if there is none to read."""
+    try:
+        if not path.is_file():
+            return None
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError:
+        return None
+
+
+def hash_triangle(triangle: Triangle) -> str:
+    """The SHA-256 of the periods, labels, amounts, exclusions and exposure."""
+    arrays = triangle.increments, triangle.cumulatives, triangle.excluded, triangle.exposure
+    hashes = [None if array is None else hash_numbers(np.ravel(array)) for array in arrays]
+    hashes += [hash_triangle(other) for _, other in sorted(triangle.companions.items())]
+    return hash_content([asdict(triangle.periods), int(triangle.diagonals), hashes])
+
+
+def derive_seed(seed: int, *names: str) -> int:
+    """A seed that depends on the study's and on these names alone.
+
+    It has 48 bits, so that a spreadsheet, which keeps 15 digits, holds it exactly.
+
+    >>> derive_seed(1, "Motor", "odp") == derive_seed(1, "motor", "odp")
+    False
+    """
+    return int(hash_content([seed, *names])[:12], 16)
+
+
+def library_versions() -> dict[str, str]:
+    """The versions of this package and of the libraries that its figures pass through."""
+    return {"glmreserve": glmreserve.__version__} | _installed()
+
+
+@functools.cache
+def _installed() -> dict[str, str]:
+    return {name: metadata.version(name) for name in _LIBRARIES}
+
+
+@functools.cache
+def hash_source() -> str:
+    """The SHA-256 of this package's code, which in a checkout can change under one version."""
+    return hash_code(Path(glmreserve.__file__).parent)

@@ -1,0 +1,84 @@
+"""Writing a study's files, so that a failure leaves those of the run before as they were."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from glmreserve.capital.aggregation import HORIZONS
+from glmreserve.core.csv_files import write_csv
+from glmreserve.core.errors import OptionError, ReservingError
+from glmreserve.core.files import atomic_files
+from glmreserve.portfolio.fingerprints import hash_file
+from glmreserve.portfolio.record import read_record, record_text
+from glmreserve.portfolio.result import Study
+
+RECORD = "record.json"
+CHECKPOINTS = "checkpoints"
+_TABLES = "segments aggregate diversification allocation margins failures warnings"
+#: Every file that a study can write beside its record.
+FILES = (
+    *(f"{table}.csv" for table in _TABLES.split()),
+    *(f"simulations_{horizon}.{kind}" for horizon in HORIZONS for kind in ("csv", "parquet")),
+)
+
+
+def prepare_folder(folder: Path, inputs: Iterable[Path], simulations: str) -> None:
+    """Make the folder, and find out now what would stop the writing at the end."""
+    if simulations == "parquet" and find_spec("pyarrow") is None:
+        raise OptionError(
+            "Parquet needs pyarrow: pip install 'glmreserve[parquet]', or set simulations = "
+            '"csv" under [output].'
+        )
+    targets = [folder / name for name in (RECORD, *FILES) if (folder / name).exists()]
+    for source in inputs:
+        if source.exists() and any(source.samefile(target) for target in targets):
+            raise OptionError(f"The results would replace {source}; choose another output folder.")
+    try:
+        (folder / CHECKPOINTS).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OptionError(
+            f"Cannot make the folder {folder}: {error.strerror or error}. Choose another."
+        ) from error
+
+
+def write_study(study: Study, folder: Path, simulations: str) -> dict[str, Any]:
+    """Replace all the study's files or none; give the record as written."""
+    hashes = {}
+    with atomic_files() as staging:
+        for name, table in study.tables.items():
+            with staging.replace(folder / f"{name}.csv") as scratch:
+                write_csv(table, scratch)
+            hashes[f"{name}.csv"] = hash_file(scratch)
+        for horizon in study.horizons if simulations != "none" else ():
+            name = f"simulations_{horizon}.{simulations}"
+            with staging.replace(folder / name) as scratch:
+                _write_simulations(study.simulations(horizon), scratch)
+            hashes[name] = hash_file(scratch)
+        # An old aggregate beside new segments would pass for theirs.
+        for name in sorted(_earlier_files(folder) - hashes.keys()):
+            staging.remove(folder / name)
+        # Last, so that a record vouches only for files that are in place.
+        record = study.record | {"files": hashes}
+        with staging.replace(folder / RECORD) as scratch:
+            scratch.write_text(record_text(record), encoding="utf-8")
+    return json.loads(record_text(record))
+
+
+def _write_simulations(table: pd.DataFrame, path: Path) -> None:
+    if path.suffix == ".csv":
+        write_csv(table, path, index=False)
+    else:
+        table.to_parquet(path, engine="pyarrow", index=False)
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    try:
+        return set(read_record(folder / RECORD)["files"]).intersection(FILES)
+    except ReservingError:
+        return set()

@@ -1,0 +1,209 @@
+"""Running a study: read and check everything, run what no checkpoint has, add up, and write."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from glmreserve.core.errors import DataError, OptionError, ReservingWarning, check_choice, warn_all
+from glmreserve.core.files import atomic_path
+from glmreserve.core.quiet import quietly
+from glmreserve.portfolio.assembly import aggregation_seed, assemble
+from glmreserve.portfolio.checkpoints import Checkpoints
+from glmreserve.portfolio.cluster import connected, run_on_cluster
+from glmreserve.portfolio.fingerprints import derive_seed, hash_file
+from glmreserve.portfolio.jobs import Job, Outcome, Run
+from glmreserve.portfolio.local import run_locally
+from glmreserve.portfolio.output import CHECKPOINTS, prepare_folder, write_study
+from glmreserve.portfolio.progress import Progress, Show, reporting
+from glmreserve.portfolio.record import make_record, record_text
+from glmreserve.portfolio.result import Study
+from glmreserve.portfolio.segments import Segment, load_segments, locate
+from glmreserve.portfolio.specification import Specification, read_specification
+from glmreserve.readers.tables.sources import checked_path
+from glmreserve.simulation.blocks import check_size, resolve_workers
+
+_EXAMPLE = Path(__file__).with_name("example.toml")
+
+
+def run_study(
+    path: str | os.PathLike[str],
+    *,
+    output: str | os.PathLike[str] | Literal[False] | None = None,
+    resume: bool = True,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Progress = None,
+) -> Study:
+    """Run the segments and models of a study file, add them up, and write the results.
+
+    A segment that fails does not raise: see the result's `complete` and `failures`.
+
+    Parameters
+    ----------
+    path
+        The TOML file. `example_study` gives one to start from.
+    output
+        The folder for results and checkpoints. By default that under ``[output]`` in the file, or
+        else ``NAME-results`` beside it. False writes nothing.
+    resume
+        Whether to use the folder's checkpoints. Only those of identical calculations ever are.
+    workers
+        Threads on this machine; by default one for each core.
+    client
+        A ``distributed.Client``, or the address of a Dask scheduler, to run on in their place.
+    progress
+        Whether to show a bar; by default only in a terminal. Or a function, which is given the
+        runs done and their total, at the start and as they finish.
+    """
+    file = checked_path(path)
+    specification = read_specification(file)
+    if output is not None:
+        folder = None if output is False else checked_path(output)
+    elif specification.output_folder is not None:
+        folder = locate(file.parent, specification.output_folder)
+    else:
+        folder = (Path() if file == _EXAMPLE else file.parent) / f"{file.stem}-results"
+    return execute(specification, folder, resume, workers, client, progress)
+
+
+def example_study(copy_to: str | os.PathLike[str] | None = None) -> Path:
+    """The path of the shipped study of three lines, or of a new copy of it to edit."""
+    if copy_to is None:
+        return _EXAMPLE
+    target = checked_path(copy_to)
+    if target.exists():
+        raise OptionError(f"{target} exists already; give the name of a new file.")
+    with atomic_path(target) as scratch:
+        scratch.write_bytes(_EXAMPLE.read_bytes())
+    return target
+
+
+def execute(
+    specification: Specification,
+    folder: Path | None,
+    resume: bool,
+    workers: int | None,
+    client: Any,
+    progress: Progress,
+) -> Study:
+    """Run a checked study."""
+    if client is not None and workers is not None:
+        raise OptionError("workers counts this machine's threads; leave it out with a cluster.")
+    resolve_workers(workers)
+    check_choice("resume", resume, (True, False))
+    with ExitStack() as stack:
+        show = stack.enter_context(reporting(progress))
+        cluster = None if client is None else stack.enter_context(connected(client))
+        inputs = {name: hash_file(file) for name, file in specification.inputs.items()}
+        segments, cautions = _read_segments(specification)
+        specification = replace(specification, warnings=(*specification.warnings, *cautions))
+        _check_size(specification, segments)
+        if folder is not None:
+            prepare_folder(folder, specification.inputs.values(), specification.simulations)
+        store = None if folder is None else Checkpoints(folder / CHECKPOINTS)
+        runs = _plan_runs(specification, segments)
+        jobs = _plan_jobs(specification, runs)
+        found, resumed = _run_jobs(jobs, store, resume, workers, cluster, show)
+    outcomes = [found.pop((run.segment, run.name)) for run in runs]
+    seeds: dict[str, Any] = {"study": specification.seed, "segments": {}}
+    seeds["aggregation"] = aggregation_seed(specification)
+    for outcome in (outcome for outcome in outcomes if outcome.figures):
+        seeds["segments"].setdefault(outcome.segment, {})[outcome.model] = outcome.figures["seed"]
+    study = assemble(specification, segments, outcomes, folder, resumed)
+    del outcomes
+    record = make_record(study, specification, segments, inputs, seeds)
+    study = replace(study, _record=record_text(record))
+    if folder is not None and store is not None:
+        written = write_study(study, folder, specification.simulations)
+        study = replace(study, _record=record_text(written))
+        store.keep_only({job.key for job in jobs})
+    warn_all(study.warnings, ReservingWarning)
+    return study
+
+
+def _read_segments(specification: Specification) -> tuple[list[Segment], list[str]]:
+    """The segments, and the warnings that belong to none, such as of a sheet set aside."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ReservingWarning)
+        segments = load_segments(specification.entries, specification.folder)
+    if not any(segment.triangle for segment in segments):
+        raise DataError(f"No segment could be read. {segments[0].name}: {segments[0].error}")
+    if specification.dependence is not None:
+        read = [segment.name for segment in segments if segment.triangle]
+        specification.dependence.check(read, all_read=len(read) == len(segments))
+    own = {text for segment in segments if segment.triangle for text in segment.triangle.warnings}
+    messages = [str(w.message) for w in caught if issubclass(w.category, ReservingWarning)]
+    # Those that begin so only point to a segment's own error or warnings.
+    return segments, [m for m in messages if m not in own and not m.startswith("Segment ")]
+
+
+def _check_size(specification: Specification, segments: Sequence[Segment]) -> None:
+    """Every segment's totals are held together. Only single runs have a limit on computing."""
+    settings = specification.settings
+    horizons = 2 if settings.years else 1
+    stored = 0
+    for triangle in (segment.triangle for segment in segments if segment.triangle):
+        stored += horizons * (1 if specification.dependence is None else 2)
+        if settings.margin and settings.margin.simulated:
+            stored += len(triangle.ages) // triangle.periods.per_year
+    check_size(settings.replicates, stored=stored, remedy="fewer segments in one study")
+
+
+def _plan_runs(specification: Specification, segments: Sequence[Segment]) -> list[Run]:
+    return [
+        Run(
+            segment.name,
+            name,
+            segment.triangle,
+            specification.models[name],
+            derive_seed(specification.seed, segment.name, name),
+            name == segment.treatment.chosen,
+        )
+        for segment in segments
+        if segment.triangle
+        for name in segment.treatment.run
+    ]
+
+
+def _plan_jobs(specification: Specification, runs: Sequence[Run]) -> list[Job]:
+    settings, same_cells = specification.settings, specification.same_cells
+    jobs = [Job((run,), settings) for run in runs if not (same_cells and run.chosen)]
+    if same_cells:
+        shared = sorted((run for run in runs if run.chosen), key=lambda run: run.segment)
+        jobs.insert(0, Job(tuple(shared), settings, aggregation_seed(specification)))
+    return jobs
+
+
+def _run_jobs(
+    jobs: Sequence[Job],
+    store: Checkpoints | None,
+    resume: bool,
+    workers: int | None,
+    cluster: Any,
+    show: Show,
+) -> tuple[dict[tuple[str, str], Outcome], int]:
+    """The outcome of each segment and model, and how many came from checkpoints."""
+    found: dict[tuple[str, str], Outcome] = {}
+    total, left = sum(len(job.runs) for job in jobs), []
+    for job in jobs:
+        stored = store.load(job.key) if store and resume else None
+        if stored is None:
+            left.append(job)
+        found |= {(outcome.segment, outcome.model): outcome for outcome in stored or ()}
+    resumed = len(found)
+    show(resumed, total)
+    finished = run_locally(left, workers) if cluster is None else run_on_cluster(left, cluster)
+    with quietly() if cluster is None else nullcontext(), closing(finished):
+        for job, outcomes in finished:
+            # A failure is tried again next time: it may have been the machine's.
+            if store and not any(outcome.error for outcome in outcomes):
+                store.save(job.key, outcomes)
+            found |= {(outcome.segment, outcome.model): outcome for outcome in outcomes}
+            show(len(found), total)
+    return found, resumed

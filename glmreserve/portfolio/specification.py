@@ -1,0 +1,221 @@
+"""The study file, checked in full before any triangle is read."""
+
+from __future__ import annotations
+
+import datetime
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from glmreserve.comparison.catalogue import catalogue
+from glmreserve.comparison.settings import (
+    check_keys,
+    model_from_table,
+    model_to_table,
+    read_toml,
+    scheme_from_table,
+)
+from glmreserve.core.curve import Curve
+from glmreserve.core.errors import OptionError, check_choice, check_count, check_number, listing
+from glmreserve.glm.model import GLM
+from glmreserve.portfolio import keys
+from glmreserve.portfolio.dependence import Dependence, read_dependence
+from glmreserve.portfolio.entries import Entry, Treatment, read_entries
+from glmreserve.portfolio.jobs import Settings
+from glmreserve.portfolio.margins import read_adjustment, read_margin
+from glmreserve.portfolio.segments import locate
+from glmreserve.readers.curves import read_curve
+from glmreserve.readers.tables.sources import naming
+from glmreserve.simulation.blocks import MAX_FAILED, check_replicates
+from glmreserve.simulation.residual import Residual
+from glmreserve.simulation.schemes import Scheme
+
+FORMAT_VERSION = 1
+_KEYS = (
+    *("title", "seed", "replicates", "years", "level", "scheme", "refit_dispersion", "max_failed"),
+    *("run", "chosen", "models", "segments", "curve", "aggregation"),
+    *("risk_margin", "risk_adjustment", "output"),
+)
+_MODEL_KEYS = tuple(model_to_table(GLM(), full=True))
+_CURVE_SOURCES = {"rate": (), "rates": ("maturities",), "file": ("column", "percent", "sheet")}
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A checked study. Paths start from `folder`.
+
+    `contents` is the file with every model written out in full, so that it gives the same study
+    whatever becomes of the catalogue. Each of `models` has the scheme that it is to run under.
+    """
+
+    title: str
+    seed: int
+    settings: Settings
+    models: Mapping[str, GLM]
+    entries: tuple[Entry, ...]
+    dependence: Dependence | None
+    output_folder: str | None
+    simulations: str
+    folder: Path
+    contents: Mapping[str, Any]
+    warnings: tuple[str, ...]
+
+    @property
+    def inputs(self) -> dict[str, Path]:
+        """The data files, by their paths as written."""
+        files = [
+            *(entry.file for entry in self.entries),
+            self.contents.get("curve", {}).get("file"),
+        ]
+        return {file: locate(self.folder, file) for file in files if file}
+
+    @property
+    def same_cells(self) -> bool:
+        """Whether the chosen models are simulated together."""
+        return self.dependence is not None and self.dependence.copula is None
+
+
+def read_specification(path: Path) -> Specification:
+    """Read a study file."""
+    contents = read_toml(path, FORMAT_VERSION)
+    with naming(path):
+        return parse_specification({"title": path.stem} | _for_json(contents), path.parent)
+
+
+def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specification:
+    """Check the contents of a study file, less its version."""
+    check_keys(contents, _KEYS, "a study")
+
+    def section(key: str, read: Callable[[Any], T]) -> T | None:
+        with naming(f"[{key}]"):
+            return read(contents[key]) if key in contents else None
+
+    own = section("models", _own_models) or {}
+    known = catalogue() | own
+    first = tuple(own) or ("odp",)
+    default = Treatment(first, first[0]).updated(contents, known)
+    entries = read_entries(contents.get("segments"), default, known)
+    if "seed" not in contents:
+        raise OptionError("Add a line such as seed = 1 at the top, so that the study repeats.")
+    years = contents.get("years", 1)
+    years = years if years == "all" else check_count('years, if not "all",', years, 0)
+    max_failed = check_number("max_failed", contents.get("max_failed", MAX_FAILED))
+    if not 0 <= max_failed <= 1:
+        raise OptionError(f"max_failed is {max_failed!r}; give a share from 0 to 1.")
+    margin = section("risk_margin", lambda table: read_margin(table, years))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        curve = section("curve", lambda table: _curve(table, folder))
+    settings = Settings(
+        check_replicates(contents.get("replicates", 10_000)),
+        years,
+        check_number("level", contents.get("level", 0.995), 0, 1),
+        keys.flag("refit_dispersion", contents.get("refit_dispersion", False)),
+        max_failed,
+        curve,
+        margin,
+        section("risk_adjustment", lambda table: read_adjustment(table, margin is not None)),
+    )
+    dependence = section("aggregation", read_dependence)
+    output_folder, simulations = section("output", _output) or (None, "csv")
+
+    treatments = [part for e in entries for part in (e.treatment, *e.parts.values())]
+    used = {name: known[name] for treatment in (default, *treatments) for name in treatment.run}
+    scheme = section("scheme", scheme_from_table)
+    models = {name: _with_scheme(model, scheme) for name, model in used.items()}
+    cautions = [str(warning.message) for warning in caught]
+    if unused := own.keys() - used.keys():
+        cautions.append(f"No segment runs the model {listing(sorted(unused))}; add it to run.")
+    pinned = {name: model_to_table(model, full=True) for name, model in (own | models).items()}
+    specification = Specification(
+        keys.text("title", contents.get("title")),
+        check_count("seed", contents["seed"], 0),
+        settings,
+        models,
+        entries,
+        dependence,
+        output_folder,
+        simulations,
+        folder,
+        {**contents, "run": list(default.run), "chosen": default.chosen, "models": pinned},
+        tuple(cautions),
+    )
+    if specification.same_cells:
+        _check_same_cells({t.chosen: models[t.chosen] for t in treatments}, settings)
+    return specification
+
+
+def _own_models(tables: Any) -> dict[str, GLM]:
+    if not isinstance(tables, Mapping):
+        raise OptionError(
+            'Models are defined under lines such as [models.mine], and picked by run = ["odp"].'
+        )
+    models, built_in = {}, catalogue()
+    for name, table in tables.items():
+        with naming(f"Model {keys.text('The name of a model', name)}"):
+            check_keys(table, ("base", "description", *_MODEL_KEYS), "the model")
+            if "base" in table:
+                check_choice("base", table["base"], built_in)
+            settings = {key: table[key] for key in _MODEL_KEYS if key in table}
+            models[name] = model_from_table(settings, built_in.get(table.get("base", "")))
+    return models
+
+
+def _with_scheme(model: GLM, scheme: Scheme | None) -> GLM:
+    return model.replace(scheme=model.scheme or scheme or model.default_scheme)
+
+
+def _check_same_cells(chosen: Mapping[str, GLM], settings: Settings) -> None:
+    schemes = {model.default_scheme for model in chosen.values()}
+    scheme = next(iter(schemes))
+    if len(schemes) > 1 or not isinstance(scheme, Residual) or scheme.negatives == "redraw":
+        found = listing(f"{name} has {model.scheme}" for name, model in chosen.items())
+        raise OptionError(
+            'copula = "same_cells" needs one residual scheme, without negatives = "redraw", for '
+            f'all chosen models, but {found}. Set scheme = "residual".'
+        )
+    if settings.refit_dispersion:
+        raise OptionError('copula = "same_cells" cannot refit the dispersion; leave that out.')
+
+
+def _curve(table: Any, folder: Path) -> Curve:
+    extras = [key for more in _CURVE_SOURCES.values() for key in more]
+    check_keys(table, (*_CURVE_SOURCES, *extras, "timing", "extrapolate"), "the curve")
+    sources = [key for key in _CURVE_SOURCES if key in table]
+    if len(sources) != 1:
+        raise OptionError("Give exactly one of rate, rates and file.")
+    options = dict(table)
+    source, given = sources[0], options.pop(sources[0])
+    for key in options.keys() - {*_CURVE_SOURCES[source], "timing", "extrapolate"}:
+        raise OptionError(f"{key} has no use with {source}; leave it out.")
+    keys.flag("extrapolate", options.get("extrapolate", False))
+    if source == "file":
+        return read_curve(locate(folder, keys.text("file", given)), **options)
+    if source == "rate":
+        return Curve(check_number("rate (0.02 is 2%)", given, -1, 1), **options)
+    for key in table.keys() & {"rates", "maturities"}:
+        if not isinstance(table[key], list) or any(isinstance(v, list) for v in table[key]):
+            raise OptionError(f"{key} must be a list of numbers; a flat curve has one rate.")
+    return Curve(given, **options)
+
+
+def _output(table: Any) -> tuple[str | None, str]:
+    check_keys(table, ("folder", "simulations"), "the output")
+    simulations = table.get("simulations", "csv")
+    check_choice("simulations", simulations, ("csv", "parquet", "none"))
+    return keys.text("folder", table["folder"]) if "folder" in table else None, simulations
+
+
+def _for_json(value: Any) -> Any:
+    """TOML has dates, inf and nan, which the record's JSON has not."""
+    if isinstance(value, Mapping):
+        return {key: _for_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_for_json(item) for item in value]
+    if isinstance(value, float):
+        return check_number("A number in the file", value)
+    return value.isoformat() if isinstance(value, datetime.date | datetime.time) else value

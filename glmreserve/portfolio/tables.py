@@ -1,0 +1,101 @@
+"""The tables of a study. Any that adds segments up counts, in every row, those that it lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.capital.aggregation import Aggregation
+from glmreserve.core.results import TOTAL, ratio
+from glmreserve.portfolio.jobs import Outcome
+from glmreserve.portfolio.segments import INCOMPLETE_TOTAL, Segment
+from glmreserve.portfolio.totals import Totals
+
+_PAIR = ["segment", "model"]
+
+
+def segment_table(outcomes: Sequence[Outcome], chosen: Mapping[str, str]) -> pd.DataFrame:
+    """A row for each segment and model that has figures."""
+    rows = [
+        {
+            "segment": o.segment,
+            "model": o.model,
+            "chosen": chosen[o.segment] == o.model,
+            **o.figures,
+        }
+        for o in outcomes
+        if o.figures
+    ]
+    return pd.DataFrame(rows, columns=None if rows else _PAIR).set_index(_PAIR)
+
+
+def failure_table(
+    segments: Sequence[Segment], outcomes: Sequence[Outcome], totals: Totals
+) -> pd.DataFrame:
+    """A row for each thing that was asked for and is not there."""
+    rows = [(s.name, "", "reading", s.error) for s in segments if s.error]
+    rows += [(o.segment, o.model, str(o.stage), o.error) for o in outcomes if o.error]
+    rows += [("", "", "margins", totals.error)] if totals.error else []
+    return pd.DataFrame(rows, columns=[*_PAIR, "stage", "error"]).set_index(_PAIR)
+
+
+def warning_table(
+    general: Sequence[str], segments: Sequence[Segment], outcomes: Sequence[Outcome]
+) -> pd.DataFrame:
+    """The warnings of the study, of each triangle, and of each model."""
+    rows = [("", "", message) for message in general]
+    rows += [(s.name, "", text) for s in segments if s.triangle for text in s.triangle.warnings]
+    rows += [(o.segment, o.model, message) for o in outcomes for message in o.warnings]
+    return pd.DataFrame(rows, columns=[*_PAIR, "warning"]).set_index(_PAIR)
+
+
+def aggregate_tables(
+    aggregates: Mapping[str, Aggregation], level: float, missing: int
+) -> dict[str, pd.DataFrame]:
+    """The total, what diversification saves, and each segment's part, at each horizon."""
+    totals, savings, parts = {}, {}, {}
+    for horizon, added in aggregates.items():
+        capital, errors = added.capital(level), added.total.mc_error(level)
+        totals[horizon] = {
+            "best_estimate": added.best_estimate,
+            **added.total.statistics(level),
+            "capital": capital,
+            "capital_mc": errors["var"],
+            "tvar_mc": errors["tvar"],
+        }
+        benefit = added.diversification(level)
+        savings[horizon] = {
+            "standalone_capital": capital + benefit,
+            "capital": capital,
+            "benefit": benefit,
+            "benefit_share": float(ratio(np.array(benefit), np.array(capital + benefit))),
+        }
+        lines = added.summary(level).drop(columns=["mean", "sd", "cv", "var", "tvar"])
+        parts[horizon] = lines.rename(index={TOTAL: INCOMPLETE_TOTAL} if missing else {})
+    tables = {
+        "aggregate": pd.DataFrame.from_dict(totals, "index").rename_axis("horizon"),
+        "diversification": pd.DataFrame.from_dict(savings, "index").rename_axis("horizon"),
+        "allocation": pd.concat(parts, names=["horizon", "segment"]),
+    }
+    return {name: table.assign(missing_segments=missing) for name, table in tables.items()}
+
+
+def margin_table(
+    chosen: Sequence[Outcome], totals: Totals, level: float, missing: int
+) -> pd.DataFrame:
+    """Each segment alone, and then the total with its diversification."""
+    rows: dict[str, dict[str, Any]] = {
+        o.segment: {key: o.figures[key] for key in ("best_estimate", "scr") if key in o.figures}
+        | dict(o.margins)
+        for o in chosen
+    }
+    if totals.aggregates:
+        total = {"best_estimate": totals.aggregates["reserve"].best_estimate}
+        if "one_year" in totals.aggregates:
+            total["scr"] = totals.aggregates["one_year"].capital(level)
+        rows[INCOMPLETE_TOTAL if missing else TOTAL] = total | dict(totals.margins)
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="segment"))
+    return table.assign(missing_segments=missing)

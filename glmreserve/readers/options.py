@@ -1,0 +1,173 @@
+"""The reading options, and the record of what one reading inferred."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypedDict
+
+import numpy as np
+
+from glmreserve.core.errors import OptionError, check_choice, check_count, listing, suggestion
+from glmreserve.triangle.periods import GRAIN_MONTHS
+
+
+class TableOptions(TypedDict, total=False):
+    """Keywords that settle what detection cannot, for any table.
+
+    Attributes
+    ----------
+    grain, development_grain
+        ``"year"``, ``"half"``, ``"quarter"`` or ``"month"``: the periods wanted. `grain` holds
+        for development too, unless `development_grain` is given. Finer data is regrouped.
+    year_end
+        The month, 1 to 12, in which a year ends.
+    as_of
+        The valuation cut-off: a date or period. Later amounts are set aside.
+    dayfirst
+        Whether 01/02/2024 is 1 February.
+    decimal
+        The decimal mark of numbers held as text: ``"."`` or ``","``.
+    dash, blanks
+        What a dash, or a cell without a value, means in the past: ``"zero"`` or ``"missing"``.
+    zeros
+        What zeros after the last non-zero diagonal are: ``"future"`` or ``"observed"``.
+    duplicates
+        What to do with rows for the same cell: ``"sum"`` them, or ``"drop"`` exact repeats.
+    transposed
+        Whether a wide table has its origins across the top.
+    """
+
+    grain: str | None
+    development_grain: str | None
+    year_end: int | None
+    as_of: Any
+    dayfirst: bool | None
+    decimal: str | None
+    dash: str | None
+    blanks: str | None
+    zeros: str | None
+    duplicates: str | None
+    transposed: bool | None
+
+
+class FileOptions(TableOptions, total=False):
+    """The keywords of `TableOptions`, and those that find the table in a file.
+
+    Attributes
+    ----------
+    sheet
+        The name of a sheet, or its position from 0.
+    layout
+        ``"wide"`` or ``"long"``.
+    header_row
+        The line or row, from 1, that holds the headings; 0 if there is none.
+    origin, age, valuation, value
+        Names of columns.
+    exposure
+        The name of a column, or a value for each origin.
+    encoding, delimiter
+        Of a text file.
+    """
+
+    sheet: str | int | None
+    layout: str | None
+    header_row: int | None
+    origin: Hashable
+    age: Hashable
+    valuation: Hashable
+    value: Hashable
+    exposure: Any
+    encoding: str | None
+    delimiter: str | None
+
+
+_CHOICES: dict[str, Any] = {
+    "grain": GRAIN_MONTHS,
+    "development_grain": GRAIN_MONTHS,
+    "dayfirst": (True, False),
+    "transposed": (True, False),
+    "decimal": (".", ","),
+    "dash": ("zero", "missing"),
+    "blanks": ("zero", "missing"),
+    "zeros": ("future", "observed"),
+    "duplicates": ("sum", "drop"),
+    "layout": ("wide", "long"),
+}
+
+
+@dataclass
+class Reading:
+    """One table being read: the user's options, and what has been inferred so far."""
+
+    cumulative: bool
+    grain: str | None = None
+    development_grain: str | None = None
+    year_end: int | None = None
+    as_of: Any = None
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    dash: str | None = None
+    blanks: str | None = None
+    zeros: str | None = None
+    duplicates: str | None = None
+    transposed: bool | None = None
+    sheet: str | int | None = None
+    layout: str | None = None
+    header_row: int | None = None
+    origin: Hashable = None
+    age: Hashable = None
+    valuation: Hashable = None
+    value: Hashable = None
+    exposure: Any = None
+    encoding: str | None = None
+    delimiter: str | None = None
+
+    source: str = ""
+    row_word: str = "row"
+    #: Where each column of the table stands in its file.
+    column_places: list[str] | None = None
+    #: Keep warnings on the triangle without raising them.
+    quiet: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def start(cls, cumulative: Any, options: Mapping[str, Any], allowed: Any) -> Reading:
+        """Check the options against the keywords in the TypedDict `allowed`."""
+        if not isinstance(cumulative, bool | np.bool_):
+            raise OptionError(
+                f"cumulative is {cumulative!r}; give True for amounts to date, or False for "
+                "amounts by period."
+            )
+        known = sorted(allowed.__optional_keys__)
+        for name, value in options.items():
+            if name not in known:
+                raise OptionError(
+                    f"There is no option {name!r}.{suggestion(name, known)} "
+                    f"The options are {listing(known, 30)}."
+                )
+            if name in _CHOICES and value is not None:
+                check_choice(name, value, _CHOICES[name])
+        reading = cls(bool(cumulative), **options)
+        if reading.year_end is not None:
+            reading.year_end = check_count("year_end", reading.year_end, 1, 12)
+        if reading.header_row is not None:
+            reading.header_row = check_count("header_row", reading.header_row, 0)
+        if reading.age is not None and reading.valuation is not None:
+            raise OptionError("Give exactly one of age and valuation, not both.")
+        return reading
+
+    def branch(self, **changes: Any) -> Reading:
+        """A copy with its own record, for one sheet or segment."""
+        return replace(self, notes=[*self.notes], warnings=[*self.warnings], **changes)
+
+    def note(self, message: str) -> None:
+        """Record something inferred or set aside."""
+        if message not in self.notes:
+            self.notes.append(message)
+
+    def caution(self, message: str) -> None:
+        """Record a warning, to be raised once the triangle is built."""
+        if message not in self.warnings:
+            self.warnings.append(message)

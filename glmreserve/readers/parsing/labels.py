@@ -1,0 +1,187 @@
+"""What one label says: a period, a date, a number or an age."""
+
+from __future__ import annotations
+
+import calendar
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.core.errors import DataError
+from glmreserve.core.results import Floats, Ints, Mask
+from glmreserve.readers.parsing.dates import YEARS, full_year, month_number, parse_date
+from glmreserve.readers.parsing.vocabulary import label_text, text, words
+
+_PREFIX = re.compile(
+    r"^(?:(?:accident|acc|underwriting|uw|policy|origin|calendar|report|loss|year|yr|period|of"
+    r"|account|[aucpro]y|uwy|yoa|ye|aj|jahr|anfalljahr|as at|as of|x|y)(?![a-z])[ _.:-]*)+"
+)
+_FOOTNOTE = re.compile(r" ?(?:[*†‡]+|\((?:\d|[a-z])\)|\[\w\])$")
+_YEAR = r"(?P<y>\d{4})"
+_SHORT = r"'?(?P<y>\d{4}|\d\d)"
+_GAP = r"[-/_. ]*"
+#: Each kind of period: its months, and the ways to write it, with its year and its number.
+_SPANS = {
+    "half": (6, [rf"{_SHORT}{_GAP}[hs](?P<n>[12])", rf"[hs](?P<n>[12]){_GAP}{_SHORT}",
+                 rf"(?P<n>[12])[hs]{_GAP}{_SHORT}"]),
+    "quarter": (3, [rf"{_SHORT}{_GAP}(?:[qtk]|qtr ?)0?(?P<n>[1-4])", rf"{_YEAR}(?P<n>[1-4])",
+                    rf"(?:[qt]|qtr ?)(?P<n>[1-4]){_GAP}{_SHORT}",
+                    rf"(?P<n>[1-4])[qt]{_GAP}{_SHORT}", rf"{_YEAR}[- ](?P<n>[1-4])q"]),
+    "month": (1, [rf"{_YEAR}(?:[-/_ ]m?|m)(?P<n>\d\d?)", rf"{_YEAR}\.?(?P<n>\d\d)",
+                  rf"(?P<n>\d\d?)[-/. ]{_YEAR}", rf"(?P<n>[^\W\d]{{3,}}){_GAP}{_SHORT}",
+                  rf"{_YEAR}{_GAP}(?P<n>[^\W\d]{{3,}})"]),
+}  # fmt: skip
+_COUNTS = [
+    *("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven"),
+    *("twelve", "thirteen", "fourteen", "fifteen", "sixteen", "seventeen", "eighteen", "nineteen"),
+]
+_UNITS = {
+    1: r"m|mo|mos|mths?|months?|monate?|mois",
+    3: r"q|dq|qtrs?|quarters?|quartale?",
+    6: r"h|half|halves",
+    12: r"y|dy|yrs?|years?|jahre?|ans?|ann[ée]es?|a[ñn]os?|ann[oi]|jaar|jaren|år",
+}
+_AGE_WORDS = re.compile(
+    r"dev|devel\w*|age|lag|delay|period|after|later|at|[xvdtnp]|ej|aj|(?:abwicklungs|entwicklungs)jahr"
+    r"|dp|st|nd|rd|th|col|column"
+)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """Period labels, all of one kind.
+
+    Attributes
+    ----------
+    kind
+        ``"year"``, ``"half"``, ``"quarter"``, ``"month"``, ``"date"``, ``"fiscal"`` (a year whose
+        months are not known) or ``"number"``.
+    values
+        The month in which each begins or falls, as ``12 * year + month - 1``; the closing year
+        of a fiscal year; or the number.
+    days, month_ends
+        Of dates: the day of the month, and whether it is the last.
+    """
+
+    kind: str
+    values: Ints
+    days: Ints
+    month_ends: Mask
+
+    @property
+    def months(self) -> int | None:
+        """The length of the periods, if the labels state it."""
+        return {"year": 12, "fiscal": 12, "half": 6, "quarter": 3, "month": 1}.get(self.kind)
+
+
+def period_readings(cell: Any, dayfirst: bool = True) -> dict[str, tuple[int, int]]:
+    """Each kind of period that a label can be, likeliest first, with its value and its day."""
+    if isinstance(cell, pd.Period) and cell.freqstr[0] in "YAQ" and "DEC" not in cell.freqstr:
+        # The name of a fiscal period does not say when it begins.
+        cell = cell.start_time
+    name = _PREFIX.sub("", _FOOTNOTE.sub("", label_text(cell).lower()))
+    name = re.sub(r"^(\d+)[.,]0+$", r"\1", name)
+    if (date := parse_date(name, dayfirst)) is not None:
+        return {"date": (12 * date.year + date.month - 1, date.day)}
+    found: dict[str, int] = {}
+    if (plain := re.fullmatch(r"(\d)[,. ']?(\d{3})", name)) and int(plain[1] + plain[2]) in YEARS:
+        found["year"] = 12 * int(plain[1] + plain[2])
+    elif count := re.fullmatch(r"(?:n ?(?=-))?(-? ?\d{1,9})|n", name):
+        number = int((count[1] or "0").replace(" ", ""))
+        found |= {"number": number} if abs(number) < YEARS[0] else {}
+    if (split := re.fullmatch(r"(?:fy ?)?(\d{4}|\d\d(?=/)) ?[-/]? ?(\d{4}|\d\d)", name)) and (
+        (opening := full_year(split[1])) in YEARS and (opening + 1) % 100 == int(split[2]) % 100
+    ):
+        found["fiscal"] = opening + 1
+    elif closing := re.fullmatch(rf"fy{_GAP}{_SHORT}", name):
+        found["fiscal"] = full_year(closing["y"])
+    for kind, (months, patterns) in _SPANS.items():
+        for span in filter(None, (re.fullmatch(pattern, name) for pattern in patterns)):
+            part = int(span["n"]) if span["n"].isdigit() else month_number(words(span["n"]))
+            if part and part * months <= 12 and full_year(span["y"]) in YEARS:
+                found[kind] = 12 * full_year(span["y"]) + (part - 1) * months
+    return {kind: (value, 1) for kind, value in found.items()}
+
+
+def is_period(cell: Any) -> bool:
+    """Whether a cell could label an origin."""
+    return bool(period_readings(cell) or period_readings(cell, dayfirst=False))
+
+
+def is_dated(cell: Any) -> bool:
+    """Whether a cell names a time on the calendar, rather than a count."""
+    return is_period(cell) and "number" not in period_readings(cell)
+
+
+def is_calendar(cell: Any) -> bool:
+    """Whether a cell is dated or counts back from the present, as N-3 does: no age does either."""
+    return is_dated(cell) or (is_period(cell) and bool(re.search(r"(?i)\bn ?- ?\d+$", text(cell))))
+
+
+def rough_months(cells: Sequence[Any]) -> Floats:
+    """Times that put period labels in order, before the table is read; NaN for other cells."""
+    readings = [period_readings(cell) or period_readings(cell, dayfirst=False) for cell in cells]
+    votes = Counter(kind for found in readings for kind in found)
+    times = np.full(len(readings), np.nan)
+    for position, found in enumerate(readings):
+        if found:
+            kind = max(found, key=votes.__getitem__)
+            value = found[kind][0]
+            times[position] = 12 * value - 12 if kind in ("fiscal", "number") else value
+    return times
+
+
+def parse_periods(
+    cells: Sequence[Any], name: str, dayfirst: bool | None, place: Callable[[int], str]
+) -> Stamps:
+    """Read labels as the one kind that they all can be."""
+    readings = [period_readings(cell, dayfirst is not False) for cell in cells]
+    votes = Counter(kind for found in readings for kind in found)
+    kind = votes.most_common(1)[0][0] if votes else ""
+    odd = next((n for n, found in enumerate(readings) if kind not in found), None)
+    if odd is not None:
+        like = next((cell for cell, r in zip(cells, readings, strict=True) if kind in r), None)
+        examples = "2020, 2020Q3, 202010 or 2020-10-31" if like is None else repr(text(like))
+        raise DataError(
+            f"The {name} {text(cells[odd])[:60]!r} at {place(odd)} is not a period like "
+            f"{examples}. Correct it, or remove it if it is no part of the triangle."
+        )
+    values, days = np.array([found[kind] for found in readings], dtype=np.int64).T
+    if kind == "number" and {0, 99} <= set(values) and values.max() == 99 and len(set(values)) < 60:
+        kind, values = "year", 12 * np.array([full_year(f"{value:02d}") for value in values])
+    ends = [
+        kind == "date" and day == calendar.monthrange(value // 12, value % 12 + 1)[1]
+        for value, day in zip(values.tolist(), days.tolist(), strict=True)
+    ]
+    return Stamps(kind, values, days, np.array(ends, dtype=bool))
+
+
+def parse_age(cell: Any) -> tuple[float, int | None] | None:
+    """An age as its number and, if it names one, the months in its unit.
+
+    >>> parse_age("12m"), parse_age("Dev 3"), parse_age("Two years later"), parse_age("10 & +")
+    ((12.0, 1), (3.0, None), (2.0, 12), None)
+    """
+    name = _FOOTNOTE.sub("", label_text(cell).lower())
+    if re.match(r"(at )?(the )?end of (the )?(\w+ )?year", name):
+        return 0.0, 12
+    name = re.sub(r"^0 ?- ?(?=\d)|^\d+ ?- ?(?=\d+ ?m)", "", name)
+    if re.search(r"^-|[<>&%/]|\+ ?$", name):
+        return None
+    counts, unit = [], None
+    for token in re.findall(r"\d+(?:[.,]\d+)?|[^\W\d_]+", name):
+        named = next((months for months, names in _UNITS.items() if re.fullmatch(names, token)), 0)
+        if token[0].isdigit():
+            counts.append(float(token.replace(",", ".")))
+        elif token in _COUNTS:
+            counts.append(_COUNTS.index(token) + 1.0)
+        elif named:
+            unit = named
+        elif not _AGE_WORDS.fullmatch(token):
+            return None
+    return (counts[0], unit) if len(counts) == 1 and counts[0] < YEARS[0] else None

@@ -1,0 +1,93 @@
+"""Development given as calendar periods or dates, and the valuation cut-off."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from glmreserve.core.errors import DataError, OptionError, option
+from glmreserve.core.results import Ints
+from glmreserve.readers.options import Reading
+from glmreserve.readers.parsing.axes import Labels, Origins, check_span, dated, spacing
+from glmreserve.readers.parsing.dates import needs_grain, settle_day_order
+from glmreserve.readers.parsing.labels import Stamps, is_dated, parse_periods, period_readings
+from glmreserve.readers.parsing.vocabulary import text
+from glmreserve.triangle.periods import GRAIN_MONTHS, GRAIN_NAMES, Periods, period_label
+
+#: From this day on, a lone valuation in a month is its close: books shut on a working day.
+_CLOSING_DAY = 26
+
+
+def closing_months(
+    labels: Labels, stamps: Stamps, origins: Origins, reading: Reading, summed: bool
+) -> tuple[Ints, int]:
+    """The month after each valuation's period, and the months between valuations."""
+    assert origins.start is not None and origins.months is not None
+    values = dated(stamps, reading.year_end)
+    check_span("valuations", values // 12, labels, 12)
+    step = spacing(values) if np.ptp(values) else origins.months
+    if stamps.kind not in ("date", "month"):
+        return values + (stamps.months or 12), max(step, stamps.months or 12)
+    asked = GRAIN_MONTHS.get(reading.development_grain or reading.grain or "", 0)
+    wanted = min(asked, origins.months)
+    lone = len(set(values.tolist())) == len(values)
+    at_start = stamps.kind == "date" and (stamps.days == 1).all()
+    late = stamps.kind == "month" or (lone and (stamps.days >= _CLOSING_DAY).all())
+    if (at_start or late) and not (summed and wanted > 1 and step == 1):
+        if at_start and (values[0] - origins.start) % step == 0:
+            names_period = values.min() <= origins.start or step == 1
+            meaning = "the period that it opens" if names_period else "the close of the day before"
+            reading.note(f"A valuation on the first of a month stands for {meaning}.")
+            return values + step * names_period, step
+        return values + 1, step
+    if not wanted:
+        raise needs_grain("valuation", labels.cells[0])
+    anchor = origins.start if reading.as_of is None else cut_off_month(reading.as_of, reading)
+    closing = values + 1 + (anchor - values - 1) % wanted
+    last = int((values * 32 + stamps.days).argmax())
+    if reading.as_of is None and closing[last] > values[last] + 1:
+        reading.caution(
+            f"The last date is {labels.named(last)}, but its {GRAIN_NAMES[wanted]} is taken as "
+            f"complete to the end of {period_label(closing[last] - 1, 1)}. If the data stops "
+            f"sooner, give the valuation date: {option('as_of')}."
+        )
+    return closing, wanted
+
+
+def cut_off_month(as_of: Any, reading: Reading) -> int:
+    """The month after the last whole month up to a date or period."""
+    if not is_dated(as_of):
+        raise OptionError(f"as_of is {as_of!r}; give a date or period: 2010-12-31, 2010Q4 or 2010.")
+    own = Reading(reading.cumulative, dayfirst=reading.dayfirst)
+    settle_day_order([as_of], own)
+    # One label alone cannot show that 2010-11 is a month rather than a fiscal year.
+    if "/" not in text(as_of) and "month" in (readings := period_readings(as_of)):
+        return readings["month"][0] + 1
+    stamps = parse_periods([as_of], "cut-off", own.dayfirst, lambda _: "as_of")
+    return int(dated(stamps, reading.year_end)[0]) + (stamps.months or int(stamps.month_ends[0]))
+
+
+def cut_off_diagonal(as_of: Any, periods: Periods, reading: Reading) -> int:
+    """CY of the last valuation on or before a date or period."""
+    names = [text(origin) for origin in periods.origins]
+    if periods.start_month is not None:
+        opening = periods.start_month % 12
+        fiscal = reading.year_end or (opening if periods.origin_months == 12 else 0) or None
+        month = cut_off_month(as_of, reading.branch(year_end=fiscal))
+        if text(as_of) in names and not {"date", "month"} & set(period_readings(as_of)):
+            month = periods.start_month + (names.index(text(as_of)) + 1) * periods.origin_months
+        months = month - periods.start_month - periods.age_months(0)
+        diagonal = months // periods.development_months + 1
+    elif text(as_of).isdigit() and not is_dated(as_of):
+        diagonal = int(text(as_of))
+    elif text(as_of) in names:
+        diagonal = (names.index(text(as_of)) + 1) * periods.ratio
+    else:
+        raise OptionError(
+            f"as_of is {as_of!r}, but the origins have no dates. Give the number of diagonals to "
+            "keep, or the origin at whose end the triangle is valued."
+        )
+    if diagonal < 1:
+        raise DataError(f"as_of is {as_of}, before the first valuation; give a later one.")
+    return diagonal

@@ -1,0 +1,101 @@
+"""Cells as text, and the words by which headings and labels are known."""
+
+from __future__ import annotations
+
+import numbers
+import re
+import unicodedata
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.core.errors import as_float
+
+_TYPOGRAPHY = {
+    **dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2015\u2212"), "-"),
+    **dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad\x1a\0")),
+    **dict.fromkeys(map(ord, "\u2018\u2019"), "'"),
+    # A footnote mark must not become a digit of the number before it.
+    **dict.fromkeys(map(ord, "\u00b9\u00b2\u00b3\u2070\u2074\u2075\u2076\u2077\u2078\u2079"), "*"),
+}
+
+ORIGIN = re.compile(
+    r"\b(origin\w*|acc|accident\w*|ay|uy|uwy?|oy|py|aq|yoa|underwriting|policy (year|period)"
+    r"|loss (date|dt|year|month|quarter|period)|(date|year) of (loss|account)|dol|occurrence|cohort"
+    r"|incident|(incurred|claim|event|injury) (date|year|month)"
+    r"|anfall\w*|schaden(jahr|datum|tag)|schade(jaar|datum)|survenance|ocurrencia|origen"
+    r"|accadimento)\b"
+)
+AGE = re.compile(
+    r"\b(dev|devel\w*|dy|dq|ages?|lag|delay|maturity|duration|abwicklung\w*|entwicklung\w*"
+    r"|desarrollo|sviluppo|ontwikkel\w*)\b"
+)
+VALUATION = re.compile(
+    r"\b(val|valuation\w*|eval\w*|calendar\w*|cal|cy|as (of|at)|asof"
+    r"|(payment|paid|pay|transaction|trans|txn|booking|accounting|settlement|posting)"
+    r" ?(date|dt|year|month|quarter|period|on)|(date|year) (of )?(payment|paid)"
+    r"|zahl(ungs)?(datum|jahr|tag)|kalenderjahr|stichtag|date (de )?(paiement|reglement))\b"
+)
+VALUE = re.compile(
+    r"\b(values?|amounts?|amt|paid|payments?|incurred|loss|losses|claims|counts?|reported|cum\w*"
+    r"|incremental|betrag|zahlung\w*|montant|importe)\b"
+)
+COUNT = re.compile(r"\b(counts?|claims|reported)$")
+EXPOSURE = re.compile(r"premium|\bprem\b|exposure|\b[gn]?ep\b|pramie|beitrag|\bprimes?\b")
+IDENTIFIER = re.compile(r"\b(id|no|nr|ref|reference|code|key|index|unnamed)\b|number$|^(policy)?$")
+TOTAL = re.compile(r"\b((sub)?total(s|es?|t)?|totaal|sum|summe|gesamt\w*|insgesamt|somme)\b|^all$")
+PRIOR = re.compile(r"\b(prior|earlier|before|older|previous|pre|vorjahre|anterieure?s?)\b")
+STATISTIC = re.compile(
+    r"\b(average|avg|mean|factors?|ldfs?|cdfs?|ratios?|selected|latest|ultimates?|ult|reserves?"
+    r"|ibnr|current|diagonal|check|estimate|liability|cumulative)\b"
+)
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell holds nothing."""
+    return not text(cell)
+
+
+def text(cell: Any) -> str:
+    """A cell as plain text, trimmed, with whole numbers written without a point."""
+    if isinstance(cell, str):
+        if not cell.isascii() or not cell.isprintable():
+            cell = unicodedata.normalize("NFKC", cell.translate(_TYPOGRAPHY))
+        cell = " ".join(cell.split())
+        if cell[:1] in ("=", "'"):
+            # The two ways in which spreadsheets are told to keep a cell as text.
+            cell = re.sub(r"""^="(.*)"$|^'([^']*)'$|^'""", r"\1\2", cell)
+        return cell
+    if cell is None or cell is pd.NA or cell is pd.NaT:
+        return ""
+    if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
+        number = as_float(cell)
+        return "" if np.isnan(number) else str(int(number) if number.is_integer() else number)
+    return str(cell)
+
+
+def words(cell: Any) -> str:
+    """A heading as lower-case words without accents.
+
+    >>> words("AccidentYear"), words("Prämie_netto")
+    ('accident year', 'pramie netto')
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text(cell))
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", spaced))
+    return re.sub(r"[\W_]+", " ", bare).strip().lower()
+
+
+def label_text(cell: Any) -> str:
+    """A label as text, also where a number format has made 1.2E+01 of 12."""
+    name = text(cell)
+    return text(float(name)) if re.fullmatch(r"\d(\.\d+)?[eE]\+?0?\d", name) else name
+
+
+def tidy_label(cell: Any) -> Hashable:
+    """A label as the triangle keeps it: whole numbers as ints, text trimmed, the rest as given."""
+    if not isinstance(cell, str | numbers.Real):
+        return cell
+    name = label_text(cell)
+    return int(name.split(".")[0]) if re.fullmatch(r"-?\d{1,18}(\.0+)?", name) else name

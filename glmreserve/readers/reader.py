@@ -1,0 +1,68 @@
+"""Reading a triangle from a file."""
+
+from __future__ import annotations
+
+import os
+from typing import Unpack
+
+from glmreserve.core.errors import DataError, listing, option
+from glmreserve.readers.options import FileOptions, Reading
+from glmreserve.readers.tables.layout import NoTableError
+from glmreserve.readers.tables.sources import Loader, checked_path, naming, open_tables, to_triangle
+from glmreserve.triangle.triangle import Triangle
+
+
+def read_triangle(
+    path: str | os.PathLike[str], *, cumulative: bool, **options: Unpack[FileOptions]
+) -> Triangle:
+    """Read a triangle from a CSV, TSV, xlsx, xls, ods or Parquet file, wide or long.
+
+    What was inferred or set aside is in the triangle's ``notes``. Where the file can be read
+    in two ways, the error names the option that settles it.
+
+    Parameters
+    ----------
+    path
+        The file. Its content decides the format, not its name.
+    cumulative
+        Whether the amounts are to date (True) or by period (False).
+    **options
+        `sheet`; the columns `origin`, `age` or `valuation`, `value` and `exposure`; `grain`;
+        the cut-off `as_of`; and the other keywords of `FileOptions`.
+    """
+    reading = Reading.start(cumulative, options, FileOptions)
+    file = checked_path(path)
+    reading.source = file.name
+    with naming(path):
+        loaders = open_tables(file, reading)
+        if len(loaders) != 1:
+            return _from_only_sheet_with_table(loaders, reading)
+        ((sheet, load),) = loaders.items()
+        if sheet:
+            reading.note(f"Read from sheet {sheet!r}.")
+        return to_triangle(load(reading), reading)
+
+
+def _from_only_sheet_with_table(loaders: dict[str, Loader], reading: Reading) -> Triangle:
+    """Cover sheets and notes are passed over; a choice between tables is the user's."""
+    tables, failures = {}, []
+    for sheet, load in loaders.items():
+        own = reading.branch()
+        try:
+            tables[sheet] = load(own), own
+        except NoTableError as error:
+            failures.append(f"{sheet!r}: {error}")
+        except DataError as error:
+            remedy = f"To read another sheet, name it: {option('sheet')}."
+            raise DataError(f"Sheet {sheet!r}: {error} {remedy}") from None
+    if not tables:
+        raise DataError(f"No visible sheet holds a table. {' '.join(failures[:2])}")
+    if len(tables) > 1:
+        raise DataError(
+            f"Sheets {listing(map(repr, tables), 15)} each hold a table. Choose one with "
+            f"{option('sheet')}, or read them all with read_triangles."
+        )
+    ((sheet, (frame, own)),) = tables.items()
+    others = listing(repr(name) for name in loaders if name != sheet)
+    own.note(f"Read from sheet {sheet!r}; no table was found in {others}.")
+    return to_triangle(frame, own)

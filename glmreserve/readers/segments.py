@@ -1,0 +1,219 @@
+"""Many triangles from one table or workbook."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.core.errors import (
+    DataError,
+    DataWarning,
+    ReservingError,
+    check_choice,
+    listing,
+    option,
+    warn,
+)
+from glmreserve.core.limits import MAX_SEGMENT_CELLS, MAX_SEGMENTS, check_limit
+from glmreserve.readers.options import FileOptions, Reading
+from glmreserve.readers.parsing.amounts import evident_mark
+from glmreserve.readers.parsing.dates import settle_day_order
+from glmreserve.readers.parsing.vocabulary import TOTAL, is_blank, text, words
+from glmreserve.readers.tables.columns import as_frame, find_column, name_roles, segment_names
+from glmreserve.readers.tables.layout import NoTableError
+from glmreserve.readers.tables.sources import (
+    Loader,
+    checked_path,
+    detect_layout,
+    naming,
+    open_tables,
+    to_triangle,
+)
+from glmreserve.triangle.triangle import Triangle
+
+
+class Triangles(Mapping[str, Triangle]):
+    """Triangles by name, in the order of the table, and the error of each that was not read."""
+
+    def __init__(
+        self, triangles: Mapping[str, Triangle], errors: Mapping[str, ReservingError]
+    ) -> None:
+        self._triangles, self._errors = dict(triangles), dict(errors)
+
+    @property
+    def errors(self) -> Mapping[str, ReservingError]:
+        """The segments that could not be read, with ``errors="collect"``."""
+        return MappingProxyType(self._errors)
+
+    def __getitem__(self, name: Any) -> Triangle:
+        return self._triangles[segment_name(name)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._triangles)
+
+    def __len__(self) -> int:
+        return len(self._triangles)
+
+    def __repr__(self) -> str:
+        failed = f"; not read: {listing(self._errors)}" if self._errors else ""
+        return f"<{len(self)} triangles: {listing(self)}{failed}>"
+
+
+def segment_name(key: Any) -> str:
+    """The name of a segment from its value in each segment column."""
+    return " / ".join(map(text, key)) if isinstance(key, tuple) else text(key)
+
+
+def read_triangles(
+    path: Any,
+    *,
+    cumulative: bool,
+    segment: Hashable | Sequence[Hashable] = None,
+    errors: str = "raise",
+    **options: Unpack[FileOptions],
+) -> Triangles:
+    """Read a triangle for each segment of a table, or for each sheet of a workbook.
+
+    Parameters
+    ----------
+    path
+        A file, or a pandas or Polars DataFrame.
+    cumulative
+        Whether the amounts are to date (True) or by period (False).
+    segment
+        The column, or list of columns, whose values name the triangles. Values of several
+        columns are joined by ``" / "``. Without it, each sheet is a triangle.
+    errors
+        ``"raise"`` stops at a segment that cannot be read. ``"collect"`` goes on, warns, and
+        keeps its error in the result's ``errors``.
+    **options
+        The keywords of `read_triangle`, applied to every segment.
+    """
+    check_choice("errors", errors, ("raise", "collect"))
+    reading = Reading.start(cumulative, options, FileOptions)
+    batch = _Batch(segment, collect=errors == "collect")
+    if isinstance(path, str | os.PathLike):
+        reading.source = Path(path).name
+        with naming(path):
+            batch.read(open_tables(checked_path(path), reading, segment), reading)
+    else:
+        batch.read({"": lambda own: detect_layout(as_frame(path), own)}, reading)
+    if batch.errors:
+        warn(f"Segment {listing(batch.errors)} could not be read; see .errors.", DataWarning)
+    if batch.passed_over:
+        warn(f"Sheet {listing(batch.passed_over)} holds no table and is set aside.", DataWarning)
+    if doubtful := [name for name, triangle in batch.triangles.items() if triangle.warnings]:
+        first = batch.triangles[doubtful[0]].warnings[0]
+        message = f"Segment {listing(doubtful)} has warnings; see each triangle's .warnings."
+        warn(f"{message} The first: {first}", DataWarning)
+    return Triangles(batch.triangles, batch.errors)
+
+
+class _Batch:
+    """The triangles and errors gathered so far."""
+
+    def __init__(self, segment: Any, collect: bool) -> None:
+        self.segment, self.collect = segment, collect
+        self.triangles: dict[str, Triangle] = {}
+        self.errors: dict[str, ReservingError] = {}
+        self.passed_over: list[str] = []
+        self.cells = 0
+
+    @contextmanager
+    def attempt(self, name: str) -> Iterator[None]:
+        try:
+            with naming(f"Segment {name}"):
+                yield
+        except ReservingError as error:
+            if not self.collect:
+                raise
+            self.errors[name] = error
+
+    def read(self, loaders: dict[str, Loader], reading: Reading) -> None:
+        if "" in loaders and not segment_names(self.segment):
+            raise DataError(f"Name the column that splits the table: {option('segment')}.")
+        for sheet, load in loaders.items():
+            own = reading.branch(quiet=True)
+            if len(loaders) == 1 and segment_names(self.segment):
+                self.split(load(own), (), own)
+                continue
+            with self.attempt(sheet):
+                try:
+                    frame = load(own)
+                except NoTableError:
+                    self.passed_over.append(sheet)
+                    continue
+                if segment_names(self.segment):
+                    self.split(frame, (sheet,), own)
+                else:
+                    self.add(text(sheet), frame, own)
+        if not self.triangles and not self.errors:
+            raise DataError("There is no table with rows of data.")
+
+    def add(self, name: str, frame: pd.DataFrame, reading: Reading) -> None:
+        label = f"{reading.source} [{name}]" if reading.source else name
+        triangle = to_triangle(frame, reading.branch(source=label))
+        self.triangles[name] = triangle
+        self.cells += triangle.increments.size
+
+    def split(self, frame: pd.DataFrame, prefix: tuple[str, ...], reading: Reading) -> None:
+        keys = [find_column(frame, name, "segment") for name in segment_names(self.segment)]
+        if reading.layout == "long":
+            name_roles(frame, reading, self.segment)
+            _settle_styles(frame, reading)
+        groups = _groups(frame, keys)
+        rest = [n for n in range(frame.shape[1]) if n not in keys]
+        if reading.column_places:
+            reading.column_places = [reading.column_places[n] for n in rest]
+        frame = frame.iloc[:, rest]
+        for key, rows in groups.items():
+            name, part = segment_name((*prefix, *key)), frame.iloc[rows]
+            if _is_footer(key, part):
+                continue
+            with self.attempt(name if all(key) else f"{name}(blank)"):
+                if not all(key):
+                    raise DataError(
+                        f"{reading.row_word} {part.index[0]} names no segment; give one."
+                    )
+                self.add(name, part, reading)
+            remedy = f"Read fewer segments, or choose a coarser {option('grain')}."
+            check_limit("The segments have over {} cells", self.cells, MAX_SEGMENT_CELLS, remedy)
+
+
+def _groups(frame: pd.DataFrame, keys: list[int]) -> dict[tuple[str, ...], Any]:
+    """The rows of each segment. Names that differ only in spacing are one segment."""
+    names = {}
+    for position in keys:
+        codes, distinct = pd.factorize(frame.iloc[:, position], use_na_sentinel=False)
+        check_limit("There are {} segments", len(distinct), MAX_SEGMENTS, "Name another column.")
+        names[position] = np.array([text(name) for name in distinct], dtype=object)[codes]
+    grouped = pd.DataFrame(names).groupby(keys, sort=False)
+    check_limit("There are {} segments", grouped.ngroups, MAX_SEGMENTS, "Name fewer columns.")
+    in_order = sorted(grouped.indices.items(), key=lambda group: group[1][0])
+    return {key if isinstance(key, tuple) else (key,): rows for key, rows in in_order}
+
+
+def _is_footer(key: tuple[str, ...], part: pd.DataFrame) -> bool:
+    """Blank lines, a footnote or a grand total, which stand where a segment's name would."""
+    if len(part) == 1 and TOTAL.search(words(key[0])):
+        return True
+    return all(is_blank(cell) for row in part.itertuples(index=False) for cell in row)
+
+
+def _settle_styles(frame: pd.DataFrame, reading: Reading) -> None:
+    """Dates and amounts have one style throughout, so any segment may show it for all."""
+
+    def distinct(name: Hashable) -> list[Any]:
+        column = frame.iloc[:, find_column(frame, name, "column")]
+        return [] if column.dtype.kind in "iufM" else column.unique().tolist()
+
+    development = reading.age if reading.valuation is None else reading.valuation
+    settle_day_order([*distinct(reading.origin), *distinct(development)], reading)
+    reading.decimal = reading.decimal or evident_mark(distinct(reading.value))

@@ -1,0 +1,1 @@
+"""Finding a table, and making a Triangle of it."""

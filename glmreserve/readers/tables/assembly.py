@@ -1,0 +1,190 @@
+"""From amounts on the grid to a finished Triangle."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.core.errors import DataError, DataWarning, listing, option, warn_all
+from glmreserve.core.limits import MAX_PERIODS, check_limit
+from glmreserve.core.results import Floats, Mask
+from glmreserve.readers.options import Reading
+from glmreserve.readers.parsing.valuations import cut_off_diagonal
+from glmreserve.readers.tables.cells import (
+    doubt_valuation,
+    doubt_zeros,
+    latest_diagonal,
+    resolve_dashes,
+    resolve_gaps,
+)
+from glmreserve.readers.tables.placing import Entries, Placement
+from glmreserve.triangle.checks import kind_cautions, shape_cautions
+from glmreserve.triangle.periods import GRAIN_MONTHS, Periods
+from glmreserve.triangle.regrouping import regroup
+from glmreserve.triangle.triangle import Triangle
+
+
+def assemble(entries: Entries, placed: Placement, exposure: Any, reading: Reading) -> Triangle:
+    """Sum the entries into cells and build the triangle. `exposure` is by origin."""
+    periods = placed.periods
+    shape = len(periods.origins), len(periods.ages)
+    cell = placed.rows * shape[1] + placed.columns
+    on_grid = placed.columns >= 0
+    known = on_grid & ~np.isnan(entries.values)
+    if not known.any():
+        raise DataError("The table holds no amounts. Check the sheet and the columns.")
+
+    def tally(which: Mask, weights: Floats | None = None) -> Any:
+        return np.bincount(cell[which], weights, shape[0] * shape[1]).reshape(shape)
+
+    values = np.where(tally(known) > 0, tally(known, entries.values[known]), np.nan)
+    dashes = (tally(on_grid & entries.dashes) > 0) & np.isnan(values)
+    absent = tally(on_grid) == 0
+    diagonals = _valuation(values, dashes, periods, reading)
+    past = periods.calendar() <= diagonals
+    values = resolve_dashes(np.where(past, values, np.nan), dashes, past, periods, reading)
+
+    rows = int(past[:, 0].sum())
+    columns = int(past[0].sum())
+    transactions = reading.layout == "long" and not reading.cumulative
+    if not transactions and reading.blanks != "zero":
+        filled = ~np.isnan(values)
+        if not filled.any():
+            raise DataError(
+                "No amount lies on or before the valuation. Check the cut-off, and whether the "
+                f"zeros are true ones ({option('zeros', 'observed')})."
+            )
+        columns = int(np.flatnonzero(filled.any(axis=0)).max()) + 1
+        _doubt_last_age(past[:, columns:], periods.ages[columns:], periods, reading)
+    for name, labels, kept in (("Origins", periods.origins, rows), ("Ages", periods.ages, columns)):
+        if labels[kept:]:
+            reading.note(f"{name} with no amounts yet are set aside: {listing(labels[kept:])}.")
+    # Unlike a list of payments, a table with one row for every cell has stated its last age.
+    listed = (absent & past).any() or known.sum() > (~absent).sum()
+    # So has a trapezoid, in which several origins have rows up to one age and none after it.
+    full = past[:, -1] & ~absent[:, -1]
+    if transactions and listed and reading.valuation is not None and full.sum() < 3:
+        periods, values, absent = _reach_valuation(periods, values, absent, diagonals, reading)
+        columns = max(columns, min(len(periods.ages), diagonals))
+    given_origins = periods.origins
+    periods = replace(periods, origins=periods.origins[:rows], ages=periods.ages[:columns])
+    values, absent = values[:rows, :columns], absent[:rows, :columns]
+    _report_absent_origins(absent, periods, transactions, reading)
+    values = resolve_gaps(values, absent, periods.calendar() <= diagonals, periods, reading)
+    doubt_zeros(values, periods, reading)
+    if transactions and reading.as_of is None:
+        doubt_valuation(absent, diagonals, periods, reading)
+    triangle = _triangle(values, periods, diagonals, reading)
+    if exposure is not None:
+        triangle = triangle.with_exposure(_kept_exposure(exposure, given_origins, rows))
+    for message in kind_cautions(values, reading.cumulative):
+        reading.caution(message)
+    return _finish(triangle, reading)
+
+
+def _valuation(values: Floats, dashes: Mask, periods: Periods, reading: Reading) -> int:
+    calendar = periods.calendar()
+    if reading.as_of is None:
+        latest = latest_diagonal(values, periods, reading)
+        if dashes.any() and not dashes[-1, -1]:
+            # The future is blank, so a dash is a value.
+            latest = max(latest, int(calendar[dashes].max()))
+        return latest
+    diagonals = cut_off_diagonal(reading.as_of, periods, reading)
+    known = ~np.isnan(values)
+    last = int(calendar[known | dashes].max())
+    label = periods.calendar_label(diagonals)
+    if diagonals > last:
+        if reading.cumulative or (reading.layout == "wide" and reading.blanks != "zero"):
+            raise DataError(
+                f"as_of is {reading.as_of}, but the data ends at calendar period "
+                f"{periods.calendar_label(last)}. Give that or an earlier one."
+            )
+        check_limit("as_of adds {} diagonals", diagonals - last, MAX_PERIODS, "Correct it.")
+        reading.caution(f"No amount is dated in calendar period {label}, the cut-off.")
+    if not (known & (calendar <= diagonals)).any():
+        raise DataError(f"No amount is dated by as_of, {reading.as_of}; give a later cut-off.")
+    later = int((known & (calendar > diagonals)).sum())
+    reading.note(f"Valued at calendar period {label}; {later:,} later cells are set aside.")
+    return diagonals
+
+
+def _doubt_last_age(past: Mask, ages: tuple[Any, ...], periods: Periods, reading: Reading) -> None:
+    """An empty age that only the oldest origins have reached is a gap, not a trapezoid's edge."""
+    reached = np.flatnonzero(past.any(axis=1))
+    if reading.valuation is None and reading.blanks is None and 0 < len(reached) < 3:
+        reading.caution(
+            f"Origin {listing(periods.origins[row] for row in reached)} has reached age {ages[0]} "
+            "but has no value there, so nothing is projected to that age. Fill the cell, or if "
+            f"the triangle does end before it, set {option('blanks', 'missing')}."
+        )
+
+
+def _reach_valuation(
+    periods: Periods, values: Floats, absent: Mask, diagonals: int, reading: Reading
+) -> tuple[Periods, Floats, Mask]:
+    """Add the ages that the oldest origin has reached without a transaction in them."""
+    extra = min(diagonals, MAX_PERIODS) - len(periods.ages)
+    if extra <= 0 or reading.blanks == "missing":
+        return periods, values, absent
+    last = int(str(periods.ages[-1]))
+    step = 1 if periods.start_month is None else periods.development_months
+    ages = (*periods.ages, *(last + step * n for n in range(1, extra + 1)))
+    width = ((0, 0), (0, extra))
+    padded = np.pad(values, width, constant_values=np.nan)
+    return replace(periods, ages=ages), padded, np.pad(absent, width, constant_values=True)
+
+
+def _report_absent_origins(
+    absent: Mask, periods: Periods, transactions: bool, reading: Reading
+) -> None:
+    names = [periods.origins[row] for row in np.flatnonzero(absent.all(axis=1))]
+    if names:
+        meaning = "zero" if transactions and reading.blanks != "missing" else "unknown"
+        reading.caution(
+            f"The table has nothing for origin {listing(names)}, whose amounts are taken as "
+            f"{meaning}. Check for a mistyped origin, and the {option('grain')}."
+        )
+
+
+def _triangle(values: Floats, periods: Periods, diagonals: int, reading: Reading) -> Triangle:
+    with np.errstate(over="ignore", invalid="ignore"):
+        increments = np.diff(values, axis=1, prepend=0.0) if reading.cumulative else values
+        cumulatives = values if reading.cumulative else values.cumsum(axis=1)
+    if np.isinf(increments).any() or np.isinf(cumulatives).any():
+        raise DataError("The amounts are too large to add up. Give them in a larger unit.")
+    excluded = np.zeros(values.shape, dtype=bool)
+    return Triangle(periods, increments, cumulatives, diagonals, excluded, source=reading.source)
+
+
+def _kept_exposure(exposure: Any, origins: tuple[Any, ...], rows: int) -> Any:
+    """Drop the exposure of origins that were set aside, if it is given by position."""
+    by_position = isinstance(exposure, list | tuple) or getattr(exposure, "ndim", 0) == 1
+    by_position = by_position and not isinstance(exposure, pd.Series)
+    return exposure[:rows] if by_position and len(exposure) == len(origins) else exposure
+
+
+def _finish(triangle: Triangle, reading: Reading) -> Triangle:
+    periods = triangle.periods
+    if triangle.diagonals > len(periods.origins) * periods.ratio and triangle.future.any():
+        reading.note(
+            f"The valuation, calendar period {periods.calendar_label(triangle.diagonals)}, is "
+            f"later than the last origin, {periods.origins[-1]}: the book is in run-off. If "
+            f"instead ages are shorter than origins, set {option('development_grain')}."
+        )
+    triangle = replace(triangle, notes=tuple(reading.notes))
+    if reading.grain or reading.development_grain:
+        grain = GRAIN_MONTHS.get(reading.grain or "", periods.origin_months)
+        months = GRAIN_MONTHS.get(reading.development_grain or "", grain)
+        if reading.development_grain is None:
+            # Origins cannot be split, so a finer grain can only be meant for development.
+            grain = max(grain, periods.origin_months)
+        year_end = reading.year_end if grain > periods.origin_months else None
+        triangle = regroup(triangle, grain, months, year_end)
+    cautions = (*reading.warnings, *shape_cautions(triangle))
+    return replace(
+        triangle, warnings=cautions if reading.quiet else warn_all(cautions, DataWarning)
+    )

@@ -1,0 +1,144 @@
+"""Telling observed, missing and future cells apart."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from glmreserve.core.errors import DataError, listing, option
+from glmreserve.core.results import Floats, Mask
+from glmreserve.readers.options import Reading
+from glmreserve.triangle.periods import Periods
+
+
+def cell_names(cells: Mask, periods: Periods, most: int = 3) -> str:
+    """The first few of these cells, for a message."""
+    where = np.argwhere(cells)
+    names = [f"origin {periods.origins[i]} at age {periods.ages[j]}" for i, j in where[:most]]
+    return listing(names + [""] * (len(where) - len(names)), most)
+
+
+def latest_diagonal(values: Floats, periods: Periods, reading: Reading) -> int:
+    """CY of the valuation. Zeros that only pad the future do not count."""
+    calendar, known = periods.calendar(), ~np.isnan(values)
+    last = int(calendar[known].max())
+    paid = int(calendar[np.abs(values) > 0].max(initial=0))
+    # Every origin with a value has begun, so zeros up to its first valuation are real.
+    begun = int(calendar[known.any(axis=1), 0].max())
+    fell = (np.abs(values[:, :-1]) > 0) & (values[:, 1:] == 0) & (calendar[:, :-1] == paid)
+    padded = bool(known[-1, -1])
+    diagonal = max(paid, begun)
+    if reading.cumulative and padded and fell.sum() >= 3:
+        diagonal = paid
+    if diagonal >= last or reading.zeros == "observed":
+        return last
+    zeros = known & (calendar > diagonal)
+    usual = diagonal < begun + periods.ratio
+    edge = values[calendar == diagonal]
+    # A run-off book padded with zeros: a full diagonal of amounts, then nothing at all.
+    enough = 6 if (values[calendar <= diagonal] == 0).any() else 3
+    sharp = len(edge) >= 3 and bool((np.abs(edge) > 0).all()) and zeros.sum() >= enough
+    message = (
+        f"The {zeros.sum():,} zeros after calendar period {periods.calendar_label(diagonal)}, "
+        f"from {cell_names(zeros, periods, 1)}, are read as the future."
+    )
+    if reading.zeros == "future" or (padded and usual):
+        reading.note(message)
+        if diagonal > paid and (np.abs(values[calendar == paid]) > 0).sum() >= 3:
+            reading.caution(
+                f"Calendar period {periods.calendar_label(diagonal)} holds only zeros, which are "
+                f"read as observed because the last origin is listed. Settle the valuation with "
+                f"{option('as_of')}."
+            )
+    elif (reading.cumulative and fell.any()) or (padded and sharp):
+        reading.caution(f"{message} Settle it with {option('zeros', 'future', 'observed')}.")
+    else:
+        return last
+    return diagonal
+
+
+def doubt_valuation(absent: Mask, diagonals: int, periods: Periods, reading: Reading) -> None:
+    """Warn where a few late transactions make a run-off book, with zeros in all other cells."""
+    usual = len(periods.origins) * periods.ratio
+    calendar = periods.calendar()
+    ages = (calendar == diagonals).any(axis=0) & (calendar == usual).any(axis=0)
+    last, before = ((~absent & (calendar == period) & ages).sum() for period in (diagonals, usual))
+    if diagonals > usual and before >= 3 and 2 * last < before:
+        late = ~absent & (calendar == diagonals)
+        reading.caution(
+            f"The valuation is taken as calendar period {periods.calendar_label(diagonals)}, in "
+            f"which few cells have an amount: {cell_names(late, periods)}. The others are read "
+            f"as zero. Check those dates, and give {option('as_of')}."
+        )
+
+
+def doubt_zeros(values: Floats, periods: Periods, reading: Reading) -> None:
+    """Warn of zeros in cumulative amounts that look like gaps. They are kept."""
+    if not reading.cumulative or reading.zeros == "observed":
+        return
+    calendar, paid = periods.calendar(), np.abs(values) > 0
+    doubtful = (values == 0) & (np.cumsum(paid, axis=1) > 0)
+    first = int(calendar[paid].min(initial=calendar.max()))
+    if (calendar[:, 0] < first).sum() > 1 and paid[calendar == first].all():
+        doubtful |= (values == 0) & (calendar < first)
+    if doubtful.any():
+        reading.caution(
+            f"The amount to date is zero for {cell_names(doubtful, periods)}, though not beside "
+            "it. If such a value is unknown, leave its cell empty; if it is right, set "
+            f"{option('zeros', 'observed')}."
+        )
+
+
+def resolve_dashes(
+    values: Floats, dashes: Mask, past: Mask, periods: Periods, reading: Reading
+) -> Floats:
+    """Make the past dashes zero where that is what they mean."""
+    doubtful = dashes & past
+    if not doubtful.any() or reading.dash == "missing":
+        return values
+    zero = doubtful
+    if reading.dash is None:
+        if reading.cumulative:
+            # An amount to date does not fall to nothing: after an amount, a dash is a gap.
+            zero = doubtful & (np.cumsum(np.abs(values) > 0, axis=1) == 0)
+        calendar = periods.calendar()
+        lost_history = calendar[~np.isnan(values)].min() > 1
+        if zero.any() and ((dashes & ~past).any() or lost_history):
+            raise DataError(
+                f"The dash for {cell_names(zero, periods)} lies in the past, so it may be a zero "
+                f"or a missing value. Say which: {option('dash', 'zero', 'missing')}."
+            )
+    if zero.any():
+        reading.note(f"A dash is read as zero: {cell_names(zero, periods)}.")
+    return np.where(zero, 0.0, values)
+
+
+def resolve_gaps(
+    values: Floats, absent: Mask, past: Mask, periods: Periods, reading: Reading
+) -> Floats:
+    """Fill the past cells that have no value, if they are zeros, and say what was done."""
+    gaps = past & np.isnan(values)
+    remedy = option("blanks", "zero", "missing")
+    zero = gaps if reading.blanks == "zero" else np.zeros_like(gaps)
+    if reading.blanks is None and reading.layout == "long" and not reading.cumulative:
+        zero = gaps & absent
+        calendar = periods.calendar()
+        first = int(calendar[~absent].min())
+        if (calendar[:, 0] < first).sum() > 1:
+            reading.caution(
+                f"No row is dated before calendar period {periods.calendar_label(first)}, so all "
+                f"earlier cells are read as zero. If that history is lost, set {remedy}."
+            )
+    if zero.any():
+        reading.note(f"Cells without an amount are zero: {cell_names(zero, periods)}.")
+    gaps = gaps & ~zero
+    if gaps.any():
+        message = f"Past cells without a value are missing: {cell_names(gaps, periods)}."
+        if not reading.cumulative:
+            message += " The amounts to date, and so the ultimates, leave them out."
+        if reading.cumulative or reading.blanks or reading.dash == "missing":
+            reading.note(message)
+        else:
+            reading.caution(
+                f"{message} If nothing was paid in them, set {option('blanks', 'zero')}."
+            )
+    return np.where(zero, 0.0, values)

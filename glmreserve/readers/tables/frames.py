@@ -1,0 +1,185 @@
+"""Wide DataFrames, arrays and chainladder triangles."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.core.errors import DataError, OptionError, option
+from glmreserve.core.limits import MAX_PERIODS, check_limit
+from glmreserve.readers.options import Reading
+from glmreserve.readers.parsing import vocabulary
+from glmreserve.readers.parsing.labels import is_dated, is_period
+from glmreserve.readers.parsing.vocabulary import text, words
+from glmreserve.readers.tables.columns import as_frame, check_size, find_column
+from glmreserve.readers.tables.wide import Wide, is_development, read_wide
+from glmreserve.triangle.periods import period_label
+from glmreserve.triangle.triangle import Triangle, is_chainladder
+
+
+def read_table(table: Any, reading: Reading) -> Triangle:
+    """Build a triangle from any wide table in memory."""
+    if is_chainladder(table):
+        return _from_chainladder(table, reading)
+    if isinstance(table, np.ndarray | list | tuple):
+        return read_wide(_from_array(table), reading)
+    return read_wide(wide_from_frame(as_frame(table), reading), reading)
+
+
+def _check_periods(rows: int, columns: int) -> None:
+    remedy = "A long table is read by Triangle.from_long."
+    check_size(rows, columns)
+    # Twice the limit leaves room for totals and notes; the grid itself is checked later.
+    if rows > 2 * MAX_PERIODS:
+        check_limit("The wide table has {} origins", rows, MAX_PERIODS, remedy)
+
+
+def _from_array(table: Any) -> Wide:
+    if not isinstance(table, np.ndarray):
+        if not all(isinstance(row, list | tuple) or np.ndim(row) == 1 for row in table):
+            raise DataError("A wide table has rows and columns; give a list for each origin.")
+        width = max(map(len, table), default=0)
+        _check_periods(len(table), width)
+        table = pd.DataFrame([[*row, *[np.nan] * (width - len(row))] for row in table]).to_numpy()
+    if np.ndim(table) != 2 or 0 in np.shape(table):
+        raise DataError(f"A wide table has rows and columns; this has shape {np.shape(table)}.")
+    _check_periods(*table.shape)
+    cells = (
+        np.ma.filled(table.astype(object if table.dtype == object else float), np.nan)
+        if np.ma.isMaskedArray(table)
+        else np.asarray(table)
+    )
+    side, top = (range(1, count + 1) for count in cells.shape)
+    return Wide(cells, side, top, [f"row {n}" for n in side], [f"column {n}" for n in top])
+
+
+def origin_column(frame: pd.DataFrame, reading: Reading) -> int | None:
+    """The position of the column that labels the rows of a wide table, if one does."""
+    if reading.origin is not None:
+        return find_column(frame, reading.origin, "origin")
+    scores = {}
+    for position, heading in enumerate(frame.columns):
+        name = words(heading)
+        if is_development(heading) or vocabulary.EXPOSURE.search(name):
+            continue
+        cells = frame.iloc[:40, position].tolist()
+        labels = [cell for cell in cells if is_period(cell) or is_development(cell)]
+        named = bool(vocabulary.ORIGIN.search(name))
+        leads = not any(map(is_development, frame.columns[:position]))
+        if labels and (leads or named):
+            scores[position] = (named, 2 * sum(map(is_dated, labels)) > len(labels), bool(name))
+    best = [position for position, score in scores.items() if score == max(scores.values())]
+    if len(best) > 1 and not frame.iloc[:, best[0]].equals(frame.iloc[:, best[1]]):
+        first, second = (text(frame.columns[position]) for position in best[:2])
+        raise DataError(f"The origin may be {first!r} or {second!r}. Name it: {option('origin')}.")
+    return best[0] if best else None
+
+
+def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
+    """A DataFrame whose origins are its index or one of its columns."""
+    if frame.empty:
+        raise DataError("The table is empty.")
+    _check_periods(*frame.shape)
+    frame = _single_level(frame)
+    side, corner = frame.index.tolist(), text(frame.index.name)
+    counts = range(1, len(frame) + 1)
+    from_file = reading.column_places is not None
+    rows = [f"{reading.row_word} {n}" for n in (side if from_file else counts)]
+    columns = reading.column_places or [f"column {n + 1}" for n in range(frame.shape[1])]
+    headed = any(map(is_development, frame.columns))
+    labelled = not from_file and (frame.index.name is not None or any(map(is_dated, side[:1])))
+    position = None if labelled and reading.origin is None else origin_column(frame, reading)
+    if position is not None and not from_file and reading.origin is None:
+        # A column that repeats one value, such as a company's number, labels nothing.
+        position = position if len(frame) == 1 or frame.iloc[:, position].nunique() > 1 else None
+    if position is not None and (
+        headed or vocabulary.ORIGIN.search(words(frame.columns[position]))
+    ):
+        side, corner = frame.iloc[:, position].tolist(), text(frame.columns[position])
+        others = [n for n in range(frame.shape[1]) if n != position]
+        frame, columns = frame.iloc[:, others], [columns[n] for n in others]
+    elif from_file:
+        side = list(counts)
+        reading.note("No column holds origins, so the rows are numbered from 1.")
+    top = frame.columns.tolist()
+    if vocabulary.AGE.search(words(corner)) and vocabulary.ORIGIN.search(words(frame.columns.name)):
+        reading.transposed = reading.transposed is not False
+    if not headed:
+        if any(
+            vocabulary.AGE.fullmatch(words(h)) or vocabulary.VALUATION.search(words(h)) for h in top
+        ):
+            raise DataError("The table looks long, not wide. Read it with Triangle.from_long.")
+        top = _numbered(top, "columns", "ages", reading)
+    if not any(is_period(label) or is_development(label) for label in side):
+        side = _numbered(side, "rows", "origins", reading)
+    numeric = all(dtype.kind in "iuf" for dtype in frame.dtypes)
+    cells = (
+        frame.to_numpy(dtype=float, na_value=np.nan) if numeric else frame.to_numpy(dtype=object)
+    )
+    return Wide(cells, side, top, rows, columns, corner)
+
+
+def _numbered(labels: list[Any], what: str, meaning: str, reading: Reading) -> list[Any]:
+    reading.note(f"The labels of the {what} are not {meaning}, so they are numbered in order.")
+    counts = iter(range(1, len(labels) + 1))
+    aside = (vocabulary.TOTAL, vocabulary.EXPOSURE)
+    return [
+        label if any(p.search(words(label)) for p in aside) else next(counts) for label in labels
+    ]
+
+
+def _single_level(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop the levels of a pivot table's labels that hold one value."""
+    for axis, labels in enumerate(frame.axes):
+        if labels.nlevels > 1:
+            constant = [n for n in range(labels.nlevels) if labels.unique(n).size == 1]
+            if len(constant) < labels.nlevels - 1:
+                raise DataError("The table has several levels of labels; select one triangle.")
+            frame = frame.droplevel(constant[: labels.nlevels - 1], axis=axis)
+    return frame
+
+
+def _from_chainladder(peer: Any, reading: Reading) -> Triangle:
+    if peer.shape[:2] != (1, 1):
+        raise DataError(
+            f"The chainladder object holds {peer.shape[0]} segments of {peer.shape[1]} columns. "
+            "Select one, as in triangle['paid'].iloc[0], or sum them."
+        )
+    if peer.is_pattern or peer.is_ultimate:
+        raise DataError("The chainladder object holds factors or ultimates; give the claims.")
+    if peer.is_cumulative is not None and bool(peer.is_cumulative) != reading.cumulative:
+        raise OptionError(
+            f"cumulative is {reading.cumulative}, but the chainladder triangle says the opposite. "
+            f"Pass cumulative={bool(peer.is_cumulative)}."
+        )
+    peer = peer.val_to_dev().set_backend("numpy")
+    values = np.array(peer.values[0, 0], dtype=float)
+    past = np.asarray(peer.valuation <= peer.valuation_date).reshape(values.shape, order="F")
+    # chainladder stores zero as NaN. But whole early diagonals of NaN may be lost history.
+    empty = np.isnan(values) & past
+    valued = np.asarray(peer.valuation).reshape(values.shape, order="F")
+    if reading.blanks is None and not np.isnan(values).all():
+        lost = valued < valued[~np.isnan(values)].min()
+        zero, short = empty, lost[:, 0].sum() > 1
+        if reading.cumulative:
+            zero = empty & ~(lost & short) & (np.cumsum(~np.isnan(values), axis=1) == 0)
+        elif short:
+            reading.caution(
+                "The first diagonals are empty and are read as zero. If that history is lost, "
+                f"set {option('blanks', 'missing')}."
+            )
+        if zero.any():
+            values[zero] = 0.0
+            reading.note(f"chainladder stores zero as NaN: {zero.sum():,} cells are read as zero.")
+    months = {"Y": 12, "S": 6, "Q": 3, "M": 1}[peer.origin_grain]
+    starts = pd.DatetimeIndex(peer.odims)
+    labels = [period_label(12 * start.year + start.month - 1, months) for start in starts]
+    if months == 12 and starts[0].month > 1:
+        reading.year_end = starts[0].month - 1
+    ages = [f"{age}m" if len(peer.development) == 1 else int(age) for age in peer.development]
+    table = replace(_from_array(values), side=labels, top=ages)
+    reading.transposed = False
+    return read_wide(table, reading)

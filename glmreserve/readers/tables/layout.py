@@ -1,0 +1,306 @@
+"""Finding the table among the titles, notes and totals of a sheet."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.core.errors import DataError, OptionError, listing, option
+from glmreserve.readers.formats.sheets import Sheet, column_letters
+from glmreserve.readers.options import Reading
+from glmreserve.readers.parsing import vocabulary
+from glmreserve.readers.parsing.amounts import is_amount, is_filler
+from glmreserve.readers.parsing.labels import (
+    is_dated,
+    is_period,
+    parse_age,
+    period_readings,
+    rough_months,
+)
+from glmreserve.readers.parsing.vocabulary import is_blank, text, words
+from glmreserve.readers.tables.wide import is_development
+
+#: How far down a sheet the headings are looked for.
+_SEARCH_ROWS = 100
+_TEMPLATE_CODE = re.compile(r"[CR]\d{4}")
+
+
+class NoTableError(DataError):
+    """A sheet holds no table at all, as opposed to a faulty one."""
+
+
+def wants_long(reading: Reading) -> bool:
+    """Whether the options speak of a long table."""
+    named = (reading.age, reading.valuation, reading.value)
+    return reading.layout == "long" or (reading.layout is None and named != (None, None, None))
+
+
+def _is_run(cells: Sequence[Any]) -> bool:
+    """Whether these labels step through ages or dates, as amounts do not."""
+    if 2 * sum(map(is_dated, cells)) > len(cells):
+        if not all(map(is_amount, cells)):
+            return True
+        # Amounts can pass for years, serial dates or 202510, but not at even steps.
+        dated = [cell for cell in cells if is_dated(cell)]
+        if any(1 < day < 28 for cell in dated for _, day in period_readings(cell).values()):
+            return False
+        numbers = rough_months(dated).tolist()
+    else:
+        numbers = [age[0] for age in map(parse_age, cells) if age]
+        if not numbers or min(numbers) > 36:
+            return False
+    gaps = np.diff(sorted(set(numbers)))
+    if not gaps.size:
+        return len(numbers) == 1 and (is_dated(cells[0]) or numbers[0] in (0, 1, 3, 6, 12))
+    regular = np.isin(gaps, (0.25, 0.5, 1, 3, 6, 12)) & (gaps == np.median(gaps))
+    return bool(regular.mean() > 0.6)
+
+
+def is_wide_header(row: Sequence[Any]) -> bool:
+    """Whether a row holds a run of ages or calendar periods."""
+    filled = [cell for cell in row[:200] if not is_blank(cell)]
+    run = [cell for cell in filled if is_development(cell)]
+    numbers = [cell for cell in filled if is_amount(cell) and not is_development(cell)]
+    if not run or 4 * len(numbers) > len(run) or 3 * len(run) < len(filled) - 2:
+        return False
+    if is_dated(filled[0]) and not all(map(is_dated, run)):
+        return False
+    return _is_run(run)
+
+
+def _is_long_header(row: Sequence[Any], below: Sequence[Sequence[Any]]) -> bool:
+    names = [n for n, cell in enumerate(row) if not is_blank(cell)]
+    if len(names) < 3 or any(is_amount(row[n]) or is_dated(row[n]) for n in names):
+        return False
+    unheaded = sum(not is_blank(cell) for n, cell in enumerate(below[0]) if n not in names)
+    if unheaded > 1 and is_wide_header(below[0]) and not _is_data(below[0]):
+        return False
+    return any(sum(is_amount(c) or is_dated(c) for c in cells[:100]) >= 3 for cells in below)
+
+
+def _find_header(sheet: Sheet, reading: Reading) -> int | None:
+    """The position of the row of headings, if there is one. Sets ``reading.layout``."""
+    cells = sheet.cells
+    if wants_long(reading):
+        reading.layout = "long"
+    if reading.header_row:
+        if reading.header_row not in sheet.lines:
+            raise OptionError(f"header_row is {reading.header_row}, but that row is empty.")
+        position = sheet.lines.index(reading.header_row)
+        reading.layout = reading.layout or ("wide" if is_wide_header(cells[position]) else "long")
+        return position
+    for position in range(0 if reading.header_row == 0 else min(len(cells) - 1, _SEARCH_ROWS)):
+        row, below = cells[position], cells[position + 1 : position + 4]
+        count = sum(map(is_development, row))
+        widest = max(sum(map(is_amount, cells)) for cells in below)
+        if reading.layout != "long" and widest and 2 * count >= widest - 1 and is_wide_header(row):
+            if _is_above_header(row, below[0]):
+                continue
+            if not _continues_origins(row, below):
+                reading.layout = "wide"
+                return position
+        if reading.layout != "wide" and _is_long_header(row, below[:2]):
+            reading.layout = "long"
+            return position
+        if _is_data(row) and _is_data(below[0]):
+            break
+    return None
+
+
+def _is_above_header(row: Sequence[Any], following: Sequence[Any]) -> bool:
+    """A title that holds one date or number, or the same ages in another unit."""
+    count, again = (sum(map(is_development, cells)) for cells in (row, following))
+    twice = count == again > 3 and is_wide_header(following) and not any(map(is_dated, row))
+    return (count == 1 or twice) and not _is_data(following)
+
+
+def _continues_origins(row: Sequence[Any], below: Sequence[Sequence[Any]]) -> bool:
+    """A first row of small counts, such as 1,2,3, over origins 2 and 3."""
+    firsts = [text(cells[0]) for cells in (row, *below)]
+    return len(firsts) > 2 and firsts == [str(n + 1) for n in range(len(firsts))]
+
+
+def _is_data(row: Sequence[Any]) -> bool:
+    filled = [cell for cell in row if not is_filler(cell)]
+    starts = len(filled) >= 2 and (is_period(filled[0]) or is_amount(filled[0]))
+    return starts and is_amount(filled[-1])
+
+
+def find_table(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """The table of a sheet, with headings as columns and line numbers as the index.
+
+    Sets ``reading.layout`` and ``reading.column_places``.
+    """
+    if not sheet.lines:
+        raise NoTableError("There is no table: the file or sheet is empty.")
+    header = _find_header(sheet, reading)
+    if header is None:
+        first = next((n for n, row in enumerate(sheet.cells[:_SEARCH_ROWS]) if _is_data(row)), None)
+        if first is None:
+            raise NoTableError(
+                f"No table of amounts was found; the first row is "
+                f"{listing(repr(text(cell)[:40]) for cell in sheet.cells[0])}. Check "
+                f"{option('delimiter' if reading.delimiter else 'sheet')} and "
+                f"{option('header_row')}."
+            )
+        headings, titles = _invent_headings(sheet.cells[first:], reading), first
+        _check_titles(sheet, first, reading)
+    else:
+        first, titles = header + 1, header
+        headings = _headings(sheet, header, reading)
+    if titles:
+        shown = (_start(row) for row in sheet.cells[:titles])
+        reading.note(f"Set aside above the table: {listing(shown, 3)}.")
+    cells, lines = sheet.cells[first:], sheet.lines[first:]
+    if reading.layout == "wide":
+        cells, lines = _first_block(cells, lines, headings, reading)
+    used = [
+        n for n, name in enumerate(headings) if text(name) or not all(map(is_blank, cells[:, n]))
+    ]
+    by_letter = reading.delimiter is None
+    reading.column_places = [f"column {column_letters(n) if by_letter else n + 1}" for n in used]
+    columns = pd.Index([headings[n] for n in used], dtype=object)
+    frame = pd.DataFrame(cells[:, used], index=lines, columns=columns, dtype=object)
+    frame.attrs["positions"] = used
+    if reading.delimiter is not None and header is not None:
+        _check_overflow(frame, reading)
+    return frame
+
+
+def _start(row: Sequence[Any]) -> str:
+    return repr(next(filter(None, map(text, row)), "")[:60])
+
+
+def _headings(sheet: Sheet, header: int, reading: Reading) -> list[Any]:
+    headings = list(sheet.cells[header])
+    body = sheet.cells[header + 1 :]
+    if reading.layout != "wide":
+        return headings
+    lead = next((n for n, cell in enumerate(headings) if not is_blank(cell)), 0)
+    if is_development(headings[lead]) and lead == 0 and _are_origins(body[:, 0]):
+        if is_blank(headings[-1]) and not is_blank(body[0, -1]):
+            # R writes no heading over its row names.
+            return ["", *headings[:-1]]
+        if text(headings[0]) == "0" or is_dated(body[0, 0]):
+            headings[0] = ""
+    # A heading that is merged over two rows stands in the upper or the lower one.
+    first = next((n for n, cell in enumerate(headings) if is_development(cell)), 0)
+    for n, cell in enumerate(headings[first:], first):
+        for other in (sheet.cells[header - 1] if header else None, body[0] if len(body) else None):
+            if is_blank(cell) and other is not None and _is_side_heading(other[n]):
+                headings[n] = other[n]
+    return headings
+
+
+def _is_side_heading(cell: Any) -> bool:
+    kinds = (vocabulary.TOTAL, vocabulary.EXPOSURE, vocabulary.STATISTIC)
+    return len(text(cell)) < 30 and any(kind.search(words(cell)) for kind in kinds)
+
+
+def _are_origins(column: Sequence[Any]) -> bool:
+    """Whether a column without a heading counts through periods, as amounts do not."""
+    cells = list(itertools.takewhile(is_period, [c for c in column[:60] if not is_blank(c)]))
+    if len(cells) < 2:
+        return len(cells) == len(column) == 1 and is_dated(cells[0])
+    if not all(map(is_amount, cells)):
+        return True
+    if is_dated(cells[0]):
+        return _is_run(cells)
+    counts = [next(iter(period_readings(cell).values()), (0, 0))[0] for cell in cells]
+    return min(counts) <= 1 and set(np.abs(np.diff(counts))) == {1}
+
+
+def _are_records(cells: Any) -> bool:
+    """Whether rows without headings are origin, development and amount, and no small triangle."""
+    if cells.shape[1] != 3 or any(map(is_blank, cells[:3, 2])):
+        return False
+    origins, developments = cells[:50, 0], cells[:50, 1]
+    repeats = len(set(map(text, origins))) < len(origins) and is_development(developments[0])
+    dates = is_dated(developments[0]) and not is_amount(developments[0])
+    return is_period(origins[0]) and (repeats or dates)
+
+
+def _invent_headings(cells: Any, reading: Reading) -> list[Any]:
+    used = [n for n in range(cells.shape[1]) if not all(map(is_blank, cells[:, n]))]
+    headings: list[Any] = [""] * cells.shape[1]
+    if reading.layout == "long" or (reading.layout is None and _are_records(cells[:, used])):
+        reading.layout = "long"
+        names: Sequence[Any] = range(1, len(used) + 1)
+        if len(used) == 3 and (reading.origin, reading.value) == (None, None):
+            names = ("origin", "development", "amount")
+        reading.note(f"There are no headings; the columns are taken as {listing(names)}.")
+    else:
+        reading.layout = "wide"
+        first = cells[:20, used[0]]
+        dated = [cell for cell in first if is_dated(cell)]
+        labelled = _are_origins(first) or (len(dated) > max(2, len(first) / 2) and _is_run(dated))
+        used = list(range(used[0], used[-1] + 1))
+        names = [*["origin"] * labelled, *range(1, len(used) + 1 - labelled)]
+        reading.note("There are no headings, so ages are numbered from 1.")
+    for n, name in zip(used, names, strict=True):
+        headings[n] = name
+    return headings
+
+
+def _check_titles(sheet: Sheet, first: int, reading: Reading) -> None:
+    """Without headings, a row of numbers above the table may be its damaged first row."""
+    for row, line in zip(sheet.cells[:first], sheet.lines, strict=False):
+        if sum(not is_blank(cell) for cell in row) > 2:
+            raise DataError(
+                f"{reading.row_word.capitalize()} {line} ({listing(map(text, row))}) is neither a "
+                "run of ages, such as 0, 1, 2 or 12, 24, 36, nor a row of amounts. Correct it, or "
+                f"name the row of headings: {option('header_row')}."
+            )
+
+
+def _first_block(
+    cells: Any, lines: list[int], headings: list[Any], reading: Reading
+) -> tuple[Any, list[int]]:
+    """Drop headings that are repeated for a new page, and refuse a second table."""
+    ages = [n for n, cell in enumerate(headings) if is_development(cell)]
+    if len(ages) < 2 or not ages[0]:
+        return cells, lines
+    side = [tuple(map(text, row[: ages[0]])) for row in cells]
+    own = {label for label in side if any(map(is_period, label))}
+    again = [
+        n
+        for n, row in enumerate(cells)
+        if side[n] not in own
+        and (
+            all(text(row[k]) == text(headings[k]) for k in ages[:3]) or _heads_ratios(row[ages[0]])
+        )
+    ]
+    for n in again:
+        if own & set(side[:n]) & set(side[n:]):
+            if reading.header_row is None and not _heads_ratios(cells[n, ages[0]]):
+                raise DataError(
+                    f"A second table begins at {reading.row_word} {lines[n]}. Choose a table by "
+                    f"the row of its headings: {option('header_row')}."
+                )
+            reading.note(f"The table from {reading.row_word} {lines[n]} on is set aside.")
+            cells, lines = cells[:n], lines[:n]
+            break
+    codes = [n for n, row in enumerate(cells) if _TEMPLATE_CODE.fullmatch(text(row[ages[0]]))]
+    kept = [n for n in range(len(lines)) if n not in again and n not in codes]
+    return cells[kept], [lines[n] for n in kept]
+
+
+def _heads_ratios(cell: Any) -> bool:
+    return bool(re.fullmatch(r"\d{1,2} ?(-|:|to) ?\d{1,2}", text(cell)))
+
+
+def _check_overflow(frame: pd.DataFrame, reading: Reading) -> None:
+    """Cells past the last heading mean that an unquoted delimiter has split an amount."""
+    if len(frame.columns) and is_blank(frame.columns[-1]):
+        headed = max(n for n, name in enumerate(frame.columns) if not is_blank(name))
+        for line, row in zip(frame.index, frame.to_numpy(), strict=True):
+            if any(map(is_amount, row[headed + 1 :])):
+                raise DataError(
+                    f"Line {line} has amounts beyond the last heading. Give their column a "
+                    f"heading, or put quotation marks round cells that hold {reading.delimiter!r}."
+                )

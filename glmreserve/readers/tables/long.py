@@ -1,0 +1,261 @@
+"""Long tables: a row for each cell, or for each payment."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.core.errors import DataError, listing, option
+from glmreserve.core.results import Ints, Mask
+from glmreserve.readers.options import Reading
+from glmreserve.readers.parsing.amounts import is_amount, parse_amounts
+from glmreserve.readers.parsing.axes import Labels
+from glmreserve.readers.parsing.dates import TIME
+from glmreserve.readers.parsing.labels import is_period
+from glmreserve.readers.parsing.vocabulary import (
+    EXPOSURE,
+    IDENTIFIER,
+    PRIOR,
+    TOTAL,
+    is_blank,
+    text,
+    words,
+)
+from glmreserve.readers.tables.assembly import assemble
+from glmreserve.readers.tables.columns import find_column, names_column
+from glmreserve.readers.tables.placing import Entries, Placement, place
+from glmreserve.triangle.triangle import Triangle
+
+#: More distinct labels than there are days in 200 years.
+_MOST_LABELS = 75_000
+
+
+def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
+    """Build a triangle from the columns named in `reading`. The index names the rows."""
+    reading.layout = "long"
+    role = "age" if reading.valuation is None else "valuation"
+    roles = [find_column(frame, getattr(reading, name), name) for name in ("origin", role, "value")]
+    if len(set(roles)) < 3:
+        raise DataError(f"origin, {role} and value must name three different columns.")
+    if reading.duplicates == "drop":
+        repeats = frame.duplicated()
+        frame = frame[~repeats]
+        reading.note(f"Rows that repeat an earlier row are set aside: {repeats.sum():,} in all.")
+    keys = [_factorize(frame.iloc[:, position]) for position in roles[:2]]
+    aside = _rows_aside(frame, keys, roles, reading)
+    if aside.any():
+        frame = frame[~aside]
+        keys = [_factorize(frame.iloc[:, position]) for position in roles[:2]]
+    if frame.empty:
+        raise DataError("The table has no rows of data.")
+    where = _place(frame, roles[2], reading)
+    values, dashes = parse_amounts(_cells(frame.iloc[:, roles[2]]), reading, where)
+    origins, developments = (
+        _labels(codes, cells, _place(frame, position, reading))
+        for (codes, cells), position in zip(keys, roles, strict=False)
+    )
+    entries = Entries(origins, developments, keys[0][0], keys[1][0], values, dashes, where)
+    placed = place(entries, reading)
+    _check_repeats(frame, roles, entries, placed, reading)
+    return assemble(entries, placed, _exposure(frame, roles, entries, placed, reading), reading)
+
+
+def _cells(column: pd.Series) -> Any:
+    if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    return column.to_numpy(dtype=object)
+
+
+def _place(frame: pd.DataFrame, position: int, reading: Reading) -> Callable[[int], str]:
+    heading = text(frame.columns[position])
+    return lambda row: f"{reading.row_word} {frame.index[row]}, column {heading!r}"
+
+
+def _labels(codes: Ints, cells: list[Any], where: Callable[[int], str]) -> Labels:
+    return Labels(cells, lambda position: where(int((codes == position).argmax())))
+
+
+def _factorize(column: pd.Series) -> tuple[Ints, list[Any]]:
+    """Codes and distinct labels, so that each date is parsed once; times of day are dropped."""
+    if pd.api.types.is_datetime64_any_dtype(column) and column.dtype.kind == "M":
+        column = column.dt.tz_localize(None).dt.normalize()
+    try:
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    except TypeError:
+        raise DataError(f"Column {column.name!r} holds lists; give one label a row.") from None
+    if len(distinct) > _MOST_LABELS // 10:
+        days = pd.Series(np.asarray(distinct)).astype(str).str.replace(TIME, "", regex=True)
+        merged, fewer = pd.factorize(days, use_na_sentinel=False)
+        if len(fewer) < len(distinct):
+            codes, distinct = merged[codes], fewer
+    if len(distinct) > _MOST_LABELS:
+        raise DataError(
+            f"Column {column.name!r} has {len(distinct):,} different values, too many for dates "
+            "or ages. Name another column."
+        )
+    return codes.astype(np.int64, copy=False), distinct.tolist()
+
+
+def _rows_aside(
+    frame: pd.DataFrame, keys: list[tuple[Ints, list[Any]]], roles: list[int], reading: Reading
+) -> Mask:
+    """Blank rows, totals, prior years, repeated headings and footnotes."""
+
+    def flagged(axis: int, test: Callable[[Any], Any]) -> Mask:
+        codes, cells = keys[axis]
+        return np.array([bool(test(cell)) for cell in cells], dtype=bool)[codes]
+
+    def is_summary(cell: Any) -> Any:
+        name = words(cell) if isinstance(cell, str) and not cell[-1:].isdigit() else ""
+        return TOTAL.search(name) or PRIOR.search(name)
+
+    heading = text(frame.columns[roles[0]])
+    aside = (
+        flagged(0, is_summary) | flagged(1, is_summary) | flagged(0, lambda c: text(c) == heading)
+    )
+    no_origin = flagged(0, is_blank)
+    no_development = flagged(1, is_blank)
+    aside |= no_origin & no_development & frame.iloc[:, roles[2]].isna().to_numpy()
+    for row in np.flatnonzero(no_development & ~aside):
+        cells = frame.iloc[row].tolist()
+        is_total = no_origin[row] and any(TOTAL.search(words(cell)) for cell in cells)
+        is_text = not is_amount(cells[roles[2]]) and not is_period(cells[roles[0]])
+        aside[row] = is_total or is_text
+        if not aside[row]:
+            break  # The row is refused later, by name.
+    shown = [row for row in np.flatnonzero(aside)[:1000] if not frame.iloc[row].map(is_blank).all()]
+    if shown:
+        names = listing(f"{frame.index[row]} ({_first_text(frame.iloc[row])!r})" for row in shown)
+        reading.note(f"Set aside, as no part of the triangle: {reading.row_word} {names}.")
+    return aside
+
+
+def _first_text(row: pd.Series) -> str:
+    return next(filter(None, map(text, row)))[:40]
+
+
+def _check_repeats(
+    frame: pd.DataFrame, roles: list[int], entries: Entries, placed: Placement, reading: Reading
+) -> None:
+    """Payments are summed into cells; amounts to date, segments and slips must not be."""
+    rows = np.flatnonzero((placed.columns >= 0) & ~np.isnan(entries.values))
+    everywhere = placed.rows * len(placed.periods.ages) + placed.columns
+    cell = everywhere[rows]
+    counts = np.bincount(cell)
+    cells = int(np.count_nonzero(counts))
+    if cells == len(rows):
+        return
+    reading.note(f"{len(rows):,} rows are summed into {cells:,} cells.")
+    blank = np.isnan(entries.values) & ~entries.dashes
+    blank[blank] = (placed.columns[blank] >= 0) & np.isin(everywhere[blank], np.flatnonzero(counts))
+    if blank.any():
+        reading.caution(
+            f"Rows without an amount add nothing to their cells: {blank.sum():,} in all, first at "
+            f"{entries.place(int(blank.argmax()))}."
+        )
+    if reading.duplicates == "sum":
+        return
+    first, second = rows[cell == cell[(counts[cell] > 1).argmax()]][:2]
+    clash = (
+        f"{reading.row_word.capitalize()}s {frame.index[first]} and {frame.index[second]} are both "
+        f"for {placed.periods.origins[placed.rows[first]]} at age "
+        f"{placed.periods.ages[placed.columns[first]]}"
+    )
+    remedy = option("duplicates", "sum", "drop")
+    segment = _segment_column(frame.iloc[rows], roles, cell) if len(rows) < 200 * cells else None
+    if segment is not None:
+        message = (
+            f"{clash}: column {segment!r} splits the table into several triangles. Read them with "
+            f"read_triangles(segment={segment!r}) (--segment), or add them up with "
+            f"{option('duplicates', 'sum')}."
+        )
+        if reading.cumulative or reading.source:
+            raise DataError(message)
+        reading.caution(message)
+    elif reading.cumulative:
+        raise DataError(f"{clash}, and a cell has one amount to date. Correct it, or set {remedy}.")
+    elif (repeat := _exact_repeats(frame, entries)).size:
+        message = (
+            f"Rows repeat an earlier row in every column: {len(repeat):,} in all, first "
+            f"{reading.row_word} {frame.index[repeat[0]]}. Say whether they count: {remedy}."
+        )
+        if len(rows) - len(repeat) == cells and 2 * len(repeat) < cells:
+            raise DataError(message)
+        reading.caution(f"{message} They are counted.")
+
+
+def _exact_repeats(frame: pd.DataFrame, entries: Entries) -> Ints:
+    # Comparing a hash first keeps the text columns of a million rows out of it.
+    key = entries.origin_codes * _MOST_LABELS + entries.development_codes
+    mixed = pd.Series(pd.util.hash_array(entries.values) + key.view(np.uint64))
+    suspects = np.flatnonzero(mixed.duplicated(keep=False).to_numpy() & entries.non_zero)
+    return suspects[frame.iloc[suspects].astype(str).duplicated().to_numpy()]
+
+
+def _segment_column(frame: pd.DataFrame, roles: list[int], cell: Ints) -> str | None:
+    """A column under each of whose values most cells have exactly one row."""
+    cells = len(np.unique(cell))
+    for position, heading in enumerate(frame.columns):
+        name = words(heading)
+        if (
+            position in roles
+            or EXPOSURE.search(name)
+            or ("claim" in name and IDENTIFIER.search(name))
+        ):
+            continue
+        codes, distinct = pd.factorize(frame.iloc[:, position].astype(str), use_na_sentinel=False)
+        if (
+            2 * len(frame) > len(distinct) * cells
+            and pd.Index(cell * len(distinct) + codes).is_unique
+        ):
+            return text(heading)
+    return None
+
+
+def _exposure(
+    frame: pd.DataFrame, roles: list[int], entries: Entries, placed: Placement, reading: Reading
+) -> Any:
+    """The exposure by origin. It repeats on every row of an origin, so it is never summed."""
+    spare = [n for n in range(frame.shape[1]) if n not in roles]
+    exposure = reading.exposure
+    if names_column(exposure):
+        position = find_column(frame, exposure, "exposure")
+        exposure = _by_origin(frame, position, placed, reading)
+        spare = [n for n in spare if n != position]
+    elif exposure is None and reading.source:
+        found = [n for n in spare if EXPOSURE.search(words(frame.columns[n]))]
+        if len(found) == 1:
+            try:
+                vector = _by_origin(
+                    frame, found[0], placed, replace(reading, notes=[], warnings=[])
+                )
+            except DataError:
+                vector = np.array([np.nan])
+            if not np.isnan(vector).any():
+                exposure = vector
+                spare.remove(found[0])
+                reading.note(f"Column {text(frame.columns[found[0]])!r} is the exposure.")
+    if spare and reading.source:
+        reading.note(f"Columns not used: {listing(repr(text(frame.columns[n])) for n in spare)}.")
+    return exposure
+
+
+def _by_origin(frame: pd.DataFrame, position: int, placed: Placement, reading: Reading) -> Any:
+    where = _place(frame, position, reading)
+    values, _ = parse_amounts(_cells(frame.iloc[:, position]), reading, where)
+    given = ~np.isnan(values)
+    vector = np.full(len(placed.periods.origins), np.nan)
+    vector[placed.rows[given][::-1]] = values[given][::-1]
+    differs = given & ~np.isclose(values, vector[placed.rows], rtol=1e-12, atol=0)
+    if differs.any():
+        row = int(differs.argmax())
+        raise DataError(
+            f"The exposure of origin {placed.periods.origins[placed.rows[row]]} is "
+            f"{text(vector[placed.rows[row]])}, but {text(values[row])} at {where(row)}. Give one "
+            "value for each origin, repeated on its rows, or pass the values themselves."
+        )
+    return vector

@@ -1,0 +1,65 @@
+"""The first of the three shared types: a reserving method."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from glmreserve.triangle.triangle import Triangle
+
+if TYPE_CHECKING:
+    from glmreserve.simulation.fit import MethodFit
+
+#: Every method that has a name in files, by that name.
+METHODS: dict[str, type[Method]] = {}
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Method(ABC):
+    """The settings of a reserving method. It is frozen and holds no data.
+
+    Declare a subclass ``@dataclass(frozen=True, repr=False)``, with a field for each setting.
+    With ``class Mine(Method, name="mine")``, catalogues and studies can hold it too.
+    """
+
+    #: What files call it, as ``method = "..."``.
+    name: ClassVar[str] = ""
+
+    def __init_subclass__(cls, name: str = "") -> None:
+        if name:
+            cls.name, METHODS[name] = name, cls
+
+    def __repr__(self) -> str:
+        changed = (f"{key}={value!r}" for key, value in self.settings().items())
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    @abstractmethod
+    def fit(self, triangle: Triangle) -> MethodFit:
+        """Fit the method to a triangle, or raise a `ReservingError` that says why not."""
+
+    def replace(self, **changes: object) -> Self:
+        """A copy with some settings changed."""
+        return dataclasses.replace(self, **changes)
+
+    def settings(self, *, full: bool = False) -> dict[str, object]:
+        """The settings that differ from their defaults, or with `full` all of them."""
+        return changed_fields(self, full)
+
+    def fit_earlier(self, triangle: Triangle, diagonals: int, *, tail: bool = True) -> MethodFit:
+        """The fit as it would have been so many diagonals ago, with or without any tail.
+
+        A method whose settings name cells or ages overrides this to drop those not yet seen.
+        """
+        method = self if tail or not self.settings().get("tail") else self.replace(tail=None)
+        return method.fit(triangle.drop_diagonals(diagonals))
+
+
+def changed_fields(settings: Any, full: bool = False) -> dict[str, object]:
+    """The fields of a dataclass that differ from their defaults, or with `full` all of them."""
+    found = {}
+    for item in dataclasses.fields(settings):
+        make, value = item.default_factory, getattr(settings, item.name)
+        if full or value != (item.default if make is dataclasses.MISSING else make()):
+            found[item.name] = value
+    return found

@@ -1,0 +1,92 @@
+"""Signs that a triangle is not what the user meant."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from glmreserve.core.errors import DataError, listing, option
+from glmreserve.core.results import Floats
+
+if TYPE_CHECKING:
+    from glmreserve.triangle.triangle import Triangle
+
+
+def kind_cautions(values: Floats, cumulative: bool) -> list[str]:
+    """Warn if amounts said to be cumulative look incremental, or the reverse."""
+    before, after = values[:, :-1], values[:, 1:]
+    steps = (after - before)[(before > 0) & ~np.isnan(after)]
+    if len(steps) < 3:
+        return []
+    falling = float((steps < 0).mean())
+    rows = [row[~np.isnan(row)] for row in values if (row > 0).any()]
+    oldest = sorted(rows, key=len, reverse=True)[: max(1, len(rows) // 3)]
+    # Old origins end near their peak if cumulative, and far below it if incremental.
+    kept = float(np.median([row[-1] / row.max() for row in oldest]))
+    if cumulative and kept < 0.5 and falling > 0.25:
+        return [
+            f"The amounts look incremental: {falling:.0%} of the steps along a row are falls. "
+            "If they are, set cumulative=False (--incremental)."
+        ]
+    level = kept > 0.9 and len(oldest[0]) >= 5
+    if not cumulative and (falling < 0.1 or level) and (steps > 0).any():
+        return [
+            "The amounts look cumulative: they do not fall away with age. "
+            "If they are, set cumulative=True (--cumulative)."
+        ]
+    return []
+
+
+def shape_cautions(triangle: Triangle) -> list[str]:
+    """Warn of a part-earned origin, a ragged latest diagonal, or a triangle with no future."""
+    periods, found = triangle.periods, []
+    age = periods.age_months(triangle.diagonals - int(triangle.calendar[-1, 0]))
+    if age < periods.origin_months:
+        found.append(
+            f"The latest origin, {triangle.origins[-1]}, is only part earned: {age} of its "
+            f"{periods.origin_months} months have passed. Its projection is for the whole "
+            "period, and so includes claims that have not yet occurred."
+        )
+    if not triangle.future.any():
+        found.append(
+            "Nothing is left to project: no cell lies after the latest valuation. If the data "
+            f"includes the lower triangle, give the valuation cut-off: {option('as_of')}."
+        )
+    blank = np.isnan(triangle.cumulatives) & np.isnan(triangle.increments)
+    stale = np.flatnonzero((blank & (triangle.calendar == triangle.diagonals)).any(axis=1))
+    if stale.size:
+        found.append(
+            f"Origin {listing(triangle.origins[row] for row in stale)} has no value at the latest "
+            f"valuation, calendar period {triangle.valuation}, so its amount to date and its "
+            "ultimate leave out what is unknown. If a stray cell lies in the future, remove it or "
+            f"set {option('as_of')}; if ages are shorter than origins, set "
+            f"{option('development_grain')}."
+        )
+    return found
+
+
+def check_same_grid(first: Triangle, second: Triangle, first_name: str, second_name: str) -> None:
+    """Refuse two triangles that differ in their origins, ages, grain or valuation.
+
+    Ages may be labelled in two ways, such as 1, 2, ... and 12, 24, ...
+    """
+    pair = first, second
+    mismatch = f"The triangles do not match: {first_name} and {second_name} have different"
+    ours, theirs = ([str(label) for label in triangle.origins] for triangle in pair)
+    if ours != theirs:
+        odd = [label for label in ours + theirs if (label in ours) != (label in theirs)]
+        detail = f"{listing(odd)} in only one" if odd else "the same labels in another order"
+        if len(ours) != len(theirs):
+            detail += "; shape " + " against ".join("{} by {}".format(*t.shape) for t in pair)
+        raise DataError(f"{mismatch} origins ({detail}). Give both the same origins.")
+    if first.shape != second.shape:
+        ages = " against ".join(listing(triangle.ages, 12) for triangle in pair)
+        raise DataError(f"{mismatch} ages ({ages}). Give both the same ages.")
+    grains = [(t.periods.origin_months, t.periods.development_months) for t in pair]
+    if grains[0] != grains[1]:
+        months = " against ".join("{} by {} months".format(*grain) for grain in grains)
+        raise DataError(f"{mismatch} grains ({months}). Give both the same grain.")
+    if first.diagonals != second.diagonals:
+        dates = " against ".join(str(triangle.valuation) for triangle in pair)
+        raise DataError(f"{mismatch} latest valuations ({dates}). Value both at one date.")
