@@ -32,6 +32,6 @@ def example(name: str) -> Triangle:
     """
     check_choice("The example", name, CREDITS)
     path = Path(__file__).parent / "data" / f"{name}.csv"
-    table = pd.read_csv(path, index_col=0, float_precision="round_trip")
+    table = pd.read_csv(path, index_col=0)
     triangle = Triangle.from_wide(table, cumulative=name not in _INCREMENTAL)
     return replace(triangle, source=name, notes=(f"Source: {CREDITS[name]}.", *triangle.notes))
