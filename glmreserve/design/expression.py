@@ -49,13 +49,20 @@ _WHOLE_TERMS = ("offset", "shrink", "walk")
 
 def parse(code: str, extra_functions: Collection[str] = ()) -> ast.expr:
     """The syntax tree of an expression, once it is known to hold only what is allowed."""
+    tree = syntax_tree(code)
+    _check(tree, code, (*_FUNCTIONS, *extra_functions), depth=0)
+    return tree
+
+
+def syntax_tree(code: str) -> ast.expr:
+    """An expression as Python reads it, unchecked but for its depth."""
     try:
         tree = ast.parse(code.strip(), mode="eval").body
+        ast.unparse(tree)
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise FormulaError(
             f"Cannot read {code!r}. Check its brackets, and join terms with +."
         ) from None
-    _check(tree, code, (*_FUNCTIONS, *extra_functions), depth=0)
     return tree
 
 
@@ -67,6 +74,11 @@ def _check(node: ast.AST, code: str, callables: tuple[str, ...], depth: int) -> 
         name = ast.unparse(children.pop(0))
         if name in _WHOLE_TERMS:
             raise FormulaError(f"In {code!r}, {name}(...) must be a term of its own, added with +.")
+        if name == "estimate" and name not in callables:
+            raise FormulaError(
+                f"In {code!r}, estimate(...) must be the whole sd of a shrink or walk term, as in "
+                "walk(CY, estimate(0.1 * sqrt(dev_years)))."
+            )
         if name not in callables:
             raise FormulaError(
                 f"{name!r} in {code!r} is not a function that a formula may call."

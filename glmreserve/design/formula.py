@@ -24,18 +24,20 @@ _WHOLE_TERM = re.compile(r"(offset|shrink|walk)\s*\((.*)\)", re.DOTALL)
 class Term:
     """A product of expressions, of which the intercept has none.
 
-    A penalised term has a `prior`, "shrink" or "walk", with an expression for its `sd`.
+    A penalised term has a `prior`, "shrink" or "walk", with an expression for its `sd`. If that is
+    the median of an estimated sd, `estimate` has the expressions for its other settings.
     """
 
     name: str
     factors: tuple[str, ...]
     prior: str | None = None
     sd: str = ""
+    estimate: tuple[tuple[str, str], ...] | None = None
 
     @property
     def walks_calendar(self) -> bool:
-        """Whether this is ``walk(CY, sd)``."""
-        return self.prior == "walk" and self.factors == ("CY",)
+        """Whether this is a walk over the period or the year of payment."""
+        return self.prior == "walk" and self.factors[0] in ("CY", "year_of_payment")
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,11 @@ class Formula:
     def penalised(self) -> bool:
         """Whether any term has a prior."""
         return any(term.prior for term in self.terms)
+
+    @property
+    def estimates_sds(self) -> bool:
+        """Whether the sd of any prior is estimated."""
+        return any(term.estimate is not None for term in self.terms)
 
 
 def parse_formula(text: str, functions: Collection[str] = ()) -> Formula:
@@ -74,7 +81,8 @@ def parse_formula(text: str, functions: Collection[str] = ()) -> Formula:
             offsets.append(whole[2])
         else:
             terms += _penalised_terms(whole[0], whole[1], whole[2])
-    for code in offsets + [code for term in terms for code in (*term.factors, term.sd) if code]:
+    settings = [code for term in terms for _, code in term.estimate or ()]
+    for code in offsets + settings + [c for term in terms for c in (*term.factors, term.sd) if c]:
         expression.parse(code, functions)
     if not terms:
         raise FormulaError(f"{text!r} has no term to estimate; add one, such as C(DY).")
@@ -98,10 +106,25 @@ def _penalised_terms(name: str, prior: str, arguments: str) -> list[Term]:
     inner, sd = arguments[:comma].strip(), re.sub(r"^\s*(sd\s*=)?\s*", "", arguments[comma + 1 :])
     if comma < 0 or not inner or not sd:
         raise FormulaError(f"{name!r} needs a term and a prior sd, as in {prior}(OY, 0.1).")
+    size = _read_sd(sd)
     if prior == "walk":
-        return [Term(name, (inner,), prior, sd)]
+        return [Term(name, (inner,), prior, *size)]
     parts = [factors for factors in _expand(inner) if factors]
-    return [Term(f"shrink({':'.join(factors)}, {sd})", factors, prior, sd) for factors in parts]
+    return [Term(f"shrink({':'.join(factors)}, {sd})", factors, prior, *size) for factors in parts]
+
+
+def _read_sd(code: str) -> tuple[str, tuple[tuple[str, str], ...] | None]:
+    """A fixed sd; or the median in ``estimate(...)``, and its other settings by name."""
+    match expression.syntax_tree(code):
+        case ast.Call(ast.Name("estimate"), arguments, keywords):
+            settings = {str(keyword.arg): ast.unparse(keyword.value) for keyword in keywords}
+            if len(arguments) != 1 or not settings.keys() <= {"spread", "noise", "floor"}:
+                raise FormulaError(
+                    f"Cannot read {code!r}. Give the prior median, and then any of spread, noise "
+                    "and floor by name, as in estimate(0.1, spread=0.5)."
+                )
+            return ast.unparse(arguments[0]), tuple(settings.items())
+    return code, None
 
 
 def _expand(text: str) -> list[tuple[str, ...]]:

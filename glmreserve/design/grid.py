@@ -109,6 +109,11 @@ class Grid(Frozen):
         area, moment = np.diff(ends**2 - beyond**2) / 2, np.diff(ends**3 - beyond**3) / 6
         return (moment / area)[self.column], (area / length)[self.column]
 
+    def years(self, periods: Ints) -> Floats:
+        """The year, from 1, of these values of CY, in years that end on the valuation's day."""
+        per_year = self.triangle.periods.per_year
+        return (periods - 1 + -self.triangle.diagonals % per_year) // per_year + 1.0
+
     def variables(self) -> dict[str, Any]:
         """The values of the names that a formula may use."""
         periods, exposure = self.triangle.periods, self.triangle.exposure
@@ -117,6 +122,8 @@ class Grid(Frozen):
             "OY": self.row + 1.0,
             "DY": self.column + 1.0,
             "CY": self.period.astype(float),
+            "year_of_origin": self.years(self.row * periods.ratio + 1),
+            "year_of_payment": self.years(self.period),
             "delay": delay,
             "delay_span": delay_span,
             "relative_exposure": np.ones(self.size),
@@ -133,6 +140,8 @@ VARIABLES = (
     "OY",
     "DY",
     "CY",
+    "year_of_origin",
+    "year_of_payment",
     "exposure",
     "relative_exposure",
     "origin_years",

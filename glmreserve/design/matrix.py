@@ -7,7 +7,7 @@ contrast, keeps rows sparse, and lets any level be at zero, with no base level t
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +28,26 @@ _COLUMNS_PER_CELL, _COLUMNS_ALWAYS_ALLOWED = 2, 500
 _LARGEST = 1e100  # weighted sums of squares must neither overflow nor vanish
 
 
+@dataclass(frozen=True)
+class SdPrior:
+    """The lognormal prior of an estimated sd, as ``estimate(...)`` gives it.
+
+    Attributes
+    ----------
+    median, spread
+        The median of the sd, and the standard deviation of its log.
+    noise
+        The median is multiplied by the triangle's relative noise to this power.
+    floor
+        A further sd, added in quadrature, that no data can remove.
+    """
+
+    median: float
+    spread: float = 0.5
+    noise: float = 0.0
+    floor: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """The columns of one term.
@@ -41,7 +61,9 @@ class Block:
     periods
         For a term with ``C(CY)``, its columns are runs of this many calendar periods; else 0.
     precision
-        The prior precision of a penalised term.
+        The prior precision of a penalised term; at the prior median, if its sd is estimated.
+    sd_prior
+        The prior of that sd, if it is estimated.
     """
 
     term: Term
@@ -50,6 +72,7 @@ class Block:
     has_levels: bool = False
     periods: int = 0
     precision: Floats | None = None
+    sd_prior: SdPrior | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,15 +117,17 @@ class Design(Frozen):
 
     @cached_property
     def future_steps(self) -> sparse.csr_array:
-        """Cells by columns: how far ``walk(CY, sd)`` has moved since today's valuation."""
+        """Cells by columns: how far the calendar walks have moved since today's valuation."""
         grid, now = self.grid, self.grid.valuation(0)
-        heights = np.zeros((int(grid.period[-1]) + 1, self.block_of.size))
+        heights = np.zeros((max(int(grid.period[-1]), now), self.block_of.size))
         for index, block in enumerate(self.blocks):
             if block.term.walks_calendar:
-                heights[2:, self.block_of == index] = np.eye(len(block.labels))
-        heights -= heights[min(now, len(heights) - 1)]
+                position = _calendar_positions(block.term, grid, len(heights))
+                stops = np.arange(len(block.labels)) + 2
+                heights[:, self.block_of == index] = position[:, None] == stops
+        heights -= heights[now - 1].copy()
         heights[:now] = 0.0
-        return sparse.csr_array(heights)[grid.period]
+        return sparse.csr_array(heights)[grid.period - 1]
 
     @cached_property
     def precision(self) -> Floats:
@@ -112,6 +137,11 @@ class Design(Frozen):
             if block.precision is not None:
                 precision[np.ix_(*[self.block_of == index] * 2)] = block.precision
         return precision
+
+    @cached_property
+    def sd_priors(self) -> dict[int, SdPrior]:
+        """The prior of each estimated sd, by the index of its block."""
+        return {index: b.sd_prior for index, b in enumerate(self.blocks) if b.sd_prior is not None}
 
     def term_names(self, columns: Ints | Mask) -> list[str]:
         """The terms that these columns belong to."""
@@ -126,7 +156,7 @@ def build_design(
     blocks: list[Block] = []
     for term in formula.terms:
         build = _walk_block if term.prior == "walk" else _product_block
-        blocks.append(build(term, evaluator))
+        blocks.append(replace(build(term, evaluator), sd_prior=_sd_prior(term, evaluator)))
         columns, entries = zip(*((len(b.labels), b.matrix.nnz) for b in blocks), strict=True)
         _check_size(term, grid, sum(columns), sum(entries))
     if any(block.has_levels and block.term.factors for block in blocks):
@@ -188,10 +218,11 @@ def _walk_block(term: Term, evaluator: Evaluator) -> Block:
         raise FormulaError(f"{term.name!r} must walk over whole numbers from 1, such as OY or CY.")
     _check_magnitude(term, position)
     # A calendar walk goes on through a tail that the formula does not model.
-    reached = np.arange(evaluator.grid.period[-1] + 1) if term.walks_calendar else position
+    grid = evaluator.grid
+    reached = _calendar_positions(term, grid, grid.period[-1]) if term.walks_calendar else position
     stops = np.unique(reached[reached > 1])
     count = stops.size
-    _check_size(term, evaluator.grid, count, 0)
+    _check_size(term, grid, count, 0)
     columns = np.searchsorted(stops, position)[:, None]
     matrix = _sparse_rows(evaluator, columns, (position[:, None] > 1).astype(float), count)
     # The steps between two stops add up to one, with the sum of their variances.
@@ -199,6 +230,12 @@ def _walk_block(term: Term, evaluator: Evaluator) -> Block:
     steps = (np.eye(count) - np.eye(count, k=-1)) / sd[:, None]
     labels = tuple(f"{term.factors[0]} = {stop:.0f}" for stop in stops)
     return Block(term, matrix, labels, precision=steps.T @ steps)
+
+
+def _calendar_positions(term: Term, grid: Grid, last: int) -> Floats:
+    """Where a calendar walk stands at each CY from 1 to `last`."""
+    periods = np.arange(1, last + 1)
+    return periods.astype(float) if term.factors == ("CY",) else grid.years(periods)
 
 
 def _sparse_rows(
@@ -214,6 +251,19 @@ def _prior_sd(term: Term, evaluator: Evaluator) -> float:
     if np.ptp(sd) or not 1 / _LARGEST < sd[0] < _LARGEST:
         raise FormulaError(f"The sd in {term.name!r} must be one positive number, such as 0.1.")
     return float(sd[0])
+
+
+def _sd_prior(term: Term, evaluator: Evaluator) -> SdPrior | None:
+    if term.estimate is None:
+        return None
+    settings = {}
+    for name, code in term.estimate:
+        low, high = {"spread": (0.001, 3), "noise": (0, 1), "floor": (0, 100)}[name]
+        values = evaluator.numbers(code)
+        if np.ptp(values) or not low <= values[0] <= high:
+            raise FormulaError(f"In {term.name!r}, {name} must be one number from {low} to {high}.")
+        settings[name] = float(values[0])
+    return SdPrior(_prior_sd(term, evaluator), **settings)
 
 
 def period_name(variable: str, position: int, grid: Grid) -> str:

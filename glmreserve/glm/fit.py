@@ -89,6 +89,30 @@ class Fit(MethodFit):
         """The rank of the design, or the effective number of parameters under a penalty."""
         return self.n_cells - self.df
 
+    @property
+    def prior_sds(self) -> pd.DataFrame:
+        """A row for each term whose sd is ``estimate(...)``: what was assumed, and what was found.
+
+        `prior` is the prior median on this triangle, and `estimate` the posterior mode of the log.
+        `lower` and `upper` bound a 95% interval. `from_data` is the share of the prior variance of
+        the log that the data removed: near 0, the prior set the figure. All include any floor.
+        """
+        design, log_sds = self.estimate.problem.design, self.estimate.problem.log_sds
+        terms = pd.Index(
+            [design.blocks[index].term.name for index in design.sd_priors], name="term"
+        )
+        names = ["prior", "estimate", "lower", "upper", "from_data"]
+        if not (log_sds.size and self.has_errors):
+            return pd.DataFrame(index=terms, columns=names, dtype=float)
+        priors = self.estimate.working_model.priors
+        errors = np.sqrt(np.diag(self.estimate.sd_covariance)[:-1])
+        sds = priors.sds(np.array([priors.mean, *(log_sds + z * errors for z in (0, -1.96, 1.96))]))
+        return pd.DataFrame(np.c_[sds.T, 1 - (errors / priors.spread) ** 2], terms, names)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        estimated = self.estimate.problem.log_sds.size
+        return super().tables() | ({"prior_sds": self.prior_sds} if estimated else {})
+
     @cached_property
     def loglik(self) -> float:
         """The exact log-likelihood, maximised over the dispersion; a FitError if there is none."""

@@ -67,7 +67,7 @@ def maximise(estimate: Estimate, *, pseudo: bool, adjusted: bool) -> tuple[float
             loglik, phi = -best.fun, float(np.exp(best.x))
     if adjusted:
         coef = np.nan_to_num(estimate.coef)
-        loglik -= (_log_determinant(estimate) + coef @ problem.design.precision @ coef) / 2
+        loglik -= (_log_determinant(estimate) + coef @ problem.precision @ coef) / 2
     # A density scales with the currency; the mass at zero does not.
     continuous = y.size if pseudo or power == 0 else np.count_nonzero(y)
     return float(loglik - continuous * np.log(problem.scale)), phi * problem.scale ** (2 - power)

@@ -24,6 +24,9 @@ from glmreserve.simulation.schemes import Normal, Parametric, Scheme
 if TYPE_CHECKING:
     from glmreserve.glm.fit import Fit
 
+# For a cell of a year by a year: one in 160 then has a recovery of over 6 of their sds.
+_RECOVERY_SHAPE = 0.03
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GLMSimulation(Simulation):
@@ -93,12 +96,21 @@ class GLMSimulator(Simulator):
         if self.scheme.process:
             source = self._process_source(generator(seed, index, 0), count)
             centre = means + self._shifts if problem.shift else means
-            law = problem.family.power, self.scheme.process
-            payments = draw(source, centre, self._dispersion, multiple, *law)
+            law, share = (problem.family.power, self.scheme.process), self.scheme.recoveries
+            payments = draw(source, centre, self._dispersion, multiple * (1 - share), *law)
+            if share:
+                variance = problem.family.variance(centre) * self._dispersion[:, None] * multiple
+                payments -= np.sqrt(share * variance) * self._recoveries(seed, index, count)
             if problem.shift:
                 payments -= self._shifts
         payments[:, ~np.isfinite(multiple)] = np.nan
         return Draws(payments, means, {"data": negatives, "means": int((means < 0).sum())})
+
+    def _recoveries(self, seed: int, index: int, count: int) -> Floats:
+        """Very skew gamma variates with mean 0 and variance 1, which add up alike on any grain."""
+        shape = _RECOVERY_SHAPE / self.fit.triangle.periods.cells_a_year
+        drawn = generator(seed, index, 1).standard_gamma(shape, (self.means.size, count))
+        return (drawn - shape) / math.sqrt(shape)
 
     def refit(self, year: int) -> Refit:
         from glmreserve.numerics.refit import Refitter

@@ -17,6 +17,7 @@ from glmreserve.numerics.fixed_point import Stepper
 from glmreserve.numerics.means import Solution, fit_means
 from glmreserve.numerics.solver import Regression
 from glmreserve.numerics.valuation import Problem, Valuation
+from glmreserve.numerics.variance_components import SdPriors, WorkingModel
 
 _MAX_ROUNDS = 300
 _SETTLED = 1e-8
@@ -71,7 +72,48 @@ class Estimate(Frozen):
     @cached_property
     def error_root(self) -> Floats:
         """R such that R R' is the covariance of the coefficients at unit dispersion."""
-        return self.correct_for_signs(self.root, self.live)
+        if not self.problem.log_sds.size:
+            return self.correct_for_signs(self.root, self.live)
+        # The mean squared error over the uncertain sds, with Gauss-Hermite nodes for each.
+        nodes, weights = np.polynomial.hermite_e.hermegauss(15)
+        squares = self.sd_multiples(np.outer(nodes, np.sqrt(np.diag(self.sd_covariance)))) ** 2
+        multiples = np.sqrt(weights @ squares / weights.sum() / self.dispersion)
+        return np.hstack([r * m for r, m in zip(self.error_parts, multiples, strict=True)])
+
+    @cached_property
+    def working_model(self) -> WorkingModel:
+        """The normal model that the sds of priors are estimated from. It sees negative amounts."""
+        problem, live, mean = self.problem, self.live, self.body[self.live]
+        weights = problem.weights[live] / problem.prior_scale
+        matrix, variance = problem.design.matrix[live], problem.family.variance(mean) / weights
+        # The noise is that of a year by a year, in which finer cells' noises partly cancel.
+        cells = problem.design.grid.triangle.periods.cells_a_year
+        priors = SdPriors(problem.design, float(np.sqrt(variance.mean() / cells)))
+        products = gram(matrix, mean**2 / variance)
+        misses = matrix.T @ ((problem.y[live[: problem.y.size]] - mean) * mean / variance)
+        right = products @ np.nan_to_num(self.coef) + misses
+        return WorkingModel(priors, products, right, mean.size, self.root.any(axis=1))
+
+    @cached_property
+    def sd_covariance(self) -> Floats:
+        """Of the estimated log sds, and then the log of the noise's level."""
+        return self.working_model.covariance(self.problem.log_sds)
+
+    @cached_property
+    def error_parts(self) -> list[Floats]:
+        """Roots of the parts of the coefficients' covariance, one for each of `sd_multiples`."""
+        if self.problem.log_sds.size:
+            return self.working_model.error_roots(self.problem.log_sds)
+        return [self.error_root * np.sqrt(self.dispersion)]
+
+    def sd_multiples(self, errors: Floats) -> Floats:
+        """From rows of errors as in `sd_covariance` to the true sds over the estimated ones.
+
+        The noise's follows them, and then a 1 for the fixed priors.
+        """
+        priors, log_sds = self.working_model.priors, self.problem.log_sds
+        sds = priors.sds(log_sds + errors[:, :-1]) / priors.sds(log_sds)
+        return np.c_[sds, np.exp(errors[:, -1]), np.ones(len(errors))]
 
     @property
     def signs(self) -> Floats:
@@ -196,11 +238,12 @@ def estimate(problem: Problem, dispersion: Design | None = None, shift: float = 
     """Solve a problem, with a design for log(dispersion) if that varies.
 
     Priors, a shift and a varying dispersion change the means, which change the dispersion in
-    turn, so those models alternate between the two until both settle.
+    turn, so those models alternate between the two until both settle. Estimated sds of priors take
+    their turn with the dispersion.
     """
     # The dispersion is in the unit of the weights, and so are its first value and its floor.
     unit = float(problem.weights[problem.usable].mean())
-    problem = replace(problem, shift=shift, prior_scale=unit)
+    problem = replace(problem, shift=shift, prior_scale=unit, log_sds=SdPriors(problem.design).mean)
     given_weights, start, stepper = problem.weights, None, Stepper()
     penalised = problem.design.formula.penalised
     for round_ in range(_MAX_ROUNDS):
@@ -217,16 +260,23 @@ def estimate(problem: Problem, dispersion: Design | None = None, shift: float = 
             level = float(np.exp(log_phi[current.live].mean()))
             weights = weights * level / np.exp(log_phi)
         level = max(level, unit * _LEAST_PRIOR_SCALE)
-        point = np.log(np.append(problem.weights, problem.prior_scale))
-        move = np.log(np.append(weights, level)) - point
-        counted = np.append(current.live, True)
+        log_sds, cells = problem.log_sds, weights.size
+        if log_sds.size and round_:
+            log_sds = current.working_model.improve(log_sds)
+        point = np.r_[np.log(problem.weights), np.log(problem.prior_scale), problem.log_sds]
+        move = np.r_[np.log(weights), np.log(level), log_sds] - point
+        counted = np.append(current.live, np.ones(1 + log_sds.size, dtype=bool))
         if round_ and np.abs(move[counted]).max() < _SETTLED:
             # The weights of the other cells have no say in the fit, and may still lag.
             weights = np.where(current.live, problem.weights, weights)
             return replace(current, problem=replace(problem, weights=weights))
-        target = np.exp(stepper.next_point(point, move, counted) if round_ else point + move)
-        weights = np.where(current.live, target[:-1], weights)
-        problem = replace(problem, weights=weights, prior_scale=float(target[-1]))
+        target = stepper.next_point(point, move, counted) if round_ else point + move
+        problem = replace(
+            problem,
+            weights=np.where(current.live, np.exp(target[:cells]), weights),
+            prior_scale=float(np.exp(target[cells])),
+            log_sds=target[cells + 1 :],
+        )
         start = solution.coef
     raise FitError(
         "The means and the dispersion do not settle together. Use a simpler dispersion formula, "

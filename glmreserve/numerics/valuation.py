@@ -6,7 +6,7 @@ on the currency unit. Blocks of replicates are arrays of cells, or columns, by r
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from glmreserve.design.matrix import Design
 from glmreserve.design.tail import Tail
 from glmreserve.numerics.family import Family
 from glmreserve.numerics.levels import Levels
+from glmreserve.numerics.variance_components import SdPriors
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,8 @@ class Problem(Frozen):
         Each cell's variance is dispersion * |mu| ** power / weight.
     prior_scale
         The dispersion against which the priors are weighed.
+    log_sds
+        The logs of any estimated sds of priors, as `SdPriors` takes them.
     floor_negatives
         Whether the means are fitted to increments floored at zero.
     shift
@@ -58,6 +61,7 @@ class Problem(Frozen):
     tail: Tail | None = None
     prior_ultimates: Floats | None = None
     shift: float = 0.0
+    log_sds: Floats = field(default_factory=lambda: np.empty(0))
 
     @cached_property
     def offset(self) -> Floats:
@@ -78,10 +82,17 @@ class Problem(Frozen):
         index = self.calendar.index((np.append(start, grid.period) - now) / per_year)
         return np.where(grid.past(), 0.0, index[1:] - index[0])
 
+    @cached_property
+    def precision(self) -> Floats:
+        """The prior precision of the coefficients, at any estimated sds."""
+        if not self.log_sds.size:
+            return self.design.precision
+        return SdPriors(self.design).precision(self.log_sds)
+
     @property
     def penalty(self) -> Floats:
         """The prior precision, on the scale of the unit-dispersion information."""
-        return self.prior_scale * self.design.precision
+        return self.prior_scale * self.precision
 
     @cached_property
     def is_chain_ladder(self) -> bool:

@@ -33,6 +33,7 @@ class Scheme:
     """The base of the schemes. One that refits overrides only `pseudo_data`."""
 
     process: str | None = "tweedie"
+    recoveries: float = 0.0
 
     def __post_init__(self) -> None:
         check_choice("process", self.process, ("tweedie", "gamma", None))
@@ -108,6 +109,8 @@ class Parametric(Scheme):
 class Normal(Scheme):
     """Draw the coefficients from their asymptotic normal distribution, with no refit.
 
+    Where the sds of priors are estimated, each replicate first draws those and the dispersion.
+
     Parameters
     ----------
     process
@@ -121,6 +124,9 @@ class Normal(Scheme):
         Take half its variance off each cell's predictor, so that exp() does not raise its mean.
     max_variance
         A cap on the variance of each cell's predictor. Like `keep_mean`, it needs the log link.
+    recoveries
+        The share of each future cell's process variance that comes from rare, large recoveries.
+        Its mean and variance stay as they are, but it can fall far below zero.
     """
 
     process: str | None = "tweedie"
@@ -128,6 +134,7 @@ class Normal(Scheme):
     df: float | None = None
     keep_mean: bool = False
     max_variance: float | None = None
+    recoveries: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -139,6 +146,10 @@ class Normal(Scheme):
                 raise OptionError("df has no effect without student=True; give both or neither.")
         if self.max_variance is not None:
             check_number("max_variance", self.max_variance, above=0)
+        if self.recoveries != 0:
+            check_number("recoveries, a share of the variance,", self.recoveries, 0, 1)
+            if not self.process:
+                raise OptionError("recoveries are part of the process error; give a process.")
 
     def sampler(self, estimate: Estimate, refit_dispersion: bool) -> Sampler:
         problem, family = estimate.problem, estimate.problem.family
@@ -158,28 +169,45 @@ class Normal(Scheme):
         today, matrix = Valuation(problem), problem.design.matrix
         first = 0 if problem.needs_past else today.known
         estimated = ~np.isnan(estimate.coef)[:, None]
-        root = np.nan_to_num(today.extend(estimate.error_root, estimated))
-        root *= np.sqrt(estimate.dispersion)
+        roots = [np.nan_to_num(today.extend(root, estimated)) for root in estimate.error_parts]
+        root, widths = np.hstack(roots), [part.shape[1] for part in roots]
         eta = np.nan_to_num(today.predictor(estimate.coef[:, None], first))
         sign = estimate.signs[first:, None]
-        shifts = self._shifts(matrix[first:], root)
-        steps = self._shifts(problem.design.future_steps, root) if problem.tail else None
+        shifts = self._shifts(matrix[first:], roots)
+        steps = self._shifts(problem.design.future_steps, roots) if problem.tail else None
+        sd_root = np.linalg.cholesky(estimate.sd_covariance) if problem.log_sds.size else None
 
         def sample(rng: np.random.Generator, count: int) -> Parameters:
             multiple = freedom / rng.chisquare(freedom, count) if self.student else np.ones(count)
-            errors = root @ (rng.standard_normal((root.shape[1], count)) * multiple**0.5)
+            normals = rng.standard_normal((root.shape[1], count)) * multiple**0.5
+            sds, noise = np.ones((1, 1)), multiple
+            if sd_root is not None:
+                sds = estimate.sd_multiples(
+                    rng.standard_normal((count, len(sd_root))) @ sd_root.T
+                ).T
+                normals *= np.repeat(sds, widths, axis=0)
+                noise = multiple * sds[-2] ** 2
+            drawn = root @ normals, sds**2, multiple
             with np.errstate(invalid="ignore"):
-                means = np.where(sign == 0, 0.0, sign * family.mean(eta + shifts(errors, multiple)))
-            means = today.complete(means, steps(errors, multiple) if steps else 0.0)
-            return Parameters(means[today.known - first :], multiple)
+                means = np.where(sign == 0, 0.0, sign * family.mean(eta + shifts(*drawn)))
+            means = today.complete(means, steps(*drawn) if steps else 0.0)
+            return Parameters(means[today.known - first :], noise)
 
         return sample
 
-    def _shifts(self, rows: sparse.csr_array, root: Floats) -> Callable[[Floats, Floats], Floats]:
-        """From the coefficients' errors and their variance multiples to those of some `rows`."""
-        variance = predictor_variance(rows, root)[:, None]
-        damping = np.sqrt(1 / np.maximum(variance / (self.max_variance or np.inf), 1))
-        damped, half = rows.multiply(damping).tocsr(), variance * damping**2 / 2
-        if not self.keep_mean:
-            return lambda errors, _: damped @ errors
-        return lambda errors, multiple: damped @ errors - half * multiple
+    def _shifts(
+        self, rows: sparse.csr_array, roots: list[Floats]
+    ) -> Callable[[Floats, Floats, Floats], Floats]:
+        """From the coefficients' errors to those of the predictors of some `rows`.
+
+        The function also takes the multiples of the variance of each root's part, and of them all.
+        """
+        parts = np.column_stack([predictor_variance(rows, root) for root in roots])
+
+        def shifts(errors: Floats, by_part: Floats, multiple: Floats) -> Floats:
+            variance = parts @ by_part
+            damping = 1 / np.maximum(variance / (self.max_variance or np.inf), 1)
+            shifted: Floats = (rows @ errors) * np.sqrt(damping)
+            return shifted - variance * damping / 2 * multiple if self.keep_mean else shifted
+
+        return shifts

@@ -46,6 +46,11 @@ class Periods:
         """Development periods, and so diagonals, in twelve months."""
         return 12 // self.development_months
 
+    @property
+    def cells_a_year(self) -> float:
+        """Cells in one year of origins by one year of development."""
+        return 144 / (self.origin_months * self.development_months)
+
     def calendar(self, extra_ages: int = 0) -> Ints:
         """CY of every cell: its calendar period, in development periods from 1."""
         origin, age = np.indices((len(self.origins), len(self.ages) + extra_ages))
