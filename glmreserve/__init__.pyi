@@ -26,6 +26,8 @@ from .comparison.catalogue import designs as designs
 from .comparison.comparison import Comparison as Comparison
 from .comparison.comparison import compare as compare
 from .comparison.powers import average_over_power as average_over_power
+from .comparison.roll_forward import RollForward as RollForward
+from .comparison.roll_forward import roll_forward as roll_forward
 from .core.curve import Curve as Curve
 from .core.errors import DataError as DataError
 from .core.errors import DataWarning as DataWarning

@@ -9,21 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.comparison.candidates import Models, candidates
+from glmreserve.comparison.candidates import Candidate, Models, candidates
+from glmreserve.comparison.experience import Experience
 from glmreserve.comparison.holdout import Forecast, Holdout, crps
 from glmreserve.core.errors import (
     FitError,
     ModelWarning,
     ReservingError,
     check_choice,
+    check_number,
     listing,
     warn_all,
 )
+from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Result, ratio
 from glmreserve.simulation.blocks import check_replicates, check_size, resolve_seed, resolve_workers
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import TriangleLike, as_triangle
 
+_OUTSIDE = "An outside view cannot be refitted to an earlier triangle."
+_FEWEST_YEARS = 4
 _FAR_TAIL, _NEARLY_ALL = 0.025, 0.75
 _SCORES = ("crps", "total_crps", "rmse", "actual", "expected", "actual_over_expected", "percentile")
 
@@ -42,6 +47,7 @@ class Backtest(Result):
     seed: int
     _holdout: Holdout
     _outcomes: Mapping[str, Forecast | str]
+    _models: Mapping[str, Candidate]
     warnings: tuple[str, ...] = ()
 
     @property
@@ -85,6 +91,49 @@ class Backtest(Result):
             raise FitError(f"{name} has no back-test. {forecast}")
         columns = {key: getattr(forecast, key) for key in ("expected", "percentile", "crps")}
         return pd.DataFrame({"actual": self._holdout.actual} | columns, self._holdout.index)
+
+    def one_year(self, level: float = 0.995, *, workers: int | None = None) -> pd.DataFrame:
+        """Each model's SCR at each past year end, against the loss of the year that followed.
+
+        The loss is like for like, as in `roll_forward`, and without any tail. Year ends with under
+        four years of history are left out. This refits and simulates for every row, with the
+        back-test's replicates and seed.
+
+        Returns
+        -------
+        DataFrame
+            By model and valuation: the `reserve`, `scr`, realised `loss`, its `percentile` among
+            the simulated ones, and the `reason` for any that is blank.
+        """
+        level, triangle = check_number("level", level, 0, 1), self._holdout.triangle
+        per_year, rows = triangle.periods.per_year, {}
+        for name, model in self._models.items():
+            for years_ago in range(triangle.diagonals // per_year - _FEWEST_YEARS, 0, -1):
+                valuation = triangle.periods.calendar_label(
+                    triangle.diagonals - years_ago * per_year
+                )
+                row: dict[str, float | str] = {"reason": _OUTSIDE}
+                rows[name, valuation] = row
+                if isinstance(model, Method):
+                    try:
+                        year = Experience.of(model, triangle, years_ago, tail=False)
+                        row |= {"reserve": year.opening.reserve, "loss": year.loss}
+                        with quietly():
+                            drawn = year.opening.bootstrap(
+                                self.n, years=1, seed=self.seed, workers=workers, by_origin=False
+                            )
+                        row["percentile"] = drawn.one_year.percentile_of(
+                            year.opening.reserve + year.loss
+                        )
+                        row |= {"scr": drawn.scr(level), "reason": ""}
+                    except ReservingError as error:
+                        row["reason"] = str(error)
+        if not rows:
+            raise FitError(f"No past year end has {_FEWEST_YEARS} years of history; give more.")
+        index = pd.MultiIndex.from_tuples(list(rows), names=["model", "valuation"])
+        return pd.DataFrame(
+            list(rows.values()), index, ["reserve", "scr", "loss", "percentile", "reason"]
+        )
 
     def far_tail(self) -> list[str]:
         """A warning if nearly every model puts the held-out payments in the same far tail."""
@@ -186,10 +235,10 @@ def score_models(
     outcomes: dict[str, Forecast | str] = {}
     for name, model in models.items():
         if not isinstance(model, Method):
-            outcomes[name] = "An outside view cannot be refitted to an earlier triangle."
+            outcomes[name] = _OUTSIDE
             continue
         try:
             outcomes[name] = holdout.forecast(model, n, seed, workers, progress)
         except ReservingError as error:
             outcomes[name] = str(error)
-    return Backtest(n, seed, holdout, outcomes)
+    return Backtest(n, seed, holdout, outcomes, models)

@@ -106,7 +106,11 @@ class GLM(Method, name="glm"):
         check_choice("power_adjusted", self.power_adjusted, (True, False))
         if self.shift and (self.power in (0, "mle") or self.link_power):
             raise OptionError("shift needs the log link and a fixed power from 1; leave it out.")
-        parse_formula(self.dispersion, self.functions)
+        if parse_formula(self.dispersion, self.functions).estimates_sds:
+            raise OptionError(
+                "estimate() is for the priors of the mean's formula; in the dispersion's, give a "
+                'number, as in "shrink(DY, 0.3)".'
+            )
         if self.weights is not None:
             if not isinstance(self.weights, str):
                 raise OptionError(
@@ -145,9 +149,19 @@ class GLM(Method, name="glm"):
         """
         return fit_model(self, triangle, weights)
 
-    def fit_earlier(self, triangle: Triangle, diagonals: int, *, tail: bool = True) -> Fit:
+    def fit_earlier(
+        self,
+        triangle: Triangle,
+        diagonals: int,
+        *,
+        tail: bool = True,
+        shape: tuple[int, int] | None = None,
+    ) -> Fit:
         # Exclusions move to the triangle, which knows the ones that each valuation had reached.
-        earlier, scheme = triangle.exclude(self.exclude).drop_diagonals(diagonals), self.scheme
+        earlier, scheme = (
+            triangle.exclude(self.exclude).drop_diagonals(diagonals, shape),
+            self.scheme,
+        )
         if isinstance(scheme, Residual):
             unseen = {str(age) for age in triangle.ages[len(earlier.ages) :]}
             groups = [[age for age in ages if str(age) not in unseen] for ages in scheme.groups]

@@ -46,13 +46,21 @@ class Method(ABC):
         """The settings that differ from their defaults, or with `full` all of them."""
         return changed_fields(self, full)
 
-    def fit_earlier(self, triangle: Triangle, diagonals: int, *, tail: bool = True) -> MethodFit:
+    def fit_earlier(
+        self,
+        triangle: Triangle,
+        diagonals: int,
+        *,
+        tail: bool = True,
+        shape: tuple[int, int] | None = None,
+    ) -> MethodFit:
         """The fit as it would have been so many diagonals ago, with or without any tail.
 
+        `shape` limits it to so many of the first origins and ages.
         A method whose settings name cells or ages overrides this to drop those not yet seen.
         """
         method = self if tail or not self.settings().get("tail") else self.replace(tail=None)
-        return method.fit(triangle.drop_diagonals(diagonals))
+        return method.fit(triangle.drop_diagonals(diagonals, shape))
 
 
 def changed_fields(settings: Any, full: bool = False) -> dict[str, object]:

@@ -279,11 +279,15 @@ class Triangle(Frozen):
             excluded |= pick & self.observed
         return replace(self, excluded=excluded)
 
-    def drop_diagonals(self, count: int) -> Triangle:
-        """The triangle as it stood `count` diagonals ago, less origins and ages not yet reached."""
+    def drop_diagonals(self, count: int, shape: tuple[int, int] | None = None) -> Triangle:
+        """The triangle as it stood `count` diagonals ago, less origins and ages not yet reached.
+
+        With `shape`, it keeps no more than that many of the first origins and ages.
+        """
         diagonals = self.diagonals - check_count("count", count, 0, self.diagonals - 1)
         past = self.calendar <= diagonals
-        rows, columns = int(past[:, 0].sum()), int(past[0].sum())
+        kept = past[: shape[0], : shape[1]] if shape else past
+        rows, columns = int(kept[:, 0].sum()), int(kept[0].sum())
         return replace(
             self,
             periods=replace(self.periods, origins=self.origins[:rows], ages=self.ages[:columns]),
@@ -293,7 +297,9 @@ class Triangle(Frozen):
             excluded=(self.excluded & past)[:rows, :columns],
             exposure=None if self.exposure is None else self.exposure[:rows],
             warnings=self._reading_warnings,
-            companions={name: one.drop_diagonals(count) for name, one in self.companions.items()},
+            companions={
+                name: one.drop_diagonals(count, shape) for name, one in self.companions.items()
+            },
         )
 
     def as_of(self, valuation: Any) -> Triangle:

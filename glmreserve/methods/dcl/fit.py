@@ -154,8 +154,15 @@ class DCL(Method, name="double_chain_ladder"):
         given = [triangle.warnings for triangle in (paid, counts, incurred) if triangle is not None]
         return replace(fit, warnings=warn_all(cautions, ModelWarning, *given))
 
-    def fit_earlier(self, triangle: Triangle, diagonals: int, *, tail: bool = True) -> DCLFit:
-        earlier = triangle.drop_diagonals(diagonals)
+    def fit_earlier(
+        self,
+        triangle: Triangle,
+        diagonals: int,
+        *,
+        tail: bool = True,
+        shape: tuple[int, int] | None = None,
+    ) -> DCLFit:
+        earlier = triangle.drop_diagonals(diagonals, shape)
         longest = self.max_delay and min(self.max_delay, earlier.shape[1] - 1)
         return self.replace(max_delay=longest, tail=tail and self.tail).fit(earlier)
 

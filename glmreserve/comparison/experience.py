@@ -1,0 +1,66 @@
+"""What happened to one year end's reserve in the year that followed, like for like."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from glmreserve.core.errors import DataError
+from glmreserve.core.quiet import quietly
+from glmreserve.core.results import Floats
+from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.method import Method
+from glmreserve.triangle.triangle import Triangle
+
+
+@dataclass(frozen=True, eq=False)
+class Experience:
+    """A fit, and the same method a year later on the same origins and up to the same last age.
+
+    Without that restriction, the first payments at a new age would count as a loss.
+
+    Attributes
+    ----------
+    payments
+        The year's payments in the cells that `opening` projects, as origins by periods.
+    assumed
+        The part of them in tail cells that the triangle does not show, taken to be as expected.
+    """
+
+    opening: MethodFit
+    refit: MethodFit
+    payments: Floats
+    assumed: Floats
+
+    @classmethod
+    def of(cls, method: Method, triangle: Triangle, years_ago: int, *, tail: bool) -> Experience:
+        """The year that began `years_ago` years before the triangle's valuation."""
+        per_year = triangle.periods.per_year
+        back = years_ago * per_year
+        if back >= triangle.diagonals:
+            raise DataError(
+                f"The triangle has {triangle.diagonals} diagonals, so there was none {years_ago} "
+                f"year{'s' * (years_ago > 1)} ago. Give a longer history."
+            )
+        with quietly():
+            opening = method.fit_earlier(triangle, back, tail=tail)
+            shape = opening.triangle.shape
+            refit = method.fit_earlier(triangle, back - per_year, tail=tail, shape=shape)
+        grid, cells = opening.grid, slice(opening.grid.known(), opening.grid.known(1))
+        rows, columns = grid.row[cells], grid.column[cells]
+        shown = columns < triangle.shape[1]
+        amounts = opening.expected_payments()[rows, columns]
+        assumed = np.bincount(rows, amounts * ~shown, shape[0]).astype(float)
+        amounts[shown] = np.nan_to_num(triangle.increments[rows[shown], columns[shown]])
+        payments = np.zeros((shape[0], per_year))
+        payments[rows, grid.period[cells] - grid.valuation(0) - 1] = amounts
+        # After a gap, the amounts to date can show payments that no increment does.
+        by_cell = np.bincount(rows, amounts * (columns < shape[1]), shape[0])
+        payments[:, -1] += refit.triangle.latest - opening.triangle.latest - by_cell
+        return cls(opening, refit, payments, assumed)
+
+    @property
+    def loss(self) -> float:
+        """The year's payments plus the refitted reserve, less the opening one: minus the CDR."""
+        return float(self.payments.sum()) + self.refit.reserve - self.opening.reserve
