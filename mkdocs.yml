@@ -30,33 +30,41 @@ plugins:
             separate_signature: true
 nav:
   - index.md
-  - Fitting:
-      - reading-data.md
-      - formulas.md
-      - glm.md
-      - power.md
-      - diagnostics.md
-      - bootstrap.md
-  - Model error:
-      - catalogue.md
-      - model-error.md
-      - calibration.md
-  - Capital:
-      - solvency.md
-      - aggregation.md
-      - studies.md
-  - Second opinions:
-      - mack.md
-      - double-chain-ladder.md
-      - ultimates.md
-      - method-weights.md
+  - How-to:
+      # Data
+
+      # Reports
+
+      # Studies
+
+      # The command line
+
+      # Other tools
+      - how-to/from-r.md
   - Reference:
-      - reports.md
-      - command-line.md
-      - limits.md
-      - api.md
-      - validation.md
-      - performance.md
-      - from-r.md
+      - reference/reading-data.md
+      - reference/formulas.md
+      - reference/glm.md
+      - reference/power.md
+      - reference/diagnostics.md
+      - reference/bootstrap.md
+      - reference/catalogue.md
+      - reference/model-error.md
+      - reference/solvency.md
+      - reference/aggregation.md
+      - reference/studies.md
+      - reference/mack.md
+      - reference/double-chain-ladder.md
+      - reference/ultimates.md
+      - reference/method-weights.md
+      - reference/reports.md
+      - reference/command-line.md
+      - reference/limits.md
+      - reference/api.md
+  - Evidence:
+      - evidence/calibration.md
+      - evidence/validation.md
+      - evidence/performance.md
+  - Project:
+      - upgrading.md
       - contributing.md
-      - Upgrading: upgrading.md

@@ -9,12 +9,12 @@ import pytest
 import glmreserve as gr
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 CODE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text title=\"output\"\n(.*?)^```)?", re.S | re.M)
 ON_EXAMPLES = re.compile(r"^(?:\$ )?glmreserve (.*--example \w.*)$", re.M)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch, capsys, cli):
     monkeypatch.chdir(tmp_path)
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
@@ -28,5 +28,7 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch, capsys, cli):
 
 
 def test_the_reference_lists_every_public_name():
-    listed = re.findall(r"^::: glmreserve\.[\w.]*?(\w+)$", (ROOT / "docs/api.md").read_text(), re.M)
+    listed = re.findall(
+        r"^::: glmreserve\.[\w.]*?(\w+)$", (ROOT / "docs/reference/api.md").read_text(), re.M
+    )
     assert set(gr.__all__) <= set(listed)

@@ -1,6 +1,6 @@
 """Figures marked published are from Feng and Robbin (2021).
 
-The rest come from a separate implementation of the formulas in docs/ultimates.md.
+The rest come from a separate implementation of the formulas in docs/reference/ultimates.md.
 """
 
 import pickle
