@@ -108,46 +108,46 @@ def risk_adjustment(
             raise OptionError(
                 'The adjustment covers the run-off; aggregate with horizon="reserve".'
             )
-        source, payments, cautions = simulation, simulation.total, []
+        source, payments, warnings = simulation, simulation.total, []
     else:
         source = as_simulation(simulation, "The simulation")
         payments = source.reserve
-        cautions = [f"The simulation {source.misreading}"] * bool(source.misreading)
+        warnings = [f"The simulation {source.misreading}"] * bool(source.misreading)
     base = payments.mean if over == "mean" else source.best_estimate
     if method == "cost_of_capital":
         if level is not None:
             raise OptionError("For the cost of capital, give margin=risk_margin(..., level=...).")
-        amount = _margin(source, margin, cautions)
+        amount = _margin(source, margin, warnings)
     else:
         if margin is not None:
             raise OptionError('margin is for method="cost_of_capital".')
         level = check_number("level (0.75 is 75%)", level, 0, 1)
         amount = (payments.quantile(level) if method == "var" else payments.tvar(level)) - base
     if amount < 0:
-        cautions.append(
+        warnings.append(
             "The adjustment is negative: at this level the payments are below the base."
         )
     if base + amount > payments.samples.max():
-        cautions.append("The liability is above every simulated outcome; use more replicates.")
+        warnings.append("The liability is above every simulated outcome; use more replicates.")
     inherited = (source.warnings for source in (simulation, margin) if isinstance(source, Result))
-    notes = warn_all(cautions, SimulationWarning, *inherited)
+    notes = warn_all(warnings, SimulationWarning, *inherited)
     confidence = level if method == "var" and level else payments.percentile_of(base + amount)
     basis = "as given" if bare else str(source.discount or "none")
     return RiskAdjustment(amount, base, confidence, method, level, over, basis, notes)
 
 
 def _margin(
-    source: Simulation | Aggregation, margin: RiskMargin | float | None, cautions: list[str]
+    source: Simulation | Aggregation, margin: RiskMargin | float | None, warnings: list[str]
 ) -> float:
     if margin is None:
         if not (isinstance(source, Simulation) and source.has_fit):
             raise OptionError("There are no yearly results here; give margin=risk_margin(...).")
         margin = risk_margin(source)
-        cautions += margin.warnings
+        warnings += margin.warnings
     if not isinstance(margin, RiskMargin):
         return check_number("margin", margin)
     if isinstance(source, Simulation) and source.has_fit and margin.curve != source.discount:
-        cautions.append(
+        warnings.append(
             "The margin and the simulation are discounted differently, so the confidence level "
             "mixes two bases."
         )

@@ -249,20 +249,20 @@ def aggregate(
     bases = own if best_estimates is None else _given_estimates(given, own, bare, best_estimates)
     if copula is None:
         seed = None
-        outcomes, cautions = _as_simulated(given, samples)
+        outcomes, warnings = _as_simulated(given, samples)
     else:
         seed = resolve_seed(seed)
-        outcomes, cautions = _reordered(samples, copula, seed)
-    cautions += _basis_cautions(given, bare) + _far_estimates(samples, bases, own, bare)
+        outcomes, warnings = _reordered(samples, copula, seed)
+    warnings += _basis_warnings(given, bare) + _far_estimates(samples, bases, own, bare)
     inherited = (f"{name}: {text}" for name, line in given.items() for text in line.warnings)
-    cautions = warn_all(cautions, SimulationWarning, inherited)
+    warnings = warn_all(warnings, SimulationWarning, inherited)
     total = Distribution(outcomes.sum(axis=0), "the sum of the lines")
     basis = "the best estimate"
     if bare and best_estimates is None:
         basis = "the mean" if len(bare) == len(lines) else f"{basis} (the mean for {listing(bare)})"
     taken = None if len(bare) == len(lines) else horizon
     return Aggregation(
-        total, tuple(lines), outcomes, bases, basis, copula, taken, seed, cautions, given
+        total, tuple(lines), outcomes, bases, basis, copula, taken, seed, warnings, given
     )
 
 
@@ -305,17 +305,17 @@ def _far_estimates(
             0.05 * abs(best), 0.1 * abs(np.quantile(drawn, 0.995) - best)
         ):
             far.append(f"{name} ({format_number(amount)} against {format_number(best)})")
-    caution = (
+    warning = (
         f"The best estimate given is far from the line's own for {listing(far)}. The samples do "
         "not move with it, so the whole difference comes off the capital or is added to it. "
         "Leave it out, or scale the samples to it first."
     )
-    return (caution,) if far else ()
+    return (warning,) if far else ()
 
 
-def _basis_cautions(lines: Lines, bare: list[Name]) -> tuple[str, ...]:
+def _basis_warnings(lines: Lines, bare: list[Name]) -> tuple[str, ...]:
     """Signs that the lines are not unpaid amounts on one basis."""
-    cautions = [f"Line {name} {line.misreading}" for name, line in lines.items() if line.misreading]
+    warnings = [f"Line {name} {line.misreading}" for name, line in lines.items() if line.misreading]
     curves = {
         name: line.discount if line.discount and np.any(line.discount.rates) else None
         for name, line in lines.items()
@@ -323,8 +323,8 @@ def _basis_cautions(lines: Lines, bare: list[Name]) -> tuple[str, ...]:
     }
     if len(set(curves.values())) > 1:
         found = listing(f"{name}: {curve or 'none'}" for name, curve in curves.items())
-        cautions.append(f"The lines are discounted differently ({found}), but added as they are.")
-    return tuple(cautions)
+        warnings.append(f"The lines are discounted differently ({found}), but added as they are.")
+    return tuple(warnings)
 
 
 def _as_simulated(lines: Lines, samples: dict[Hashable, Floats]) -> tuple[Floats, tuple[str, ...]]:
@@ -335,19 +335,19 @@ def _as_simulated(lines: Lines, samples: dict[Hashable, Floats]) -> tuple[Floats
             f"{most:,}. Simulate the lines together, or add them with a copula."
         )
     failed = [name for name, line in lines.items() if line.failed]
-    caution = (
+    warning = (
         f"Replicates failed in {listing(failed)}. The rest are paired correctly only if the same "
         "ones were left out of every line."
     )
-    cautions = [caution] if failed else []
+    warnings = [warning] if failed else []
     apart = [line for line in lines.values() if "pool" not in line.conventions]
     seeds = [line.seed for line in apart if line.seed is not None]
     if len(set(seeds)) < len(seeds):
-        cautions.append(
+        warnings.append(
             "Lines simulated separately with one seed share random numbers, which makes them "
             "dependent by accident. Use bootstrap_together, a copula, or different seeds."
         )
-    return np.array(list(samples.values())), tuple(cautions)
+    return np.array(list(samples.values())), tuple(warnings)
 
 
 def _reordered(
@@ -359,11 +359,11 @@ def _reordered(
         # Every order statistic is taken: once each, unless the line is short.
         ranks = (2 * np.arange(most) + 1) * values.size // (2 * most)
         row[np.argsort(row, kind="stable")] = np.sort(values)[ranks]
-    caution = (
+    warning = (
         f"Of the lines, {short} fewer than {most:,} samples. Evenly spaced order statistics were "
         "repeated to make up the number; none was left out."
     )
-    return outcomes, (caution,) if short else ()
+    return outcomes, (warning,) if short else ()
 
 
 def _short_lines(samples: dict[Any, Floats]) -> tuple[int, str]:

@@ -116,10 +116,10 @@ def risk_margin(
     if floor and decay == 1:
         raise OptionError("floor limits the taper, so it needs a decay below 1.")
     curve = None if discount is None else as_curve(discount)
-    cautions: list[str] = []
+    warnings: list[str] = []
     if isinstance(scr, Simulation | Aggregation):
         level = check_number("level", 0.995 if level is None else level, 0, 1)
-        curve = _curve_of(scr, curve, cautions)
+        curve = _curve_of(scr, curve, warnings)
         capital = _simulated(scr, level, run_off)
         basis = f"the simulated loss {'of each year ' * (run_off is None)}at {100 * level:g}%"
     else:
@@ -138,24 +138,24 @@ def risk_margin(
         capital = capital[0] * _pattern(run_off, curve) if capital[0] >= 0 else capital
         basis = f"{basis} for t = 0, then in proportion to the best estimate"
     if (capital < 0).any():
-        cautions.append(
+        warnings.append(
             f"{(capital < 0).sum()} of the SCRs came out negative, the first at t = "
             f"{(capital < 0).argmax()}, and count as zero."
         )
     inherited = (source.warnings for source in (scr, run_off) if isinstance(source, Result))
-    notes = warn_all(cautions, SimulationWarning, *inherited)
+    notes = warn_all(warnings, SimulationWarning, *inherited)
     factors = as_curve(curve or 0.0).factors(np.arange(1, capital.size + 1))
     return RiskMargin(np.maximum(capital, 0), factors, rate, decay, floor, curve, basis, notes)
 
 
 def _curve_of(
-    simulation: Simulation | Aggregation, asked: Curve | None, cautions: list[str]
+    simulation: Simulation | Aggregation, asked: Curve | None, warnings: list[str]
 ) -> Curve | None:
     own = simulation.discount
     if own is not None and asked not in (None, own):
         raise OptionError(f"The simulation is discounted on another basis ({own}); omit discount.")
     if own is None and asked is not None and np.any(asked.rates):
-        cautions.append(
+        warnings.append(
             "The simulation is not discounted, so its SCRs are losses in undiscounted reserves. "
             "For one basis throughout, give the curve to bootstrap(discount=...)."
         )

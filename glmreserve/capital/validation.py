@@ -94,13 +94,13 @@ def capital_benchmarks(
     if credibility is not None and market_sigma is None:
         raise OptionError("credibility blends with a market sigma; give market_sigma too.")
     best, one_year, reserve = simulation.best_estimate, simulation.one_year, simulation.reserve
-    cautions = []
+    warnings = []
     try:
         chain = mack(simulation.fit.triangle, last_sigma=last_sigma)
         mean, next_year, run_off = chain.reserve, chain.one_year_se, chain.se
     except ReservingError as error:
         chain, mean, next_year, run_off = None, math.nan, math.nan, math.nan
-        cautions.append(f"The rows that rest on Mack's model are blank. {error}")
+        warnings.append(f"The rows that rest on Mack's model are blank. {error}")
 
     fitted = _lognormal_var(one_year.mean, one_year.std)
     figures = {
@@ -122,21 +122,21 @@ def capital_benchmarks(
         Benchmark("Mack", "run-off", mean, run_off, _lognormal_var(mean, run_off) - mean),
     )
     if (np.array([best, mean, one_year.mean]) <= 0).any():
-        cautions.append("A lognormal or a sigma needs a positive reserve; rows without are blank.")
+        warnings.append("A lognormal or a sigma needs a positive reserve; rows without are blank.")
     has_tail = simulation.fit.grid.shape != simulation.fit.triangle.shape
     if chain is not None and (
         has_tail or (simulation.discount and np.any(simulation.discount.rates))
     ):
-        cautions.append(
+        warnings.append(
             "Mack and Merz-Wuthrich have no tail and no discounting, unlike the simulation; "
             "compare their cv, not their amounts."
         )
     elif chain is not None and abs(mean - best) > _SAME_RESERVE * abs(best):
-        cautions.append(
+        warnings.append(
             f"The rows rest on different reserves: the simulation's is {format_number(best)} and "
             f"the chain ladder's {format_number(mean)}. Compare their cv, not their amounts."
         )
-    notes = warn_all(cautions, ModelWarning, simulation.warnings, chain.warnings if chain else ())
+    notes = warn_all(warnings, ModelWarning, simulation.warnings, chain.warnings if chain else ())
     basis = str(simulation.discount or "none")
     return CapitalBenchmarks(rows, chain, market_sigma, credibility, basis, notes)
 

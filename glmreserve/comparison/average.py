@@ -113,8 +113,8 @@ class Average(Simulation):
             for name, run in weighed.items()
             for text in run.warnings
         ]
-        cautions = (*weighting.cautions, *average._cautions())
-        return replace(average, warnings=warn_all(cautions, ModelWarning, inherited))
+        warnings = (*weighting.warnings, *average._find_warnings())
+        return replace(average, warnings=warn_all(warnings, ModelWarning, inherited))
 
     @property
     def weights(self) -> pd.Series:
@@ -235,11 +235,11 @@ class Average(Simulation):
     def _lacking(self, kind: str) -> list[str]:
         return [n for n in self._weighting.weights if self._members[n].distribution(kind) is None]
 
-    def _cautions(self) -> list[str]:
-        cautions = []
+    def _find_warnings(self) -> list[str]:
+        warnings = []
         for kind in ("one_year", "next_payments"):
             if 0 < len(lacking := self._lacking(kind)) < len(self._weighting.weights):
-                cautions.append(
+                warnings.append(
                     f"The average of {VIEWS[kind]} is without {listing(lacking)}, which did not "
                     "simulate that; the other weights are scaled up."
                 )
@@ -247,8 +247,8 @@ class Average(Simulation):
         parts = np.add(*mixture.squares())
         for name, part, weight in zip(mixture.members, parts, mixture.weights, strict=True):
             if part > max(_SWAMPING, 2 * weight) * parts.sum():
-                cautions.append(
+                warnings.append(
                     f"{name} has {weight:.1%} of the weight but gives {part / parts.sum():.0%} of "
                     "the run-off variance; look at the average without it too."
                 )
-        return cautions
+        return warnings

@@ -216,8 +216,8 @@ def backtest(
         progress,
     )
     message = f"No back-test of {listing(result.reasons)}; the table gives the reason."
-    cautions = [message] * bool(result.reasons) + result.far_tail()
-    return replace(result, warnings=warn_all(cautions, ModelWarning, held.triangle.warnings))
+    warnings = [message] * bool(result.reasons) + result.far_tail()
+    return replace(result, warnings=warn_all(warnings, ModelWarning, held.triangle.warnings))
 
 
 def score_models(

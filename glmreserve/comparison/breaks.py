@@ -167,14 +167,14 @@ def find_breaks(
         path.append(best)
         del terms[best.term]
 
-    cautions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     if all(trial.reason for trial in trials):
-        cautions = (
+        warnings = (
             "No break could be scored: the model has them all already, or the triangle is too "
             "small. Start from a model with fewer terms, or hold out fewer diagonals.",
         )
-    cautions = warn_all(cautions, ModelWarning, data.warnings)
-    return BreakSearch(current, min_gain, n, seed, held, tuple(path), tuple(trials), cautions)
+    warnings = warn_all(warnings, ModelWarning, data.warnings)
+    return BreakSearch(current, min_gain, n, seed, held, tuple(path), tuple(trials), warnings)
 
 
 def _terms(earlier: Triangle, kinds: Sequence[str]) -> Iterator[tuple[str, str]]:

@@ -238,14 +238,14 @@ def compare(
     n, seed, workers = check_replicates(n), resolve_seed(seed), resolve_workers(workers)
     level = check_number("level", level, 0, 1)
     check_members(data, sum(isinstance(model, Method) for model in named.values()), n, by_origin)
-    scores, cautions = None, []
+    scores, warnings = None, []
     if holdout is None or check_count("holdout", holdout, 0):
         try:
             scores = score_models(Holdout.of(data, holdout), named, n, seed, workers, progress)
         except DataError as error:
             if holdout is not None:
                 raise
-            cautions.append(f"There is no back-test. {error}")
+            warnings.append(f"There is no back-test. {error}")
 
     options = {"n": n, "workers": workers, "by_origin": by_origin, "progress": progress}
     members = {}
@@ -271,6 +271,6 @@ def compare(
         )
         if names
     ]
-    cautions += [" ".join([*findings, "The comparison's notes give each."])] if findings else []
-    cautions += scores.far_tail() if scores else []
-    return replace(result, warnings=warn_all(cautions, ModelWarning, data.warnings))
+    warnings += [" ".join([*findings, "The comparison's notes give each."])] if findings else []
+    warnings += scores.far_tail() if scores else []
+    return replace(result, warnings=warn_all(warnings, ModelWarning, data.warnings))

@@ -73,15 +73,15 @@ class Member:
     def of_view(cls, view: View, triangle: Triangle) -> Member:
         """Take a simulation from elsewhere as it is."""
         run = as_simulation(view, "The model")
-        origins, cautions = (
+        origins, warnings = (
             run.reserve.origins,
             run.warnings + (f"It {run.misreading}",) * bool(run.misreading),
         )
         if origins and list(map(str, origins)) != list(map(str, triangle.origins)):
-            cautions += ("Its origins are not the triangle's; check that it is the same business.",)
+            warnings += ("Its origins are not the triangle's; check that it is the same business.",)
         elif run.has_fit and not _same_amounts(run.fit.triangle, triangle):
-            cautions += ("It was run on other amounts; check that it is the same business.",)
-        return cls(simulation=view, warnings=cautions)
+            warnings += ("It was run on other amounts; check that it is the same business.",)
+        return cls(simulation=view, warnings=warnings)
 
     @cached_property
     def run(self) -> Simulation:

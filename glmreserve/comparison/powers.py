@@ -66,15 +66,15 @@ def average_over_power(
     left_out = {name: item.reason for name, item in members.items() if item.simulation is None}
     if len(left_out) == len(members):
         raise SimulationError(f"No power could be simulated. {next(iter(left_out.values()))}")
-    cautions = list(profile.warnings)
+    warnings = list(profile.warnings)
     if left_out:
-        cautions.append(
+        warnings.append(
             f"No simulation at {listing(left_out)}, with {weights[list(left_out)].sum():.1%} of "
             "the weight; the other weights are scaled up."
         )
     weights = weights.drop(list(left_out))
     likeliest = members[weights.idxmax()].warnings
-    cautions += [f"{weights.idxmax()}: {text}" for text in likeliest if text not in data.warnings]
+    warnings += [f"{weights.idxmax()}: {text}" for text in likeliest if text not in data.warnings]
     shares = (weights / weights.sum()).to_dict()
-    weighting = Weighting(shares, profile.method, left_out, tuple(cautions))
+    weighting = Weighting(shares, profile.method, left_out, tuple(warnings))
     return Average.of(data, members, weighting, seed)

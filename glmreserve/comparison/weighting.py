@@ -29,13 +29,13 @@ _RESAMPLES = 4000
 class Weighting(NamedTuple):
     """Weights that add up to 1, their rule in words, and why each other model has none.
 
-    `cautions` are for the models that a user would not expect to be left out.
+    `warnings` are for the models that a user would not expect to be left out.
     """
 
     weights: dict[str, float]
     rule: str
     left_out: dict[str, str]
-    cautions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def weigh(
@@ -55,12 +55,12 @@ def weigh(
     def remaining() -> dict[str, Member]:
         return {name: member for name, member in members.items() if name not in left_out}
 
-    cautions = []
+    warnings = []
     if screen:
         left_out |= _repeats(remaining())
         if wild := _wild(remaining()):
             left_out |= wild
-            cautions.append(
+            warnings.append(
                 f"Left out of the average as wild: {listing(wild, 12)}. To keep such a model, turn "
                 "the screen off or give your own weights."
             )
@@ -69,7 +69,7 @@ def weigh(
         has = aic.dropna().index if weights == "aic" else scores.forecasts if scores else ()
         if lacking := [name for name in remaining() if name not in has]:
             left_out |= dict.fromkeys(lacking, f"It has no {needed}.")
-            cautions.append(f"Left out of the average, with no {needed}: {listing(lacking, 12)}.")
+            warnings.append(f"Left out of the average, with no {needed}: {listing(lacking, 12)}.")
     names = list(remaining())
     if not names:
         wanted = "a simulation" + ("" if weights == "equal" else f" and its {needed}")
@@ -84,7 +84,7 @@ def weigh(
     else:
         assert scores is not None
         values = _held_out(scores, names, weights)
-    return Weighting(_shares(names, values), RULES[weights], left_out, tuple(cautions))
+    return Weighting(_shares(names, values), RULES[weights], left_out, tuple(warnings))
 
 
 def _held_out(scores: Backtest, names: list[str], rule: str) -> Floats:

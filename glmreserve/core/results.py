@@ -67,8 +67,8 @@ class Result(Frozen):
     def footnotes(self) -> list[str]:
         """The lines under the printed table."""
         settings = "; ".join(f"{key}: {value}" for key, value in self.conventions.items())
-        cautions = [f"Warning: {message}" for message in self.warnings]
-        return [line for line in (settings, *cautions) if line]
+        warnings = [f"Warning: {message}" for message in self.warnings]
+        return [line for line in (settings, *warnings) if line]
 
     def __repr__(self) -> str:
         table = format_table(self.printed_table()).to_string(max_rows=60)

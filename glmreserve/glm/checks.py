@@ -24,7 +24,7 @@ _MOST_LEFT_OUT = 0.01
 
 def refuse_unsound(model: GLM, estimate: Estimate) -> None:
     """Refuse a fit that is no solution, has impossible means, or whose tail does not decay."""
-    _refuse_starved(estimate)
+    _refuse_divergent(estimate)
     problem, grid = estimate.problem, estimate.problem.design.grid
     future = ~grid.past()
     impossible = ~np.isfinite(estimate.body)
@@ -45,16 +45,16 @@ def refuse_unsound(model: GLM, estimate: Estimate) -> None:
     refuse_explosion(estimate)
 
 
-def _refuse_starved(estimate: Estimate) -> None:
+def _refuse_divergent(estimate: Estimate) -> None:
     problem, today = estimate.problem, Valuation(estimate.problem)
-    starved = today.starved(estimate.dead)
+    divergent = today.divergent(estimate.zero_levels)
     known = problem.y.size
     inside, others = (
         today.levels.cells_of(levels[:, None])[:known, 0]
-        for levels in (starved, estimate.dead & ~starved)
+        for levels in (divergent, estimate.zero_levels & ~divergent)
     )
     if problem.y[inside & ~others].sum() > _MOST_LEFT_OUT * np.abs(problem.y).sum():
-        levels = listing(np.array(problem.design.labels)[starved])
+        levels = listing(np.array(problem.design.labels)[divergent])
         worst = problem.design.grid.cell_name(np.argmin(np.where(others, 0.0, problem.y)))
         remedy = "the log link" if problem.family.link else "power 1 or a curve in DY"
         raise FitError(
@@ -87,7 +87,7 @@ def _refuse_rising_tail(model: GLM, estimate: Estimate) -> None:
         raise FitError(f"The {model.tail.curve} tail curve {reason}. {remedy}")
 
 
-def cautions(model: GLM, estimate: Estimate) -> Iterator[str]:
+def fit_warnings(model: GLM, estimate: Estimate) -> Iterator[str]:
     """The warnings of a fit."""
     problem, design, grid = estimate.problem, estimate.problem.design, estimate.problem.design.grid
     past = grid.past()
@@ -143,15 +143,15 @@ def _zero_levels(estimate: Estimate) -> Iterator[str]:
     y = problem.response(problem.y)
     # The chain ladder can project through a level whose past is all at zero.
     has_means = design.matrix.T @ (1.0 * (np.nan_to_num(estimate.body) != 0)) > 0
-    dead = np.flatnonzero(estimate.dead & ~has_means)
-    members = design.matrix[:known][:, dead].multiply(problem.usable[:known, None]).tocsc()
+    zero_levels = np.flatnonzero(estimate.zero_levels & ~has_means)
+    members = design.matrix[:known][:, zero_levels].multiply(problem.usable[:known, None]).tocsc()
     members.eliminate_zeros()
-    depth = members @ np.ones(dead.size)
+    depth = members @ np.ones(zero_levels.size)
     is_future = ~grid.past()
-    projected = design.matrix[:, dead].T @ (1.0 * is_future) > 0
+    projected = design.matrix[:, zero_levels].T @ (1.0 * is_future) > 0
 
     left_out, hidden = [], []
-    for index, column in enumerate(dead):
+    for index, column in enumerate(zero_levels):
         cells = members.indices[members.indptr[index] : members.indptr[index + 1]]
         if (depth[cells] > 1).all() and projected[index]:
             hidden.append(design.labels[column])
@@ -172,7 +172,7 @@ def _zero_levels(estimate: Estimate) -> Iterator[str]:
             "zero, so given a mean of 0. A curve or an exposure model would give an estimate."
         )
     vanished = np.flatnonzero((problem.usable & (estimate.body == 0))[:known] & (depth == 0))
-    if vanished.size and not (estimate.dead & has_means).any():
+    if vanished.size and not (estimate.zero_levels & has_means).any():
         yield (
             f"The fit takes the means of {vanished.size} cells to zero, the first at "
             f"{grid.cell_name(vanished[0])}, and the future cells that follow from them."

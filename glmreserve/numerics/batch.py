@@ -51,12 +51,15 @@ class BatchSolver:
             float(family.link),
         )
 
-    def solve(self, y: Floats, dead: Mask) -> tuple[Floats, Mask]:
+    def solve(self, y: Floats, zero_levels: Mask) -> tuple[Floats, Mask]:
         """Coefficients by replicates, and which replicates converged."""
         if self._cells.size < len(y):
             y = y[self._cells]
-        y, dead = np.require(y, float, ["C", "W"]), np.ascontiguousarray(dead[self._order])
-        ordered, coef = np.empty(dead.shape), np.empty(dead.shape)
-        converged = solve_groups(self._system, self._start, y, dead, ordered)
+        y, zero_levels = (
+            np.require(y, float, ["C", "W"]),
+            np.ascontiguousarray(zero_levels[self._order]),
+        )
+        ordered, coef = np.empty(zero_levels.shape), np.empty(zero_levels.shape)
+        converged = solve_groups(self._system, self._start, y, zero_levels, ordered)
         coef[self._order] = ordered
         return coef, converged[: y.shape[1]] > 0

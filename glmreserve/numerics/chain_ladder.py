@@ -6,7 +6,7 @@ import numpy as np
 
 from glmreserve.core.results import Floats, Ints
 from glmreserve.numerics.compiled import kernel, step
-from glmreserve.numerics.levels import DUST
+from glmreserve.numerics.levels import ZERO_TOLERANCE
 from glmreserve.numerics.valuation import Valuation
 
 _MAX_SWEEPS = 20_000
@@ -86,7 +86,9 @@ def _by_factors(
         for j in range(ages):
             position[i, j] = -1
         for b in range(count):
-            latest[i, b] = projected[i, b] = latest[i, b] if abs(latest[i, b]) > DUST else 0.0
+            latest[i, b] = projected[i, b] = (
+                latest[i, b] if abs(latest[i, b]) > ZERO_TOLERANCE else 0.0
+            )
     for k in range(wanted_row.size):
         i, j = wanted_row[k], wanted_column[k]
         if j >= ages:
@@ -114,9 +116,9 @@ def _by_factors(
 @step
 def _quotient(top: float, bottom: float) -> float:
     """A ratio of sums in which nothing over nothing is zero."""
-    if abs(top) <= DUST:
+    if abs(top) <= ZERO_TOLERANCE:
         return 0.0
-    return top / bottom if abs(bottom) > DUST else np.inf
+    return top / bottom if abs(bottom) > ZERO_TOLERANCE else np.inf
 
 
 @kernel
@@ -137,7 +139,7 @@ def _by_margins(
             change = 0.0
             for j in range(ages):
                 updated = _quotient(column_total[j], column_base[j])
-                change += abs(updated - share[j, b]) / (abs(updated) + DUST)
+                change += abs(updated - share[j, b]) / (abs(updated) + ZERO_TOLERANCE)
                 share[j, b], column_base[j] = updated, 0.0
             for k in range(cell.size):
                 row_base[row[k]] += weight[k] * share[column[k], b]

@@ -38,7 +38,7 @@ class Estimate(Frozen):
 
     Attributes
     ----------
-    coef, dead
+    coef, zero_levels
         The coefficients (NaN without data), and the levels at zero.
     body
         The GLM's mean of every cell, before any tail; NaN for a past cell with no estimate.
@@ -46,7 +46,7 @@ class Estimate(Frozen):
 
     problem: Problem
     coef: Floats
-    dead: Mask
+    zero_levels: Mask
     body: Floats
 
     @cached_property
@@ -198,7 +198,7 @@ class Estimate(Frozen):
     def dispersion(self) -> float:
         """The Pearson statistic over the degrees of freedom."""
         past = self.body[: self.problem.y.size][self.problem.usable[: self.problem.y.size]]
-        unseen = self.problem.design.matrix @ (1.0 * self.dead) > 0
+        unseen = self.problem.design.matrix @ (1.0 * self.zero_levels) > 0
         if not np.isfinite(past).all() or np.nan_to_num(self.body[unseen]).any():
             raise FitError(_NO_ERROR.format("is zero, so the fitted past is undefined"))
         if not self.live.any():
@@ -248,7 +248,7 @@ def estimate(problem: Problem, dispersion: Design | None = None, shift: float = 
     penalised = problem.design.formula.penalised
     for round_ in range(_MAX_ROUNDS):
         solution: Solution = fit_means(Valuation(problem), problem.y, start)
-        current = Estimate(problem, solution.coef, solution.dead, solution.means)
+        current = Estimate(problem, solution.coef, solution.zero_levels, solution.means)
         if not (penalised or dispersion or shift) or not current.live.any():
             return current
         weights, level = given_weights * current.shift_weights, current.dispersion

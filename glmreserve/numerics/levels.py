@@ -1,4 +1,4 @@
-"""Finding the levels of factors that have no positive mean, and so are put at zero ("dead")."""
+"""Finding the levels of factors that have no positive mean, and so are put at zero."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from glmreserve.core.results import Floats, Mask
 from glmreserve.design.matrix import Design
 
 #: Sums below this share of the mean absolute increment are rounding error.
-DUST = 1e-11
+ZERO_TOLERANCE = 1e-11
 
 
 class Levels:
@@ -24,9 +24,9 @@ class Levels:
         self._sums = self._past.T.multiply(fitted * relative).tocsr()
         self._has_data = (self._sums @ np.ones(self._known) > 0)[:, None]
 
-    def cells_of(self, dead: Mask, first: int = 0) -> Mask:
-        """The cells, from `first` on, that lie in a dead level."""
-        return self._members[first] @ dead[self._columns].astype(float) > 0
+    def cells_of(self, zero_levels: Mask, first: int = 0) -> Mask:
+        """The cells, from `first` on, that lie in a level at zero."""
+        return self._members[first] @ zero_levels[self._columns].astype(float) > 0
 
     def without_live_cells(self, live: Mask) -> Mask:
         """Columns by replicates: the levels that have data, none of which is `live`."""
@@ -34,51 +34,57 @@ class Levels:
 
     def _not_positive(self, y: Floats) -> Mask:
         found = np.zeros((self._count, y.shape[1]), dtype=bool)
-        found[self._columns] = (self._sums @ y <= DUST) & self._has_data
+        found[self._columns] = (self._sums @ y <= ZERO_TOLERANCE) & self._has_data
         return found
 
-    def find_dead(self, y: Floats, dead: Mask | None = None) -> Mask:
-        """Columns by replicates: the levels to put at zero, besides those already `dead`.
+    def find_zero_levels(self, y: Floats, zero_levels: Mask | None = None) -> Mask:
+        """Columns by replicates: the levels to put at zero, besides the given `zero_levels`.
 
         One large recovery can make both its row and its column negative. So levels go one at a
         time, the one that takes the least with it first, and the others are summed again.
         """
-        if dead is None:
-            dead = self._not_positive(y)
-            open_ = np.flatnonzero(dead.any(axis=0))
+        if zero_levels is None:
+            zero_levels = self._not_positive(y)
+            open_ = np.flatnonzero(zero_levels.any(axis=0))
             open_ = open_[(y[:, open_] < 0).any(axis=0)]
-            dead[:, open_] = False
+            zero_levels[:, open_] = False
         else:
-            dead, open_ = dead.copy(), np.arange(y.shape[1])
+            zero_levels, open_ = zero_levels.copy(), np.arange(y.shape[1])
         while open_.size:
-            rest = self._outside(dead[:, open_], y[:, open_])
+            rest = self._outside(zero_levels[:, open_], y[:, open_])
             gross = self._sums @ np.abs(rest)
-            found = (self._sums @ rest <= DUST) & self._has_data
+            found = (self._sums @ rest <= ZERO_TOLERANCE) & self._has_data
             empty = found & (gross == 0)
-            dead[np.ix_(self._columns, open_)] |= empty
-            open_ = open_[self._mark_least(dead, open_, found & ~empty, gross)]
-        return dead
+            zero_levels[np.ix_(self._columns, open_)] |= empty
+            open_ = open_[self._mark_least(zero_levels, open_, found & ~empty, gross)]
+        return zero_levels
 
-    def add_starved(self, y: Floats, pull: Floats, dead: Mask) -> tuple[Mask, Mask]:
+    def add_divergent(
+        self, y: Floats, score_weights: Floats, zero_levels: Mask
+    ) -> tuple[Mask, Mask]:
         """For fits that diverge: put one more level at zero, and say in which replicates.
 
-        Away from power 1 a level's equation weighs each cell by `pull`, which grows as its mean
-        falls. A negative cell can then outweigh the rest, although their plain sum is positive.
+        Away from power 1 a level's score equation weighs each cell by `score_weights`, which grow
+        as its mean falls. A negative cell can then outweigh the rest, though their sum is positive.
         """
-        rest = self._outside(dead, y)
+        rest = self._outside(zero_levels, y)
         with np.errstate(invalid="ignore", over="ignore"):
-            starved = self._sums @ np.where(rest == 0, 0.0, rest * pull) < 0
-        dead = dead.copy()
-        changed = self._mark_least(dead, np.arange(y.shape[1]), starved, self._sums @ np.abs(rest))
-        return self.find_dead(y, dead), changed
+            divergent = self._sums @ np.where(rest == 0, 0.0, rest * score_weights) < 0
+        zero_levels = zero_levels.copy()
+        changed = self._mark_least(
+            zero_levels, np.arange(y.shape[1]), divergent, self._sums @ np.abs(rest)
+        )
+        return self.find_zero_levels(y, zero_levels), changed
 
-    def _outside(self, dead: Mask, y: Floats) -> Floats:
-        return np.where(self._past @ dead[self._columns].astype(float) > 0, 0.0, y)
+    def _outside(self, zero_levels: Mask, y: Floats) -> Floats:
+        return np.where(self._past @ zero_levels[self._columns].astype(float) > 0, 0.0, y)
 
-    def _mark_least(self, dead: Mask, replicates: np.ndarray, found: Mask, gross: Floats) -> Mask:
+    def _mark_least(
+        self, zero_levels: Mask, replicates: np.ndarray, found: Mask, gross: Floats
+    ) -> Mask:
         any_found = np.asarray(found.any(axis=0))
         if any_found.any():
             # Rounding makes ties, such as a corner's row and column, break the same in any unit.
             least = np.where(found, gross.astype(np.float32), np.inf).argmin(axis=0)
-            dead[self._columns[least[any_found]], replicates[any_found]] = True
+            zero_levels[self._columns[least[any_found]], replicates[any_found]] = True
         return any_found

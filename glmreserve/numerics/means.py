@@ -23,27 +23,27 @@ class Solution:
     """
 
     coef: Floats
-    dead: Mask
+    zero_levels: Mask
     means: Floats
 
 
 def fit_means(
-    valuation: Valuation, y: Floats, start: Floats | None = None, starved: Mask | None = None
+    valuation: Valuation, y: Floats, start: Floats | None = None, divergent: Mask | None = None
 ) -> Solution:
     """Fit the increments `y` of the known cells, or raise a FitError that says why not.
 
-    `start` gives first coefficients, and `starved` levels that are known to have no solution.
+    `start` gives first coefficients, and `divergent` levels that are known to have no solution.
     """
     y = valuation.problem.response(y)
     if not valuation.problem.is_chain_ladder:
-        return _fit_positive(valuation, y, start, starved)
+        return _fit_positive(valuation, y, start, divergent)
     # numba is slow to load, and no other fit needs it.
     from glmreserve.numerics.chain_ladder import ChainLadderSolver
 
     ladder = ChainLadderSolver(valuation)
     has_negatives = (y[valuation.fitted[: y.size]] < 0).any()
     if not (ladder.has_closed_form or has_negatives):
-        return _fit_positive(valuation, y, start, starved)
+        return _fit_positive(valuation, y, start, divergent)
     block, columns = ladder.means(y[:, None], 0)
     means, infinite = block[:, 0], int(columns[0])
     design = valuation.problem.design
@@ -55,52 +55,56 @@ def fit_means(
             f"later origin must pass through it. {_OTHER_MODELS}"
         )
     live = valuation.fitted & (means != 0) & np.isfinite(means)
-    dead = valuation.levels.without_live_cells(live[: y.size, None])[:, 0]
+    zero_levels = valuation.levels.without_live_cells(live[: y.size, None])[:, 0]
     if not np.isfinite(means[valuation.known :]).all():
         _fit_positive(valuation, np.abs(y), None, None)  # names the cause if it lies in the design
         raise FitError(f"No chain-ladder means match the row and column totals. {_OTHER_MODELS}")
     coef = _regression(valuation, y, live).coefficients_for(np.log(np.abs(means[live])))
     if not ladder.has_closed_form:
-        _check_predictable(valuation, coef, live, _cells_of(valuation, dead))
-    return Solution(coef, dead, means)
+        _check_predictable(valuation, coef, live, _cells_of(valuation, zero_levels))
+    return Solution(coef, zero_levels, means)
 
 
 def _fit_positive(
-    valuation: Valuation, y: Floats, start: Floats | None, starved: Mask | None
+    valuation: Valuation, y: Floats, start: Floats | None, divergent: Mask | None
 ) -> Solution:
     problem, levels = valuation.problem, valuation.levels
     design, family = problem.design, problem.family
-    dead = valuation.find_dead(y[:, None], starved)[:, 0]
+    zero_levels = valuation.find_zero_levels(y[:, None], divergent)[:, 0]
     start_eta = None if start is None else valuation.predictor(start[:, None], 0)[:, 0]
     vanished = np.zeros(design.grid.size, dtype=bool)
     # Each pass ends the loop or takes more cells out of the fit.
     while True:
-        at_zero = _cells_of(valuation, dead) | vanished
+        at_zero = _cells_of(valuation, zero_levels) | vanished
         live = valuation.fitted & ~at_zero
         result = _regression(valuation, y, live).solve(
             None if start_eta is None else start_eta[live]
         )
         if result.converged:
             break
-        if result.sinking.any():
+        if result.vanishing.any():
             vanished |= _follow_to_zero(valuation, result, live, at_zero)
             continue
-        pull = np.zeros(y.size)
+        score_weights = np.zeros(y.size)
         with np.errstate(all="ignore"):
-            pull[live[: y.size]] = family.mean(result.eta) ** (1 - family.power - family.link)
-        more, changed = levels.add_starved(y[:, None], pull[:, None], dead[:, None])
+            score_weights[live[: y.size]] = family.mean(result.eta) ** (
+                1 - family.power - family.link
+            )
+        more, changed = levels.add_divergent(
+            y[:, None], score_weights[:, None], zero_levels[:, None]
+        )
         if not changed[0]:
             raise FitError(_no_solution_message(valuation, result, live))
-        dead = more[:, 0]
+        zero_levels = more[:, 0]
     unknown = _check_predictable(valuation, result.coef, live, at_zero)
-    means = valuation.means(result.coef[:, None], dead[:, None], 0)[:, 0]
+    means = valuation.means(result.coef[:, None], zero_levels[:, None], 0)[:, 0]
     means[vanished | ~design.modelled] = 0.0
     means[unknown] = np.nan
-    return Solution(result.coef, dead, means)
+    return Solution(result.coef, zero_levels, means)
 
 
-def _cells_of(valuation: Valuation, dead: Mask) -> Mask:
-    return valuation.levels.cells_of(dead[:, None])[:, 0]
+def _cells_of(valuation: Valuation, zero_levels: Mask) -> Mask:
+    return valuation.levels.cells_of(zero_levels[:, None])[:, 0]
 
 
 def _regression(valuation: Valuation, y: Floats, live: Mask) -> Regression:
@@ -145,21 +149,21 @@ def _check_predictable(valuation: Valuation, coef: Floats, live: Mask, at_zero: 
 
 
 def _follow_to_zero(valuation: Valuation, result: Iterate, live: Mask, at_zero: Mask) -> Mask:
-    """The cells whose means tend to zero with the sinking ones; refuse if others explode."""
+    """The cells whose means tend to zero with the vanishing ones; refuse if others explode."""
     design = valuation.problem.design
     estimated = ~np.isnan(result.coef)[:, None]
     direction = valuation.extend(result.direction[:, None], estimated)
     change = design.matrix @ direction[:, 0]
     rising = np.flatnonzero(_needed(valuation, at_zero) & (change > 1e-3))
     if rising.size:
-        zero = np.flatnonzero(live)[result.sinking][-1]
+        zero = np.flatnonzero(live)[result.vanishing][-1]
         raise FitError(
             f"The projection to {design.grid.cell_name(rising[0])} passes through an infinite "
             f"factor: the cells that it would develop from, such as {design.grid.cell_name(zero)}, "
             f"are all zero. {_OTHER_MODELS}"
         )
     vanished = (change < -1e-3) & ~live
-    vanished[live] = result.sinking
+    vanished[live] = result.vanishing
     return vanished
 
 

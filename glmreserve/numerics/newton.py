@@ -48,11 +48,13 @@ class System(NamedTuple):
 
 
 @kernel
-def solve_groups(system: System, start: Floats, y: Floats, dead: Mask, coef: Floats) -> Floats:
+def solve_groups(
+    system: System, start: Floats, y: Floats, zero_levels: Mask, coef: Floats
+) -> Floats:
     """Fill `coef`, with NaN for a column that has no information; give 1 where it converged.
 
-    `y` is cells by replicates; `dead` (the levels whose mean is zero) and `coef` are columns by
-    replicates. They are solved in groups of `WIDTH`.
+    `y` is cells by replicates; `zero_levels` and `coef` are columns by replicates. They are
+    solved in groups of `WIDTH`.
     """
     cells, columns, count = system.weight.size, start.size, y.shape[1]
     response, eta, weight, change = np.empty((4, cells, WIDTH))
@@ -61,7 +63,7 @@ def solve_groups(system: System, start: Floats, y: Floats, dead: Mask, coef: Flo
     converged = np.empty(count + WIDTH)
     for first in range(0, count, WIDTH):
         _gather(y, first, response)
-        _gather(dead, first, at_zero)
+        _gather(zero_levels, first, at_zero)
         _initialise(system, start, at_zero, beta, eta, weight, support)
         active, solved, use_fisher = broadcast(1.0), broadcast(0.0), broadcast(0.0)
         for _ in range(_MAX_ITERATIONS):
@@ -97,7 +99,7 @@ def _gather(block: Any, first: int, group: Floats) -> None:
 def _initialise(
     system: System,
     start: Floats,
-    dead: Floats,
+    zero_levels: Floats,
     beta: Floats,
     eta: Floats,
     weight: Floats,
@@ -114,7 +116,7 @@ def _initialise(
         predictor, cell_weight = system.offset[cell], broadcast(system.weight[cell])
         for k in range(system.row_start[cell], system.row_start[cell + 1]):
             predictor += system.value[k] * start[system.column[k]]
-            cell_weight *= 1.0 - load(dead, system.column[k])
+            cell_weight *= 1.0 - load(zero_levels, system.column[k])
         for k in range(system.row_start[cell], system.row_start[cell + 1]):
             store(support, system.column[k], load(support, system.column[k]) + cell_weight)
         store(eta, cell, where(cell_weight, predictor, 1.0))

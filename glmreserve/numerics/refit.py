@@ -1,4 +1,4 @@
-"""Refitting a block of replicates: the quickest solver that applies, then the careful one."""
+"""Refitting a block of replicates: the quickest solver that applies, then the general one."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class Refitter:
         self._start = today.extend(coef, ~np.isnan(coef))[:, 0]
         if not self._closed_form:
             # Levels that today's fit could not solve get only zeros, so they stay unsolvable.
-            self._starved = today.starved(estimate.dead)
+            self._divergent = today.divergent(estimate.zero_levels)
             self._batch = BatchSolver(valuation, self._start, estimate.means)
 
     def means(self, y: Floats, *, with_past: bool = False) -> Floats:
@@ -46,41 +46,45 @@ class Refitter:
 
     def _iterate(self, y: Floats, first: int) -> tuple[Floats, Floats]:
         valuation = self.valuation
-        coef, dead, solved = self._newton(y)
-        means = valuation.means(coef, dead, first)
+        coef, zero_levels, solved = self._newton(y)
+        means = valuation.means(coef, zero_levels, first)
         with np.errstate(invalid="ignore"):
             solved &= np.isfinite(means[valuation.known - first :].sum(axis=0))
         if self._ladder is not None:
-            in_dead = valuation.levels.cells_of(dead)[: len(y)]
+            in_zero_level = valuation.levels.cells_of(zero_levels)[: len(y)]
             negative = (y < 0) & valuation.fitted[: len(y), None]
-            signed = (negative & (in_dead | ~solved)).any(axis=0)
+            signed = (negative & (in_zero_level | ~solved)).any(axis=0)
             if signed.any():
                 means[:, signed] = self._ladder.means(y[:, signed], first)[0]
                 solved |= signed
         for replicate in np.flatnonzero(~solved):
             try:
-                solution = fit_means(valuation, y[:, replicate], self._start, self._starved)
+                solution = fit_means(valuation, y[:, replicate], self._start, self._divergent)
                 means[:, replicate], coef[:, replicate] = solution.means[first:], solution.coef
             except FitError:
                 means[:, replicate] = np.nan
         return means, coef
 
     def _newton(self, y: Floats) -> tuple[Floats, Mask, Mask]:
-        """Coefficients, dead levels, and which replicates the fast solver finished."""
+        """Coefficients, levels at zero, and which replicates the fast solver finished."""
         valuation, family = self.valuation, self.valuation.problem.family
-        dead = valuation.find_dead(y, self._starved)
-        coef, solved = self._batch.solve(y, dead)
+        zero_levels = valuation.find_zero_levels(y, self._divergent)
+        coef, solved = self._batch.solve(y, zero_levels)
         retry = np.flatnonzero(~solved)
         # Each pass puts a further level at zero in every replicate that it tries again.
         while retry.size and not family.is_linear:
             with np.errstate(all="ignore"):
                 fitted = family.mean(valuation.predictor(coef[:, retry], 0)[: len(y)])
-                pull = np.nan_to_num(fitted ** (1 - family.power - family.link), posinf=1e300)
-            dead[:, retry], changed = valuation.levels.add_starved(
-                y[:, retry], pull, dead[:, retry]
+                score_weights = np.nan_to_num(
+                    fitted ** (1 - family.power - family.link), posinf=1e300
+                )
+            zero_levels[:, retry], changed = valuation.levels.add_divergent(
+                y[:, retry], score_weights, zero_levels[:, retry]
             )
             retry = retry[changed]
             if retry.size:
-                coef[:, retry], solved[retry] = self._batch.solve(y[:, retry], dead[:, retry])
+                coef[:, retry], solved[retry] = self._batch.solve(
+                    y[:, retry], zero_levels[:, retry]
+                )
                 retry = retry[~solved[retry]]
-        return coef, dead, solved
+        return coef, zero_levels, solved

@@ -1,4 +1,4 @@
-"""The careful solver: Newton's method with a line search, for one set of data."""
+"""The general solver: Newton's method with a line search, for one set of data."""
 
 from __future__ import annotations
 
@@ -27,8 +27,8 @@ class Iterate:
     eta, change
         Each row's predictor, and the relative change in its mean that the last step asked for.
     direction
-        The last step. When `sinking` rows exist, following it for ever takes them to zero.
-    sinking
+        The last step. When `vanishing` rows exist, following it for ever takes them to zero.
+    vanishing
         Rows of zeros whose means tend to zero while all others have settled.
     """
 
@@ -37,7 +37,7 @@ class Iterate:
     change: Floats
     direction: Floats
     converged: bool
-    sinking: Mask
+    vanishing: Mask
 
 
 class Regression:
@@ -66,7 +66,7 @@ class Regression:
         with np.errstate(all="ignore"):
             beta = self._start(start_eta)
             step, change = np.zeros_like(beta), np.zeros_like(self.y)
-            converged, sinking = False, np.zeros(self.y.size, dtype=bool)
+            converged, vanishing = False, np.zeros(self.y.size, dtype=bool)
             for _ in range(_MAX_ITERATIONS):
                 eta = self._predictor(beta)
                 mean = self.family.mean(eta)
@@ -77,14 +77,14 @@ class Regression:
                 if np.abs(change).max(initial=0) < 1e-7:
                     beta, converged = beta + step, True
                     break
-                sinking = self._sinking(mean, change)
+                vanishing = self._vanishing(mean, change)
                 collapsed = ((self.y < 0) & (mean < _COLLAPSE) & (change < 0)).any()
-                if sinking.any() or (collapsed and self.family.power > 1):
+                if vanishing.any() or (collapsed and self.family.power > 1):
                     break
                 beta = self._line_search(beta, step, np.abs(change).max())
         coef, direction = np.where(self.informed, 0.0, np.nan), np.zeros(self.free.size)
         coef[self.free], direction[self.free] = beta, step
-        return Iterate(coef, self._predictor(beta), change, direction, converged, sinking)
+        return Iterate(coef, self._predictor(beta), change, direction, converged, vanishing)
 
     def coefficients_for(self, eta: Floats) -> Floats:
         """The coefficients whose predictors are nearest to `eta`."""
@@ -141,7 +141,7 @@ class Regression:
         plain = self.family.link == 0 or self.family.is_linear
         return change if plain else change / (self.family.link * eta)
 
-    def _sinking(self, mean: Floats, change: Floats) -> Mask:
+    def _vanishing(self, mean: Floats, change: Floats) -> Mask:
         falling = (self.y == 0) & (change < -1e-3) & (self.family.link == 0)
         information = self.weights * self.family.information(mean)
         settled = np.abs(change[~falling]).max(initial=0) < 1e-6

@@ -120,20 +120,23 @@ class Valuation:
         self.levels = Levels(design, self.fitted[: self.known], problem.weights[: self.known])
         self._rows = {0: design.matrix, self.known: design.matrix[self.known :]}
 
-    def find_dead(self, y: Floats, starved: Mask | None = None) -> Mask:
-        """Columns by replicates: the levels to put at zero, with any `starved` ones."""
+    def find_zero_levels(self, y: Floats, divergent: Mask | None = None) -> Mask:
+        """Columns by replicates: the levels to put at zero, with any `divergent` ones."""
         if self.problem.family.is_linear:
             return np.zeros((self.problem.design.block_of.size, y.shape[1]), dtype=bool)
-        dead = self.levels.find_dead(y)
-        if starved is not None and starved.any():
-            return self.levels.find_dead(y, dead | starved[:, None])
-        return dead
+        zero_levels = self.levels.find_zero_levels(y)
+        if divergent is not None and divergent.any():
+            return self.levels.find_zero_levels(y, zero_levels | divergent[:, None])
+        return zero_levels
 
-    def starved(self, dead: Mask) -> Mask:
-        """Of today's `dead` levels, those that have a positive sum and yet no solution."""
+    def divergent(self, zero_levels: Mask) -> Mask:
+        """Of today's `zero_levels`, those that have a positive sum and yet no solution."""
         if self.problem.is_chain_ladder:
-            return np.zeros_like(dead)
-        return dead & ~self.find_dead(self.problem.response(self.problem.y)[:, None])[:, 0]
+            return np.zeros_like(zero_levels)
+        return (
+            zero_levels
+            & ~self.find_zero_levels(self.problem.response(self.problem.y)[:, None])[:, 0]
+        )
 
     def extend(self, coef: Floats, estimated: Mask) -> Floats:
         """Coefficients with the future calendar effects filled in from the `estimated` ones."""
@@ -159,12 +162,12 @@ class Valuation:
         eta += self.problem.offset[first:, None]
         return eta
 
-    def means(self, coef: Floats, dead: Mask, first: int) -> Floats:
-        """The means of the cells from `first` on, before `complete`; 0 in dead levels."""
+    def means(self, coef: Floats, zero_levels: Mask, first: int) -> Floats:
+        """The means of the cells from `first` on, before `complete`; 0 in levels at zero."""
         means = self.problem.family.mean(self.predictor(coef, first))
-        some = np.flatnonzero(dead.any(axis=0))
+        some = np.flatnonzero(zero_levels.any(axis=0))
         if some.size:
-            at_zero = self.levels.cells_of(dead[:, some], first)
+            at_zero = self.levels.cells_of(zero_levels[:, some], first)
             means[:, some] = np.where(at_zero, 0.0, means[:, some])
         return means
 

@@ -54,7 +54,7 @@ def assemble(
     if count := len(found["failures"]):
         general.append(f"The study is INCOMPLETE. Failures: {count}; see the table of failures.")
     if totals.aggregates:
-        general += _valuation_cautions([s for s in segments if s.name in lines])
+        general += _valuation_warnings([s for s in segments if s.name in lines])
     found["warnings"] = tables.warning_table(general, segments, outcomes)
     if count := len(found["warnings"]) - len(general):
         general.append(f"Warnings on single segments: {count}; see the table of warnings.")
@@ -84,14 +84,14 @@ def assemble(
 def _lacking(missing: Sequence[str], count: int, has_aggregate: bool) -> tuple[str, ...]:
     if not has_aggregate:
         return ("There is NO AGGREGATE, since no segment could be added; see the failures.",)
-    caution = (
+    warning = (
         f"The aggregate is INCOMPLETE: it lacks {len(missing)} of {count} segments "
         f"({listing(missing, 12)}). Its totals, allocations and margins are not the portfolio's."
     )
-    return (caution,) if missing else ()
+    return (warning,) if missing else ()
 
 
-def _valuation_cautions(segments: Sequence[Segment]) -> list[str]:
+def _valuation_warnings(segments: Sequence[Segment]) -> list[str]:
     closing: dict[str, str] = {}
     for segment in segments:
         if segment.triangle and segment.triangle.periods.start_month is not None:

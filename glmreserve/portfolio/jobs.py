@@ -174,8 +174,8 @@ def _together(runs: list[Run], fits: Mapping[str, Fit], job: Job, threads: int) 
 def _outcome(run: Run, fit: Fit, simulation: Simulation, settings: Settings) -> Outcome:
     figures = _figures(fit, simulation, settings.level)
     # Those of the data are the segment's, whichever model runs.
-    cautions = [text for text in simulation.warnings if text not in fit.triangle.warnings]
-    outcome = Outcome(run.segment, run.name, figures, warnings=cautions)
+    warnings = [text for text in simulation.warnings if text not in fit.triangle.warnings]
+    outcome = Outcome(run.segment, run.name, figures, warnings=warnings)
     if not run.chosen:
         return outcome
     arrays, rule, margin = {"reserve": simulation.reserve.samples}, settings.margin, None
@@ -192,8 +192,8 @@ def _outcome(run: Run, fit: Fit, simulation: Simulation, settings: Settings) -> 
         margins, more = margin_figures(margin, settings.adjustment, simulation)
     except ReservingError as error:
         return replace(outcome, arrays=arrays, stage="margins", error=str(error))
-    cautions += [text for text in dict.fromkeys(more) if text not in simulation.warnings]
-    return replace(outcome, arrays=arrays, margins=margins, warnings=cautions)
+    warnings += [text for text in dict.fromkeys(more) if text not in simulation.warnings]
+    return replace(outcome, arrays=arrays, margins=margins, warnings=warnings)
 
 
 def _figures(fit: Fit, simulation: Simulation, level: float) -> dict[str, Any]:

@@ -60,11 +60,11 @@ def margin_figures(
 ) -> tuple[dict[str, float], tuple[str, ...]]:
     """A row of the margins table, and its warnings."""
     figures = {} if margin is None else {"risk_margin": margin.amount}
-    cautions = () if margin is None else margin.warnings
+    warnings = () if margin is None else margin.warnings
     if rule is None:
-        return figures, cautions
+        return figures, warnings
     cost = margin if rule.method == "cost_of_capital" else None
     adjustment = risk_adjustment(run_off, rule.method, level=rule.level, margin=cost)
     figures["risk_adjustment"] = adjustment.amount
     figures["confidence_level"] = adjustment.confidence_level
-    return figures, cautions + adjustment.warnings
+    return figures, warnings + adjustment.warnings

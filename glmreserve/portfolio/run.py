@@ -101,8 +101,8 @@ def execute(
         show = stack.enter_context(reporting(progress))
         cluster = None if client is None else stack.enter_context(connected(client))
         inputs = {name: hash_file(file) for name, file in specification.inputs.items()}
-        segments, cautions = _read_segments(specification)
-        specification = replace(specification, warnings=(*specification.warnings, *cautions))
+        segments, warnings = _read_segments(specification)
+        specification = replace(specification, warnings=(*specification.warnings, *warnings))
         _check_size(specification, segments)
         if folder is not None:
             prepare_folder(folder, specification.inputs.values(), specification.simulations)

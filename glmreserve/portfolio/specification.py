@@ -127,9 +127,9 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
     used = {name: known[name] for treatment in (default, *treatments) for name in treatment.run}
     scheme = section("scheme", scheme_from_table)
     models = {name: _with_scheme(model, scheme) for name, model in used.items()}
-    cautions = [str(warning.message) for warning in caught]
+    messages = [str(warning.message) for warning in caught]
     if unused := own.keys() - used.keys():
-        cautions.append(f"No segment runs the model {listing(sorted(unused))}; add it to run.")
+        messages.append(f"No segment runs the model {listing(sorted(unused))}; add it to run.")
     pinned = {name: model_to_table(model, full=True) for name, model in (own | models).items()}
     specification = Specification(
         keys.text("title", contents.get("title")),
@@ -142,7 +142,7 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
         simulations,
         folder,
         {**contents, "run": list(default.run), "chosen": default.chosen, "models": pinned},
-        tuple(cautions),
+        tuple(messages),
     )
     if specification.same_cells:
         _check_same_cells({t.chosen: models[t.chosen] for t in treatments}, settings)

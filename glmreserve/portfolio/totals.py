@@ -48,13 +48,13 @@ def add_up(
             basis="the best estimate",
             horizon=horizon,
         )
-    cautions = aggregates["reserve"].warnings
+    warnings = aggregates["reserve"].warnings
     try:
         margin = _margin(by_name, aggregates, settings)
         margins, more = margin_figures(margin, settings.adjustment, aggregates["reserve"])
     except ReservingError as error:
-        return Totals(aggregates, warnings=cautions, error=str(error))
-    return Totals(aggregates, margins, tuple(dict.fromkeys(cautions + more)))
+        return Totals(aggregates, warnings=warnings, error=str(error))
+    return Totals(aggregates, margins, tuple(dict.fromkeys(warnings + more)))
 
 
 def _margin(
@@ -77,8 +77,8 @@ def _margin(
     margin = risk_margin(floored, run_off=run_off, discount=settings.curve, **settings.margin.cost)
     if (capital >= 0).all():
         return margin
-    caution = f"{(capital < 0).sum()} of the total's SCRs came out negative, and count as zero."
-    return replace(margin, warnings=(*margin.warnings, caution))
+    warning = f"{(capital < 0).sum()} of the total's SCRs came out negative, and count as zero."
+    return replace(margin, warnings=(*margin.warnings, warning))
 
 
 def _yearly_capital(lines: Sequence[Outcome], one_year: Aggregation, level: float) -> Floats:

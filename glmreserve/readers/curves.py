@@ -23,7 +23,7 @@ from glmreserve.readers.formats.delimited import inspect_text, read_rows
 from glmreserve.readers.formats.sheets import Sheet
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.amounts import is_amount, parse_amounts
-from glmreserve.readers.parsing.vocabulary import text, words
+from glmreserve.readers.parsing.vocabulary import normalise, text
 from glmreserve.readers.tables.sources import checked_path, naming
 
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -70,12 +70,12 @@ def read_curve(
         As in `Curve`.
     """
     check_choice("percent", percent, (None, True, False))
-    cautions: list[str] = []
+    warnings: list[str] = []
     with naming(path):
         table = _upright(_load(checked_path(path), sheet))
-        maturities, rates = _read_table(table, column, percent, cautions)
+        maturities, rates = _read_table(table, column, percent, warnings)
         curve = Curve(rates.tolist(), maturities.tolist(), timing, extrapolate)
-    warn_all((f"{path}: {message}" for message in cautions), DataWarning)
+    warn_all((f"{path}: {message}" for message in warnings), DataWarning)
     return curve
 
 
@@ -140,7 +140,7 @@ def _upright(table: Sheet) -> Sheet:
 
 
 def _read_table(
-    table: Sheet, column: str | None, percent: bool | None, cautions: list[str]
+    table: Sheet, column: str | None, percent: bool | None, warnings: list[str]
 ) -> tuple[Floats, Floats]:
     numeric = _numeric(table.cells)
     if not numeric.any():
@@ -149,7 +149,7 @@ def _read_table(
     rows = np.flatnonzero(numeric.sum(axis=1) >= (1 if alone else 2))
     filled = np.flatnonzero(numeric[rows].any(axis=0)).tolist()
     above = {k: _above(table, rows[numeric[rows, k]][0], k) for k in filled}
-    named = [k for k in filled if above[k] and _MATURITY_HEADING.search(words(above[k][-1]))]
+    named = [k for k in filled if above[k] and _MATURITY_HEADING.search(normalise(above[k][-1]))]
     terms = filled[0] if alone else (named or filled)[0]
     first = rows[numeric[rows, terms]][0]
     while first and numeric[first - 1, terms]:
@@ -159,7 +159,7 @@ def _read_table(
     headings = {k: _above(table, first, k) for k in others}
     chosen = _rate_column(headings, column)
     heading = " ".join(headings[chosen] if column else headings[chosen][-1:])
-    if _NOT_SPOT.search(words(heading)):
+    if _NOT_SPOT.search(normalise(heading)):
         raise DataError(
             f"The heading {heading!r} does not describe annually compounded spot rates, as "
             "fractions or percentages. Convert the figures, or correct the heading."
@@ -168,13 +168,13 @@ def _read_table(
     last = np.flatnonzero(numeric[:, terms] | numeric[:, chosen])[-1]
     body, lines = table.cells[first : last + 1], table.lines[first : last + 1]
     titles = " ".join(text(cell) for cell in table.cells[:first].ravel())
-    rates = _rates(body[:, chosen], lines, percent, heading, titles, cautions)
+    rates = _rates(body[:, chosen], lines, percent, heading, titles, warnings)
     if alone:
         if terms in named or len(filled) > 1:
             raise DataError("Give a maturity and a spot rate on each row, in two columns.")
-        cautions.append("There are no maturities, so the rates are taken for years 1, 2, ...")
+        warnings.append("There are no maturities, so the rates are taken for years 1, 2, ...")
         return np.arange(1.0, rates.size + 1), rates
-    years = _maturities(body[:, terms], lines, " ".join(above[terms][-1:]), cautions)
+    years = _maturities(body[:, terms], lines, " ".join(above[terms][-1:]), warnings)
     order = np.argsort(years)
     order = order[years[order] > 0]
     return years[order], rates[order]
@@ -199,7 +199,7 @@ def _rate_column(headings: dict[int, list[str]], column: str | None) -> int:
         found = [k for k, cells in headings.items() if wanted in map(str.casefold, cells)]
     else:
         found = list(headings)
-        found = [k for k in found if "spot" in words(" ".join(headings[k][-1:]))] or found
+        found = [k for k in found if "spot" in normalise(" ".join(headings[k][-1:]))] or found
     if len(found) != 1:
         names = [
             repr(cells[0]) if cells else "one without a heading" for cells in headings.values()
@@ -224,12 +224,12 @@ def _numbers(written: list[str], lines: list[int], name: str) -> Floats:
     return values
 
 
-def _maturities(cells: Any, lines: list[int], heading: str, cautions: list[str]) -> Floats:
+def _maturities(cells: Any, lines: list[int], heading: str, warnings: list[str]) -> Floats:
     tenors = [_TENOR.fullmatch(text(cell).lower()) for cell in cells]
     written = [tenor[1] if tenor else text(cell) for tenor, cell in zip(tenors, cells, strict=True)]
-    if re.search(r"\b(days?|weeks?|quarters?|tage?n?|jours?)\b", words(heading)):
+    if re.search(r"\b(days?|weeks?|quarters?|tage?n?|jours?)\b", normalise(heading)):
         raise DataError(f"The maturities are headed {heading!r}; give them in years or months.")
-    monthly = bool(re.search(rf"\b({_MONTHS})\b", words(heading)))
+    monthly = bool(re.search(rf"\b({_MONTHS})\b", normalise(heading)))
     in_months = [bool(tenor and (tenor[2] or (monthly and not tenor[3]))) for tenor in tenors]
     years = _numbers(written, lines, "maturity") / np.where(in_months, 12, 1)
     repeated = (years[:, None] == years).sum(axis=1) > 1
@@ -241,7 +241,7 @@ def _maturities(cells: Any, lines: list[int], heading: str, cautions: list[str])
             row = int(bad.argmax())
             raise DataError(f"The maturity {text(cells[row])} at row {lines[row]} {fault}.")
     if years[years > 0].min(initial=np.inf) > 1 and years.size > 1:
-        cautions.append(
+        warnings.append(
             f"The first maturity is read as {years[years > 0].min():g} years, and its rate is used "
             'for all earlier payments. If the maturities are months, head them "months".'
         )
@@ -254,7 +254,7 @@ def _rates(
     percent: bool | None,
     heading: str,
     titles: str,
-    cautions: list[str],
+    warnings: list[str],
 ) -> Floats:
     values = _numbers([_bare(cell) for cell in cells], lines, "rate")
     signed = np.array(["%" in text(cell) for cell in cells])
@@ -280,7 +280,7 @@ def _rates(
                 "text with percent signs, or use read_curve(percent=True) or percent=False."
             )
         if percent and not hinted:
-            cautions.append(
+            warnings.append(
                 f"The rates are read as percentages, so {largest:g} is {largest:g}%. Put % in "
                 "their heading to confirm it."
             )

@@ -167,7 +167,7 @@ class Reading:
         if message not in self.notes:
             self.notes.append(message)
 
-    def caution(self, message: str) -> None:
+    def warn(self, message: str) -> None:
         """Record a warning, to be raised once the triangle is built."""
         if message not in self.warnings:
             self.warnings.append(message)

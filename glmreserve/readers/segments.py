@@ -25,7 +25,7 @@ from glmreserve.core.limits import MAX_SEGMENT_CELLS, MAX_SEGMENTS, check_limit
 from glmreserve.readers.options import FileOptions, Reading
 from glmreserve.readers.parsing.amounts import evident_mark
 from glmreserve.readers.parsing.dates import settle_day_order
-from glmreserve.readers.parsing.vocabulary import TOTAL, is_blank, text, words
+from glmreserve.readers.parsing.vocabulary import TOTAL, is_blank, normalise, text
 from glmreserve.readers.tables.columns import as_frame, find_column, name_roles, segment_names
 from glmreserve.readers.tables.layout import NoTableError
 from glmreserve.readers.tables.sources import (
@@ -202,7 +202,7 @@ def _groups(frame: pd.DataFrame, keys: list[int]) -> dict[tuple[str, ...], Any]:
 
 def _is_footer(key: tuple[str, ...], part: pd.DataFrame) -> bool:
     """Blank lines, a footnote or a grand total, which stand where a segment's name would."""
-    if len(part) == 1 and TOTAL.search(words(key[0])):
+    if len(part) == 1 and TOTAL.search(normalise(key[0])):
         return True
     return all(is_blank(cell) for row in part.itertuples(index=False) for cell in row)
 

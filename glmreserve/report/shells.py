@@ -14,20 +14,20 @@ _SINGLE_QUOTES = re.compile("['\u2018-\u201b]")
 _UNSAFE_IN_DOUBLE_QUOTES = re.compile('["$`%\u201c-\u201e]|\\\\$|^$')
 
 
-def command_text(words: Iterable[str]) -> str:
+def command_text(arguments: Iterable[str]) -> str:
     """The command on one line; on Windows, one for each shell if no line suits both."""
-    words = list(words)
+    arguments = list(arguments)
     if sys.platform != "win32":
-        return shlex.join(words)
-    quoted = [word for word in words if not _BARE.fullmatch(word)]
+        return shlex.join(arguments)
+    quoted = [word for word in arguments if not _BARE.fullmatch(word)]
     if not any(_UNSAFE_IN_DOUBLE_QUOTES.search(word) for word in quoted):
-        return " ".join(map(_for_program, words))
-    cmd = " ".join(map(_for_cmd, words))
+        return " ".join(map(_for_program, arguments))
+    cmd = " ".join(map(_for_cmd, arguments))
     if any(not word or '"' in word or word.endswith("\\") for word in quoted):
         # Versions of PowerShell pass these on differently, unless --% stops their parsing.
-        powershell = " ".join([words[0], "--%", *map(_for_program, words[1:])])
+        powershell = " ".join([arguments[0], "--%", *map(_for_program, arguments[1:])])
     else:
-        powershell = " ".join(map(_for_powershell, words))
+        powershell = " ".join(map(_for_powershell, arguments))
     return f"REM In cmd.exe\n{cmd}\n# In PowerShell\n{powershell}"
 
 

@@ -69,11 +69,11 @@ def _dispersion_multiple(estimate: Estimate, today: Valuation, y: Floats, fitted
     fitted = np.where(was_live, fitted, 0.0)
     with np.errstate(invalid="ignore", over="ignore"):
         statistic = problem.weights[: len(y)] @ problem.family.pearson(y, fitted) ** 2
-    dead_before, dead_now = (
+    zeros_before, zeros_now = (
         today.levels.without_live_cells(live).sum(axis=0) for live in (was_live, fitted != 0)
     )
     cells_lost = was_live.sum() - (fitted != 0).sum(axis=0)
-    freedom = estimate.degrees_of_freedom - cells_lost + dead_now - dead_before
+    freedom = estimate.degrees_of_freedom - cells_lost + zeros_now - zeros_before
     divisor = freedom * estimate.dispersion
     return np.divide(statistic, divisor, out=np.ones(y.shape[1]), where=divisor > 0)
 

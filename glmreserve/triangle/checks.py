@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from glmreserve.triangle.triangle import Triangle
 
 
-def kind_cautions(values: Floats, cumulative: bool) -> list[str]:
+def kind_warnings(values: Floats, cumulative: bool) -> list[str]:
     """Warn if amounts said to be cumulative look incremental, or the reverse."""
     before, after = values[:, :-1], values[:, 1:]
     steps = (after - before)[(before > 0) & ~np.isnan(after)]
@@ -38,7 +38,7 @@ def kind_cautions(values: Floats, cumulative: bool) -> list[str]:
     return []
 
 
-def shape_cautions(triangle: Triangle) -> list[str]:
+def shape_warnings(triangle: Triangle) -> list[str]:
     """Warn of a part-earned origin, a ragged latest diagonal, or a triangle with no future."""
     periods, found = triangle.periods, []
     age = periods.age_months(triangle.diagonals - int(triangle.calendar[-1, 0]))

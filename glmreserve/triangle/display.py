@@ -65,8 +65,8 @@ def footnotes(triangle: Triangle, cumulative: bool) -> list[str]:
 def _parts(triangle: Triangle) -> tuple[pd.DataFrame, list[str]]:
     # After a missing increment no cumulative amount is known, so show whichever says more.
     cumulative = np.isnan(triangle.cumulatives).sum() <= np.isnan(triangle.increments).sum()
-    cautions = [f"Warning: {message}" for message in triangle.warnings]
-    return printed_cells(triangle, cumulative), footnotes(triangle, cumulative) + cautions
+    warnings = [f"Warning: {message}" for message in triangle.warnings]
+    return printed_cells(triangle, cumulative), footnotes(triangle, cumulative) + warnings
 
 
 def as_text(triangle: Triangle) -> str:

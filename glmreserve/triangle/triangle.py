@@ -21,7 +21,7 @@ from glmreserve.core.errors import (
 from glmreserve.core.limits import MAX_AMOUNT
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.triangle import display, regrouping
-from glmreserve.triangle.checks import check_same_grid, shape_cautions
+from glmreserve.triangle.checks import check_same_grid, shape_warnings
 from glmreserve.triangle.periods import GRAIN_MONTHS, Periods
 
 if TYPE_CHECKING:
@@ -317,7 +317,7 @@ class Triangle(Frozen):
             )
         earlier = self.drop_diagonals(self.diagonals - diagonals)
         note = f"Cut back to calendar period {earlier.valuation}."
-        return _with_cautions(replace(earlier, notes=(*self.notes, note)))
+        return _with_warnings(replace(earlier, notes=(*self.notes, note)))
 
     def regroup(
         self, grain: str, development_grain: str | None = None, *, year_end: int | None = None
@@ -339,12 +339,12 @@ class Triangle(Frozen):
         months = GRAIN_MONTHS[grain], GRAIN_MONTHS[development_grain or grain]
         others = {n: regrouping.regroup(t, *months, year_end) for n, t in self.companions.items()}
         coarser = regrouping.regroup(self, *months, year_end)
-        return _with_cautions(replace(coarser, warnings=self._reading_warnings, companions=others))
+        return _with_warnings(replace(coarser, warnings=self._reading_warnings, companions=others))
 
     @property
     def _reading_warnings(self) -> tuple[str, ...]:
         """The warnings that still hold at another valuation or grain."""
-        of_shape = shape_cautions(self) if self.warnings else []
+        of_shape = shape_warnings(self) if self.warnings else []
         return tuple(message for message in self.warnings if message not in of_shape)
 
     def __eq__(self, other: object) -> bool:
@@ -405,9 +405,9 @@ def is_chainladder(table: object) -> bool:
     )
 
 
-def _with_cautions(triangle: Triangle) -> Triangle:
-    cautions = warn_all(shape_cautions(triangle), DataWarning, triangle.warnings)
-    return replace(triangle, warnings=cautions)
+def _with_warnings(triangle: Triangle) -> Triangle:
+    warnings = warn_all(shape_warnings(triangle), DataWarning, triangle.warnings)
+    return replace(triangle, warnings=warnings)
 
 
 def _position(label: Hashable, labels: Sequence[Hashable], name: str) -> int:

@@ -81,8 +81,8 @@ def test_ultimates_are_not_silently_read_as_unpaid(taylor_ashe):
 def test_lines_on_different_curves_warn(views, rates, warned):
     fit = views["glm"].fit
     lines = {k: fit.bootstrap(20, seed=1, discount=rate) for k, rate in enumerate(rates)}
-    cautions = gr.aggregate(lines, INDEPENDENT).warnings
-    assert sum("discounted differently" in text for text in cautions) == warned
+    warnings = gr.aggregate(lines, INDEPENDENT).warnings
+    assert sum("discounted differently" in text for text in warnings) == warned
 
 
 def test_a_bootstrap_of_other_amounts_warns_in_a_comparison(views, taylor_ashe):

@@ -98,7 +98,7 @@ def test_re_reserving_equals_a_new_fit_of_the_longer_triangle(model, taylor_ashe
     ],
     ids=repr,
 )
-def test_the_fast_solver_equals_the_careful_one_on_rough_data(model):
+def test_the_fast_solver_equals_the_general_one_on_rough_data(model):
     agreed = compared = 0
     for square in paid_squares()[5::60]:
         try:
@@ -109,11 +109,11 @@ def test_the_fast_solver_equals_the_careful_one_on_rough_data(model):
         refitter = Refitter(fit.estimate)
         for data, fast in zip(y.T, refitter.means(y).T, strict=True):
             try:
-                careful = fit_means(refitter.valuation, data.copy()).means[55:]
+                general = fit_means(refitter.valuation, data.copy()).means[55:]
             except gr.FitError:
-                careful = np.full(45, np.nan)
+                general = np.full(45, np.nan)
             compared += 1
-            agreed += fast == approx(careful, rel=1e-5, abs=1e-9, nan_ok=True)
+            agreed += fast == approx(general, rel=1e-5, abs=1e-9, nan_ok=True)
     assert compared >= 50
     # Where no solution exists, the two may give up on different levels.
     assert agreed >= (0.95 if model.power > 1 else 1) * compared

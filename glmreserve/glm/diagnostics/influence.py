@@ -55,6 +55,6 @@ def _first_order_size(estimate: Estimate) -> Floats:
     slopes = problem.family.slope(estimate.body[known:])
     extension = np.nan_to_num(Valuation(problem).extension(~np.isnan(estimate.coef)))
     gradient = extension.T @ (problem.design.matrix[known:].T @ slopes)
-    pull = working.rows @ (estimate.root @ (estimate.root.T @ gradient))
+    sensitivity = working.rows @ (estimate.root @ (estimate.root.T @ gradient))
     room = np.where(estimate.leverage < 1, 1 - estimate.leverage, np.nan)
-    return np.abs(pull * working.residuals) / room
+    return np.abs(sensitivity * working.residuals) / room

@@ -97,7 +97,7 @@ def f_test(smaller: Fit, larger: Fit) -> FTest:
     drop, freedom = np.nan, large.degrees_of_freedom
     if not (_in_triangle(larger, large.live) & ~live).any():
         drop = _deviance_drop(small, _in_triangle(larger, large.body)[live])
-    method, cautions = "deviance", []
+    method, warnings = "deviance", []
     if np.isfinite(drop) and drop > -1e-9:
         statistic = max(drop, 0) / count / ((Working.of(large).residuals ** 2).sum() / freedom)
     else:
@@ -106,7 +106,7 @@ def f_test(smaller: Fit, larger: Fit) -> FTest:
             raise FitError(f"The fits have no deviance, and no score test: {outcome.note}.")
         method, statistic, count = "score", outcome.statistic, int(outcome.df)
         freedom = small.degrees_of_freedom - count
-        cautions.append(
+        warnings.append(
             "Negative means, or levels at zero, leave the two fits without a difference of "
             "deviances, so this is the score test at the smaller fit."
         )
@@ -118,7 +118,7 @@ def f_test(smaller: Fit, larger: Fit) -> FTest:
         method,
         (smaller.model.formula, larger.model.formula),
         (smaller.reserve, larger.reserve),
-        warn_all(cautions, ModelWarning, smaller.triangle.warnings),
+        warn_all(warnings, ModelWarning, smaller.triangle.warnings),
     )
 
 

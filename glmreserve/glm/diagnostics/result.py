@@ -121,10 +121,10 @@ def diagnose(fit: Fit) -> Diagnostics:
     """
     if not isinstance(fit, Fit):
         raise OptionError(f"diagnose needs the result of GLM.fit, not {type(fit).__name__}.")
-    return Diagnostics(fit, warn_all(_cautions(fit), ModelWarning, fit.triangle.warnings))
+    return Diagnostics(fit, warn_all(_warnings(fit), ModelWarning, fit.triangle.warnings))
 
 
-def _cautions(fit: Fit) -> Iterator[str]:
+def _warnings(fit: Fit) -> Iterator[str]:
     estimate, problem = fit.estimate, fit.estimate.problem
     if reason := no_scale_reason(estimate):
         yield f"There are no standardized residuals and no tests. {reason}"

@@ -90,7 +90,7 @@ def estimate_links(triangle: Triangle, last_sigma: str) -> Links:
     informative = links & (triangle.cumulatives[:, :-1] != 0)
     counts = informative.sum(axis=0)
     variances = _sample_variances(triangle.cumulatives, informative, factors)
-    variances, rule, cautions = _extrapolated(variances, counts == 1, last_sigma)
+    variances, rule, warnings = _extrapolated(variances, counts == 1, last_sigma)
     needed = np.arange(factors.size) >= first
     variances[needed & (counts == 0)] = 0
     unknown = np.flatnonzero(needed & np.isnan(variances)).tolist()
@@ -100,7 +100,7 @@ def estimate_links(triangle: Triangle, last_sigma: str) -> Links:
             "ratio, and no earlier sigma to extrapolate from. It needs at least two origins that "
             "develop from an amount other than zero."
         )
-    cautions += _departures(triangle, links & needed, needed & (counts == 0), latest_age)
+    warnings += _departures(triangle, links & needed, needed & (counts == 0), latest_age)
     return Links(
         first,
         factors,
@@ -112,7 +112,7 @@ def estimate_links(triangle: Triangle, last_sigma: str) -> Links:
         latest_age,
         triangle.periods.per_year,
         rule,
-        tuple(cautions),
+        tuple(warnings),
     )
 
 
@@ -127,15 +127,15 @@ def _sample_variances(cumulatives: Floats, links: Mask, factors: Floats) -> Floa
 
 
 def _extrapolated(variances: Floats, lone: Mask, rule: str) -> tuple[Floats, str, list[str]]:
-    """Fill in the steps that have a lone link. Also returns the rule used, and any cautions."""
+    """Fill in the steps that have a lone link. Also returns the rule used, and any warnings."""
     filled = variances.copy()
-    cautions: list[str] = []
+    warnings: list[str] = []
     if rule == "log-linear" and lone.any():
         line = _log_linear(variances)
         if line is not None:
-            return np.where(lone, line, variances), rule, cautions
+            return np.where(lone, line, variances), rule, warnings
         rule = "mack"
-        cautions.append(
+        warnings.append(
             "The log-linear rule does not suit this triangle: the sigmas show no trend that is "
             "significant at 5%. Mack's rule gave the last sigma instead."
         )
@@ -146,8 +146,8 @@ def _extrapolated(variances: Floats, lone: Mask, rule: str) -> tuple[Floats, str
             filled[step] = min(last * (last / before), before, last) if before else 0.0
         elif earlier.size == 1:
             filled[step] = earlier[0]
-            cautions.append("Mack's rule needs two earlier sigmas; the only one was repeated.")
-    return filled, rule, cautions
+            warnings.append("Mack's rule needs two earlier sigmas; the only one was repeated.")
+    return filled, rule, warnings
 
 
 def _log_linear(variances: Floats) -> Floats | None:
@@ -163,7 +163,7 @@ def _log_linear(variances: Floats) -> Floats | None:
 
 
 def _departures(triangle: Triangle, links: Mask, empty: Mask, latest_age: Ints) -> list[str]:
-    """A caution for each way in which the amounts in use depart from Mack's model."""
+    """A warning for each way in which the amounts in use depart from Mack's model."""
     starts, ends = triangle.cumulatives[:, :-1], triangle.cumulatives[:, 1:]
     current = np.arange(starts.shape[1]) == latest_age[:, None]
     findings = (
@@ -182,17 +182,17 @@ def _departures(triangle: Triangle, links: Mask, empty: Mask, latest_age: Ints) 
             "The latest amount is zero at {}, which leaves no reserve and no error there.",
         ),
     )
-    cautions = [
+    warnings = [
         message.format(listing((f"({triangle.cell_name(*c)})" for c in np.argwhere(cells)), 3))
         for cells, message in findings
         if cells.any()
     ]
     if empty.any():
-        cautions.append(
+        warnings.append(
             f"Every amount is zero for {_steps(triangle, np.flatnonzero(empty).tolist())}; "
             "no development and no error are assumed there."
         )
-    return cautions
+    return warnings
 
 
 def _steps(triangle: Triangle, steps: list[int]) -> str:

@@ -103,7 +103,7 @@ def simulate(
         (fit.expected_payments() * values[0]).sum(axis=1),
         distribution(parts.sum(axis=0), "reserve"),
     )
-    found = refit_cautions(reserve, best.sum(), failed) if sampler.parameter_error else ()
+    found = refit_warnings(reserve, best.sum(), failed) if sampler.parameter_error else ()
     risk = "process and parameter" if sampler.parameter_error else "process only"
     own = {"risk": risk, "var and tvar": "99.5%"}
     return DCLSimulation(
@@ -123,7 +123,7 @@ def simulate(
     )
 
 
-def refit_cautions(reserve: Distribution, best_estimate: float, failed: int) -> Iterator[str]:
+def refit_warnings(reserve: Distribution, best_estimate: float, failed: int) -> Iterator[str]:
     """Signs that re-estimating on simulated triangles went badly."""
     if failed:
         yield (

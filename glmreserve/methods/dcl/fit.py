@@ -150,9 +150,9 @@ class DCL(Method, name="double_chain_ladder"):
         fit = DCLFit(self, paid, data, parameters)
         if fit.raw_delay_diverges and (self.variant == "mnnv" or self.delay == "raw"):
             raise FitError(f"{_DIVERGES}, so it gives no reserve. {_STABLE}")
-        cautions = (*_data_cautions(fit, data), *_model_cautions(fit))
+        warnings = (*_data_warnings(fit, data), *_model_warnings(fit))
         given = [triangle.warnings for triangle in (paid, counts, incurred) if triangle is not None]
-        return replace(fit, warnings=warn_all(cautions, ModelWarning, *given))
+        return replace(fit, warnings=warn_all(warnings, ModelWarning, *given))
 
     def fit_earlier(
         self,
@@ -208,7 +208,7 @@ def double_chain_ladder(
     return DoubleChainLadder(**{item.name: getattr(fit, item.name) for item in fields(fit)})
 
 
-def _data_cautions(fit: DCLFit, data: Data) -> Iterator[str]:
+def _data_warnings(fit: DCLFit, data: Data) -> Iterator[str]:
     if (
         data.counts.sum() > 10 * np.nansum(np.abs(fit.paid.increments))
         and not fractional(np.nan_to_num(fit.paid.increments)).any()
@@ -240,7 +240,7 @@ def _data_cautions(fit: DCLFit, data: Data) -> Iterator[str]:
         )
 
 
-def _model_cautions(fit: DCLFit) -> Iterator[str]:
+def _model_warnings(fit: DCLFit) -> Iterator[str]:
     raw = fit.settlement_delay()["raw"]
     negative = -raw[raw < 0].sum() / raw.abs().sum()
     uses_every_delay = fit.model.variant == "mnnv" or fit.model.delay == "raw"

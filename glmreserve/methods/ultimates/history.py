@@ -45,17 +45,17 @@ class History(Frozen):
     def of(cls, ultimates: Any) -> History:
         """From a wide table, a Triangle or refits, refusing what cannot show a variance."""
         paid = None
-        cautions: tuple[str, ...] = ()
+        warnings: tuple[str, ...] = ()
         if isinstance(ultimates, RefittedUltimates):
-            paid, cautions, ultimates = ultimates.paid, ultimates.warnings, ultimates.triangle
+            paid, warnings, ultimates = ultimates.paid, ultimates.warnings, ultimates.triangle
         triangle = estimates_triangle(ultimates)
         age = (~triangle.future).sum(axis=1) - 1
-        history = cls(triangle, age, paid, (*triangle.warnings, *cautions))
+        history = cls(triangle, age, paid, (*triangle.warnings, *warnings))
         history._check_estimates()
         history._check_length()
         if paid is None and history._looks_like_claims():
-            cautions = warn_all([_LIKE_CLAIMS], DataWarning, history.warnings)
-            return replace(history, warnings=cautions)
+            warnings = warn_all([_LIKE_CLAIMS], DataWarning, history.warnings)
+            return replace(history, warnings=warnings)
         return history
 
     @property

@@ -258,7 +258,7 @@ def ultimate_risk(ultimates: Any, *, covariance: str = "full") -> UltimateRisk:
     matrix = history.covariance(covariance)
     run_off = _total(history, matrix, one_year=False)
     one_year = _total(history, matrix, one_year=True)
-    return UltimateRisk(history, covariance, run_off, _cautions(history, matrix), one_year)
+    return UltimateRisk(history, covariance, run_off, _warnings(history, matrix), one_year)
 
 
 def rehman_klugman(
@@ -278,7 +278,7 @@ def rehman_klugman(
     history = History.of(ultimates)
     matrix = history.covariance(covariance)
     run_off = _total(history, matrix, one_year=False, shared=reading == "shared")
-    return RehmanKlugman(history, covariance, run_off, _cautions(history, matrix), reading)
+    return RehmanKlugman(history, covariance, run_off, _warnings(history, matrix), reading)
 
 
 def _shares(history: History, one_year: bool) -> Floats:
@@ -317,13 +317,13 @@ def _negative_variance(horizon: str, variance: float) -> FitError:
     )
 
 
-def _cautions(history: History, matrix: Floats) -> tuple[str, ...]:
-    cautions = history.single_steps("so it adds no variance")
+def _warnings(history: History, matrix: Floats) -> tuple[str, ...]:
+    warnings = history.single_steps("so it adds no variance")
     eigenvalues = np.linalg.eigvalsh(matrix)
     if eigenvalues[0] < -1e-10 * eigenvalues[-1]:
-        cautions += (
+        warnings += (
             "The raw covariance matrix is not positive semi-definite, so the errors may be too "
             "small, and an origin with a negative variance is left blank. Prefer "
             "covariance 'full'.",
         )
-    return warn_all(cautions, ModelWarning, history.warnings)
+    return warn_all(warnings, ModelWarning, history.warnings)

@@ -124,13 +124,13 @@ def refit_ultimates(
             f"The history is too short: no past valuation could be used.{reason} Give more "
             "valuations, a simpler model, or another rule for unseen ages."
         )
-    cautions = _cautions(unseen, completed, left_out, doubted) + (_FIXED_TAIL,) * tailed
+    warnings = _warnings(unseen, completed, left_out, doubted) + (_FIXED_TAIL,) * tailed
     ultimates = replace(
         triangle,
         increments=np.diff(estimates, axis=1, prepend=0.0),
         cumulatives=estimates,
         excluded=np.zeros(triangle.shape, dtype=bool),
-        notes=cautions,
+        notes=warnings,
         warnings=(),
         companions={},
     )
@@ -140,7 +140,7 @@ def refit_ultimates(
         unseen,
         tuple(completed),
         tuple(left_out),
-        warn_all(cautions, ModelWarning, fit.warnings),
+        warn_all(warnings, ModelWarning, fit.warnings),
     )
 
 
@@ -159,7 +159,7 @@ def _record(estimates: Floats, known: Triangle, ultimates: Floats) -> None:
     estimates[rows, ages] = ultimates[rows]
 
 
-def _cautions(
+def _warnings(
     unseen: str,
     completed: list[str],
     left_out: list[tuple[str, str]],

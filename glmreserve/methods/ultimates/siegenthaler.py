@@ -101,9 +101,9 @@ def siegenthaler(ultimates: Any, *, last_sigma: str = "mack") -> Siegenthaler:
     links = estimate_links(history.triangle, "mack")
     if last_sigma == "zero":
         variances = np.where(links.counts == 1, 0.0, links.variances)
-        cautions = history.single_steps("so it adds no variance")
+        warnings = history.single_steps("so it adds no variance")
     else:
         variances = links.variances
-        cautions = history.single_steps("so its sigma is extrapolated") + links.warnings
-    cautions = warn_all(cautions, ModelWarning, history.warnings)
-    return Siegenthaler(history, variances, last_sigma, cautions)
+        warnings = history.single_steps("so its sigma is extrapolated") + links.warnings
+    warnings = warn_all(warnings, ModelWarning, history.warnings)
+    return Siegenthaler(history, variances, last_sigma, warnings)

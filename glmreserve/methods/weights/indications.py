@@ -161,10 +161,10 @@ def indications(
         columns[name] = grid.by_origin(values, name)
     found = _open_at_last_age(grid, columns) + _odd_loss_ratio(columns)
     given = [data.warnings for data in (paid, reported) if isinstance(data, Triangle)]
-    cautions = warn_all(found, ModelWarning, *given)
+    warnings = warn_all(found, ModelWarning, *given)
     values = np.column_stack(list(columns.values()))
     return Indications(
-        grid.origins, tuple(columns), values, grid.latest, tuple(settings.items()), cautions
+        grid.origins, tuple(columns), values, grid.latest, tuple(settings.items()), warnings
     )
 
 

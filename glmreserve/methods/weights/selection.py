@@ -132,13 +132,13 @@ def weigh_methods(
     known = np.where(np.isnan(final), developed, final)
     weights, used = _weights(paid, present, today.values - known[:, None], errors, correlated, seed)
 
-    cautions = _thin_records(paid, present, used, errors) + _below_paid(today, weights, developed)
+    warnings = _thin_records(paid, present, used, errors) + _below_paid(today, weights, developed)
     if past.completed:
-        cautions += (
+        warnings += (
             f"Valuations that had not seen the last age ({listing(past.completed)}) are carried to "
             f"it with {_COMPLETED_BY[unseen]}.",
         )
-    cautions = warn_all(cautions, ModelWarning, today.warnings)
+    warnings = warn_all(warnings, ModelWarning, today.warnings)
     settings = {
         "outcomes": source,
         "unseen ages": unseen,
@@ -156,7 +156,7 @@ def weigh_methods(
         weights,
         used,
         tuple(settings.items()),
-        cautions,
+        warnings,
     )
 
 

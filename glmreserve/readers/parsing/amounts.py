@@ -172,7 +172,7 @@ def _settle_doubt(cell: str, written: str, reading: Reading) -> None:
     if "," in written:
         reading.note(f"The comma in {cell} is read as marking thousands; see {remedy}.")
     else:
-        reading.caution(
+        reading.warn(
             f"The point in {cell} is read as a decimal point, but could mark thousands. "
             f"Settle it with {remedy}."
         )

@@ -9,7 +9,7 @@ from typing import Any
 
 from glmreserve.core.errors import DataError, option
 from glmreserve.readers.options import Reading
-from glmreserve.readers.parsing.vocabulary import text, words
+from glmreserve.readers.parsing.vocabulary import normalise, text
 
 #: The beginnings of month names in English, German, French, Spanish, Italian and Dutch.
 _MONTHS = [
@@ -74,7 +74,7 @@ def parse_date(cell: Any, dayfirst: bool) -> dt.date | None:
     if found := _SERIAL.fullmatch(written):
         serial = int(found[1])
         return _EXCEL_EPOCH + dt.timedelta(serial) if serial in _SERIALS else None
-    spaced = words(written)
+    spaced = normalise(written)
     for pattern in _NAMED:
         if found := pattern.fullmatch(spaced):
             return _date(full_year(found["y"]), month_number(found["m"]), int(found["d"]))

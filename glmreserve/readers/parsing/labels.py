@@ -15,7 +15,7 @@ import pandas as pd
 from glmreserve.core.errors import DataError
 from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.readers.parsing.dates import YEARS, full_year, month_number, parse_date
-from glmreserve.readers.parsing.vocabulary import label_text, text, words
+from glmreserve.readers.parsing.vocabulary import label_text, normalise, text
 
 _PREFIX = re.compile(
     r"^(?:(?:accident|acc|underwriting|uw|policy|origin|calendar|report|loss|year|yr|period|of"
@@ -102,7 +102,7 @@ def period_readings(cell: Any, dayfirst: bool = True) -> dict[str, tuple[int, in
         found["fiscal"] = full_year(closing["y"])
     for kind, (months, patterns) in _SPANS.items():
         for span in filter(None, (re.fullmatch(pattern, name) for pattern in patterns)):
-            part = int(span["n"]) if span["n"].isdigit() else month_number(words(span["n"]))
+            part = int(span["n"]) if span["n"].isdigit() else month_number(normalise(span["n"]))
             if part and part * months <= 12 and full_year(span["y"]) in YEARS:
                 found[kind] = 12 * full_year(span["y"]) + (part - 1) * months
     return {kind: (value, 1) for kind, value in found.items()}

@@ -47,7 +47,7 @@ def closing_months(
     closing = values + 1 + (anchor - values - 1) % wanted
     last = int((values * 32 + stamps.days).argmax())
     if reading.as_of is None and closing[last] > values[last] + 1:
-        reading.caution(
+        reading.warn(
             f"The last date is {labels.named(last)}, but its {GRAIN_NAMES[wanted]} is taken as "
             f"complete to the end of {period_label(closing[last] - 1, 1)}. If the data stops "
             f"sooner, give the valuation date: {option('as_of')}."

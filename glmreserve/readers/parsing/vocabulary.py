@@ -76,10 +76,10 @@ def text(cell: Any) -> str:
     return str(cell)
 
 
-def words(cell: Any) -> str:
+def normalise(cell: Any) -> str:
     """A heading as lower-case words without accents.
 
-    >>> words("AccidentYear"), words("Prämie_netto")
+    >>> normalise("AccidentYear"), normalise("Prämie_netto")
     ('accident year', 'pramie netto')
     """
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text(cell))

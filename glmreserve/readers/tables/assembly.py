@@ -21,7 +21,7 @@ from glmreserve.readers.tables.cells import (
     resolve_gaps,
 )
 from glmreserve.readers.tables.placing import Entries, Placement
-from glmreserve.triangle.checks import kind_cautions, shape_cautions
+from glmreserve.triangle.checks import kind_warnings, shape_warnings
 from glmreserve.triangle.periods import GRAIN_MONTHS, Periods
 from glmreserve.triangle.regrouping import regroup
 from glmreserve.triangle.triangle import Triangle
@@ -80,8 +80,8 @@ def assemble(entries: Entries, placed: Placement, exposure: Any, reading: Readin
     triangle = _triangle(values, periods, diagonals, reading)
     if exposure is not None:
         triangle = triangle.with_exposure(_kept_exposure(exposure, given_origins, rows))
-    for message in kind_cautions(values, reading.cumulative):
-        reading.caution(message)
+    for message in kind_warnings(values, reading.cumulative):
+        reading.warn(message)
     return _finish(triangle, reading)
 
 
@@ -104,7 +104,7 @@ def _valuation(values: Floats, dashes: Mask, periods: Periods, reading: Reading)
                 f"{periods.calendar_label(last)}. Give that or an earlier one."
             )
         check_limit("as_of adds {} diagonals", diagonals - last, MAX_PERIODS, "Correct it.")
-        reading.caution(f"No amount is dated in calendar period {label}, the cut-off.")
+        reading.warn(f"No amount is dated in calendar period {label}, the cut-off.")
     if not (known & (calendar <= diagonals)).any():
         raise DataError(f"No amount is dated by as_of, {reading.as_of}; give a later cut-off.")
     later = int((known & (calendar > diagonals)).sum())
@@ -116,7 +116,7 @@ def _doubt_last_age(past: Mask, ages: tuple[Any, ...], periods: Periods, reading
     """An empty age that only the oldest origins have reached is a gap, not a trapezoid's edge."""
     reached = np.flatnonzero(past.any(axis=1))
     if reading.valuation is None and reading.blanks is None and 0 < len(reached) < 3:
-        reading.caution(
+        reading.warn(
             f"Origin {listing(periods.origins[row] for row in reached)} has reached age {ages[0]} "
             "but has no value there, so nothing is projected to that age. Fill the cell, or if "
             f"the triangle does end before it, set {option('blanks', 'missing')}."
@@ -144,7 +144,7 @@ def _report_absent_origins(
     names = [periods.origins[row] for row in np.flatnonzero(absent.all(axis=1))]
     if names:
         meaning = "zero" if transactions and reading.blanks != "missing" else "unknown"
-        reading.caution(
+        reading.warn(
             f"The table has nothing for origin {listing(names)}, whose amounts are taken as "
             f"{meaning}. Check for a mistyped origin, and the {option('grain')}."
         )
@@ -184,7 +184,7 @@ def _finish(triangle: Triangle, reading: Reading) -> Triangle:
             grain = max(grain, periods.origin_months)
         year_end = reading.year_end if grain > periods.origin_months else None
         triangle = regroup(triangle, grain, months, year_end)
-    cautions = (*reading.warnings, *shape_cautions(triangle))
+    warnings = (*reading.warnings, *shape_warnings(triangle))
     return replace(
-        triangle, warnings=cautions if reading.quiet else warn_all(cautions, DataWarning)
+        triangle, warnings=warnings if reading.quiet else warn_all(warnings, DataWarning)
     )

@@ -44,13 +44,13 @@ def latest_diagonal(values: Floats, periods: Periods, reading: Reading) -> int:
     if reading.zeros == "future" or (padded and usual):
         reading.note(message)
         if diagonal > paid and (np.abs(values[calendar == paid]) > 0).sum() >= 3:
-            reading.caution(
+            reading.warn(
                 f"Calendar period {periods.calendar_label(diagonal)} holds only zeros, which are "
                 f"read as observed because the last origin is listed. Settle the valuation with "
                 f"{option('as_of')}."
             )
     elif (reading.cumulative and fell.any()) or (padded and sharp):
-        reading.caution(f"{message} Settle it with {option('zeros', 'future', 'observed')}.")
+        reading.warn(f"{message} Settle it with {option('zeros', 'future', 'observed')}.")
     else:
         return last
     return diagonal
@@ -64,7 +64,7 @@ def doubt_valuation(absent: Mask, diagonals: int, periods: Periods, reading: Rea
     last, before = ((~absent & (calendar == period) & ages).sum() for period in (diagonals, usual))
     if diagonals > usual and before >= 3 and 2 * last < before:
         late = ~absent & (calendar == diagonals)
-        reading.caution(
+        reading.warn(
             f"The valuation is taken as calendar period {periods.calendar_label(diagonals)}, in "
             f"which few cells have an amount: {cell_names(late, periods)}. The others are read "
             f"as zero. Check those dates, and give {option('as_of')}."
@@ -81,7 +81,7 @@ def doubt_zeros(values: Floats, periods: Periods, reading: Reading) -> None:
     if (calendar[:, 0] < first).sum() > 1 and paid[calendar == first].all():
         doubtful |= (values == 0) & (calendar < first)
     if doubtful.any():
-        reading.caution(
+        reading.warn(
             f"The amount to date is zero for {cell_names(doubtful, periods)}, though not beside "
             "it. If such a value is unknown, leave its cell empty; if it is right, set "
             f"{option('zeros', 'observed')}."
@@ -124,7 +124,7 @@ def resolve_gaps(
         calendar = periods.calendar()
         first = int(calendar[~absent].min())
         if (calendar[:, 0] < first).sum() > 1:
-            reading.caution(
+            reading.warn(
                 f"No row is dated before calendar period {periods.calendar_label(first)}, so all "
                 f"earlier cells are read as zero. If that history is lost, set {remedy}."
             )
@@ -138,7 +138,5 @@ def resolve_gaps(
         if reading.cumulative or reading.blanks or reading.dash == "missing":
             reading.note(message)
         else:
-            reading.caution(
-                f"{message} If nothing was paid in them, set {option('blanks', 'zero')}."
-            )
+            reading.warn(f"{message} If nothing was paid in them, set {option('blanks', 'zero')}.")
     return np.where(zero, 0.0, values)

@@ -16,7 +16,7 @@ from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing import vocabulary
 from glmreserve.readers.parsing.amounts import is_amount, is_filler
 from glmreserve.readers.parsing.labels import is_dated, is_period, parse_age, rough_months
-from glmreserve.readers.parsing.vocabulary import text, words
+from glmreserve.readers.parsing.vocabulary import normalise, text
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -65,7 +65,7 @@ def with_index_columns(frame: pd.DataFrame) -> pd.DataFrame:
 
 def find_column(frame: pd.DataFrame, name: Hashable, role: str) -> int:
     """The position of a column that the user named; case and spacing may differ."""
-    for same in (text, words):
+    for same in (text, normalise):
         found = [n for n, heading in enumerate(frame.columns) if same(heading) == same(name)]
         if len(found) == 1:
             return found[0]
@@ -110,7 +110,7 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: Any = None) -> No
             n
             for n, heading in enumerate(headings)
             if n not in used
-            and (pattern is None or pattern.search(words(heading)))
+            and (pattern is None or pattern.search(normalise(heading)))
             and _mostly(frame, n, test)
         ]
 
@@ -128,7 +128,9 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: Any = None) -> No
     def unclaimed(test: Any, *others: Any) -> list[int]:
         skipped = (vocabulary.IDENTIFIER, vocabulary.EXPOSURE, *others)
         return [
-            n for n in free(None, test) if not any(p.search(words(headings[n])) for p in skipped)
+            n
+            for n in free(None, test)
+            if not any(p.search(normalise(headings[n])) for p in skipped)
         ]
 
     def varies(position: int) -> bool:
@@ -152,15 +154,17 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: Any = None) -> No
             choose("age", ages or unclaimed(parse_age, vocabulary.VALUE))
     if reading.value is None:
         amounts = unclaimed(_is_number, vocabulary.AGE, vocabulary.VALUATION, vocabulary.ORIGIN)
-        by_name = [n for n in amounts if vocabulary.VALUE.search(words(headings[n]))]
+        by_name = [n for n in amounts if vocabulary.VALUE.search(normalise(headings[n]))]
         # A table that has both kinds of amount names them.
-        kinds = {n: re.findall(r"\b(cum|incr)", words(headings[n])) for n in by_name}
+        kinds = {n: re.findall(r"\b(cum|incr)", normalise(headings[n])) for n in by_name}
         if len(by_name) == 2 and sorted(kinds.values()) == [["cum"], ["incr"]]:
-            same = len({re.sub(r"\b(cum|incr)\w*", "", words(headings[n])) for n in by_name}) == 1
+            same = (
+                len({re.sub(r"\b(cum|incr)\w*", "", normalise(headings[n])) for n in by_name}) == 1
+            )
             by_name = [
                 n for n in by_name if not same or (kinds[n] == ["cum"]) == reading.cumulative
             ]
-        if len(by_name) == 1 and vocabulary.COUNT.search(words(headings[by_name[0]])):
+        if len(by_name) == 1 and vocabulary.COUNT.search(normalise(headings[by_name[0]])):
             # Beside counts, numbers under any other heading may be the amounts that are meant.
             rivals = set(unclaimed(_is_number, vocabulary.AGE)) - set(free(None, is_dated))
             by_name = sorted({*by_name, *filter(varies, rivals)})

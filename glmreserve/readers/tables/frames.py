@@ -13,7 +13,7 @@ from glmreserve.core.limits import MAX_PERIODS, check_limit
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing import vocabulary
 from glmreserve.readers.parsing.labels import is_dated, is_period
-from glmreserve.readers.parsing.vocabulary import text, words
+from glmreserve.readers.parsing.vocabulary import normalise, text
 from glmreserve.readers.tables.columns import as_frame, check_size, find_column
 from glmreserve.readers.tables.wide import Wide, is_development, read_wide
 from glmreserve.triangle.periods import period_label
@@ -62,7 +62,7 @@ def origin_column(frame: pd.DataFrame, reading: Reading) -> int | None:
         return find_column(frame, reading.origin, "origin")
     scores = {}
     for position, heading in enumerate(frame.columns):
-        name = words(heading)
+        name = normalise(heading)
         if is_development(heading) or vocabulary.EXPOSURE.search(name):
             continue
         cells = frame.iloc[:40, position].tolist()
@@ -96,7 +96,7 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
         # A column that repeats one value, such as a company's number, labels nothing.
         position = position if len(frame) == 1 or frame.iloc[:, position].nunique() > 1 else None
     if position is not None and (
-        headed or vocabulary.ORIGIN.search(words(frame.columns[position]))
+        headed or vocabulary.ORIGIN.search(normalise(frame.columns[position]))
     ):
         side, corner = frame.iloc[:, position].tolist(), text(frame.columns[position])
         others = [n for n in range(frame.shape[1]) if n != position]
@@ -105,11 +105,14 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
         side = list(counts)
         reading.note("No column holds origins, so the rows are numbered from 1.")
     top = frame.columns.tolist()
-    if vocabulary.AGE.search(words(corner)) and vocabulary.ORIGIN.search(words(frame.columns.name)):
+    if vocabulary.AGE.search(normalise(corner)) and vocabulary.ORIGIN.search(
+        normalise(frame.columns.name)
+    ):
         reading.transposed = reading.transposed is not False
     if not headed:
         if any(
-            vocabulary.AGE.fullmatch(words(h)) or vocabulary.VALUATION.search(words(h)) for h in top
+            vocabulary.AGE.fullmatch(normalise(h)) or vocabulary.VALUATION.search(normalise(h))
+            for h in top
         ):
             raise DataError("The table looks long, not wide. Read it with Triangle.from_long.")
         top = _numbered(top, "columns", "ages", reading)
@@ -127,7 +130,8 @@ def _numbered(labels: list[Any], what: str, meaning: str, reading: Reading) -> l
     counts = iter(range(1, len(labels) + 1))
     aside = (vocabulary.TOTAL, vocabulary.EXPOSURE)
     return [
-        label if any(p.search(words(label)) for p in aside) else next(counts) for label in labels
+        label if any(p.search(normalise(label)) for p in aside) else next(counts)
+        for label in labels
     ]
 
 
@@ -167,7 +171,7 @@ def _from_chainladder(peer: Any, reading: Reading) -> Triangle:
         if reading.cumulative:
             zero = empty & ~(lost & short) & (np.cumsum(~np.isnan(values), axis=1) == 0)
         elif short:
-            reading.caution(
+            reading.warn(
                 "The first diagonals are empty and are read as zero. If that history is lost, "
                 f"set {option('blanks', 'missing')}."
             )

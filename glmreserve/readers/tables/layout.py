@@ -22,7 +22,7 @@ from glmreserve.readers.parsing.labels import (
     period_readings,
     rough_months,
 )
-from glmreserve.readers.parsing.vocabulary import is_blank, text, words
+from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
 from glmreserve.readers.tables.wide import is_development
 
 #: How far down a sheet the headings are looked for.
@@ -199,7 +199,7 @@ def _headings(sheet: Sheet, header: int, reading: Reading) -> list[Any]:
 
 def _is_side_heading(cell: Any) -> bool:
     kinds = (vocabulary.TOTAL, vocabulary.EXPOSURE, vocabulary.STATISTIC)
-    return len(text(cell)) < 30 and any(kind.search(words(cell)) for kind in kinds)
+    return len(text(cell)) < 30 and any(kind.search(normalise(cell)) for kind in kinds)
 
 
 def _are_origins(column: Sequence[Any]) -> bool:

@@ -22,8 +22,8 @@ from glmreserve.readers.parsing.vocabulary import (
     PRIOR,
     TOTAL,
     is_blank,
+    normalise,
     text,
-    words,
 )
 from glmreserve.readers.tables.assembly import assemble
 from glmreserve.readers.tables.columns import find_column, names_column
@@ -110,7 +110,7 @@ def _rows_aside(
         return np.array([bool(test(cell)) for cell in cells], dtype=bool)[codes]
 
     def is_summary(cell: Any) -> Any:
-        name = words(cell) if isinstance(cell, str) and not cell[-1:].isdigit() else ""
+        name = normalise(cell) if isinstance(cell, str) and not cell[-1:].isdigit() else ""
         return TOTAL.search(name) or PRIOR.search(name)
 
     heading = text(frame.columns[roles[0]])
@@ -122,7 +122,7 @@ def _rows_aside(
     aside |= no_origin & no_development & frame.iloc[:, roles[2]].isna().to_numpy()
     for row in np.flatnonzero(no_development & ~aside):
         cells = frame.iloc[row].tolist()
-        is_total = no_origin[row] and any(TOTAL.search(words(cell)) for cell in cells)
+        is_total = no_origin[row] and any(TOTAL.search(normalise(cell)) for cell in cells)
         is_text = not is_amount(cells[roles[2]]) and not is_period(cells[roles[0]])
         aside[row] = is_total or is_text
         if not aside[row]:
@@ -153,7 +153,7 @@ def _check_repeats(
     blank = np.isnan(entries.values) & ~entries.dashes
     blank[blank] = (placed.columns[blank] >= 0) & np.isin(everywhere[blank], np.flatnonzero(counts))
     if blank.any():
-        reading.caution(
+        reading.warn(
             f"Rows without an amount add nothing to their cells: {blank.sum():,} in all, first at "
             f"{entries.place(int(blank.argmax()))}."
         )
@@ -175,7 +175,7 @@ def _check_repeats(
         )
         if reading.cumulative or reading.source:
             raise DataError(message)
-        reading.caution(message)
+        reading.warn(message)
     elif reading.cumulative:
         raise DataError(f"{clash}, and a cell has one amount to date. Correct it, or set {remedy}.")
     elif (repeat := _exact_repeats(frame, entries)).size:
@@ -185,7 +185,7 @@ def _check_repeats(
         )
         if len(rows) - len(repeat) == cells and 2 * len(repeat) < cells:
             raise DataError(message)
-        reading.caution(f"{message} They are counted.")
+        reading.warn(f"{message} They are counted.")
 
 
 def _exact_repeats(frame: pd.DataFrame, entries: Entries) -> Ints:
@@ -200,7 +200,7 @@ def _segment_column(frame: pd.DataFrame, roles: list[int], cell: Ints) -> str | 
     """A column under each of whose values most cells have exactly one row."""
     cells = len(np.unique(cell))
     for position, heading in enumerate(frame.columns):
-        name = words(heading)
+        name = normalise(heading)
         if (
             position in roles
             or EXPOSURE.search(name)
@@ -227,7 +227,7 @@ def _exposure(
         exposure = _by_origin(frame, position, placed, reading)
         spare = [n for n in spare if n != position]
     elif exposure is None and reading.source:
-        found = [n for n in spare if EXPOSURE.search(words(frame.columns[n]))]
+        found = [n for n in spare if EXPOSURE.search(normalise(frame.columns[n]))]
         if len(found) == 1:
             try:
                 vector = _by_origin(

@@ -175,12 +175,12 @@ def _from_shared_valuations(
     np.maximum.at(closes, rows[given], (opens + months)[given])
     finished = np.isin(np.arange(len(closes)), rows[given & (ages.columns == len(ages.labels) - 1)])
     # Counted from each origin's own start, at most half of the others would end together.
-    together = (closes == closes.max())[~finished]
-    shared = together.size > 1 and together.mean() > 0.7
+    ends_last = (closes == closes.max())[~finished]
+    shared = ends_last.size > 1 and ends_last.mean() > 0.7
     if not shared or (months[given] <= 0).any() or (months % step).any():
         raise _ages_too_long(ages.months, step)
     _expect_regrouping(ages.months, reading)
-    reading.caution(
+    reading.warn(
         f"Ages are taken to count from the start of each origin's {name}, so that its "
         f"{GRAIN_NAMES[step]}s are valued together. If they count from each origin's own start, "
         "give valuation dates in place of ages."
@@ -194,7 +194,7 @@ def _check_date_order(entries: Entries, losses: Stamps, payments: Stamps, readin
     lost = (losses.values * 32 + losses.days)[entries.origin_codes]
     early = (payments.values * 32 + payments.days)[entries.development_codes] < lost
     if early.any():
-        reading.caution(
+        reading.warn(
             f"{early.sum():,} of the amounts are dated before their origin date, first at "
             f"{entries.place(int(early.argmax()))}. Check the dates."
         )

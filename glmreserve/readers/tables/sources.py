@@ -17,7 +17,7 @@ from glmreserve.readers.formats.delimited import HEAD_ROWS, inspect_text, read_r
 from glmreserve.readers.formats.sheets import check_sheet_size
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.amounts import evident_mark
-from glmreserve.readers.parsing.vocabulary import EXPOSURE, words
+from glmreserve.readers.parsing.vocabulary import EXPOSURE, normalise
 from glmreserve.readers.tables.columns import (
     check_size,
     find_column,
@@ -114,8 +114,8 @@ def _load_text(path: Path, segment: Any, reading: Reading) -> pd.DataFrame:
     labels = (reading.origin, reading.age, reading.valuation, *segment_names(segment))
     dtypes: dict[int, object] = {position_of(n): "category" for n in labels if n is not None}
     for position, heading in zip(positions, sample.columns, strict=True):
-        named = names_column(reading.exposure) and words(heading) == words(reading.exposure)
-        if named or EXPOSURE.search(words(heading)):
+        named = names_column(reading.exposure) and normalise(heading) == normalise(reading.exposure)
+        if named or EXPOSURE.search(normalise(heading)):
             dtypes[position] = "category"
     amounts = sample.iloc[:, find_column(sample, reading.value, "value")]
     evident = reading.decimal or evident_mark(amounts)

@@ -23,7 +23,7 @@ from glmreserve.readers.parsing.labels import (
     parse_age,
     rough_months,
 )
-from glmreserve.readers.parsing.vocabulary import is_blank, text, words
+from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
 from glmreserve.readers.tables.assembly import assemble
 from glmreserve.readers.tables.columns import find_column, names_column
 from glmreserve.readers.tables.placing import Entries, Placement, place
@@ -113,7 +113,9 @@ def _is_transposed(table: Wide, reading: Reading) -> bool:
     if side_months != top_months and min(table.cells.shape) > 1:
         return side_months
     # "Origin / development" is the usual corner; development alone or first leaves it open.
-    age, origin = (kind.search(words(table.corner)) for kind in (vocabulary.AGE, vocabulary.ORIGIN))
+    age, origin = (
+        kind.search(normalise(table.corner)) for kind in (vocabulary.AGE, vocabulary.ORIGIN)
+    )
     if age and not (origin and origin.start() < age.start()):
         raise DataError(
             f"The first column is headed {table.corner!r}, so the rows may be ages rather than "
@@ -153,7 +155,7 @@ def _kept(whole: Wide, columns: list[int], is_label: Any, name: str, reading: Re
             continue
         if _OPEN_ENDED.fullmatch(label):
             if name == "age" and any(map(is_non_zero, table.cells[n])):
-                reading.caution(f"The amounts under {label!r} are set aside: they have no one age.")
+                reading.warn(f"The amounts under {label!r} are set aside: they have no one age.")
         elif opens or _belongs(table, n, kept, name, reading):
             raise DataError(
                 f"{label[:60]!r} at {where} has amounts but is not an {name} like "
@@ -171,7 +173,7 @@ def _is_numbered_footnote(table: Wide, n: int, first: int) -> bool:
 
 def _is_first_age(table: Wide, n: int, kept: list[int]) -> bool:
     """Whether the amounts just before the ages are all that one origin, the newest, has."""
-    label, cells = words(table.side[n]), table.cells[n]
+    label, cells = normalise(table.side[n]), table.cells[n]
     others = (vocabulary.EXPOSURE, vocabulary.PRIOR, vocabulary.IDENTIFIER, vocabulary.ORIGIN)
     if any(kind.search(label) for kind in others) or len(set(map(text, cells))) < 3:
         return False
@@ -210,11 +212,11 @@ def _is_sum(table: Wide, n: int, kept: list[int], reading: Reading) -> bool:
 
 def _is_summary(label: str) -> bool:
     kinds = (vocabulary.TOTAL, vocabulary.PRIOR, vocabulary.STATISTIC, vocabulary.EXPOSURE)
-    return label.endswith(":") or any(kind.search(words(label)) for kind in kinds)
+    return label.endswith(":") or any(kind.search(normalise(label)) for kind in kinds)
 
 
 def _is_exposure(label: Any, reading: Reading) -> bool:
-    return names_column(reading.exposure) and words(label) == words(reading.exposure)
+    return names_column(reading.exposure) and normalise(label) == normalise(reading.exposure)
 
 
 def _check_distinct(entries: Entries, placed: Placement, reading: Reading) -> None:
@@ -246,7 +248,7 @@ def _check_totals(
     table: Wide, rows: list[int], columns: list[int], values: Floats, reading: Reading
 ) -> None:
     """A column of totals is a check on the increments, and shows that a dash is nothing."""
-    found = [n for n, label in enumerate(table.top) if vocabulary.TOTAL.search(words(label))]
+    found = [n for n, label in enumerate(table.top) if vocabulary.TOTAL.search(normalise(label))]
     if reading.cumulative or len(found) != 1 or found[0] < columns[-1]:
         return
     totals = _numbers(table, rows, found[0], reading)
@@ -257,7 +259,7 @@ def _check_totals(
     wrong = np.abs(sums - totals) > len(columns) + 1e-9 * np.abs(sums)
     if wrong.any():
         row = int(wrong.argmax())
-        reading.caution(
+        reading.warn(
             f"Origin {text(table.side[rows[row]])} adds up to {sums[row]:,.2f}, but its "
             f"{text(table.top[found[0]])!r} is {totals[row]:,.2f}. Check the row."
         )
@@ -286,7 +288,9 @@ def _exposure(
             lambda n: f"{table.side_places[rows[n]]}, {table.top_places[column]}",
         )
     elif given is None:
-        found = [n for n, label in enumerate(table.top) if vocabulary.EXPOSURE.search(words(label))]
+        found = [
+            n for n, label in enumerate(table.top) if vocabulary.EXPOSURE.search(normalise(label))
+        ]
         given = _numbers(table, rows, found[0], reading) if len(found) == 1 else None
         if given is None or np.isnan(given).any() or any(is_blank(table.side[n]) for n in rows):
             return None

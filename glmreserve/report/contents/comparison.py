@@ -26,18 +26,18 @@ def comparison_document(
     comparison: Comparison, average: Average | None, command: str | None
 ) -> Document:
     """The report, on the given average or else on that of equal weights."""
-    triangle, level, cautions = comparison.triangle, comparison.level, []
+    triangle, level, warnings = comparison.triangle, comparison.level, []
     if average is None:
         try:
             average = comparison.average()
         except SimulationError as error:
-            cautions.append(f"There is no average. {error}")
+            warnings.append(f"There is no average. {error}")
     elif not _belongs(average, comparison):
         raise OptionError("average must be of this comparison, as from comparison.average().")
     table = comparison.table.assign(weight=average.weights if average else math.nan)
     known = {name: model for name in comparison if (model := comparison[name].model)}
     if odp := [name for name, model in known.items() if shared.is_odp(model)]:
-        cautions.append(f"{listing(odp)}: {shared.NARROW_ODP}")
+        warnings.append(f"{listing(odp)}: {shared.NARROW_ODP}")
     shown = ["reserve", "se", "one_year_se", "scr", "scr_mc", "weight"]
     note = f"Undiscounted. SE is the prediction error. {shared.MONTE_CARLO}"
     topics = {
@@ -47,7 +47,7 @@ def comparison_document(
                 comparison.warnings,
                 _own_warnings(comparison, average),
                 shared.thin_tail(comparison.n, level),
-                cautions,
+                warnings,
             ),
             Table("Figures by model", shared.filled(table[shown]), note),
         ],
