@@ -7,6 +7,7 @@ with pyplot, and your ``rcParams`` are left as they were.
 from glmreserve.report.plots.checks import effects, power_profile, qq, residual_heatmap, residuals
 from glmreserve.report.plots.forecast import cash_flow, development, rbns_ibnr
 from glmreserve.report.plots.models import forest, pp, variance_split
+from glmreserve.report.plots.movement import waterfall
 from glmreserve.report.plots.risk import aggregate, allocation, distribution
 
 __all__ = [
@@ -24,4 +25,5 @@ __all__ = [
     "residual_heatmap",
     "residuals",
     "variance_split",
+    "waterfall",
 ]

@@ -33,6 +33,7 @@ def test_every_plot_draws_and_leaves_the_users_settings_alone(simulation, compar
     results = dict.fromkeys([*OF_A_FIT, "distribution", "power_profile"], simulation)
     results |= dict.fromkeys(["forest", "variance_split", "pp"], comparison)
     results |= {"rbns_ibnr": dcl, "aggregate": study, "allocation": study}
+    results["waterfall"] = gr.roll_forward(gr.ChainLadder(), simulation.fit.triangle, n=50, seed=1)
     assert sorted(results) == sorted(plot.__all__)
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30}):
         before = matplotlib.rcParams.copy()
@@ -128,3 +129,20 @@ def test_pp_takes_plain_percentiles():
 def test_bins_keep_step_with_the_poisson_lattice(simulation):
     edges = plot.distribution(simulation).axes[0].patches[0].get_data().edges
     assert edges / simulation.fit.dispersion % 1 == pytest.approx(0.5, abs=1e-3)
+
+
+def test_the_waterfall_steps_from_the_opening_reserve_to_the_closing_one(taylor_ashe):
+    rolled = gr.roll_forward(
+        gr.ChainLadder(), taylor_ashe, previous=gr.GLM(power=2), n=50, seed=1, discount=0.03
+    )
+    figure, steps = plot.waterfall(rolled), rolled.movement()
+    bars = {round(bar.get_center()[0]): bar for bar in figure.axes[0].patches}
+    for place, step in enumerate(steps[1:-1], 1):
+        if abs(step) > 1:
+            assert bars[place].get_y() == pytest.approx(steps[:place].sum())
+            assert bars[place].get_height() == pytest.approx(step)
+            assert bool(bars[place].get_hatch()) == (step < 0)
+    closing = gr.discount(gr.mack(taylor_ashe), 0.03).best_estimate
+    assert bars[len(steps) - 1].get_height() == pytest.approx(closing)
+    paid = f"\N{MINUS SIGN}{-steps['expected_payments'] / 1e6:.3g}m"
+    assert {paid, "0", "Roll-forward from 2009 to 2010, discounted"} <= set(texts(figure))
