@@ -16,7 +16,7 @@ from glmreserve.core.errors import (
     check_number,
     warn_all,
 )
-from glmreserve.core.results import Result, format_number
+from glmreserve.core.results import Result, format_number, printed_name
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.result import SimulatedLine, Simulation, as_simulation
 
@@ -53,6 +53,9 @@ class RiskAdjustment(Result):
             "confidence_level": self.confidence_level,
         }
         return pd.DataFrame(columns, index=pd.Index([self.method], name="method"))
+
+    def printed_table(self) -> pd.DataFrame:
+        return self.summary().rename(index=printed_name)
 
     @property
     def title(self) -> str:

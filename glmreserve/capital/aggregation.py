@@ -185,6 +185,12 @@ class Aggregation(Result):
         return f"Aggregation of {len(self.names)} line{'s' * (len(self.names) > 1)}"
 
     @property
+    def discount_basis(self) -> str:
+        # Samples from elsewhere do not say whether they are discounted.
+        found = {line.discount_basis if line.has_fit else "" for line in self.simulations.values()}
+        return "" if "" in found else " and ".join(sorted(found))
+
+    @property
     def conventions(self) -> dict[str, object]:
         settings = {
             "dependence": str(self.copula or "as simulated, replicate by replicate"),

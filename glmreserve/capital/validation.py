@@ -56,6 +56,10 @@ class CapitalBenchmarks(Result):
         return "Reserve-risk capital at 99.5%, beside its benchmarks"
 
     @property
+    def discount_basis(self) -> str:
+        return "undiscounted" if self.discounting == "none" else "the simulation is discounted"
+
+    @property
     def conventions(self) -> dict[str, object]:
         settings = {
             "capital": "VaR less the row's best estimate",

@@ -50,6 +50,8 @@ class Backtest(Result):
     _models: Mapping[str, Candidate]
     warnings: tuple[str, ...] = ()
 
+    discount_basis = "undiscounted"
+
     @property
     def holdout(self) -> int:
         """The number of diagonals held out."""

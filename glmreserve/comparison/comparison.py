@@ -61,6 +61,8 @@ class Comparison(Result):
     _members: Mapping[str, Member]
     warnings: tuple[str, ...] = ()
 
+    discount_basis = "undiscounted"
+
     def __getitem__(self, name: str) -> Member:
         if not isinstance(name, str) or name not in self._members:
             raise OptionError(f"No model is called {name!r}; see {listing(self._members, 20)}.")

@@ -5,13 +5,15 @@ from __future__ import annotations
 import html
 import math
 import numbers
-import textwrap
+import re
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from glmreserve.core.terminal import table_text, wrap
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -20,6 +22,7 @@ Mask = NDArray[np.bool_]
 Json: TypeAlias = "bool | int | float | str | list[Json] | dict[str, Json] | None"
 
 TOTAL = "Total"
+_ACRONYMS = {"var": "VaR", "tvar": "TVaR", "scr": "SCR"}
 
 
 class Frozen:
@@ -51,6 +54,12 @@ class Result(Frozen):
         """The settings that produced the figures."""
         return {}
 
+    @property
+    def discount_basis(self) -> str:
+        """Whether its amounts are "discounted" or "undiscounted"; nothing if that is not known."""
+        stated = str(self.conventions.get("discounting", "as given"))
+        return {"as given": "", "none": "undiscounted"}.get(stated, "discounted")
+
     def summary(self) -> pd.DataFrame:
         """The main table."""
         raise NotImplementedError
@@ -66,19 +75,39 @@ class Result(Frozen):
 
     def footnotes(self) -> list[str]:
         """The lines under the printed table."""
-        settings = "; ".join(f"{key}: {value}" for key, value in self.conventions.items())
+        settings = "; ".join(convention_lines(self.conventions))
         warnings = [f"Warning: {message}" for message in self.warnings]
         return [line for line in (settings, *warnings) if line]
 
     def __repr__(self) -> str:
-        table = format_table(self.printed_table()).to_string(max_rows=60)
-        notes = [textwrap.fill(line, 100, subsequent_indent="  ") for line in self.footnotes()]
-        return "\n".join([self.title, table, *notes])
+        table = table_text(format_table(self.printed_table()), most_rows=60)
+        title = with_basis(self.title, self.discount_basis)
+        return "\n".join([wrap(title), table, *map(wrap, self.footnotes())])
 
     def _repr_html_(self) -> str:
         table = format_table(self.printed_table()).to_html(max_rows=60, border=0)
         notes = "".join(f"<p><small>{html.escape(line)}</small></p>" for line in self.footnotes())
-        return f"<div><p><strong>{html.escape(self.title)}</strong></p>{table}{notes}</div>"
+        title = html.escape(with_basis(self.title, self.discount_basis))
+        return f"<div><p><strong>{title}</strong></p>{table}{notes}</div>"
+
+
+def with_basis(title: str, basis: str) -> str:
+    """A title that says whether the amounts under it are discounted."""
+    return title if title.lower().startswith(basis) else f"{title} ({basis})"
+
+
+def printed_name(name: object) -> str:
+    """The name of a column or a convention as it is printed: "var" would read as a variance.
+
+    >>> printed_name("tvar_mc"), printed_name("var and scr"), printed_name("variance")
+    ('TVaR_mc', 'VaR and SCR', 'variance')
+    """
+    return re.sub("[A-Za-z]+", lambda word: _ACRONYMS.get(word[0], word[0]), str(name))
+
+
+def convention_lines(conventions: Mapping[str, object]) -> list[str]:
+    """Each setting after its name."""
+    return [f"{printed_name(key)}: {value}" for key, value in conventions.items()]
 
 
 def plain(content: Mapping[Any, object] | pd.Series[Any]) -> dict[str, Json]:
@@ -135,7 +164,7 @@ def format_table(table: pd.DataFrame) -> pd.DataFrame:
     """A table as text, with the same decimals down each column of floats."""
     columns = [_format_column(column) for _, column in table.items()]
     cells = np.array(columns, dtype=object).reshape(table.shape[::-1]).T
-    return pd.DataFrame(cells, index=table.index, columns=table.columns)
+    return pd.DataFrame(cells, index=table.index, columns=table.columns.map(printed_name))
 
 
 def _format_column(column: pd.Series) -> list[str]:

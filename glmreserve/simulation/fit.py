@@ -54,6 +54,7 @@ class MethodFit(Result, ABC):
 
     #: Whether its simulation can have a one-year view.
     re_reserves: ClassVar[bool] = True
+    discount_basis = "undiscounted"
 
     @abstractmethod
     def expected_payments(self) -> Floats:

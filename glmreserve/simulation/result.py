@@ -284,6 +284,10 @@ class Simulation(Result):
         return f"Bootstrap of {source or 'the triangle'}; VaR and SCR at 99.5%"
 
     @property
+    def discount_basis(self) -> str:
+        return "discounted" if self.discount else "undiscounted"
+
+    @property
     def conventions(self) -> dict[str, object]:
         return dict(self._conventions)
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import html
-import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.core.results import decimals_for, format_number
+from glmreserve.core.terminal import table_text, wrap
 
 if TYPE_CHECKING:
     from glmreserve.triangle.triangle import Triangle
@@ -72,9 +72,8 @@ def _parts(triangle: Triangle) -> tuple[pd.DataFrame, list[str]]:
 def as_text(triangle: Triangle) -> str:
     """The triangle for a terminal, with the middle of a large one left out."""
     table, lines = _parts(triangle)
-    body = table.to_string(max_rows=_MOST_ROWS, max_cols=_MOST_COLUMNS)
-    wrapped = [textwrap.fill(line, 100, subsequent_indent="  ") for line in lines]
-    return "\n".join([heading(triangle), *map(str.rstrip, body.splitlines()), *wrapped])
+    body = table_text(table, _MOST_ROWS, _MOST_COLUMNS)
+    return "\n".join([wrap(heading(triangle)), body, *map(wrap, lines)])
 
 
 def as_html(triangle: Triangle) -> str:

@@ -54,6 +54,8 @@ class _RunOffRisk(Result):
     run_off: ScaledLognormal
     warnings: tuple[str, ...]
 
+    discount_basis = "undiscounted"
+
     @property
     def ultimate(self) -> float:
         """The sum of the present estimates, finished origins included."""

@@ -58,6 +58,8 @@ class RefittedUltimates(Result):
     left_out: tuple[tuple[str, str], ...]
     warnings: tuple[str, ...]
 
+    discount_basis = "undiscounted"
+
     @property
     def skipped(self) -> dict[str, str]:
         """The valuations left out, each with the reason."""

@@ -24,6 +24,8 @@ class Siegenthaler(Result):
     last_sigma: str
     warnings: tuple[str, ...]
 
+    discount_basis = "undiscounted"
+
     @property
     def ultimate(self) -> float:
         """The sum of the present estimates."""

@@ -41,6 +41,8 @@ class Indications(Result):
     settings: tuple[tuple[str, object], ...] = ()
     warnings: tuple[str, ...] = ()
 
+    discount_basis = "undiscounted"
+
     @property
     def ultimates(self) -> pd.DataFrame:
         """A row for each origin and a column for each method."""

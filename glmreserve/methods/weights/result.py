@@ -50,6 +50,8 @@ class MethodWeights(Result):
     settings: tuple[tuple[str, str], ...]
     warnings: tuple[str, ...]
 
+    discount_basis = "undiscounted"
+
     @property
     def ultimate(self) -> float:
         """The total selected ultimate."""

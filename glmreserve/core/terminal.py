@@ -1,0 +1,89 @@
+"""Notes and tables that fit the width of the terminal."""
+
+from __future__ import annotations
+
+import itertools
+import shutil
+import textwrap
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WIDTH_WITHOUT_TERMINAL, _NARROWEST = 100, 40
+_GAP = "  "
+_HEADING_ROWS = 2
+
+#: Its cells from the top down, headings first, each as its lines padded to one width.
+_Column = list[list[str]]
+
+
+def terminal_width() -> int:
+    """The variable COLUMNS, or else the width of the terminal, if there is one."""
+    return max(shutil.get_terminal_size((_WIDTH_WITHOUT_TERMINAL, 0)).columns, _NARROWEST)
+
+
+def wrap(text: str, indent: str = "") -> str:
+    """Each line of a note, folded between words so that paths and flags stay whole."""
+    wrapper = textwrap.TextWrapper(
+        terminal_width(), indent, indent + _GAP, break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join(map(wrapper.fill, text.splitlines()))
+
+
+def table_text(cells: pd.DataFrame, most_rows: int = 0, most_columns: int = 0) -> str:
+    """A table of text. If it is too wide, it comes in parts that each repeat the row labels.
+
+    The middle is left out of one with over `most_rows` or `most_columns`, where those are given.
+    """
+    names = [str(name or "") for name in cells.index.names]
+    corner = [*[""] * (len(names) - 1), str(cells.columns.name or "")]
+    labels = [
+        [corner[level], name, *_elided(_row_labels(cells.index, level), most_rows)]
+        for level, name in enumerate(names)
+    ]
+    body = [[str(name), "", *_elided(list(map(str, c)), most_rows)] for name, c in cells.items()]
+    if 0 < most_columns < len(body):
+        body[most_columns // 2 : -(most_columns // 2)] = [["...", "", *["..."] * len(body[0][2:])]]
+
+    # Text is folded only where it would leave no room beside it for a column of figures.
+    width = terminal_width()
+    stub = [_padded(column, width // (len(labels) + 1), left=True) for column in labels]
+    room = width - sum(len(column[0][0] + _GAP) for column in stub)
+    parts: list[list[_Column]] = [[]]
+    for column in (_padded(texts, max(room, 20), left=False) for texts in body):
+        if parts[-1] and len(_GAP.join(c[0][0] for c in [*parts[-1], column])) > room:
+            parts.append([])
+        parts[-1].append(column)
+    return "\n\n".join(_lines(stub, part, keep_blank=part is parts[0]) for part in parts)
+
+
+def _row_labels(index: pd.Index, level: int) -> list[str]:
+    """One level of the labels. An outer level is written once for each run of rows."""
+    if level == index.nlevels - 1:
+        return [str(label) for label in index.get_level_values(level)]
+    outer = [key[: level + 1] for key in index]
+    return ["" if key == last else str(key[-1]) for last, key in itertools.pairwise([(), *outer])]
+
+
+def _elided(texts: list[str], most: int) -> list[str]:
+    return [*texts[: most // 2], "...", *texts[-(most // 2) :]] if 0 < most < len(texts) else texts
+
+
+def _padded(texts: list[str], widest: int, *, left: bool) -> _Column:
+    """Only text with spaces is folded, so a number is never broken."""
+    cells = [textwrap.wrap(text, widest) if " " in text else [text] for text in texts]
+    width = max(len(line) for cell in cells for line in cell)
+    pad = str.ljust if left or any(len(cell) > 1 for cell in cells) else str.rjust
+    return [[pad(line, width) for line in cell or [""]] for cell in cells]
+
+
+def _lines(stub: list[_Column], part: list[_Column], *, keep_blank: bool) -> str:
+    lines = []
+    for row, cells in enumerate(zip(*stub, *part, strict=True)):
+        filled = any(cell[0].strip() for cell in cells[len(stub) :])
+        if filled or keep_blank or row < _HEADING_ROWS:
+            for line in range(max(map(len, cells))):
+                texts = (cell[line] if line < len(cell) else " " * len(cell[0]) for cell in cells)
+                lines.append(_GAP.join(texts).rstrip())
+    return "\n".join(filter(None, lines))
