@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -140,6 +141,13 @@ class Fit(MethodFit):
     def to_dict(self) -> dict[str, Json]:
         content = super().to_dict()
         return content | {"dispersion": content.get("dispersion")}
+
+    def errors_by_age(self, rows: Sequence[int]) -> Floats:
+        grid = self.grid
+        so_far = grid.column <= np.arange(grid.shape[1])[:, None]
+        sums = sparse.vstack([sparse.csr_array(1.0 * (so_far & (grid.row == row))) for row in rows])
+        errors: Floats = np.hypot(*self._errors(analytic.run_off, sparse.csr_array(sums)))
+        return errors.reshape(len(rows), -1)
 
     def likelihood(self) -> Likelihood:
         problem, design = self.estimate.problem, self.layout.dispersion
@@ -282,13 +290,14 @@ class Fit(MethodFit):
     def _one_year_parts(self) -> Floats:
         return self._errors(analytic.one_year)
 
-    def _errors(self, variances: Any) -> Floats:
-        """Process and parameter error, for each origin and then the total."""
+    def _errors(self, variances: Any, sums: sparse.csr_array | None = None) -> Floats:
+        """Process and parameter error of sums of cells: by default each origin, then the total."""
         if self.estimate.problem.prior_ultimates is not None:
             raise FitError("Prior ultimates have no analytic error; use the simulation's sd.")
-        dispersion, by_origin = self.estimate.dispersion, self.grid.origin_sums()
-        total = sparse.csr_array(np.ones((1, self.grid.size)))
-        sums = sparse.vstack([by_origin, total], format="csr")
+        dispersion = self.estimate.dispersion
+        if sums is None:
+            total = sparse.csr_array(np.ones((1, self.grid.size)))
+            sums = sparse.vstack([self.grid.origin_sums(), total], format="csr")
         return self._scale * np.sqrt(dispersion * np.array(variances(self.estimate, sums)))
 
     def _on_live_cells(self, values: Floats) -> pd.DataFrame:

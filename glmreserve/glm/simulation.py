@@ -60,6 +60,17 @@ class GLMSimulation(Simulation):
         error = self.fit.figures().get("one_year_se", 0.0)
         return (self.fit.one_year_parameter_se / error) ** 2 if error > 0 else math.nan
 
+    def code(self, fit: str = "fit") -> str:
+        if "pool" not in self.conventions:
+            return super().code(fit)
+        return f"bootstrap_together(..., {self.n}, {', '.join(self._arguments())})[...]"
+
+    def _arguments(self) -> list[str]:
+        settings = self.conventions
+        own = ["method=..." if "pool" in settings else f"method={self.scheme!r}"]
+        own += ["refit_dispersion=True"] * (settings["dispersion in replicates"] == "refitted")
+        return super()._arguments() + own + ["prior_ultimates=..."] * ("projection" in settings)
+
 
 class GLMSimulator(Simulator):
     """Draws in the solver's unit."""

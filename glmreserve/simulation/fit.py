@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Literal, NamedTuple, overload
@@ -110,6 +111,10 @@ class MethodFit(Result, ABC):
             figures |= {"parameter_se": self.parameter_se}
             figures["one_year_se"] = self.one_year_se
         return figures
+
+    def errors_by_age(self, rows: Sequence[int]) -> Floats:
+        """For the origins at these positions: the error of future payments up to each age."""
+        raise FitError("The method has no formula for its errors by age.")
 
     def likelihood(self) -> Likelihood:
         """What AIC and BIC are made of."""

@@ -20,6 +20,7 @@ from glmreserve.core.errors import (
     warn_all,
 )
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, ratio
+from glmreserve.simulation.blocks import MAX_FAILED
 from glmreserve.simulation.checks import thin_tail
 from glmreserve.simulation.distribution import Distribution
 
@@ -277,6 +278,19 @@ class Simulation(Result):
                 "emergence": self.emergence(level),
             }
         return plain(content)
+
+    def code(self, fit: str = "fit") -> str:
+        """Python that repeats it from the code of its fit. ``...`` is what it does not keep."""
+        return f"{fit}.bootstrap({self.n}, {', '.join(self._arguments())})"
+
+    def _arguments(self) -> list[str]:
+        """Those of `bootstrap` that made it, as code. A method adds any of its own."""
+        optional = {
+            f"discount={self.discount!r}": self.discount,
+            "by_origin=False": not self.reserve.origins,
+            "max_failed=1.0": self.failed > MAX_FAILED * self.n,
+        }
+        return [f"years={self.years}", f"seed={self.seed}", *filter(optional.get, optional)]
 
     @property
     def title(self) -> str:

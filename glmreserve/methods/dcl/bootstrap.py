@@ -63,6 +63,9 @@ class DCLSimulation(Simulation):
         tables = plain({name: part.summary(level) for name, part in parts.items()})
         return super().to_dict(level) | {"parameter_error": self.parameter_error} | tables
 
+    def _arguments(self) -> list[str]:
+        return super()._arguments() + ["parameter_error=False"] * (not self.parameter_error)
+
     @property
     def title(self) -> str:
         return "Bootstrap of counts and payments; VaR at 99.5%"
