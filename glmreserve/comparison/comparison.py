@@ -29,7 +29,7 @@ from glmreserve.core.errors import (
     listing,
     warn_all,
 )
-from glmreserve.core.results import Result
+from glmreserve.core.results import Json, Result, plain
 from glmreserve.simulation.blocks import check_replicates, resolve_seed, resolve_workers
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
@@ -128,6 +128,17 @@ class Comparison(Result):
         shown = self._table[["reserve", "se", "one_year_se", "scr", "aic", "crps", "percentile"]]
         shown = shown.dropna(axis="columns", how="all")
         return self._table[["reason"]] if shown.empty else shown
+
+    def to_dict(self, average: Average | None = None) -> dict[str, Json]:
+        """Its table and notes as JSON can hold them; with an `average`, its figures and weights."""
+        content: dict[str, object] = {"level": self.level, "sims": self.n, "seed": self.seed}
+        content |= {"models": self.table, "model_notes": self.notes()}
+        if average is not None:
+            mixed = average.to_dict(self.level)
+            content = {"reserve": average.best_estimate, "scr": mixed["scr"], **content}
+            content |= {"models": self.table.assign(weight=average.weights), "average": mixed}
+        content |= {"conventions": self.conventions, "notes": self.triangle.notes}
+        return plain(content | {"warnings": self.warnings})
 
     @property
     def title(self) -> str:

@@ -131,6 +131,14 @@ class Fit(MethodFit):
 
         return statsmodels_results(self.model, self.estimate)
 
+    def coefficients(self) -> pd.DataFrame:
+        from glmreserve.glm.inference import labelled_terms
+
+        results = self.results
+        columns = {"label": labelled_terms(results.params.index, self.grid)}
+        columns |= {"estimate": results.params, "se": results.bse, "p_value": results.pvalues}
+        return pd.DataFrame(columns).rename_axis("term")
+
     def figures(self) -> dict[str, float]:
         figures = super().figures() | {"power": self.power}
         with contextlib.suppress(FitError):

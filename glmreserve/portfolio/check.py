@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from glmreserve.core.errors import OptionError, listing
-from glmreserve.core.results import Result
+from glmreserve.core.results import Json, Result, plain
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.output import FILES, RECORD
 from glmreserve.portfolio.progress import Progress
@@ -59,6 +59,11 @@ class StudyCheck(Result):
         """A row for each difference."""
         rows = [[str(cell) for cell in difference] for difference in self.differences]
         return pd.DataFrame(rows, columns=["what", "recorded", "now"]).set_index("what")
+
+    def to_dict(self) -> dict[str, Json]:
+        """The verdict and the differences, as JSON can hold them."""
+        verdict = {"passed": self.passed, "identical": self.identical, "notes": self.notes}
+        return plain(verdict | {"differences": self.summary(), "warnings": self.warnings})
 
     @property
     def title(self) -> str:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.core.errors import SimulationError, check_choice
-from glmreserve.core.results import TOTAL, Floats, Result
+from glmreserve.core.results import TOTAL, Floats, Json, Result, plain
 from glmreserve.portfolio.segments import INCOMPLETE_TOTAL
 
 
@@ -103,6 +103,11 @@ class Study(Result):
     def printed_table(self) -> pd.DataFrame:
         shown = ["chosen", "best_estimate", "mean", "sd", "var", "one_year_sd", "scr", "scr_mc"]
         return self.summary().filter(shown)
+
+    def to_dict(self) -> dict[str, Json]:
+        """Its state and all its tables, as JSON can hold them."""
+        names = ("name", "complete", "missing", "folder", "resumed", "conventions", "warnings")
+        return plain({name: getattr(self, name) for name in (*names, "tables")})
 
     @property
     def title(self) -> str:

@@ -120,6 +120,10 @@ class MethodFit(Result, ABC):
         """What AIC and BIC are made of."""
         raise FitError("The method has no likelihood.")
 
+    def coefficients(self) -> pd.DataFrame:
+        """By term: its `label` in the triangle's periods, `estimate`, `se` and `p_value`."""
+        raise FitError("The method has no table of coefficients; only a GLM has one.")
+
     def summary(self) -> pd.DataFrame:
         """A row for each origin, then the total. A fit that has no errors lacks their columns."""
         latest = with_total(self.triangle.latest)

@@ -38,6 +38,11 @@ class Method(ABC):
     def fit(self, triangle: Triangle) -> MethodFit:
         """Fit the method to a triangle, or raise a `ReservingError` that says why not."""
 
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The names of the `Triangle.companions` that it reads, such as "counts"."""
+        return ()
+
     def replace(self, **changes: object) -> Self:
         """A copy with some settings changed."""
         return dataclasses.replace(self, **changes)

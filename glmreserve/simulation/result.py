@@ -256,6 +256,11 @@ class Simulation(Result):
         shown = ["best_estimate", "mean", "sd", "cv", "var", "one_year_sd", "scr", "emergence"]
         return self.summary(level).filter(shown)
 
+    def conventions_at(self, level: float) -> dict[str, object]:
+        """The `conventions` of its tables at another level than 99.5%."""
+        stated = [key for key in self.conventions if key.split()[0] == "var"]
+        return self.conventions | dict.fromkeys(stated, f"{100 * level:g}%")
+
     def to_dict(self, level: float = 0.995) -> dict[str, Json]:
         """Its figures at `level` and its tables, as JSON can hold them."""
         content = {
@@ -267,7 +272,7 @@ class Simulation(Result):
             "failed": self.failed,
             "statistics": self.statistics(level),
             "by_origin": self.summary(level),
-            "conventions": self.conventions,
+            "conventions": self.conventions_at(level),
             "warnings": self.warnings,
         }
         if self.years:

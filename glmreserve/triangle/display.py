@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from glmreserve.core.results import decimals_for, format_number
+from glmreserve.core.results import Json, decimals_for, format_number, plain
 from glmreserve.core.terminal import table_text, wrap
 
 if TYPE_CHECKING:
@@ -74,6 +74,25 @@ def as_text(triangle: Triangle) -> str:
     table, lines = _parts(triangle)
     body = table_text(table, _MOST_ROWS, _MOST_COLUMNS)
     return "\n".join([wrap(heading(triangle)), body, *map(wrap, lines)])
+
+
+def as_dict(triangle: Triangle) -> dict[str, Json]:
+    """The triangle for JSON."""
+    content = {
+        "source": triangle.source,
+        "grain": triangle.periods.grain,
+        "development_grain": triangle.periods.development_grain,
+        "valuation": triangle.valuation,
+        "origins": triangle.origins,
+        "ages": triangle.ages,
+        "cumulative": triangle.cumulatives,
+        "incremental": triangle.increments,
+        "excluded": triangle.excluded,
+        "latest": triangle.latest,
+        "exposure": triangle.exposure,
+        "cells": cell_counts(triangle),
+    }
+    return plain(content | {"notes": triangle.notes, "warnings": triangle.warnings})
 
 
 def as_html(triangle: Triangle) -> str:

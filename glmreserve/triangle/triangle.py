@@ -19,7 +19,7 @@ from glmreserve.core.errors import (
     warn_all,
 )
 from glmreserve.core.limits import MAX_AMOUNT
-from glmreserve.core.results import Floats, Frozen, Ints, Mask
+from glmreserve.core.results import Floats, Frozen, Ints, Json, Mask
 from glmreserve.triangle import display, regrouping
 from glmreserve.triangle.checks import check_same_grid, shape_warnings
 from glmreserve.triangle.periods import GRAIN_MONTHS, Periods
@@ -230,6 +230,10 @@ class Triangle(Frozen):
         for name, other in more.items():
             check_same_grid(self, other, "paid", name)
         return replace(self, companions={**self.companions, **more})
+
+    def to_dict(self) -> dict[str, Json]:
+        """Its labels, cells and notes, as JSON can hold them."""
+        return display.as_dict(self)
 
     def advance(self, payments: Floats, diagonals: int) -> Triangle:
         """The same origins and ages at a later valuation, CY `diagonals`.

@@ -119,6 +119,10 @@ class DCL(Method, name="double_chain_ladder"):
         """Whether each origin has its own level of severity."""
         return self.variant in ("dcl", "bdcl")
 
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("counts", "incurred") if self.variant == "bdcl" else ("counts",)
+
     def fit(self, triangle: TriangleLike) -> DCLFit:
         """Fit the model to payments that carry their counts, and for "bdcl" their incurred."""
         paid = as_triangle(triangle, "paid")

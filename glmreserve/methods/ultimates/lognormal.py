@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import FitError, ModelWarning, check_choice, check_number, warn_all
-from glmreserve.core.results import Floats, Result, origin_index, with_total
+from glmreserve.core.results import Floats, Json, Result, origin_index, plain, with_total
 from glmreserve.methods.ultimates.history import History
 from glmreserve.methods.ultimates.simulation import UltimateSimulation, simulate_totals
 
@@ -97,6 +97,11 @@ class _RunOffRisk(Result):
         }
         return pd.DataFrame(columns, index=origin_index(self.history.triangle.origins))
 
+    def to_dict(self) -> dict[str, Json]:
+        """Its totals, their 99.5% points and its tables, as JSON can hold them."""
+        more = {"quantile_995": self.quantile(0.995), "steps": self.steps()}
+        return plain(self.summary().iloc[-1]) | plain(more) | super().to_dict()
+
     def _origin_errors(self, one_year: bool) -> list[float]:
         ahead = self.history.ahead(one_year).astype(float)
         variances = _variances(ahead, self.history.covariance(self.variant))
@@ -173,6 +178,9 @@ class UltimateRisk(_RunOffRisk):
         table["one_year_bias"] = with_total(self.history.bias(one_year=True))
         table["one_year_total_error"] = np.hypot(table["one_year_se"], table["one_year_bias"])
         return table
+
+    def to_dict(self) -> dict[str, Json]:
+        return super().to_dict() | {"one_year_quantile_995": self.one_year_quantile(0.995)}
 
     def errors_by_age(self) -> pd.DataFrame:
         """The `bias` and `sd` of the log of an estimate over its final value, by age.

@@ -17,7 +17,7 @@ from glmreserve.core.errors import (
     warn_all,
 )
 from glmreserve.core.quiet import quietly
-from glmreserve.core.results import Floats, Result
+from glmreserve.core.results import Floats, Json, Result, plain
 from glmreserve.methods.chain_ladder.past import UNSEEN, unseen_growth, valuations
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
@@ -68,6 +68,10 @@ class RefittedUltimates(Result):
     def summary(self) -> pd.DataFrame:
         """The estimates, by origin and age."""
         return self.triangle.cumulative()
+
+    def to_dict(self) -> dict[str, Json]:
+        """The estimates and the valuations left out, as JSON can hold them."""
+        return plain({"ultimates": self.summary(), "skipped": self.skipped}) | super().to_dict()
 
     @property
     def title(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import ModelWarning, check_choice, warn_all
-from glmreserve.core.results import Floats, Result, origin_index, with_total
+from glmreserve.core.results import Floats, Json, Result, origin_index, plain, with_total
 from glmreserve.methods.chain_ladder.factors import factors_to_ultimate
 from glmreserve.methods.chain_ladder.links import estimate_links
 from glmreserve.methods.ultimates.history import History
@@ -60,6 +60,10 @@ class Siegenthaler(Result):
             figures = {"se": se, "bias": bias, "total_error": np.hypot(se, bias)}
             columns |= {prefix + name: values for name, values in figures.items()}
         return pd.DataFrame(columns, index=origin_index(self.history.triangle.origins))
+
+    def to_dict(self) -> dict[str, Json]:
+        """Its totals and tables, as JSON can hold them."""
+        return plain(self.summary().iloc[-1]) | plain({"steps": self.steps()}) | super().to_dict()
 
     def _process_variances(self, one_year: bool) -> Floats:
         ahead = self.history.ahead(one_year)

@@ -43,7 +43,7 @@ class UltimateSimulation(Simulation):
     def to_dict(self, level: float = 0.995) -> dict[str, Json]:
         content = super().to_dict(level)
         content["summary"] = content.pop("by_origin")
-        return content
+        return content | {"paid": self.paid}
 
     def summary(self, level: float = 0.995) -> pd.DataFrame:
         """The statistics of both distributions."""

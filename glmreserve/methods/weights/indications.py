@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import DataError, ModelWarning, OptionError, check_number, warn_all
-from glmreserve.core.results import Floats, Result, origin_index, with_total
+from glmreserve.core.results import Floats, Json, Result, origin_index, plain, with_total
 from glmreserve.methods.chain_ladder.factors import chain_ladder
 from glmreserve.triangle.checks import check_same_grid
 from glmreserve.triangle.periods import Periods
@@ -87,6 +87,11 @@ class Indications(Result):
         table = pd.DataFrame(values, index=origin_index(self.origins), columns=list(self.methods))
         table.insert(0, "paid", with_total(self.paid))
         return table.assign(low=values.min(axis=1), high=values.max(axis=1))
+
+    def to_dict(self) -> dict[str, Json]:
+        """The range and the table, as JSON can hold them."""
+        content = {"low": self.low, "high": self.high, "indications": self.summary()}
+        return plain(content) | super().to_dict()
 
     @property
     def title(self) -> str:

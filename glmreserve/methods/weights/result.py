@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from glmreserve.core.results import Floats, Frozen, Ints, Result
+from glmreserve.core.results import Floats, Frozen, Ints, Json, Result, plain
 from glmreserve.methods.weights.hindcast import Hindcast
 from glmreserve.methods.weights.indications import Indications
 
@@ -101,6 +101,12 @@ class MethodWeights(Result):
         table[["low", "high"]] = self.indications.summary()[["low", "high"]]
         ages = [*(self.ages[age] for age in self.used), None]
         return table.assign(weights_age=pd.Series(ages, index=table.index, dtype=object))
+
+    def to_dict(self) -> dict[str, Json]:
+        """The indications, their weights and the selection, as JSON can hold them."""
+        content = {"reserve": self.reserve, "ultimate": self.ultimate, "weights": self.weights}
+        content |= {"errors": self.errors, "skipped": self.skipped}
+        return self.indications.to_dict() | plain(content) | super().to_dict()
 
     @property
     def title(self) -> str:
