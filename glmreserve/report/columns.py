@@ -15,20 +15,18 @@ from glmreserve.portfolio.segments import INCOMPLETE_TOTAL
 from glmreserve.report.document import Table
 
 _WORDS = {
-    **{word: word.upper() for word in ("aic", "bic", "cdr", "crps", "cv", "scr", "sd", "se")},
-    "var": "VaR",
-    "tvar": "TVaR",
+    **{word.lower(): word for word in ("AIC", "BIC", "CDR", "CRPS", "CV", "IBNR", "RBNS", "SCR")},
+    **{word.lower(): word for word in ("SD", "SDs", "SE", "TVaR", "VaR", "df", "z")},
     "mc": "MC error",
-    "df": "df",
-    "z": "z",
 }
 _PHRASES = {"one_year": "one-year", "run_off": "run-off", "p_value": "p-value"}
 _PERCENTAGES = {"cv", "share", "emergence", "weight", "percentile", "confidence_level", "change"}
+_PERCENTAGES |= {"from_data", "probability"}
 _DECIMALS = {
     **dict.fromkeys(("aic", "bic", "loglik", "parameters"), 1),
     **dict.fromkeys(("power", "statistic", "z", "standardized", "leverage", "time"), 2),
     **dict.fromkeys(("ratio", "actual_over_expected", "cooks_distance", "p_value"), 3),
-    "factor": 4,
+    **dict.fromkeys(("factor", "to_ultimate"), 4),
     "df": 0,
 }
 # Each of these is in the unit of its own term, so no number of decimals suits a whole column.
@@ -114,7 +112,8 @@ def columns_of(table: Table) -> list[Column]:
         elif _is_percentage(key):
             columns.append(Column(heading(key), cells, decimals=1, is_percentage=True))
         else:
-            own = _decimals(values.to_numpy(float)) if key in _NOT_AMOUNTS else shared
+            apart = table.mixed_units or key in _NOT_AMOUNTS
+            own = _decimals(values.to_numpy(float)) if apart else shared
             columns.append(Column(heading(key), cells, decimals=_DECIMALS.get(key, own)))
     return columns
 

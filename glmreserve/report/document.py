@@ -11,6 +11,8 @@ import pandas as pd
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from glmreserve.triangle.triangle import Triangle
+
 
 class KeyFigure(NamedTuple):
     """An amount of the answer. `error` is its Monte Carlo error; `note` says why if it is NaN."""
@@ -62,12 +64,16 @@ class Facts:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A table under the package's column names or, with `own_headings`, amounts by user labels."""
+    """A table under the package's column names or, with `own_headings`, amounts by user labels.
+
+    Its amounts share their decimals, unless it has `mixed_units`.
+    """
 
     title: str
     frame: pd.DataFrame
     note: str = ""
     own_headings: bool = False
+    mixed_units: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,3 +94,4 @@ class Document:
     title: str
     subtitle: str
     topics: Mapping[str, Sequence[Block]]
+    triangles: Sequence[Triangle] = ()

@@ -4,28 +4,33 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
+from glmreserve.capital.aggregation import Aggregation
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.comparison import Comparison
+from glmreserve.comparison.roll_forward import RollForward
 from glmreserve.core.errors import OptionError, check_number
 from glmreserve.core.files import atomic_files, check_writable, writing_to
 from glmreserve.core.quiet import quietly
-from glmreserve.glm.fit import Fit
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.result import Study
 from glmreserve.readers.tables.sources import checked_path
+from glmreserve.report.contents.aggregation import aggregation_document
 from glmreserve.report.contents.comparison import comparison_document
-from glmreserve.report.contents.fit import fit_document
+from glmreserve.report.contents.fit import fit_document, simulation_document
+from glmreserve.report.contents.roll_forward import roll_document
 from glmreserve.report.contents.study import study_document
 from glmreserve.report.document import Document, Facts
 from glmreserve.report.page import render_page
 from glmreserve.report.workbook import render_workbook
+from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
 
 PAGE, WORKBOOK = (".html", ".htm"), (".xlsx",)
 
-Reportable = Fit | Simulation | Comparison | Study
+Reportable = MethodFit | Simulation | Aggregation | RollForward | Comparison | Study
 
 
 def write_report(
@@ -43,11 +48,11 @@ def write_report(
     path
         A file ending in ``.html``. It is replaced whole or not at all.
     result
-        A GLM fit, its simulation, a comparison or a study.
+        Any method's fit, any simulation, an aggregation, a roll-forward, a comparison or a study.
     title
         By default the name of the data, or of the study.
     level
-        For a simulation, the level of VaR and SCR: 0.995 by default. The others have their own.
+        For a simulation or an aggregation, the level of VaR and SCR: 0.995 by default.
     average
         For a comparison, the `Comparison.average` to report; by default that of equal weights.
     """
@@ -76,31 +81,38 @@ def build_document(
     files: Iterable[Path] = (),
 ) -> Document:
     """The contents of a report. A `command`, which names `files`, takes the place of code."""
-    if level is not None and not isinstance(result, Simulation):
-        raise OptionError("level is for a simulation; a comparison or a study has its own.")
+    if level is not None and not isinstance(result, Simulation | Aggregation):
+        raise OptionError("level is for a simulation or an aggregation; any other has its own.")
+    level = check_number("level", 0.995 if level is None else level, 0, 1)
     if average is not None and not isinstance(result, Comparison):
         raise OptionError("average is for a comparison; leave it out.")
     # Every warning has been raised once already, and the document repeats it.
     with quietly():
-        if isinstance(result, Study):
-            document = study_document(result, command)
-        elif isinstance(result, Comparison):
-            document = comparison_document(result, average, command)
-        elif isinstance(result, Fit):
-            document = fit_document(result, None, 0.995, command)
-        elif isinstance(result, Simulation) and result.fit is not None:
-            level = check_number("level", 0.995 if level is None else level, 0, 1)
-            document = fit_document(result.fit, result, level, command)
-        else:
-            raise OptionError(
-                "A report is of a GLM fit, its simulation, a comparison or a study; this is of "
-                f"type {type(result).__name__}. For an average, give its comparison and average=."
-            )
+        match result:
+            case Study():
+                document = study_document(result, command)
+            case Comparison():
+                document = comparison_document(result, average, command)
+            case RollForward():
+                document = roll_document(result, command)
+            case Aggregation():
+                document = aggregation_document(result, level, command)
+            case MethodFit():
+                document = fit_document(result, None, level, command)
+            case Simulation(has_fit=True):
+                document = fit_document(result.fit, result, level, command)
+            case Simulation():
+                document = simulation_document(result, level, command)
+            case _:
+                raise OptionError(
+                    "A report is of a fit, a simulation, an aggregation, a roll-forward, a "
+                    f"comparison or a study; this is of type {type(result).__name__}."
+                )
     hashes = {str(file): found for file in files if (found := hash_file(file))}
     *first, (name, blocks) = document.topics.items()
     last = [blocks[0], Facts("SHA-256 of the files in the command", hashes), *blocks[1:]]
     title = document.title if title is None else str(title)
-    return Document(title, document.subtitle, {**dict(first), name: last})
+    return replace(document, title=title, topics={**dict(first), name: last})
 
 
 def check_target(
@@ -142,9 +154,10 @@ def _write(
     average: Average | None,
 ) -> Path:
     target = check_target(path, suffixes)
-    if target.exists() and _could_be_input(target, result):
+    document = build_document(result, title=title, level=level, average=average)
+    if target.exists() and _could_be_input(target, result, document):
         raise OptionError(f"{target} looks like an input of this result; choose another name.")
-    save(build_document(result, title=title, level=level, average=average), target)
+    save(document, target)
     return target
 
 
@@ -153,11 +166,12 @@ def _is_there(path: Path) -> bool:
     return os.access(path, os.F_OK)
 
 
-def _could_be_input(target: Path, result: object) -> bool:
+def _could_be_input(target: Path, result: Reportable, document: Document) -> bool:
     """A study knows its files by their hashes, and a triangle knows only its file's name."""
     if isinstance(result, Study):
         return hash_file(target) in result.record["inputs"].values()
-    triangle = getattr(getattr(result, "fit", result), "triangle", None)
-    source = "" if triangle is None else triangle.source.casefold()
+    data = [part for one in document.triangles for part in (one, *one.companions.values())]
     names = {target.name.casefold(), target.resolve().name.casefold()}
-    return any(source == name or source.startswith(f"{name} [") for name in names)
+    return any(
+        f"{one.source.casefold()} [".startswith(f"{name} [") for one in data for name in names
+    )

@@ -3,59 +3,77 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import pandas as pd
 
 from glmreserve.comparison.catalogue import catalogue
-from glmreserve.core.errors import ReservingError
-from glmreserve.glm.fit import Fit
-from glmreserve.methods.chain_ladder.fit import Mack, mack
+from glmreserve.core.arguments import as_list
+from glmreserve.core.errors import OptionError, ReservingError
+from glmreserve.core.results import format_number
+from glmreserve.design.tail import Tail
+from glmreserve.report.contents import shared
+from glmreserve.report.document import Block, Chart, Notes, Paragraph, Table
+from glmreserve.report.plots import models
+from glmreserve.simulation.fit import MethodFit
 
 THIS_MODEL = "this model"
 # The limit is on cells and not on time, so that a report is the same on any machine.
 _MOST_CELLS_FOR_ALL = 1000
-_QUICK = ("odp", "compound_poisson", "gamma", "calibrated", "hoerl", "origin_trend")
+_QUICK = ("odp", "compound_poisson", "gamma", "adaptive", "hoerl", "origin_trend", "mack")
 
 
-def alternatives(fit: Fit) -> tuple[pd.DataFrame, dict[str, str]]:
-    """A row for the fit, each other model of the catalogue and Mack's; and why any is absent.
+def model_error(fit: MethodFit, caveat: str) -> tuple[list[Block], list[Block]]:
+    """A sentence for the answer, and the topic. `caveat` says which reserve `fit` gives."""
+    table, absent = alternatives(fit)
+    reserves = table["reserve"].drop(THIS_MODEL)
+    low, middle, high = map(format_number, reserves.quantile([0, 0.5, 1]))
+    longer = fit.grid.shape != fit.triangle.shape and not _tail(fit)
+    tail = ", without this model's tail," if longer else ", with the same tail," * bool(_tail(fit))
+    spread = (
+        f"The figures above take the model as right. {len(reserves)} other models{tail} give "
+        f"undiscounted reserves from {low} to {high}, with a median of {middle}; see Model error."
+    )
+    text = (
+        f"Other models of the catalogue{tail} on the same cells. They are not screened: some "
+        "may not suit this data. For their SCRs, back-tests and average, use compare."
+    )
+    note = "Analytic and undiscounted. Change is in the reserve, against this model." + caveat
+    return [Paragraph(spread)] * (len(reserves) > 1), [
+        Paragraph(text),
+        Chart(partial(models.forest, table, highlight=THIS_MODEL)),
+        Table("Other models", table, note),
+        Notes("Left out", [f"{', '.join(names)}: {why}" for why, names in absent.items()]),
+    ]
 
-    The others take the fit's tail and excluded cells, so that the reserves are of the same thing.
+
+def alternatives(fit: MethodFit) -> tuple[pd.DataFrame, dict[str, list[str]]]:
+    """A row for the fit, each other model of the catalogue and Mack's; the absent by reason.
+
+    The others take the fit's `Tail` and excluded cells, so that the reserves are of the same thing.
     """
-    own, triangle = fit.model, fit.triangle.exclude(fit.model.exclude)
-    rows, absent = {THIS_MODEL: _figures(fit)}, {}
-    large = triangle.observed.sum() > _MOST_CELLS_FOR_ALL
-    on_priors = "projection" in fit.conventions
-    for name, model in catalogue().items():
-        if large and name not in _QUICK:
-            absent[name] = "Not run on a triangle of this size; use compare."
-        elif on_priors or model.replace(tail=own.tail, exclude=own.exclude) != own:
-            try:
-                rows[name] = _figures(model.replace(tail=own.tail).fit(triangle))
-            except ReservingError as error:
-                absent[name] = _cause(error)
-    if own.tail:
-        absent["mack"] = "It has no tail."
-    else:
+    own, known, tail = fit.model.settings(), catalogue(), _tail(fit)
+    triangle = fit.triangle.exclude(as_list(own.pop("exclude", ())))
+    rows = {THIS_MODEL: fit.figures()}
+    absent: dict[str, list[str]] = {}
+    for name, model in {**known, "mack": known["mack"]}.items():
         try:
-            rows["mack"] = _figures(mack(triangle))
+            if triangle.observed.sum() > _MOST_CELLS_FOR_ALL and name not in _QUICK:
+                raise OptionError("Not run on a triangle of this size; use compare.")
+            if not tail.keys() <= model.settings(full=True).keys():
+                raise OptionError("It takes no tail.")
+            other = model.replace(**tail)
+            same = type(other) is type(fit.model) and other.settings() == own
+            if not same or "projection" in fit.conventions:
+                rows[name] = other.fit(triangle).figures()
         except ReservingError as error:
-            absent["mack"] = _cause(error)
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+            absent.setdefault(shared.cause(error) + ".", []).append(name)
+    table = pd.DataFrame.from_dict(rows, orient="index").filter(["reserve", "se", "one_year_se"])
     table.insert(1, "change", (table["reserve"] - fit.reserve) / (abs(fit.reserve) or math.nan))
-    return table, absent
+    return table.rename_axis("model"), absent
 
 
-def _figures(result: Fit | Mack) -> dict[str, float]:
-    figures = {"reserve": result.reserve}
-    for name in ("se", "one_year_se"):
-        try:
-            figures[name] = getattr(result, name)
-        except ReservingError:
-            figures[name] = math.nan
-    return figures
-
-
-def _cause(error: ReservingError) -> str:
-    """The first sentence; the rest is advice on a fit that the user did not ask for."""
-    return str(error).partition(". ")[0].rstrip(".") + "."
+def _tail(fit: MethodFit) -> dict[str, Tail]:
+    """Its `Tail` as a setting, if it has one."""
+    tail = fit.model.settings().get("tail")
+    return {"tail": tail} if isinstance(tail, Tail) else {}

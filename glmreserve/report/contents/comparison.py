@@ -10,11 +10,12 @@ import pandas as pd
 
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.comparison import Comparison
-from glmreserve.core.errors import OptionError, SimulationError, listing
+from glmreserve.core.errors import OptionError, SimulationError
 from glmreserve.core.results import format_number
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
 from glmreserve.report.contents.repeating import comparison_code, repeat_topic
+from glmreserve.report.contents.sections import own_sections
 from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigure, Paragraph, Table
 from glmreserve.report.plots import models, risk
 from glmreserve.report.plots.style import percent
@@ -36,13 +37,12 @@ def comparison_document(
         raise OptionError("average must be of this comparison, as from comparison.average().")
     table = comparison.table.assign(weight=average.weights if average else math.nan)
     known = {name: model for name in comparison if (model := comparison[name].model)}
-    if odp := [name for name, model in known.items() if shared.is_odp(model)]:
-        warnings.append(f"{listing(odp)}: {shared.NARROW_ODP}")
     shown = ["reserve", "se", "one_year_se", "scr", "scr_mc", "weight"]
     note = f"Undiscounted. SE is the prediction error. {shared.MONTE_CARLO}"
     topics = {
         "Answer": [
             *(_answer(average, level) if average else []),
+            shared.capital_advice(known),
             shared.warnings_of(
                 comparison.warnings,
                 _own_warnings(comparison, average),
@@ -57,11 +57,12 @@ def comparison_document(
         "Distributions": list(_distributions(table, average, level)),
         "Model error": [Chart(partial(models.forest, comparison)), *_model_error(average)],
         "Repeating the run": repeat_topic(
-            triangle, comparison.seed, command, comparison_code(comparison, average)
+            [triangle], comparison, command, comparison_code(comparison, average)
         ),
     }
     subtitle = f"{len(comparison)} models; {shared.data_summary(triangle)}"
-    return Document(f"Comparison of models for {shared.data_name(triangle)}", subtitle, topics)
+    title = f"Comparison of models for {shared.data_name(triangle)}"
+    return Document(title, subtitle, topics, [triangle])
 
 
 def _belongs(average: Average, comparison: Comparison) -> bool:
@@ -76,14 +77,14 @@ def _answer(average: Average, level: float) -> Iterator[Block]:
     name = f"One-year SCR at {percent(level)}"
     figures = [KeyFigure("Best estimate", average.best_estimate, average.title)]
     if average.has_one_year:
-        scr, error = average.scr(level), average.one_year.mc_error(level)["var"]
+        scr, error = average.scr(level), average.scr_error(level)
         own = scr - average.scr_change(level)
         figures.append(KeyFigure(name, scr, "With model error", error))
         figures.append(KeyFigure("Mean of the models' own SCRs", own, "Each taken as right"))
     else:
         figures.append(KeyFigure(name, math.nan, "No model was re-reserved"))
     yield Headline(figures)
-    share = average.variance_split().loc["run_off", "model_share"]
+    share = average.variance_split()["model_share"]["run_off"]
     yield Paragraph(
         f"The run-off has a standard deviation of {format_number(average.reserve.std)}, and "
         f"{share:.0%} of its variance comes from the differences between the models."
@@ -98,13 +99,13 @@ def _models(comparison: Comparison) -> list[Block]:
 
 def _diagnostics(comparison: Comparison, average: Average | None) -> Iterator[Block]:
     fit, held_out = ["power", "parameters", "aic", "bic"], ["crps", "actual_over_expected"]
-    note = "Lower AIC, BIC and CRPS are better."
+    note = "Undiscounted. Lower AIC, BIC and CRPS are better."
     if comparison.backtest:
         note += (
             " CRPS scores the forecasts of the held-out diagonals, and the percentile is that of "
             "their actual total."
         )
-    scores = shared.filled(comparison.table[[*fit, *held_out, "percentile"]])
+    scores = shared.filled(comparison.table.filter([*fit, *held_out, "percentile"]))
     yield Table("Fit and back-test", scores, note)
     if comparison.backtest:
         caption = (
@@ -130,7 +131,7 @@ def _own_warnings(comparison: Comparison, average: Average | None) -> list[str]:
 
 
 def _distributions(table: pd.DataFrame, average: Average | None, level: float) -> Iterator[Block]:
-    note = f"At {percent(level)}."
+    note = f"Undiscounted, at {percent(level)}."
     if average is None:
         yield _NO_AVERAGE
     else:
@@ -144,9 +145,5 @@ def _distributions(table: pd.DataFrame, average: Average | None, level: float) -
 def _model_error(average: Average | None) -> list[Block]:
     if average is None:
         return [_NO_AVERAGE]
-    shares = average.summary().filter(regex="^sd$|_share$").rename(index=heading)
-    return [
-        Chart(partial(models.variance_split, average)),
-        Table("Sources of variance", shares),
-        shared.settings("The average", average.conventions),
-    ]
+    spread = own_sections(average).topics["Model error"]
+    return [*spread, shared.settings("The average", average.conventions)]

@@ -1,231 +1,166 @@
-"""The report on one fit, with or without its simulation."""
+"""The report on any method's fit, on its simulation, or on a simulation that has no fit."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import pandas as pd
 
 from glmreserve.capital.discounting import discount
 from glmreserve.core.errors import ReservingError
-from glmreserve.core.results import format_number
-from glmreserve.glm.diagnostics.result import Diagnostics, diagnose
-from glmreserve.glm.fit import Fit
-from glmreserve.glm.inference import labelled_terms
 from glmreserve.report.columns import heading
-from glmreserve.report.contents import shared
-from glmreserve.report.contents.alternatives import THIS_MODEL, alternatives
+from glmreserve.report.contents import alternatives, shared
 from glmreserve.report.contents.repeating import fit_code, repeat_topic
-from glmreserve.report.document import (
-    Block,
-    Chart,
-    Document,
-    Headline,
-    KeyFigure,
-    Notes,
-    Paragraph,
-    Table,
-)
-from glmreserve.report.plots import checks as check_plots
-from glmreserve.report.plots import forecast, models, risk
+from glmreserve.report.contents.sections import own_sections
+from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigure, Paragraph, Table
+from glmreserve.report.plots import forecast, risk
 from glmreserve.report.plots.style import percent
+from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
 
-_ON_PRIORS = " On the prior ultimates."
-_SIGNIFICANT = 0.01
-_INFLUENTIAL_CELLS, _REFITS = 5, 12
+_NO_CHECKS = Paragraph("This method has no coefficients or tests of residuals; try backtest.")
+_NOT_SIMULATED = Paragraph("This fit was not simulated. For distributions, see its bootstrap.")
+_NO_FIT = Paragraph("This simulation is not of one fit, so it has no data or cash flows to show.")
+_TABLE_NOTES = {
+    "prior_sds": "Each prior median, its estimate and a 95% interval. From data is the share of "
+    "the prior variance that the triangle removed: near 0, the prior set the figure."
+}
 
 
 def fit_document(
-    fit: Fit, simulation: Simulation | None, level: float, command: str | None
+    fit: MethodFit, simulation: Simulation | None, level: float, command: str | None
 ) -> Document:
     """The report. `level` is that of the simulation's VaR and SCR."""
     projection = fit if simulation is None else simulation.projection
-    checks, (others, absent) = diagnose(fit), alternatives(projection)
-    seed = None if simulation is None else simulation.seed
-    topics = {
+    own, triangle = own_sections(fit, projection is not fit), fit.triangle
+    adjusted = simulation is not None and forecast.is_adjusted(simulation)
+    # What every table of the projection says, where that is not the plain fit of the headline.
+    caveat = " On the prior ultimates." * (projection is not fit)
+    caveat += " The fit's own, before the simulation was adjusted." * adjusted
+    reserves = list(_reserves(projection, simulation, caveat))
+    spread, model_error = alternatives.model_error(projection, caveat)
+    code = fit_code(fit, simulation, level)
+    topics: dict[str, list[Block]] = {
         "Answer": [
-            Headline(list(_key_figures(fit, simulation, level))),
-            _warnings(fit, simulation, level, checks),
-            *_spread(others),
-            _reserves(projection, simulation),
+            Headline(list(_simulated(simulation, level) if simulation else _analytic(fit))),
+            shared.capital_advice({"": fit.model}),
+            shared.warnings_of(
+                triangle.warnings, fit.warnings, _warnings(simulation, level), own.warnings
+            ),
+            *spread,
+            *reserves * (not adjusted),
         ],
-        "Data": shared.data_topic(fit.triangle),
-        "Model": list(_model(fit, simulation, checks)),
-        "Diagnostics": list(_diagnostics(checks, on_priors=projection is not fit)),
-        "Distributions": list(_distributions(fit, simulation, level)),
-        "Cash flows": _cash_flows(projection, simulation),
-        "Model error": _model_error(others, absent),
-        "Repeating the run": repeat_topic(
-            fit.triangle, seed, command, fit_code(fit, simulation, level)
+        "Data": shared.data_topic(triangle),
+        "Model": [
+            shared.settings("Specification", fit.conventions),
+            *reserves * adjusted,
+            Chart(partial(forecast.development, simulation or fit)),
+            *own.topics.get("Model", ()),
+            *shared.unless_refused("tables of the method", _tables(fit)),
+        ],
+        "Diagnostics": list(own.topics.get("Diagnostics", [_NO_CHECKS])),
+        "Distributions": list(
+            _distributions(simulation, level) if simulation else [_NOT_SIMULATED]
         ),
+        "Cash flows": shared.unless_refused("cash flows", _flows(projection, simulation, caveat)),
+        "Model error": model_error,
+        "Repeating the run": repeat_topic([triangle], simulation, command, code),
     }
-    name = "ODP chain ladder" if shared.is_odp(fit.model) else f"GLM at power {fit.power:.3g}"
-    name += ", with prior ultimates (Bornhuetter-Ferguson)" * (projection is not fit)
-    subtitle = f"{name}; {shared.data_summary(fit.triangle)}"
-    return Document(f"Reserves for {shared.data_name(fit.triangle)}", subtitle, topics)
+    subtitle = f"{own.name}; {shared.data_summary(triangle)}"
+    return Document(f"Reserves for {shared.data_name(triangle)}", subtitle, topics, [triangle])
 
 
-def _key_figures(fit: Fit, simulation: Simulation | None, level: float) -> Iterator[KeyFigure]:
-    if simulation is None:
-        yield KeyFigure("Best estimate", fit.reserve, "Undiscounted")
-        yield KeyFigure("One-year SCR", math.nan, "It needs a simulation")
-    else:
-        basis = "Discounted" if simulation.discount else "Undiscounted"
-        basis += ", on prior ultimates" * ("projection" in simulation.conventions)
-        yield KeyFigure("Best estimate", simulation.best_estimate, basis)
-        name = f"One-year SCR at {percent(level)}"
-        if simulation.years:
-            yield KeyFigure(name, simulation.scr(level), error=simulation.scr_error(level))
-        else:
-            yield KeyFigure(name, math.nan, "The run had no re-reserving")
-        outcome = simulation.reserve
-        name = f"Run-off VaR at {percent(level)}"
-        yield KeyFigure(name, outcome.quantile(level), error=outcome.mc_error(level)["var"])
-        yield KeyFigure("Run-off SD", outcome.std, error=outcome.mc_error()["sd"])
-        return
+def simulation_document(simulation: Simulation, level: float, command: str | None) -> Document:
+    """The report on a simulation without a fit, such as an average or a view of ultimates."""
+    own = own_sections(simulation)
+    headline = Headline(list(_simulated(simulation, level)))
+    code = ["# The simulation does not keep what it was made from.", "simulation = ..."]
+    topics: dict[str, Sequence[Block]] = {
+        "Answer": [headline, shared.warnings_of(_warnings(simulation, level)), _NO_FIT],
+        "Distributions": list(_distributions(simulation, level)),
+        **own.topics,
+        "Repeating the run": repeat_topic([], simulation, command, code),
+    }
+    return Document(own.name, f"{len(simulation.reserve):,} simulated outcomes", topics)
+
+
+def _simulated(simulation: Simulation, level: float) -> Iterator[KeyFigure]:
+    basis, outcome, at = shared.basis(simulation.discount), simulation.reserve, percent(level)
+    priors = ", on prior ultimates" * ("projection" in simulation.conventions)
+    yield KeyFigure("Best estimate", simulation.best_estimate, basis + priors)
+    scr = _figure(f"One-year SCR at {at}", partial(simulation.scr, level), basis)
+    yield scr._replace(error=simulation.scr_error(level)) if simulation.years else scr
+    errors = outcome.mc_error(level)
+    yield KeyFigure(f"Run-off VaR at {at}", outcome.quantile(level), basis, errors["var"])
+    yield KeyFigure("Run-off SD", outcome.std, basis, errors["sd"])
+
+
+def _analytic(fit: MethodFit) -> Iterator[KeyFigure]:
+    yield KeyFigure("Best estimate", fit.reserve, "Undiscounted")
+    why = "It needs a simulation" if fit.re_reserves else "The method has no one-year view"
+    yield KeyFigure("One-year SCR", math.nan, why)
+    yield _figure("Prediction error", lambda: fit.se, "Whole run-off, analytic")
     if fit.has_errors:
-        yield KeyFigure("Prediction error", fit.se, "Whole run-off, analytic")
-        yield KeyFigure("One-year prediction error", fit.one_year_se, "Analytic")
-    else:
-        yield KeyFigure("Prediction error", math.nan, "No degrees of freedom are left")
+        yield _figure("One-year prediction error", lambda: fit.one_year_se, "Analytic")
 
 
-def _warnings(fit: Fit, simulation: Simulation | None, level: float, checks: Diagnostics) -> Notes:
-    tests = checks.summary()
-    failed = [
-        f"{name} (p {'< 0.001' if p < 0.001 else f'= {p:.3f}'})"
-        for name, p in tests["p_value"].items()
-        if p < _SIGNIFICANT
-    ]
-    misfit = f"The residuals show what the model leaves out: {', '.join(failed)}. See Diagnostics."
-    return shared.warnings_of(
-        fit.triangle.warnings,
-        fit.warnings,
-        simulation.warnings if simulation else (),
-        shared.thin_tail(len(simulation.reserve), level) if simulation else (),
-        [shared.NARROW_ODP] * shared.is_odp(fit.model),
-        [misfit] * bool(failed),
-    )
+def _figure(name: str, value: Callable[[], float], note: str) -> KeyFigure:
+    try:
+        return KeyFigure(name, value(), note)
+    except ReservingError as error:
+        return KeyFigure(name, math.nan, shared.cause(error))
 
 
-def _spread(others: pd.DataFrame) -> list[Block]:
-    reserves = others["reserve"].drop(THIS_MODEL)
-    if len(reserves) < 2:
-        return []
-    low, middle, high = map(format_number, reserves.quantile([0, 0.5, 1]))
-    text = (
-        f"The figures above take the model as right. {len(reserves)} other models give "
-        f"undiscounted reserves from {low} to {high}, with a median of {middle}; see Model error."
-    )
-    return [Paragraph(text)]
+def _warnings(simulation: Simulation | None, level: float) -> Iterator[str]:
+    if simulation is not None:
+        yield from [f"The simulation {simulation.misreading}"] * bool(simulation.misreading)
+        yield from (*simulation.warnings, *shared.thin_tail(len(simulation.reserve), level))
 
 
-def _reserves(fit: Fit, simulation: Simulation | None) -> Table:
+def _reserves(fit: MethodFit, simulation: Simulation | None, caveat: str) -> Iterator[Block]:
     table, note = fit.summary(), "Undiscounted."
     if simulation and simulation.discount:
         values = discount(fit, simulation.discount).summary()["best_estimate"]
-        table.insert(2, "discounted_reserve", values)
+        table.insert(list(table).index("reserve") + 1, "discounted_reserve", values)
         note = "Undiscounted, but for the discounted reserve."
     if fit.has_errors:
         note += " SE is the analytic prediction error, and CV is that over the reserve."
-    return Table("Reserves by origin", table, note + _ON_PRIORS * ("projection" in fit.conventions))
+    yield Table("Reserves by origin", table, note + caveat)
 
 
-def _model(fit: Fit, simulation: Simulation | None, checks: Diagnostics) -> Iterator[Block]:
-    count = round(float(fit.n_parameters), 1)
-    size = {"cells in the fit": fit.n_cells, "parameters": count if count % 1 else int(count)}
-    yield shared.settings("Specification", fit.conventions | size)
-    yield Paragraph("OY, DY and CY count origin, development and calendar periods from 1.")
-    yield Chart(partial(forecast.development, simulation or fit))
-    yield Chart(partial(check_plots.effects, checks))
-    if fit.model.power == "mle":
-        yield Chart(partial(check_plots.power_profile, fit))
-        profile = fit.power_profile.summary()[["loglik", "reserve"]]
-        yield Table("Power profile", profile.rename(index="{:.2f}".format))
-    try:
-        results = fit.results
-    except ReservingError as error:
-        yield Paragraph(f"There is no table of coefficients. {error}")
-    else:
-        table = pd.DataFrame({"coefficient": results.params, "standard_error": results.bse})
-        table.index = pd.Index(labelled_terms(table.index, fit.estimate.problem.design.grid))
-        yield Table("Coefficients", table.rename_axis("term"), "On the scale of the link.")
+def _tables(fit: MethodFit) -> Iterator[Block]:
+    figures = {name: value for name, value in fit.figures().items() if name not in fit.summary()}
+    row = pd.DataFrame(figures, pd.Index([fit.triangle.valuation], name="valuation"))
+    for name, table in {"figures": row, **fit.tables()}.items():
+        note = _TABLE_NOTES.get(name, "Any amounts are undiscounted.")
+        yield Table(heading(name), table, note, mixed_units=True)
 
 
-def _diagnostics(checks: Diagnostics, *, on_priors: bool) -> Iterator[Block]:
-    yield Notes("Limits of these checks", checks.warnings)
-    if checks.residuals()["standardized"].isna().all():
-        return
-    yield Chart(partial(check_plots.residual_heatmap, checks), "Stripes and patches show misfit.")
-    yield Chart(partial(check_plots.residuals, checks))
-    yield Chart(
-        partial(check_plots.qq, checks), "Above power 0, some skew to the right is expected."
-    )
-    note = "F for calendar effects and z for the dispersion. A small p-value is a sign of misfit."
-    yield Table("Tests", shared.filled(checks.summary().rename(index=heading)), note)
-    note = "z is the difference in standard deviations; blank where the formula forces agreement."
-    yield Table("Actual against expected by calendar period", checks.actual_expected("CY"), note)
-    if on_priors:
-        yield Paragraph("Influential cells are not shown: their refits take no prior ultimates.")
-        return
-    cells = checks.influence(_REFITS).head(_INFLUENTIAL_CELLS).drop(columns="cooks_distance")
-    note = (
-        "The change in the undiscounted reserve when the model is refitted without the cell: the "
-        f"largest among the {_REFITS} cells of most Cook's distance or first-order effect."
-    )
-    yield Table("Influential cells", shared.filled(cells), note)
-
-
-def _distributions(fit: Fit, simulation: Simulation | None, level: float) -> Iterator[Block]:
-    if simulation is None:
-        yield Paragraph("This fit was not simulated. For distributions, report fit.bootstrap(n).")
-        return
+def _distributions(simulation: Simulation, level: float) -> Iterator[Block]:
     yield Chart(partial(risk.distribution, simulation, level=level))
-    basis = f"{'Discounted' if simulation.discount else 'Undiscounted'}, at {percent(level)}."
+    basis = f"{shared.basis(simulation.discount)}, at {percent(level)}."
     names = {"reserve": "Run-off", "next_payments": "Next year's payments", "one_year": "One-year"}
     totals = simulation.statistics(level).drop(columns="cv_mc").rename(index=names)
     yield Table("Totals", totals, f"{basis} {shared.MONTE_CARLO}")
-    if simulation.years:
-        basis += (
-            " The SCR is the VaR of next year's payments plus the reserve then, less the best "
-            "estimate. Emergence is the one-year SD over the run-off's."
-        )
-    by_origin = simulation.summary(level).drop(columns="one_year_mean", errors="ignore")
-    yield Table("By origin", by_origin, basis)
-    if simulation.years > 1:
-        yield Table("Claims development result by future year", simulation.emergence(level))
-    own = {
-        key: value for key, value in simulation.conventions.items() if key not in fit.conventions
-    }
-    yield shared.settings("Simulation", own)
-
-
-def _cash_flows(fit: Fit, simulation: Simulation | None) -> list[Block]:
-    curve = simulation.discount if simulation else None
-    table = discount(fit, curve).cash_flow() if curve else pd.DataFrame(fit.cash_flow())
-    note = f"Discounted by {curve}; time is in years." if curve else ""
-    note += _ON_PRIORS * ("projection" in fit.conventions)
-    return [
-        Chart(partial(forecast.cash_flow, simulation or fit)),
-        Table("Expected payments", table, note.strip()),
-    ]
-
-
-def _model_error(others: pd.DataFrame, absent: dict[str, str]) -> list[Block]:
-    text = (
-        "Other models of the catalogue on the same cells, with the same tail. The figures are "
-        "analytic and undiscounted, and the models are not screened: some may not suit this data. "
-        "For their SCRs, back-tests and average, use compare."
+    note = basis + bool(simulation.years) * (
+        " The SCR is the VaR of next year's payments plus the reserve then, less the best "
+        "estimate. Emergence is the one-year SD over the run-off's."
     )
-    by_reason: dict[str, list[str]] = {}
-    for name, reason in absent.items():
-        by_reason.setdefault(reason, []).append(name)
-    return [
-        Paragraph(text),
-        Chart(partial(models.forest, others, highlight=THIS_MODEL)),
-        Table("Other models", others, "Change is in the reserve, against this model."),
-        Notes("Left out", [f"{', '.join(names)}: {why}" for why, names in by_reason.items()]),
-    ]
+    table = simulation.summary(level).filter(regex="^(?!one_year_(mean|var))")
+    if table.index.name == "origin":
+        yield Table("By origin", table, note)
+    if simulation.years > 1:
+        yield Table("Claims development result by future year", simulation.emergence(level), basis)
+    of_fit = simulation.fit.conventions.items() if simulation.has_fit else ()
+    own = dict(setting for setting in simulation.conventions.items() if setting not in of_fit)
+    yield shared.settings("Simulation", own, level)
+
+
+def _flows(fit: MethodFit, simulation: Simulation | None, caveat: str) -> Iterator[Block]:
+    curve = simulation and simulation.discount
+    table = discount(fit, curve or 0.0).cash_flow()
+    note = f"Discounted by {curve}; time is in years." if curve else "Undiscounted."
+    yield Chart(partial(forecast.cash_flow, simulation or fit))
+    yield Table("Expected payments", table if curve else table[["payments"]], note + caveat)

@@ -3,31 +3,37 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import glmreserve
+from glmreserve.capital.aggregation import Aggregation
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.catalogue import catalogue
 from glmreserve.comparison.comparison import Comparison
-from glmreserve.glm.fit import Fit
-from glmreserve.glm.joint import SharedResidual
 from glmreserve.portfolio.fingerprints import hash_triangle
 from glmreserve.portfolio.record import software
 from glmreserve.report.document import Block, Code, Facts
+from glmreserve.report.plots.forecast import is_adjusted
+from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.method import Method
 from glmreserve.simulation.result import Simulation
 from glmreserve.triangle.examples import CREDITS, example
 from glmreserve.triangle.triangle import Triangle
 
-_MAX_FAILED = 0.05
-
 
 def repeat_topic(
-    triangle: Triangle, seed: int | None, command: str | None, code: Iterable[str]
+    triangles: Sequence[Triangle],
+    run: Simulation | Aggregation | Comparison | None,
+    command: str | None,
+    code: Iterable[str],
 ) -> list[Block]:
-    """The command if there is one, and else these lines of code after those for the data."""
+    """The command if there is one, and else these lines of code after their imports."""
+    seed = None if run is None else run.seed
     identity: dict[str, object] = {} if seed is None else {"Seed": int(seed)}
-    identity["SHA-256 of the triangle as read"] = hash_triangle(triangle)
-    how = Code("Command", command) if command else Code("Python", _script(triangle, code))
+    if triangles:
+        identity["SHA-256 of the triangle as read"] = ", ".join(map(hash_triangle, triangles))
+    how = Code("Command", command) if command else Code("Python", _script(list(code)))
     return [how, Facts("Identity", identity), versions(software())]
 
 
@@ -37,32 +43,36 @@ def versions(found: Mapping[str, str]) -> Facts:
     return Facts("Versions", {names.get(name, name): value for name, value in found.items()})
 
 
-def fit_code(fit: Fit, simulation: Simulation | None, level: float) -> list[str]:
+def fit_code(fit: MethodFit, simulation: Simulation | None, level: float | None) -> Iterator[str]:
     """Code for a fit and its simulation. What a result does not keep is written as ``...``."""
+    yield from data_code(fit.triangle, [fit.model])
     weighted = fit.conventions.get("weights") == "a table"
-    lines = [f"fit = {fit.model!r}.fit(triangle{', weights=...' * weighted})"]
-    if simulation is None:
-        return lines
-    options: dict[str, object] = {"years": simulation.years, "seed": simulation.seed}
-    if simulation.discount:
-        options["discount"] = simulation.discount
-    if simulation.conventions["dispersion in replicates"] == "refitted":
-        options["refit_dispersion"] = True
-    if simulation.failed > _MAX_FAILED * simulation.n:
-        options["max_failed"] = 1.0
-    given = ", ".join(f"{name}={value!r}" for name, value in options.items())
-    given += ", prior_ultimates=..." * ("projection" in simulation.conventions)
-    if isinstance(simulation.scheme, SharedResidual):
-        call = f"bootstrap_together(..., {simulation.n}, method=..., {given})[...]"
-        return [*lines, "# With the other lines.", f"simulation = {call}"]
-    lines.append(f"scheme = {simulation.scheme!r}")
-    lines.append(f"simulation = fit.bootstrap({simulation.n}, method=scheme, {given})")
-    return lines + [f"simulation.scr({level!r})"] * bool(simulation.years)
+    yield f"fit = {fit.model!r}.fit(triangle{', weights=...' * weighted})"
+    if simulation is not None:
+        yield from ["# Adjusted after the run, as its conventions say."] * is_adjusted(simulation)
+        yield f"simulation = {simulation.code()}"
+        yield from [f"simulation.scr({level!r})"] * bool(level and simulation.years)
+
+
+def data_code(triangle: Triangle, models: Iterable[Method]) -> Iterator[str]:
+    """Code that sets `triangle`, and imports any of the methods that is not the package's."""
+    for kind in map(type, models):
+        if not kind.__module__.startswith("glmreserve."):
+            yield f"from {kind.__module__} import {kind.__name__}"
+    parts = {name: _example(other) for name, other in triangle.companions.items()}
+    code = _example(replace(triangle, companions={}))
+    if parts:
+        code += f".with_counts({', '.join(f'{name}={part}' for name, part in parts.items())})"
+    if "..." in code or not parts.keys() <= {"counts", "incurred"}:
+        yield f"# {repr(triangle.source) if triangle.source else 'Your table'}, as under Data."
+        code = "..."
+    yield f"triangle = {code}"
 
 
 def comparison_code(comparison: Comparison, average: Average | None) -> list[str]:
     """Code for a comparison and its average. An outside view is written as ``...``."""
-    known, lines = catalogue(), ["models = {"]
+    known, given = catalogue(), (comparison[name].model for name in comparison)
+    lines = [*data_code(comparison.triangle, filter(None, given)), "models = {"]
     for name in comparison:
         model = comparison[name].model
         written = "..." if model is None else repr(name if known.get(name) == model else model)
@@ -76,12 +86,14 @@ def comparison_code(comparison: Comparison, average: Average | None) -> list[str
     return lines
 
 
-def _script(triangle: Triangle, code: Iterable[str]) -> str:
-    if triangle.source in CREDITS and triangle == example(triangle.source):
-        data = [f"triangle = example({triangle.source!r})"]
-    else:
-        source = repr(triangle.source) if triangle.source else "Your table"
-        data = [f"# {source}, read as described under Data.", "triangle = ..."]
-    body = "\n".join([*data, *code])
-    called = set(re.findall(r"(?<![\w.])(\w+)\(", body)) & set(dir(glmreserve))
-    return f"from glmreserve import {', '.join(sorted(called))}\n\n{body}"
+def _example(triangle: Triangle) -> str:
+    known = triangle.source in CREDITS and triangle == example(triangle.source)
+    return f"example({triangle.source!r})" if known else "..."
+
+
+def _script(lines: list[str]) -> str:
+    imports = sorted({line for line in lines if line.startswith("from ")})
+    body = "\n".join(line for line in lines if line not in imports)
+    if called := set(re.findall(r"(?<![\w.])(\w+)\(", body)) & set(dir(glmreserve)):
+        imports.insert(0, f"from glmreserve import {', '.join(sorted(called))}")
+    return "\n".join([*imports, "", body]).lstrip()

@@ -1,4 +1,4 @@
-"""Parts that the reports on fits, comparisons and studies have in common."""
+"""Parts that the reports have in common."""
 
 from __future__ import annotations
 
@@ -8,32 +8,48 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from glmreserve.core.errors import listing
-from glmreserve.glm.model import GLM
+from glmreserve.comparison.advice import CAPITAL_ADVICE, understates_capital
+from glmreserve.core.curve import Curve
+from glmreserve.core.errors import ReservingError, listing
 from glmreserve.report.columns import heading
-from glmreserve.report.document import Block, Facts, Notes, Table
+from glmreserve.report.document import Block, Facts, Notes, Paragraph, Table
+from glmreserve.report.plots.style import percent
 from glmreserve.simulation import checks
+from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle
 
 MONTE_CARLO = "An MC error is the standard error that comes from the finite number of replicates."
-NARROW_ODP = (
-    "The intervals of the over-dispersed Poisson (ODP) chain ladder are too narrow on real data: "
-    "in back-tests, outcomes fall beyond them far more often than they should. Its errors and its "
-    'SCR are likely to be understated; compare with the model "calibrated".'
-)
 _FEWEST_IN_TAIL = 10
 _MOST_WARNINGS = 6
 _MOST_AGES_SHOWN_TWICE = 20
 
 
-def is_odp(model: GLM) -> bool:
-    """Whether this is the chain ladder with one Poisson dispersion, however it is written."""
-    terms = {(term.factors, term.prior) for term in model.terms.terms if term.factors}
-    plain = (model.power, model.link_power, model.dispersion) == (1, 0, "1")
-    return plain and terms == {(("C(OY)",), None), (("C(DY)",), None)}
-
-
 thin_tail = partial(checks.thin_tail, fewest=_FEWEST_IN_TAIL)
+
+
+def basis(curve: Curve | None) -> str:
+    """Whether amounts are discounted."""
+    return "Discounted" if curve else "Undiscounted"
+
+
+def capital_advice(models: Mapping[str, Method]) -> Notes:
+    """The advice that goes beside an SCR, with the names of the models that call for it."""
+    names = [name for name, model in models.items() if understates_capital(model)]
+    text = CAPITAL_ADVICE + f" That applies here to {listing(names)}." * any(names)
+    return Notes("Which model to use for capital", [text] * bool(names), warnings=True)
+
+
+def cause(error: ReservingError) -> str:
+    """The first sentence; the rest is advice on something that the user did not ask for."""
+    return str(error).partition(". ")[0].rstrip(".")
+
+
+def unless_refused(what: str, blocks: Iterable[Block]) -> list[Block]:
+    """The blocks of a generator, or a sentence on why the method cannot give them."""
+    try:
+        return list(blocks)
+    except ReservingError as error:
+        return [Paragraph(f"The {what} are left out. {error}")]
 
 
 def warnings_of(*groups: Iterable[str]) -> Notes:
@@ -48,9 +64,11 @@ def first_few(warnings: list[str]) -> list[str]:
     return warnings[:_MOST_WARNINGS] + [f"{more} more are under Diagnostics."] * (more > 0)
 
 
-def settings(title: str, conventions: Mapping[str, object]) -> Facts:
-    """A result's conventions, with their names in words."""
-    return Facts(title, {heading(key): value for key, value in conventions.items()})
+def settings(title: str, conventions: Mapping[str, object], level: float = 0.995) -> Facts:
+    """A result's conventions in words. Those on VaR are for 99.5%, so they take the `level`."""
+    named = {heading(key): value for key, value in conventions.items()}
+    on_var = {key: str(named[key]) for key in ("VaR", "VaR and TVaR", "Capital") if key in named}
+    return Facts(title, named | {k: v.replace("99.5%", percent(level)) for k, v in on_var.items()})
 
 
 def filled(table: pd.DataFrame) -> pd.DataFrame:
@@ -83,7 +101,7 @@ def data_topic(triangle: Triangle) -> list[Block]:
     for name, mask in (("Missing", triangle.missing), ("Excluded", triangle.excluded)):
         if mask.any():
             facts[name] = listing((f"({triangle.cell_name(*at)})" for at in np.argwhere(mask)), 60)
-    across = "Origins run down and ages across."
+    across = "Undiscounted. Origins run down and ages across."
     blocks: list[Block] = [
         Facts("As read", facts),
         Notes("Notes from reading", triangle.notes),
@@ -91,7 +109,9 @@ def data_topic(triangle: Triangle) -> list[Block]:
     ]
     # After a gap, the cumulative amounts no longer tell the increments.
     if len(ages) <= _MOST_AGES_SHOWN_TWICE or triangle.missing.any():
-        blocks.append(Table("Increments", triangle.incremental(), own_headings=True))
+        blocks.append(Table("Increments", triangle.incremental(), across, own_headings=True))
+    for name, other in triangle.companions.items():
+        blocks.append(Table(f"Cumulative {name}", other.cumulative(), across, own_headings=True))
     if triangle.exposure is not None:
         index = pd.Index(origins, name="origin")
         blocks.append(Table("Exposure", pd.DataFrame({"exposure": triangle.exposure}, index)))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +11,16 @@ import pandas as pd
 
 from glmreserve.comparison.settings import model_from_table
 from glmreserve.core.errors import ReservingError, listing
-from glmreserve.glm.model import GLM
 from glmreserve.portfolio.fingerprints import hash_triangle
 from glmreserve.portfolio.output import RECORD
 from glmreserve.portfolio.result import Study
 from glmreserve.portfolio.segments import load_segments
 from glmreserve.portfolio.specification import parse_specification
 from glmreserve.report.contents import shared
+from glmreserve.report.contents.aggregation import aggregate_blocks, capital_figures, tidy
 from glmreserve.report.contents.repeating import versions
 from glmreserve.report.document import (
     Block,
-    Chart,
     Code,
     Document,
     Facts,
@@ -32,12 +30,10 @@ from glmreserve.report.document import (
     Paragraph,
     Table,
 )
-from glmreserve.report.plots import risk
 from glmreserve.report.plots.style import percent
 from glmreserve.report.shells import command_text
 
 _MOST_TRIANGLES = 20
-_HORIZONS = {"one_year": "One-year", "reserve": "Run-off"}
 
 
 def study_document(study: Study, command: str | None) -> Document:
@@ -51,11 +47,12 @@ def study_document(study: Study, command: str | None) -> Document:
     shown = ["latest", "best_estimate", "sd", "var", "scr", "scr_mc"]
     answer: list[Block] = [
         Headline(list(_key_figures(study, chosen, level, basis))),
-        _warnings(study, chosen, models, level),
+        shared.capital_advice({str(segment): models[name] for segment, name in chosen.index}),
+        _warnings(study, chosen, level),
         Table("Segments under their chosen models", chosen.filter(shown), note),
     ]
     if "margins" in tables:
-        answer.append(Table("Margins", _tidy(tables["margins"])))
+        answer.append(Table("Margins", tidy(tables["margins"]), f"{basis}."))
     specifications = pd.Series(models, name="specification").map(repr).rename_axis("model")
     diagnostics: list[Block] = [
         Paragraph(f"Failures: {len(study.failures)}. Warnings: {len(tables['warnings'])}."),
@@ -72,8 +69,8 @@ def study_document(study: Study, command: str | None) -> Document:
             *_assumptions(record["study"]),
         ],
         "Diagnostics": diagnostics,
-        "Distributions": list(_distributions(study, runs, note)),
-        "Model error": list(_model_error(runs, level)),
+        "Distributions": list(_distributions(study, runs, level, note)),
+        "Model error": list(_model_error(runs, note)),
         "Repeating the run": list(_repeating(study, command)),
     }
     subtitle = f"Portfolio study; segments: {len(record['triangles'])}, models: {len(models)}"
@@ -94,25 +91,22 @@ def _key_figures(
         why = "The run had no re-reserving" if added else "The segments were not aggregated"
         yield KeyFigure(name, math.nan, why)
         return
-    year = added["one_year"]
-    yield KeyFigure(name, year.capital(level), error=year.total.mc_error(level)["var"])
-    yield KeyFigure(f"Diversification{lacking}", year.diversification(level), "Already in the SCR")
-    margins = study.tables.get("margins", {})
+    yield from capital_figures(added["one_year"], name, level, lacking)
+    margins = study.tables.get("margins", pd.DataFrame())
     if "risk_margin" in margins:
         yield KeyFigure(f"Risk margin{lacking}", margins["risk_margin"].iloc[-1], "Of the total")
 
 
-def _warnings(study: Study, chosen: pd.DataFrame, models: Mapping[str, GLM], level: float) -> Notes:
+def _warnings(study: Study, chosen: pd.DataFrame, level: float) -> Notes:
     own = [
         f"{segment}: {text}"
-        for (segment, model), text in study.tables["warnings"]["warning"].items()
+        for segment, model, text in study.tables["warnings"].reset_index().to_numpy()
         if segment and (not model or (segment, model) in chosen.index)
     ]
-    own = shared.first_few(own)
-    if odp := [segment for segment, model in chosen.index if shared.is_odp(models[model])]:
-        own.append(f"{listing(odp)}: {shared.NARROW_ODP}")
     replicates = int(str(study.conventions["replicates"]))
-    return shared.warnings_of(study.warnings, own, shared.thin_tail(replicates, level))
+    return shared.warnings_of(
+        study.warnings, shared.first_few(own), shared.thin_tail(replicates, level)
+    )
 
 
 def _sources(record: Mapping[str, Any]) -> Iterator[Block]:
@@ -159,14 +153,17 @@ def _triangles(study: Study) -> Iterator[Block]:
         for data in same.values()
     ]
     names = ["origins", "ages", "valued_at", "missing_cells", "excluded_cells", "latest"]
-    yield Table("Triangles", pd.DataFrame(rows, pd.Index(list(same), name="segment"), names))
+    sizes = pd.DataFrame(rows, pd.Index(list(same), name="segment"), names)
+    yield Table("Triangles", sizes, "Undiscounted.")
     if len(same) > _MOST_TRIANGLES:
         yield Paragraph(
             f"The amounts are listed only for studies of up to {_MOST_TRIANGLES} segments."
         )
         return
     for name, data in same.items():
-        yield Table(f"Cumulative amounts of {name}", data.cumulative(), own_headings=True)
+        yield Table(
+            f"Cumulative amounts of {name}", data.cumulative(), "Undiscounted.", own_headings=True
+        )
 
 
 def _assumptions(contents: Mapping[str, Any]) -> Iterator[Block]:
@@ -179,19 +176,14 @@ def _assumptions(contents: Mapping[str, Any]) -> Iterator[Block]:
         yield Table("Correlation", matrix, own_headings=True)
 
 
-def _distributions(study: Study, runs: pd.DataFrame, note: str) -> Iterator[Block]:
+def _distributions(study: Study, runs: pd.DataFrame, level: float, note: str) -> Iterator[Block]:
     if study.aggregates:
-        tables, lacking = study.tables, " (INCOMPLETE)" * bool(study.missing)
-        yield Chart(partial(risk.aggregate, study))
-        yield Table(f"Aggregate{lacking}", _tidy(tables["aggregate"]), note)
-        yield Table(f"Diversification{lacking}", _tidy(tables["diversification"]))
-        yield Chart(partial(risk.allocation, study))
-        yield Table(f"Allocation by TVaR contribution{lacking}", _tidy(tables["allocation"]))
+        yield from aggregate_blocks(study, study.tables, level, note, bool(study.missing))
     shown = ["mean", "sd", "var", "tvar", "one_year_mean", "one_year_sd"]
     yield Table("Simulations by segment and model", runs.filter(shown), note)
 
 
-def _model_error(runs: pd.DataFrame, level: float) -> Iterator[Block]:
+def _model_error(runs: pd.DataFrame, basis: str) -> Iterator[Block]:
     if not runs.index.get_level_values("segment").duplicated().any():
         yield Paragraph("No segment has figures from more than one model; name others in run.")
     if runs.empty:
@@ -204,7 +196,7 @@ def _model_error(runs: pd.DataFrame, level: float) -> Iterator[Block]:
     table.insert(2, "change", (runs["reserve"] - base) / base.abs().where(base != 0))
     note = (
         "The reserve and its errors (SE) are analytic and undiscounted; change is against the "
-        f"chosen model. The SCR is at {percent(level)}."
+        f"chosen model. The best estimate and the SCR: {basis}"
     )
     yield Table("Every segment under every model", table, note)
 
@@ -222,9 +214,3 @@ def _repeating(study: Study, command: str | None) -> Iterator[Block]:
     yield Facts("SHA-256 of each file", {k: v or "not read" for k, v in record["inputs"].items()})
     yield Facts("SHA-256 of each triangle as read", record["triangles"])
     yield versions(record["software"])
-
-
-def _tidy(table: pd.DataFrame) -> pd.DataFrame:
-    """Horizons in words. The titles and labels say if a segment is missing."""
-    table = table.drop(columns="missing_segments")
-    return table.rename(index=_HORIZONS, level=0) if table.index.names[0] == "horizon" else table

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap
@@ -14,7 +16,6 @@ from glmreserve.glm.diagnostics.result import Diagnostics
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.power import PowerProfile
 from glmreserve.report.plots import style
-from glmreserve.report.plots.forecast import fit_of
 from glmreserve.report.plots.style import BLUE, GREY, INK, ORANGE, PALE, RED, WIDTH, styled
 from glmreserve.simulation.result import Simulation
 
@@ -27,7 +28,12 @@ _COLOUR_LIMIT = 3
 
 
 def _checks(result: Checked, plot: str) -> Diagnostics:
-    return result if isinstance(result, Diagnostics) else Diagnostics(fit_of(result, plot))
+    if isinstance(result, Diagnostics):
+        return result
+    fit = result.fit if isinstance(result, Simulation) and result.has_fit else result
+    if not isinstance(fit, Fit):
+        raise style.wrong_kind(plot, "a GLM fit or its simulation", fit)
+    return Diagnostics(fit)
 
 
 def _cells(checks: Diagnostics) -> pd.DataFrame:
@@ -40,7 +46,7 @@ def _cells(checks: Diagnostics) -> pd.DataFrame:
     return cells
 
 
-def _points(count: int) -> dict[str, object]:
+def _points(count: int) -> dict[str, Any]:
     """Dots that shrink and fade as they crowd."""
     return {
         "s": float(np.clip(900 / count**0.75, 3, 20)),
@@ -61,7 +67,7 @@ def residual_heatmap(result: Checked) -> Figure:
     height = float(np.clip(1.3 + 0.28 * triangle.shape[0], 2.8, 6))
     figure, (panel,) = style.canvas("Standardized residuals", height)
     blank = ~triangle.future & np.isnan(values)
-    cell_shape: dict = {"aspect": "auto", "interpolation": "nearest"}
+    cell_shape: dict[str, Any] = {"aspect": "auto", "interpolation": "nearest"}
     greys = LinearSegmentedColormap.from_list("blank", ["#cbd2d9"] * 2)
     panel.imshow(np.where(blank, 0.0, np.nan), cmap=greys, **cell_shape)
     colours = LinearSegmentedColormap.from_list("residuals", [BLUE, "#f7f7f5", RED])
@@ -86,13 +92,13 @@ def residual_heatmap(result: Checked) -> Figure:
 def residuals(result: Checked) -> Figure:
     """Standardized residuals by origin, age, calendar period and fitted amount, with means."""
     checks = _checks(result, "residuals")
-    cells, grid = _cells(checks), checks.fit.estimate.problem.design.grid
+    cells, grid = _cells(checks), checks.fit.grid
     figure, panels = style.canvas("Standardized residuals by group", 5.2, 2, 2, sharey=True)
     for panel, by in zip(panels, [*_AXES, "fitted"], strict=True):
         where = cells[by] - (by in _AXES)
         panel.axhspan(-2, 2, color=PALE, alpha=0.5, lw=0, label="Within 2 standard deviations")
         panel.axhline(0, color=GREY, lw=0.8)
-        panel.scatter(where, cells["standardized"], **_points(len(cells)))  # type: ignore[arg-type]
+        panel.scatter(where, cells["standardized"], **_points(len(cells)))
         panel.set_xlabel(_AXES.get(by, "Fitted amount"))
         panel.grid(False)
         if by in _AXES:
@@ -115,7 +121,7 @@ def qq(result: Checked) -> Figure:
     band = "95% range of each point, if normal"
     panel.fill_between(normal, low, high, color=PALE, lw=0, label=band, rasterized=count > 1000)
     panel.plot(normal[[0, -1]], normal[[0, -1]], color=GREY, lw=1)
-    panel.scatter(normal, values, zorder=3, **_points(count) | {"alpha": 1})  # type: ignore[arg-type]
+    panel.scatter(normal, values, zorder=3, **_points(count)).set_alpha(1)
     panel.set(xlabel="Normal quantile", ylabel="Standardized residual")
     panel.grid(False)
     panel.legend(loc="upper left")
@@ -151,13 +157,14 @@ def effects(result: Checked) -> Figure:
 @styled
 def power_profile(result: Checked | PowerProfile) -> Figure:
     """The profile log-likelihood of the power with its 95% interval, and the reserve at each."""
-    is_profile = isinstance(result, PowerProfile)
-    profile = result if is_profile else fit_of(result, "power_profile").power_profile
-    assert isinstance(profile, PowerProfile)
+    profile = (
+        result
+        if isinstance(result, PowerProfile)
+        else _checks(result, "power_profile").fit.power_profile
+    )
     table, best = profile.summary(21), profile.loglik(profile.estimate)
     figure, (height, reserve) = style.canvas(profile.title, 3.4, 1, 2, sharex=True)
-    drop = table["loglik"] - best
-    drop[profile.estimate] = 0.0
+    drop = pd.Series({**(table["loglik"] - best).to_dict(), profile.estimate: 0.0})
     height.plot(drop.sort_index(), color=BLUE)
     kind = "Pseudo-log-likelihood" if profile.pseudo else "Log-likelihood"
     height.set(title=f"{kind}, less its maximum", ylim=(max(drop.min(), -30) * 1.05 - 0.1, 1))

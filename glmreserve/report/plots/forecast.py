@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Hashable, Iterable
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import sparse, special
+from scipy import special
 
-from glmreserve.capital.discounting import Discounted
-from glmreserve.core.errors import OptionError, check_choice
-from glmreserve.core.results import Floats
-from glmreserve.glm.fit import Fit
-from glmreserve.methods.dcl.result import DoubleChainLadder
-from glmreserve.numerics import analytic
+from glmreserve.capital.discounting import Discounted, discount
+from glmreserve.core.errors import FitError, OptionError, check_choice
+from glmreserve.core.results import Floats, Mask
+from glmreserve.methods.dcl.result import DCLFit
 from glmreserve.report.plots import style
 from glmreserve.report.plots.style import BLUE, INK, ORANGE, WIDTH, styled
+from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
 
 _PANELS, _MOST_PANELS = 9, 36
@@ -25,40 +25,47 @@ _FEWEST_PATHS = 200
 _LEVELS = np.array([0.05, 0.25, 0.75, 0.95])
 
 
-def fit_of(result: object, plot: str) -> Fit:
-    """The fit itself, or the one behind a simulation or diagnostics."""
-    fit = getattr(result, "fit", result)
-    if not isinstance(fit, Fit):
-        raise style.wrong_kind(plot, "a GLM fit or its simulation", result)
-    return fit
+def is_adjusted(simulation: Simulation) -> bool:
+    """Whether its best estimate is no longer its fit's, as after scaling or reinsurance."""
+    fit, curve = simulation.projection, simulation.discount
+    own = discount(fit, curve).best_estimate if curve else fit.reserve
+    rounding = 1e-9 * np.abs(fit.triangle.latest).sum()
+    return not math.isclose(simulation.best_estimate, own, abs_tol=rounding)
 
 
-def _projection(result: object, plot: str) -> Fit:
-    """The fit whose payments make up the result's best estimate."""
-    fit = fit_of(result, plot)
-    return result.projection if isinstance(result, Simulation) else fit
+def _projection(result: object, plot: str) -> tuple[MethodFit, Simulation | None, str]:
+    """The fit whose payments to draw, its simulation, and words for a title if the two differ."""
+    if isinstance(result, MethodFit):
+        return result, None, ""
+    if not (isinstance(result, Simulation) and result.has_fit):
+        raise style.wrong_kind(plot, "a fit, or the simulation of one", result)
+    return result.projection, result, " (the fit's, unadjusted)" * is_adjusted(result)
 
 
 @styled
-def development(result: Fit | Simulation, *, origins: Iterable[Hashable] | None = None) -> Figure:
+def development(
+    result: MethodFit | Simulation, *, origins: Iterable[Hashable] | None = None
+) -> Figure:
     """Cumulative amounts of each origin, with a fan of the undiscounted forecast.
 
     Parameters
     ----------
     result
         The line is the best estimate. A simulation gives the percentiles of its `paths`. A fit, or
-        a simulation that kept under 200 paths, gives normal bands from the prediction error.
+        a simulation that kept under 200 paths, gives normal bands if it has errors by age.
     origins
         The labels to show; by default up to nine open origins, evenly spaced.
     """
-    fit = _projection(result, "development")
-    triangle, grid = fit.triangle, fit.estimate.problem.design.grid
+    fit, simulation, caveat = _projection(result, "development")
+    triangle, grid = fit.triangle, fit.grid
     future = triangle.periods.calendar(grid.shape[1] - triangle.shape[1]) > triangle.diagonals
     rows = _chosen_rows(fit, future[:, -1], origins)
-    centre, bands, basis = _fan(result, fit, rows, future)
+    centre = fit.expected_payments()[rows].cumsum(axis=1)
+    bands, basis = _fan(fit, None if caveat else simulation, rows, centre)
     columns = len(rows) if len(rows) < 4 else 2 if len(rows) == 4 else 3
     lines = math.ceil(len(rows) / columns)
-    figure, panels = style.canvas(f"Development and {basis}", 1.3 + 1.7 * lines, lines, columns)
+    title = f"Development and forecast{caveat}, {basis}"
+    figure, panels = style.canvas(title, 1.3 + 1.7 * lines, lines, columns)
     for k, (row, panel) in enumerate(zip(rows, panels, strict=False)):
         seen = triangle.cumulatives[row]
         panel.plot(seen, "o-", color=INK, ms=3 if seen.size <= 24 else 1, lw=1.2, label="Observed")
@@ -82,12 +89,11 @@ def development(result: Fit | Simulation, *, origins: Iterable[Hashable] | None 
     return figure
 
 
-def _chosen_rows(fit: Fit, is_open: np.ndarray, origins: Iterable[Hashable] | None) -> list[int]:
+def _chosen_rows(fit: MethodFit, is_open: Mask, origins: Iterable[Hashable] | None) -> list[int]:
     if origins is None:
         rows = np.flatnonzero(is_open) if is_open.any() else np.arange(is_open.size)
-        return rows[
-            np.linspace(0, rows.size - 1, min(rows.size, _PANELS)).round().astype(int)
-        ].tolist()
+        places = np.linspace(0, rows.size - 1, min(rows.size, _PANELS)).round().astype(int)
+        return list(map(int, rows[places]))
     single = isinstance(origins, str) or not isinstance(origins, Iterable)
     wanted = [str(origin) for origin in ([origins] if single else origins)]
     names = [str(origin) for origin in fit.triangle.origins]
@@ -99,55 +105,42 @@ def _chosen_rows(fit: Fit, is_open: np.ndarray, origins: Iterable[Hashable] | No
 
 
 def _fan(
-    result: Fit | Simulation, fit: Fit, rows: list[int], future: np.ndarray
-) -> tuple[Floats, Floats | None, str]:
-    """The running total of future payments: its mean, its percentiles, and where they are from."""
-    centre = np.where(future, fit.fitted(), 0.0)[rows].cumsum(axis=1)
-    if isinstance(result, Simulation):
-        paths = result.paths[:, rows].cumsum(axis=2)
-        if len(paths) >= _FEWEST_PATHS or fit is not result.fit:
-            basis = f"forecast, from {len(paths):,} simulated paths"
-            return centre, np.quantile(paths, _LEVELS, axis=0), basis
-    if not fit.has_errors:
-        return centre, None, "forecast; this fit has no prediction error"
-    estimate, grid = fit.estimate, fit.estimate.problem.design.grid
-    so_far = grid.column <= np.arange(grid.shape[1])[:, None]
-    sums = sparse.vstack([sparse.csr_array(1.0 * (so_far & (grid.row == row))) for row in rows])
-    variance = estimate.dispersion * np.add(*analytic.run_off(estimate, sums.tocsr()))
-    error = estimate.problem.scale * np.sqrt(variance).reshape(centre.shape)
-    bands = centre + special.ndtri(_LEVELS)[:, None, None] * error
-    return centre, bands, "forecast, with normal bands from the prediction error"
+    fit: MethodFit, simulation: Simulation | None, rows: list[int], centre: Floats
+) -> tuple[Floats | None, str]:
+    """Percentiles of the running total of future payments, and where they are from."""
+    paths = simulation.paths[:, rows] if simulation and simulation.has_paths else np.empty(0)
+    if len(paths) < _FEWEST_PATHS:
+        with contextlib.suppress(FitError):
+            bands = centre + special.ndtri(_LEVELS)[:, None, None] * fit.errors_by_age(rows)
+            return bands, "with normal bands from the prediction error"
+    if not len(paths):
+        return None, "without bands: no paths or errors by age"
+    return np.quantile(
+        paths.cumsum(axis=2), _LEVELS, axis=0
+    ), f"from {len(paths):,} simulated paths"
 
 
 @styled
-def cash_flow(result: Fit | Simulation | Discounted | DoubleChainLadder) -> Figure:
+def cash_flow(result: MethodFit | Simulation | Discounted) -> Figure:
     """Expected payments by future period, and what is then left to pay.
 
     A `discount` result, or a discounted simulation, shows the present values too.
     """
-    values = None
-    if isinstance(result, DoubleChainLadder):
-        flows = result.cash_flow()
-        periods, payments = list(flows["calendar"]), flows["reserve"].to_numpy()
-    elif isinstance(result, Discounted):
-        periods, payments = list(result.periods), np.atleast_2d(result.payments).sum(axis=0)
-        values = payments * result.factors
+    if isinstance(result, Discounted):
+        flows, is_discounted, caveat = result, True, ""
     else:
-        fit = _projection(result, "cash_flow")
-        flows = fit.cash_flow()
-        periods, payments = list(flows.index), flows.to_numpy()
-        if curve := getattr(result, "discount", None):
-            ahead = np.arange(1, payments.size + 1)
-            values = payments * curve.factors(
-                curve.payment_times(ahead, fit.triangle.periods.per_year)
-            )
+        fit, simulation, caveat = _projection(result, "cash_flow")
+        curve = simulation and simulation.discount
+        flows, is_discounted = discount(fit, curve or 0.0), bool(curve)
+    periods, payments = flows.periods, flows.payments.sum(axis=0)
     if not periods:
         raise OptionError("There are no future payments to plot: every origin is fully developed.")
-    figure, (paid, left) = style.canvas("Expected cash flows", 3.3, 1, 2)
+    figure, (paid, left) = style.canvas(f"Expected cash flows{caveat}", 3.3, 1, 2)
     steps = np.arange(payments.size)
     paid.bar(steps, payments, _bar_width(steps.size), color=BLUE, label="Undiscounted")
-    if values is not None:
-        paid.plot(steps, values, "o", color=ORANGE, ms=_dot(steps.size), label="Value today")
+    if is_discounted:
+        values, dot = payments * flows.factors, 5 if steps.size <= 24 else 2
+        paid.plot(steps, values, "o", color=ORANGE, ms=dot, label="Value today")
         style.legend(figure)
     left.bar(steps, payments[::-1].cumsum()[::-1], _bar_width(steps.size), color=BLUE)
     for panel, title in ((paid, "Paid in the period"), (left, "Left to pay at its start")):
@@ -158,13 +151,14 @@ def cash_flow(result: Fit | Simulation | Discounted | DoubleChainLadder) -> Figu
 
 
 @styled
-def rbns_ibnr(result: DoubleChainLadder) -> Figure:
+def rbns_ibnr(result: DCLFit | Simulation) -> Figure:
     """The reserve on reported (RBNS) and unreported (IBNR) claims, by origin and by period."""
-    if not isinstance(result, DoubleChainLadder):
-        raise style.wrong_kind("rbns_ibnr", "the result of double_chain_ladder", result)
-    title = f"RBNS {style.amount(result.rbns)} against IBNR {style.amount(result.ibnr)}"
+    fit, _, caveat = _projection(result, "rbns_ibnr")
+    if not isinstance(fit, DCLFit):
+        raise style.wrong_kind("rbns_ibnr", "a fit of the double chain ladder", fit)
+    title = f"RBNS {style.amount(fit.rbns)} against IBNR {style.amount(fit.ibnr)}{caveat}"
     figure, panels = style.canvas(title, 3.5, 1, 2)
-    tables = result.summary().iloc[:-1], result.cash_flow().set_index("calendar")
+    tables = fit.summary().iloc[:-1], fit.payments_by_kind().set_index("calendar")
     names = ("Reserve by origin", "Origin"), ("Payments by period", "Calendar period")
     for panel, table, (heading, axis) in zip(panels, tables, names, strict=True):
         _stack(panel, table["rbns"].to_numpy(), table["ibnr"].to_numpy())
@@ -187,7 +181,3 @@ def _stack(panel: Axes, rbns: Floats, ibnr: Floats) -> None:
 def _bar_width(count: int) -> float:
     """Gaps between very many bars would only shimmer."""
     return 0.75 if count <= 60 else 1.0
-
-
-def _dot(count: int) -> float:
-    return 5 if count <= 24 else 2

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
+from numpy.typing import ArrayLike
 
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.backtest import Backtest
@@ -119,7 +120,9 @@ def variance_split(result: Average | Comparison) -> Figure:
         panel.bar_label(bars, texts, label_type="center", color=ink)
         start = start + shares
     names = {"run_off": "Run-off", "one_year": "One year"}
-    style.name_rows(panel, [f"{names[k]}, sd {amount(v**0.5)}" for k, v in split["total"].items()])
+    style.name_rows(
+        panel, [f"{names[str(k)]}, sd {amount(v**0.5)}" for k, v in split["total"].items()]
+    )
     panel.set_xlim(0, 1)
     panel.xaxis.set_major_formatter(PercentFormatter(1))
     style.legend(figure)
@@ -127,7 +130,7 @@ def variance_split(result: Average | Comparison) -> Figure:
 
 
 @styled
-def pp(result: Backtest | Comparison | Any) -> Figure:
+def pp(result: Backtest | Comparison | ArrayLike | Mapping[str, ArrayLike]) -> Figure:
     """A P-P plot of where actual outcomes fell in their forecast distributions.
 
     A calibrated model follows the diagonal. One whose intervals are too narrow starts below it

@@ -46,7 +46,7 @@ def waterfall(result: RollForward) -> Figure:
     for place, value, top in zip(places, amounts, np.maximum(starts, ends), strict=True):
         sign = "\N{MINUS SIGN}" if value < 0 else "+" * bool(value and not is_reserve[place])
         panel.annotate(
-            sign + style.amount(abs(value)),
+            sign + style.amount(abs(float(value))),
             (place, top),
             (0, 3),
             textcoords="offset points",

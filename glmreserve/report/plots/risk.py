@@ -2,52 +2,48 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from glmreserve.capital.aggregation import Aggregation
-from glmreserve.core.errors import SimulationError, check_choice, check_number
+from glmreserve.core.errors import OptionError, SimulationError, check_choice, check_number
 from glmreserve.core.results import Floats
 from glmreserve.portfolio.result import Study
 from glmreserve.report.plots import style
 from glmreserve.report.plots.style import BLUE, GREY, INK, ORANGE, RED, amount, percent, styled
 from glmreserve.simulation.distribution import Distribution
+from glmreserve.simulation.result import Horizon, SimulatedLine, Simulation, as_simulation
 
 _MOST_LINES = 25
 _HORIZONS = {"one_year": "one-year outcome", "reserve": "run-off", None: "outcome"}
 
 
 @styled
-def distribution(result: Any, *, level: float = 0.995) -> Figure:
+def distribution(
+    result: Simulation | SimulatedLine | Distribution, *, level: float = 0.995
+) -> Figure:
     """The run-off against the one-year distribution, each with its point at `level`.
 
     `result` is a simulation of any method, an average of models, or one `Distribution`. Without
     re-reserving, only the run-off is drawn.
     """
     level = check_number("level", level, 0, 1)
-    run_off = getattr(result, "reserve", result)
-    if not isinstance(run_off, Distribution):
-        raise style.wrong_kind(
-            "distribution", "a simulation, such as fit.bootstrap(10_000)", result
-        )
     try:
-        one_year = getattr(result, "one_year", None)
-    except SimulationError:
-        one_year = None
-    best = getattr(result, "best_estimate", None)
-    views = [("Outcome" if result is run_off else "Run-off", run_off, BLUE)]
+        run = as_simulation(result, "It")
+    except OptionError:
+        raise style.wrong_kind("distribution", "a simulation", result) from None
+    bare, one_year = isinstance(result, Distribution), run.view("one_year")
+    views = [("Outcome" if bare else "Run-off", run.reserve, BLUE)]
     views += [] if one_year is None else [("One-year", one_year, RED)]
-    title = "Run-off against one-year distribution" if one_year is not None else run_off.title
-    discounted = ", discounted" if getattr(result, "discount", None) else ""
-    figure, (panel,) = style.canvas(style.label(title + discounted, 90), 4)
-    _draw(panel, views, level, [] if best is None else [best])
-    if best is not None:
+    title = run.reserve.title if one_year is None else "Run-off against one-year distribution"
+    figure, (panel,) = style.canvas(style.label(title + ", discounted" * bool(run.discount), 90), 4)
+    marks = [] if bare else [run.best_estimate]
+    _draw(panel, views, level, marks)
+    for best in marks:
         panel.axvline(best, color=INK, lw=1, label=f"Best estimate: {amount(best)}")
     if one_year is not None:
-        scr, point = result.scr(level), one_year.quantile(level)
+        scr, point = run.scr(level), one_year.quantile(level)
         _span(panel, point - scr, point, f"SCR {amount(scr)}")
         panel.set_xlabel(
             "All future payments (run-off); next year's plus the reserve then (one-year)"
@@ -58,7 +54,7 @@ def distribution(result: Any, *, level: float = 0.995) -> Figure:
 
 @styled
 def aggregate(
-    result: Aggregation | Study, *, level: float | None = None, horizon: str | None = None
+    result: Aggregation | Study, *, level: float | None = None, horizon: Horizon | None = None
 ) -> Figure:
     """The distribution of the sum of the lines, with its capital and what diversification saves.
 
@@ -66,7 +62,7 @@ def aggregate(
     default, if it has one) or "reserve".
     """
     added, level, caveat = _aggregation("aggregate", result, level, horizon)
-    title = f"Aggregate {_HORIZONS[added.horizon or _horizon(result, horizon)]}{caveat}"
+    title = f"Aggregate {_HORIZONS[added.horizon]}{caveat}"
     figure, (panel,) = style.canvas(title, 4)
     best, point = added.best_estimate, added.total.quantile(level)
     alone = point + added.diversification(level)
@@ -81,7 +77,7 @@ def aggregate(
 
 @styled
 def allocation(
-    result: Aggregation | Study, *, level: float | None = None, horizon: str | None = None
+    result: Aggregation | Study, *, level: float | None = None, horizon: Horizon | None = None
 ) -> Figure:
     """Each line's capital alone and its part of the total's, largest first.
 
@@ -109,23 +105,17 @@ def allocation(
     return figure
 
 
-def _horizon(result: Aggregation | Study, horizon: str | None) -> str | None:
-    if isinstance(result, Aggregation):
-        return result.horizon
-    return horizon or ("one_year" if "one_year" in result.aggregates else "reserve")
-
-
 def _aggregation(
-    plot: str, result: Aggregation | Study, level: float | None, horizon: str | None
+    plot: str, result: Aggregation | Study, level: float | None, horizon: Horizon | None
 ) -> tuple[Aggregation, float, str]:
     """The aggregation to draw, its level, and words for a total that lacks a segment."""
     if isinstance(result, Aggregation):
         check_choice("For this aggregation, horizon", horizon, {None, result.horizon})
-        added, own_level, caveat = result, 0.995, ""
+        added, own_level, caveat = result, 0.995, ", discounted" * bool(result.discount)
     elif isinstance(result, Study):
         if not result.aggregates:
             raise SimulationError("This study has no total; it needs an [aggregation] table.")
-        horizon = str(_horizon(result, horizon))
+        horizon = horizon or ("one_year" if "one_year" in result.aggregates else "reserve")
         check_choice("horizon", horizon, result.aggregates)
         added, own_level = result.aggregates[horizon], result.record["study"].get("level", 0.995)
         caveat = " (INCOMPLETE)" * bool(result.missing)

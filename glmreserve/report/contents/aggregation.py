@@ -1,0 +1,93 @@
+"""The report on a sum of lines, and the parts of it that a study's report has too."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import pandas as pd
+
+from glmreserve.capital.aggregation import Aggregation
+from glmreserve.portfolio.result import Study
+from glmreserve.portfolio.tables import aggregate_tables
+from glmreserve.report.contents import shared
+from glmreserve.report.contents.repeating import fit_code, repeat_topic
+from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigure, Table
+from glmreserve.report.plots import risk
+from glmreserve.report.plots.style import percent
+
+_HORIZONS = {"one_year": "One-year", "reserve": "Run-off"}
+
+
+def aggregation_document(added: Aggregation, level: float, command: str | None) -> Document:
+    """The report."""
+    lines = added.simulations
+    fits = {str(name): line.fit for name, line in lines.items() if line.has_fit}
+    # Samples from elsewhere state no conventions, so their basis is not known.
+    bases = {shared.basis(one.discount) if one.conventions else "" for one in lines.values()}
+    basis = (len(bases) == 1 and bases.pop()) or "Discounted or not, as each line was given"
+    note = f"{basis}, at {percent(level)}. {shared.MONTE_CARLO}"
+    name = "One-year SCR" if added.horizon == "one_year" else "Capital"
+    base = "Mean" if added.basis == "the mean" else "Best estimate"
+    figures = capital_figures(added, f"{name} at {percent(level)}", level)
+    tables = aggregate_tables({added.horizon or "as given": added}, level, 0)
+    triangles = [fit.triangle for fit in fits.values()]
+    topics: dict[str, list[Block]] = {
+        "Answer": [
+            Headline([KeyFigure(base, added.best_estimate, basis), *figures]),
+            shared.capital_advice({name: fit.model for name, fit in fits.items()}),
+            shared.warnings_of(added.warnings, shared.thin_tail(len(added.total), level)),
+            Table("Lines", added.summary(level).loc[:, :"capital"], note),
+            shared.settings("Conventions", added.conventions, level),
+        ],
+        "Distributions": list(aggregate_blocks(added, tables, level, note)),
+        "Repeating the run": repeat_topic(triangles, added, command, _code(added)),
+    }
+    horizon = _HORIZONS.get(added.horizon or "", "Given")
+    return Document(added.title, f"{horizon} outcomes, less {added.basis}", topics, triangles)
+
+
+def capital_figures(
+    added: Aggregation, name: str, level: float, lacking: str = ""
+) -> Iterator[KeyFigure]:
+    """The capital of the total, under this name, and what diversification saves."""
+    yield KeyFigure(name, added.capital(level), error=added.scr_error(level))
+    yield KeyFigure(
+        f"Diversification{lacking}", added.diversification(level), "Already allowed for"
+    )
+
+
+def aggregate_blocks(
+    result: Aggregation | Study,
+    tables: Mapping[str, pd.DataFrame],
+    level: float,
+    note: str,
+    incomplete: bool = False,
+) -> Iterator[Block]:
+    """The total and its allocation."""
+    lacking, basis = " (INCOMPLETE)" * incomplete, note.removesuffix(shared.MONTE_CARLO).strip()
+    yield Chart(partial(risk.aggregate, result, level=level))
+    yield Table(f"Aggregate{lacking}", tidy(tables["aggregate"]), note)
+    yield Table(f"Diversification{lacking}", tidy(tables["diversification"]), basis)
+    yield Chart(partial(risk.allocation, result, level=level))
+    yield Table(f"Allocation by TVaR contribution{lacking}", tidy(tables["allocation"]), basis)
+
+
+def tidy(table: pd.DataFrame) -> pd.DataFrame:
+    """Horizons in words. The titles and labels say if a segment is missing."""
+    table = table.drop(columns="missing_segments")
+    return table.rename(index=_HORIZONS, level=0) if table.index.names[0] == "horizon" else table
+
+
+def _code(added: Aggregation) -> Iterator[str]:
+    yield "lines = {}"
+    for name, line in added.simulations.items():
+        yield from fit_code(line.fit, line, None) if line.has_fit else ()
+        yield f"lines[{name!r}] = {'simulation' if line.has_fit else '...'}"
+    copula = repr(added.copula).replace(", labels=None", "")
+    options = f"{'...' if 'array(' in copula else copula}, seed={added.seed}"
+    options += f", horizon={added.horizon!r}" * bool(added.horizon)
+    bases = dict(zip(added.names, added.best_estimates.tolist(), strict=True))
+    if bases != {name: line.best_estimate for name, line in added.simulations.items()}:
+        options += f", best_estimates={bases!r}"
+    yield f"total = aggregate(lines, {options})"

@@ -1,0 +1,87 @@
+"""The report on a year's change in the reserve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+from glmreserve.comparison.roll_forward import RollForward
+from glmreserve.report.columns import heading
+from glmreserve.report.contents import shared
+from glmreserve.report.contents.repeating import data_code, repeat_topic
+from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigure, Paragraph, Table
+from glmreserve.report.plots import movement, risk
+
+_STEPS = {
+    "opening": "Last year's reserve",
+    "restatement": "Changes to last year's data",
+    "unwinding": "A year's interest on the reserve",
+    "expected_payments": "What last year's fit expected to pay in the year",
+    "actual_less_expected": "Less the payments beyond those; a shortfall stays in the reserve",
+    "experience": "The loss on last year's origins and ages: minus the CDR",
+    "new_ages": "Development at ages that last year's triangle had not reached",
+    "change_of_model": "This year's model in place of last year's, on last year's origins",
+    "new_origins": "The reserve for new origins, and their effect on the others",
+    "change_of_curve": "This year's curve in place of last year's forward rates",
+    "closing": "This year's reserve: the sum of the lines above",
+}
+_LIKE_FOR_LIKE = (
+    "Expected and actual are the year's payments, undiscounted. Refitted is the reserve now, by "
+    "last year's model and up to last year's last age. A negative CDR is a loss, and the "
+    "percentile is the share of last year's simulated losses that were smaller."
+)
+
+
+def roll_document(rolled: RollForward, command: str | None) -> Document:
+    """The report."""
+    triangle, simulation, steps = rolled.closing.triangle, rolled.simulation, rolled.movement()
+    basis = "Undiscounted" if rolled.conventions["discounting"] == "none" else "Discounted"
+    name, kind = "Last year's SCR at 99.5%", "A loss" if rolled.cdr < 0 else "A release"
+    scr = KeyFigure(name, math.nan, "Last year's model has no one-year view")
+    outlook: Block = Paragraph(f"{scr.note}.")
+    if simulation is not None:
+        scr = KeyFigure(name, simulation.scr(), basis, simulation.scr_error())
+        outlook = Chart(partial(risk.distribution, simulation), "As simulated last year.")
+    figures = [
+        KeyFigure("Opening reserve", steps["opening"], basis),
+        KeyFigure("Closing reserve", steps["closing"], basis),
+        KeyFigure("Claims development result", rolled.cdr, f"{kind}, like for like"),
+    ]
+    table = steps.to_frame().assign(meaning=steps.index.map(_STEPS)).rename(index=heading)
+    triangles = [rolled.opening.triangle, triangle]
+    thin = shared.thin_tail(len(simulation.reserve), 0.995) if simulation else ()
+    topics: dict[str, list[Block]] = {
+        "Answer": [
+            Headline([*figures, scr]),
+            *(Paragraph(f"{line}.") for line in rolled.answer()[1:]),
+            shared.capital_advice({"": rolled.opening.model}),
+            shared.warnings_of(rolled.warnings, thin),
+            Chart(partial(movement.waterfall, rolled)),
+            Table("Movement", table, f"{basis}."),
+        ],
+        "By origin": [
+            Table("Actual against expected", rolled.summary(), f"{basis}. {_LIKE_FOR_LIKE}"),
+            Table("Movement by origin", rolled.movement(by_origin=True), f"{basis}."),
+        ],
+        "Data": shared.data_topic(triangle),
+        "Model": [shared.settings("Conventions", rolled.conventions), outlook],
+        "Repeating the run": repeat_topic(triangles, simulation, command, _code(rolled)),
+    }
+    subtitle = f"{shared.data_name(triangle)}; {shared.data_summary(triangle)}"
+    return Document(rolled.title, subtitle, topics, triangles)
+
+
+def _code(rolled: RollForward) -> Iterator[str]:
+    """The result keeps a curve only in its simulation, and of a restatement only the fit."""
+    settings, simulation = rolled.conventions, rolled.simulation
+    yield from data_code(rolled.closing.triangle, [rolled.opening.model, rolled.closing.model])
+    previous = "..." if "restatement" in rolled.movement() else settings.get("last year's model")
+    options = [f"previous={previous}"] * bool(previous)
+    options += [f"n={simulation.n}", f"seed={simulation.seed}"] if simulation else []
+    curve = repr(simulation.discount) if simulation else "..."
+    if "last year's discounting" in settings:
+        options += ["discount=...", f"previous_discount={curve}"]
+    elif settings["discounting"] != "none":
+        options.append(f"discount={curve}")
+    yield f"rolled = roll_forward({', '.join([repr(rolled.closing.model), 'triangle', *options])})"

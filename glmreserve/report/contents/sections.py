@@ -1,0 +1,111 @@
+"""What a report has for one kind of fit or simulation alone. A method needs no entry here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial, singledispatch
+from typing import NamedTuple
+
+import pandas as pd
+
+from glmreserve.comparison.advice import is_odp
+from glmreserve.comparison.average import Average
+from glmreserve.glm.diagnostics.result import Diagnostics, diagnose
+from glmreserve.glm.fit import Fit
+from glmreserve.glm.inference import labelled_terms
+from glmreserve.methods.dcl.result import DCLFit
+from glmreserve.report.columns import heading
+from glmreserve.report.contents import shared
+from glmreserve.report.document import Block, Chart, Notes, Paragraph, Table
+from glmreserve.report.plots import checks as plots
+from glmreserve.report.plots import forecast, models
+from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.result import Simulation
+
+_SIGNIFICANT = 0.01
+_INFLUENTIAL_CELLS, _REFITS = 5, 12
+
+
+class Sections(NamedTuple):
+    """The name of a model, its own blocks by topic, and any warnings that they give rise to."""
+
+    name: str
+    topics: Mapping[str, Sequence[Block]] = {}
+    warnings: Sequence[str] = ()
+
+
+@singledispatch
+def own_sections(subject: MethodFit | Simulation, on_priors: bool = False) -> Sections:
+    """Those of a fit, or of a simulation that has none."""
+    return Sections(subject.title.partition("; VaR")[0])
+
+
+@own_sections.register
+def _of_dcl(subject: DCLFit, on_priors: bool = False) -> Sections:
+    return Sections(subject.title, {"Model": [Chart(partial(forecast.rbns_ibnr, subject))]})
+
+
+@own_sections.register
+def _of_average(subject: Average, on_priors: bool = False) -> Sections:
+    shares = subject.summary().filter(regex="^sd$|_share$").rename(index=heading)
+    chart = Chart(partial(models.variance_split, subject))
+    spread: list[Block] = [chart, Table("Sources of variance", shares, "Undiscounted.")]
+    weights = Table("Weights", subject.weights.to_frame())
+    return Sections(subject.title, {"Model": [weights], "Model error": spread})
+
+
+@own_sections.register
+def _of_glm(subject: Fit, on_priors: bool = False) -> Sections:
+    checks = diagnose(subject)
+    name = "ODP chain ladder" if is_odp(subject.model) else f"GLM at power {subject.power:.3g}"
+    name += ", with prior ultimates (Bornhuetter-Ferguson)" * on_priors
+    failed = [
+        f"{test} (p {'< 0.001' if p < 0.001 else f'= {p:.3f}'})"
+        for test, p in checks.summary()["p_value"].items()
+        if p < _SIGNIFICANT
+    ]
+    misfit = f"The residuals show what the model leaves out: {', '.join(failed)}. See Diagnostics."
+    model = [*_effects(checks), *shared.unless_refused("coefficients", _coefficients(subject))]
+    topics = {"Model": model, "Diagnostics": list(_diagnostics(checks, on_priors))}
+    return Sections(name, topics, [misfit] * bool(failed))
+
+
+def _effects(checks: Diagnostics) -> Iterator[Block]:
+    fit = checks.fit
+    yield Chart(partial(plots.effects, checks))
+    if fit.model.power == "mle":
+        yield Chart(partial(plots.power_profile, fit))
+        profile = fit.power_profile.summary()[["loglik", "reserve"]]
+        yield Table("Power profile", profile.rename(index="{:.2f}".format), "Undiscounted.")
+
+
+def _coefficients(fit: Fit) -> Iterator[Block]:
+    table = pd.DataFrame({"coefficient": fit.results.params, "standard_error": fit.results.bse})
+    table.index = pd.Index(labelled_terms(table.index, fit.grid), name="term")
+    note = (
+        f"On the scale of the link, from {fit.n_cells:,} cells. OY, DY and CY count origin, "
+        "development and calendar periods from 1."
+    )
+    yield Table("Coefficients", table, note)
+
+
+def _diagnostics(checks: Diagnostics, on_priors: bool) -> Iterator[Block]:
+    yield Notes("Limits of these checks", checks.warnings)
+    if checks.residuals()["standardized"].isna().all():
+        return
+    yield Chart(partial(plots.residual_heatmap, checks), "Stripes and patches show misfit.")
+    yield Chart(partial(plots.residuals, checks))
+    yield Chart(partial(plots.qq, checks), "Above power 0, some skew to the right is expected.")
+    note = "F for calendar effects and z for the dispersion. A small p-value is a sign of misfit."
+    yield Table("Tests", shared.filled(checks.summary().rename(index=heading)), note)
+    note = "Undiscounted. z is the difference in SDs; blank where the formula forces agreement."
+    yield Table("Actual against expected by calendar period", checks.actual_expected("CY"), note)
+    if on_priors:
+        yield Paragraph("Influential cells are not shown: their refits take no prior ultimates.")
+        return
+    cells = checks.influence(_REFITS).head(_INFLUENTIAL_CELLS).drop(columns="cooks_distance")
+    note = (
+        "The change in the undiscounted reserve when the model is refitted without the cell: the "
+        f"largest among the {_REFITS} cells of most Cook's distance or first-order effect."
+    )
+    yield Table("Influential cells", shared.filled(cells), note)
