@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import pandas as pd
 
 from glmreserve.capital.aggregation import Aggregation
+from glmreserve.capital.discounting import effective_curve
 from glmreserve.capital.margin import RiskMargin, risk_margin
 from glmreserve.core.errors import (
     OptionError,
@@ -19,6 +20,9 @@ from glmreserve.core.errors import (
 from glmreserve.core.results import Result, format_number, printed_name
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.result import SimulatedLine, Simulation, as_simulation
+
+AdjustmentMethod = Literal["var", "tvar", "cost_of_capital"]
+Base = Literal["best_estimate", "mean"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,9 +42,9 @@ class RiskAdjustment(Result):
     amount: float
     base: float
     confidence_level: float
-    method: str
+    method: AdjustmentMethod
     level: float | None
-    over: str
+    over: Base
     discounting: str
     warnings: tuple[str, ...] = ()
 
@@ -72,11 +76,11 @@ class RiskAdjustment(Result):
 
 def risk_adjustment(
     simulation: Simulation | Aggregation | SimulatedLine | Distribution,
-    method: Literal["var", "tvar", "cost_of_capital"] = "var",
+    method: AdjustmentMethod = "var",
     *,
     level: float | None = None,
     margin: RiskMargin | float | None = None,
-    over: Literal["best_estimate", "mean"] | None = None,
+    over: Base | None = None,
 ) -> RiskAdjustment:
     """The adjustment for the risk in all future payments.
 
@@ -94,12 +98,16 @@ def risk_adjustment(
     over
         "best_estimate" or the simulated "mean". The default is the first, if there is one.
 
+    Returns
+    -------
+    RiskAdjustment
+
     Examples
     --------
     >>> risk_adjustment(Distribution([1.0, 2.0, 3.0, 6.0]), "tvar", level=0.5).amount
     1.5
     """
-    check_choice("method", method, ("var", "tvar", "cost_of_capital"))
+    check_choice("method", method, get_args(AdjustmentMethod))
     check_choice("over", over, (None, "best_estimate", "mean"))
     bare = isinstance(simulation, Distribution)
     if over == "best_estimate" and bare:
@@ -107,51 +115,39 @@ def risk_adjustment(
     over = over or ("mean" if bare else "best_estimate")
     source: Simulation | Aggregation
     if isinstance(simulation, Aggregation):
-        if simulation.horizon == "one_year":
-            raise OptionError(
-                'The adjustment covers the run-off; aggregate with horizon="reserve".'
-            )
         source, payments, warnings = simulation, simulation.total, []
+        if source.horizon == "one_year":
+            raise OptionError('The adjustment is for the run-off; aggregate at horizon="reserve".')
     else:
         source = as_simulation(simulation, "The simulation")
         payments = source.reserve
         warnings = [f"The simulation {source.misreading}"] * bool(source.misreading)
     base = payments.mean if over == "mean" else source.best_estimate
-    if method == "cost_of_capital":
-        if level is not None:
-            raise OptionError("For the cost of capital, give margin=risk_margin(..., level=...).")
-        amount = _margin(source, margin, warnings)
-    else:
+    inherited = source.warnings
+    if method != "cost_of_capital":
         if margin is not None:
             raise OptionError('margin is for method="cost_of_capital".')
         level = check_number("level (0.75 is 75%)", level, 0, 1)
         amount = (payments.quantile(level) if method == "var" else payments.tvar(level)) - base
+    elif level is not None:
+        raise OptionError("For the cost of capital, give margin=risk_margin(..., level=...).")
+    elif isinstance(margin, RiskMargin | None):
+        if margin is None and (bare or isinstance(source, Aggregation)):
+            raise OptionError("There are no yearly results here; give margin=risk_margin(...).")
+        margin = margin or risk_margin(source)
+        amount, inherited = margin.amount, inherited + margin.warnings
+        if not bare and effective_curve(margin.curve) != effective_curve(source.discount):
+            warnings.append(
+                "The margin and the simulation are discounted differently, so the confidence "
+                "level mixes two bases."
+            )
+    else:
+        amount = check_number("margin", margin)
     if amount < 0:
-        warnings.append(
-            "The adjustment is negative: at this level the payments are below the base."
-        )
+        warnings.append("The adjustment is negative: at this level, payments are below the base.")
     if base + amount > payments.samples.max():
         warnings.append("The liability is above every simulated outcome; use more replicates.")
-    inherited = (source.warnings for source in (simulation, margin) if isinstance(source, Result))
-    notes = warn_all(warnings, SimulationWarning, *inherited)
+    kept = warn_all(warnings, SimulationWarning, inherited)
     confidence = level if method == "var" and level else payments.percentile_of(base + amount)
     basis = "as given" if bare else str(source.discount or "none")
-    return RiskAdjustment(amount, base, confidence, method, level, over, basis, notes)
-
-
-def _margin(
-    source: Simulation | Aggregation, margin: RiskMargin | float | None, warnings: list[str]
-) -> float:
-    if margin is None:
-        if not (isinstance(source, Simulation) and source.has_fit):
-            raise OptionError("There are no yearly results here; give margin=risk_margin(...).")
-        margin = risk_margin(source)
-        warnings += margin.warnings
-    if not isinstance(margin, RiskMargin):
-        return check_number("margin", margin)
-    if isinstance(source, Simulation) and source.has_fit and margin.curve != source.discount:
-        warnings.append(
-            "The margin and the simulation are discounted differently, so the confidence level "
-            "mixes two bases."
-        )
-    return margin.amount
+    return RiskAdjustment(amount, base, confidence, method, level, over, basis, kept)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.capital.copulas import Copula
+from glmreserve.capital.discounting import effective_curve
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import (
     OptionError,
@@ -67,10 +68,10 @@ class Aggregation(Result):
     best_estimates: Floats
     basis: str
     copula: Copula | None
-    horizon: str | None
+    horizon: Horizon | None
     seed: int | None
-    warnings: tuple[str, ...] = ()
-    simulations: Mapping[Hashable, Simulation] = field(default_factory=dict)
+    warnings: tuple[str, ...]
+    simulations: Lines
 
     @property
     def lines(self) -> dict[Hashable, Distribution]:
@@ -95,15 +96,12 @@ class Aggregation(Result):
 
     def capital(self, level: float = 0.995) -> float:
         """The value at risk of the total less its best estimate, at either horizon."""
-        return self.total.quantile(level) - self.best_estimate
+        return float(self.total.quantile(level) - self.best_estimate)
 
     def scr(self, level: float = 0.995) -> float:
         """The one-year loss of the total at `level`."""
         if self.horizon == "reserve":
-            warn(
-                "This total is of the whole run-off, so its loss is no one-year SCR.",
-                SimulationWarning,
-            )
+            warn("This total is of the run-off, so its loss is no one-year SCR.", SimulationWarning)
         return self.capital(level)
 
     def scr_error(self, level: float = 0.995) -> float:
@@ -114,18 +112,13 @@ class Aggregation(Result):
 
     def yearly_losses(self) -> Floats:
         """The loss of every future year, each added up as the first is; years by replicates."""
-        if not self.simulations:
-            raise SimulationError("The lines' later years were not kept; give run_off=.")
-        losses = {name: line.yearly_losses() for name, line in self.simulations.items()}
-        totals = []
+        lines, totals = self.simulations, []
+        losses = {name: line.yearly_losses() for name, line in lines.items()}
         for year in range(max(map(len, losses.values()))):
-            samples = {
-                n: rows[year] if year < len(rows) else 0 * rows[0] for n, rows in losses.items()
-            }
-            if self.copula is not None and self.seed is not None:
-                totals.append(_reordered(samples, self.copula, self.seed)[0].sum(axis=0))
-            else:
-                totals.append(np.sum(list(samples.values()), axis=0))
+            rows = {n: row[year] if year < len(row) else 0 * row[0] for n, row in losses.items()}
+            totals.append(_paired(rows, self.copula, self.seed).sum(axis=0))
+        # As in `scr`, the first loss is measured from any best estimates that were given.
+        totals[0] += sum(line.base("one_year") for line in lines.values()) - self.best_estimate
         return np.array(totals)
 
     def to_dict(self, level: float = 0.995) -> dict[str, Json]:
@@ -137,7 +130,7 @@ class Aggregation(Result):
     def diversification(self, level: float = 0.995) -> float:
         """The lines' stand-alone capital less that of the total. It can be negative."""
         alone = sum(line.quantile(level) for line in self.lines.values())
-        return alone - self.total.quantile(level)
+        return float(alone - self.total.quantile(level))
 
     def allocation(self, level: float = 0.995) -> pd.DataFrame:
         """Each line's part of the total's TVaR and capital. The last row is the sum of the others.
@@ -195,6 +188,7 @@ class Aggregation(Result):
         settings = {
             "dependence": str(self.copula or "as simulated, replicate by replicate"),
             "horizon": self.horizon,
+            "discounting": self.horizon and str(self.discount or "none"),
             "replicates": f"{len(self.total):,}",
             "seed": self.seed,
             "capital": f"99.5% VaR less {self.basis}",
@@ -228,6 +222,10 @@ def aggregate(
         By name; capital is the value at risk less this. By default a simulation has its own best
         estimate, and a `Distribution` its mean.
 
+    Returns
+    -------
+    Aggregation
+
     Examples
     --------
     >>> import glmreserve as gr
@@ -253,13 +251,10 @@ def aggregate(
     check_size(max(map(len, samples.values())), stored=len(lines), remedy="fewer lines")
     own = np.array([line.base(horizon) for line in given.values()])
     bases = own if best_estimates is None else _given_estimates(given, own, bare, best_estimates)
-    if copula is None:
-        seed = None
-        outcomes, warnings = _as_simulated(given, samples)
-    else:
-        seed = resolve_seed(seed)
-        outcomes, warnings = _reordered(samples, copula, seed)
-    warnings += _basis_warnings(given, bare) + _far_estimates(samples, bases, own, bare)
+    seed = None if copula is None else resolve_seed(seed)
+    warnings = (*_unequal_lengths(samples, copula), *(() if copula else _pairing_warnings(given)))
+    warnings += (*_basis_warnings(given, bare), *_far_estimates(samples, bases, own, bare))
+    outcomes = _paired(samples, copula, seed)
     inherited = (f"{name}: {text}" for name, line in given.items() for text in line.warnings)
     warnings = warn_all(warnings, SimulationWarning, inherited)
     total = Distribution(outcomes.sum(axis=0), "the sum of the lines")
@@ -272,7 +267,7 @@ def aggregate(
     )
 
 
-def _samples(name: Hashable, line: Simulation, horizon: str) -> Floats:
+def _samples(name: Hashable, line: Simulation, horizon: Horizon) -> Floats:
     if (distribution := line.view(horizon)) is None:
         raise OptionError(
             f"Line {name} is without a simulated {horizon!r}. Give a simulation that has this "
@@ -300,83 +295,76 @@ def _given_estimates(
 
 def _far_estimates(
     samples: dict[Hashable, Floats], given: Floats, own: Floats, bare: list[Name]
-) -> tuple[str, ...]:
+) -> Iterator[str]:
     """Warn where a given best estimate is off the line's own by 5%, or a tenth of its capital."""
     far = []
     for (name, drawn), amount, best in zip(samples.items(), given, own, strict=True):
         if amount == best:
             continue
         noise = 4 * drawn.std() / np.sqrt(drawn.size) if name in bare else 1e-9 * abs(best)
-        if abs(amount - best) > noise + min(
-            0.05 * abs(best), 0.1 * abs(np.quantile(drawn, 0.995) - best)
-        ):
+        allowed = min(0.05 * abs(best), 0.1 * abs(np.quantile(drawn, 0.995) - best))
+        if abs(amount - best) > noise + allowed:
             far.append(f"{name} ({format_number(amount)} against {format_number(best)})")
-    warning = (
-        f"The best estimate given is far from the line's own for {listing(far)}. The samples do "
-        "not move with it, so the whole difference comes off the capital or is added to it. "
-        "Leave it out, or scale the samples to it first."
-    )
-    return (warning,) if far else ()
+    if far:
+        yield (
+            f"The best estimate given is far from the line's own for {listing(far)}. The samples "
+            "do not move with it, so the whole difference comes off the capital or is added to "
+            "it. Leave it out, or scale the samples to it first."
+        )
 
 
-def _basis_warnings(lines: Lines, bare: list[Name]) -> tuple[str, ...]:
+def _basis_warnings(lines: Lines, bare: list[Name]) -> Iterator[str]:
     """Signs that the lines are not unpaid amounts on one basis."""
-    warnings = [f"Line {name} {line.misreading}" for name, line in lines.items() if line.misreading]
-    curves = {
-        name: line.discount if line.discount and np.any(line.discount.rates) else None
-        for name, line in lines.items()
-        if name not in bare
-    }
+    yield from (f"Line {name} {line.misreading}" for name, line in lines.items() if line.misreading)
+    curves = {n: effective_curve(line.discount) for n, line in lines.items() if n not in bare}
     if len(set(curves.values())) > 1:
         found = listing(f"{name}: {curve or 'none'}" for name, curve in curves.items())
-        warnings.append(f"The lines are discounted differently ({found}), but added as they are.")
-    return tuple(warnings)
+        yield f"The lines are discounted differently ({found}), but added as they are."
 
 
-def _as_simulated(lines: Lines, samples: dict[Hashable, Floats]) -> tuple[Floats, tuple[str, ...]]:
-    most, short = _short_lines(samples)
-    if short:
-        raise SimulationError(
-            f"Lines added replicate by replicate need the same replicates, but {short} fewer than "
-            f"{most:,}. Simulate the lines together, or add them with a copula."
+def _pairing_warnings(lines: Lines) -> Iterator[str]:
+    """Signs that lines added replicate by replicate were not simulated together."""
+    if failed := [name for name, line in lines.items() if line.failed]:
+        yield (
+            f"Replicates failed in {listing(failed)}. The rest are paired correctly only if the "
+            "same ones were left out of every line."
         )
-    failed = [name for name, line in lines.items() if line.failed]
-    warning = (
-        f"Replicates failed in {listing(failed)}. The rest are paired correctly only if the same "
-        "ones were left out of every line."
-    )
-    warnings = [warning] if failed else []
-    apart = [line for line in lines.values() if "pool" not in line.conventions]
-    seeds = [line.seed for line in apart if line.seed is not None]
+    separate = [line for line in lines.values() if "pool" not in line.conventions]
+    seeds = [line.seed for line in separate if line.seed is not None]
     if len(set(seeds)) < len(seeds):
-        warnings.append(
+        yield (
             "Lines simulated separately with one seed share random numbers, which makes them "
             "dependent by accident. Use bootstrap_together, a copula, or different seeds."
         )
-    return np.array(list(samples.values())), tuple(warnings)
 
 
-def _reordered(
-    samples: dict[Any, Floats], copula: Copula, seed: int
-) -> tuple[Floats, tuple[str, ...]]:
-    most, short = _short_lines(samples)
+def _paired(samples: dict[Hashable, Floats], copula: Copula | None, seed: int | None) -> Floats:
+    """Lines by replicates: the samples as they stand, or in the order of the copula's ranks."""
+    if copula is None or seed is None:
+        return np.array(list(samples.values()))
+    most = max(map(len, samples.values()))
     outcomes = copula.scores(tuple(samples), most, generator(seed))
     for row, values in zip(outcomes, samples.values(), strict=True):
         # Every order statistic is taken: once each, unless the line is short.
         ranks = (2 * np.arange(most) + 1) * values.size // (2 * most)
         row[np.argsort(row, kind="stable")] = np.sort(values)[ranks]
-    warning = (
-        f"Of the lines, {short} fewer than {most:,} samples. Evenly spaced order statistics were "
-        "repeated to make up the number; none was left out."
-    )
-    return outcomes, (warning,) if short else ()
+    return outcomes
 
 
-def _short_lines(samples: dict[Any, Floats]) -> tuple[int, str]:
-    """The largest number of samples, and a phrase that names the lines with fewer, if any."""
-    most = max(values.size for values in samples.values())
-    short = [f"{name} ({row.size:,})" for name, row in samples.items() if row.size < most]
-    return most, f"{listing(short)} {'has' if len(short) == 1 else 'have'}" if short else ""
+def _unequal_lengths(samples: dict[Hashable, Floats], copula: Copula | None) -> Iterator[str]:
+    """Warn of lines with fewer samples than others, or without a copula refuse them."""
+    most = max(map(len, samples.values()))
+    if short := [f"{name} ({row.size:,})" for name, row in samples.items() if row.size < most]:
+        fewer = f"{listing(short)} {'has' if len(short) == 1 else 'have'} fewer than {most:,}"
+        if copula is None:
+            raise SimulationError(
+                f"Lines added replicate by replicate need the same replicates, but {fewer}. "
+                "Simulate the lines together, or add them with a copula."
+            )
+        yield (
+            f"Of the lines, {fewer} samples. Evenly spaced order statistics were repeated to make "
+            "up the number; none was left out."
+        )
 
 
 def _line_index(names: tuple[Hashable, ...]) -> pd.Index:

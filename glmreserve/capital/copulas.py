@@ -1,15 +1,14 @@
-"""Copulas for adding lines. Only ranks matter, so each draws scores on a scale that is safe."""
+"""Copulas for adding lines. Only ranks matter, so each draws on a scale without overflow."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from glmreserve.capital.correlation import check_correlation, matrix_for, square_root
+from glmreserve.capital.correlation import Correlation, check_correlation, matrix_for, square_root
 from glmreserve.core.errors import OptionError, check_number
 from glmreserve.core.results import Floats, Frozen
 
@@ -24,7 +23,7 @@ class Copula(Frozen, ABC):
 
 @dataclass(frozen=True, eq=False)
 class _Elliptical(Copula):
-    correlation: Any
+    correlation: Correlation
     labels: tuple[str, ...] | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
@@ -39,7 +38,7 @@ class _Elliptical(Copula):
     def _correlation_text(self) -> str:
         if isinstance(self.correlation, float):
             return f"correlation {self.correlation:g}"
-        return "a {} by {} correlation matrix".format(*self.correlation.shape)
+        return "a {} by {} correlation matrix".format(*np.shape(self.correlation))
 
 
 @dataclass(frozen=True, eq=False)

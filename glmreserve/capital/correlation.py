@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import TypeAlias, overload
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import OptionError, check_number, listing
 from glmreserve.core.results import Floats
 
+Correlation: TypeAlias = ArrayLike | pd.DataFrame
 _ROUNDING = 1e-10
 _MOST_LINES_SHOWN = 12
 
 
-def nearest_correlation(correlation: Any) -> Any:
+@overload
+def nearest_correlation(correlation: pd.DataFrame) -> pd.DataFrame: ...
+@overload
+def nearest_correlation(correlation: Floats | Sequence[Sequence[float]]) -> Floats: ...
+def nearest_correlation(correlation: Correlation) -> pd.DataFrame | Floats:
     """The valid correlation matrix with the least sum of squared differences from this one.
 
-    A DataFrame keeps its labels; anything else gives an array.
+    Returns
+    -------
+    A DataFrame with the same labels; or, for anything else, an array.
 
     Examples
     --------
@@ -31,28 +39,29 @@ def nearest_correlation(correlation: Any) -> Any:
     return nearest
 
 
-def check_correlation(correlation: Any) -> tuple[float | Floats, tuple[str, ...] | None]:
+def check_correlation(correlation: Correlation) -> tuple[float | Floats, tuple[str, ...] | None]:
     """One number for every pair or a positive semi-definite matrix, and a DataFrame's labels."""
     if correlation is None or np.isscalar(correlation):
-        if abs(check_number("correlation", correlation)) > 1:
+        if abs(number := check_number("correlation", correlation)) > 1:
             raise OptionError(f"correlation is {correlation!r}; give a number from -1 to 1.")
-        return check_number("correlation", correlation), None
+        return number, None
     matrix, labels = _read_matrix(correlation)
     smallest = np.linalg.eigvalsh(matrix)[0]
     if smallest < -_ROUNDING:
         raise OptionError(
             "The correlation matrix is not positive semi-definite (its smallest eigenvalue is "
-            f"{smallest:.3g}), so no lines can have these correlations. {_offer(matrix, labels)}"
+            f"{smallest:.3g}), so no lines can have these correlations. "
+            + _suggest_nearest(matrix, labels)
         )
     return matrix, labels
 
 
 def matrix_for(
-    lines: Sequence[Hashable], correlation: float | Floats, labels: tuple[str, ...] | None
+    lines: Sequence[Hashable], correlation: Correlation, labels: tuple[str, ...] | None
 ) -> Floats:
     """The checked correlation as a matrix in the order of `lines`."""
-    count = len(lines)
-    if not isinstance(correlation, np.ndarray):
+    count, correlation = len(lines), np.asarray(correlation, dtype=float)
+    if correlation.ndim == 0:
         if 1 + (count - 1) * correlation < -_ROUNDING:
             raise OptionError(
                 f"A correlation of {correlation:g} between every two of {count} lines is not "
@@ -66,8 +75,7 @@ def matrix_for(
                 "row for each line in order, or a DataFrame labelled by line."
             )
         return correlation
-    absent = [line for line in lines if str(line) not in labels]
-    if absent:
+    if absent := [line for line in lines if str(line) not in labels]:
         raise OptionError(
             f"The correlation matrix has no row for {listing(absent)}; it has {listing(labels)}. "
             "Label its rows and columns with the names of the lines."
@@ -79,10 +87,10 @@ def matrix_for(
 def square_root(matrix: Floats) -> Floats:
     """The symmetric root, which a singular matrix has too, and which is the same on any machine."""
     values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.sqrt(np.where(values > _ROUNDING, values, 0))) @ vectors.T
+    return np.asarray((vectors * np.sqrt(np.where(values > _ROUNDING, values, 0))) @ vectors.T)
 
 
-def _read_matrix(correlation: Any) -> tuple[Floats, tuple[str, ...] | None]:
+def _read_matrix(correlation: Correlation) -> tuple[Floats, tuple[str, ...] | None]:
     """A symmetric matrix with a unit diagonal and entries from -1 to 1."""
     labels = None
     if isinstance(correlation, pd.DataFrame):
@@ -112,11 +120,11 @@ def _read_matrix(correlation: Any) -> tuple[Floats, tuple[str, ...] | None]:
                 f"The correlation in row {names[row]}, column {names[column]} is "
                 f"{matrix[row, column]:g}; {remedy}."
             )
-    return _tidied(matrix), labels
+    return _without_rounding(matrix), labels
 
 
-def _tidied(matrix: Floats) -> Floats:
-    """Without the rounding error that spoils symmetry, range and diagonal."""
+def _without_rounding(matrix: Floats) -> Floats:
+    """Exactly symmetric, from -1 to 1, and with a diagonal of 1."""
     return np.where(np.eye(len(matrix), dtype=bool), 1.0, np.clip((matrix + matrix.T) / 2, -1, 1))
 
 
@@ -129,20 +137,22 @@ def _nearest(matrix: Floats) -> Floats:
 
     def positive_part(shift: Floats) -> Floats:
         values, vectors = np.linalg.eigh(matrix + np.diag(shift))
-        return (vectors * np.maximum(values, 0)) @ vectors.T
+        return np.asarray((vectors * np.maximum(values, 0)) @ vectors.T)
 
     def dual(shift: Floats) -> tuple[float, Floats]:
         part = positive_part(shift)
         return (part**2).sum() / 2 - shift.sum(), part.diagonal() - 1
 
-    options = {"gtol": 1e-10, "ftol": 0, "maxiter": 500}
-    found = minimize(dual, np.zeros(len(matrix)), jac=True, method="L-BFGS-B", options=options)
+    start = np.zeros(len(matrix))
+    found = minimize(
+        dual, start, jac=True, method="L-BFGS-B", options={"gtol": 1e-10, "ftol": 0, "maxiter": 500}
+    )
     part = positive_part(found.x)
     scale = np.sqrt(part.diagonal())
-    return _tidied(part / np.outer(scale, scale))
+    return _without_rounding(part / np.outer(scale, scale))
 
 
-def _offer(matrix: Floats, labels: tuple[str, ...] | None) -> str:
+def _suggest_nearest(matrix: Floats, labels: tuple[str, ...] | None) -> str:
     nearest = _nearest(matrix)
     offer = (
         "glmreserve.nearest_correlation(matrix) gives the nearest valid one, which moves no entry "
@@ -154,7 +164,7 @@ def _offer(matrix: Floats, labels: tuple[str, ...] | None) -> str:
     shown, shrinkage = nearest.round(4), 0.0
     while np.linalg.eigvalsh(shown)[0] < 0:
         shrinkage += 2e-5
-        shown = _tidied(nearest * (1 - shrinkage)).round(4)
+        shown = _without_rounding(nearest * (1 - shrinkage)).round(4)
     order = f" ({', '.join(labels)})" if labels else ""
     rows = ",\n ".join(str(row) for row in (shown + 0.0).tolist())
     return f"{offer}. Rounded so that it stays valid{order}:\n[{rows}]"

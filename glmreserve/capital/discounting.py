@@ -71,7 +71,7 @@ class Discounted(Result):
         }
         return pd.DataFrame(columns, index=periods)
 
-    def run_off(self) -> pd.Series:
+    def run_off(self) -> pd.Series[float]:
         """The best estimate after t = 0, 1, ... years, as an amount then, at the forward rates."""
         left = np.cumsum(self._values.sum(axis=0)[::-1])[::-1][:: self.per_year]
         years = pd.RangeIndex(left.size, name="t")
@@ -100,6 +100,10 @@ def discount(fit: MethodFit, curve: CurveLike) -> Discounted:
     curve
         A `Curve`; or a rate, or spot rates for years 1, 2, ..., with payments in mid-period.
 
+    Returns
+    -------
+    Discounted
+
     Examples
     --------
     >>> import glmreserve as gr
@@ -114,14 +118,10 @@ def discount(fit: MethodFit, curve: CurveLike) -> Discounted:
     curve, per_year = as_curve(curve), fit.triangle.periods.per_year
     table = fit.cash_flow(by_origin=True)
     times = curve.payment_times(np.arange(1, table.shape[1] + 1), per_year)
-    origins, periods = fit.triangle.origins, tuple(table.columns)
-    return Discounted(
-        curve,
-        origins,
-        periods,
-        table.to_numpy(),
-        times,
-        curve.factors(times),
-        per_year,
-        fit.warnings,
-    )
+    labels, factors = (fit.triangle.origins, tuple(table.columns)), curve.factors(times)
+    return Discounted(curve, *labels, table.to_numpy(), times, factors, per_year, fit.warnings)
+
+
+def effective_curve(curve: Curve | None) -> Curve | None:
+    """The curve; None if its rates are all zero, so that it discounts nothing."""
+    return curve if curve and np.any(curve.rates) else None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +12,8 @@ from glmreserve.capital import discounting
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.core.arguments import as_list
 from glmreserve.core.curve import Curve, CurveLike, as_curve
-from glmreserve.core.errors import (
-    OptionError,
-    SimulationWarning,
-    check_number,
-    warn_all,
-)
+from glmreserve.core.errors import OptionError, SimulationWarning, check_number, warn_all
 from glmreserve.core.results import Floats, Result, format_number
-from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
 
@@ -104,6 +97,14 @@ def risk_margin(
     level
         The level of a simulation's SCR; 0.995 if not given.
 
+    Returns
+    -------
+    RiskMargin
+
+    References
+    ----------
+    Delegated Regulation (EU) 2015/35, Articles 37 to 39.
+
     Examples
     --------
     >>> round(risk_margin([100, 50], discount=0.25).amount, 2)
@@ -116,12 +117,23 @@ def risk_margin(
     if floor and decay == 1:
         raise OptionError("floor limits the taper, so it needs a decay below 1.")
     curve = None if discount is None else as_curve(discount)
-    warnings: list[str] = []
+    fits = [fit for fit in as_list(run_off) if isinstance(fit, MethodFit)]
+    warnings, inherited = [], [fit.warnings for fit in fits]
     if isinstance(scr, Simulation | Aggregation):
         level = check_number("level", 0.995 if level is None else level, 0, 1)
-        curve = _curve_of(scr, curve, warnings)
-        capital = _simulated(scr, level, run_off)
+        _check_source(scr, curve, fits)
+        if scr.discount is None and discounting.effective_curve(curve):
+            warnings.append(
+                "The simulation is not discounted, so its SCRs are losses in undiscounted "
+                "reserves. For one basis throughout, give the curve to bootstrap(discount=...)."
+            )
+        curve, capital = scr.discount or curve, np.array([scr.scr(level)])
+        if run_off is None:
+            today = np.quantile(scr.yearly_losses(), level, axis=1)
+            # The losses are values of today, and the capital for year t + 1 is held at time t.
+            capital = today / as_curve(scr.discount or 0.0).factors(np.arange(today.size))
         basis = f"the simulated loss {'of each year ' * (run_off is None)}at {100 * level:g}%"
+        inherited.insert(0, scr.warnings)
     else:
         if level is not None:
             raise OptionError("level is for a simulation; given SCRs are used as they are.")
@@ -135,53 +147,42 @@ def risk_margin(
                 "Give a list with the SCR of every year, or today's SCR together with run_off."
             )
     if run_off is not None:
-        capital = capital[0] * _pattern(run_off, curve) if capital[0] >= 0 else capital
+        capital = capital[0] * _pattern(run_off, fits, curve) if capital[0] >= 0 else capital
         basis = f"{basis} for t = 0, then in proportion to the best estimate"
     if (capital < 0).any():
         warnings.append(
             f"{(capital < 0).sum()} of the SCRs came out negative, the first at t = "
             f"{(capital < 0).argmax()}, and count as zero."
         )
-    inherited = (source.warnings for source in (scr, run_off) if isinstance(source, Result))
-    notes = warn_all(warnings, SimulationWarning, *inherited)
+    kept = warn_all(warnings, SimulationWarning, *inherited)
     factors = as_curve(curve or 0.0).factors(np.arange(1, capital.size + 1))
-    return RiskMargin(np.maximum(capital, 0), factors, rate, decay, floor, curve, basis, notes)
+    return RiskMargin(np.maximum(capital, 0), factors, rate, decay, floor, curve, basis, kept)
 
 
-def _curve_of(
-    simulation: Simulation | Aggregation, asked: Curve | None, warnings: list[str]
-) -> Curve | None:
-    own = simulation.discount
-    if own is not None and asked not in (None, own):
-        raise OptionError(f"The simulation is discounted on another basis ({own}); omit discount.")
-    if own is None and asked is not None and np.any(asked.rates):
-        warnings.append(
-            "The simulation is not discounted, so its SCRs are losses in undiscounted reserves. "
-            "For one basis throughout, give the curve to bootstrap(discount=...)."
+def _check_source(
+    source: Simulation | Aggregation, curve: Curve | None, fits: list[MethodFit]
+) -> None:
+    """Refuse a curve or a run-off that is not the simulation's own."""
+    if source.discount is not None and curve not in (None, source.discount):
+        raise OptionError(
+            f"The simulation is discounted on another basis ({source.discount}); omit discount."
         )
-    return own or asked
+    if isinstance(source, Aggregation) and source.horizon == "reserve":
+        raise OptionError('The margin rests on the SCR; aggregate with horizon="one_year".')
+    lines = [source] if isinstance(source, Simulation) else list(source.simulations.values())
+    given, own = [fit.triangle for fit in fits], [s.fit.triangle for s in lines if s.has_fit]
+    lacking = any(given.count(triangle) < own.count(triangle) for triangle in own)
+    if fits and (lacking or len(given) > len(own) == len(lines)):
+        raise OptionError(
+            "run_off lacks a line, or has a fit of another triangle than was simulated. Give one "
+            "fit for each line, or the best estimates at t = 0, 1, ..."
+        )
 
 
-def _simulated(source: Simulation | Aggregation, level: float, run_off: object) -> Floats:
-    if isinstance(source, Aggregation):
-        if source.horizon == "reserve":
-            raise OptionError('The margin rests on the SCR; aggregate with horizon="one_year".')
-    elif (
-        isinstance(run_off, MethodFit)
-        and source.has_fit
-        and run_off.triangle != source.fit.triangle
-    ):
-        raise OptionError("run_off is a fit of another triangle than the simulation's.")
-    if run_off is not None:
-        return np.array([source.scr(level)])
-    today = np.array([Distribution(losses).quantile(level) for losses in source.yearly_losses()])
-    # The losses are values of today, and the capital for year t + 1 is held at time t.
-    return today / as_curve(source.discount or 0.0).factors(np.arange(today.size))
-
-
-def _pattern(run_off: Any, curve: Curve | None) -> Floats:
-    fits = as_list(run_off)
-    if fits and all(isinstance(fit, MethodFit) for fit in fits):
+def _pattern(run_off: object, fits: list[MethodFit], curve: Curve | None) -> Floats:
+    """The best estimate at t = 0, 1, ... as a share of today's."""
+    estimates: Floats
+    if fits and len(fits) == len(as_list(run_off)):
         lines = [discounting.discount(fit, curve or 0.0).run_off() for fit in fits]
         estimates = pd.concat(lines, axis=1).sum(axis=1).to_numpy()
     else:
@@ -193,10 +194,10 @@ def _pattern(run_off: Any, curve: Curve | None) -> Floats:
             f"Today's best estimate is {format_number(estimates[0])}, so no SCR can be in "
             'proportion to it. Use a simulation with years="all", or give each SCR.'
         )
-    return estimates / estimates[0]
+    return estimates / float(estimates[0])
 
 
-def _amounts(name: str, values: Any) -> Floats:
+def _amounts(name: str, values: object) -> Floats:
     try:
         amounts = np.array(values, dtype=float, ndmin=1)
     except (TypeError, ValueError, OverflowError):

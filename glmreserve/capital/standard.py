@@ -37,6 +37,10 @@ def undertaking_sigma(
     market_sigma, credibility
         Fractions from 0 to 1, such as 0.09 for 9%.
 
+    References
+    ----------
+    Delegated Regulation (EU) 2015/35, Annex XVII.
+
     Examples
     --------
     >>> round(undertaking_sigma(0.05, market_sigma=0.09, credibility=0.75), 4)

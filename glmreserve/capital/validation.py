@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from glmreserve.capital.discounting import effective_curve
 from glmreserve.capital.standard import SIGMAS_OF_CAPITAL, Lognormal, undertaking_sigma
 from glmreserve.core.errors import ModelWarning, OptionError, ReservingError, check_choice, warn_all
 from glmreserve.core.results import Result, format_number, ratio
@@ -25,7 +27,7 @@ class Benchmark:
     """One row of the table. A figure that does not exist is NaN."""
 
     name: str
-    horizon: str
+    horizon: Literal["one year", "run-off"]
     best_estimate: float
     sd: float
     capital: float
@@ -45,9 +47,8 @@ class CapitalBenchmarks(Result):
     def summary(self) -> pd.DataFrame:
         """A row for each method. ``relative`` is its capital over the simulation's."""
         table = pd.DataFrame(map(vars, self.rows)).set_index("name").rename_axis("method")
-        table.insert(
-            3, "cv", ratio(table["sd"].to_numpy(), table["best_estimate"].abs().to_numpy())
-        )
+        cv = ratio(table["sd"].to_numpy(), table["best_estimate"].abs().to_numpy())
+        table.insert(3, "cv", cv)
         simulated = table.groupby("horizon")["capital"].transform("first")
         return table.assign(relative=ratio(table["capital"].to_numpy(), simulated.to_numpy()))
 
@@ -90,7 +91,11 @@ def capital_benchmarks(
     credibility
         The weight of the Merz-Wuthrich CV against `market_sigma`. It adds the undertaking's row.
     last_sigma
-        As in `mack`.
+        As in `ChainLadder`.
+
+    Returns
+    -------
+    CapitalBenchmarks
     """
     if not isinstance(simulation, Simulation):
         raise OptionError(f"Give the result of fit.bootstrap, not {type(simulation).__name__}.")
@@ -128,9 +133,7 @@ def capital_benchmarks(
     if (np.array([best, mean, one_year.mean]) <= 0).any():
         warnings.append("A lognormal or a sigma needs a positive reserve; rows without are blank.")
     has_tail = simulation.fit.grid.shape != simulation.fit.triangle.shape
-    if chain is not None and (
-        has_tail or (simulation.discount and np.any(simulation.discount.rates))
-    ):
+    if chain is not None and (has_tail or effective_curve(simulation.discount)):
         warnings.append(
             "Mack and Merz-Wuthrich have no tail and no discounting, unlike the simulation; "
             "compare their cv, not their amounts."
@@ -140,9 +143,9 @@ def capital_benchmarks(
             f"The rows rest on different reserves: the simulation's is {format_number(best)} and "
             f"the chain ladder's {format_number(mean)}. Compare their cv, not their amounts."
         )
-    notes = warn_all(warnings, ModelWarning, simulation.warnings, chain.warnings if chain else ())
+    kept = warn_all(warnings, ModelWarning, simulation.warnings, chain.warnings if chain else ())
     basis = str(simulation.discount or "none")
-    return CapitalBenchmarks(rows, chain, market_sigma, credibility, basis, notes)
+    return CapitalBenchmarks(rows, chain, market_sigma, credibility, basis, kept)
 
 
 def _lognormal_var(mean: float, sd: float) -> float:
