@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -18,9 +18,9 @@ from glmreserve.core.errors import (
     listing,
     warn_all,
 )
-from glmreserve.core.results import Floats
+from glmreserve.core.results import Floats, Mask
 from glmreserve.readers.formats.delimited import inspect_text, read_rows
-from glmreserve.readers.formats.sheets import Sheet
+from glmreserve.readers.formats.sheets import Cells, Sheet
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.amounts import is_amount, parse_amounts
 from glmreserve.readers.parsing.vocabulary import normalise, text
@@ -50,7 +50,7 @@ def read_curve(
     column: str | None = None,
     percent: bool | None = None,
     sheet: str | int | None = None,
-    timing: str = "middle",
+    timing: Literal["start", "middle", "end"] = "middle",
     extrapolate: bool = False,
 ) -> Curve:
     """Read maturities and annually compounded spot rates from a CSV, TSV, Excel or ods file.
@@ -68,6 +68,10 @@ def read_curve(
         The name of a sheet, or its position from 0.
     timing, extrapolate
         As in `Curve`.
+
+    Returns
+    -------
+    Curve
     """
     check_choice("percent", percent, (None, True, False))
     warnings: list[str] = []
@@ -180,12 +184,12 @@ def _read_table(
     return years[order], rates[order]
 
 
-def _numeric(cells: Any) -> np.ndarray:
+def _numeric(cells: Cells) -> Mask:
     found = [is_amount(_bare(cell)) or _TENOR.fullmatch(text(cell).lower()) for cell in cells.flat]
     return np.array([bool(item) for item in found], dtype=bool).reshape(cells.shape)
 
 
-def _bare(cell: Any) -> str:
+def _bare(cell: object) -> str:
     return text(cell).replace("%", "").strip()
 
 
@@ -224,7 +228,7 @@ def _numbers(written: list[str], lines: list[int], name: str) -> Floats:
     return values
 
 
-def _maturities(cells: Any, lines: list[int], heading: str, warnings: list[str]) -> Floats:
+def _maturities(cells: Cells, lines: list[int], heading: str, warnings: list[str]) -> Floats:
     tenors = [_TENOR.fullmatch(text(cell).lower()) for cell in cells]
     written = [tenor[1] if tenor else text(cell) for tenor, cell in zip(tenors, cells, strict=True)]
     if re.search(r"\b(days?|weeks?|quarters?|tage?n?|jours?)\b", normalise(heading)):
@@ -249,7 +253,7 @@ def _maturities(cells: Any, lines: list[int], heading: str, warnings: list[str])
 
 
 def _rates(
-    cells: Any,
+    cells: Cells,
     lines: list[int],
     percent: bool | None,
     heading: str,

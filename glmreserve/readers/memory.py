@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from glmreserve.core.errors import OptionError
 from glmreserve.readers.options import Reading, TableOptions
 from glmreserve.readers.parsing.valuations import cut_off_diagonal
@@ -20,7 +18,9 @@ def from_wide(table: object, cumulative: bool, exposure: object, options: TableO
     return read_table(table, reading.branch(exposure=exposure))
 
 
-def from_long(frame: object, cumulative: bool, options: TableOptions, **columns: Any) -> Triangle:
+def from_long(
+    frame: object, cumulative: bool, options: TableOptions, **columns: object
+) -> Triangle:
     """See `Triangle.from_long`."""
     if (columns["age"] is None) == (columns["valuation"] is None):
         raise OptionError("Give exactly one of age (lags) and valuation (calendar periods).")

@@ -2,14 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+import datetime as dt
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypedDict
+from typing import Literal, TypedDict, get_args
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import OptionError, check_choice, check_count, listing, suggestion
 from glmreserve.triangle.periods import GRAIN_MONTHS
+
+Grain = Literal["year", "half", "quarter", "month"]
+Dash = Literal["zero", "missing"]
+Blanks = Literal["zero", "missing"]
+Zeros = Literal["future", "observed"]
+Duplicates = Literal["sum", "drop"]
+DecimalMark = Literal[".", ","]
+Layout = Literal["wide", "long"]
+CutOff = str | int | dt.date | pd.Period
+Exposure = ArrayLike | Mapping[Hashable, float]
+SegmentColumns = Hashable | Sequence[Hashable]
 
 
 class TableOptions(TypedDict, total=False):
@@ -38,16 +52,16 @@ class TableOptions(TypedDict, total=False):
         Whether a wide table has its origins across the top.
     """
 
-    grain: str | None
-    development_grain: str | None
+    grain: Grain | None
+    development_grain: Grain | None
     year_end: int | None
-    as_of: Any
+    as_of: CutOff | None
     dayfirst: bool | None
-    decimal: str | None
-    dash: str | None
-    blanks: str | None
-    zeros: str | None
-    duplicates: str | None
+    decimal: DecimalMark | None
+    dash: Dash | None
+    blanks: Blanks | None
+    zeros: Zeros | None
+    duplicates: Duplicates | None
     transposed: bool | None
 
 
@@ -71,28 +85,28 @@ class FileOptions(TableOptions, total=False):
     """
 
     sheet: str | int | None
-    layout: str | None
+    layout: Layout | None
     header_row: int | None
     origin: Hashable
     age: Hashable
     valuation: Hashable
     value: Hashable
-    exposure: Any
+    exposure: Exposure | None
     encoding: str | None
     delimiter: str | None
 
 
-_CHOICES: dict[str, Any] = {
+_CHOICES: dict[str, Collection[object]] = {
     "grain": GRAIN_MONTHS,
     "development_grain": GRAIN_MONTHS,
     "dayfirst": (True, False),
     "transposed": (True, False),
-    "decimal": (".", ","),
-    "dash": ("zero", "missing"),
-    "blanks": ("zero", "missing"),
-    "zeros": ("future", "observed"),
-    "duplicates": ("sum", "drop"),
-    "layout": ("wide", "long"),
+    "decimal": get_args(DecimalMark),
+    "dash": get_args(Dash),
+    "blanks": get_args(Blanks),
+    "zeros": get_args(Zeros),
+    "duplicates": get_args(Duplicates),
+    "layout": get_args(Layout),
 }
 
 
@@ -101,25 +115,25 @@ class Reading:
     """One table being read: the user's options, and what has been inferred so far."""
 
     cumulative: bool
-    grain: str | None = None
-    development_grain: str | None = None
+    grain: Grain | None = None
+    development_grain: Grain | None = None
     year_end: int | None = None
-    as_of: Any = None
+    as_of: CutOff | None = None
     dayfirst: bool | None = None
-    decimal: str | None = None
-    dash: str | None = None
-    blanks: str | None = None
-    zeros: str | None = None
-    duplicates: str | None = None
+    decimal: DecimalMark | None = None
+    dash: Dash | None = None
+    blanks: Blanks | None = None
+    zeros: Zeros | None = None
+    duplicates: Duplicates | None = None
     transposed: bool | None = None
     sheet: str | int | None = None
-    layout: str | None = None
+    layout: Layout | None = None
     header_row: int | None = None
     origin: Hashable = None
     age: Hashable = None
     valuation: Hashable = None
     value: Hashable = None
-    exposure: Any = None
+    exposure: object = None
     encoding: str | None = None
     delimiter: str | None = None
 
@@ -133,14 +147,19 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def start(cls, cumulative: Any, options: Mapping[str, Any], allowed: Any) -> Reading:
+    def start(
+        cls,
+        cumulative: object,
+        options: Mapping[str, object],
+        allowed: type[TableOptions | FileOptions],
+    ) -> Reading:
         """Check the options against the keywords in the TypedDict `allowed`."""
         if not isinstance(cumulative, bool | np.bool_):
             raise OptionError(
                 f"cumulative is {cumulative!r}; give True for amounts to date, or False for "
                 "amounts by period."
             )
-        known = sorted(allowed.__optional_keys__)
+        known = sorted(allowed.__annotations__)
         for name, value in options.items():
             if name not in known:
                 raise OptionError(
@@ -149,7 +168,7 @@ class Reading:
                 )
             if name in _CHOICES and value is not None:
                 check_choice(name, value, _CHOICES[name])
-        reading = cls(bool(cumulative), **options)
+        reading = cls(bool(cumulative)).branch(**options)
         if reading.year_end is not None:
             reading.year_end = check_count("year_end", reading.year_end, 1, 12)
         if reading.header_row is not None:
@@ -158,9 +177,11 @@ class Reading:
             raise OptionError("Give exactly one of age and valuation, not both.")
         return reading
 
-    def branch(self, **changes: Any) -> Reading:
+    def branch(self, **changes: object) -> Reading:
         """A copy with its own record, for one sheet or segment."""
-        return replace(self, notes=[*self.notes], warnings=[*self.warnings], **changes)
+        copy = replace(self, notes=[*self.notes], warnings=[*self.warnings])
+        vars(copy).update(changes)
+        return copy
 
     def note(self, message: str) -> None:
         """Record something inferred or set aside."""

@@ -29,6 +29,10 @@ def read_triangle(
     **options
         `sheet`; the columns `origin`, `age` or `valuation`, `value` and `exposure`; `grain`;
         the cut-off `as_of`; and the other keywords of `FileOptions`.
+
+    Returns
+    -------
+    Triangle
     """
     reading = Reading.start(cumulative, options, FileOptions)
     file = checked_path(path)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Unpack
+from typing import Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,8 @@ from glmreserve.core.errors import (
     warn,
 )
 from glmreserve.core.limits import MAX_SEGMENT_CELLS, MAX_SEGMENTS, check_limit
-from glmreserve.readers.options import FileOptions, Reading
+from glmreserve.core.results import Ints
+from glmreserve.readers.options import FileOptions, Reading, SegmentColumns
 from glmreserve.readers.parsing.amounts import evident_mark
 from glmreserve.readers.parsing.dates import settle_day_order
 from glmreserve.readers.parsing.vocabulary import TOTAL, is_blank, normalise, text
@@ -52,7 +53,7 @@ class Triangles(Mapping[str, Triangle]):
         """The segments that could not be read, with ``errors="collect"``."""
         return MappingProxyType(self._errors)
 
-    def __getitem__(self, name: Any) -> Triangle:
+    def __getitem__(self, name: object) -> Triangle:
         return self._triangles[segment_name(name)]
 
     def __iter__(self) -> Iterator[str]:
@@ -66,17 +67,17 @@ class Triangles(Mapping[str, Triangle]):
         return f"<{len(self)} triangles: {listing(self)}{failed}>"
 
 
-def segment_name(key: Any) -> str:
+def segment_name(key: object) -> str:
     """The name of a segment from its value in each segment column."""
     return " / ".join(map(text, key)) if isinstance(key, tuple) else text(key)
 
 
 def read_triangles(
-    path: Any,
+    path: object,
     *,
     cumulative: bool,
-    segment: Hashable | Sequence[Hashable] = None,
-    errors: str = "raise",
+    segment: SegmentColumns = None,
+    errors: Literal["raise", "collect"] = "raise",
     **options: Unpack[FileOptions],
 ) -> Triangles:
     """Read a triangle for each segment of a table, or for each sheet of a workbook.
@@ -95,6 +96,11 @@ def read_triangles(
         keeps its error in the result's ``errors``.
     **options
         The keywords of `read_triangle`, applied to every segment.
+
+    Returns
+    -------
+    Triangles
+        A mapping from each segment's name to its triangle.
     """
     check_choice("errors", errors, ("raise", "collect"))
     reading = Reading.start(cumulative, options, FileOptions)
@@ -119,7 +125,7 @@ def read_triangles(
 class _Batch:
     """The triangles and errors gathered so far."""
 
-    def __init__(self, segment: Any, collect: bool) -> None:
+    def __init__(self, segment: SegmentColumns, collect: bool) -> None:
         self.segment, self.collect = segment, collect
         self.triangles: dict[str, Triangle] = {}
         self.errors: dict[str, ReservingError] = {}
@@ -187,7 +193,7 @@ class _Batch:
             check_limit("The segments have over {} cells", self.cells, MAX_SEGMENT_CELLS, remedy)
 
 
-def _groups(frame: pd.DataFrame, keys: list[int]) -> dict[tuple[str, ...], Any]:
+def _groups(frame: pd.DataFrame, keys: list[int]) -> dict[tuple[str, ...], Ints]:
     """The rows of each segment. Names that differ only in spacing are one segment."""
     names = {}
     for position in keys:
@@ -197,7 +203,7 @@ def _groups(frame: pd.DataFrame, keys: list[int]) -> dict[tuple[str, ...], Any]:
     grouped = pd.DataFrame(names).groupby(keys, sort=False)
     check_limit("There are {} segments", grouped.ngroups, MAX_SEGMENTS, "Name fewer columns.")
     in_order = sorted(grouped.indices.items(), key=lambda group: group[1][0])
-    return {key if isinstance(key, tuple) else (key,): rows for key, rows in in_order}
+    return {key if isinstance(key, tuple) else (key,): np.asarray(rows) for key, rows in in_order}
 
 
 def _is_footer(key: tuple[str, ...], part: pd.DataFrame) -> bool:
@@ -210,7 +216,7 @@ def _is_footer(key: tuple[str, ...], part: pd.DataFrame) -> bool:
 def _settle_styles(frame: pd.DataFrame, reading: Reading) -> None:
     """Dates and amounts have one style throughout, so any segment may show it for all."""
 
-    def distinct(name: Hashable) -> list[Any]:
+    def distinct(name: Hashable) -> list[object]:
         column = frame.iloc[:, find_column(frame, name, "column")]
         return [] if column.dtype.kind in "iufM" else column.unique().tolist()
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from glmreserve.core.errors import OptionError
+from glmreserve.core.results import Floats, Mask
 from glmreserve.triangle.periods import GRAIN_NAMES, Periods, period_label
 
 if TYPE_CHECKING:
@@ -39,12 +40,12 @@ def regroup(triangle: Triangle, origin_months: int, months: int, year_end: int |
     reached = np.clip((closes - old.age_months(0)) // old.development_months + 1, 0, len(old.ages))
     starts = np.flatnonzero(np.diff(group, prepend=-1))
 
-    def at_close(to_date: Any) -> Any:
+    def at_close(to_date: Floats) -> Floats:
         picked = np.take_along_axis(np.pad(to_date, ((0, 0), (1, 0))), reached, axis=1)
         return np.add.reduceat(picked, starts)
 
-    def in_period(cells: Any) -> Any:
-        return np.diff(at_close(np.cumsum(cells, axis=1)), axis=1, prepend=0)
+    def in_period(cells: Floats | Mask) -> Floats:
+        return np.diff(at_close(np.cumsum(cells, axis=1, dtype=float)), axis=1, prepend=0)
 
     start = None if old.start_month is None else old.start_month - lead
     origins = old.origins

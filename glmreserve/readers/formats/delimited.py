@@ -9,10 +9,9 @@ import itertools
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -163,7 +162,7 @@ def read_rows(path: Path, reading: Reading, most: int | None = None) -> tuple[Sh
 
 
 def read_records(
-    path: Path, first_line: int, width: int, dtypes: dict[int, Any], reading: Reading
+    path: Path, first_line: int, width: int, dtypes: dict[Hashable, str], reading: Reading
 ) -> pd.DataFrame:
     """The rows of a large file from this line on, through pandas' parser, indexed by line."""
     with _decoding(reading), path.open("rb") as raw, warnings.catch_warnings():

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from glmreserve.core.limits import MAX_COLUMNS, MAX_SHEET_CELLS, check_limit
+
+Cells = NDArray[np.object_]
+#: One row or column.
+Line = Sequence[object] | Cells
+CellTest = Callable[[object], object]
 
 
 @dataclass(frozen=True)
 class Sheet:
     """The rows that hold something, as a rectangle of objects, and their numbers from 1."""
 
-    cells: Any
+    cells: Cells
     lines: list[int]
 
     @classmethod
-    def from_rows(cls, rows: Sequence[Sequence[Any]], lines: Sequence[int]) -> Sheet:
+    def from_rows(cls, rows: Sequence[Sequence[object]], lines: Sequence[int]) -> Sheet:
         """Drop blank rows and the blank ends of rows, and pad the rest to one width."""
         widths = [_width(row) for row in rows]
         kept = [n for n, width in enumerate(widths) if width]
@@ -30,9 +35,9 @@ class Sheet:
         return cls(cells, [lines[n] for n in kept])
 
 
-def _width(row: Sequence[Any]) -> int:
+def _width(row: Line) -> int:
     width = len(row)
-    while width and isinstance(row[width - 1], str) and not row[width - 1].strip("\x1a \t\xa0"):
+    while width and isinstance(last := row[width - 1], str) and not last.strip("\x1a \t\xa0"):
         width -= 1
     return width
 

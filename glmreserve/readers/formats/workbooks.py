@@ -13,7 +13,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Self
 from xml.etree import ElementTree
 from xml.parsers import expat
 
@@ -126,7 +126,7 @@ class Workbook:
             sheet = self._book.get_sheet_by_name(name)
             last_row, last_column = sheet.end or (0, 0)
             check_sheet_size(last_row + 1, last_column + 1)
-            rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+            rows = sheet.to_python(skip_empty_area=False)
         for (row, column), fault in faults.items():
             rows += [[] for _ in range(row + 1 - len(rows))]
             rows[row] += [""] * (column + 1 - len(rows[row]))
@@ -152,7 +152,7 @@ class _Scan:
     def __init__(self) -> None:
         self.row = self.column = self.height = self.width = 0
 
-    def run(self, archive: zipfile.ZipFile, member: str) -> Any:
+    def run(self, archive: zipfile.ZipFile, member: str) -> Self:
         parser = expat.ParserCreate()
         parser.StartElementHandler = lambda tag, given: self.start(tag.rpartition(":")[2], given)
         parser.EndElementHandler = lambda tag: self.end(tag.rpartition(":")[2])

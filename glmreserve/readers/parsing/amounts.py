@@ -6,7 +6,6 @@ import decimal
 import numbers
 import re
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,8 @@ import pandas as pd
 from glmreserve.core.errors import DataError, as_float, option
 from glmreserve.core.limits import MAX_AMOUNT
 from glmreserve.core.results import Floats, Mask
-from glmreserve.readers.options import Reading
+from glmreserve.readers.formats.sheets import Cells
+from glmreserve.readers.options import DecimalMark, Reading
 from glmreserve.readers.parsing.vocabulary import text
 
 _NO_VALUE = {"", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "<na>", ".", "\\n"}
@@ -32,7 +32,7 @@ def _digits(mark: str, group: str) -> re.Pattern[str]:
     return re.compile(rf"(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?")
 
 
-_STYLES = {".": _digits(".", ","), ",": _digits(",", ".")}
+_STYLES: dict[DecimalMark, re.Pattern[str]] = {".": _digits(".", ","), ",": _digits(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
@@ -44,7 +44,7 @@ def _is_dash(bare: str) -> bool:
     return bare in ("-", "--", "---")
 
 
-def _number(bare: str, mark: str) -> float | None:
+def _number(bare: str, mark: DecimalMark) -> float | None:
     signed = _SIGNED.fullmatch(bare)
     if signed is None or not _STYLES[mark].fullmatch(digits := signed[signed.lastindex or 0]):
         return None
@@ -52,25 +52,25 @@ def _number(bare: str, mark: str) -> float | None:
     return size if signed.lastindex == 4 else 0.0 - size
 
 
-def is_amount(cell: Any) -> bool:
+def is_amount(cell: object) -> bool:
     """Whether a cell is a number in any style."""
     bare = _bare(text(cell))
     return any(_number(bare, mark) is not None for mark in _STYLES)
 
 
-def is_filler(cell: Any) -> bool:
+def is_filler(cell: object) -> bool:
     """Whether a cell is blank, a dash or a word for no value."""
     bare = _bare(text(cell))
     return bare.lower() in _NO_VALUE or _is_dash(bare)
 
 
-def is_non_zero(cell: Any) -> bool:
+def is_non_zero(cell: object) -> bool:
     """Whether a cell is a number other than zero, in any style."""
     bare = _bare(text(cell))
     return any(_number(bare, mark) for mark in _STYLES)
 
 
-def evident_mark(cells: Iterable[Any]) -> str | None:
+def evident_mark(cells: Iterable[object]) -> DecimalMark | None:
     """The decimal mark shown by the first cell that can be read in only one style."""
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
@@ -80,7 +80,7 @@ def evident_mark(cells: Iterable[Any]) -> str | None:
     return None
 
 
-def _implied_mark(cells: Any) -> str | None:
+def _implied_mark(cells: Iterable[object]) -> DecimalMark | None:
     """The decimal mark, where the amounts together show that their separator marks thousands."""
     if not any(isinstance(cell, str) and ("." in cell or "," in cell) for cell in cells):
         return None
@@ -97,12 +97,13 @@ def _implied_mark(cells: Any) -> str | None:
     return None
 
 
-def parse_amounts(cells: Any, reading: Reading, place: Callable[[int], str]) -> tuple[Floats, Mask]:
+def parse_amounts(
+    cells: Cells | Floats, reading: Reading, place: Callable[[int], str]
+) -> tuple[Floats, Mask]:
     """Numbers (NaN where there is none) and the dashes, for a flat array of cells.
 
     `place` names a cell from its position.
     """
-    cells = np.asarray(cells)
     if cells.dtype.kind in "iuf":
         values, dashes = cells.astype(float), np.zeros(len(cells), dtype=bool)
     else:
@@ -117,7 +118,7 @@ def parse_amounts(cells: Any, reading: Reading, place: Callable[[int], str]) -> 
 
 
 def _parse_objects(
-    cells: Any, reading: Reading, place: Callable[[int], str]
+    cells: Cells, reading: Reading, place: Callable[[int], str]
 ) -> tuple[Floats, Mask]:
     try:
         codes, distinct = pd.factorize(cells)

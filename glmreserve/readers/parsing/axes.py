@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from glmreserve.core.errors import DataError, option
 from glmreserve.core.limits import MAX_PERIODS, check_limit
 from glmreserve.core.results import Ints
+from glmreserve.readers.formats.sheets import Line
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.dates import needs_grain
 from glmreserve.readers.parsing.labels import Stamps, parse_age, parse_periods
@@ -24,10 +24,10 @@ _LONGEST_GAP_MONTHS = 600
 class Labels:
     """The distinct labels of one axis, and a way to say where each stands in the table."""
 
-    cells: Sequence[Any]
+    cells: Line
     place: Callable[[int], str]
 
-    def named(self, position: Any) -> str:
+    def named(self, position: int | np.integer) -> str:
         """A label and its place, for a message."""
         return f"{text(self.cells[int(position)])} ({self.place(int(position))})"
 

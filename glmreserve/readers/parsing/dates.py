@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime as dt
 import re
 from collections.abc import Iterable
-from typing import Any
 
 from glmreserve.core.errors import DataError, option
 from glmreserve.readers.options import Reading
@@ -53,12 +52,12 @@ def _date(year: int, month: int | None, day: int) -> dt.date | None:
         return None
 
 
-def _without_time(cell: Any) -> str:
+def _without_time(cell: object) -> str:
     written = text(cell)
     return re.sub(TIME, "", written) if ":" in written else written
 
 
-def parse_date(cell: Any, dayfirst: bool) -> dt.date | None:
+def parse_date(cell: object, dayfirst: bool) -> dt.date | None:
     """The date in a cell, if it holds one.
 
     >>> parse_date("31 Dec 2010", True), parse_date(40543, True)
@@ -81,7 +80,7 @@ def parse_date(cell: Any, dayfirst: bool) -> dt.date | None:
     return None
 
 
-def settle_day_order(cells: Iterable[Any], reading: Reading) -> None:
+def settle_day_order(cells: Iterable[object], reading: Reading) -> None:
     """Set ``reading.dayfirst`` from all the dates of a table, or refuse if they leave it open."""
     if reading.dayfirst is not None:
         return
@@ -112,7 +111,7 @@ def settle_day_order(cells: Iterable[Any], reading: Reading) -> None:
     reading.note(f"Dates have the {'day' if reading.dayfirst else 'month'} first.")
 
 
-def needs_grain(name: str, example: Any) -> DataError:
+def needs_grain(name: str, example: object) -> DataError:
     """The error for dates that mark no regular periods."""
     return DataError(
         f"The {name} dates, such as {text(example)}, do not mark regular periods. Say what to "

@@ -5,15 +5,15 @@ from __future__ import annotations
 import calendar
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import DataError
 from glmreserve.core.results import Floats, Ints, Mask
+from glmreserve.readers.formats.sheets import Line
 from glmreserve.readers.parsing.dates import YEARS, full_year, month_number, parse_date
 from glmreserve.readers.parsing.vocabulary import label_text, normalise, text
 
@@ -79,7 +79,7 @@ class Stamps:
         return {"year": 12, "fiscal": 12, "half": 6, "quarter": 3, "month": 1}.get(self.kind)
 
 
-def period_readings(cell: Any, dayfirst: bool = True) -> dict[str, tuple[int, int]]:
+def period_readings(cell: object, dayfirst: bool = True) -> dict[str, tuple[int, int]]:
     """Each kind of period that a label can be, likeliest first, with its value and its day."""
     if isinstance(cell, pd.Period) and cell.freqstr[0] in "YAQ" and "DEC" not in cell.freqstr:
         # The name of a fiscal period does not say when it begins.
@@ -108,22 +108,22 @@ def period_readings(cell: Any, dayfirst: bool = True) -> dict[str, tuple[int, in
     return {kind: (value, 1) for kind, value in found.items()}
 
 
-def is_period(cell: Any) -> bool:
+def is_period(cell: object) -> bool:
     """Whether a cell could label an origin."""
     return bool(period_readings(cell) or period_readings(cell, dayfirst=False))
 
 
-def is_dated(cell: Any) -> bool:
+def is_dated(cell: object) -> bool:
     """Whether a cell names a time on the calendar, rather than a count."""
     return is_period(cell) and "number" not in period_readings(cell)
 
 
-def is_calendar(cell: Any) -> bool:
+def is_calendar(cell: object) -> bool:
     """Whether a cell is dated or counts back from the present, as N-3 does: no age does either."""
     return is_dated(cell) or (is_period(cell) and bool(re.search(r"(?i)\bn ?- ?\d+$", text(cell))))
 
 
-def rough_months(cells: Sequence[Any]) -> Floats:
+def rough_months(cells: Line) -> Floats:
     """Times that put period labels in order, before the table is read; NaN for other cells."""
     readings = [period_readings(cell) or period_readings(cell, dayfirst=False) for cell in cells]
     votes = Counter(kind for found in readings for kind in found)
@@ -137,7 +137,7 @@ def rough_months(cells: Sequence[Any]) -> Floats:
 
 
 def parse_periods(
-    cells: Sequence[Any], name: str, dayfirst: bool | None, place: Callable[[int], str]
+    cells: Line, name: str, dayfirst: bool | None, place: Callable[[int], str]
 ) -> Stamps:
     """Read labels as the one kind that they all can be."""
     readings = [period_readings(cell, dayfirst is not False) for cell in cells]
@@ -161,7 +161,7 @@ def parse_periods(
     return Stamps(kind, values, days, np.array(ends, dtype=bool))
 
 
-def parse_age(cell: Any) -> tuple[float, int | None] | None:
+def parse_age(cell: object) -> tuple[float, int | None] | None:
     """An age as its number and, if it names one, the months in its unit.
 
     >>> parse_age("12m"), parse_age("Dev 3"), parse_age("Two years later"), parse_age("10 & +")

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from glmreserve.core.errors import DataError, OptionError, option
@@ -55,7 +53,7 @@ def closing_months(
     return closing, wanted
 
 
-def cut_off_month(as_of: Any, reading: Reading) -> int:
+def cut_off_month(as_of: object, reading: Reading) -> int:
     """The month after the last whole month up to a date or period."""
     if not is_dated(as_of):
         raise OptionError(f"as_of is {as_of!r}; give a date or period: 2010-12-31, 2010Q4 or 2010.")
@@ -68,7 +66,7 @@ def cut_off_month(as_of: Any, reading: Reading) -> int:
     return int(dated(stamps, reading.year_end)[0]) + (stamps.months or int(stamps.month_ends[0]))
 
 
-def cut_off_diagonal(as_of: Any, periods: Periods, reading: Reading) -> int:
+def cut_off_diagonal(as_of: object, periods: Periods, reading: Reading) -> int:
     """CY of the last valuation on or before a date or period."""
     names = [text(origin) for origin in periods.origins]
     if periods.start_month is not None:

@@ -6,7 +6,6 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,12 +52,12 @@ STATISTIC = re.compile(
 )
 
 
-def is_blank(cell: Any) -> bool:
+def is_blank(cell: object) -> bool:
     """Whether a cell holds nothing."""
     return not text(cell)
 
 
-def text(cell: Any) -> str:
+def text(cell: object) -> str:
     """A cell as plain text, trimmed, with whole numbers written without a point."""
     if isinstance(cell, str):
         if not cell.isascii() or not cell.isprintable():
@@ -76,7 +75,7 @@ def text(cell: Any) -> str:
     return str(cell)
 
 
-def normalise(cell: Any) -> str:
+def normalise(cell: object) -> str:
     """A heading as lower-case words without accents.
 
     >>> normalise("AccidentYear"), normalise("Prämie_netto")
@@ -87,13 +86,13 @@ def normalise(cell: Any) -> str:
     return re.sub(r"[\W_]+", " ", bare).strip().lower()
 
 
-def label_text(cell: Any) -> str:
+def label_text(cell: object) -> str:
     """A label as text, also where a number format has made 1.2E+01 of 12."""
     name = text(cell)
     return text(float(name)) if re.fullmatch(r"\d(\.\d+)?[eE]\+?0?\d", name) else name
 
 
-def tidy_label(cell: Any) -> Hashable:
+def tidy_label(cell: object) -> Hashable:
     """A label as the triangle keeps it: whole numbers as ints, text trimmed, the rest as given."""
     if not isinstance(cell, str | numbers.Real):
         return cell

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ from glmreserve.triangle.regrouping import regroup
 from glmreserve.triangle.triangle import Triangle
 
 
-def assemble(entries: Entries, placed: Placement, exposure: Any, reading: Reading) -> Triangle:
+def assemble(entries: Entries, placed: Placement, exposure: object, reading: Reading) -> Triangle:
     """Sum the entries into cells and build the triangle. `exposure` is by origin."""
     periods = placed.periods
     shape = len(periods.origins), len(periods.ages)
@@ -37,8 +37,8 @@ def assemble(entries: Entries, placed: Placement, exposure: Any, reading: Readin
     if not known.any():
         raise DataError("The table holds no amounts. Check the sheet and the columns.")
 
-    def tally(which: Mask, weights: Floats | None = None) -> Any:
-        return np.bincount(cell[which], weights, shape[0] * shape[1]).reshape(shape)
+    def tally(which: Mask, weights: Floats | None = None) -> Floats:
+        return np.bincount(cell[which], weights, shape[0] * shape[1]).reshape(shape).astype(float)
 
     values = np.where(tally(known) > 0, tally(known, entries.values[known]), np.nan)
     dashes = (tally(on_grid & entries.dashes) > 0) & np.isnan(values)
@@ -112,7 +112,9 @@ def _valuation(values: Floats, dashes: Mask, periods: Periods, reading: Reading)
     return diagonals
 
 
-def _doubt_last_age(past: Mask, ages: tuple[Any, ...], periods: Periods, reading: Reading) -> None:
+def _doubt_last_age(
+    past: Mask, ages: tuple[Hashable, ...], periods: Periods, reading: Reading
+) -> None:
     """An empty age that only the oldest origins have reached is a gap, not a trapezoid's edge."""
     reached = np.flatnonzero(past.any(axis=1))
     if reading.valuation is None and reading.blanks is None and 0 < len(reached) < 3:
@@ -160,11 +162,13 @@ def _triangle(values: Floats, periods: Periods, diagonals: int, reading: Reading
     return Triangle(periods, increments, cumulatives, diagonals, excluded, source=reading.source)
 
 
-def _kept_exposure(exposure: Any, origins: tuple[Any, ...], rows: int) -> Any:
+def _kept_exposure(exposure: object, origins: tuple[Hashable, ...], rows: int) -> object:
     """Drop the exposure of origins that were set aside, if it is given by position."""
-    by_position = isinstance(exposure, list | tuple) or getattr(exposure, "ndim", 0) == 1
-    by_position = by_position and not isinstance(exposure, pd.Series)
-    return exposure[:rows] if by_position and len(exposure) == len(origins) else exposure
+    if getattr(exposure, "ndim", 0) == 1 and not isinstance(exposure, pd.Series):
+        exposure = np.asarray(exposure).tolist()
+    if isinstance(exposure, list | tuple) and len(exposure) == len(origins):
+        return exposure[:rows]
+    return exposure
 
 
 def _finish(triangle: Triangle, reading: Reading) -> Triangle:

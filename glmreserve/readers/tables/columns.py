@@ -5,14 +5,15 @@ from __future__ import annotations
 import numbers
 import re
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import DataError, OptionError, listing, option, suggestion
 from glmreserve.core.limits import MAX_COLUMNS, MAX_ROWS, check_limit
-from glmreserve.readers.options import Reading
+from glmreserve.readers.formats.sheets import CellTest
+from glmreserve.readers.options import Reading, SegmentColumns
 from glmreserve.readers.parsing import vocabulary
 from glmreserve.readers.parsing.amounts import is_amount, is_filler
 from glmreserve.readers.parsing.labels import is_dated, is_period, parse_age, rough_months
@@ -25,7 +26,7 @@ def check_size(rows: int, columns: int) -> None:
     check_limit("The table has {} columns", columns, MAX_COLUMNS, "Remove those not needed.")
 
 
-def as_frame(table: Any) -> pd.DataFrame:
+def as_frame(table: object) -> pd.DataFrame:
     """A pandas DataFrame, with a named index as columns, from pandas, Polars, Arrow or a dict."""
     library = type(table).__module__.partition(".")[0]
     if library == "polars" and hasattr(table, "collect"):
@@ -38,7 +39,7 @@ def as_frame(table: Any) -> pd.DataFrame:
             column.name: column.to_numpy() if column.dtype.is_numeric() else column.to_list()
             for column in table.get_columns()
         }
-    elif library == "pyarrow":
+    elif library == "pyarrow" and hasattr(table, "to_pandas"):
         table = table.to_pandas()
     if isinstance(table, pd.Series):
         table = table.to_frame()
@@ -78,25 +79,25 @@ def find_column(frame: pd.DataFrame, name: Hashable, role: str) -> int:
     )
 
 
-def names_column(exposure: Any) -> bool:
+def names_column(exposure: object) -> TypeGuard[str]:
     """Whether the exposure option names a column rather than giving values."""
     return isinstance(exposure, str)
 
 
-def segment_names(segment: Any) -> list[Hashable]:
+def segment_names(segment: SegmentColumns) -> list[Hashable]:
     """The segment option as a list of column names."""
     if isinstance(segment, list | tuple):
         return list(segment)
     return [] if segment is None else [segment]
 
 
-def _mostly(frame: pd.DataFrame, position: int, test: Any) -> bool:
+def _mostly(frame: pd.DataFrame, position: int, test: CellTest) -> bool:
     column = frame.iloc[:: max(1, len(frame) // 60), position]
     cells = [cell for cell in column.tolist() if not is_filler(cell)]
     return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
 
-def name_roles(frame: pd.DataFrame, reading: Reading, segment: Any = None) -> None:
+def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = None) -> None:
     """Fill in the origin, development and value columns of a long table that were not named."""
     headings = list(frame.columns)
     named = {role: getattr(reading, role) for role in ("origin", "age", "valuation", "value")}
@@ -105,7 +106,7 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: Any = None) -> No
     used |= {find_column(frame, name, "segment") for name in segment_names(segment)}
     found = []
 
-    def free(pattern: Any, test: Any) -> list[int]:
+    def free(pattern: re.Pattern[str] | None, test: CellTest) -> list[int]:
         return [
             n
             for n, heading in enumerate(headings)
@@ -125,7 +126,7 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: Any = None) -> No
         setattr(reading, role, headings[candidates[0]])
         found.append(f"{role} {text(headings[candidates[0]])!r}")
 
-    def unclaimed(test: Any, *others: Any) -> list[int]:
+    def unclaimed(test: CellTest, *others: re.Pattern[str]) -> list[int]:
         skipped = (vocabulary.IDENTIFIER, vocabulary.EXPOSURE, *others)
         return [
             n
@@ -174,7 +175,7 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: Any = None) -> No
         reading.note(f"Read as a long table: {', '.join(found)}.")
 
 
-def _is_number(cell: Any) -> bool:
+def _is_number(cell: object) -> bool:
     return not isinstance(cell, bool | np.bool_) and (
         isinstance(cell, numbers.Real) or is_amount(cell)
     )

@@ -20,7 +20,7 @@ from glmreserve.triangle.periods import period_label
 from glmreserve.triangle.triangle import Triangle, is_chainladder
 
 
-def read_table(table: Any, reading: Reading) -> Triangle:
+def read_table(table: object, reading: Reading) -> Triangle:
     """Build a triangle from any wide table in memory."""
     if is_chainladder(table):
         return _from_chainladder(table, reading)
@@ -104,7 +104,7 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
     elif from_file:
         side = list(counts)
         reading.note("No column holds origins, so the rows are numbered from 1.")
-    top = frame.columns.tolist()
+    top: list[object] = [*frame.columns]
     if vocabulary.AGE.search(normalise(corner)) and vocabulary.ORIGIN.search(
         normalise(frame.columns.name)
     ):
@@ -125,7 +125,7 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
     return Wide(cells, side, top, rows, columns, corner)
 
 
-def _numbered(labels: list[Any], what: str, meaning: str, reading: Reading) -> list[Any]:
+def _numbered(labels: list[object], what: str, meaning: str, reading: Reading) -> list[object]:
     reading.note(f"The labels of the {what} are not {meaning}, so they are numbered in order.")
     counts = iter(range(1, len(labels) + 1))
     aside = (vocabulary.TOTAL, vocabulary.EXPOSURE)
@@ -137,12 +137,13 @@ def _numbered(labels: list[Any], what: str, meaning: str, reading: Reading) -> l
 
 def _single_level(frame: pd.DataFrame) -> pd.DataFrame:
     """Drop the levels of a pivot table's labels that hold one value."""
-    for axis, labels in enumerate(frame.axes):
+    for axis in ("index", "columns"):
+        labels = getattr(frame, axis)
         if labels.nlevels > 1:
             constant = [n for n in range(labels.nlevels) if labels.unique(n).size == 1]
             if len(constant) < labels.nlevels - 1:
                 raise DataError("The table has several levels of labels; select one triangle.")
-            frame = frame.droplevel(constant[: labels.nlevels - 1], axis=axis)
+            frame = frame.set_axis(labels.droplevel(constant[: labels.nlevels - 1]), axis=axis)
     return frame
 
 

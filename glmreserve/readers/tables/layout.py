@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import DataError, OptionError, listing, option
-from glmreserve.readers.formats.sheets import Sheet, column_letters
+from glmreserve.readers.formats.sheets import Cells, Line, Sheet, column_letters
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing import vocabulary
 from glmreserve.readers.parsing.amounts import is_amount, is_filler
@@ -40,7 +38,7 @@ def wants_long(reading: Reading) -> bool:
     return reading.layout == "long" or (reading.layout is None and named != (None, None, None))
 
 
-def _is_run(cells: Sequence[Any]) -> bool:
+def _is_run(cells: Line) -> bool:
     """Whether these labels step through ages or dates, as amounts do not."""
     if 2 * sum(map(is_dated, cells)) > len(cells):
         if not all(map(is_amount, cells)):
@@ -61,7 +59,7 @@ def _is_run(cells: Sequence[Any]) -> bool:
     return bool(regular.mean() > 0.6)
 
 
-def is_wide_header(row: Sequence[Any]) -> bool:
+def is_wide_header(row: Line) -> bool:
     """Whether a row holds a run of ages or calendar periods."""
     filled = [cell for cell in row[:200] if not is_blank(cell)]
     run = [cell for cell in filled if is_development(cell)]
@@ -73,7 +71,7 @@ def is_wide_header(row: Sequence[Any]) -> bool:
     return _is_run(run)
 
 
-def _is_long_header(row: Sequence[Any], below: Sequence[Sequence[Any]]) -> bool:
+def _is_long_header(row: Line, below: Cells) -> bool:
     names = [n for n, cell in enumerate(row) if not is_blank(cell)]
     if len(names) < 3 or any(is_amount(row[n]) or is_dated(row[n]) for n in names):
         return False
@@ -112,20 +110,20 @@ def _find_header(sheet: Sheet, reading: Reading) -> int | None:
     return None
 
 
-def _is_above_header(row: Sequence[Any], following: Sequence[Any]) -> bool:
+def _is_above_header(row: Line, following: Line) -> bool:
     """A title that holds one date or number, or the same ages in another unit."""
     count, again = (sum(map(is_development, cells)) for cells in (row, following))
     twice = count == again > 3 and is_wide_header(following) and not any(map(is_dated, row))
     return (count == 1 or twice) and not _is_data(following)
 
 
-def _continues_origins(row: Sequence[Any], below: Sequence[Sequence[Any]]) -> bool:
+def _continues_origins(row: Line, below: Cells) -> bool:
     """A first row of small counts, such as 1,2,3, over origins 2 and 3."""
     firsts = [text(cells[0]) for cells in (row, *below)]
     return len(firsts) > 2 and firsts == [str(n + 1) for n in range(len(firsts))]
 
 
-def _is_data(row: Sequence[Any]) -> bool:
+def _is_data(row: Line) -> bool:
     filled = [cell for cell in row if not is_filler(cell)]
     starts = len(filled) >= 2 and (is_period(filled[0]) or is_amount(filled[0]))
     return starts and is_amount(filled[-1])
@@ -172,11 +170,11 @@ def find_table(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     return frame
 
 
-def _start(row: Sequence[Any]) -> str:
+def _start(row: Line) -> str:
     return repr(next(filter(None, map(text, row)), "")[:60])
 
 
-def _headings(sheet: Sheet, header: int, reading: Reading) -> list[Any]:
+def _headings(sheet: Sheet, header: int, reading: Reading) -> list[object]:
     headings = list(sheet.cells[header])
     body = sheet.cells[header + 1 :]
     if reading.layout != "wide":
@@ -197,12 +195,12 @@ def _headings(sheet: Sheet, header: int, reading: Reading) -> list[Any]:
     return headings
 
 
-def _is_side_heading(cell: Any) -> bool:
+def _is_side_heading(cell: object) -> bool:
     kinds = (vocabulary.TOTAL, vocabulary.EXPOSURE, vocabulary.STATISTIC)
     return len(text(cell)) < 30 and any(kind.search(normalise(cell)) for kind in kinds)
 
 
-def _are_origins(column: Sequence[Any]) -> bool:
+def _are_origins(column: Line) -> bool:
     """Whether a column without a heading counts through periods, as amounts do not."""
     cells = list(itertools.takewhile(is_period, [c for c in column[:60] if not is_blank(c)]))
     if len(cells) < 2:
@@ -215,7 +213,7 @@ def _are_origins(column: Sequence[Any]) -> bool:
     return min(counts) <= 1 and set(np.abs(np.diff(counts))) == {1}
 
 
-def _are_records(cells: Any) -> bool:
+def _are_records(cells: Cells) -> bool:
     """Whether rows without headings are origin, development and amount, and no small triangle."""
     if cells.shape[1] != 3 or any(map(is_blank, cells[:3, 2])):
         return False
@@ -225,12 +223,12 @@ def _are_records(cells: Any) -> bool:
     return is_period(origins[0]) and (repeats or dates)
 
 
-def _invent_headings(cells: Any, reading: Reading) -> list[Any]:
+def _invent_headings(cells: Cells, reading: Reading) -> list[object]:
     used = [n for n in range(cells.shape[1]) if not all(map(is_blank, cells[:, n]))]
-    headings: list[Any] = [""] * cells.shape[1]
+    headings: list[object] = [""] * cells.shape[1]
     if reading.layout == "long" or (reading.layout is None and _are_records(cells[:, used])):
         reading.layout = "long"
-        names: Sequence[Any] = range(1, len(used) + 1)
+        names: Line = range(1, len(used) + 1)
         if len(used) == 3 and (reading.origin, reading.value) == (None, None):
             names = ("origin", "development", "amount")
         reading.note(f"There are no headings; the columns are taken as {listing(names)}.")
@@ -259,8 +257,8 @@ def _check_titles(sheet: Sheet, first: int, reading: Reading) -> None:
 
 
 def _first_block(
-    cells: Any, lines: list[int], headings: list[Any], reading: Reading
-) -> tuple[Any, list[int]]:
+    cells: Cells, lines: list[int], headings: list[object], reading: Reading
+) -> tuple[Cells, list[int]]:
     """Drop headings that are repeated for a new page, and refuse a second table."""
     ages = [n for n, cell in enumerate(headings) if is_development(cell)]
     if len(ages) < 2 or not ages[0]:
@@ -290,7 +288,7 @@ def _first_block(
     return cells[kept], [lines[n] for n in kept]
 
 
-def _heads_ratios(cell: Any) -> bool:
+def _heads_ratios(cell: object) -> bool:
     return bool(re.fullmatch(r"\d{1,2} ?(-|:|to) ?\d{1,2}", text(cell)))
 
 

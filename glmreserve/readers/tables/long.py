@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import DataError, listing, option
-from glmreserve.core.results import Ints, Mask
+from glmreserve.core.results import Floats, Ints, Mask
+from glmreserve.readers.formats.sheets import Cells, CellTest
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.amounts import is_amount, parse_amounts
 from glmreserve.readers.parsing.axes import Labels
@@ -64,7 +64,7 @@ def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
     return assemble(entries, placed, _exposure(frame, roles, entries, placed, reading), reading)
 
 
-def _cells(column: pd.Series) -> Any:
+def _cells(column: pd.Series) -> Cells | Floats:
     if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
         return column.to_numpy(dtype=float, na_value=np.nan)
     return column.to_numpy(dtype=object)
@@ -75,11 +75,11 @@ def _place(frame: pd.DataFrame, position: int, reading: Reading) -> Callable[[in
     return lambda row: f"{reading.row_word} {frame.index[row]}, column {heading!r}"
 
 
-def _labels(codes: Ints, cells: list[Any], where: Callable[[int], str]) -> Labels:
+def _labels(codes: Ints, cells: list[object], where: Callable[[int], str]) -> Labels:
     return Labels(cells, lambda position: where(int((codes == position).argmax())))
 
 
-def _factorize(column: pd.Series) -> tuple[Ints, list[Any]]:
+def _factorize(column: pd.Series) -> tuple[Ints, list[object]]:
     """Codes and distinct labels, so that each date is parsed once; times of day are dropped."""
     if pd.api.types.is_datetime64_any_dtype(column) and column.dtype.kind == "M":
         column = column.dt.tz_localize(None).dt.normalize()
@@ -101,15 +101,15 @@ def _factorize(column: pd.Series) -> tuple[Ints, list[Any]]:
 
 
 def _rows_aside(
-    frame: pd.DataFrame, keys: list[tuple[Ints, list[Any]]], roles: list[int], reading: Reading
+    frame: pd.DataFrame, keys: list[tuple[Ints, list[object]]], roles: list[int], reading: Reading
 ) -> Mask:
     """Blank rows, totals, prior years, repeated headings and footnotes."""
 
-    def flagged(axis: int, test: Callable[[Any], Any]) -> Mask:
+    def flagged(axis: int, test: CellTest) -> Mask:
         codes, cells = keys[axis]
         return np.array([bool(test(cell)) for cell in cells], dtype=bool)[codes]
 
-    def is_summary(cell: Any) -> Any:
+    def is_summary(cell: object) -> object:
         name = normalise(cell) if isinstance(cell, str) and not cell[-1:].isdigit() else ""
         return TOTAL.search(name) or PRIOR.search(name)
 
@@ -218,7 +218,7 @@ def _segment_column(frame: pd.DataFrame, roles: list[int], cell: Ints) -> str | 
 
 def _exposure(
     frame: pd.DataFrame, roles: list[int], entries: Entries, placed: Placement, reading: Reading
-) -> Any:
+) -> object:
     """The exposure by origin. It repeats on every row of an origin, so it is never summed."""
     spare = [n for n in range(frame.shape[1]) if n not in roles]
     exposure = reading.exposure
@@ -244,7 +244,7 @@ def _exposure(
     return exposure
 
 
-def _by_origin(frame: pd.DataFrame, position: int, placed: Placement, reading: Reading) -> Any:
+def _by_origin(frame: pd.DataFrame, position: int, placed: Placement, reading: Reading) -> Floats:
     where = _place(frame, position, reading)
     values, _ = parse_amounts(_cells(frame.iloc[:, position]), reading, where)
     given = ~np.isnan(values)

@@ -7,7 +7,6 @@ import os
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -15,7 +14,7 @@ from glmreserve.core.errors import DataError, OptionError, ReservingError, optio
 from glmreserve.core.limits import MAX_FILE_BYTES, MAX_PERIODS, MAX_TABLE_CELLS, check_limit
 from glmreserve.readers.formats.delimited import HEAD_ROWS, inspect_text, read_records, read_rows
 from glmreserve.readers.formats.sheets import check_sheet_size
-from glmreserve.readers.options import Reading
+from glmreserve.readers.options import Reading, SegmentColumns
 from glmreserve.readers.parsing.amounts import evident_mark
 from glmreserve.readers.parsing.vocabulary import EXPOSURE, normalise
 from glmreserve.readers.tables.columns import (
@@ -60,7 +59,7 @@ def checked_path(path: object) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for an unknown user)
 
 
-def open_tables(path: Path, reading: Reading, segment: Any = None) -> dict[str, Loader]:
+def open_tables(path: Path, reading: Reading, segment: SegmentColumns = None) -> dict[str, Loader]:
     """A loader for each sheet to be read; a file without sheets has one, named ``""``."""
     if path.exists() and not path.is_file():
         raise DataError("This is a folder or a device, not a file.")
@@ -88,7 +87,7 @@ def open_tables(path: Path, reading: Reading, segment: Any = None) -> dict[str, 
     return {name: functools.partial(load_sheet, name) for name in names}
 
 
-def _load_text(path: Path, segment: Any, reading: Reading) -> pd.DataFrame:
+def _load_text(path: Path, segment: SegmentColumns, reading: Reading) -> pd.DataFrame:
     lines = inspect_text(path, reading)
     head, whole = read_rows(path, reading, HEAD_ROWS)
     if whole:
@@ -112,7 +111,7 @@ def _load_text(path: Path, segment: Any, reading: Reading) -> pd.DataFrame:
 
     # Labels are read as categories, so that each distinct date is held and parsed once.
     labels = (reading.origin, reading.age, reading.valuation, *segment_names(segment))
-    dtypes: dict[int, object] = {position_of(n): "category" for n in labels if n is not None}
+    dtypes: dict[Hashable, str] = {position_of(n): "category" for n in labels if n is not None}
     for position, heading in zip(positions, sample.columns, strict=True):
         named = names_column(reading.exposure) and normalise(heading) == normalise(reading.exposure)
         if named or EXPOSURE.search(normalise(heading)):
@@ -120,15 +119,15 @@ def _load_text(path: Path, segment: Any, reading: Reading) -> pd.DataFrame:
     amounts = sample.iloc[:, find_column(sample, reading.value, "value")]
     evident = reading.decimal or evident_mark(amounts)
     if evident is None and (reading.delimiter != "," or amounts.str.contains(r"\.").any()):
-        dtypes[position_of(reading.value)] = object
+        dtypes[position_of(reading.value)] = "object"
     elif evident == "," and reading.decimal is None:
         reading.note("Amounts have a decimal comma.")
     if evident == "," == reading.delimiter:
-        dtypes = dict.fromkeys(range(head.cells.shape[1]), object) | dtypes
+        dtypes = dict.fromkeys(range(head.cells.shape[1]), "object") | dtypes
     reading.decimal = evident
     first = int(sample.index[0])
     frame = read_records(path, first, head.cells.shape[1], dtypes, reading)
-    return frame[positions].set_axis(sample.columns, axis=1)
+    return frame.iloc[:, list(positions)].set_axis(sample.columns, axis=1)
 
 
 def _load_parquet(path: Path, reading: Reading) -> pd.DataFrame:

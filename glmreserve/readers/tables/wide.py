@@ -12,6 +12,7 @@ import pandas as pd
 
 from glmreserve.core.errors import DataError, listing, option
 from glmreserve.core.results import Floats
+from glmreserve.readers.formats.sheets import Cells, CellTest, Line
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing import vocabulary
 from glmreserve.readers.parsing.amounts import is_amount, is_filler, is_non_zero, parse_amounts
@@ -36,9 +37,9 @@ _OPEN_ENDED = re.compile(r"[<>≤≥]=? ?\d+ ?\w*|\d+ ?\w* ?(& ?\+|\+|(&|and|or)
 class Wide:
     """A block of cells, with the label and the place in the file of each row and column."""
 
-    cells: Any
-    side: Sequence[Any]
-    top: Sequence[Any]
+    cells: Cells
+    side: Line
+    top: Line
     side_places: Sequence[str]
     top_places: Sequence[str]
     #: The heading over the side labels.
@@ -49,7 +50,7 @@ class Wide:
         return Wide(self.cells.T, self.top, self.side, self.top_places, self.side_places)
 
 
-def is_development(cell: Any) -> bool:
+def is_development(cell: object) -> bool:
     """Whether a cell could head a column of amounts."""
     return parse_age(cell) is not None or is_dated(cell)
 
@@ -63,7 +64,7 @@ def read_wide(table: Wide, reading: Reading) -> Triangle:
     table = replace(table, top=_with_age_zero(table.top))
     calendar = _share(table.top, is_calendar) > 0.5
 
-    def is_age(label: Any) -> bool:
+    def is_age(label: object) -> bool:
         return is_development(label) or (calendar and is_period(label))
 
     # A row is judged by its cells under the ages: a total may stand beside them, with its label.
@@ -89,7 +90,7 @@ def read_wide(table: Wide, reading: Reading) -> Triangle:
     return assemble(entries, placed, exposure, reading)
 
 
-def _share(cells: Sequence[Any], test: Any) -> float:
+def _share(cells: Line, test: CellTest) -> float:
     sample = [cell for cell in cells[:40] if is_period(cell) or parse_age(cell)]
     return sum(bool(test(cell)) for cell in sample) / max(len(sample), 1)
 
@@ -124,7 +125,7 @@ def _is_transposed(table: Wide, reading: Reading) -> bool:
     return False
 
 
-def _with_age_zero(top: Sequence[Any]) -> list[Any]:
+def _with_age_zero(top: Line) -> list[object]:
     """N before N+1 is age 0. Alone, it could head a column of counts."""
     counted = any(re.search(r"\bN ?\+ ?1$", text(label)) for label in top)
     return [
@@ -133,7 +134,9 @@ def _with_age_zero(top: Sequence[Any]) -> list[Any]:
     ]
 
 
-def _kept(whole: Wide, columns: list[int], is_label: Any, name: str, reading: Reading) -> list[int]:
+def _kept(
+    whole: Wide, columns: list[int], is_label: CellTest, name: str, reading: Reading
+) -> list[int]:
     """The rows that belong to the triangle. The others are set aside aloud, or refused."""
     table = replace(whole, cells=whole.cells[:, columns])
     kept = [n for n, label in enumerate(table.side) if is_label(label)]
@@ -215,7 +218,7 @@ def _is_summary(label: str) -> bool:
     return label.endswith(":") or any(kind.search(normalise(label)) for kind in kinds)
 
 
-def _is_exposure(label: Any, reading: Reading) -> bool:
+def _is_exposure(label: object, reading: Reading) -> bool:
     return names_column(reading.exposure) and normalise(label) == normalise(reading.exposure)
 
 
@@ -277,9 +280,9 @@ def _numbers(table: Wide, rows: list[int], column: int, reading: Reading) -> Flo
 
 def _exposure(
     table: Wide, rows: list[int], columns: list[int], placed: Placement, reading: Reading
-) -> Any:
+) -> object:
     """The exposure by origin, from a column or from values in the order of the table's rows."""
-    given = reading.exposure
+    given: Any = reading.exposure
     if names_column(given):
         column = find_column(pd.DataFrame(columns=list(table.top)), given, "exposure")
         given, _ = parse_amounts(
