@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-plain lint docs bench check-install test-oldest clean
+.PHONY: demo test test-plain lint docs outputs bench check-install test-oldest clean
 
 demo: $(VENV)/.core
 	$(BIN)/glmreserve run --example taylor_ashe --power 1.5 --sims 100000 --seed 1 --report demo.html
@@ -24,6 +24,10 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.docs
 	$(BIN)/mkdocs build --strict --quiet
+
+outputs: $(VENV)/.test
+	$(BIN)/python -m tests.test_docs
+	$(BIN)/python -m tests.test_notebooks
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks

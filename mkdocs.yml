@@ -14,6 +14,10 @@ markdown_extensions:
 validation:
   anchors: warn
   omitted_files: warn
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
 plugins:
   - search
   - mkdocstrings:
@@ -30,8 +34,20 @@ plugins:
             separate_signature: true
 nav:
   - index.md
+  - Tutorials:
+      - tutorials/first-reserve.md
+      - tutorials/1-exploring-formulas.md
+      - tutorials/2-model-error.md
+      - tutorials/3-solvency-calibration.md
+      - tutorials/4-second-opinions.md
   - How-to:
       # Data
+
+      # Models and capital
+      - how-to/write-a-model.md
+      - how-to/compare-models.md
+      - how-to/capital.md
+      - how-to/roll-forward.md
 
       # Reports
 
@@ -43,6 +59,7 @@ nav:
       - how-to/from-r.md
   - Reference:
       - reference/reading-data.md
+      - reference/methods.md
       - reference/formulas.md
       - reference/glm.md
       - reference/power.md
@@ -64,6 +81,7 @@ nav:
   - Evidence:
       - evidence/calibration.md
       - evidence/validation.md
+      - evidence/simulated-triangles.md
       - evidence/performance.md
   - Project:
       - upgrading.md

@@ -10,7 +10,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
-STALE = "The saved outputs are out of date: run `python -m tests.test_notebooks`."
+STALE = "The saved outputs are out of date: run `make outputs`."
 
 # What each notebook says in words, as expressions in its own variables.
 CLAIMS = {
@@ -41,11 +41,11 @@ CLAIMS = {
     ],
     "3-solvency-calibration": [
         "rows.accident_year.max() == 1997 and set(book) == set(lines)",
-        "sigmas.drop('products_liability').eval('odp < market < calibrated').all()",
+        "sigmas.drop('products_liability').eval('odp < market < adaptive').all()",
         "sigmas.loc['products_liability', models].min() > 0.25",
-        "capital.calibrated.min() > capital.odp.max()",
-        "model_effect > copula_effect",
-        "against_standard.odp < 1 < against_standard.calibrated",
+        "capital.adaptive.min() > capital.odp.max()",
+        "0.8 < model_effect / copula_effect < 1.25",
+        "against_standard.odp < 1 < against_standard.adaptive",
     ],
     "4-second-opinions": [
         "abs(shift[['Mack', 'double chain ladder']]).max() < 0.001",
