@@ -1,13 +1,15 @@
 """How often real outcomes fall where each model says they will, on the 1988-1997 squares.
 
-Run ``python -m benchmarks.calibration``. It takes a quarter of an hour, mostly for the average.
+``python -m benchmarks.calibration`` takes about a quarter of an hour on two cores, and as long
+again with ``--others``, which scores the average of the catalogue among others.
 """
 
+import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,64 +17,27 @@ from matplotlib.figure import Figure
 from scipy.stats import kstest
 
 import glmreserve as gr
+from glmreserve.comparison.experience import Experience
 from glmreserve.comparison.holdout import crps
-from tests.schedule_p import Square, paid_squares
+from tests.schedule_p import paid_squares
 
 LINES = ("commercial_auto", "private_passenger_auto", "workers_compensation", "other_liability")
-HORIZONS = ("total", "next year")
-REPLICATES = 10_000
+HORIZONS = ("total", "next year", "one-year loss")
+VALUATIONS = range(1993, 2001)
+REPLICATES = 2000
 REPLICATES_OF_A_MEMBER = 200
+LARGEST = 60
 PLOT = Path(__file__).parents[1] / "docs/images/calibration.png"
-
-Forecaster = Callable[[gr.Triangle, int], Any]
-
-
-@dataclass(frozen=True)
-class Setting:
-    """The first `size` origins and ages of a square, valued at the end of `year`."""
-
-    size: int = 10
-    year: int = 1997
-    exposure: bool = True
-
-    def split(self, square: Square) -> tuple[gr.Triangle, list[float]]:
-        """What was known, and the outcome at each horizon."""
-        paid = square.paid.iloc[: self.size, : self.size]
-        year = np.add.outer(paid.index, np.arange(self.size))
-        increments = np.diff(paid, prepend=0)
-        triangle = gr.Triangle.from_wide(
-            paid.where(year <= self.year),
-            cumulative=True,
-            exposure=square.premium[: self.size] if self.exposure else None,
-        )
-        return triangle, [
-            increments[cells].sum() for cells in (year > self.year, year == self.year + 1)
-        ]
-
-
-def simulated(model: gr.GLM, n: int = REPLICATES) -> Forecaster:
-    """The model's own bootstrap."""
-    return lambda triangle, seed: model.fit(triangle).bootstrap(n, years=0, seed=seed, workers=1)
-
-
-def _average(triangle: gr.Triangle, seed: int) -> Any:
-    return gr.compare(triangle, n=REPLICATES_OF_A_MEMBER, seed=seed, holdout=0, workers=1).average()
-
-
-MODELS: dict[str, Forecaster] = {
-    "ODP": simulated(gr.GLM()),
-    "Power 1.5": simulated(gr.GLM(power=1.5)),
-    "Average": _average,
-    "Calibrated": simulated(gr.catalogue()["calibrated"]),
+MODELS = {
+    "ODP": gr.GLM(),
+    "Mack": gr.ChainLadder(),
+    "calibrated": gr.catalogue()["calibrated"],
+    "adaptive": gr.catalogue()["adaptive"],
 }
-OTHER_SETTINGS = {
-    "No exposure": Setting(exposure=False),
-    "6 by 6, end of 1993": Setting(size=6, year=1993),
-    "10 by 10, end of 2000": Setting(year=2000),
-}
+AVERAGE = "the average of the catalogue"
 
 
-def eligible_squares() -> list[Square]:
+def eligible_squares():
     """The four main lines, with premium above 20 and latest paid above 4 in every year."""
     return [
         square
@@ -83,101 +48,153 @@ def eligible_squares() -> list[Square]:
     ]
 
 
-def score(
-    models: Mapping[str, Forecaster], squares: Sequence[Square], setting: Setting | None = None
-) -> pd.DataFrame:
-    """A row for each square, model and horizon. A refusal keeps its rows, with no percentile."""
-    setting, rows = setting or Setting(), []
-    sizes = pd.qcut([square.premium.sum() for square in squares], 3, ["small", "medium", "large"])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gr.ReservingWarning)
-        for seed, square in enumerate(squares):
-            triangle, outcomes = setting.split(square)
-            premium = square.premium[: setting.size].sum()
-            labels = {"square": square.name, "line": square.line, "size": sizes[seed]}
-            for name, forecaster in models.items():
+def split(square, year, exposure=True):
+    """The origins and ages seen by the end of `year`, a year later; and what was then paid."""
+    size = min(year - 1987, 10)
+    paid = square.paid.iloc[:size, :size]
+    paid_in = np.add.outer(paid.index, np.arange(size))
+    later = gr.Triangle.from_wide(
+        paid.where(paid_in <= year + 1),
+        cumulative=True,
+        exposure=square.premium[:size] if exposure else None,
+    )
+    increments = np.diff(paid, prepend=0)
+    return later, increments[paid_in > year].sum(), increments[paid_in == year + 1].sum()
+
+
+def forecast(model, later, n, seed, one_year):
+    """A model's simulation from a year before `later`, and the realised loss if it has one."""
+    if model == AVERAGE:
+        triangle = later.drop_diagonals(1)
+        compared = gr.compare(triangle, n=REPLICATES_OF_A_MEMBER, seed=seed, holdout=0, workers=1)
+        return compared.average(), None
+    options = {"seed": seed, "workers": 1, "by_origin": False}
+    if one_year:
+        with suppress(gr.ReservingError):
+            year = Experience.of(model, later, 1, tail=False)
+            return year.opening.bootstrap(n, **options), year.loss
+    return model.fit_earlier(later, 1).bootstrap(n, years=0, **options), None
+
+
+def score_square(square, number, *, models, years, n, exposure, one_year):
+    """A row for each valuation, model and horizon. A refusal keeps its rows, with no percentile."""
+    rows = []
+    with warnings.catch_warnings(action="ignore", category=gr.ReservingWarning):
+        for year in years:
+            later, total, next_year = split(square, year, exposure)
+            premium = square.premium[: len(later.origins)].sum()
+            for name, model in models.items():
+                labels = {"square": square.name, "line": square.line, "year": year, "model": name}
+                found = [labels | {"horizon": horizon} for horizon in HORIZONS[: 2 + one_year]]
+                rows += found
                 try:
-                    forecast = forecaster(triangle, seed)
-                    views = [forecast.reserve, forecast.next_payments]
+                    drawn, loss = forecast(model, later, n, 10_000 * number + year, one_year)
                 except gr.ReservingError:
-                    views = [None, None]
-                for horizon, view, outcome in zip(HORIZONS, views, outcomes, strict=True):
-                    row = labels | {"model": name, "horizon": horizon}
-                    if view is not None:
-                        row["percentile"] = view.percentile_of(outcome)
-                        row["crps"] = 100 * crps(view.samples, outcome) / premium
-                    rows.append(row)
-    return pd.DataFrame(rows)
+                    continue
+                pairs = [(drawn.reserve, total), (drawn.next_payments, next_year)]
+                if loss is not None:
+                    pairs.append((drawn.one_year, drawn.best_estimate + loss))
+                    if drawn.best_estimate > 0:
+                        found[2]["scr"] = drawn.scr() / drawn.best_estimate
+                for row, (view, outcome) in zip(found, pairs, strict=False):
+                    row["percentile"] = view.percentile_of(outcome)
+                    row["crps"] = 100 * crps(view.samples, outcome) / premium
+    return rows
 
 
-def table(scores: pd.DataFrame, by: Sequence[str]) -> str:
-    """The figures of each group in Markdown. CRPS is over the squares that no model refused."""
-    common = scores.groupby("square")["crps"].transform(lambda part: part.notna().all())
-    figures = ["Scored", "Refused", "KS", "5% critical", "90% covers", "Below 0.5th"]
-    header = [*map(str.capitalize, by), *figures, "Above 99.5th", "CRPS"]
-    rows = [header, ["---"] * len(header)]
-    for keys, part in scores.groupby(list(by), sort=False):
+def score(models, squares, years, *, n=REPLICATES, exposure=True, one_year=True, mapper=map):
+    """The rows of all squares, with each one's third and rank by premium."""
+    options = {"models": models, "years": years, "n": n, "exposure": exposure, "one_year": one_year}
+    parts = mapper(partial(score_square, **options), squares, range(len(squares)))
+    scores = pd.DataFrame([row for part in parts for row in part])
+    premiums = pd.Series({square.name: square.premium.sum() for square in squares})
+    return scores.assign(
+        size=scores["square"].map(pd.qcut(premiums, 3, ["small", "medium", "large"])),
+        rank=scores["square"].map(premiums.rank(ascending=False)),
+    )
+
+
+def figures(scores, by):
+    """The figures of each group. CRPS is over the cases that no model refused."""
+    common = scores["crps"].notna().groupby([scores[key] for key in ("square", "year", "horizon")])
+    scores, rows = scores.assign(crps=scores["crps"].where(common.transform("all"))), {}
+    for keys, part in scores.groupby(by, sort=False, observed=True):
         found = part["percentile"].dropna()
-        test = kstest(found, "uniform")
-        shares = found.between(0.05, 0.95), found < 0.005, found > 0.995
+        rows[keys] = {
+            "Scored": len(found),
+            "Refused": len(part) - len(found),
+            "KS": 100 * kstest(found, "uniform").statistic,
+            "90% covers": found.between(0.05, 0.95).mean(),
+            "Below 0.5th": (found < 0.005).mean(),
+            "Above 99.5th": (found > 0.995).mean(),
+            "CRPS": part["crps"].mean(),
+            "SCR / reserve": part["scr"].dropna().median() if "scr" in part else np.nan,
+        }
+    return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=by))
+
+
+def table(scores, by):
+    """`figures` in Markdown."""
+    found = figures(scores, by).dropna(axis=1, how="all")
+    formats = dict(zip(found, ["d", "d", ".1f", ".1%", ".1%", ".1%", ".2f", ".0%"], strict=False))
+    rows = [[*map(str.capitalize, by), *found], ["---"] * len(by) + ["--:"] * len(formats)]
+    for keys, *values in found.itertuples():
+        cells = zip(values, formats.values(), strict=True)
         rows.append(
-            [
-                *(str(key).replace("_", " ") for key in keys),
-                str(len(found)),
-                str(len(part) - len(found)),
-                f"{100 * test.statistic:.1f}",
-                f"{135.8 / len(found) ** 0.5:.1f}",
-                *(f"{share.mean():.1%}" for share in shares),
-                f"{part['crps'][common].mean():.2f}",
-            ]
+            [str(key).replace("_", " ") for key in keys]
+            + ["" if pd.isna(value) else format(value, form) for value, form in cells]
         )
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
-def plot(scores: pd.DataFrame) -> Figure:
-    """Sorted percentiles of the outcomes against uniform ones, with the 5% KS band."""
-    figure = Figure(figsize=(10, 5.2), layout="constrained")
-    colours = ("#D55E00", "#E69F00", "#009E73", "#0072B2")
-    band = 1.358 / scores["square"].nunique() ** 0.5
-    line = np.array([0.0, 1.0])
-    for axes, horizon in zip(figure.subplots(1, 2), HORIZONS, strict=True):
-        axes.fill_between(line, line - band, line + band, color="0.9", label="5% KS band")
-        axes.plot(line, line, color="0.5", linewidth=0.8)
+def plot(scores):
+    """The outcomes' sorted percentiles less uniform ones, for each horizon and model."""
+    figure = Figure(figsize=(11, 4), layout="constrained")
+    styles = (("#D55E00", ":"), ("#E69F00", "-."), ("#009E73", "--"), ("#0072B2", "-"))
+    for axes, horizon in zip(figure.subplots(1, 3, sharey=True), HORIZONS, strict=True):
+        axes.axhline(0, color="0.5", linewidth=0.8)
         models = scores[scores["horizon"] == horizon].groupby("model", sort=False)
-        for colour, (name, part) in zip(colours, models, strict=True):
+        for (colour, line), (name, part) in zip(styles, models, strict=True):
             found = np.sort(part["percentile"].dropna())
-            uniform = (np.arange(found.size) + 0.5) / found.size
-            axes.plot(uniform, found, color=colour, label=f"{name} ({found.size} squares)")
-        title = "Total unpaid to age 10" if horizon == "total" else "Next year's payments"
-        axes.set(title=title, xlim=(0, 1), ylim=(0, 1), aspect="equal")
-        axes.set(xlabel="Share of squares", ylabel="Percentile of the outcome in the forecast")
-    figure.axes[0].legend(loc="upper left", frameon=False)
+            below = (np.arange(found.size) + 0.5) / found.size
+            axes.plot(100 * found, 100 * (below - found), line, color=colour, label=name)
+        axes.set(title=horizon.capitalize(), xlim=(0, 100), xlabel="Percentile of the forecast")
+    figure.axes[0].set_ylabel("Outcomes below it, less the ideal, %")
+    figure.axes[0].legend(frameon=False)
     return figure
 
 
-def report(scores: pd.DataFrame) -> None:
-    """Print the tables, overall, by line and by size, and save the plot."""
-    for horizon in HORIZONS:
-        part = scores[scores["horizon"] == horizon]
-        for by in (["model"], ["line", "model"], ["size", "model"]):
-            print(f"\n{horizon.capitalize()}, by {by[0]}\n\n{table(part, by)}")
-    PLOT.parent.mkdir(exist_ok=True)
-    plot(scores).savefig(PLOT, dpi=110)
+def report(scores):
+    """Print the tables, and save the plot."""
+    early, losses = scores[scores["year"] <= 1997], scores[scores["horizon"] == HORIZONS[2]]
+    largest = scores[scores["rank"] <= LARGEST]
+    parts = {
+        "One-year loss, 1993 to 2000": (losses, []),
+        "The same, by line": (losses, ["line"]),
+        "The same, by valuation": (losses, ["year"]),
+        f"The {LARGEST} largest books, 1993 to 2000": (largest, ["horizon"]),
+        f"The {LARGEST} largest books, 1997": (largest[largest["year"] == 1997], ["horizon"]),
+        "1993 to 1997": (early, ["horizon"]),
+        "The same, by size": (early, ["horizon", "size"]),
+        "Mature books: the end of 2000": (scores[scores["year"] == 2000], ["horizon"]),
+    }
+    for title, (part, by) in parts.items():
+        print(f"\n{title}\n\n{table(part, [*by, 'model'])}", flush=True)
+    plot(scores).savefig(PLOT, dpi=100)
 
 
-def report_other_settings(squares: Sequence[Square]) -> None:
-    """Print the total's figures without exposure, and at other valuations."""
-    models = {name: MODELS[name] for name in ("ODP", "Calibrated")}
-    for name, setting in OTHER_SETTINGS.items():
-        scores = score(models, squares, setting)
-        print(f"\n{name}\n\n{table(scores, ['horizon', 'model'])}", flush=True)
-
-
-def main() -> None:
-    """Score every model on every eligible square."""
+def main():
     squares = eligible_squares()
-    report(score(MODELS, squares))
-    report_other_settings(squares)
+    with ProcessPoolExecutor() as pool:
+        run = partial(score, squares=squares, mapper=pool.map)
+        if "--others" not in sys.argv:
+            report(run(MODELS, years=VALUATIONS))
+            return
+        models = {"power 1.5": gr.GLM(power=1.5), "average": AVERAGE} | MODELS
+        scores = run(models, years=[1997], one_year=False)
+        print(f"\nThe end of 1997\n\n{table(scores, ['horizon', 'model'])}", flush=True)
+        scores = run({"adaptive": MODELS["adaptive"]}, years=range(1993, 1998), exposure=False)
+        print(f"\nWithout exposure, 1993 to 1997\n\n{table(scores, ['horizon', 'model'])}")
 
 
 if __name__ == "__main__":
