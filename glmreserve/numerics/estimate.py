@@ -91,8 +91,8 @@ class Estimate(Frozen):
         priors = SdPriors(problem.design, float(np.sqrt(variance.mean() / cells)))
         products = gram(matrix, mean**2 / variance)
         misses = matrix.T @ ((problem.y[live[: problem.y.size]] - mean) * mean / variance)
-        right = products @ np.nan_to_num(self.coef) + misses
-        return WorkingModel(priors, products, right, mean.size, self.root.any(axis=1))
+        coef, free = np.nan_to_num(self.coef), self.root.any(axis=1)
+        return WorkingModel(priors, products, coef, misses, mean.size, free)
 
     @cached_property
     def sd_covariance(self) -> Floats:

@@ -60,26 +60,36 @@ class SdPriors:
 
 
 class WorkingModel:
-    """z = X beta + noise, given by X' W X and X' W z over `cells` cells, with W = 1 / variance.
+    """z = X beta + noise over `cells` cells, given by X' W X and X' W (z - X coef).
 
-    Only the `free` columns count. Those without a prior are integrated out under a flat one.
+    W is 1 / variance, and `coef` is near the solution, so that little cancels. Only the `free`
+    columns count. Those without a prior are integrated out under a flat one.
     """
 
     def __init__(
-        self, priors: SdPriors, products: Floats, right: Floats, cells: int, free: Mask
+        self,
+        priors: SdPriors,
+        products: Floats,
+        coef: Floats,
+        misses: Floats,
+        cells: int,
+        free: Mask,
     ) -> None:
         self.priors, self._cells, self._free = priors, cells, free
-        self._products, self._right = products[np.ix_(free, free)], right[free]
+        self._products = products[np.ix_(free, free)]
+        self._coef, self._misses = coef[free], misses[free]
         self._members = priors.members[free].astype(float)
 
     def marginal(self, log_sds: Floats) -> Marginal:
         """The likelihood of the sds, with the coefficients integrated out."""
         precision, covariance, log_determinant = self._posterior(log_sds)
         sds, members = self.priors.sds(log_sds), self._members
-        coef, shrinkage = covariance @ self._right, covariance @ precision
+        gradient = self._misses - precision @ self._coef
+        step, shrinkage = covariance @ gradient, covariance @ precision
+        coef, fit = self._coef + step, gradient @ step - self._coef @ precision @ self._coef
         # Its diagonal is each coefficient's effective degrees of freedom.
         freedom = np.eye(coef.size) - shrinkage
-        loglik = (self._right @ coef - log_determinant) / 2 - members.sum(axis=0) @ np.log(sds)
+        loglik = (fit - log_determinant) / 2 - members.sum(axis=0) @ np.log(sds)
         score = (coef * (precision @ coef) - np.diag(freedom)) @ members
         squares = freedom * freedom.T
         cross = (freedom * shrinkage.T).sum(axis=1) @ members
@@ -144,7 +154,7 @@ class WorkingModel:
         )
 
     def _posterior(self, log_sds: Floats) -> tuple[Floats, Floats, float]:
-        """The coefficients' prior precision, their covariance, and the log determinant of its inverse."""
+        """The coefficients' prior precision, their covariance, and minus its log determinant."""
         precision = self.priors.precision(log_sds)[np.ix_(self._free, self._free)]
         information = self._products + precision
         size = np.sqrt(np.diag(information))
