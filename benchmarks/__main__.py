@@ -3,7 +3,16 @@
 import subprocess
 import sys
 
-NAMES = ("speed", "scaling", "startup", "catalogue", "double_chain_ladder", "reading", "portfolio")
+NAMES = (
+    "speed",
+    "scaling",
+    "startup",
+    "catalogue",
+    "double_chain_ladder",
+    "reading",
+    "portfolio",
+    "adaptive",
+)
 
 if __name__ == "__main__":
     for name in NAMES:

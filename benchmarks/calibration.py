@@ -123,7 +123,7 @@ def figures(scores, by):
         rows[keys] = {
             "Scored": len(found),
             "Refused": len(part) - len(found),
-            "KS": 100 * kstest(found, "uniform").statistic,
+            "KS": 100 * kstest(found, "uniform").statistic if len(found) else np.nan,
             "90% covers": found.between(0.05, 0.95).mean(),
             "Below 0.5th": (found < 0.005).mean(),
             "Above 99.5th": (found > 0.995).mean(),

@@ -74,3 +74,17 @@ def simulated(origins, ages, seed=0, ratio=1, grain="year", diagonals=None):
     labels = pd.period_range("2000", periods=origins, freq=grain[0].upper()).astype(str)
     frame = pd.DataFrame(values, labels, months // ratio * np.arange(1, ages + 1))
     return gr.Triangle.from_wide(frame, cumulative=False)
+
+
+def claims(size, grain):
+    """A triangle of single claims with gamma delays, and the true mean of what is unpaid."""
+    per_year = {"year": 1, "quarter": 4, "month": 12}[grain]
+    rng, count = np.random.default_rng(size), 2000 * size // per_year
+    loss = rng.uniform(0, size, count)
+    paid = loss + rng.gamma(1.5, per_year, count)
+    origin, age = loss.astype(int), paid.astype(int) - loss.astype(int)
+    table = np.zeros((size, size))
+    np.add.at(table, (origin[age < size], age[age < size]), rng.gamma(1, 100, count)[age < size])
+    future = np.add.outer(range(size), range(size)) >= size
+    known = np.where(future, np.nan, table)
+    return gr.Triangle.from_wide(known, cumulative=False, grain=grain), table[future].sum()

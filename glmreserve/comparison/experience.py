@@ -45,8 +45,8 @@ class Experience:
             )
         with quietly():
             opening = method.fit_earlier(triangle, back, tail=tail)
-            shape = opening.triangle.shape
-            refit = method.fit_earlier(triangle, back - per_year, tail=tail, shape=shape)
+            shape, later = opening.triangle.shape, method.a_year_later()
+            refit = later.fit_earlier(triangle, back - per_year, tail=tail, shape=shape)
         grid, cells = opening.grid, slice(opening.grid.known(), opening.grid.known(1))
         rows, columns = grid.row[cells], grid.column[cells]
         shown = columns < triangle.shape[1]

@@ -168,9 +168,8 @@ def roll_forward(
         try:
             year = Experience.of(then, data, 1, tail=True)
             shape = year.opening.triangle.shape[0], data.shape[1]
-            all_ages = [
-                model.fit_earlier(data, 0, shape=shape) for model in [then, now][then == now :]
-            ]
+            models = [then.a_year_later(), now][then.a_year_later() == now :]
+            all_ages = [model.fit_earlier(data, 0, shape=shape) for model in models]
         except ReservingError as error:
             raise type(error)(f"On last year's origins: {error}") from error
     opening = opening or year.opening

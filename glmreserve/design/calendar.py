@@ -88,6 +88,11 @@ class Inflation(CalendarRule):
         rates = tuple(check_number("An inflation rate (0.05 is 5%)", r, -1, 1) for r in given)
         object.__setattr__(self, "rates", rates)
 
+    def a_year_later(self) -> Inflation:
+        """The rest of the path."""
+        rates = np.atleast_1d(self.rates).tolist()
+        return Inflation(rates[1:] or rates)
+
     def index(self, years: Floats) -> Floats:
         growth = np.log1p(np.atleast_1d(self.rates))
         within = np.interp(years, np.arange(growth.size + 1), np.append(0.0, growth.cumsum()))

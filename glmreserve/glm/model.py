@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -148,6 +148,10 @@ class GLM(Method, name="glm"):
         leaves an observed cell out. If most weights are 1, future ones may be NaN, which means 1.
         """
         return fit_model(self, triangle, weights)
+
+    def a_year_later(self) -> Self:
+        rule = self.calendar
+        return self.replace(calendar=rule.a_year_later()) if isinstance(rule, Inflation) else self
 
     def fit_earlier(
         self,

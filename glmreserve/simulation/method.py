@@ -51,6 +51,10 @@ class Method(ABC):
         """The settings that differ from their defaults, or with `full` all of them."""
         return changed_fields(self, full)
 
+    def a_year_later(self) -> Self:
+        """The same assumptions at the next year end: a path of future rates has moved on."""
+        return self
+
     def fit_earlier(
         self,
         triangle: Triangle,

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate
 
@@ -7,24 +8,11 @@ from benchmarks import calibration
 from glmreserve.core.errors import ModelWarning, OptionError
 from glmreserve.design.grid import Grid
 from tests.schedule_p import paid_squares
+from tests.triangles import claims
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmreserve.ReservingWarning")
 
 MODEL = gr.catalogue()["calibrated"]
-PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
-
-
-def claims(size, grain):
-    """A triangle of single claims with gamma delays, and the true mean of what is unpaid."""
-    rng, count = np.random.default_rng(size), 2000 * size // PER_YEAR[grain]
-    loss = rng.uniform(0, size, count)
-    paid = loss + rng.gamma(1.5, PER_YEAR[grain], count)
-    origin, age = loss.astype(int), paid.astype(int) - loss.astype(int)
-    table = np.zeros((size, size))
-    np.add.at(table, (origin[age < size], age[age < size]), rng.gamma(1, 100, count)[age < size])
-    future = np.add.outer(range(size), range(size)) >= size
-    known = np.where(future, np.nan, table)
-    return gr.Triangle.from_wide(known, cumulative=False, grain=grain), table[future].sum()
 
 
 def square(name):
@@ -100,28 +88,28 @@ def test_data_too_sparse_for_the_model_is_flagged():
 
 
 def test_a_sample_of_real_squares_is_calibrated_and_beats_odp():
-    squares = calibration.eligible_squares()[::8]
-    models = {"odp": gr.GLM(), "calibrated": MODEL}
-    scores = calibration.score(
-        {k: calibration.simulated(m, 1000) for k, m in models.items()}, squares
+    models = {name: calibration.MODELS[name] for name in ("ODP", "calibrated", "adaptive")}
+    scores = calibration.score(models, calibration.eligible_squares()[::10], [1997], n=500)
+    found = calibration.figures(scores, ["model", "horizon"])
+    for name in ("calibrated", "adaptive"):
+        assert (found.loc[name, "Refused"] == 0).all()
+        assert (found.loc[name, "90% covers"] > 0.8).all()
+        assert found.loc[(name, "total"), "CRPS"] < found.loc[("ODP", "total"), "CRPS"]
+        assert 0.3 < scores["percentile"][scores["model"] == name].between(0.25, 0.75).mean() < 0.7
+
+
+def test_the_benchmark_counts_refusals_and_scores_the_outcome():
+    square = calibration.eligible_squares()[0]
+    models = {"refused": gr.GLM("C(OY):C(DY)"), "mack": gr.ChainLadder()}
+    rows = calibration.score_square(
+        square, 0, models=models, years=[1995], n=100, exposure=True, one_year=True
     )
-    total = scores[scores["horizon"] == "total"].pivot(index="square", columns="model")
-    percentiles = total["percentile"]["calibrated"]
-    assert percentiles.notna().all()
-    assert percentiles.between(0.05, 0.95).mean() > 0.8
-    assert 0.3 < percentiles.between(0.25, 0.75).mean() < 0.7
-    means = total["crps"].dropna().mean()
-    assert means["calibrated"] < means["odp"]
-
-
-def test_the_benchmark_counts_refusals():
-    def refuse(triangle, seed):
-        raise OptionError("No.")
-
-    odp = calibration.simulated(gr.GLM(), 100)
-    models = {"picky": lambda triangle, seed: (odp if seed else refuse)(triangle, seed)}
-    scores = calibration.score(models, calibration.eligible_squares()[:3])
-    assert "| total | 2 | 1 |" in calibration.table(scores, ["horizon"])
+    assert ["percentile" in row for row in rows] == [False] * 3 + [True] * 3
+    assert "| refused | 0 | 3 |" in calibration.table(pd.DataFrame(rows), ["model"])
+    later, total, next_year = calibration.split(square, 1995)
+    then = square.triangle.as_of(1995).latest.sum()
+    assert total == pytest.approx(square.paid.iloc[:8, 7].sum() - then)
+    assert next_year == pytest.approx(later.latest.sum() - then)
 
 
 @pytest.mark.parametrize("grains", [("year",), ("year", "quarter"), ("quarter", "month")])

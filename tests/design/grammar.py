@@ -56,6 +56,10 @@ class Grammar(random.Random):
         spline = f"{name}({keyword}{x}, df={self.number()}{option})"
         return f"te({spline}, cr(OY, df=3))" if self.random() < 0.1 else spline
 
+    def estimate(self):
+        option = self.choice(["spread", "noise", "floor"])
+        return f"estimate({self.number()}{self.choice(['', f', {option}={self.number()}'])})"
+
     def term(self):
         x, y = self.value(2), self.value(2)
         return self.choice(
@@ -68,6 +72,7 @@ class Grammar(random.Random):
                 f"offset({x})",
                 f"shrink({self.choice([x, f'C({x})'])}, {self.number()})",
                 f"walk({x}, {self.number()})",
+                f"{self.choice([f'walk({x}', f'shrink(C({x})'])}, {self.estimate()})",
             ]
         )
 
