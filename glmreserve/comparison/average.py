@@ -14,11 +14,11 @@ from glmreserve.core.errors import ModelWarning, SimulationError, check_choice, 
 from glmreserve.core.results import Floats, Ints, Json, format_number, plain, ratio
 from glmreserve.simulation.blocks import generator
 from glmreserve.simulation.distribution import Distribution
-from glmreserve.simulation.result import VIEWS, Horizon, Simulation
+from glmreserve.simulation.result import VIEWS, Horizon, Simulation, ViewName
 from glmreserve.triangle.triangle import Triangle
 
 _HORIZONS: dict[Horizon, str] = {"reserve": "run_off", "one_year": "one_year"}
-_SWAMPING = 0.5
+_DOMINANT_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,9 @@ class _Mixture:
     counts: Ints
 
     @classmethod
-    def of(cls, members: Mapping[str, Member], weights: Mapping[str, float], kind: str) -> _Mixture:
+    def of(
+        cls, members: Mapping[str, Member], weights: Mapping[str, float], kind: ViewName
+    ) -> _Mixture:
         views = {n: d for n in weights if (d := members[n].distribution(kind)) is not None}
         if not views:
             raise SimulationError(
@@ -50,7 +52,7 @@ class _Mixture:
 
     def rows(self) -> list[tuple[Distribution, Ints]]:
         pairs = zip(self.views, self.counts, strict=True)
-        return [(view, _spread(count, len(view))) for view, count in pairs]
+        return [(view, _evenly_spaced(count, len(view))) for view, count in pairs]
 
     def distribution(self, name: str, seed: int) -> Distribution:
         order, rows = generator(seed).permutation(self.counts.sum()), self.rows()
@@ -60,8 +62,8 @@ class _Mixture:
             return Distribution(samples, name)
         return Distribution(samples, name, np.concatenate(parts)[order], self.views[0].origins)
 
-    def squares(self) -> tuple[Floats, Floats]:
-        """Each model's part in the mixture's variance: within it, and from where it stands."""
+    def variance_parts(self) -> tuple[Floats, Floats]:
+        """Each model's part in the mixture's variance: its own, and that of its mean."""
         samples = [view.samples[taken] for view, taken in self.rows()]
         mean, divisor = np.concatenate(samples).mean(), max(self.counts.sum() - 1, 1)
         within = [part.size * part.var() if part.size else 0.0 for part in samples]
@@ -69,7 +71,7 @@ class _Mixture:
         return np.array(within) / divisor, np.array(between) / divisor
 
 
-def _spread(count: int, size: int) -> Ints:
+def _evenly_spaced(count: int, size: int) -> Ints:
     """Positions evenly spaced through a sample, since one from outside may be sorted."""
     return ((np.arange(count) + 0.5) * size / max(count, 1)).astype(np.int64)
 
@@ -117,7 +119,7 @@ class Average(Simulation):
         return replace(average, warnings=warn_all(warnings, ModelWarning, inherited))
 
     @property
-    def weights(self) -> pd.Series:
+    def weights(self) -> pd.Series[float]:
         """The weight of each model, zero for those left out. They add up to 1."""
         weights = [self._weighting.weights.get(name, 0.0) for name in self._members]
         return pd.Series(weights, pd.Index(list(self._members), name="model"), name="weight")
@@ -159,7 +161,7 @@ class Average(Simulation):
         rows = {}
         for kind in self._horizons:
             mixture = self._mixture(kind)
-            within, between = mixture.squares()
+            within, between = mixture.variance_parts()
             share = np.array([member.parameter_share(kind) for member in mixture.members.values()])
             total = within.sum() + between.sum()
             rows[_HORIZONS[kind]] = {
@@ -224,15 +226,15 @@ class Average(Simulation):
     def _horizons(self) -> list[Horizon]:
         return list(_HORIZONS) if self.has_one_year else ["reserve"]
 
-    def _mixture(self, kind: str) -> _Mixture:
+    def _mixture(self, kind: ViewName) -> _Mixture:
         return _Mixture.of(self._members, self._weighting.weights, kind)
 
-    def _require(self, name: str, otherwise: str) -> Distribution:
+    def _require(self, name: ViewName, otherwise: str) -> Distribution:
         if name in VIEWS and name not in self._views:
-            self._mixture(name)  # refuses, in its own words
+            self._mixture(name)  # raises an error that names the average
         return super()._require(name, otherwise)
 
-    def _lacking(self, kind: str) -> list[str]:
+    def _lacking(self, kind: ViewName) -> list[str]:
         return [n for n in self._weighting.weights if self._members[n].distribution(kind) is None]
 
     def _find_warnings(self) -> list[str]:
@@ -244,9 +246,9 @@ class Average(Simulation):
                     "simulate that; the other weights are scaled up."
                 )
         mixture = self._mixture("reserve")
-        parts = np.add(*mixture.squares())
+        parts = np.add(*mixture.variance_parts())
         for name, part, weight in zip(mixture.members, parts, mixture.weights, strict=True):
-            if part > max(_SWAMPING, 2 * weight) * parts.sum():
+            if part > max(_DOMINANT_SHARE, 2 * weight) * parts.sum():
                 warnings.append(
                     f"{name} has {weight:.1%} of the weight but gives {part / parts.sum():.0%} of "
                     "the run-off variance; look at the average without it too."

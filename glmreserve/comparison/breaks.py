@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -25,9 +25,11 @@ from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Result
 from glmreserve.glm.model import GLM
 from glmreserve.simulation.blocks import check_replicates, resolve_seed, resolve_workers
-from glmreserve.triangle.triangle import Triangle, as_triangle
+from glmreserve.simulation.method import Method
+from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
-_KINDS = {"calendar": "CY", "origin": "OY"}
+BreakKind = Literal["calendar", "origin"]
+_VARIABLES: dict[BreakKind, str] = {"calendar": "CY", "origin": "OY"}
 _MOST_PLACES = 20
 _STANDARD_ERRORS = 2.0
 
@@ -94,10 +96,10 @@ class BreakSearch(Result):
 
 
 def find_breaks(
-    triangle: Any,
-    model: Any = "odp",
+    triangle: TriangleLike,
+    model: Method | str = "odp",
     *,
-    kinds: Sequence[str] | str = ("calendar", "origin"),
+    kinds: Sequence[BreakKind] | BreakKind = ("calendar", "origin"),
     max_breaks: int = 2,
     min_gain: float = 0.2,
     holdout: int | None = None,
@@ -123,13 +125,17 @@ def find_breaks(
         The share of the CRPS that a break must take off. The gain must also be two standard errors.
     triangle, holdout, n, seed, workers
         As for `backtest`.
+
+    Returns
+    -------
+    BreakSearch
     """
     data, current = as_triangle(triangle), one_model(model)
     kinds = as_list(kinds)
     if not kinds:
         raise OptionError('kinds is empty; give "calendar", "origin" or both.')
     for kind in kinds:
-        check_choice("A kind of break", kind, _KINDS)
+        check_choice("A kind of break", kind, get_args(BreakKind))
     max_breaks = check_count("max_breaks", max_breaks, 1, 20)
     min_gain = check_number("min_gain", min_gain, 0, 1)
     n, seed, workers = check_replicates(n), resolve_seed(seed), resolve_workers(workers)
@@ -140,8 +146,8 @@ def find_breaks(
         with quietly():
             return held.forecast(candidate, n, seed, workers), candidate.fit(data).reserve
 
-    standing, reserve = assess(current)
-    path = [Trial(0, current.formula, "none", standing.crps.mean(), reserve=reserve)]
+    baseline, reserve = assess(current)
+    path = [Trial(0, current.formula, "none", baseline.crps.mean(), reserve=reserve)]
     trials = []
     for step in range(1, max_breaks + 1):
         passed = []
@@ -152,10 +158,10 @@ def find_breaks(
             except ReservingError as error:
                 trials.append(Trial(step, term, change, reason=str(error)))
                 continue
-            if np.allclose(forecast.expected, standing.expected, rtol=1e-6, atol=0):
+            if np.allclose(forecast.expected, baseline.expected, rtol=1e-6, atol=0):
                 trials.append(Trial(step, term, change, reason="It changes no forecast."))
                 continue
-            gains = (standing.crps - forecast.crps) / (standing.crps.mean() or np.inf)
+            gains = (baseline.crps - forecast.crps) / (baseline.crps.mean() or np.inf)
             gain = gains.mean()
             noise = gains.std(ddof=1) / np.sqrt(gains.size) if gains.size > 1 else np.inf
             trials.append(Trial(step, term, change, forecast.crps.mean(), gain, noise, reserve))
@@ -163,7 +169,7 @@ def find_breaks(
                 passed.append((trials[-1], candidate, forecast))
         if not passed:
             break
-        best, current, standing = min(passed, key=lambda entry: entry[0].crps)
+        best, current, baseline = min(passed, key=lambda entry: entry[0].crps)
         path.append(best)
         del terms[best.term]
 
@@ -177,7 +183,7 @@ def find_breaks(
     return BreakSearch(current, min_gain, n, seed, held, tuple(path), tuple(trials), warnings)
 
 
-def _terms(earlier: Triangle, kinds: Sequence[str]) -> Iterator[tuple[str, str]]:
+def _terms(earlier: Triangle, kinds: Sequence[BreakKind]) -> Iterator[tuple[str, str]]:
     """Each term, and its meaning. A break has two periods before it and two from it on."""
     for kind in kinds:
         if kind == "origin":
@@ -187,5 +193,5 @@ def _terms(earlier: Triangle, kinds: Sequence[str]) -> Iterator[tuple[str, str]]
             labels = [f"calendar period {earlier.periods.calendar_label(t)}" for t in periods]
         places = range(len(labels) - 1, 2, -1)
         for place in reversed(places[:: len(places) // (_MOST_PLACES + 1) + 1]):
-            yield f"C({_KINDS[kind]} >= {place})", f"a step at {labels[place - 1]}"
-            yield f"hinge({_KINDS[kind]}, {place - 1})", f"a new trend from {labels[place - 1]}"
+            yield f"C({_VARIABLES[kind]} >= {place})", f"a step at {labels[place - 1]}"
+            yield f"hinge({_VARIABLES[kind]}, {place - 1})", f"a new trend from {labels[place - 1]}"

@@ -87,12 +87,8 @@ def _checked(item: Any, built_in: Catalogue) -> Any:
         return GLM(item)
     if isinstance(item, Method):
         return item
-    if (
-        as_simulation(
-            item, "A model that is no name, formula or method cannot be compared: it"
-        ).discount
-        is not None
-    ):
+    run = as_simulation(item, "A model that is no name, formula or method cannot be compared: it")
+    if run.discount is not None:
         raise OptionError("A comparison is undiscounted; simulate again without discount.")
     if isinstance(item, UltimateSimulation) and item.paid is None:
         raise OptionError(

@@ -14,7 +14,8 @@ import pandas as pd
 from glmreserve.comparison.settings import check_keys, method_names, model_from_table, read_toml
 from glmreserve.core.arguments import as_list
 from glmreserve.core.errors import DataError, OptionError, ReservingError, suggestion
-from glmreserve.glm.model import GLM
+from glmreserve.glm.model import GLM, Power
+from glmreserve.numerics.family import Link
 from glmreserve.simulation.method import Method
 
 FORMAT_VERSION = 1
@@ -32,7 +33,7 @@ class Catalogue(dict[str, Method]):
     The name of a method, such as "chain_ladder", gives that method with its defaults.
     """
 
-    def __init__(self, *models: Any) -> None:
+    def __init__(self, *models: Mapping[str, Method] | Iterable[tuple[str, Method]]) -> None:
         super().__init__(*models)
         self.descriptions: dict[str, str] = {}
 
@@ -44,10 +45,10 @@ class Catalogue(dict[str, Method]):
             f"There is no model {name!r}.{suggestion(name, names)} Choose from {', '.join(names)}."
         )
 
-    def __or__(self, other: Any) -> Catalogue:  # type: ignore[override]
+    def __or__(self, other: Mapping[str, Method]) -> Catalogue:  # type: ignore[override]
         joined = Catalogue({**self, **other})
         kept = {name: text for name, text in self.descriptions.items() if name not in other}
-        joined.descriptions = kept | getattr(other, "descriptions", {})
+        joined.descriptions = kept | (other.descriptions if isinstance(other, Catalogue) else {})
         return joined
 
     def summary(self) -> pd.DataFrame:
@@ -59,8 +60,18 @@ class Catalogue(dict[str, Method]):
 def catalogue(*files: str | os.PathLike[str]) -> Catalogue:
     """The built-in models by name; or, given TOML files or folders of them, the models in those.
 
-    Join two catalogues with ``|``.
+    Parameters
+    ----------
+    *files
+        Your own catalogues, read in place of the built-in one.
 
+    Returns
+    -------
+    Catalogue
+        Join two with ``|``.
+
+    Examples
+    --------
     >>> catalogue()["odp"]
     GLM('C(OY) + C(DY)')
     """
@@ -75,11 +86,23 @@ def catalogue(*files: str | os.PathLike[str]) -> Catalogue:
 
 
 def designs(
-    powers: Iterable[float | str] | float | str = 1.0,
-    links: Iterable[str | float] | str | float = "log",
+    powers: Iterable[Power] | Power = 1.0,
+    links: Iterable[Link | float] | Link | float = "log",
 ) -> dict[str, GLM]:
     """The 26 designs with each of OY, DY and CY absent, a factor or a number, by power and link.
 
+    Parameters
+    ----------
+    powers, links
+        One or several, as for `GLM`.
+
+    Returns
+    -------
+    dict
+        A `GLM` for each combination, by name.
+
+    Examples
+    --------
     >>> len(designs()), list(designs(powers=[1, 2]))[:2]
     (26, ['C(CY), power 1', 'C(CY), power 2'])
     """

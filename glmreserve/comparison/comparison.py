@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
@@ -16,7 +15,7 @@ from glmreserve.comparison.backtest import Backtest, score_models
 from glmreserve.comparison.candidates import Models, candidates
 from glmreserve.comparison.holdout import Holdout
 from glmreserve.comparison.member import Member, check_members, own_seed
-from glmreserve.comparison.weighting import weigh
+from glmreserve.comparison.weighting import Rule, Weights, weigh
 from glmreserve.core.arguments import as_list
 from glmreserve.core.errors import (
     DataError,
@@ -99,7 +98,7 @@ class Comparison(Result):
 
     def average(
         self,
-        weights: Any = "equal",
+        weights: Rule | Weights = "equal",
         *,
         models: Iterable[str] | None = None,
         screen: bool = True,
@@ -118,6 +117,10 @@ class Comparison(Result):
             its simulations lie over 5 times as far from the median best estimate as the median
             model's do, or spread over 5 times its own analytic error. Your own weights are never
             screened.
+
+        Returns
+        -------
+        Average
         """
         chosen = self if models is None else as_list(models)
         members = {name: self[name] for name in chosen}
@@ -240,6 +243,10 @@ def compare(
         The level of `var` and `scr` in the table.
     by_origin
         Whether the simulations, and so their average, keep each origin.
+
+    Returns
+    -------
+    Comparison
 
     Examples
     --------

@@ -16,7 +16,7 @@ from glmreserve.simulation.blocks import check_size, generator
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
-from glmreserve.simulation.result import Horizon, Simulation, as_simulation
+from glmreserve.simulation.result import Horizon, Simulation, ViewName, as_simulation
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -73,10 +73,8 @@ class Member:
     def of_view(cls, view: View, triangle: Triangle) -> Member:
         """Take a simulation from elsewhere as it is."""
         run = as_simulation(view, "The model")
-        origins, warnings = (
-            run.reserve.origins,
-            run.warnings + (f"It {run.misreading}",) * bool(run.misreading),
-        )
+        origins = run.reserve.origins
+        warnings = run.warnings + (f"It {run.misreading}",) * bool(run.misreading)
         if origins and list(map(str, origins)) != list(map(str, triangle.origins)):
             warnings += ("Its origins are not the triangle's; check that it is the same business.",)
         elif run.has_fit and not _same_amounts(run.fit.triangle, triangle):
@@ -105,7 +103,7 @@ class Member:
             return self.fit.reserve
         return np.nan if self.simulation is None else self.run.base(horizon)
 
-    def distribution(self, name: str) -> Distribution | None:
+    def distribution(self, name: ViewName) -> Distribution | None:
         """The simulated "reserve", "one_year" or "next_payments"."""
         return None if self.simulation is None else self.run.view(name)
 
@@ -121,12 +119,11 @@ class Member:
     def figures(self, level: float) -> dict[str, float]:
         """Its amounts and its fit's own. Errors that no formula gives are simulated."""
         figures = {"reserve": self.best_estimate, "se": np.nan, "one_year_se": np.nan}
-        for horizon, prefix in (("reserve", ""), ("one_year", "one_year_")):
-            if (drawn := self.distribution(horizon)) is not None:
-                figures[f"{prefix}sd"] = figures[f"{prefix}se"] = drawn.std
         if (drawn := self.distribution("reserve")) is not None:
+            figures["sd"] = figures["se"] = drawn.std
             figures |= {"mean": drawn.mean, "var": drawn.quantile(level)}
         if (drawn := self.distribution("one_year")) is not None:
+            figures["one_year_sd"] = figures["one_year_se"] = drawn.std
             figures["scr"] = drawn.quantile(level) - self.base("one_year")
             figures["scr_mc"] = drawn.mc_error(level)["var"]
         return figures | self._own

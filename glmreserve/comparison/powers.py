@@ -40,6 +40,10 @@ def average_over_power(
         does, within the bounds.
     triangle, n, seed, workers, by_origin, progress
         As for `compare`.
+
+    Returns
+    -------
+    Average
     """
     data, base = as_triangle(triangle), one_model(model).replace(power="mle")
     points, seed = check_count("points", points, 3, 200), resolve_seed(seed)
@@ -73,8 +77,8 @@ def average_over_power(
             "the weight; the other weights are scaled up."
         )
     weights = weights.drop(list(left_out))
-    likeliest = members[weights.idxmax()].warnings
-    warnings += [f"{weights.idxmax()}: {text}" for text in likeliest if text not in data.warnings]
+    likeliest = str(weights.idxmax())
+    warnings += [f"{likeliest}: {t}" for t in members[likeliest].warnings if t not in data.warnings]
     shares = (weights / weights.sum()).to_dict()
     weighting = Weighting(shares, profile.method, left_out, tuple(warnings))
     return Average.of(data, members, weighting, seed)

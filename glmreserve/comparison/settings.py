@@ -21,7 +21,7 @@ from glmreserve.glm.model import GLM
 from glmreserve.methods.chain_ladder.fit import ChainLadder
 from glmreserve.methods.dcl.fit import DCL
 from glmreserve.simulation.method import METHODS, Method, changed_fields
-from glmreserve.simulation.names import SCHEMES, as_scheme
+from glmreserve.simulation.names import SCHEMES, SchemeName, as_scheme
 from glmreserve.simulation.schemes import Scheme
 
 # Importing a method registers its name; these are the short ones.
@@ -85,7 +85,7 @@ def scheme_to_table(scheme: Scheme, *, full: bool = False) -> dict[str, Any]:
     raise OptionError(f"The scheme {scheme!r} cannot be stored; use one of {', '.join(SCHEMES)}.")
 
 
-def scheme_from_table(table: Mapping[str, Any] | str) -> Scheme:
+def scheme_from_table(table: Mapping[str, Any] | SchemeName) -> Scheme:
     """The scheme of a name, or of a table with a "method".
 
     >>> scheme_from_table({"method": "parametric", "process": "none"})

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple, TypeAlias, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,9 @@ from glmreserve.core.results import Floats
 from glmreserve.methods.weights.credibility import credibility_weights
 from glmreserve.simulation.blocks import generator
 
-RULES = {
+Rule = Literal["equal", "aic", "holdout", "closest"]
+Weights: TypeAlias = "Sequence[float] | Floats | Mapping[str, float] | pd.Series[float]"
+RULES: dict[Rule, str] = {
     "equal": "equal",
     "aic": "by AIC",
     "holdout": "the chance of the best held-out score",
@@ -40,16 +42,16 @@ class Weighting(NamedTuple):
 
 def weigh(
     members: Mapping[str, Member],
-    weights: Any,
+    weights: Rule | Weights,
     screen: bool,
-    aic: pd.Series,
+    aic: pd.Series[float],
     scores: Backtest | None,
 ) -> Weighting:
     """The weights by a named rule, or as given."""
     check_choice("screen", screen, (True, False))
     if not isinstance(weights, str):
         return _given(members, weights)
-    check_choice("weights, if not numbers,", weights, RULES)
+    check_choice("weights, if not numbers,", weights, get_args(Rule))
     left_out = {name: m.reason for name, m in members.items() if m.simulation is None}
 
     def remaining() -> dict[str, Member]:
@@ -87,17 +89,17 @@ def weigh(
     return Weighting(_shares(names, values), RULES[weights], left_out, tuple(warnings))
 
 
-def _held_out(scores: Backtest, names: list[str], rule: str) -> Floats:
+def _held_out(scores: Backtest, names: list[str], rule: Rule) -> Floats:
     if rule == "closest":
         return credibility_weights(scores.table.loc[names, "rmse"].to_numpy())
-    # The Bayesian bootstrap: a model that is best by a whisker does not take all the weight.
+    # The Bayesian bootstrap: a model that is only just the best does not take all the weight.
     losses = np.array([scores.forecasts[name].crps for name in names])
     totals = losses @ generator(scores.seed).exponential(size=(losses.shape[1], _RESAMPLES))
     best = totals <= totals.min(axis=0) * (1 + 1e-9)
-    return (best / best.sum(axis=0)).mean(axis=1)
+    return cast(Floats, (best / best.sum(axis=0)).mean(axis=1))
 
 
-def _given(members: Mapping[str, Member], weights: Any) -> Weighting:
+def _given(members: Mapping[str, Member], weights: Weights) -> Weighting:
     if isinstance(weights, Mapping | pd.Series):
         weights = dict(weights)
         for name in weights:
@@ -128,7 +130,7 @@ def _shares(names: list[str], values: Floats) -> dict[str, float]:
 def _repeats(members: Mapping[str, Member]) -> dict[str, str]:
     """Models that are an earlier one written another way, as CY + C(DY) is OY + C(DY)."""
     repeats: dict[str, str] = {}
-    seen: list[tuple[str, Any, list[float]]] = []
+    seen: list[tuple[str, object, list[float]]] = []
     for name, member in members.items():
         if member.fit is None:
             continue

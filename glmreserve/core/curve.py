@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, cast, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import OptionError, check_choice, check_number
 from glmreserve.core.results import Floats
 
-_TIMING = {"start": 0.0, "middle": 0.5, "end": 1.0}
+Timing = Literal["start", "middle", "end"]
+_ELAPSED: dict[Timing, float] = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,11 @@ class Curve:
 
     rates: float | Sequence[float]
     maturities: Sequence[float] | None = None
-    timing: str = "middle"
+    timing: Timing = "middle"
     extrapolate: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("timing", self.timing, _TIMING)
+        check_choice("timing", self.timing, get_args(Timing))
         name = "An interest rate (0.02 is 2%)"
         rates = tuple(check_number(name, rate, -1, 1) for rate in np.ravel(self.rates).tolist())
         flat = np.ndim(self.rates) == 0 and self.maturities is None
@@ -60,7 +62,7 @@ class Curve:
             rates = f"spot curve to {self.maturities[-1]:g} years{further}"
         return f"{rates}, payments at the {self.timing} of each period"
 
-    def factors(self, years: Any) -> Floats:
+    def factors(self, years: ArrayLike) -> Floats:
         """Today's value of one unit paid after these times."""
         years = np.asarray(years, dtype=float)
         knots = np.array([0.0, *(self.maturities or [1.0])])
@@ -72,11 +74,11 @@ class Curve:
                 "Give a longer curve, or extrapolate=True to continue its last forward rate."
             )
         last_forward = (growth[-1] - growth[-2]) / (knots[-1] - knots[-2])
-        return np.exp(-np.interp(years, knots, growth) - beyond * last_forward)
+        return cast(Floats, np.exp(-np.interp(years, knots, growth) - beyond * last_forward))
 
-    def payment_times(self, periods_ahead: Any, per_year: int) -> Floats:
+    def payment_times(self, periods_ahead: ArrayLike, per_year: int) -> Floats:
         """Years from now to the payments of future periods 1, 2, ..."""
-        return (np.asarray(periods_ahead) - 1 + _TIMING[self.timing]) / per_year
+        return cast(Floats, (np.asarray(periods_ahead) - 1 + _ELAPSED[self.timing]) / per_year)
 
 
 CurveLike = Curve | float | Sequence[float]

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -96,10 +97,11 @@ class Inflation(CalendarRule):
     def index(self, years: Floats) -> Floats:
         growth = np.log1p(np.atleast_1d(self.rates))
         within = np.interp(years, np.arange(growth.size + 1), np.append(0.0, growth.cumsum()))
-        return (
+        return cast(
+            Floats,
             within
             + np.minimum(years, 0) * growth[0]
-            + np.maximum(years - growth.size, 0) * growth[-1]
+            + np.maximum(years - growth.size, 0) * growth[-1],
         )
 
 

@@ -159,5 +159,5 @@ def _most_terms(node: patsy.parse_formula.ParseNode) -> float:
         return counts[0] * counts[1] + sum(counts)
     if node.type == "**" and node.args[1].type == "NUMBER":
         degree = min(float(node.args[1].token.extra), counts[0], 10)
-        return counts[0] ** degree
+        return float(counts[0] ** degree)
     return sum(counts) or 1

@@ -112,7 +112,7 @@ class Grid(Frozen):
     def years(self, periods: Ints) -> Floats:
         """The year, from 1, of these values of CY, in years that end on the valuation's day."""
         per_year = self.triangle.periods.per_year
-        return (periods - 1 + -self.triangle.diagonals % per_year) // per_year + 1.0
+        return (periods - 1 + -self.triangle.diagonals % per_year) // per_year + np.float64(1)
 
     def variables(self) -> dict[str, Any]:
         """The values of the names that a formula may use."""

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from scipy import sparse
 
 from glmreserve.core.errors import FitError, listing
 from glmreserve.core.results import Floats, Ints, Mask
@@ -21,9 +20,9 @@ _CALENDAR_REMEDY = (
 
 def gram(matrix: Any, weights: Floats | Mask) -> Floats:
     """X' W X of a dense or sparse matrix, as a dense array."""
-    if sparse.issparse(matrix):
-        return (matrix.T @ matrix.multiply(1.0 * weights[:, None]).tocsr()).toarray()
-    return matrix.T @ (matrix * weights[:, None])
+    if isinstance(matrix, np.ndarray):
+        return cast(Floats, matrix.T @ (matrix * weights[:, None]))
+    return cast(Floats, (matrix.T @ matrix.multiply(1.0 * weights[:, None]).tocsr()).toarray())
 
 
 def independent_columns(products: Floats, penalised: Mask, order: Ints | None = None) -> Mask:
@@ -124,7 +123,7 @@ def is_chain_ladder(design: Design) -> bool:
     if design.formula.penalised or design.calendar_runs:
         return False
     ages = int(grid.column[cells].max()) + 1
-    # Irrational multipliers keep one column's departure from cancelling another's.
+    # Test one combination of the columns; irrational multipliers keep errors from cancelling.
     size = np.sqrt(np.asarray(design.matrix.power(2).sum(axis=0)).ravel())
     mixture = np.cos(np.arange(size.size)) / np.where(size > 0, size, 1.0)
     for values in (design.matrix @ mixture, design.offset):

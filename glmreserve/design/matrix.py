@@ -225,7 +225,7 @@ def _walk_block(term: Term, evaluator: Evaluator) -> Block:
     _check_size(term, grid, count, 0)
     columns = np.searchsorted(stops, position)[:, None]
     matrix = _sparse_rows(evaluator, columns, (position[:, None] > 1).astype(float), count)
-    # The steps between two stops add up to one, with the sum of their variances.
+    # Consecutive steps that no cell separates merge into one, with their variances added.
     sd = _prior_sd(term, evaluator) * np.sqrt(np.diff(stops, prepend=1.0))
     steps = (np.eye(count) - np.eye(count, k=-1)) / sd[:, None]
     labels = tuple(f"{term.factors[0]} = {stop:.0f}" for stop in stops)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal, cast, get_args
 
 import numpy as np
 
 from glmreserve.core.errors import OptionError, check_choice, check_count, check_number
 from glmreserve.core.results import Floats
 
+TailCurve = Literal["exponential", "sherman"]
 MAX_TAIL_PERIODS = 1200
 
 
@@ -29,10 +31,14 @@ class Tail:
         A given factor from the last age to ultimate, spread evenly over the periods.
     start
         DY of the first development factor that the curve is fitted to.
+
+    References
+    ----------
+    Sherman (1984), for the inverse power curve.
     """
 
     periods: int = 1
-    curve: str | None = None
+    curve: TailCurve | None = None
     factor: float | None = None
     start: int = 1
 
@@ -40,7 +46,7 @@ class Tail:
         periods = check_count("The tail's periods", self.periods, 1, MAX_TAIL_PERIODS)
         object.__setattr__(self, "periods", periods)
         check_count("The tail's start", self.start, 1)
-        check_choice("The tail's curve", self.curve, (None, "exponential", "sherman"))
+        check_choice("The tail's curve", self.curve, (None, *get_args(TailCurve)))
         if self.factor is not None:
             check_number("The tail factor", self.factor, above=0)
         if self.curve and self.factor is not None:
@@ -87,7 +93,7 @@ class Tail:
             growth = np.full(
                 (self.periods, pattern.shape[1]), self.factor ** (1 / self.periods) - 1
             )
-        return growth / (1 + growth) * np.cumprod(1 + growth, axis=0)
+        return cast(Floats, growth / (1 + growth) * np.cumprod(1 + growth, axis=0))
 
     def _time(self, age: Floats) -> Floats:
         return np.log(age) if self.curve == "sherman" else age

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -25,12 +25,18 @@ from glmreserve.numerics.estimate import Estimate
 from glmreserve.simulation.blocks import MAX_FAILED
 from glmreserve.simulation.engine import Engine
 from glmreserve.simulation.fit import Likelihood, MethodFit, pattern_factors
-from glmreserve.simulation.names import as_scheme
+from glmreserve.simulation.names import SchemeName, as_scheme
 from glmreserve.simulation.plan import Plan, Tracks, Years
 from glmreserve.simulation.schemes import Scheme
+from glmreserve.triangle.triangle import ByOrigin
 
 if TYPE_CHECKING:
+    from statsmodels.genmod.generalized_linear_model import GLMResults
+
     from glmreserve.glm.model import GLM
+
+ResidualKind = Literal["response", "pearson", "adjusted", "hat", "standardized", "deviance"]
+_Variances = Callable[[Estimate, sparse.csr_array], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +69,7 @@ class Fit(MethodFit):
     @property
     def dispersion(self) -> float:
         """Pearson's dispersion. Under a dispersion formula, its geometric mean over the cells."""
-        return self.estimate.dispersion * self._scale ** (2 - self.power)
+        return float(self.estimate.dispersion * self._scale ** (2 - self.power))
 
     @property
     def one_year_process_se(self) -> float:
@@ -125,7 +131,7 @@ class Fit(MethodFit):
         return self._profile or profile_power(self.model, self.layout)
 
     @cached_property
-    def results(self) -> Any:
+    def results(self) -> GLMResults:
         """The fit as a statsmodels ``GLMResults``, for coefficient tables and tests."""
         from glmreserve.glm.inference import statsmodels_results
 
@@ -174,16 +180,15 @@ class Fit(MethodFit):
         ages = pd.Index(self.grid.ages, name="age")
         return pd.DataFrame(self.grid.table(means * self._scale), origins, ages)
 
-    def residuals(self, kind: str = "pearson") -> pd.DataFrame:
+    def residuals(self, kind: ResidualKind | Literal["standardised"] = "pearson") -> pd.DataFrame:
         """Residuals by origin and age; NaN for the cells that do not count.
 
         `kind` is "response" (actual less fitted), "pearson" (unscaled), "adjusted" (times
         sqrt(n / df)), "hat" (over sqrt(1 - leverage)), "standardized" (that over the root of
         the dispersion, so of variance 1) or "deviance".
         """
-        kinds = ("response", "pearson", "adjusted", "hat", "standardized", "deviance")
         kind = "standardized" if kind == "standardised" else kind
-        check_choice("kind", kind, kinds)
+        check_choice("kind", kind, get_args(ResidualKind))
         estimate, problem, live = self.estimate, self.estimate.problem, self.estimate.live
         y, mean = problem.y[live[: problem.y.size]], estimate.body[live]
         if kind == "response":
@@ -213,13 +218,13 @@ class Fit(MethodFit):
         self,
         n: int = 10_000,
         *,
-        method: str | Scheme | None = None,
+        method: SchemeName | Scheme | None = None,
         years: Years = 1,
         seed: int | None = None,
         workers: int | None = None,
         refit_dispersion: bool = False,
         discount: CurveLike | None = None,
-        prior_ultimates: Any = None,
+        prior_ultimates: ByOrigin | None = None,
         by_origin: bool = True,
         track: Tracks | None = None,
         max_failed: float = MAX_FAILED,
@@ -254,23 +259,18 @@ class Fit(MethodFit):
         return simulator.result(engine, engine.run(workers, progress))
 
     @property
-    def title(self) -> str:
-        return f"GLM fit of {self.triangle.source or 'the triangle'}"
-
-    @property
     def conventions(self) -> dict[str, object]:
         model, problem = self.model, self.estimate.problem
         power = f"{self.power:.4g}" + (f" ({self._profile.method})" if self._profile else "")
         settings: dict[str, object] = {"formula": model.formula, "power": power, "link": model.link}
         if self.has_errors:
             settings["dispersion"] = f"{self.dispersion:,.6g} (Pearson, {self.df:.4g} df)"
+        used = problem.usable[: problem.y.size]
         optional = {
             "dispersion formula": self.layout.dispersion and model.dispersion,
             "calendar rule": problem.design.calendar_runs and repr(model.calendar),
             "weights": model.weights or (np.ptp(self.layout.problem.weights) > 0 and "a table"),
-            "excluded cells": int(
-                (self.triangle.observed).sum() - problem.usable[: problem.y.size].sum()
-            ),
+            "excluded cells": int(self.triangle.observed.sum() - used.sum()),
             "negative increments": problem.floor_negatives and "floored at zero for the means",
             "shift": model.shift and f"variance by mean + {model.shift * self._scale:,.6g}",
             "tail": str(model.tail or "none"),
@@ -292,13 +292,13 @@ class Fit(MethodFit):
 
     @property
     def _one_year_errors(self) -> Floats:
-        return np.hypot(*self._one_year_parts)
+        return cast(Floats, np.hypot(*self._one_year_parts))
 
     @cached_property
     def _one_year_parts(self) -> Floats:
         return self._errors(analytic.one_year)
 
-    def _errors(self, variances: Any, sums: sparse.csr_array | None = None) -> Floats:
+    def _errors(self, variances: _Variances, sums: sparse.csr_array | None = None) -> Floats:
         """Process and parameter error of sums of cells: by default each origin, then the total."""
         if self.estimate.problem.prior_ultimates is not None:
             raise FitError("Prior ultimates have no analytic error; use the simulation's sd.")
@@ -313,7 +313,7 @@ class Fit(MethodFit):
         cells[self.estimate.live] = values
         return self.triangle.frame(self.grid.table(cells)[:, : len(self.triangle.ages)])
 
-    def _on_priors(self, ultimates: Any) -> Fit | None:
+    def _on_priors(self, ultimates: ByOrigin | None) -> Fit | None:
         problem = self.estimate.problem
         if ultimates is None:
             return None

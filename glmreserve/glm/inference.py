@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -71,7 +71,7 @@ def statsmodels_results(model: GLM, estimate: Estimate) -> Any:
     exog.index = pd.MultiIndex.from_arrays(labels, names=["origin", "age"])
     order = np.lexsort((grid.column[live], grid.row[live]))
     with warnings.catch_warnings():
-        # It doubts any link that could leave the mean's range, which ours has not.
+        # statsmodels warns of any link that could give an invalid mean; this fit has none.
         warnings.simplefilter("ignore")
         container = _SignedGLM(
             pd.Series(y, index=exog.index, name="increment").iloc[order],
@@ -145,7 +145,7 @@ def _reversals(estimate: Estimate) -> Floats:
     signs = grid.table(estimate.signs)
     row, column = np.abs(signs).sum(axis=1).argmax(), np.abs(signs).sum(axis=0).argmax()
     by_origin, by_age = signs[:, column] < 0, signs[row] * signs[row, column] < 0
-    return 1.0 * by_origin[grid.row[live]] + by_age[grid.column[live]]
+    return cast(Floats, 1.0 * by_origin[grid.row[live]] + by_age[grid.column[live]])
 
 
 def _family(family: Family) -> Any:
@@ -174,7 +174,10 @@ def _coded_terms(model: GLM, estimate: Estimate) -> pd.DataFrame:
     except (patsy.PatsyError, ValueError) as error:
         raise FormulaError(f"Cannot apply the contrasts in {model.formula!r}: {error}") from None
     products = gram(coded.to_numpy(), np.ones(len(coded)))
-    return coded.loc[:, independent_columns(products, np.zeros(len(products), dtype=bool))]
+    return cast(
+        pd.DataFrame,
+        coded.loc[:, independent_columns(products, np.zeros(len(products), dtype=bool))],
+    )
 
 
 def _categorical(factor: Factor, live: np.ndarray) -> Any:

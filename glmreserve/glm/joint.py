@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Literal, cast
 
 import numpy as np
 
-from glmreserve.core.curve import Curve
+from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import DataError, OptionError, SimulationError
 from glmreserve.core.results import Floats, Mask
 from glmreserve.glm.fit import Fit
@@ -44,7 +44,9 @@ class SharedResidual(Residual):
             # Ages come first, so that a longer tail in one line does not shift the other cells.
             picks = rng.random((*grid.shape[::-1], 2, count))[grid.column, grid.row][known:]
             within, donor = np.modf(picks.swapaxes(0, 1) * ranks.size)
-            return np.clip((ranks[donor.astype(int)] + within) / ranks.size, 1e-15, 1 - 1e-15)
+            return cast(
+                Floats, np.clip((ranks[donor.astype(int)] + within) / ranks.size, 1e-15, 1 - 1e-15)
+            )
 
         return sample
 
@@ -53,11 +55,11 @@ def bootstrap_together(
     fits: Mapping[str, Fit],
     n: int,
     *,
-    method: Any = "residual",
+    method: Literal["residual"] | Residual = "residual",
     years: Years = 1,
     seed: int | None = None,
     workers: int | None = None,
-    discount: Curve | float | None = None,
+    discount: CurveLike | None = None,
     by_origin: bool = True,
     max_failed: float = MAX_FAILED,
 ) -> dict[str, GLMSimulation]:
@@ -65,7 +67,19 @@ def bootstrap_together(
 
     Lines whose residuals moved together then have parameter and process errors that move together.
     A replicate that fails in one line is left out of all, so the results add up replicate by
-    replicate. The options are those of `Fit.bootstrap`.
+    replicate.
+
+    Parameters
+    ----------
+    fits
+        GLM fits by name, all on the same origins, ages and valuation.
+    n, method, years, seed, workers, discount, by_origin, max_failed
+        As for `Fit.bootstrap`.
+
+    Returns
+    -------
+    dict
+        A `GLMSimulation` for each name.
     """
     scheme = as_scheme(method)
     if not isinstance(scheme, Residual) or scheme.negatives == "redraw":
@@ -96,20 +110,11 @@ def bootstrap_together(
 
 
 def _check_same_cells(fits: Mapping[str, Fit]) -> None:
-    if (
-        not isinstance(fits, Mapping)
-        or not fits
-        or not all(isinstance(f, Fit) for f in fits.values())
-    ):
+    if not (isinstance(fits, Mapping) and fits and all(isinstance(f, Fit) for f in fits.values())):
         raise OptionError("Give a mapping from each line's name to its fit.")
+    triangles = {name: fit.triangle for name, fit in fits.items()}
     grids = {
-        name: (
-            fit.triangle.origins,
-            fit.triangle.shape,
-            fit.triangle.diagonals,
-            fit.triangle.periods.per_year,
-        )
-        for name, fit in fits.items()
+        name: (t.origins, t.shape, t.diagonals, t.periods.per_year) for name, t in triangles.items()
     }
     first = next(iter(grids))
     for name, grid in grids.items():

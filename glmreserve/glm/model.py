@@ -4,25 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from glmreserve.core.errors import OptionError, check_choice, check_number
+from glmreserve.core.errors import ModelWarning, OptionError, check_choice, check_number, warn_all
 from glmreserve.design import expression
 from glmreserve.design.calendar import CalendarRule, Inflation, Trend, as_rule
 from glmreserve.design.formula import Formula, parse_formula
 from glmreserve.design.grid import VARIABLES
 from glmreserve.design.tail import Tail
+from glmreserve.glm.checks import fit_warnings, refuse_unsound
 from glmreserve.glm.fit import Fit
-from glmreserve.glm.fitting import fit_model
-from glmreserve.numerics.family import LINK_POWERS
+from glmreserve.glm.layout import Layout
+from glmreserve.glm.power import profile_power
+from glmreserve.numerics.family import LINK_POWERS, Link
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.names import as_scheme
 from glmreserve.simulation.residual import Residual
 from glmreserve.simulation.schemes import Normal, Parametric, Scheme
-from glmreserve.triangle.triangle import Triangle, TriangleLike
+from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
+Power = float | Literal["mle"]
+NegativeIncrements = Literal["keep", "floor"]
 MAX_POWER = 10.0
 
 
@@ -63,6 +68,10 @@ class GLM(Method, name="glm"):
     functions
         Further functions that the formulas may call, by name.
 
+    References
+    ----------
+    England and Verrall (1999); Kuang, Nielsen and Nielsen (2008), for calendar effects.
+
     Examples
     --------
     >>> import glmreserve as gr
@@ -72,22 +81,22 @@ class GLM(Method, name="glm"):
 
     formula: str = "C(OY) + C(DY)"
     _: KW_ONLY
-    power: float | str = 1.0
-    link: str | float = "log"
+    power: Power = 1.0
+    link: Link | float = "log"
     calendar: CalendarRule | str = field(default_factory=Trend)
     dispersion: str = "1"
     tail: Tail | None = None
     weights: str | None = None
     exclude: Sequence[tuple[Hashable, Hashable]] = ()
-    negatives: str = "keep"
+    negatives: NegativeIncrements = "keep"
     shift: float = 0.0
     scheme: Scheme | None = None
     power_bounds: tuple[float, float] = (1.1, 3.0)
     power_adjusted: bool = False
-    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict, hash=False)
+    functions: Mapping[str, Callable[..., ArrayLike]] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        tidy: dict[str, Any] = {
+        tidy = {
             "power": _check_power(self.power),
             "shift": 0.0 if self.shift == 0 else check_number("shift", self.shift, 0, 100),
             "power_bounds": _check_bounds(self.power_bounds),
@@ -99,10 +108,10 @@ class GLM(Method, name="glm"):
         }
         vars(self).update(tidy)
         if isinstance(self.link, str):
-            check_choice("link, if not a power,", self.link, LINK_POWERS)
+            check_choice("link, if not a power,", self.link, get_args(Link))
         elif self.link != 0 and not abs(check_number("link", self.link, -10, 10)) >= 0.01:
             raise OptionError(f'A link power of {self.link} is too near 0; use link="log".')
-        check_choice("negatives", self.negatives, ("keep", "floor"))
+        check_choice("negatives", self.negatives, get_args(NegativeIncrements))
         check_choice("power_adjusted", self.power_adjusted, (True, False))
         if self.shift and (self.power in (0, "mle") or self.link_power):
             raise OptionError("shift needs the log link and a fixed power from 1; leave it out.")
@@ -141,13 +150,29 @@ class GLM(Method, name="glm"):
         """The model's own `scheme`; else normal under a penalty, and parametric without."""
         return self.scheme or (Normal() if self.terms.penalised else Parametric())
 
-    def fit(self, triangle: TriangleLike, *, weights: Any = None) -> Fit:
+    def fit(self, triangle: TriangleLike, *, weights: ArrayLike | None = None) -> Fit:
         """Fit the model to a Triangle, or to a chainladder triangle.
 
-        `weights` is a table of the triangle's shape that divides each cell's variance. A zero
-        leaves an observed cell out. If most weights are 1, future ones may be NaN, which means 1.
+        Parameters
+        ----------
+        weights
+            A table of the triangle's shape that divides each cell's variance. A zero leaves an
+            observed cell out. If most weights are 1, future ones may be NaN, which means 1.
+
+        Returns
+        -------
+        Fit
         """
-        return fit_model(self, triangle, weights)
+        triangle = as_triangle(triangle)
+        if self.exclude:
+            triangle = triangle.exclude(self.exclude)
+        layout = Layout.of(self, triangle, weights)
+        profile = profile_power(self, layout) if self.power == "mle" else None
+        estimate = layout.solve(profile.estimate if profile else float(self.power))
+        refuse_unsound(self, estimate)
+        found = (*(profile.warnings if profile else ()), *fit_warnings(self, estimate))
+        messages = warn_all(found, ModelWarning, triangle.warnings)
+        return Fit(self, triangle, layout, estimate, profile, warnings=messages)
 
     def a_year_later(self) -> Self:
         rule = self.calendar
@@ -162,20 +187,17 @@ class GLM(Method, name="glm"):
         shape: tuple[int, int] | None = None,
     ) -> Fit:
         # Exclusions move to the triangle, which knows the ones that each valuation had reached.
-        earlier, scheme = (
-            triangle.exclude(self.exclude).drop_diagonals(diagonals, shape),
-            self.scheme,
-        )
+        earlier = triangle.exclude(self.exclude).drop_diagonals(diagonals, shape)
+        scheme = self.scheme
         if isinstance(scheme, Residual):
             unseen = {str(age) for age in triangle.ages[len(earlier.ages) :]}
             groups = [[age for age in ages if str(age) not in unseen] for ages in scheme.groups]
             scheme = replace(scheme, groups=groups)
-        return self.replace(exclude=(), tail=self.tail if tail else None, scheme=scheme).fit(
-            earlier
-        )
+        model = self.replace(exclude=(), tail=self.tail if tail else None, scheme=scheme)
+        return model.fit(earlier)
 
 
-def _check_power(power: Any) -> float | str:
+def _check_power(power: Power) -> Power:
     if isinstance(power, str) and power == "mle":
         return power
     value = check_number('power, if not "mle",', power)
@@ -203,7 +225,7 @@ def _check_cells(cells: Any) -> tuple[tuple[Hashable, Hashable], ...]:
     raise OptionError(f"exclude is {cells!r}; give (origin, age) pairs, such as [(2004, 48)].")
 
 
-def _check_functions(functions: Any) -> dict[str, Callable[..., Any]]:
+def _check_functions(functions: Any) -> dict[str, Callable[..., ArrayLike]]:
     if not isinstance(functions, Mapping) or not all(
         str(name).isidentifier() and name not in (*VARIABLES, "C") and callable(function)
         for name, function in functions.items()

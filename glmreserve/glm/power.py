@@ -43,7 +43,7 @@ class PowerProfile(Result):
     pseudo: bool
     _layout: Layout
     _cells: Mask
-    _known: dict[float, tuple[float, float, float]] = field(default_factory=dict)
+    _evaluated: dict[float, tuple[float, float, float]] = field(default_factory=dict)
 
     def loglik(self, power: float) -> float:
         """The profile log-likelihood at a power."""
@@ -58,35 +58,37 @@ class PowerProfile(Result):
         """The power of highest likelihood within the bounds."""
         from scipy.optimize import minimize_scalar
 
-        grid, heights = self._scan
-        best = int(np.argmax(heights))
-        # Both neighbours must have a fit, or the search between them would meet a cliff.
+        grid, logliks = self._scan
+        best = int(np.argmax(logliks))
+        # Refine only towards neighbouring powers that have a fit.
         near = [
-            k for k in (best - 1, best, best + 1) if 0 <= k < grid.size and heights[k] > -np.inf
+            k for k in (best - 1, best, best + 1) if 0 <= k < grid.size and logliks[k] > -np.inf
         ]
         if len(near) == 1:
             return float(grid[best])
         refined = minimize_scalar(
-            lambda power: -max(self._height(power), heights[best] - 1e3),
+            lambda power: -max(self._try_loglik(power), logliks[best] - 1e3),
             bounds=(grid[near[0]], grid[near[-1]]),
             method="bounded",
             options={"xatol": 1e-5},
         )
-        return float(refined.x if -refined.fun > heights[best] else grid[best])
+        return float(refined.x if -refined.fun > logliks[best] else grid[best])
 
     @cached_property
     def interval(self) -> tuple[float, float]:
         """The 95% likelihood-ratio interval, cut at the bounds."""
         from scipy.optimize import brentq
 
-        grid, heights = self._scan
-        cutoff = self._height(self.estimate) - _INTERVAL_DROP
-        inside = [self.estimate, *grid[heights >= cutoff]]
+        grid, logliks = self._scan
+        cutoff = self._try_loglik(self.estimate) - _INTERVAL_DROP
+        inside = [self.estimate, *grid[logliks >= cutoff]]
 
         def crossing(inner: float, outer: np.ndarray) -> float:
             if not outer.size:
                 return float(inner)
-            return brentq(lambda p: max(self._height(p) - cutoff, -1e3), inner, outer[0], xtol=1e-4)
+            return brentq(
+                lambda p: max(self._try_loglik(p) - cutoff, -1e3), inner, outer[0], xtol=1e-4
+            )
 
         low, high = min(inside), max(inside)
         return crossing(low, grid[grid < low][::-1]), crossing(high, grid[grid > high])
@@ -115,7 +117,7 @@ class PowerProfile(Result):
     def summary(self, points: int = _GRID_POINTS) -> pd.DataFrame:
         """At evenly spaced powers that have a fit: log-likelihood, reserve and mixture weight."""
         grid = np.linspace(*self.bounds, check_count("points", points, 2, 1000))
-        grid = np.array([power for power in grid if self._height(power) > -np.inf])
+        grid = np.array([power for power in grid if self._try_loglik(power) > -np.inf])
         table = pd.DataFrame(
             [self._evaluate(power) for power in grid],
             index=pd.Index(grid.round(10), name="power"),
@@ -142,7 +144,7 @@ class PowerProfile(Result):
     @property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
         """What a user of the estimate must know."""
-        grid, heights = self._scan
+        grid, logliks = self._scan
         low, high = self.interval
         notes = {
             "Negative increments have no Tweedie likelihood, so the power is estimated by the "
@@ -151,17 +153,17 @@ class PowerProfile(Result):
             f"{self.bounds[0]:g} to {self.bounds[1]:g}.": self.on_bound,
             f"The power's profile is flat: anything from {low:.2f} to {high:.2f} fits the data. "
             "Check the reserve at both ends.": self.flat,
-            f"At {np.isinf(heights).sum()} of {grid.size} powers tried, the model has no fit to "
-            "the same cells; those are left out of the search.": np.isinf(heights).any(),
+            f"At {np.isinf(logliks).sum()} of {grid.size} powers tried, the model has no fit to "
+            "the same cells; those are left out of the search.": np.isinf(logliks).any(),
         }
         return tuple(note for note, applies in notes.items() if applies)
 
     @cached_property
     def _scan(self) -> tuple[np.ndarray, np.ndarray]:
         grid = np.linspace(*self.bounds, _GRID_POINTS)
-        return grid, np.array([self.loglik(grid[0]), *map(self._height, grid[1:])])
+        return grid, np.array([self.loglik(grid[0]), *map(self._try_loglik, grid[1:])])
 
-    def _height(self, power: float) -> float:
+    def _try_loglik(self, power: float) -> float:
         try:
             return self.loglik(power)
         except FitError:
@@ -169,7 +171,7 @@ class PowerProfile(Result):
 
     def _evaluate(self, power: float) -> tuple[float, float, float]:
         power = check_number("The profile's power", power, 1.01 - 1e-12, 3 + 1e-12)
-        if power not in self._known:
+        if power not in self._evaluated:
             fit = self._layout.solve(power)
             if (fit.live != self._cells).any():
                 raise FitError(
@@ -179,11 +181,9 @@ class PowerProfile(Result):
             if not self.pseudo and (reason := no_likelihood_reason(fit)):
                 raise FitError(f"There is no likelihood: {reason}.")
             reserve = float(fit.means[fit.problem.y.size :].sum() * fit.problem.scale)
-            self._known[power] = (
-                *maximise(fit, pseudo=self.pseudo, adjusted=self.adjusted),
-                reserve,
-            )
-        return self._known[power]
+            loglik, dispersion = maximise(fit, pseudo=self.pseudo, adjusted=self.adjusted)
+            self._evaluated[power] = loglik, dispersion, reserve
+        return self._evaluated[power]
 
 
 def profile_power(model: GLM, layout: Layout) -> PowerProfile:

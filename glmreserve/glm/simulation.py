@@ -24,7 +24,7 @@ from glmreserve.simulation.schemes import Normal, Parametric, Scheme
 if TYPE_CHECKING:
     from glmreserve.glm.fit import Fit
 
-# For a cell of a year by a year: one in 160 then has a recovery of over 6 of their sds.
+# The gamma shape of recoveries in an annual cell: one cell in 160 then has one of over 6 sds.
 _RECOVERY_SHAPE = 0.03
 
 
@@ -173,7 +173,7 @@ class GLMSimulator(Simulator):
                 'future steps of a walk, and so understates the risk. Use method="normal".'
             )
         best = float((engine.sums @ self.means).sum())
-        # A typical replicate's noise, so that one wild outcome cannot excuse itself.
+        # The mean's Monte Carlo error, from the median deviation, which outliers cannot inflate.
         noise = np.median(np.abs(reserve.samples - best)) / np.sqrt(len(reserve))
         gap = abs(reserve.mean - best) - 6 * noise
         far = (
@@ -190,7 +190,7 @@ class GLMSimulator(Simulator):
                 f"{far} The model is unstable on this triangle: compare with one that has fewer "
                 "terms, or with another scheme."
             )
-        # Without process error next year's payments are not what the refit takes them for.
+        # Without process error the one-year view is not expected to cohere with the run-off.
         judged = one_year if scheme.process else None
         yield from simulation_warnings(reserve, judged, *self._analytic_errors(engine))
 

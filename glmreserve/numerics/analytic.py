@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -52,7 +52,7 @@ def one_year(estimate: Estimate, sums: sparse.csr_array) -> Variances:
 
 
 def _from_cell(sums: sparse.csr_array, first: int) -> sparse.csr_array:
-    return sums.multiply(1.0 * (np.arange(sums.shape[1]) >= first)).tocsr()
+    return cast(sparse.csr_array, sums.multiply(1.0 * (np.arange(sums.shape[1]) >= first)).tocsr())
 
 
 def _gradient(estimate: Estimate, sums: Any, valuation: Valuation, fitted: Mask) -> Floats:
@@ -64,7 +64,7 @@ def _gradient(estimate: Estimate, sums: Any, valuation: Valuation, fitted: Mask)
     if problem.tail is not None:
         gradient += _tail_gradient(estimate, sums, jacobian)
     estimated = abs(design.matrix).T @ (1.0 * fitted) > 0
-    return gradient @ np.nan_to_num(valuation.extension(estimated))
+    return cast(Floats, gradient @ np.nan_to_num(valuation.extension(estimated)))
 
 
 def _tail_gradient(estimate: Estimate, sums: Any, jacobian: sparse.csr_array) -> Floats:
@@ -79,7 +79,7 @@ def _tail_gradient(estimate: Estimate, sums: Any, jacobian: sparse.csr_array) ->
     jacobian, sums = (jacobian - in_body).multiply(1 / prices[:, None]), sums.multiply(prices)
     table = grid.table(estimate.body / prices)[:, :ages]
     pattern = table.sum(axis=0)[:, None]
-    # Relative nudges leave an age at zero where it is, as the fit does.
+    # Finite differences are relative, so that an age whose mean is zero stays at zero.
     nudge = 1e-6 * pattern * np.eye(ages)
     by_log_pattern = (tail.shares(pattern + nudge) - tail.shares(pattern - nudge)) / 2e-6
     by_pattern = by_log_pattern / np.where(pattern.T == 0, 1.0, pattern.T)
@@ -89,4 +89,7 @@ def _tail_gradient(estimate: Estimate, sums: Any, jacobian: sparse.csr_array) ->
     through_totals = (sums @ grid.origin_sums(share).T) @ (grid.origin_sums() @ jacobian)
     weight_on_share = (sums.multiply(table.sum(axis=1)[grid.row]) @ by_age[ages:].T).toarray()
     pattern_gradient = (by_age[:ages] @ jacobian).toarray()
-    return (through_totals + in_tail).toarray() + weight_on_share @ by_pattern @ pattern_gradient
+    return cast(
+        Floats,
+        (through_totals + in_tail).toarray() + weight_on_share @ by_pattern @ pattern_gradient,
+    )

@@ -20,14 +20,14 @@ class BatchSolver:
         matrix, penalty = design.matrix[self._cells], problem.penalty
         weights, family = problem.weights[self._cells], problem.family
 
-        # Aliased columns are chosen among the best informed, which replicates seldom put at zero.
+        # Fix as aliased the columns of most information, whose levels are seldom at zero.
         nonzero = means[self._cells] != 0
         information = np.diag(gram(matrix, weights * family.information(means[self._cells])))
         products = gram(matrix, nonzero)
         chosen = independent_columns(products, np.diag(penalty) > 0, np.argsort(information))
         aliased = ~chosen & (np.diag(products) > 0)
 
-        # Big blocks go first. Within one, late levels go first: they meet the fewest other levels.
+        # Elimination order, for least fill-in: large factors first, and their late levels first.
         block_size = np.bincount(design.block_of, weights=np.diag(products) > 0)
         keys = -np.arange(start.size), design.block_of, -block_size[design.block_of]
         self._order = order = np.lexsort(keys)

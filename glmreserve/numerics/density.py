@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -110,7 +111,10 @@ def _best_log_phi(offsets: Floats, log_half_deviance: float, power: float) -> fl
     offsets = np.sort(offsets)  # A spline finds ordered points sooner.
 
     def loss(log_phi: Floats) -> Floats:
-        return np.exp(log_half_deviance - log_phi) - unit(np.add.outer(log_phi, offsets)).sum(-1)
+        return cast(
+            Floats,
+            np.exp(log_half_deviance - log_phi) - unit(np.add.outer(log_phi, offsets)).sum(-1),
+        )
 
     pieces = np.array_split(grid, 1 + grid.size * offsets.size // _SCAN_CELLS)
     losses = np.concatenate([loss(piece) for piece in pieces])
@@ -119,7 +123,7 @@ def _best_log_phi(offsets: Floats, log_half_deviance: float, power: float) -> fl
     peaks = peaks[np.argsort(losses[peaks])[:_PEAKS_REFINED]]
     refined = [
         minimize_scalar(
-            lambda shift, start: loss(start + shift),
+            lambda shift, start: float(loss(start + shift)),
             bounds=(grid[0] - grid[1], grid[1] - grid[0]),
             args=(grid[peak],),
             options={"xatol": 1e-7},
@@ -152,7 +156,7 @@ def _log_half_deviance(y: Floats, mu: Floats, power: float) -> Floats:
     """The log of half the unit deviance, which neither overflows nor cancels near y = mu."""
     with np.errstate(all="ignore"):  # Each branch is used only where it is finite.
         if power == 0:
-            return 2 * np.log(np.abs(y - mu)) - math.log(2)
+            return cast(Floats, 2 * np.log(np.abs(y - mu)) - math.log(2))
         up, down = 2 - power, 1 - power
         gap = np.where(np.abs(mu - y) < y / 2, np.log1p((mu - y) / y), np.log(mu) - np.log(y))
         near = gap**2 / 2 * (1 + gap * (up + down) / 3 + gap**2 * (up**3 - down**3) / 12)

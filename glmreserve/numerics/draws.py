@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from glmreserve.core.results import Floats, Ints
@@ -48,7 +50,7 @@ def draw(
     unit = unit if regular else np.where(random, unit, 1.0)
     if means.min(initial=0.0) >= 0:
         return means * unit
-    return np.abs(means) * unit + 2 * np.minimum(means, 0)
+    return cast(Floats, np.abs(means) * unit + 2 * np.minimum(means, 0))
 
 
 def _unit_quantile(uniforms: Floats, shape: Floats, power: float, process: str) -> Floats:
@@ -59,9 +61,9 @@ def _unit_quantile(uniforms: Floats, shape: Floats, power: float, process: str) 
     if process == "gamma" or (power >= 2 and power != 3):
         return special.gammaincinv(shape, first) / shape
     if power == 0:
-        return 1 + special.ndtri(first) / np.sqrt(shape)
+        return cast(Floats, 1 + special.ndtri(first) / np.sqrt(shape))
     if power == 3:
-        return stats.invgauss.ppf(first, 1 / shape, scale=shape)
+        return np.asarray(stats.invgauss.ppf(first, 1 / shape, scale=shape))
     claims = poisson_quantile(first, np.broadcast_to(shape / (2 - power), first.shape))
     if power == 1:
         return claims / shape
@@ -97,7 +99,7 @@ def _unit_draw(
         # Michael, Schucany and Haas (1976), in a form that does not cancel for a small shape.
         half = rng.standard_normal(size) ** 2 / (2 * shape)
         root = 1 + half + np.sqrt(half) * np.sqrt(half + 2)
-        return np.where(rng.random(size) * (1 + root) <= root, 1 / root, root)
+        return cast(Floats, np.where(rng.random(size) * (1 + root) <= root, 1 / root, root))
     claims = poisson(rng, np.broadcast_to(shape / (2 - power), size))
     if power == 1:
         return claims / shape

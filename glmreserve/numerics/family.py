@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from glmreserve.core.results import Floats
 
-LINK_POWERS = {"log": 0.0, "identity": 1.0, "sqrt": 0.5, "inverse": -1.0, "inverse_squared": -2.0}
+Link = Literal["log", "identity", "sqrt", "inverse", "inverse_squared"]
+LINK_POWERS: dict[Link, float] = {
+    "log": 0.0,
+    "identity": 1.0,
+    "sqrt": 0.5,
+    "inverse": -1.0,
+    "inverse_squared": -2.0,
+}
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def store(array: Floats, row: int, value: Any) -> None:
 
 
 @njit
-def any_lane(condition: Any) -> bool:
+def any_lane(condition: float) -> bool:
     """Whether any lane is neither zero nor NaN."""
     return condition > 0 or condition < 0
 

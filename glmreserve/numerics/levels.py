@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from glmreserve.core.results import Floats, Mask
@@ -26,7 +28,7 @@ class Levels:
 
     def cells_of(self, zero_levels: Mask, first: int = 0) -> Mask:
         """The cells, from `first` on, that lie in a level at zero."""
-        return self._members[first] @ zero_levels[self._columns].astype(float) > 0
+        return cast(Mask, self._members[first] @ zero_levels[self._columns].astype(float) > 0)
 
     def without_live_cells(self, live: Mask) -> Mask:
         """Columns by replicates: the levels that have data, none of which is `live`."""
@@ -41,22 +43,22 @@ class Levels:
         """Columns by replicates: the levels to put at zero, besides the given `zero_levels`.
 
         One large recovery can make both its row and its column negative. So levels go one at a
-        time, the one that takes the least with it first, and the others are summed again.
+        time, the one with the smallest absolute amounts first, and the others are summed again.
         """
         if zero_levels is None:
             zero_levels = self._not_positive(y)
-            open_ = np.flatnonzero(zero_levels.any(axis=0))
-            open_ = open_[(y[:, open_] < 0).any(axis=0)]
-            zero_levels[:, open_] = False
+            pending = np.flatnonzero(zero_levels.any(axis=0))
+            pending = pending[(y[:, pending] < 0).any(axis=0)]
+            zero_levels[:, pending] = False
         else:
-            zero_levels, open_ = zero_levels.copy(), np.arange(y.shape[1])
-        while open_.size:
-            rest = self._outside(zero_levels[:, open_], y[:, open_])
+            zero_levels, pending = zero_levels.copy(), np.arange(y.shape[1])
+        while pending.size:
+            rest = self._outside(zero_levels[:, pending], y[:, pending])
             gross = self._sums @ np.abs(rest)
             found = (self._sums @ rest <= ZERO_TOLERANCE) & self._has_data
             empty = found & (gross == 0)
-            zero_levels[np.ix_(self._columns, open_)] |= empty
-            open_ = open_[self._mark_least(zero_levels, open_, found & ~empty, gross)]
+            zero_levels[np.ix_(self._columns, pending)] |= empty
+            pending = pending[self._mark_least(zero_levels, pending, found & ~empty, gross)]
         return zero_levels
 
     def add_divergent(
@@ -84,7 +86,7 @@ class Levels:
     ) -> Mask:
         any_found = np.asarray(found.any(axis=0))
         if any_found.any():
-            # Rounding makes ties, such as a corner's row and column, break the same in any unit.
+            # In single precision ties (a corner's row and column) break alike in any currency.
             least = np.where(found, gross.astype(np.float32), np.inf).argmin(axis=0)
             zero_levels[self._columns[least[any_found]], replicates[any_found]] = True
         return any_found

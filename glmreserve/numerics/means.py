@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -164,7 +165,7 @@ def _follow_to_zero(valuation: Valuation, result: Iterate, live: Mask, at_zero: 
         )
     vanished = (change < -1e-3) & ~live
     vanished[live] = result.vanishing
-    return vanished
+    return cast(Mask, vanished)
 
 
 def _no_solution_message(valuation: Valuation, result: Iterate, live: Mask) -> str:

@@ -24,7 +24,7 @@ class Refitter:
         today = Valuation(estimate.problem)
         self._start = today.extend(coef, ~np.isnan(coef))[:, 0]
         if not self._closed_form:
-            # Levels that today's fit could not solve get only zeros, so they stay unsolvable.
+            # A level whose fit diverged today is simulated as zeros, so it stays at zero.
             self._divergent = today.divergent(estimate.zero_levels)
             self._batch = BatchSolver(valuation, self._start, estimate.means)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -54,9 +54,10 @@ class Regression:
     ) -> None:
         matrix = matrix.toarray() if np.prod(matrix.shape) < _DENSE_ENTRIES else matrix
         products, penalised = gram(matrix, np.ones(y.size)), np.diag(penalty) > 0
-        # Light columns go first, so that no light direction is a difference of heavy ones.
-        heaviness = (matrix * matrix).T @ (weights * family.information(y))
-        self.free = independent_columns(products, penalised, np.argsort(heaviness, kind="stable"))
+        # Pivot the columns of least weight first: as a difference of heavily weighted ones,
+        # their coefficients would be lost to rounding.
+        information = (matrix * matrix).T @ (weights * family.information(y))
+        self.free = independent_columns(products, penalised, np.argsort(information, kind="stable"))
         self.informed = penalised | (np.diag(products) > 0)
         self.matrix, self.penalty = matrix[:, self.free], penalty[np.ix_(self.free, self.free)]
         self.y, self.weights, self.offset, self.family = y, weights, offset, family
@@ -93,7 +94,7 @@ class Regression:
         return coef
 
     def _predictor(self, beta: Floats) -> Floats:
-        return self.matrix @ beta + self.offset
+        return cast(Floats, self.matrix @ beta + self.offset)
 
     def _project(self, eta: Floats) -> Floats:
         products = gram(self.matrix, np.ones(self.y.size)) + self.penalty
@@ -145,7 +146,9 @@ class Regression:
         falling = (self.y == 0) & (change < -1e-3) & (self.family.link == 0)
         information = self.weights * self.family.information(mean)
         settled = np.abs(change[~falling]).max(initial=0) < 1e-6
-        return falling & settled & (information[falling].sum() < 1e-7 * information.sum())
+        return cast(
+            Mask, falling & settled & (information[falling].sum() < 1e-7 * information.sum())
+        )
 
     def _line_search(self, beta: Floats, step: Floats, size: float) -> Floats:
         longest = 0.75 / abs(self.family.link) if self.family.link else 2.0

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
@@ -55,13 +56,13 @@ def _saddlepoint(log_phi: Floats, power: float) -> Floats:
 
 def _gamma(log_phi: Floats, power: float) -> Floats:
     shape = np.exp(-log_phi)
-    return -(shape + 1) * log_phi - shape - gammaln(shape + 1)
+    return cast(Floats, -(shape + 1) * log_phi - shape - gammaln(shape + 1))
 
 
 def _from_package(log_phi: Floats, power: float) -> Floats:
     from tweedie import tweedie
 
-    return tweedie.logpdf(np.ones(log_phi.size), p=power, mu=1.0, phi=np.exp(log_phi))
+    return cast(Floats, tweedie.logpdf(np.ones(log_phi.size), p=power, mu=1.0, phi=np.exp(log_phi)))
 
 
 def _poisson_gamma_series(log_phi: Floats, power: float) -> Floats:
@@ -80,7 +81,7 @@ def _poisson_gamma_series(log_phi: Floats, power: float) -> Floats:
     terms = -(claims * log_ratio - (claims - mean)) / (power - 1)
     terms -= _stirling_error(claims) + _stirling_error(claims * shape)
     total = logsumexp(np.where(possible, terms, -np.inf), axis=1)
-    return total + np.log(stride[:, 0]) + math.log(shape) / 2 - _LOG_2PI
+    return cast(Floats, total + np.log(stride[:, 0]) + math.log(shape) / 2 - _LOG_2PI)
 
 
 def _stirling_error(x: Floats) -> Floats:
@@ -111,7 +112,7 @@ def _stable_series(log_phi: Floats, power: float) -> Floats:
     coefficients = np.exp(gammaln(k * index + 1) - gammaln(k + 1)) * np.sin(k * np.pi * index)
     log_argument = _log_stable_argument(log_phi, power)
     series = np.polynomial.polynomial.polyval(-np.exp(log_argument), coefficients)
-    return np.exp(_log_tilt(log_phi, power)) + log_argument + np.log(series / np.pi)
+    return cast(Floats, np.exp(_log_tilt(log_phi, power)) + log_argument + np.log(series / np.pi))
 
 
 def _stable_integral(log_phi: Floats, power: float) -> Floats:
@@ -135,4 +136,4 @@ def _stable_integral(log_phi: Floats, power: float) -> Floats:
     )
     weights = 2 * step * width * np.cosh(s) / (1 + tangent**2)
     integral = (weights * np.exp(log_kernel - tilt * np.expm1(log_kernel))).sum(axis=1)
-    return np.log(integral / (np.pi * (power - 1))) - log_phi
+    return cast(Floats, np.log(integral / (np.pi * (power - 1))) - log_phi)

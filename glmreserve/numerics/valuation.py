@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -67,7 +68,10 @@ class Problem(Frozen):
     def offset(self) -> Floats:
         """The offset for scaled amounts."""
         offset, link = self.design.offset, self.family.link
-        return offset / self.scale**link if link else offset + self.log_index - np.log(self.scale)
+        return cast(
+            Floats,
+            offset / self.scale**link if link else offset + self.log_index - np.log(self.scale),
+        )
 
     @cached_property
     def log_index(self) -> Floats:
@@ -160,7 +164,7 @@ class Valuation:
             coef = self.extend(coef, ~np.isnan(coef))
         eta = self._rows[first] @ coef
         eta += self.problem.offset[first:, None]
-        return eta
+        return cast(Floats, eta)
 
     def means(self, coef: Floats, zero_levels: Mask, first: int) -> Floats:
         """The means of the cells from `first` on, before `complete`; 0 in levels at zero."""

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import overload
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import OptionError, SimulationError
 from glmreserve.core.results import Floats, Result, origin_index, ratio
@@ -79,7 +80,11 @@ class Distribution(Result):
         """The standard deviation over the size of the mean; 0 if every outcome is zero."""
         return float(ratio(np.array(self.std), np.array(abs(self.mean))))
 
-    def quantile(self, q: Any) -> Any:
+    @overload
+    def quantile(self, q: float) -> float: ...
+    @overload
+    def quantile(self, q: Sequence[float] | Floats) -> Floats: ...
+    def quantile(self, q: float | Sequence[float] | Floats) -> float | Floats:
         """The value at risk at level `q`, or an array for several levels."""
         values = np.quantile(self.samples, _levels(q))
         return values if np.ndim(q) else float(values)
@@ -150,7 +155,7 @@ class Distribution(Result):
 _STATISTICS = ("mean", "sd", "cv", "var", "tvar")
 
 
-def _levels(q: Any) -> Floats:
+def _levels(q: ArrayLike) -> Floats:
     try:
         levels = np.asarray(q, dtype=float)
     except (TypeError, ValueError, OverflowError):

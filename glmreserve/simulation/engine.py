@@ -18,7 +18,7 @@ from glmreserve.simulation.blocks import resolve_workers, run_blocks
 from glmreserve.simulation.checks import simulation_warnings
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.plan import Plan
-from glmreserve.simulation.result import VIEWS, Simulation
+from glmreserve.simulation.result import VIEWS, Simulation, ViewName
 
 if TYPE_CHECKING:
     from glmreserve.simulation.fit import MethodFit
@@ -105,11 +105,11 @@ class Engine:
         grid, known, value = plan.grid, plan.grid.known(), simulator.unit * plan.values
         sums = grid.origin_sums(value) if plan.by_origin else sparse.csr_array(value[None])
         #: From future cells to their value, by origin or in total.
-        self.sums = sums[:, known:]
+        self.sums: sparse.csr_array = sums[:, known:]
         self._tracked = sparse.csr_array(
             np.reshape([cells * value for cells in plan.track.values()], (-1, grid.size))
         )[:, known:]
-        self._years = []
+        self._years: list[tuple[sparse.csr_array, sparse.csr_array, Refit | None]] = []
         for year in range(1, max(plan.years, 1) + 1):
             paid = grid.known(year) - known
             reserving = year <= plan.years and grid.known(year) < grid.size
@@ -160,7 +160,7 @@ class Engine:
         for name in figures if failed else ():
             figures[name] = figures[name][:, succeeded]
 
-        def distribution(key: str) -> Distribution:
+        def distribution(key: ViewName) -> Distribution:
             if not plan.by_origin:
                 return Distribution(figures[key][0], VIEWS[key])
             return Distribution.from_parts(figures[key].T, fit.triangle.origins, VIEWS[key])
@@ -199,9 +199,9 @@ class Engine:
         count, size = block.stop - block.start, simulator.refit_size
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
             payments, means, counts = simulator.draw(plan.seed, index, count)
-            expected = np.nan if means is None else (self.sums @ means).sum(axis=0)
+            expected = np.nan if means is None else np.asarray(self.sums @ means).sum(axis=0)
             figures["expected"][:, block] = expected
-            figures["reserve"][:, block] = reserve = self.sums @ payments
+            figures["reserve"][:, block] = reserve = np.asarray(self.sums @ payments)
             succeeded = np.isfinite(reserve.sum(axis=0) ** 2)
             if not succeeded.all():
                 payments[:, ~succeeded] = simulator.means[:, None]

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from typing import Literal, get_args
+
 from glmreserve.core.errors import check_choice
 from glmreserve.simulation.residual import Residual
 from glmreserve.simulation.schemes import Normal, Parametric, Scheme
 
-SCHEMES: dict[str, type[Scheme]] = {
+SchemeName = Literal["parametric", "residual", "normal"]
+SCHEMES: dict[SchemeName, type[Scheme]] = {
     "parametric": Parametric,
     "residual": Residual,
     "normal": Normal,
 }
 
 
-def as_scheme(method: str | Scheme) -> Scheme:
+def as_scheme(method: SchemeName | Scheme) -> Scheme:
     """A scheme object as it is, or the default one of that name."""
     if isinstance(method, Scheme):
         return method
-    check_choice("method, if not a scheme object,", method, SCHEMES)
+    check_choice("method, if not a scheme object,", method, get_args(SchemeName))
     return SCHEMES[method]()

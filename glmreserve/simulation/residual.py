@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
 from glmreserve.core.errors import OptionError, SimulationError, check_choice, check_number, listing
 from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.numerics.estimate import Estimate
-from glmreserve.simulation.schemes import PseudoData, Scheme
+from glmreserve.simulation.schemes import Process, PseudoData, Scheme
+
+Adjustment = Literal["hat", "df"]
+Negatives = Literal["keep", "redraw", "floor"]
 
 
 @dataclass(frozen=True)
@@ -35,23 +39,27 @@ class Residual(Scheme):
         Clip each pool to this many interquartile ranges beyond its quartiles, such as 1.5 or 3.
     process
         As for `Parametric`.
+
+    References
+    ----------
+    England and Verrall (1999); Pinheiro, Andrade e Silva and Centeno (2003), for "hat".
     """
 
-    adjust: str | None = "hat"
+    adjust: Adjustment | None = "hat"
     keep_zeros: bool = False
     centre: bool = True
-    negatives: str = "keep"
-    process: str | None = "tweedie"
+    negatives: Negatives = "keep"
+    process: Process | None = "tweedie"
     _: KW_ONLY
     groups: Sequence[Sequence[Hashable]] = ()
     temper: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("adjust", self.adjust, ("hat", "df", None))
+        check_choice("adjust", self.adjust, (*get_args(Adjustment), None))
         check_choice("keep_zeros", self.keep_zeros, (True, False))
         check_choice("centre", self.centre, (True, False))
-        check_choice("negatives", self.negatives, ("keep", "redraw", "floor"))
+        check_choice("negatives", self.negatives, get_args(Negatives))
         if self.temper is not None:
             check_number("temper", self.temper, above=0)
         lists = self.groups if np.iterable(self.groups) else [None]
@@ -74,9 +82,9 @@ class Residual(Scheme):
         group = self._group_of_cells(estimate)
         pools = []
         for index in range(len(self.groups) + 1):
-            pool, takers = adjusted[donors & (group == index)], live & (group == index)
-            if takers.any() and pool.size < 2:
-                cell = estimate.problem.design.grid.cell_name(np.argmax(takers))
+            pool, receiving = adjusted[donors & (group == index)], live & (group == index)
+            if receiving.any() and pool.size < 2:
+                cell = estimate.problem.design.grid.cell_name(np.argmax(receiving))
                 raise SimulationError(
                     f"The cell at {cell} has {pool.size} residuals to draw from, which is too few. "
                     "Use larger groups, a model with fewer terms, or the parametric scheme."

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol, get_args
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,9 @@ if TYPE_CHECKING:
     from glmreserve.simulation.fit import MethodFit
 
 Horizon = Literal["one_year", "reserve"]
-VIEWS = {
+Baseline = Literal["best_estimate", "mean"]
+ViewName = Literal[Horizon, "next_payments", "expected"]
+VIEWS: dict[ViewName, str] = {
     "reserve": "all future payments",
     "next_payments": "next year's payments",
     "one_year": "the one-year outcome",
@@ -56,7 +58,7 @@ class Simulation(Result):
     seed: int | None = None
     discount: Curve | None = None
     warnings: tuple[str, ...] = ()
-    _views: Mapping[str, Distribution]
+    _views: Mapping[ViewName, Distribution]
     # For each year of re-reserving: all payments so far plus the reserve then.
     _estimates: Floats | None = None
     _years_left: int | None = None
@@ -91,7 +93,7 @@ class Simulation(Result):
         """The best estimate that a loss at this horizon is measured from."""
         return self.best_estimate
 
-    def view(self, name: str) -> Distribution | None:
+    def view(self, name: ViewName) -> Distribution | None:
         """The distribution of that name, such as "one_year"; None if it was not simulated."""
         return self._views.get(name)
 
@@ -159,14 +161,24 @@ class Simulation(Result):
             "tail is not the risk. Give the simulation, or its one_year."
         )
 
-    def scr(
-        self, level: float = 0.995, *, over: Literal["best_estimate", "mean"] = "best_estimate"
-    ) -> float:
-        """The one-year loss at `level`, over the "best_estimate" or the simulated "mean"."""
-        check_choice("over", over, ("best_estimate", "mean"))
+    def scr(self, level: float = 0.995, *, over: Baseline = "best_estimate") -> float:
+        """The solvency capital requirement: a quantile of the one-year loss.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        over
+            What the loss is measured from: the "best_estimate" or the simulated "mean".
+
+        Returns
+        -------
+        float
+        """
+        check_choice("over", over, get_args(Baseline))
         point = self.one_year.quantile(level)
         warn_all(thin_tail(len(self.one_year), level), SimulationWarning)
-        return point - (self.one_year.mean if over == "mean" else self.base("one_year"))
+        return float(point - (self.one_year.mean if over == "mean" else self.base("one_year")))
 
     def scr_error(self, level: float = 0.995) -> float:
         """The Monte Carlo standard error of `scr`."""
@@ -310,7 +322,7 @@ class Simulation(Result):
     def conventions(self) -> dict[str, object]:
         return dict(self._conventions)
 
-    def _require(self, name: str, otherwise: str) -> Distribution:
+    def _require(self, name: ViewName, otherwise: str) -> Distribution:
         if name not in self._views:
             raise SimulationError(f"This simulation {otherwise}.")
         return self._views[name]
@@ -349,5 +361,5 @@ def as_simulation(
         failed=getattr(source, "failed", 0),
         discount=getattr(source, "discount", None),
         warnings=getattr(source, "warnings", ()),
-        _views={"reserve": views[horizon]} | views,
+        _views={"reserve": views[horizon], **views},
     )

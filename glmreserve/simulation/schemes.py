@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple, cast, get_args
 
 import numpy as np
 from scipy import sparse
@@ -15,15 +15,16 @@ from glmreserve.numerics.estimate import Estimate, predictor_variance
 from glmreserve.numerics.valuation import Valuation
 
 
-class Parameters(NamedTuple):
-    """A block's future means, each replicate's multiple of the dispersion, and negative cells."""
+class ParameterDraws(NamedTuple):
+    """Future means by replicates, each one's multiple of the dispersion, and negative cells."""
 
     means: Floats
     dispersion: Floats
     negatives: float = 0
 
 
-Sampler = Callable[[np.random.Generator, int], Parameters]
+Process = Literal["tweedie", "gamma"]
+ParameterSampler = Callable[[np.random.Generator, int], ParameterDraws]
 #: Gives known cells by replicates, and how many of them came out negative.
 PseudoData = Callable[[np.random.Generator, int], tuple[Floats, float]]
 ProcessSource = Callable[[np.random.Generator, int], np.random.Generator | Floats]
@@ -32,11 +33,11 @@ ProcessSource = Callable[[np.random.Generator, int], np.random.Generator | Float
 class Scheme:
     """The base of the schemes. One that refits overrides only `pseudo_data`."""
 
-    process: str | None = "tweedie"
+    process: Process | None = "tweedie"
     recoveries: float = 0.0
 
     def __post_init__(self) -> None:
-        check_choice("process", self.process, ("tweedie", "gamma", None))
+        check_choice("process", self.process, (*get_args(Process), None))
 
     def pseudo_data(self, estimate: Estimate) -> PseudoData:
         """A function that draws the known cells anew."""
@@ -46,19 +47,19 @@ class Scheme:
         """A function that gives the randomness of a block's future cells, as `draw` takes it."""
         return lambda rng, _: rng
 
-    def sampler(self, estimate: Estimate, refit_dispersion: bool) -> Sampler:
+    def sampler(self, estimate: Estimate, refit_dispersion: bool) -> ParameterSampler:
         """A function that draws the parameters of a block of replicates."""
         from glmreserve.numerics.refit import Refitter
 
         draw_data, refitter = self.pseudo_data(estimate), Refitter(estimate)
 
-        def sample(rng: np.random.Generator, count: int) -> Parameters:
+        def sample(rng: np.random.Generator, count: int) -> ParameterDraws:
             y, negatives = draw_data(rng, count)
             means = refitter.means(y, with_past=refit_dispersion)
             if not refit_dispersion:
-                return Parameters(means, np.ones(count), negatives)
+                return ParameterDraws(means, np.ones(count), negatives)
             multiple = _dispersion_multiple(estimate, refitter.valuation, y, means[: len(y)])
-            return Parameters(means[len(y) :], multiple, negatives)
+            return ParameterDraws(means[len(y) :], multiple, negatives)
 
         return sample
 
@@ -75,7 +76,7 @@ def _dispersion_multiple(estimate: Estimate, today: Valuation, y: Floats, fitted
     cells_lost = was_live.sum() - (fitted != 0).sum(axis=0)
     freedom = estimate.degrees_of_freedom - cells_lost + zeros_now - zeros_before
     divisor = freedom * estimate.dispersion
-    return np.divide(statistic, divisor, out=np.ones(y.shape[1]), where=divisor > 0)
+    return cast(Floats, np.divide(statistic, divisor, out=np.ones(y.shape[1]), where=divisor > 0))
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Parametric(Scheme):
         moments, or None for no process error.
     """
 
-    process: str | None = "tweedie"
+    process: Process | None = "tweedie"
 
     def pseudo_data(self, estimate: Estimate) -> PseudoData:
         from glmreserve.numerics.draws import draw
@@ -129,7 +130,7 @@ class Normal(Scheme):
         Its mean and variance stay as they are, but it can fall far below zero.
     """
 
-    process: str | None = "tweedie"
+    process: Process | None = "tweedie"
     student: bool = False
     df: float | None = None
     keep_mean: bool = False
@@ -151,7 +152,7 @@ class Normal(Scheme):
             if not self.process:
                 raise OptionError("recoveries are part of the process error; give a process.")
 
-    def sampler(self, estimate: Estimate, refit_dispersion: bool) -> Sampler:
+    def sampler(self, estimate: Estimate, refit_dispersion: bool) -> ParameterSampler:
         problem, family = estimate.problem, estimate.problem.family
         if refit_dispersion:
             raise OptionError(
@@ -177,7 +178,7 @@ class Normal(Scheme):
         steps = self._shifts(problem.design.future_steps, roots) if problem.tail else None
         sd_root = np.linalg.cholesky(estimate.sd_covariance) if problem.log_sds.size else None
 
-        def sample(rng: np.random.Generator, count: int) -> Parameters:
+        def sample(rng: np.random.Generator, count: int) -> ParameterDraws:
             multiple = freedom / rng.chisquare(freedom, count) if self.student else np.ones(count)
             normals = rng.standard_normal((root.shape[1], count)) * multiple**0.5
             sds, noise = np.ones((1, 1)), multiple
@@ -191,7 +192,7 @@ class Normal(Scheme):
             with np.errstate(invalid="ignore"):
                 means = np.where(sign == 0, 0.0, sign * family.mean(eta + shifts(*drawn)))
             means = today.complete(means, steps(*drawn) if steps else 0.0)
-            return Parameters(means[today.known - first :], noise)
+            return ParameterDraws(means[today.known - first :], noise)
 
         return sample
 

@@ -4,13 +4,25 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal, get_args
 
 import pandas as pd
 
 from glmreserve.core.errors import check_choice
 from glmreserve.triangle.triangle import Triangle
 
-CREDITS = {
+Example = Literal[
+    "taylor_ashe",
+    "raa",
+    "merz_wuthrich",
+    "mortgage",
+    "quarterly",
+    "bardis",
+    "vnj_paid",
+    "vnj_counts",
+    "feng_robbin",
+]
+CREDITS: dict[Example, str] = {
     "taylor_ashe": "Taylor and Ashe (1983)",
     "raa": "Reinsurance Association of America (1991)",
     "merz_wuthrich": "Merz and Wuthrich (2008)",
@@ -24,13 +36,24 @@ CREDITS = {
 _INCREMENTAL = ("vnj_paid", "vnj_counts")
 
 
-def example(name: str) -> Triangle:
+def example(name: Example) -> Triangle:
     """A published triangle, with its credit in ``notes``.
 
+    Parameters
+    ----------
+    name
+        Such as "taylor_ashe" or "raa".
+
+    Returns
+    -------
+    Triangle
+
+    Examples
+    --------
     >>> example("taylor_ashe").shape
     (10, 10)
     """
-    check_choice("The example", name, CREDITS)
+    check_choice("The example", name, get_args(Example))
     path = Path(__file__).parent / "data" / f"{name}.csv"
     table = pd.read_csv(path, index_col=0)
     triangle = Triangle.from_wide(table, cumulative=name not in _INCREMENTAL)

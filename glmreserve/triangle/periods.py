@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from glmreserve.core.results import Ints
 
-GRAIN_MONTHS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
+Grain = Literal["year", "half", "quarter", "month"]
+GRAIN_MONTHS: dict[Grain, int] = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 GRAIN_NAMES = {months: name for name, months in GRAIN_MONTHS.items()}
 
 
@@ -70,12 +72,12 @@ class Periods:
         return (self.first_age_months or self.development_months) + column * self.development_months
 
     @property
-    def grain(self) -> str:
+    def grain(self) -> Grain:
         """The length of an origin period: year, half, quarter or month."""
         return GRAIN_NAMES[self.origin_months]
 
     @property
-    def development_grain(self) -> str:
+    def development_grain(self) -> Grain:
         """The length of a development period."""
         return GRAIN_NAMES[self.development_months]
 

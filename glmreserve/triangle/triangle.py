@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Protocol, Unpack
+from typing import TYPE_CHECKING, Protocol, TypeAlias, Unpack, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import (
     DataError,
@@ -22,10 +23,17 @@ from glmreserve.core.limits import MAX_AMOUNT
 from glmreserve.core.results import Floats, Frozen, Ints, Json, Mask
 from glmreserve.triangle import display, regrouping
 from glmreserve.triangle.checks import check_same_grid, shape_warnings
-from glmreserve.triangle.periods import GRAIN_MONTHS, Periods
+from glmreserve.triangle.periods import GRAIN_MONTHS, Grain, Periods
 
 if TYPE_CHECKING:
     from glmreserve.readers.options import TableOptions
+
+#: Numbers by the label of an origin, which is usually a year or a text.
+ByLabel: TypeAlias = (
+    "Mapping[int, float] | Mapping[str, float] | Mapping[Hashable, float] | pd.Series[float]"
+)
+#: One number for all origins, a number for each in order, or numbers by label.
+ByOrigin: TypeAlias = "ArrayLike | ByLabel"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +75,12 @@ class Triangle(Frozen):
 
     @classmethod
     def from_wide(
-        cls, table: Any, *, cumulative: bool, exposure: Any = None, **options: Unpack[TableOptions]
+        cls,
+        table: Table,
+        *,
+        cumulative: bool,
+        exposure: ByOrigin | Hashable = None,
+        **options: Unpack[TableOptions],
     ) -> Triangle:
         """From a table with origins down and ages, or calendar periods, across.
 
@@ -83,6 +96,10 @@ class Triangle(Frozen):
         **options
             `grain`, `as_of` and the other keywords of `TableOptions`.
 
+        Returns
+        -------
+        Triangle
+
         Examples
         --------
         >>> Triangle.from_wide([[10, 15], [12, None]], cumulative=True).latest
@@ -95,14 +112,14 @@ class Triangle(Frozen):
     @classmethod
     def from_long(
         cls,
-        frame: Any,
+        frame: Table,
         *,
         origin: Hashable,
         value: Hashable,
         cumulative: bool,
         age: Hashable = None,
         valuation: Hashable = None,
-        exposure: Any = None,
+        exposure: ByOrigin | Hashable = None,
         **options: Unpack[TableOptions],
     ) -> Triangle:
         """From a table with a row for each cell, or for each payment.
@@ -122,6 +139,10 @@ class Triangle(Frozen):
             The name of a column that repeats on every row of an origin, or values by origin.
         **options
             `grain`, `as_of` and the other keywords of `TableOptions`.
+
+        Returns
+        -------
+        Triangle
         """
         from glmreserve.readers.memory import from_long
 
@@ -169,6 +190,11 @@ class Triangle(Frozen):
         return ~self.observed & ~self.future
 
     @property
+    def latest_age(self) -> Ints:
+        """The position of each origin's age at the latest valuation."""
+        return np.asarray((~self.future).sum(axis=1) - 1)
+
+    @property
     def latest(self) -> Floats:
         """The amount to date by origin: the last known cumulative plus any increments after it."""
         total = np.zeros(len(self.origins))
@@ -184,18 +210,18 @@ class Triangle(Frozen):
         """The cumulative amounts, with the user's labels."""
         return self.frame(self.cumulatives)
 
-    def frame(self, values: Any) -> pd.DataFrame:
+    def frame(self, values: ArrayLike) -> pd.DataFrame:
         """Any array of this shape, labelled by origin and age."""
         index, columns = pd.Index(self.origins, name="origin"), pd.Index(self.ages, name="age")
-        return pd.DataFrame(values, index=index, columns=columns, copy=True)
+        return pd.DataFrame(np.array(values), index=index, columns=columns)
 
     def cell_name(self, row: int, column: int) -> str:
         """A cell as messages name it, from its position."""
         return f"origin {self.origins[row]}, age {self.ages[column]}"
 
-    def by_origin(self, values: Any, name: str) -> Floats:
+    def by_origin(self, values: ByOrigin, name: str) -> Floats:
         """A finite number for each origin, from a scalar, a sequence, or a mapping by label."""
-        if isinstance(values, pd.Series | dict):
+        if isinstance(values, pd.Series | Mapping):
             given = {str(label): value for label, value in values.items()}
             absent = [origin for origin in self.origins if str(origin) not in given]
             if absent:
@@ -219,7 +245,7 @@ class Triangle(Frozen):
             raise DataError(f"{name} is over {MAX_AMOUNT:g} for origin {origin}; correct it.")
         return vector
 
-    def with_exposure(self, exposure: Any) -> Triangle:
+    def with_exposure(self, exposure: ByOrigin) -> Triangle:
         """A copy with this exposure by origin."""
         return replace(self, exposure=self.by_origin(exposure, "exposure"))
 
@@ -306,7 +332,7 @@ class Triangle(Frozen):
             },
         )
 
-    def as_of(self, valuation: Any) -> Triangle:
+    def as_of(self, valuation: Hashable) -> Triangle:
         """The triangle at the last valuation on or before a date or period, such as ``2008``.
 
         Where origins have no dates, give the number of diagonals to keep.
@@ -324,7 +350,7 @@ class Triangle(Frozen):
         return _with_warnings(replace(earlier, notes=(*self.notes, note)))
 
     def regroup(
-        self, grain: str, development_grain: str | None = None, *, year_end: int | None = None
+        self, grain: Grain, development_grain: Grain | None = None, *, year_end: int | None = None
     ) -> Triangle:
         """The triangle at a coarser grain, with the same valuation and the same totals.
 
@@ -335,9 +361,13 @@ class Triangle(Frozen):
             unless it is given.
         year_end
             The month, 1 to 12, in which the new years end.
+
+        Returns
+        -------
+        Triangle
         """
-        check_choice("grain", grain, GRAIN_MONTHS)
-        check_choice("development_grain", development_grain or grain, GRAIN_MONTHS)
+        check_choice("grain", grain, get_args(Grain))
+        check_choice("development_grain", development_grain or grain, get_args(Grain))
         if year_end is not None:
             year_end = check_count("year_end", year_end, 1, 12)
         months = GRAIN_MONTHS[grain], GRAIN_MONTHS[development_grain or grain]
@@ -355,19 +385,14 @@ class Triangle(Frozen):
         """Equal periods, labels, cells, exclusions and exposure; notes and source may differ."""
         if not isinstance(other, Triangle):
             return NotImplemented
-        if (self.periods, self.diagonals) != (other.periods, other.diagonals):
-            return False
-        if self.companions != other.companions:
-            return False
-        pairs = [
-            (getattr(self, name), getattr(other, name))
-            for name in ("increments", "cumulatives", "excluded", "exposure")
+        labels = [(t.periods, t.diagonals, t.companions) for t in (self, other)]
+        arrays = [
+            (t.increments, t.cumulatives, t.excluded, () if t.exposure is None else t.exposure)
+            for t in (self, other)
         ]
-        return all(
-            ours is theirs
-            if ours is None or theirs is None
-            else np.array_equal(ours, theirs, equal_nan=True)
-            for ours, theirs in pairs
+        return labels[0] == labels[1] and all(
+            np.array_equal(ours, theirs, equal_nan=True)
+            for ours, theirs in zip(*arrays, strict=True)
         )
 
     def __hash__(self) -> int:
@@ -387,10 +412,24 @@ class PeerTriangle(Protocol):
 
 
 TriangleLike = Triangle | PeerTriangle
+#: A pandas or Polars DataFrame is array-like.
+Table: TypeAlias = "ArrayLike | Sequence[Sequence[object]] | PeerTriangle"
 
 
 def as_triangle(triangle: TriangleLike, name: str = "triangle") -> Triangle:
-    """Accept a `Triangle` or a chainladder triangle; refuse anything else, naming the argument."""
+    """Accept a `Triangle` or a chainladder triangle; refuse anything else, naming the argument.
+
+    Parameters
+    ----------
+    triangle
+        A chainladder triangle must say whether it is cumulative.
+    name
+        What a refusal calls it.
+
+    Returns
+    -------
+    Triangle
+    """
     if isinstance(triangle, Triangle):
         return triangle
     if is_chainladder(triangle) and triangle.is_cumulative is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -57,4 +58,4 @@ def _first_order_size(estimate: Estimate) -> Floats:
     gradient = extension.T @ (problem.design.matrix[known:].T @ slopes)
     sensitivity = working.rows @ (estimate.root @ (estimate.root.T @ gradient))
     room = np.where(estimate.leverage < 1, 1 - estimate.leverage, np.nan)
-    return np.abs(sensitivity * working.residuals) / room
+    return cast(Floats, np.abs(sensitivity * working.residuals) / room)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,7 @@ class FTest(Result):
     df: int
     residual_df: float
     p_value: float
-    method: str
+    method: Literal["deviance", "score"]
     formulas: tuple[str, str]
     reserves: tuple[float, float]
     warnings: tuple[str, ...] = ()
@@ -62,8 +62,15 @@ class FTest(Result):
 def f_test(smaller: Fit, larger: Fit) -> FTest:
     """Test whether the terms that `larger` adds to `smaller` are needed.
 
-    Both must be fitted to the same cells, with the same power, link, weights and dispersion
-    formula. Nesting is judged by what the formulas can fit, so ``DY`` is within ``C(DY)``.
+    Parameters
+    ----------
+    smaller, larger
+        Fits to the same cells, with the same power, link, weights and dispersion formula. Nesting
+        is judged by what the formulas can fit, so ``DY`` is within ``C(DY)``.
+
+    Returns
+    -------
+    FTest
 
     Examples
     --------
@@ -97,7 +104,8 @@ def f_test(smaller: Fit, larger: Fit) -> FTest:
     drop, freedom = np.nan, large.degrees_of_freedom
     if not (_in_triangle(larger, large.live) & ~live).any():
         drop = _deviance_drop(small, _in_triangle(larger, large.body)[live])
-    method, warnings = "deviance", []
+    method: Literal["deviance", "score"] = "deviance"
+    warnings = []
     if np.isfinite(drop) and drop > -1e-9:
         statistic = max(drop, 0) / count / ((Working.of(large).residuals ** 2).sum() / freedom)
     else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ from glmreserve.design.grid import Grid
 from glmreserve.glm.diagnostics.working import Working, indicators, no_scale_reason, scaled_rows
 from glmreserve.numerics.estimate import Estimate
 
+Axis = Literal["OY", "DY", "CY"]
+Grouping = Literal[Axis, "fitted"]
 AXES = {"OY": "origin", "DY": "age", "CY": "period"}
 _BANDS = 5
 
@@ -60,7 +63,7 @@ def cell_table(estimate: Estimate) -> pd.DataFrame:
     return table.join(pd.DataFrame(figures, index=np.flatnonzero(estimate.live)))
 
 
-def residual_summary(cells: pd.DataFrame, grid: Grid, by: str) -> pd.DataFrame:
+def residual_summary(cells: pd.DataFrame, grid: Grid, by: Grouping) -> pd.DataFrame:
     """The standardized residuals of each group."""
     codes, index = _groups(cells, grid, by)
     values = cells["standardized"]
@@ -69,7 +72,7 @@ def residual_summary(cells: pd.DataFrame, grid: Grid, by: str) -> pd.DataFrame:
     return table.rename(columns={"count": "cells", "std": "sd"}).set_axis(index)
 
 
-def actual_expected(cells: pd.DataFrame, estimate: Estimate, by: str) -> pd.DataFrame:
+def actual_expected(cells: pd.DataFrame, estimate: Estimate, by: Grouping) -> pd.DataFrame:
     """The sums of each group, and their difference in standard deviations."""
     problem = estimate.problem
     codes, index = _groups(cells, problem.design.grid, by)
@@ -94,14 +97,14 @@ def actual_expected(cells: pd.DataFrame, estimate: Estimate, by: str) -> pd.Data
     return pd.DataFrame(columns, index=index)
 
 
-def _groups(cells: pd.DataFrame, grid: Grid, by: str) -> tuple[Ints, pd.Index]:
+def _groups(cells: pd.DataFrame, grid: Grid, by: Grouping) -> tuple[Ints, pd.Index]:
     """Each cell's group from 0, and the labels of the groups."""
-    check_choice("by", by, (*AXES, "fitted"))
+    check_choice("by", by, get_args(Grouping))
     if by in AXES:
         present, codes = np.unique(cells[by].to_numpy(), return_inverse=True)
         return codes, pd.Index(axis_labels(grid, by), name=AXES[by])[present - 1]
     fitted = cells["fitted"].fillna(0).to_numpy()
-    # Rounding keeps means that are equal in one band.
+    # Rounded, so that equal means fall in the same band.
     rounded = (fitted / (np.abs(fitted).max() or 1.0)).round(10)
     rank = np.searchsorted(np.sort(rounded), rounded)
     codes = np.unique(rank * _BANDS // rank.size, return_inverse=True)[1]

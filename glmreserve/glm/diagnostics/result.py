@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import get_args
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from glmreserve.core.results import Result, format_number
 from glmreserve.glm.diagnostics import residuals
 from glmreserve.glm.diagnostics.effects import effect_tables
 from glmreserve.glm.diagnostics.influence import influence_table
+from glmreserve.glm.diagnostics.residuals import Axis, Grouping
 from glmreserve.glm.diagnostics.significance import all_tests
 from glmreserve.glm.diagnostics.working import no_scale_reason
 from glmreserve.glm.fit import Fit
@@ -32,11 +34,11 @@ class Diagnostics(Result):
         """A row for each cell in the fit: labels, amounts, residuals, leverage, Cook's distance."""
         return self._cells.sort_values(["OY", "DY"], ignore_index=True)
 
-    def residual_summary(self, by: str = "CY") -> pd.DataFrame:
+    def residual_summary(self, by: Grouping = "CY") -> pd.DataFrame:
         """The count, mean, sd and range of the standardized residuals, and how many are over 0."""
         return residuals.residual_summary(self._cells, self.fit.estimate.problem.design.grid, by)
 
-    def actual_expected(self, by: str = "CY") -> pd.DataFrame:
+    def actual_expected(self, by: Grouping = "CY") -> pd.DataFrame:
         """Actual and fitted sums. ``z`` is blank where the formula forces the two to agree."""
         return residuals.actual_expected(self._cells, self.fit.estimate, by)
 
@@ -50,13 +52,13 @@ class Diagnostics(Result):
             refits = len(self._cells) if len(self._cells) <= _ALL_REFITTED_UP_TO else _REFITS
         return influence_table(self.fit, self._cells, check_count("refits", refits, 0))
 
-    def effects(self, by: str) -> pd.DataFrame:
+    def effects(self, by: Axis) -> pd.DataFrame:
         """The effect of each origin, age or calendar period, with the calendar forecast.
 
         ``effect`` is on the scale of the link, net of offsets, with mean zero over the past. For
         the log link, ``relativity`` is its exponential. ``fitted`` is the sum of the means.
         """
-        check_choice("by", by, residuals.AXES)
+        check_choice("by", by, get_args(Axis))
         return self._effects[0][by].copy()
 
     @property
@@ -112,6 +114,15 @@ class Diagnostics(Result):
 def diagnose(fit: Fit) -> Diagnostics:
     """Check a fit: residuals, actual against expected, influence, tests and effects.
 
+    Parameters
+    ----------
+    fit
+        The result of `GLM.fit`.
+
+    Returns
+    -------
+    Diagnostics
+
     Examples
     --------
     >>> import glmreserve as gr
@@ -121,16 +132,18 @@ def diagnose(fit: Fit) -> Diagnostics:
     """
     if not isinstance(fit, Fit):
         raise OptionError(f"diagnose needs the result of GLM.fit, not {type(fit).__name__}.")
-    return Diagnostics(fit, warn_all(_warnings(fit), ModelWarning, fit.triangle.warnings))
+    return Diagnostics(
+        fit, warn_all(_diagnostic_warnings(fit), ModelWarning, fit.triangle.warnings)
+    )
 
 
-def _warnings(fit: Fit) -> Iterator[str]:
+def _diagnostic_warnings(fit: Fit) -> Iterator[str]:
     estimate, problem = fit.estimate, fit.estimate.problem
     if reason := no_scale_reason(estimate):
         yield f"There are no standardized residuals and no tests. {reason}"
         return
-    if idle := int(problem.usable[: problem.y.size].sum()) - fit.n_cells:
-        yield f"{idle} cells have a mean fixed at zero. They have no scaled residual or test."
+    if at_zero := int(problem.usable[: problem.y.size].sum()) - fit.n_cells:
+        yield f"{at_zero} cells have a mean fixed at zero. They have no scaled residual or test."
     if (estimate.body[estimate.live] < 0).any():
         yield "Some means are negative, so leverages and tests are approximate. Refits are exact."
     if problem.floor_negatives and (problem.y < 0).any():

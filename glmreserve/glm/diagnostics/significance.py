@@ -57,7 +57,8 @@ def all_tests(estimate: Estimate) -> pd.DataFrame:
 def added_terms(working: Working, added: Any, given: Floats) -> Outcome:
     """The F test of `added` columns, after the model's own and those `given`."""
     estimate = working.estimate
-    explained, rank = working.score(sparse.hstack([sparse.csr_array(added), given], format="csr"))
+    columns = sparse.hstack([sparse.csr_array(added), sparse.csr_array(given)], format="csr")
+    explained, rank = working.score(columns)
     before, rank_before = working.score(given) if given.size else (0.0, 0)
     if rank == rank_before:
         return Outcome(note="already within the formula")

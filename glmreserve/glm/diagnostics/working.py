@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -48,7 +48,7 @@ class Working:
     def left_over(self, columns: Any) -> Floats:
         """C' (I - H) C: the covariance of the sums C' r of residuals, at unit dispersion."""
         fitted = (columns.T @ self.rows) @ self.estimate.root
-        return gram(columns, np.ones(self.residuals.size)) - fitted @ fitted.T
+        return cast(Floats, gram(columns, np.ones(self.residuals.size)) - fitted @ fitted.T)
 
     def score(self, added: Any) -> tuple[float, int]:
         """The sum of squares that further columns of the design would explain, and their rank."""

@@ -43,7 +43,7 @@ def yearly_variances(links: Links) -> Floats:
         taking, waiting = amounts * (year_taken == year), amounts * (year_taken > year)
         inverse = inverse_volume(net, gross)
         new_net, new_gross = taking.sum(axis=0), np.abs(taking).sum(axis=0)
-        surprise = weights * (new_gross + new_net**2 * inverse)
+        new_variance = weights * (new_gross + new_net**2 * inverse)
         net, gross = net + new_net, gross + new_gross
         if ((net <= 0) & (weights > 0) & waiting.any(axis=0)).any():
             raise FitError(
@@ -51,10 +51,10 @@ def yearly_variances(links: Links) -> Floats:
                 f"future year {year + 1} cannot be estimated. Correct those amounts or leave "
                 "their origins out of the triangle."
             )
-        leverage = waiting / np.where(net > 0, net, np.inf)
+        revised_share = waiting / np.where(net > 0, net, np.inf)
         own = (np.abs(taking) + taking**2 * inverse) @ weights
-        variances[:-1, year] = own + leverage**2 @ surprise
-        variances[-1, year] = (1 + leverage.sum(axis=0)) ** 2 @ surprise
+        variances[:-1, year] = own + revised_share**2 @ new_variance
+        variances[-1, year] = (1 + revised_share.sum(axis=0)) ** 2 @ new_variance
     return variances
 
 

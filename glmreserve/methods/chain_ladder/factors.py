@@ -118,7 +118,7 @@ def checked_factors(
 
 def latest_ages(triangle: Triangle, name: str = "the triangle") -> Ints:
     """The position of each origin's present age. An open origin must have a known amount there."""
-    ages = (~triangle.future).sum(axis=1) - 1
+    ages = triangle.latest_age
     amounts = triangle.cumulatives[np.arange(ages.size), ages]
     for row in np.flatnonzero(np.isnan(amounts) & (ages < triangle.shape[1] - 1)):
         raise DataError(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -76,7 +77,17 @@ class ChainLadder(Method, name="chain_ladder"):
 
 
 def mack(triangle: TriangleLike, *, last_sigma: LastSigma = "mack") -> Mack:
-    """Another spelling of ``ChainLadder(last_sigma=...).fit(triangle)``."""
+    """Another spelling of ``ChainLadder(last_sigma=...).fit(triangle)``.
+
+    Parameters
+    ----------
+    triangle, last_sigma
+        As for `ChainLadder`.
+
+    Returns
+    -------
+    Mack
+    """
     return ChainLadder(last_sigma=last_sigma).fit(triangle)
 
 
@@ -103,7 +114,7 @@ class Mack(MethodFit):
         return self._projected[:, -1] - self.links.latest
 
     @property
-    def last_sigma(self) -> str:
+    def last_sigma(self) -> LastSigma:
         """The rule that was used where a step has one link ratio."""
         return self.links.rule
 
@@ -172,7 +183,7 @@ class Mack(MethodFit):
     @property
     def _one_year_errors(self) -> Floats:
         # A book that has run off has no first year, and the empty sum is its error of zero.
-        return np.sqrt(self.cdr_variances[:, :1].sum(axis=1))
+        return cast(Floats, np.sqrt(self.cdr_variances[:, :1].sum(axis=1)))
 
     def _development_factors(self) -> Floats:
         return self.links.factors

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class Links(Frozen):
     latest: Floats
     latest_age: Ints
     per_year: int
-    rule: str
+    rule: LastSigma
     warnings: tuple[str, ...]
 
     @property
@@ -72,7 +72,7 @@ def inverse_volume(net: Floats, gross: Floats) -> Floats:
     return gross / divisor / divisor
 
 
-def estimate_links(triangle: Triangle, last_sigma: str) -> Links:
+def estimate_links(triangle: Triangle, last_sigma: LastSigma) -> Links:
     """Estimate every step, and refuse one that a projection needs but the data cannot give."""
     latest_age, links = latest_ages(triangle), usable_links(triangle)
     first = int(latest_age.min())
@@ -123,23 +123,28 @@ def _sample_variances(cumulatives: Floats, links: Mask, factors: Floats) -> Floa
     # Rounding error must not pass for a tiny sigma, whose logarithm would steer the extrapolation.
     deviations[np.abs(deviations) < 1e-13 * np.abs(factors)] = 0
     freedom = links.sum(axis=0) - 1
-    return (np.abs(starts) * deviations**2).sum(axis=0) / np.where(freedom > 0, freedom, np.nan)
+    return cast(
+        Floats,
+        (np.abs(starts) * deviations**2).sum(axis=0) / np.where(freedom > 0, freedom, np.nan),
+    )
 
 
-def _extrapolated(variances: Floats, lone: Mask, rule: str) -> tuple[Floats, str, list[str]]:
-    """Fill in the steps that have a lone link. Also returns the rule used, and any warnings."""
+def _extrapolated(
+    variances: Floats, single: Mask, rule: LastSigma
+) -> tuple[Floats, LastSigma, list[str]]:
+    """Fill in the steps that have one link ratio. Also returns the rule used, and any warnings."""
     filled = variances.copy()
     warnings: list[str] = []
-    if rule == "log-linear" and lone.any():
+    if rule == "log-linear" and single.any():
         line = _log_linear(variances)
         if line is not None:
-            return np.where(lone, line, variances), rule, warnings
+            return np.where(single, line, variances), rule, warnings
         rule = "mack"
         warnings.append(
             "The log-linear rule does not suit this triangle: the sigmas show no trend that is "
             "significant at 5%. Mack's rule gave the last sigma instead."
         )
-    for step in np.flatnonzero(lone):
+    for step in np.flatnonzero(single):
         earlier = filled[:step][~np.isnan(filled[:step])][-2:]
         if earlier.size == 2:
             before, last = earlier

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from glmreserve.design.tail import Tail
 from glmreserve.methods.chain_ladder.factors import chain_ladder
 from glmreserve.triangle.triangle import Triangle
 
-UNSEEN = ("extrapolate", "hindsight", "skip")
+Unseen = Literal["extrapolate", "hindsight", "skip"]
 _FEWEST_FACTORS = 3
 
 
@@ -21,7 +22,7 @@ def valuations(triangle: Triangle) -> Iterator[Triangle]:
     return (triangle.drop_diagonals(count) for count in range(triangle.diagonals - 1, 0, -1))
 
 
-def unseen_growth(past: Triangle, today: Triangle, rule: str) -> float:
+def unseen_growth(past: Triangle, today: Triangle, rule: Unseen) -> float:
     """The factor from the oldest age that a valuation had seen to the last age.
 
     Raises FitError, with the reason, for a valuation that the rule cannot carry there.

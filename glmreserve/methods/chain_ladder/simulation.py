@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.core.results import Floats, Json
-from glmreserve.methods.chain_ladder.links import Links
+from glmreserve.methods.chain_ladder.links import LastSigma, Links
 from glmreserve.simulation.blocks import generator
 from glmreserve.simulation.engine import Draws, Engine, Outcomes, Refit, Simulator
 from glmreserve.simulation.fit import MethodFit
@@ -21,7 +22,7 @@ _BLOCK, _BLOCK_NUMBERS = 4096, 32_000_000
 class MackSimulation(Simulation):
     """The `Simulation` of a chain ladder. `last_sigma` is the rule that its fit used."""
 
-    last_sigma: str
+    last_sigma: LastSigma
 
     def summary(self, level: float = 0.995) -> pd.DataFrame:
         """By origin and in total: the mean, sd and VaR at both horizons, then the rest."""
@@ -94,4 +95,4 @@ def _gamma(mean: Floats, scale: Floats, rng: np.random.Generator) -> Floats:
     """Draws with variance ``|mean| * scale``, skewed towards losses whatever the mean's sign."""
     if not np.any(scale):
         return mean
-    return scale * rng.standard_gamma(np.abs(mean) / scale) + 2 * np.minimum(mean, 0)
+    return cast(Floats, scale * rng.standard_gamma(np.abs(mean) / scale) + 2 * np.minimum(mean, 0))

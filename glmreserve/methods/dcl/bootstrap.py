@@ -19,7 +19,7 @@ from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.result import Simulation
 
-# A block gives up after this many failures for each replicate that it owes.
+# A block gives up after this many failures for each replicate that it needs.
 _FAILURES_ALLOWED = 4
 _BIAS_ACCEPTED = 0.05
 _FEWEST_TO_JUDGE = 100
@@ -102,10 +102,8 @@ def simulate(
         whole = Distribution.from_parts(samples, origins, name)
         return whole if plan.by_origin else Distribution(whole.samples, name)
 
-    best, reserve = (
-        (fit.expected_payments() * values[0]).sum(axis=1),
-        distribution(parts.sum(axis=0), "reserve"),
-    )
+    best = (fit.expected_payments() * values[0]).sum(axis=1)
+    reserve = distribution(parts.sum(axis=0), "reserve")
     found = refit_warnings(reserve, best.sum(), failed) if sampler.parameter_error else ()
     risk = "process and parameter" if sampler.parameter_error else "process only"
     own = {"risk": risk, "var and tvar": "99.5%"}
@@ -148,14 +146,14 @@ def refit_warnings(reserve: Distribution, best_estimate: float, failed: int) -> 
 
 
 def _fill_block(draw: Callable[[int], Floats], size: int) -> tuple[Floats, int]:
-    pieces, owed, failed = [], size, 0
-    while owed:
+    pieces, needed, failed = [], size, 0
+    while needed:
         if failed > _FAILURES_ALLOWED * size + 50:
             raise SimulationError(
                 "Most simulated triangles have too few claims or payments to re-estimate the "
                 "model. Use a coarser grain, or parameter_error=False."
             )
-        pieces.append(draw(owed))
-        owed -= pieces[-1].shape[1]
-        failed += owed
+        pieces.append(draw(needed))
+        needed -= pieces[-1].shape[1]
+        failed += needed
     return np.concatenate(pieces, axis=1), failed

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass, fields, replace
-from typing import Literal
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -30,7 +30,7 @@ from glmreserve.methods.dcl.data import (
 )
 from glmreserve.methods.dcl.delays import lagged
 from glmreserve.methods.dcl.estimation import estimate
-from glmreserve.methods.dcl.result import TITLES, DCLFit, DoubleChainLadder, variance_problem
+from glmreserve.methods.dcl.result import DCLFit, DoubleChainLadder, variance_problem
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
@@ -96,9 +96,9 @@ class DCL(Method, name="double_chain_ladder"):
     variance: float | None = None
 
     def __post_init__(self) -> None:
-        check_choice("The variant of the method", self.variant, TITLES)
-        check_choice("delay", self.delay, ("probabilities", "raw"))
-        check_choice("rbns_counts", self.rbns_counts, ("observed", "fitted"))
+        check_choice("The variant of the method", self.variant, get_args(Variant))
+        check_choice("delay", self.delay, get_args(Delay))
+        check_choice("rbns_counts", self.rbns_counts, get_args(RbnsCounts))
         check_choice("tail", self.tail, (True, False))
         check_choice("adjusted_mean", self.adjusted_mean, (True, False))
         if not 0 <= check_number("zero_claims", self.zero_claims) < 1:
@@ -203,13 +203,25 @@ def double_chain_ladder(
     zero_claims: float = 0.0,
     variance: float | None = None,
 ) -> DoubleChainLadder:
-    """Another spelling of ``DCL(method, ...).fit(paid.with_counts(counts, incurred))``."""
+    """Another spelling of ``DCL(method, ...).fit(paid.with_counts(counts, incurred))``.
+
+    Parameters
+    ----------
+    paid, counts, incurred
+        Payments, numbers of claims reported and, for "bdcl", paid plus case reserves.
+    method
+        The `variant` of `DCL`, which describes the other options too.
+
+    Returns
+    -------
+    DoubleChainLadder
+    """
     model = DCL(method, max_delay=max_delay, tail=tail, delay=delay, rbns_counts=rbns_counts)
     model = model.replace(adjusted_mean=adjusted_mean, zero_claims=zero_claims, variance=variance)
     if method != "bdcl" and incurred is not None:
         raise OptionError(f"Method {method!r} does not use incurred; choose method 'bdcl'.")
     fit = model.fit(as_triangle(paid, "paid").with_counts(as_triangle(counts, "counts"), incurred))
-    return DoubleChainLadder(**{item.name: getattr(fit, item.name) for item in fields(fit)})
+    return DoubleChainLadder(model, fit.triangle, fit._data, fit._parameters, warnings=fit.warnings)
 
 
 def _data_warnings(fit: DCLFit, data: Data) -> Iterator[str]:

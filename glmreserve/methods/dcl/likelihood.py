@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from glmreserve.core.results import Floats
@@ -42,7 +44,7 @@ def maximise(design: Floats, amounts: Floats) -> Floats:
             break
         rows, shares, theta, slope, gap = (a[~done] for a in (rows, shares, theta, slope, gap))
         theta = _climb(unit, shares, theta, _newton_direction(unit, shares, theta, slope, gap))
-    return solution * totals / sizes
+    return cast(Floats, solution * totals / sizes)
 
 
 def _over(shares: Floats, means: Floats) -> Floats:
@@ -80,4 +82,4 @@ def _climb(unit: Floats, shares: Floats, theta: Floats, direction: Floats) -> Fl
 def _log_likelihood(unit: Floats, shares: Floats, theta: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         logs = np.log(theta @ unit.T, out=np.zeros(shares.shape), where=shares > 0)
-    return (shares * logs).sum(axis=1) - theta.sum(axis=1)
+    return cast(Floats, (shares * logs).sum(axis=1) - theta.sum(axis=1))

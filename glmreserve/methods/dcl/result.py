@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Literal, cast, get_args
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.core.curve import CurveLike
-from glmreserve.core.errors import (
-    OptionError,
-    SimulationError,
-    check_choice,
-)
+from glmreserve.core.errors import OptionError, SimulationError, check_choice
 from glmreserve.core.results import (
     Floats,
     Ints,
@@ -35,6 +31,7 @@ from glmreserve.triangle.triangle import Triangle
 if TYPE_CHECKING:
     from glmreserve.methods.dcl.fit import DCL
 
+Part = Literal["rbns", "ibnr", "reserve"]
 TITLES = {
     "vnj": "Verrall-Nielsen-Jessen model",
     "mnnv": "Martinez-Miranda-Nielsen-Nielsen-Verrall model",
@@ -67,11 +64,14 @@ class DCLFit(MethodFit):
         return self.triangle.companions["counts"]
 
     def expected_payments(self) -> Floats:
-        return self._cells().sum(axis=0)[:, : None if self.model.tail else self.paid.shape[1]]
+        return cast(
+            Floats, self._cells().sum(axis=0)[:, : None if self.model.tail else self.paid.shape[1]]
+        )
 
     def figures(self) -> dict[str, float]:
-        own = ("reserve", "rbns", "ibnr", "mean_payment", "variance", "dispersion", "max_delay")
-        return {name: getattr(self, name) for name in own}
+        reserves = {"reserve": self.reserve, "rbns": self.rbns, "ibnr": self.ibnr}
+        severity = {"mean_payment": self.mean_payment, "variance": self.variance}
+        return reserves | severity | {"dispersion": self.dispersion, "max_delay": self.max_delay}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         delay = {"settlement_delay": self.settlement_delay(), "severity": self.severity()}
@@ -164,9 +164,9 @@ class DCLFit(MethodFit):
         flows = {"rbns": rbns, "ibnr": ibnr, "reserve": rbns + ibnr}
         return pd.DataFrame({"calendar": labels, **flows}, index=periods)
 
-    def future_payments(self, part: str = "reserve", *, tail: bool | None = None) -> pd.DataFrame:
+    def future_payments(self, part: Part = "reserve", *, tail: bool | None = None) -> pd.DataFrame:
         """Expected `part` ("rbns", "ibnr" or "reserve") by origin and by development from 0."""
-        check_choice("part", part, ("rbns", "ibnr", "reserve"))
+        check_choice("part", part, get_args(Part))
         rbns, ibnr = self._cells(tail)
         cells = {"rbns": rbns, "ibnr": ibnr, "reserve": rbns + ibnr}[part]
         width = self.paid.shape[1] if not self._reserved(tail)[:, -1].any() else None

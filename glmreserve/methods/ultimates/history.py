@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from glmreserve.core.errors import DataError, DataWarning, check_choice, listing
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.methods.chain_ladder.factors import factors_to_ultimate, link_factors, usable_links
 from glmreserve.methods.ultimates.refit import RefittedUltimates
-from glmreserve.triangle.triangle import Triangle
+from glmreserve.triangle.triangle import Table, Triangle
 
-COVARIANCES = ("full", "raw", "fill-in", "diagonal")
+Covariance = Literal["full", "raw", "fill-in", "diagonal"]
+Estimates: TypeAlias = "Triangle | Table | RefittedUltimates"
 _LIKE_CLAIMS = (
     "The estimates look like claims to date: they hardly ever fall, and grow by over half. For a "
     "triangle of claims, make the ultimates first with refit_ultimates (--refit)."
@@ -28,8 +29,6 @@ class History(Frozen):
     ----------
     triangle
         Its cumulatives are the estimates.
-    age
-        The position of each origin's present age.
     paid
         The paid to date by origin, where the estimates came from refits.
     warnings
@@ -37,20 +36,18 @@ class History(Frozen):
     """
 
     triangle: Triangle
-    age: Ints
     paid: Floats | None = None
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, ultimates: Any) -> History:
+    def of(cls, ultimates: Estimates) -> History:
         """From a wide table, a Triangle or refits, refusing what cannot show a variance."""
         paid = None
         warnings: tuple[str, ...] = ()
         if isinstance(ultimates, RefittedUltimates):
             paid, warnings, ultimates = ultimates.paid, ultimates.warnings, ultimates.triangle
         triangle = estimates_triangle(ultimates)
-        age = (~triangle.future).sum(axis=1) - 1
-        history = cls(triangle, age, paid, (*triangle.warnings, *warnings))
+        history = cls(triangle, paid, (*triangle.warnings, *warnings))
         history._check_estimates()
         history._check_length()
         if paid is None and history._looks_like_claims():
@@ -61,7 +58,9 @@ class History(Frozen):
     @property
     def latest(self) -> Floats:
         """Each origin's present estimate."""
-        return self.triangle.cumulatives[np.arange(self.age.size), self.age]
+        return self.triangle.cumulatives[
+            np.arange(self.triangle.shape[0]), self.triangle.latest_age
+        ]
 
     @property
     def links(self) -> Mask:
@@ -71,7 +70,7 @@ class History(Frozen):
     @property
     def counts(self) -> Ints:
         """The observations of each step."""
-        return self.links.sum(axis=0)
+        return cast(Ints, self.links.sum(axis=0))
 
     @property
     def step_names(self) -> list[str]:
@@ -88,7 +87,7 @@ class History(Frozen):
     @property
     def drift(self) -> Floats:
         """The mean log change of each step."""
-        return np.nanmean(np.log(self.ratios), axis=0)
+        return cast(Floats, np.nanmean(np.log(self.ratios), axis=0))
 
     @property
     def growth(self) -> Floats:
@@ -97,7 +96,7 @@ class History(Frozen):
 
     def ahead(self, one_year: bool) -> Mask:
         """Origins by steps: those still to be taken, in all or in the next twelve months."""
-        away = np.arange(self.triangle.shape[1] - 1) - self.age[:, None]
+        away = np.arange(self.triangle.shape[1] - 1) - self.triangle.latest_age[:, None]
         return (away >= 0) & (away < (self.triangle.periods.per_year if one_year else np.inf))
 
     def bias(self, one_year: bool) -> Floats:
@@ -105,23 +104,23 @@ class History(Frozen):
         growth = np.where(self.ahead(one_year), self.growth, 1.0)
         return self.latest * (factors_to_ultimate(growth)[:, 0] - 1)
 
-    def covariance(self, variant: str) -> Floats:
+    def covariance(self, variant: Covariance) -> Floats:
         """The covariance matrix of the steps' log changes."""
-        check_choice("covariance", variant, COVARIANCES)
+        check_choice("covariance", variant, get_args(Covariance))
         links = self.links.astype(float)
         deviations = np.nan_to_num(np.log(self.ratios) - self.drift)
         products = deviations.T @ deviations
         # A step seen once has no deviation, so any divisor leaves its row at zero.
         freedom = np.maximum(self.counts - 1, 1)
         if variant == "full":
-            return products / np.sqrt(np.outer(freedom, freedom))
+            return cast(Floats, products / np.sqrt(np.outer(freedom, freedom)))
         if variant == "raw":
             pairs = links.T @ links
             return np.where(pairs > 1, products / np.maximum(pairs - 1, 1), 0.0)
         matrix = products / (self.links.any(axis=1).sum() - 1)
         if variant == "diagonal":
             np.fill_diagonal(matrix, products.diagonal() / freedom)
-        return matrix
+        return cast(Floats, matrix)
 
     def single_steps(self, consequence: str) -> tuple[str, ...]:
         """A warning of steps seen once, but for the last year's, which any triangle has."""
@@ -149,7 +148,7 @@ class History(Frozen):
         for row in np.flatnonzero(np.isnan(self.latest)):
             raise DataError(
                 f"There is no present estimate of the ultimate at "
-                f"{triangle.cell_name(int(row), self.age[row])}. Supply it."
+                f"{triangle.cell_name(int(row), triangle.latest_age[row])}. Supply it."
             )
 
     def _check_length(self) -> None:
@@ -166,7 +165,7 @@ class History(Frozen):
             )
 
 
-def estimates_triangle(ultimates: Any) -> Triangle:
+def estimates_triangle(ultimates: Triangle | Table) -> Triangle:
     """A Triangle whose cumulatives are the estimates in a wide table."""
     if isinstance(ultimates, Triangle):
         return ultimates

@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any, NoReturn
+from typing import Literal, NoReturn, cast, get_args
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import FitError, ModelWarning, check_choice, check_number, warn_all
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, with_total
-from glmreserve.methods.ultimates.history import History
+from glmreserve.methods.ultimates.history import Covariance, Estimates, History
 from glmreserve.methods.ultimates.simulation import UltimateSimulation, simulate_totals
+from glmreserve.triangle.triangle import ByOrigin, Triangle
 
-READINGS = ("independent", "shared")
+Dependence = Literal["independent", "shared"]
 _LARGEST_LOG_VARIANCE = 100.0
 _STATUS = {"full": "", "raw": "", "fill-in": " (inferred)", "diagonal": " (inferred)"}
 
@@ -38,7 +39,7 @@ class ScaledLognormal:
         """Its standard deviation."""
         return self.mean * math.sqrt(np.expm1(self.log_variance))
 
-    def at(self, score: Any) -> Any:
+    def at(self, score: float | Floats) -> Floats:
         """The amount at standard normal scores."""
         return self.scale * np.exp(self.log_mean + score * math.sqrt(self.log_variance))
 
@@ -50,7 +51,7 @@ class ScaledLognormal:
 @dataclass(frozen=True, eq=False, repr=False)
 class _RunOffRisk(Result):
     history: History
-    variant: str
+    variant: Covariance
     run_off: ScaledLognormal
     warnings: tuple[str, ...]
 
@@ -113,7 +114,7 @@ class _RunOffRisk(Result):
 class RehmanKlugman(_RunOffRisk):
     """Run-off risk after Rehman and Klugman. `run_off` is the lognormal of the total."""
 
-    reading: str
+    reading: Dependence
 
     @property
     def title(self) -> str:
@@ -196,7 +197,12 @@ class UltimateRisk(_RunOffRisk):
         return pd.DataFrame(columns, index=pd.Index(ages, name="age"))
 
     def bootstrap(
-        self, n: int = 10_000, *, paid: Any = None, centre: bool = False, seed: int | None = None
+        self,
+        n: int = 10_000,
+        *,
+        paid: Triangle | ByOrigin | None = None,
+        centre: bool = False,
+        seed: int | None = None,
     ) -> UltimateSimulation:
         """Draw the total from its two lognormals.
 
@@ -213,6 +219,10 @@ class UltimateRisk(_RunOffRisk):
             past drift of the estimates goes on.
         seed
             Without one, a seed is drawn and recorded.
+
+        Returns
+        -------
+        UltimateSimulation
         """
         return simulate_totals(self, self._horizon_correlation(), n, paid, centre, seed)
 
@@ -245,7 +255,7 @@ class UltimateRisk(_RunOffRisk):
         }
 
 
-def ultimate_risk(ultimates: Any, *, covariance: str = "full") -> UltimateRisk:
+def ultimate_risk(ultimates: Estimates, *, covariance: Covariance = "full") -> UltimateRisk:
     """Feng and Robbin's run-off and one-year errors, from how past estimates have moved.
 
     Parameters
@@ -256,6 +266,14 @@ def ultimate_risk(ultimates: Any, *, covariance: str = "full") -> UltimateRisk:
     covariance
         The matrix of the steps' log changes: "full" (the full adjustment), "raw" (pairwise; it
         can give a negative variance), "fill-in" or "diagonal" (diagonal-calibrated).
+
+    Returns
+    -------
+    UltimateRisk
+
+    References
+    ----------
+    Feng and Robbin (2021).
 
     Examples
     --------
@@ -268,11 +286,13 @@ def ultimate_risk(ultimates: Any, *, covariance: str = "full") -> UltimateRisk:
     matrix = history.covariance(covariance)
     run_off = _total(history, matrix, one_year=False)
     one_year = _total(history, matrix, one_year=True)
-    return UltimateRisk(history, covariance, run_off, _warnings(history, matrix), one_year)
+    return UltimateRisk(
+        history, covariance, run_off, _covariance_warnings(history, matrix), one_year
+    )
 
 
 def rehman_klugman(
-    ultimates: Any, *, reading: str = "independent", covariance: str = "full"
+    ultimates: Estimates, *, reading: Dependence = "independent", covariance: Covariance = "full"
 ) -> RehmanKlugman:
     """Rehman and Klugman's run-off error. Agreement with their paper is not claimed.
 
@@ -283,17 +303,27 @@ def rehman_klugman(
     reading
         "independent" (reconstructed): origins move independently. "shared" (inferred): they share
         one shock for each step, as in `ultimate_risk`.
+
+    Returns
+    -------
+    RehmanKlugman
+
+    References
+    ----------
+    Rehman and Klugman (2010).
     """
-    check_choice("reading", reading, READINGS)
+    check_choice("reading", reading, get_args(Dependence))
     history = History.of(ultimates)
     matrix = history.covariance(covariance)
     run_off = _total(history, matrix, one_year=False, shared=reading == "shared")
-    return RehmanKlugman(history, covariance, run_off, _warnings(history, matrix), reading)
+    return RehmanKlugman(
+        history, covariance, run_off, _covariance_warnings(history, matrix), reading
+    )
 
 
 def _shares(history: History, one_year: bool) -> Floats:
     """Origins by steps: the share of the total that will take each."""
-    return history.ahead(one_year) * (history.latest / history.latest.sum())[:, None]
+    return cast(Floats, history.ahead(one_year) * (history.latest / history.latest.sum())[:, None])
 
 
 def _variances(weights: Floats, matrix: Floats) -> Floats:
@@ -327,7 +357,7 @@ def _negative_variance(horizon: str, variance: float) -> FitError:
     )
 
 
-def _warnings(history: History, matrix: Floats) -> tuple[str, ...]:
+def _covariance_warnings(history: History, matrix: Floats) -> tuple[str, ...]:
     warnings = history.single_steps("so it adds no variance")
     eigenvalues = np.linalg.eigvalsh(matrix)
     if eigenvalues[0] < -1e-10 * eigenvalues[-1]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,10 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Json, Result, plain
-from glmreserve.methods.chain_ladder.past import UNSEEN, unseen_growth, valuations
+from glmreserve.methods.chain_ladder.past import Unseen, unseen_growth, valuations
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
-from glmreserve.triangle.triangle import Triangle, as_triangle
+from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 _COMPLETED_BY = {
     "hindsight": "today's chain-ladder factors. That uses hindsight, so the estimates are better "
@@ -53,7 +54,7 @@ class RefittedUltimates(Result):
 
     triangle: Triangle
     paid: Floats
-    unseen: str
+    unseen: Unseen
     completed: tuple[str, ...]
     left_out: tuple[tuple[str, str], ...]
     warnings: tuple[str, ...]
@@ -83,7 +84,7 @@ class RefittedUltimates(Result):
 
 
 def refit_ultimates(
-    triangle: Triangle, model: Method, *, unseen: str = "hindsight"
+    triangle: TriangleLike, model: Method, *, unseen: Unseen = "hindsight"
 ) -> RefittedUltimates:
     """Refit a model at each past valuation, to get the triangle that `ultimate_risk` takes.
 
@@ -97,8 +98,12 @@ def refit_ultimates(
         A past fit projects only to the oldest age that it had seen. "hindsight" carries it to the
         last age with today's chain-ladder factors, "extrapolate" with an extension of the factors
         known then, and "skip" leaves that valuation out.
+
+    Returns
+    -------
+    RefittedUltimates
     """
-    check_choice("unseen", unseen, UNSEEN)
+    check_choice("unseen", unseen, get_args(Unseen))
     if not isinstance(model, Method):
         raise OptionError("Give a Triangle and then a method, as in refit_ultimates(paid, GLM()).")
     fit = model.fit(as_triangle(triangle))
@@ -107,7 +112,7 @@ def refit_ultimates(
     body = _ultimates(_quiet_fit(model, triangle, 0)) if tailed else today
     tail = np.divide(today, body, out=np.ones(today.size), where=body != 0)
     estimates = np.full(triangle.shape, np.nan)
-    completed, left_out, doubted = [], [], []
+    completed, left_out, warned = [], [], []
     for past in valuations(triangle):
         label = str(past.valuation)
         try:
@@ -118,7 +123,7 @@ def refit_ultimates(
             left_out.append((label, str(error)))
             continue
         completed += [label] * (past.shape[1] < triangle.shape[1])
-        doubted += [(label, text) for text in refit.warnings if text not in past.warnings][:1]
+        warned += [(label, text) for text in refit.warnings if text not in past.warnings][:1]
     _record(estimates, triangle, today)
     # Origins that finished at a valuation left out are still part of the total.
     estimates[:, -1] = np.where(
@@ -130,7 +135,7 @@ def refit_ultimates(
             f"The history is too short: no past valuation could be used.{reason} Give more "
             "valuations, a simpler model, or another rule for unseen ages."
         )
-    warnings = _warnings(unseen, completed, left_out, doubted) + (_FIXED_TAIL,) * tailed
+    warnings = _refit_warnings(unseen, completed, left_out, warned) + (_FIXED_TAIL,) * tailed
     ultimates = replace(
         triangle,
         increments=np.diff(estimates, axis=1, prepend=0.0),
@@ -156,7 +161,7 @@ def _quiet_fit(model: Method, triangle: Triangle, diagonals: int) -> MethodFit:
 
 
 def _ultimates(fit: MethodFit) -> Floats:
-    return fit.triangle.latest + fit.expected_payments().sum(axis=1)
+    return cast(Floats, fit.triangle.latest + fit.expected_payments().sum(axis=1))
 
 
 def _record(estimates: Floats, known: Triangle, ultimates: Floats) -> None:
@@ -165,11 +170,11 @@ def _record(estimates: Floats, known: Triangle, ultimates: Floats) -> None:
     estimates[rows, ages] = ultimates[rows]
 
 
-def _warnings(
-    unseen: str,
+def _refit_warnings(
+    unseen: Unseen,
     completed: list[str],
     left_out: list[tuple[str, str]],
-    doubted: list[tuple[str, str]],
+    warned: list[tuple[str, str]],
 ) -> tuple[str, ...]:
     messages = []
     if completed:
@@ -177,7 +182,7 @@ def _warnings(
             f"Valuations that had not seen the last age ({listing(completed)}) are carried to it "
             f"with {_COMPLETED_BY[unseen]}."
         )
-    for what, cases in (("is left out", left_out), ("gave warnings", doubted)):
+    for what, cases in (("is left out", left_out), ("gave warnings", warned)):
         if cases:
             labels = listing(label for label, _ in cases)
             messages.append(f"Valuation {labels} {what}. At {cases[-1][0]}: {cases[-1][1]}")

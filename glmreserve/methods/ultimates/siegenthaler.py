@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,9 @@ from glmreserve.core.errors import ModelWarning, check_choice, warn_all
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, with_total
 from glmreserve.methods.chain_ladder.factors import factors_to_ultimate
 from glmreserve.methods.chain_ladder.links import estimate_links
-from glmreserve.methods.ultimates.history import History
+from glmreserve.methods.ultimates.history import Estimates, History
+
+SingleStep = Literal["mack", "zero"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,7 +23,7 @@ class Siegenthaler(Result):
 
     history: History
     variances: Floats
-    last_sigma: str
+    last_sigma: SingleStep
     warnings: tuple[str, ...]
 
     discount_basis = "undiscounted"
@@ -69,7 +71,9 @@ class Siegenthaler(Result):
         ahead = self.history.ahead(one_year)
         onwards = factors_to_ultimate(np.where(ahead, self.history.growth, 1.0))
         starts = self.history.latest[:, None] * onwards[:, :1] / onwards[:, :-1]
-        return np.where(ahead, starts * self.variances * onwards[:, 1:] ** 2, 0.0).sum(axis=1)
+        return cast(
+            Floats, np.where(ahead, starts * self.variances * onwards[:, 1:] ** 2, 0.0).sum(axis=1)
+        )
 
     @property
     def title(self) -> str:
@@ -84,7 +88,7 @@ class Siegenthaler(Result):
         }
 
 
-def siegenthaler(ultimates: Any, *, last_sigma: str = "mack") -> Siegenthaler:
+def siegenthaler(ultimates: Estimates, *, last_sigma: SingleStep = "mack") -> Siegenthaler:
     """Run-off and one-year errors in the style of Siegenthaler, with uncorrelated origins.
 
     The formulas are reconstructed from the model, and agreement with the paper is not claimed.
@@ -96,13 +100,21 @@ def siegenthaler(ultimates: Any, *, last_sigma: str = "mack") -> Siegenthaler:
     last_sigma
         For a step observed once: "mack" continues the two sigmas before it; "zero" gives it none.
 
+    Returns
+    -------
+    Siegenthaler
+
+    References
+    ----------
+    Siegenthaler (2019).
+
     Examples
     --------
     >>> from glmreserve import example
     >>> round(siegenthaler(example("feng_robbin")).total_error, 2)
     739.07
     """
-    check_choice("last_sigma", last_sigma, ("mack", "zero"))
+    check_choice("last_sigma", last_sigma, get_args(SingleStep))
     history = History.of(ultimates)
     links = estimate_links(history.triangle, "mack")
     if last_sigma == "zero":

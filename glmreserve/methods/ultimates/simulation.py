@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from glmreserve.simulation.blocks import check_replicates, generator, resolve_se
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.result import Simulation
 from glmreserve.triangle.checks import check_same_grid
-from glmreserve.triangle.triangle import Triangle
+from glmreserve.triangle.triangle import ByOrigin, Triangle
 
 if TYPE_CHECKING:
     from glmreserve.methods.ultimates.history import History
@@ -68,7 +68,12 @@ class UltimateSimulation(Simulation):
 
 
 def simulate_totals(
-    risk: UltimateRisk, correlation: float, n: int, paid: Any, centre: bool, seed: int | None
+    risk: UltimateRisk,
+    correlation: float,
+    n: int,
+    paid: Triangle | ByOrigin | None,
+    centre: bool,
+    seed: int | None,
 ) -> UltimateSimulation:
     """Draw both horizons together; `correlation` is that of their logs."""
     check_choice("centre", centre, (True, False))
@@ -101,7 +106,7 @@ def simulate_totals(
     )
 
 
-def _total_paid(history: History, paid: Any) -> float | None:
+def _total_paid(history: History, paid: Triangle | ByOrigin | None) -> float | None:
     if paid is None:
         return None if history.paid is None else float(history.paid.sum())
     if isinstance(paid, pd.DataFrame):

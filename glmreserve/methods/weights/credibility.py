@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Literal, cast, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import FitError, OptionError, check_choice
 from glmreserve.core.results import Floats
 from glmreserve.simulation.blocks import check_replicates, generator, resolve_seed
 
-METHODS = ("auto", "integration", "simulation")
-_REACH = 12.0  # Standard deviations beyond which a normal has no mass that matters.
+Evaluation = Literal["auto", "integration", "simulation"]
+_MAX_Z = 12.0  # Standard deviations beyond which a normal has no mass that matters.
 _NEGLIGIBLE = 1e-9
 _BLOCK = 50_000
 
 
 def credibility_weights(
-    sd: Any,
+    sd: ArrayLike,
     *,
-    bias: Any = None,
-    correlation: Any = None,
-    method: str = "auto",
+    bias: ArrayLike | None = None,
+    correlation: ArrayLike | None = None,
+    method: Evaluation = "auto",
     n: int = 1_000_000,
     seed: int | None = 0,
 ) -> Floats:
@@ -48,12 +49,16 @@ def credibility_weights(
     numpy.ndarray
         The weights in the order given. They sum to 1, and methods that tie share equally.
 
+    References
+    ----------
+    Sahasrabuddhe (2015).
+
     Examples
     --------
     >>> credibility_weights([1, 2, 3]).round(4).tolist()
     [0.5903, 0.2513, 0.1583]
     """
-    check_choice("method", method, METHODS)
+    check_choice("method", method, get_args(Evaluation))
     n, seed = check_replicates(n), resolve_seed(0 if seed is None else seed)
     spread, centre = _moments(sd, bias)
     matrix = _correlation_matrix(correlation, sd, spread.size)
@@ -70,7 +75,7 @@ def credibility_weights(
     return _simulate(spread, centre, matrix, n, seed)
 
 
-def _moments(sd: Any, bias: Any) -> tuple[Floats, Floats]:
+def _moments(sd: ArrayLike, bias: ArrayLike | None) -> tuple[Floats, Floats]:
     """Checked standard deviations and biases, in a unit that makes the largest 1."""
     spread = _numbers("sd", sd)
     if spread.ndim != 1 or not spread.size:
@@ -90,7 +95,7 @@ def _moments(sd: Any, bias: Any) -> tuple[Floats, Floats]:
     return spread / unit, centre / unit
 
 
-def _numbers(name: str, values: Any) -> Floats:
+def _numbers(name: str, values: ArrayLike) -> Floats:
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -100,13 +105,14 @@ def _numbers(name: str, values: Any) -> Floats:
     return array
 
 
-def _check_order(name: str, values: Any, sd: Any) -> None:
-    labelled = isinstance(sd, pd.Series) and isinstance(values, pd.Series | pd.DataFrame)
-    if labelled and set(values.index) == set(sd.index) and not values.index.equals(sd.index):
+def _check_order(name: str, values: object, sd: object) -> None:
+    if not (isinstance(sd, pd.Series) and isinstance(values, pd.Series | pd.DataFrame)):
+        return
+    if set(values.index) == set(sd.index) and not values.index.equals(sd.index):
         raise OptionError(f"{name} and sd list the methods in different orders; use one order.")
 
 
-def _correlation_matrix(correlation: Any, sd: Any, count: int) -> Floats:
+def _correlation_matrix(correlation: ArrayLike | None, sd: ArrayLike, count: int) -> Floats:
     matrix = _numbers("correlation", 0.0 if correlation is None else correlation)
     if (np.abs(matrix) > 1 + _NEGLIGIBLE).any():
         raise OptionError("correlation holds a value outside -1 to 1; give correlations.")
@@ -144,7 +150,7 @@ def _integrate(sd: Floats, size: Floats) -> Floats:
         raise FitError(
             f"The weights integrate to {weights.sum():.7f}, not 1. Use method='simulation'."
         )
-    return weights / weights.sum()
+    return cast(Floats, weights / weights.sum())
 
 
 def _closest_below(sd: Floats, size: Floats, cap: float) -> Floats:
@@ -153,16 +159,16 @@ def _closest_below(sd: Floats, size: Floats, cap: float) -> Floats:
     from scipy.special import ndtr
 
     def densities(x: float) -> Floats:
-        # Scores are held within reach so that a far-off method cannot overflow their squares.
+        # The z-scores are clipped so that a very biased method cannot overflow their squares.
         near, far = (np.clip((side * size - x) / sd, -40, 40) for side in (1, -1))
         density = (np.exp(-(near**2) / 2) + np.exp(-(far**2) / 2)) / (sd * math.sqrt(math.tau))
         beyond = ndtr(near) + ndtr(far)
         before = np.cumprod(np.append(1.0, beyond[:-1]))
         after = np.cumprod(np.append(1.0, beyond[:0:-1]))[::-1]
-        return density * before * after
+        return cast(Floats, density * before * after)
 
-    end = min(cap, (size + _REACH * sd).min())
-    marks = np.unique(size + np.outer([-_REACH, -_REACH / 2, 0, _REACH / 2], sd))
+    end = min(cap, (size + _MAX_Z * sd).min())
+    marks = np.unique(size + np.outer([-_MAX_Z, -_MAX_Z / 2, 0, _MAX_Z / 2], sd))
     points = marks[(marks > 0) & (marks < end)]
     limit = 500 + 2 * points.size
     return quad_vec(densities, 0, end, epsabs=1e-9, norm="max", points=points, limit=limit)[0]

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import DataError, FitError, ModelWarning, check_choice, warn
 from glmreserve.core.results import Floats, Frozen
 from glmreserve.methods.chain_ladder.factors import chain_ladder
-from glmreserve.methods.chain_ladder.past import unseen_growth, valuations
+from glmreserve.methods.chain_ladder.past import Unseen, unseen_growth, valuations
 from glmreserve.methods.weights.indications import indicate
-from glmreserve.triangle.triangle import Triangle
+from glmreserve.triangle.triangle import ByOrigin, Triangle
 
 FEWEST_ORIGINS = 2
 FEW_ORIGINS = 5
@@ -46,7 +47,7 @@ def hindcast(
     loss_ratio: Floats | None,
     others: Mapping[str, Triangle],
     methods: tuple[str, ...],
-    unseen: str,
+    unseen: Unseen,
 ) -> Hindcast:
     """Apply the methods at each valuation before the latest, to the data known at its date."""
     origins, ages = triangles["paid"].shape
@@ -66,8 +67,7 @@ def hindcast(
         except (DataError, FitError) as error:
             skipped.append((label, str(error)))
             continue
-        age = (~known[0].future).sum(axis=1) - 1
-        cells = np.arange(rows), age
+        cells = np.arange(rows), known[0].latest_age
         columns |= {name: other.cumulatives[cells] for name, other in others.items()}
         values[cells] = np.column_stack([columns[name] for name in methods])
         if seen < ages:
@@ -85,7 +85,11 @@ def _past_basis(past: Triangle, name: str, onwards: float) -> tuple[Floats, Floa
 
 
 def method_errors(
-    indications: Any, outcomes: Any, *, exposure: Any = None, biased: bool = False
+    indications: ArrayLike | Mapping[str, ArrayLike],
+    outcomes: ByOrigin,
+    *,
+    exposure: ByOrigin | None = None,
+    biased: bool = False,
 ) -> pd.DataFrame:
     """The `bias` and `sd` of each method's error, from what it indicated at one age.
 
@@ -102,6 +106,11 @@ def method_errors(
         Estimate a mean and a standard deviation about it. By default the bias is zero and the sd
         is the root mean square, so that a bias counts against the method.
 
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each method.
+
     Examples
     --------
     >>> method_errors({"a": [90, 115, 95, 108]}, [100] * 4)["sd"].round(5).tolist()
@@ -109,7 +118,7 @@ def method_errors(
     """
     check_choice("biased", biased, (True, False))
     try:
-        table = pd.DataFrame(indications).astype(float)
+        table = pd.DataFrame(cast(Any, indications)).astype(float)
     except (TypeError, ValueError, OverflowError):
         raise DataError("indications must be a table of numbers, origins by methods.") from None
     if len(table) < FEWEST_ORIGINS:
@@ -123,8 +132,8 @@ def method_errors(
     return pd.DataFrame({"bias": bias, "sd": sd}, index=table.columns.rename("method"))
 
 
-def _by_row(table: pd.DataFrame, values: Any, name: str) -> Floats:
-    if isinstance(values, dict | pd.Series):
+def _by_row(table: pd.DataFrame, values: ByOrigin, name: str) -> Floats:
+    if isinstance(values, Mapping | pd.Series):
         values = [values.get(label, np.nan) for label in table.index]
     try:
         return np.broadcast_to(np.array(values, dtype=float), len(table))
@@ -141,18 +150,18 @@ def scaled_errors(
     for row, column in np.argwhere(~np.isfinite(values)):
         raise DataError(f"{names[column]} is missing for origin {table.index[row]}; give it.")
     if exposure is not None:
-        for row in np.flatnonzero(~(np.isfinite(exposure) & (exposure > 0))):
+        for row in np.flatnonzero(~(np.isfinite(exposure) & (exposure > 0))).tolist():
             raise DataError(
                 f"Errors are divided by premium or exposure, which is {exposure[row]:g} for origin "
                 f"{table.index[row]}; give a positive one."
             )
-        return (values[:, :-1] - outcomes[:, None]) / exposure[:, None]
+        return cast(Floats, (values[:, :-1] - outcomes[:, None]) / exposure[:, None])
     for row, column in np.argwhere(values <= 0):
         raise DataError(
             f"{names[column]} is {values[row, column]:g} for origin {table.index[row]}, and a log "
             "error needs a positive ultimate. Use scale 'premium' (or exposure, in method_errors)."
         )
-    return np.log(values[:, :-1] / outcomes[:, None])
+    return cast(Floats, np.log(values[:, :-1] / outcomes[:, None]))
 
 
 def error_moments(errors: Floats, biased: bool) -> tuple[Floats, Floats, Floats]:

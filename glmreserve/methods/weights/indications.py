@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,18 @@ from glmreserve.core.results import Floats, Json, Result, origin_index, plain, w
 from glmreserve.methods.chain_ladder.factors import chain_ladder
 from glmreserve.triangle.checks import check_same_grid
 from glmreserve.triangle.periods import Periods
-from glmreserve.triangle.triangle import Triangle, as_triangle, is_chainladder
+from glmreserve.triangle.triangle import (
+    ByOrigin,
+    Triangle,
+    TriangleLike,
+    as_triangle,
+    is_chainladder,
+)
 
 _OWN_COLUMNS = ("paid", "low", "high", "outcome", "origin", "age")
 _WIDEST_GAP = 10.0
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +67,9 @@ class Indications(Result):
         """The highest total ultimate of any one method."""
         return float(self.values.sum(axis=0).max())
 
-    def select(self, weights: Any) -> pd.DataFrame:
+    def select(
+        self, weights: Sequence[float] | Floats | Mapping[str, float] | pd.Series[float]
+    ) -> pd.DataFrame:
         """The selected `ultimate` and the `reserve` under weights of one's own.
 
         `weights` sum to 1: a list in the order of `methods`, or a mapping from some of their names.
@@ -103,16 +113,16 @@ class Indications(Result):
 
 
 def indications(
-    paid: Any,
-    reported: Any = None,
+    paid: TriangleLike | ByOrigin,
+    reported: TriangleLike | ByOrigin | None = None,
     *,
-    premium: Any = None,
-    loss_ratio: Any = None,
-    paid_factors: Any = None,
-    reported_factors: Any = None,
+    premium: ByOrigin | None = None,
+    loss_ratio: ByOrigin | None = None,
+    paid_factors: ByOrigin | None = None,
+    reported_factors: ByOrigin | None = None,
     paid_tail: float = 1.0,
     reported_tail: float = 1.0,
-    others: Mapping[str, Any] | None = None,
+    others: Mapping[str, ByOrigin] | None = None,
 ) -> Indications:
     """The ultimate of every method that the inputs allow.
 
@@ -134,13 +144,17 @@ def indications(
     others
         Further methods, such as the booked figures: names mapped to ultimates by origin.
 
+    Returns
+    -------
+    Indications
+
     Examples
     --------
     >>> found = indications(1.5, 4, premium=10, loss_ratio=0.7, paid_factors=3, reported_factors=2)
     >>> found.low, found.high
     (4.5, 8.0)
     """
-    paid, reported = (as_triangle(x) if is_chainladder(x) else x for x in (paid, reported))
+    paid, reported = _converted(paid, "paid"), _converted(reported, "reported")
     grid = paid if isinstance(paid, Triangle) else _amounts_to_date(paid)
     if isinstance(paid, Triangle) and isinstance(reported, Triangle):
         check_same_grid(paid, reported, "paid", "reported")
@@ -200,7 +214,9 @@ def cape_cod_ratio(amounts: Floats, factors: Floats, premium: Floats) -> float:
     return float(amounts.sum() / (premium / factors).sum())
 
 
-def pricing(grid: Triangle, premium: Any, loss_ratio: Any) -> tuple[Floats | None, Floats | None]:
+def pricing(
+    grid: Triangle, premium: ByOrigin | None, loss_ratio: ByOrigin | None
+) -> tuple[Floats | None, Floats | None]:
     """The checked premium and expected loss ratio by origin, each None if there is none."""
     premium = grid.exposure if premium is None else premium
     if premium is None and loss_ratio is not None:
@@ -208,14 +224,14 @@ def pricing(grid: Triangle, premium: Any, loss_ratio: Any) -> tuple[Floats | Non
     return _not_negative(grid, premium, "premium"), _not_negative(grid, loss_ratio, "loss_ratio")
 
 
-def other_methods(others: Any) -> Mapping[str, Any]:
+def other_methods(others: Mapping[str, T] | None) -> Mapping[str, T]:
     """Further methods by name, if any were given."""
     if not (others is None or isinstance(others, Mapping)):
         raise OptionError('others must be a dict by name, such as {"booked": ultimates}.')
     return others or {}
 
 
-def check_methods(names: Any, available: tuple[str, ...]) -> None:
+def check_methods(names: Iterable[object], available: tuple[str, ...]) -> None:
     """Refuse a method that these inputs do not give."""
     for name in names:
         if name not in available:
@@ -225,7 +241,7 @@ def check_methods(names: Any, available: tuple[str, ...]) -> None:
             )
 
 
-def _not_negative(grid: Triangle, values: Any, name: str) -> Floats | None:
+def _not_negative(grid: Triangle, values: ByOrigin | None, name: str) -> Floats | None:
     if values is None:
         return None
     vector = grid.by_origin(values, name)
@@ -242,7 +258,6 @@ def _basis(grid: Triangle, name: str, amounts: Any, factors: Any) -> tuple[Float
             fitted = chain_ladder(amounts, name)
             factors = fitted.to_ultimate[fitted.latest_age]
     else:
-        _refuse_table(name, amounts)
         latest = grid.by_origin(amounts, name)
         if factors is None:
             raise OptionError(f"{name} is not a Triangle, so give {name}_factors with it.")
@@ -255,15 +270,18 @@ def _basis(grid: Triangle, name: str, amounts: Any, factors: Any) -> tuple[Float
     return latest, factors
 
 
-def _refuse_table(name: str, amounts: Any) -> None:
-    if getattr(amounts, "ndim", 1) > 1:
+def _converted(amounts: Any, name: str) -> Any:
+    """A Triangle if the amounts are any kind of triangle, and otherwise as they were given."""
+    if is_chainladder(amounts):
+        return as_triangle(amounts)
+    if isinstance(amounts, np.ndarray | pd.DataFrame) and amounts.ndim > 1:
         raise DataError(f"{name} is a table; make a Triangle of it with Triangle.from_wide.")
+    return amounts
 
 
 def _amounts_to_date(paid: Any) -> Triangle:
     """Amounts by origin as a triangle of one age, which matches other figures to their labels."""
-    _refuse_table("paid", paid)
-    labelled = isinstance(paid, dict | pd.Series)
+    labelled = isinstance(paid, Mapping | pd.Series)
     count = len(paid) if labelled else np.array(paid, dtype=object).size
     if not count:
         raise DataError("paid is empty; give a Triangle, or the paid to date of each origin.")

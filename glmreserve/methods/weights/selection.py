@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from glmreserve.core.errors import (
     warn_all,
 )
 from glmreserve.core.results import Floats, Ints
-from glmreserve.methods.chain_ladder.past import UNSEEN
+from glmreserve.methods.chain_ladder.past import Unseen
 from glmreserve.methods.ultimates.history import estimates_triangle
 from glmreserve.methods.weights.credibility import credibility_weights
 from glmreserve.methods.weights.hindcast import (
@@ -41,8 +41,16 @@ from glmreserve.methods.weights.indications import (
 from glmreserve.methods.weights.result import AgeErrors, MethodWeights
 from glmreserve.simulation.blocks import resolve_seed
 from glmreserve.triangle.checks import check_same_grid
-from glmreserve.triangle.triangle import Triangle, as_triangle
+from glmreserve.triangle.triangle import (
+    ByLabel,
+    ByOrigin,
+    Table,
+    Triangle,
+    TriangleLike,
+    as_triangle,
+)
 
+Scale = Literal["log", "premium"]
 _COMPLETED_BY = {
     "extrapolate": "an extension of its own factors. That error counts against the methods that "
     "use factors, though today's factors do not have it",
@@ -51,19 +59,19 @@ _COMPLETED_BY = {
 
 
 def weigh_methods(
-    paid: Triangle,
-    reported: Triangle | None = None,
+    paid: TriangleLike,
+    reported: TriangleLike | None = None,
     *,
-    premium: Any = None,
-    loss_ratio: Any = None,
+    premium: ByOrigin | None = None,
+    loss_ratio: ByOrigin | None = None,
     paid_tail: float = 1.0,
     reported_tail: float = 1.0,
-    others: Mapping[str, Any] | None = None,
+    others: Mapping[str, Triangle | Table] | None = None,
     methods: Sequence[str] | None = None,
-    outcomes: Mapping[Hashable, float] | pd.Series | None = None,
+    outcomes: ByLabel | None = None,
     maturity: float = 0.7,
-    unseen: str = "extrapolate",
-    scale: str = "log",
+    unseen: Unseen = "extrapolate",
+    scale: Scale = "log",
     biased: bool = False,
     correlated: bool = False,
     seed: int = 0,
@@ -94,19 +102,26 @@ def weigh_methods(
     correlated, seed
         Use the correlation of the past errors, by a simulation with this seed where no exact form
         exists. By default the errors are taken as independent.
+
+    Returns
+    -------
+    MethodWeights
+
+    References
+    ----------
+    Sahasrabuddhe (2015), for the weights. Taking the errors from a hindcast is not from there.
     """
-    check_choice("unseen", unseen, UNSEEN)
-    check_choice("scale", scale, ("log", "premium"))
+    check_choice("unseen", unseen, get_args(Unseen))
+    check_choice("scale", scale, get_args(Scale))
     check_choice("biased", biased, (True, False))
     check_choice("correlated", correlated, (True, False))
     seed, paid = resolve_seed(seed), as_triangle(paid, "paid")
     reported = None if reported is None else as_triangle(reported, "reported")
     triangles, records = _checked_triangles(paid, reported, other_methods(others))
-    present = (~paid.future).sum(axis=1) - 1
     premium, loss_ratio = pricing(paid, premium, loss_ratio)
     if scale == "premium" and premium is None:
         raise OptionError("scale 'premium' needs the premium of each origin; give it.")
-    cells = np.arange(present.size), present
+    cells = np.arange(paid.shape[0]), paid.latest_age
     today = indications(
         paid,
         reported,
@@ -130,9 +145,9 @@ def weigh_methods(
     exposure = premium if scale == "premium" else None
     errors = _errors_by_age(paid, today.methods, past, final, exposure, biased)
     known = np.where(np.isnan(final), developed, final)
-    weights, used = _weights(paid, present, today.values - known[:, None], errors, correlated, seed)
+    weights, used = _weights(paid, today.values - known[:, None], errors, correlated, seed)
 
-    warnings = _thin_records(paid, present, used, errors) + _below_paid(today, weights, developed)
+    warnings = _thin_records(paid, used, errors) + _below_paid(today, weights, developed)
     if past.completed:
         warnings += (
             f"Valuations that had not seen the last age ({listing(past.completed)}) are carried to "
@@ -161,7 +176,7 @@ def weigh_methods(
 
 
 def _checked_triangles(
-    paid: Triangle, reported: Triangle | None, others: Mapping[str, Any]
+    paid: Triangle, reported: Triangle | None, others: Mapping[str, Triangle | Table]
 ) -> tuple[dict[str, Triangle], dict[str, Triangle]]:
     triangles = {"paid": paid} if reported is None else {"reported": reported, "paid": paid}
     records = {name: estimates_triangle(table) for name, table in others.items()}
@@ -195,7 +210,7 @@ def _mature_outcomes(latest: Floats, developed: Floats, maturity: float) -> Floa
     return np.where((small >= maturity * large) & (small > 0), developed, np.nan)
 
 
-def _given_outcomes(paid: Triangle, outcomes: Any) -> Floats:
+def _given_outcomes(paid: Triangle, outcomes: ByLabel) -> Floats:
     if not isinstance(outcomes, Mapping | pd.Series):
         raise OptionError("outcomes must map the labels of origins to their final ultimates.")
     final = dict.fromkeys(map(str, paid.origins), np.nan)
@@ -235,14 +250,13 @@ def _errors_by_age(
 
 def _weights(
     paid: Triangle,
-    present: Ints,
     misses: Floats,
     errors: Mapping[int, AgeErrors],
     correlated: bool,
     seed: int,
 ) -> tuple[Floats, Ints]:
     """Each origin's weights, and the age whose record gave them."""
-    last = paid.shape[1] - 1
+    present, last = paid.latest_age, paid.shape[1] - 1
     used = np.array([min(errors, key=lambda age: (abs(age - now), -age)) for now in present])
     used[present == last] = last
     by_age = {
@@ -260,10 +274,8 @@ def _weights(
     return np.array(rows), used
 
 
-def _thin_records(
-    paid: Triangle, present: Ints, used: Ints, errors: Mapping[int, AgeErrors]
-) -> tuple[str, ...]:
-    borrowed = [paid.origins[row] for row in np.flatnonzero(used != present)]
+def _thin_records(paid: Triangle, used: Ints, errors: Mapping[int, AgeErrors]) -> tuple[str, ...]:
+    borrowed = [paid.origins[row] for row in np.flatnonzero(used != paid.latest_age)]
     thin = [paid.ages[age] for age in errors if age in used and errors[age].count < FEW_ORIGINS]
     messages = []
     if borrowed:

@@ -4,6 +4,7 @@ The rest come from a separate implementation of the formulas in docs/reference/u
 """
 
 import pickle
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import pytest
 from pytest import approx
 
 import glmreserve as gr
-from glmreserve.methods.ultimates.history import COVARIANCES, History
+from glmreserve.methods.ultimates.history import Covariance, History
 
 EXAMPLE = gr.example("feng_robbin")
 OFF_DIAGONAL = np.triu_indices(4, 1)
@@ -136,7 +137,7 @@ def test_siegenthaler():
     assert (zero.one_year_total_error, zero.total_error) == approx((325.96, 621.63), abs=0.01)
 
 
-@pytest.mark.parametrize("variant", COVARIANCES)
+@pytest.mark.parametrize("variant", get_args(Covariance))
 def test_constant_rows_have_no_risk(variant):
     table = (walk(0) * 0).add(np.arange(8.0) + 100.1, axis=0)
     for risk in (
