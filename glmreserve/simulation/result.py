@@ -186,6 +186,8 @@ class Simulation(Result):
 
     def yearly_losses(self) -> Floats:
         """Minus the CDR of every year to the end of the run-off, as years by replicates."""
+        if self._fit is not None and not self._fit.re_reserves:
+            raise SimulationError("The method has no one-year view; use one that re-reserves.")
         if self._years_left is None:
             raise SimulationError(
                 "The simulation has no results for later years. Give run_off= to scale the first "
