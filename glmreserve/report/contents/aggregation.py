@@ -21,11 +21,8 @@ _HORIZONS = {"one_year": "One-year", "reserve": "Run-off"}
 
 def aggregation_document(added: Aggregation, level: float, command: str | None) -> Document:
     """The report."""
-    lines = added.simulations
-    fits = {str(name): line.fit for name, line in lines.items() if line.has_fit}
-    # Samples from elsewhere state no conventions, so their basis is not known.
-    bases = {shared.basis(one.discount) if one.conventions else "" for one in lines.values()}
-    basis = (len(bases) == 1 and bases.pop()) or "Discounted or not, as each line was given"
+    fits = {str(name): line.fit for name, line in added.simulations.items() if line.has_fit}
+    basis, rule = shared.basis(added), f"{percent(level)} VaR less {added.basis}"
     note = f"{basis}, at {percent(level)}. {shared.MONTE_CARLO}"
     name = "One-year SCR" if added.horizon == "one_year" else "Capital"
     base = "Mean" if added.basis == "the mean" else "Best estimate"
@@ -38,13 +35,13 @@ def aggregation_document(added: Aggregation, level: float, command: str | None) 
             shared.capital_advice({name: fit.model for name, fit in fits.items()}),
             shared.warnings_of(added.warnings, shared.thin_tail(len(added.total), level)),
             Table("Lines", added.summary(level).loc[:, :"capital"], note),
-            shared.settings("Conventions", added.conventions, level),
+            shared.settings("Conventions", added.conventions | {"capital": rule}),
         ],
         "Distributions": list(aggregate_blocks(added, tables, level, note)),
         "Repeating the run": repeat_topic(triangles, added, command, _code(added)),
     }
     horizon = _HORIZONS.get(added.horizon or "", "Given")
-    return Document(added.title, f"{horizon} outcomes, less {added.basis}", topics, triangles)
+    return Document(added.title, f"{horizon} outcomes", topics, triangles)
 
 
 def capital_figures(

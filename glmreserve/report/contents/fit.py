@@ -87,7 +87,7 @@ def simulation_document(simulation: Simulation, level: float, command: str | Non
 
 
 def _simulated(simulation: Simulation, level: float) -> Iterator[KeyFigure]:
-    basis, outcome, at = shared.basis(simulation.discount), simulation.reserve, percent(level)
+    basis, outcome, at = shared.basis(simulation), simulation.reserve, percent(level)
     priors = ", on prior ultimates" * ("projection" in simulation.conventions)
     yield KeyFigure("Best estimate", simulation.best_estimate, basis + priors)
     scr = _figure(f"One-year SCR at {at}", partial(simulation.scr, level), basis)
@@ -140,7 +140,7 @@ def _tables(fit: MethodFit) -> Iterator[Block]:
 
 def _distributions(simulation: Simulation, level: float) -> Iterator[Block]:
     yield Chart(partial(risk.distribution, simulation, level=level))
-    basis = f"{shared.basis(simulation.discount)}, at {percent(level)}."
+    basis = f"{shared.basis(simulation)}, at {percent(level)}."
     names = {"reserve": "Run-off", "next_payments": "Next year's payments", "one_year": "One-year"}
     totals = simulation.statistics(level).drop(columns="cv_mc").rename(index=names)
     yield Table("Totals", totals, f"{basis} {shared.MONTE_CARLO}")
@@ -148,14 +148,15 @@ def _distributions(simulation: Simulation, level: float) -> Iterator[Block]:
         " The SCR is the VaR of next year's payments plus the reserve then, less the best "
         "estimate. Emergence is the one-year SD over the run-off's."
     )
-    table = simulation.summary(level).filter(regex="^(?!one_year_(mean|var))")
+    table = simulation.summary(level).filter(regex="^(?!one_year_(mean|var)|.*_mc$)")
     if table.index.name == "origin":
-        yield Table("By origin", table, note)
+        first = table.filter(["best_estimate", "mean", "sd", "cv", "var", "tvar"])
+        yield Table("By origin", first.join(table.drop(columns=first.columns)), note)
     if simulation.years > 1:
         yield Table("Claims development result by future year", simulation.emergence(level), basis)
     of_fit = simulation.fit.conventions.items() if simulation.has_fit else ()
-    own = dict(setting for setting in simulation.conventions.items() if setting not in of_fit)
-    yield shared.settings("Simulation", own, level)
+    own = (setting for setting in simulation.conventions_at(level).items() if setting not in of_fit)
+    yield shared.settings("Simulation", dict(own))
 
 
 def _flows(fit: MethodFit, simulation: Simulation | None, caveat: str) -> Iterator[Block]:

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 import glmreserve
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.comparison.average import Average
@@ -87,8 +89,10 @@ def comparison_code(comparison: Comparison, average: Average | None) -> list[str
 
 
 def _example(triangle: Triangle) -> str:
-    known = triangle.source in CREDITS and triangle == example(triangle.source)
-    return f"example({triangle.source!r})" if known else "..."
+    cells = [(triangle.origins[i], triangle.ages[j]) for i, j in np.argwhere(triangle.excluded)]
+    if triangle.source not in CREDITS or triangle != example(triangle.source).exclude(cells):
+        return "..."
+    return f"example({triangle.source!r})" + f".exclude({cells!r})" * bool(cells)
 
 
 def _script(lines: list[str]) -> str:

@@ -18,7 +18,7 @@ _STEPS = {
     "restatement": "Changes to last year's data",
     "unwinding": "A year's interest on the reserve",
     "expected_payments": "What last year's fit expected to pay in the year",
-    "actual_less_expected": "Less the payments beyond those; a shortfall stays in the reserve",
+    "actual_less_expected": "Payments beyond those, new ages included, which come off the reserve",
     "experience": "The loss on last year's origins and ages: minus the CDR",
     "new_ages": "Development at ages that last year's triangle had not reached",
     "change_of_model": "This year's model in place of last year's, on last year's origins",
@@ -36,7 +36,7 @@ _LIKE_FOR_LIKE = (
 def roll_document(rolled: RollForward, command: str | None) -> Document:
     """The report."""
     triangle, simulation, steps = rolled.closing.triangle, rolled.simulation, rolled.movement()
-    basis = "Undiscounted" if rolled.conventions["discounting"] == "none" else "Discounted"
+    basis = shared.basis(rolled)
     name, kind = "Last year's SCR at 99.5%", "A loss" if rolled.cdr < 0 else "A release"
     scr = KeyFigure(name, math.nan, "Last year's model has no one-year view")
     outlook: Block = Paragraph(f"{scr.note}.")

@@ -6,13 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial, singledispatch
 from typing import NamedTuple
 
-import pandas as pd
-
 from glmreserve.comparison.advice import is_odp
 from glmreserve.comparison.average import Average
+from glmreserve.comparison.catalogue import catalogue
 from glmreserve.glm.diagnostics.result import Diagnostics, diagnose
 from glmreserve.glm.fit import Fit
-from glmreserve.glm.inference import labelled_terms
 from glmreserve.methods.dcl.result import DCLFit
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
@@ -58,6 +56,7 @@ def _of_average(subject: Average, on_priors: bool = False) -> Sections:
 def _of_glm(subject: Fit, on_priors: bool = False) -> Sections:
     checks = diagnose(subject)
     name = "ODP chain ladder" if is_odp(subject.model) else f"GLM at power {subject.power:.3g}"
+    name += "".join(f' ("{key}")' for key, model in catalogue().items() if model == subject.model)
     name += ", with prior ultimates (Bornhuetter-Ferguson)" * on_priors
     failed = [
         f"{test} (p {'< 0.001' if p < 0.001 else f'= {p:.3f}'})"
@@ -80,8 +79,8 @@ def _effects(checks: Diagnostics) -> Iterator[Block]:
 
 
 def _coefficients(fit: Fit) -> Iterator[Block]:
-    table = pd.DataFrame({"coefficient": fit.results.params, "standard_error": fit.results.bse})
-    table.index = pd.Index(labelled_terms(table.index, fit.grid), name="term")
+    names = {"label": "term", "estimate": "coefficient", "se": "standard_error"}
+    table = fit.coefficients()[list(names)].rename(columns=names).set_index("term")
     note = (
         f"On the scale of the link, from {fit.n_cells:,} cells. OY, DY and CY count origin, "
         "development and calendar periods from 1."

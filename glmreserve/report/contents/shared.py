@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.comparison.advice import CAPITAL_ADVICE, understates_capital
-from glmreserve.core.curve import Curve
 from glmreserve.core.errors import ReservingError, listing
+from glmreserve.core.results import Result
 from glmreserve.report.columns import heading
 from glmreserve.report.document import Block, Facts, Notes, Paragraph, Table
-from glmreserve.report.plots.style import percent
 from glmreserve.simulation import checks
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle
@@ -27,9 +26,9 @@ _MOST_AGES_SHOWN_TWICE = 20
 thin_tail = partial(checks.thin_tail, fewest=_FEWEST_IN_TAIL)
 
 
-def basis(curve: Curve | None) -> str:
-    """Whether amounts are discounted."""
-    return "Discounted" if curve else "Undiscounted"
+def basis(result: Result) -> str:
+    """Whether a result's amounts are discounted, to begin a note with."""
+    return result.discount_basis.capitalize() or "Discounted or not, as given"
 
 
 def capital_advice(models: Mapping[str, Method]) -> Notes:
@@ -64,11 +63,9 @@ def first_few(warnings: list[str]) -> list[str]:
     return warnings[:_MOST_WARNINGS] + [f"{more} more are under Diagnostics."] * (more > 0)
 
 
-def settings(title: str, conventions: Mapping[str, object], level: float = 0.995) -> Facts:
-    """A result's conventions in words. Those on VaR are for 99.5%, so they take the `level`."""
-    named = {heading(key): value for key, value in conventions.items()}
-    on_var = {key: str(named[key]) for key in ("VaR", "VaR and TVaR", "Capital") if key in named}
-    return Facts(title, named | {k: v.replace("99.5%", percent(level)) for k, v in on_var.items()})
+def settings(title: str, conventions: Mapping[str, object]) -> Facts:
+    """A result's conventions, with their names in words."""
+    return Facts(title, {heading(key): value for key, value in conventions.items()})
 
 
 def filled(table: pd.DataFrame) -> pd.DataFrame:

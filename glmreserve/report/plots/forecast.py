@@ -114,7 +114,7 @@ def _fan(
             bands = centre + special.ndtri(_LEVELS)[:, None, None] * fit.errors_by_age(rows)
             return bands, "with normal bands from the prediction error"
     if not len(paths):
-        return None, "without bands: no paths or errors by age"
+        return None, "without bands, which need simulated paths"
     return np.quantile(
         paths.cumsum(axis=2), _LEVELS, axis=0
     ), f"from {len(paths):,} simulated paths"

@@ -31,8 +31,9 @@ def waterfall(result: RollForward) -> Figure:
     starts = np.where(is_reserve, 0.0, ends - amounts)
     # A step that is only rounding error would be labelled with an amount such as +3.7e-09.
     amounts = np.where(np.abs(amounts) > 1e-9 * np.abs(ends).max(), amounts, 0.0)
-    basis = "undiscounted" if result.conventions["discounting"] == "none" else "discounted"
-    figure, (panel,) = style.canvas(f"{style.label(result.title, 70)}, {basis}", 4.2)
+    figure, (panel,) = style.canvas(
+        f"{style.label(result.title, 70)}, {result.discount_basis}", 4.2
+    )
     kinds = (
         ("Reserve", is_reserve, GREY, GREY, None),
         ("Increase", ~is_reserve & (amounts > 0), RED, RED, None),

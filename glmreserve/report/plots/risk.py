@@ -111,7 +111,11 @@ def _aggregation(
     """The aggregation to draw, its level, and words for a total that lacks a segment."""
     if isinstance(result, Aggregation):
         check_choice("For this aggregation, horizon", horizon, {None, result.horizon})
-        added, own_level, caveat = result, 0.995, ", discounted" * bool(result.discount)
+        added, own_level, caveat = (
+            result,
+            0.995,
+            f", {result.discount_basis}" * bool(result.discount),
+        )
     elif isinstance(result, Study):
         if not result.aggregates:
             raise SimulationError("This study has no total; it needs an [aggregation] table.")
