@@ -146,3 +146,10 @@ def test_the_waterfall_steps_from_the_opening_reserve_to_the_closing_one(taylor_
     assert bars[len(steps) - 1].get_height() == pytest.approx(closing)
     paid = f"\N{MINUS SIGN}{-steps['expected_payments'] / 1e6:.3g}m"
     assert {paid, "0", "Roll-forward from 2009 to 2010, discounted"} <= set(texts(figure))
+
+
+def test_effects_follow_every_name_for_an_axis(taylor_ashe):
+    years = gr.GLM("C(year_of_origin) + C(delay) + walk(year_of_payment, 0.1)").fit(taylor_ashe)
+    periods = gr.GLM("C(OY) + C(DY) + walk(CY, 0.1)").fit(taylor_ashe)
+    for ours, theirs in zip(plot.effects(years).axes, plot.effects(periods).axes, strict=True):
+        assert ours.lines[0].get_ydata() == pytest.approx(theirs.lines[0].get_ydata(), nan_ok=True)

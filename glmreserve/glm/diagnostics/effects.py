@@ -14,7 +14,11 @@ from glmreserve.glm.diagnostics.residuals import AXES, axis_codes, axis_labels
 from glmreserve.glm.diagnostics.working import indicators
 from glmreserve.numerics.estimate import Estimate
 
-_NAMES = {"OY": r"\bOY\b|exposure\b", "DY": r"\bDY\b", "CY": r"\bCY\b"}
+_NAMES = {
+    "OY": r"\b(OY|year_of_origin)\b|exposure\b",
+    "DY": r"\b(DY|delay|delay_span)\b",
+    "CY": r"\b(CY|year_of_payment)\b",
+}
 
 
 def effect_tables(estimate: Estimate) -> tuple[dict[str, pd.DataFrame], bool]:

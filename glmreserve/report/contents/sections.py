@@ -71,7 +71,7 @@ def _of_glm(subject: Fit, on_priors: bool = False) -> Sections:
 
 def _effects(checks: Diagnostics) -> Iterator[Block]:
     fit = checks.fit
-    yield Chart(partial(plots.effects, checks))
+    yield Chart(partial(plots.effects, checks), "Net of any offset in the formula.")
     if fit.model.power == "mle":
         yield Chart(partial(plots.power_profile, fit))
         profile = fit.power_profile.summary()[["loglik", "reserve"]]
