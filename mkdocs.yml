@@ -50,6 +50,7 @@ nav:
       - how-to/roll-forward.md
 
       # Reports
+      - how-to/write-a-report.md
 
       # Studies
 
