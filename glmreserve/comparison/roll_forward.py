@@ -60,6 +60,11 @@ class RollForward(Result):
         """The realised claims development result, like for like. A loss is negative."""
         return float(self._by_origin["cdr"].iloc[-1])
 
+    @property
+    def seed(self) -> int | None:
+        """That of last year's simulation, if there is one."""
+        return None if self.simulation is None else self.simulation.seed
+
     @overload
     def movement(self, *, by_origin: Literal[False] = False) -> pd.Series[float]: ...
     @overload
