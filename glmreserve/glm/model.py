@@ -35,8 +35,8 @@ MAX_POWER = 10.0
 class GLM(Method, name="glm"):
     """A Tweedie GLM for the increments of a triangle. It is frozen and holds no data.
 
-    The default is the ODP, whose 90% interval holds only about two thirds of real outcomes.
-    ``catalogue()["calibrated"]`` is built to hold them.
+    The default is the ODP, whose distribution is too narrow on real data. For capital, use
+    ``catalogue()["adaptive"]``.
 
     Parameters
     ----------
