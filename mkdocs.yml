@@ -8,9 +8,12 @@ markdown_extensions:
   - admonition
   - tables
   - pymdownx.highlight
+  - pymdownx.snippets:
+      check_paths: true
   - pymdownx.superfences
   - toc:
       permalink: true
+      toc_depth: 3
 validation:
   anchors: warn
   omitted_files: warn
@@ -31,6 +34,7 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_source: false
+            merge_init_into_class: true
             separate_signature: true
 nav:
   - index.md

@@ -1,5 +1,6 @@
 """A method written outside the package: the additive (incremental loss ratio) method."""
 
+# --8<-- [start:method]
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +42,8 @@ class AdditiveFit(gr.MethodFit):
         payments = rng.normal(exposure * rates, np.sqrt(self.variance * exposure))
         return np.moveaxis(self.triangle.future * payments, 0, -1)
 
+
+# --8<-- [end:method]
 
 # The rates are 0.5, 0.3, 0.1 and 0.05, and the variance is (2 + 0.5 + 2) / 6 = 0.75.
 ROWS = {2021: [60, 35, 20, 5], 2022: [40, 25, 0], 2023: [100, 60], 2024: [100]}
