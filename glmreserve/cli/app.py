@@ -16,7 +16,8 @@ import typer
 
 from glmreserve import __version__
 from glmreserve.cli import commands
-from glmreserve.cli.groups import expand_groups
+from glmreserve.cli.groups import SectionedCommand, expand_groups
+from glmreserve.cli.output import RAISED, tell
 from glmreserve.core.errors import ReservingError, ReservingWarning
 
 
@@ -46,18 +47,18 @@ def build_app() -> typer.Typer:
     app.callback()(_root)
     for module in pkgutil.iter_modules(commands.__path__):
         command = importlib.import_module(f"{commands.__name__}.{module.name}")
-        app.command(module.name)(expand_groups(getattr(command, module.name)))
+        app.command(module.name, cls=SectionedCommand)(expand_groups(getattr(command, module.name)))
     return app
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the program. Bad input ends with a plain message and exit status 2."""
-    shown: set[str] = set()
+    RAISED.clear()
 
     def show_once(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            print(f"Warning: {message}", file=sys.stderr)
+        if str(message) not in RAISED:
+            RAISED.append(str(message))
+            tell(f"Warning: {message}")
 
     # A console in a legacy code page must not turn a label into a traceback.
     if hasattr(sys.stdout, "reconfigure"):
@@ -68,8 +69,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         try:
             build_app()(args=arguments, prog_name="glmreserve")
         except ReservingError as error:
-            print(f"Error: {error}", file=sys.stderr)
+            tell(f"Error: {error}")
             sys.exit(2)
         except MemoryError:
-            print("Error: out of memory. Use fewer replicates or a coarser grain.", file=sys.stderr)
+            tell("Error: out of memory. Use fewer replicates or a coarser grain.")
             sys.exit(2)

@@ -1,12 +1,60 @@
-"""Groups of options that several commands share."""
+"""Options that several commands share, and the sections of ``--help``."""
 
 from __future__ import annotations
 
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from glmreserve.core.errors import OptionError
+
+
+def _option(section: str, help_text: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=help_text, metavar=metavar, rich_help_panel=section)
+
+
+_SECTIONS = ("Data", "Model", "Simulation", "Output")
+#: Each declares an option of its section, from its help, a name for its value, and its flags.
+DATA, MODEL, SIMULATION, OUTPUT = (functools.partial(_option, name) for name in _SECTIONS)
+
+Text, Texts, File = str | None, list[str] | None, Path | None
+JsonFlag = Annotated[bool, OUTPUT("Print JSON in place of tables.", None, "--json")]
+Sims = Annotated[int, SIMULATION("The number of replicates.", "N")]
+OptionalSims = Annotated[int | None, SIMULATION("Also simulate, with so many replicates.", "N")]
+Seed = Annotated[int | None, SIMULATION("Without one, a seed is drawn and printed.", "N")]
+Workers = Annotated[int | None, SIMULATION("Threads; all cores if not given.", "N")]
+Level = Annotated[float, OUTPUT("The level of VaR, TVaR and SCR.", "P")]
+
+
+def given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that have a value, or are switched on."""
+    return {key: value for key, value in options.items() if not (value is None or value is False)}
+
+
+def refuse(options: Mapping[str, object], why: str) -> None:
+    """Refuse the first of these options that was given. `why` follows its flag."""
+    for name in given(options):
+        raise OptionError(f"--{name.replace('_', '-')} {why}")
+
+
+class SectionedCommand(TyperCommand):
+    """Lists the options by section in plain text, which starts faster than typer's panels."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[Any]] = {name: [] for name in _SECTIONS}
+        for parameter in self.get_params(ctx):
+            section = getattr(parameter, "rich_help_panel", None)
+            default = "Output" if parameter.name == "help" else "Data"
+            sections[section or default].append(parameter.get_help_record(ctx))
+        for name in filter(sections.get, sections):
+            with formatter.section(name):
+                formatter.write_dl(sections[name], col_max=26)
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:

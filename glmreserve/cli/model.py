@@ -1,104 +1,141 @@
 """The options that specify a model and its simulation."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from glmreserve.core.errors import OptionError
+from glmreserve.cli.groups import MODEL, SIMULATION, Text, given, refuse
+from glmreserve.core.errors import OptionError, check_choice, listing
 
 if TYPE_CHECKING:
-    from glmreserve.glm.model import GLM
-    from glmreserve.simulation.schemes import Scheme
+    from glmreserve.simulation.method import Method
+
+# Only a colon after ".toml" starts a name: one after a drive letter is part of the path.
+MODEL_FILE = re.compile(r"(?P<path>.+?\.toml)(?::(?P<name>.*))?", re.IGNORECASE)
 
 
-def _text(help_text: str, metavar: str) -> Any:
-    return typer.Option(help=help_text, metavar=metavar, show_default=False)
+def capital_advice() -> str:
+    """Which model to use for capital and why, with its flag."""
+    from glmreserve.comparison.advice import CAPITAL_ADVICE
+
+    return CAPITAL_ADVICE.replace('the model "adaptive"', "--model adaptive")
+
+
+def models_in(written: str) -> dict[str, "Method"]:
+    """The models of ``FILE.toml``, or that of ``FILE.toml:NAME``; none for any other text."""
+    from glmreserve.comparison.catalogue import catalogue
+    from glmreserve.readers.tables.sources import checked_path
+
+    if not (found := MODEL_FILE.fullmatch(written)):
+        return {}
+    models, name = catalogue(checked_path(found["path"])), found["name"]
+    if name is not None:
+        check_choice(f"The model of {found['path']}", name, models)
+    return models if name is None else {name: models[name]}
+
+
+def one_method(written: str) -> "Method":
+    """The method of a name in the catalogue, or of a file."""
+    from glmreserve.comparison.catalogue import catalogue
+
+    models = models_in(written) or {written: catalogue()[written]}
+    if len(models) > 1:
+        raise OptionError(f"{written} holds {listing(models)}; choose one with {written}:NAME.")
+    return next(iter(models.values()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TailOptions:
+    """Development after the last age, for any method that has a `tail` setting."""
+
+    tail: Annotated[int | None, MODEL("Extra development periods.", "N")] = None
+    tail_curve: Annotated[Text, MODEL("exponential or sherman.", "CURVE")] = None
+    tail_factor: Annotated[float | None, MODEL("A given tail factor.", "FACTOR")] = None
+
+    def with_tail(self, method: "Method", name: str) -> "Method":
+        """The method with this tail, if one was given."""
+        from glmreserve.design.tail import Tail
+
+        settings, flags = method.settings(full=True), TailOptions.__annotations__
+        if not (chosen := given({flag: vars(self)[flag] for flag in flags})):
+            return method
+        if isinstance(settings.get("tail", False), bool):
+            refuse(chosen, f"does not apply to {name}, which takes no added tail; leave it out.")
+        if self.tail_curve is not None and self.tail is None:
+            raise OptionError("Say how far the tail curve goes, with --tail N.")
+        tail = Tail(chosen.get("tail", 1), self.tail_curve, self.tail_factor)
+        if tail.extends_formula and "formula" not in settings:
+            refuse(
+                chosen, f"extends a formula, which {name} lacks; add --tail-curve or --tail-factor."
+            )
+        return method.replace(tail=tail)
 
 
 @dataclass(frozen=True)
-class ModelOptions:
-    """A model from the catalogue, or the chain ladder, with any settings changed."""
+class ModelOptions(TailOptions):
+    """A method from the catalogue or a file, with any settings changed."""
 
     model: Annotated[
-        str | None, _text("Start from this model; see: glmreserve models.", "NAME")
+        Text, MODEL("See: glmreserve models. Or FILE.toml[:NAME]; odp if not given.", "NAME|FILE")
     ] = None
-    formula: Annotated[
-        str | None, _text('In OY, DY and CY; "C(OY) + C(DY)" if not given.', "TEXT")
-    ] = None
-    power: Annotated[str | None, _text("0, a number from 1 up, or mle; 1 if not given.", "P")] = (
-        None
-    )
-    link: Annotated[str | None, _text("log, identity, sqrt, inverse, or a power.", "LINK")] = None
+    formula: Annotated[Text, MODEL('In OY, DY and CY, such as "C(OY) + C(DY)".', "TEXT")] = None
+    power: Annotated[Text, MODEL("0, a number from 1 up, or mle.", "P")] = None
+    link: Annotated[Text, MODEL("log, identity, sqrt, inverse, or a power.", "LINK")] = None
     calendar: Annotated[
-        str | None, _text("For C(CY): trend, trend(2), drift, hold or inflation(0.03).", "RULE")
+        Text, MODEL("For C(CY): trend, trend(2), drift, hold or inflation(0.03).", "RULE")
     ] = None
-    dispersion: Annotated[str | None, _text("A formula for log(dispersion).", "TEXT")] = None
-    weights: Annotated[str | None, _text("An expression for the cells' weights.", "TEXT")] = None
-    tail: Annotated[int | None, _text("Extra development periods.", "N")] = None
-    tail_curve: Annotated[str | None, _text("exponential or sherman.", "CURVE")] = None
-    tail_factor: Annotated[float | None, _text("A given tail factor.", "FACTOR")] = None
+    dispersion: Annotated[Text, MODEL("A formula for log(dispersion).", "TEXT")] = None
+    weights: Annotated[Text, MODEL("An expression for the cells' weights.", "TEXT")] = None
 
-    def build(self) -> "GLM":
-        """The model."""
-        from glmreserve.design.calendar import as_rule
-        from glmreserve.design.tail import Tail
+    def build(self) -> "Method":
+        """The method. A flag for a setting that it lacks is refused."""
         from glmreserve.glm.model import GLM
 
-        if self.tail_curve is not None and self.tail is None:
-            raise OptionError("Say how far the tail curve goes, with --tail N.")
-        changes: dict[str, Any] = {
-            "formula": self.formula,
-            "power": _number_or_name(self.power),
-            "link": _number_or_name(self.link),
-            "calendar": None if self.calendar is None else as_rule(self.calendar),
-            "dispersion": self.dispersion,
-            "weights": self.weights,
-        }
-        if self.tail is not None or self.tail_factor is not None:
-            periods = 1 if self.tail is None else self.tail
-            changes["tail"] = Tail(periods, self.tail_curve, self.tail_factor)
-        base = GLM() if self.model is None else _from_catalogue(self.model)
-        return base.replace(**{key: value for key, value in changes.items() if value is not None})
+        changes = given({flag: vars(self)[flag] for flag in ModelOptions.__annotations__})
+        name = changes.pop("model", "odp")
+        method = GLM() if self.model is None else one_method(name)
+        settings = method.settings(full=True)
+        refuse(
+            {flag: value for flag, value in changes.items() if flag not in settings},
+            f"does not apply to {name}; leave it out, or choose a GLM such as --model odp. A TOML "
+            f"file can set its own settings: {listing(settings, 20)}.",
+        )
+        changes |= {key: _number_or_name(changes[key]) for key in {"power", "link"} & {*changes}}
+        return self.with_tail(method.replace(**changes), name)
 
 
 @dataclass(frozen=True)
 class SchemeOptions:
     """The model's own bootstrap scheme, or a named one, with any settings changed."""
 
-    method: Annotated[
-        str | None, _text("parametric (the default), residual or normal.", "NAME")
-    ] = None
-    process: Annotated[str | None, _text("Process error: tweedie, gamma or none.", "LAW")] = None
+    method: Annotated[Text, SIMULATION("A GLM's: parametric, residual or normal.", "NAME")] = None
+    process: Annotated[Text, SIMULATION("Process error: tweedie, gamma or none.", "LAW")] = None
     negatives: Annotated[
-        str | None, _text("Negative residual pseudo-data: keep, redraw or floor.", "RULE")
+        Text, SIMULATION("Negative residual pseudo-data: keep, redraw or floor.", "RULE")
     ] = None
+    refit_dispersion: Annotated[
+        bool, SIMULATION("Refit it in every replicate.", None, "--refit-dispersion")
+    ] = False
 
-    def build(self, model: "GLM") -> "Scheme":
-        """The scheme."""
-        from dataclasses import replace
-
+    def keywords(self, model: Any) -> dict[str, Any]:
+        """The arguments for `bootstrap`; none for a method that has no `scheme` setting."""
         from glmreserve.simulation.names import as_scheme
-        from glmreserve.simulation.residual import Residual
 
+        if "scheme" not in model.settings(full=True):
+            refuse(vars(self), "is for the bootstrap of a GLM; leave it out with this --model.")
+            return {}
         scheme: Any = model.default_scheme if self.method is None else as_scheme(self.method)
         if self.process is not None:
             scheme = replace(scheme, process=None if self.process == "none" else self.process)
-        if self.negatives is None:
-            return scheme
-        if not isinstance(scheme, Residual):
-            raise OptionError("--negatives applies to residuals; add --method residual.")
-        return replace(scheme, negatives=self.negatives)
+        if self.negatives is not None:
+            if "negatives" not in vars(scheme):
+                raise OptionError("--negatives applies to residuals; add --method residual.")
+            scheme = replace(scheme, negatives=self.negatives)
+        return {"method": scheme, "refit_dispersion": self.refit_dispersion}
 
 
-def _number_or_name(text: str | None) -> float | str | None:
+def _number_or_name(text: str) -> float | str:
     try:
-        return None if text is None else float(text)
+        return float(text)
     except ValueError:
         return text
-
-
-def _from_catalogue(name: str) -> "GLM":
-    from glmreserve.comparison.catalogue import catalogue
-
-    return catalogue()[name]

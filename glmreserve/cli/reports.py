@@ -9,11 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
+from glmreserve.cli.groups import OUTPUT, File
+from glmreserve.cli.model import MODEL_FILE
+
 _OUTPUTS = ("report", "excel")
-
-
-def _file(help_text: str, metavar: str) -> Any:
-    return typer.Option(help=help_text, metavar=metavar, show_default=False)
 
 
 @dataclass(frozen=True)
@@ -21,8 +20,8 @@ class Reports:
     """Where the page and the workbook go, if anywhere."""
 
     context: typer.Context
-    report: Annotated[Path | None, _file("Write a self-contained page.", "FILE.html")] = None
-    excel: Annotated[Path | None, _file("Write its tables to a workbook.", "FILE.xlsx")] = None
+    report: Annotated[File, OUTPUT("Write a self-contained page.", "FILE.html")] = None
+    excel: Annotated[File, OUTPUT("Write its tables to a workbook.", "FILE.xlsx")] = None
 
     @property
     def wanted(self) -> bool:
@@ -65,9 +64,8 @@ class Reports:
         from glmreserve.readers.tables.sources import checked_path
 
         others = [v for name, v in self.context.params.items() if name not in _OUTPUTS]
-        return [
-            checked_path(v) for given in others for v in _each(given) if isinstance(v, str | Path)
-        ]
+        texts = [str(v) for given in others for v in _each(given) if isinstance(v, str | Path)]
+        return [checked_path(m["path"] if (m := MODEL_FILE.fullmatch(t)) else t) for t in texts]
 
     def _command(self, seed: int | None) -> Iterator[str]:
         """This command again, with the seed that it drew, and without replacing these files."""

@@ -1,30 +1,21 @@
 """The options that say which triangle to read, and how."""
 
 import dataclasses
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from glmreserve.cli.groups import DATA, File, Text, Texts, given, refuse
+from glmreserve.cli.output import tell
 from glmreserve.core.errors import OptionError, listing, suggestion
 
 if TYPE_CHECKING:
     from glmreserve.readers.segments import Triangles
+    from glmreserve.simulation.method import Method
     from glmreserve.triangle.triangle import Triangle
 
-
-def _option(help: str, metavar: str, *names: str) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, show_default=False)
-
-
-def _switch(names: str, help: str) -> Any:
-    return typer.Option(names, help=help, show_default=False)
-
-
-Text = str | None
-Texts = list[str] | None
 _GRAINS = "year, half, quarter or month."
 _NOT_FOR_READER = ("file", "cumulative", "incremental", "example", "segment", "select")
 
@@ -33,41 +24,39 @@ _NOT_FOR_READER = ("file", "cumulative", "incremental", "example", "segment", "s
 class Source:
     """A file with its reading options, or an example."""
 
-    file: Annotated[Path | None, typer.Argument(help="The triangle.", show_default=False)] = None
-    cumulative: Annotated[bool, typer.Option("--cumulative", help="Amounts to date.")] = False
-    incremental: Annotated[bool, typer.Option("--incremental", help="Amounts by period.")] = False
-    example: Annotated[str | None, typer.Option(help="A bundled triangle, not a file.")] = None
-    sheet: Annotated[Text, _option("The sheet of a workbook.", "NAME")] = None
-    layout: Annotated[Text, _option("wide or long; detected if not given.", "KIND")] = None
-    header_row: Annotated[int | None, _option("The row of headings; 0 if none.", "N")] = None
-    origin: Annotated[Text, _option("The column of origins or loss dates.", "COLUMN")] = None
-    age: Annotated[Text, _option("The column of lags.", "COLUMN")] = None
-    valuation: Annotated[Text, _option("The column of valuation or payment dates.", "COLUMN")] = (
-        None
-    )
-    value: Annotated[Text, _option("The column of amounts.", "COLUMN")] = None
-    exposure: Annotated[Text, _option("The column of exposure by origin.", "COLUMN")] = None
-    segment: Annotated[Texts, _option("A column that splits the table.", "COLUMN")] = None
-    select: Annotated[Text, _option("The segment to read, by its name.", "NAME")] = None
-    grain: Annotated[Text, _option(f"The periods: {_GRAINS}", "GRAIN")] = None
-    development_grain: Annotated[Text, _option("If shorter than --grain.", "GRAIN")] = None
-    year_end: Annotated[int | None, _option("The month in which a year ends.", "1-12")] = None
-    as_of: Annotated[Text, _option("The valuation cut-off: a date or period.", "DATE")] = None
-    dayfirst: Annotated[bool | None, _switch("--dayfirst/--monthfirst", "Of 01/02/2024.")] = None
-    decimal: Annotated[Text, _option("The decimal mark: . or ,", "MARK")] = None
-    dash: Annotated[Text, _option("A dash in the past is zero or missing.", "MEANING")] = None
-    blanks: Annotated[Text, _option("A blank in the past is zero or missing.", "MEANING")] = None
-    zeros: Annotated[Text, _option("Trailing zeros are future or observed.", "MEANING")] = None
-    duplicates: Annotated[Text, _option("Rows for one cell: sum, or drop repeats.", "RULE")] = None
+    file: Annotated[File, typer.Argument(help="The triangle.")] = None
+    cumulative: Annotated[bool, DATA("Amounts to date.", None, "--cumulative")] = False
+    incremental: Annotated[bool, DATA("Amounts by period.", None, "--incremental")] = False
+    example: Annotated[Text, DATA("A bundled triangle, not a file.", "NAME")] = None
+    sheet: Annotated[Text, DATA("The sheet of a workbook.", "NAME")] = None
+    layout: Annotated[Text, DATA("wide or long; detected if not given.", "KIND")] = None
+    header_row: Annotated[int | None, DATA("The row of headings; 0 if none.", "N")] = None
+    origin: Annotated[Text, DATA("The column of origins or loss dates.", "COLUMN")] = None
+    age: Annotated[Text, DATA("The column of lags.", "COLUMN")] = None
+    valuation: Annotated[Text, DATA("The column of valuation or payment dates.", "COLUMN")] = None
+    value: Annotated[Text, DATA("The column of amounts.", "COLUMN")] = None
+    exposure: Annotated[Text, DATA("The column of exposure by origin.", "COLUMN")] = None
+    segment: Annotated[Texts, DATA("A column that splits the table.", "COLUMN")] = None
+    select: Annotated[Text, DATA("The segment to read, by its name.", "NAME")] = None
+    grain: Annotated[Text, DATA(f"The periods: {_GRAINS}", "GRAIN")] = None
+    development_grain: Annotated[Text, DATA("If shorter than --grain.", "GRAIN")] = None
+    year_end: Annotated[int | None, DATA("The month in which a year ends.", "1-12")] = None
+    as_of: Annotated[Text, DATA("The valuation cut-off: a date or period.", "DATE")] = None
+    dayfirst: Annotated[bool | None, DATA("Of 01/02/2024.", None, "--dayfirst/--monthfirst")] = None
+    decimal: Annotated[Text, DATA("The decimal mark: . or ,", "MARK")] = None
+    dash: Annotated[Text, DATA("A dash in the past is zero or missing.", "MEANING")] = None
+    blanks: Annotated[Text, DATA("A blank in the past is zero or missing.", "MEANING")] = None
+    zeros: Annotated[Text, DATA("Trailing zeros are future or observed.", "MEANING")] = None
+    duplicates: Annotated[Text, DATA("Rows for one cell: sum, or drop repeats.", "RULE")] = None
     transposed: Annotated[
-        bool | None, _switch("--transposed/--not-transposed", "Origins run across the top.")
+        bool | None, DATA("Origins run across the top.", None, "--transposed/--not-transposed")
     ] = None
-    encoding: Annotated[Text, _option("Of a text file, such as cp1250.", "NAME")] = None
-    delimiter: Annotated[Text, _option("Of a text file: a character, or tab.", "MARK")] = None
-    exclude: Annotated[Texts, _option("Leave a cell out of fits; repeatable.", "ORIGIN:AGE")] = None
-    exclude_origin: Annotated[Texts, _option("Leave out an origin; repeatable.", "LABEL")] = None
-    exclude_age: Annotated[Texts, _option("Leave out an age; repeatable.", "LABEL")] = None
-    exclude_calendar: Annotated[Texts, _option("Leave out a diagonal; repeatable.", "LABEL")] = None
+    encoding: Annotated[Text, DATA("Of a text file, such as cp1250.", "NAME")] = None
+    delimiter: Annotated[Text, DATA("Of a text file: a character, or tab.", "MARK")] = None
+    exclude: Annotated[Texts, DATA("Leave a cell out of fits; repeatable.", "ORIGIN:AGE")] = None
+    exclude_origin: Annotated[Texts, DATA("Leave out an origin; repeatable.", "LABEL")] = None
+    exclude_age: Annotated[Texts, DATA("Leave out an age; repeatable.", "LABEL")] = None
+    exclude_calendar: Annotated[Texts, DATA("Leave out a diagonal; repeatable.", "LABEL")] = None
 
     def load(self, *, notes: bool = True) -> "Triangle":
         """Read the triangle and apply the exclusions. Its notes go to standard error."""
@@ -75,7 +64,7 @@ class Source:
             raise OptionError("Give either a FILE or --example NAME, such as taylor_ashe.")
         triangle = self._exclude(self._example() if self.file is None else self._read())
         for note in triangle.notes if notes else ():
-            print(f"Note: {note}", file=sys.stderr)
+            tell(f"Note: {note}")
         return triangle
 
     def load_other(self, file: Path | None = None, **changes: Any) -> "Triangle":
@@ -91,30 +80,10 @@ class Source:
             changes["file"] = None
         return dataclasses.replace(self, **changes).load()
 
-    def load_all(self, errors: str = "collect") -> "Triangles":
-        """Read a triangle for each --segment, or for each sheet, and apply the exclusions."""
-        from glmreserve.readers.segments import Triangles, read_triangles
-
-        if self.file is None or self.example is not None:
-            raise OptionError("Give a FILE that holds several triangles.")
-        found = read_triangles(self.file, segment=self.segment, errors=errors, **self._keywords())
-        names = found if self.select is None else [self._selected(found)]
-        triangles, failed = {}, dict(found.errors) if self.select is None else {}
-        for name in names:
-            try:
-                triangles[name] = self._exclude(found[name])
-            except OptionError as error:
-                failed[name] = OptionError(f"Segment {name}: {error}")
-                if errors == "raise":
-                    raise failed[name] from None
-        return Triangles(triangles, failed)
-
     def _options(self) -> dict[str, Any]:
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if value is not None and name not in _NOT_FOR_READER and not name.startswith("exclude")
-        }
+        names = [n for n in Source.__annotations__ if not n.startswith("exclude")]
+        options = {name: vars(self)[name] for name in names if name not in _NOT_FOR_READER}
+        return {name: value for name, value in options.items() if value is not None}
 
     def _keywords(self) -> dict[str, Any]:
         if self.cumulative == self.incremental:
@@ -154,11 +123,9 @@ class Source:
         from glmreserve.triangle.examples import example
 
         periods = ("grain", "development_grain", "year_end", "as_of")
-        given = [*self._options(), *["segment"] * bool(self.segment or self.select)]
-        if idle := [f"--{name.replace('_', '-')}" for name in given if name not in periods]:
-            raise OptionError(
-                f"{listing(idle)} is for reading a file; leave it out with --example."
-            )
+        idle = {name: True for name in self._options() if name not in periods}
+        idle |= {"segment": bool(self.segment), "select": self.select is not None}
+        refuse(idle, "is for reading a file; leave it out with --example.")
         triangle = example(self.example or "")
         if self.as_of is not None:
             triangle = triangle.as_of(self.as_of)
@@ -180,3 +147,35 @@ class Source:
             ages=self.exclude_age or (),
             calendar=self.exclude_calendar or (),
         )
+
+
+@dataclass(frozen=True)
+class Claims(Source):
+    """A source of payments, with the other triangles that some methods read."""
+
+    counts: Annotated[File, DATA("Reported claim counts, for dcl.", "FILE")] = None
+    counts_sheet: Annotated[Text, DATA("The sheet of the counts.", "NAME")] = None
+    counts_value: Annotated[Text, DATA("The column of the counts.", "COLUMN")] = None
+    incurred: Annotated[File, DATA("Incurred claims, for bdcl.", "FILE")] = None
+    incurred_sheet: Annotated[Text, DATA("The sheet of incurred.", "NAME")] = None
+    incurred_value: Annotated[Text, DATA("The column of incurred.", "COLUMN")] = None
+
+    def load_for(self, *methods: "Method") -> "Triangle":
+        """Read the triangle with its companions. One that none of the methods reads is refused."""
+        from glmreserve.triangle.checks import check_same_grid
+
+        paid, others = self.load(), {}
+        for name in ("counts", "incurred"):
+            flags = {flag: vars(self)[flag] for flag in (name, f"{name}_sheet", f"{name}_value")}
+            (file, sheet, value), needed = flags.values(), [name in m.needs for m in methods]
+            if not any(needed):
+                refuse(flags, f"is for a method that reads {name}, unlike this one; leave it out.")
+            elif given(flags):
+                others[name] = self.load_other(file, **given({"sheet": sheet, "value": value}))
+                check_same_grid(paid, others[name], "paid", name)
+            elif (self.example, name) == ("vnj_paid", "counts"):
+                others[name] = self.load_other(example="vnj_counts")
+            elif all(needed):
+                ways = f"--{name} FILE, --{name}-sheet or --{name}-value"
+                raise OptionError(f"The method needs {name}; give {ways}.")
+        return dataclasses.replace(paid, companions={**paid.companions, **others})

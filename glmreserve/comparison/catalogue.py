@@ -11,9 +11,16 @@ from typing import Any
 
 import pandas as pd
 
-from glmreserve.comparison.settings import check_keys, method_names, model_from_table, read_toml
+from glmreserve.comparison.settings import (
+    check_keys,
+    method_names,
+    model_from_table,
+    model_to_table,
+    read_toml,
+)
 from glmreserve.core.arguments import as_list
 from glmreserve.core.errors import DataError, OptionError, ReservingError, suggestion
+from glmreserve.core.results import Json, plain
 from glmreserve.glm.model import GLM, Power
 from glmreserve.numerics.family import Link
 from glmreserve.simulation.method import Method
@@ -50,6 +57,14 @@ class Catalogue(dict[str, Method]):
         kept = {name: text for name, text in self.descriptions.items() if name not in other}
         joined.descriptions = kept | (other.descriptions if isinstance(other, Catalogue) else {})
         return joined
+
+    def to_dict(self) -> dict[str, Json]:
+        """Under "models", each one's description and settings, as a TOML file has them."""
+        tables = {
+            name: {"description": self.descriptions.get(name, "")} | model_to_table(model)
+            for name, model in self.items()
+        }
+        return plain({"models": tables})
 
     def summary(self) -> pd.DataFrame:
         """A row for each model: its specification, and when it suits."""

@@ -36,6 +36,7 @@ def test_bad_input_ends_plainly(cli, extra):
 
 def test_models_lists_the_catalogue_or_a_file(cli, tmp_path):
     assert all(f"{name}\n" in cli("models").out for name in gr.catalogue())
+    assert "For capital, use --model adaptive" in cli("models").out
     path = tmp_path / "mine.toml"
     path.write_text("version = 1\n[models.mine]\npower = 2")
     assert json.loads(cli("models", path, "--json").out)["models"]["mine"]["power"] == 2

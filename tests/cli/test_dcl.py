@@ -28,7 +28,7 @@ def content(outcome):
 def test_tables(cli):
     outcome = cli(*EXAMPLE, "--sims", 200, "--seed", 7)
     assert outcome.status == 0
-    for text in ("3,029,665", "296,392", "Settlement delay", "Future payments", "seed: 7"):
+    for text in ("3,029,665", "296,392", "Settlement delay", "Expected payments", "seed: 7"):
         assert text in outcome.out
 
 

@@ -51,10 +51,13 @@ def test_json_keeps_every_key_of_format_1(cli):
     assert [now["format_version"], now["reserve"]] == approx([1, kept["reserve"]])
 
 
-def test_run_says_that_the_odp_is_too_narrow(cli):
-    run = ["run", "--example", "raa", "--sims", 100, "--seed", 1]
-    assert "two thirds of outcomes" in cli(*run).err
-    assert "two thirds of outcomes" not in cli(*run, "--model", "calibrated").err
+@pytest.mark.parametrize(("model", "advised"), [("odp", True), ("mack", True), ("adaptive", False)])
+def test_run_says_beside_a_narrow_scr_which_model_to_use(cli, model, advised):
+    run = ["run", "--example", "raa", "--sims", 100, "--seed", 1, "--model", model]
+    after_scr = " ".join(cli(*run).out.partition("One-year SCR")[2].split())
+    assert ("--model adaptive" in after_scr and "drift in inflation" in after_scr) == advised
+    notes = json.loads(cli(*run, "--json").out)["notes"]
+    assert any("--model adaptive" in note for note in notes) == advised
 
 
 def test_warnings_go_to_standard_error(cli):

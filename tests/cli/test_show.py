@@ -58,8 +58,7 @@ def test_one_segment(cli, taylor_ashe, tmp_path):
     arguments = ("show", tmp_path / "book.csv", "--cumulative", "--segment", "line")
     assert "--select: motor, home" in cli(*arguments).err
     assert "7,802,926" in cli(*arguments, "--select", "home").out
-    source = Source(tmp_path / "book.csv", cumulative=True, segment=["line"], exclude_age=["12"])
-    assert [triangle.excluded.sum() for triangle in source.load_all().values()] == [10, 10]
+    assert "10 excluded" in cli(*arguments, "--select", "home", "--exclude-age", 12).out
 
 
 def test_second_file_shares_the_options_and_notes_go_to_standard_error(paid, capsys):

@@ -2,70 +2,55 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from glmreserve.cli.output import (
-    JsonFlag,
-    SeedOption,
-    SimsOption,
-    WorkersOption,
-    print_conventions,
-    print_json,
-    print_table,
-)
+from glmreserve.cli.groups import MODEL, JsonFlag, Level, Seed, Sims, Texts, Workers
+from glmreserve.cli.model import TailOptions, models_in, one_method
+from glmreserve.cli.output import print_conventions, print_json, print_table
 from glmreserve.cli.reports import Reports
-from glmreserve.cli.source import Source
+from glmreserve.cli.source import Claims
 from glmreserve.core.errors import check_choice
+from glmreserve.core.terminal import wrap
 
 if TYPE_CHECKING:
     from glmreserve.comparison.average import Average
     from glmreserve.comparison.comparison import Comparison
 
+_MODELS = "A name, a formula or FILE.toml[:NAME]; repeatable. The whole catalogue if not given."
+
 
 def compare(
-    source: Source,
+    claims: Claims,
     reports: Reports,
-    model: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME|FORMULA|FILE",
-            help="A name from glmreserve models, a formula, or a .toml file. Repeat it for more; "
-            "the whole catalogue if not given.",
-        ),
-    ] = None,
-    mack: Annotated[bool, typer.Option("--mack", help="Add Mack's model, simulated.")] = False,
-    average: Annotated[
-        str, typer.Option(metavar="RULE", help="Its weights: equal, aic, holdout or closest.")
-    ] = "equal",
-    screen: Annotated[
-        bool, typer.Option(help="Leave wild and repeated models out of the average.")
-    ] = True,
+    *,
+    model: Annotated[Texts, MODEL(_MODELS, "MODEL")] = None,
+    mack: Annotated[bool, MODEL("Add Mack's model, with no back-test.", None, "--mack")] = False,
+    tail: TailOptions,
+    average: Annotated[str, MODEL("Weights: equal, aic, holdout or closest.", "RULE")] = "equal",
+    screen: Annotated[bool, MODEL("Leave wild and repeated models out of the average.")] = True,
     holdout: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="Diagonals to hold out, or 0; up to two years if not given."
-        ),
+        int | None, MODEL("Diagonals to hold out, or 0; up to two years if not given.", "N")
     ] = None,
-    sims: SimsOption = 10_000,
-    seed: SeedOption = None,
-    level: Annotated[float, typer.Option(help="The level of VaR and SCR.")] = 0.995,
-    workers: WorkersOption = None,
+    sims: Sims = 10_000,
+    seed: Seed = None,
+    level: Level = 0.995,
+    workers: Workers = None,
     json: JsonFlag = False,
 ) -> None:
-    """Run many models: how much does the capital depend on the choice?"""
+    """Run many models, and average over them."""
     import glmreserve as gr
+    from glmreserve.comparison.candidates import candidates
     from glmreserve.comparison.weighting import RULES
     from glmreserve.simulation.blocks import resolve_seed
 
     check_choice("--average", average, RULES)
     reports.check()
-    triangle, seed = source.load(), resolve_seed(seed)
-    models: list[Any] = [model or gr.catalogue()]
+    named: dict[str, Any] = candidates([models_in(m) or m for m in model] if model else None)
+    named = {name: tail.with_tail(method, name) for name, method in named.items()}
+    triangle, models = claims.load_for(*named.values()), [named]
+    options: dict[str, Any] = {"n": sims, "seed": resolve_seed(seed), "workers": workers}
     if mack:
-        models.append({"mack": gr.mack(triangle).simulate(sims, seed=seed, workers=workers)})
-    comparison = gr.compare(
-        triangle, models, n=sims, seed=seed, workers=workers, holdout=holdout, level=level
-    )
+        fit = tail.with_tail(one_method("mack"), "mack").fit(triangle)
+        models.append({"mack": fit.bootstrap(**options)})
+    comparison = gr.compare(triangle, models, holdout=holdout, level=level, **options)
     try:
         mixture = comparison.average(average, screen=screen)
     except gr.SimulationError:
@@ -73,50 +58,25 @@ def compare(
             _print_comparison(comparison, None)
         raise
     if json:
-        print_json(_figures(comparison, mixture))
+        print_json(comparison.to_dict(mixture))
     else:
         _print_comparison(comparison, mixture)
-        print_table(f"{mixture.title}; var at {100 * level:g}%", mixture.printed_table(level))
-        print_conventions(mixture)
-        print("\n".join(mixture.answer(level)))
+        title = f"{mixture.title}; VaR at {100 * level:g}%"
+        print_table(title, mixture.printed_table(level), mixture.discount_basis)
+        print_conventions(mixture.conventions)
+        print(wrap("\n".join(mixture.answer(level))))
     reports.write(comparison, average=mixture)
 
 
 def _print_comparison(comparison: "Comparison", mixture: "Average | None") -> None:
-    table = comparison.printed_table()
-    print_table(comparison.title, table.assign(weight=mixture.weights) if mixture else table)
-    print_conventions(comparison)
-    notes = comparison.notes()
+    table, notes = comparison.printed_table(), comparison.notes()
+    table = table.assign(weight=mixture.weights) if mixture else table
+    print_table(comparison.title, table, comparison.discount_basis)
+    print_conventions(comparison.conventions)
     pairs = list(notes.loc[notes["kind"] != "no AIC", "note"].items())
     names_by_note: dict[str, dict[str, None]] = {}
     for name, note in [*pairs, *(mixture.left_out.items() if mixture else ())]:
         if not any(note != known and known.startswith(note) for _, known in pairs):
-            names_by_note.setdefault(note, {})[name] = None
-    for note, names in names_by_note.items():
-        print(f"  {', '.join(names)}: {note}")
-    if names_by_note:
-        print()
-
-
-def _figures(comparison: "Comparison", mixture: "Average") -> dict[str, Any]:
-    level, has_one_year = comparison.level, mixture.has_one_year
-    return {
-        "reserve": mixture.best_estimate,
-        "scr": mixture.scr(level) if has_one_year else None,
-        "level": level,
-        "sims": comparison.n,
-        "seed": comparison.seed,
-        "models": comparison.table.assign(weight=mixture.weights),
-        "model_notes": comparison.notes(),
-        "average": {
-            "statistics": mixture.summary(level),
-            "variance_split": mixture.variance_split(),
-            "scr_change": mixture.scr_change(level) if has_one_year else None,
-            "left_out": mixture.left_out,
-            "conventions": mixture.conventions,
-            "warnings": mixture.warnings,
-        },
-        "conventions": comparison.conventions,
-        "notes": comparison.triangle.notes,
-        "warnings": comparison.warnings,
-    }
+            names_by_note.setdefault(note, {})[str(name)] = None
+    if lines := [f"{', '.join(names)}: {note}" for note, names in names_by_note.items()]:
+        print(wrap("\n".join(lines), "  "), end="\n\n")

@@ -2,38 +2,27 @@
 
 from typing import Annotated
 
-import typer
-
-from glmreserve.cli.figures import fit_figures
+from glmreserve.cli.groups import OUTPUT, JsonFlag
 from glmreserve.cli.model import ModelOptions
-from glmreserve.cli.output import JsonFlag, print_json, print_result, print_table
-from glmreserve.cli.source import Source
+from glmreserve.cli.output import print_json, print_table, show_fit
+from glmreserve.cli.source import Claims
 
 
 def fit(
-    source: Source,
+    claims: Claims,
     model: ModelOptions,
-    coefficients: Annotated[
-        bool, typer.Option("--coefficients", help="Print the coefficient table too.")
-    ] = False,
+    coefficients: Annotated[bool, OUTPUT("Of a GLM: print them.", None, "--coefficients")] = False,
     json: JsonFlag = False,
 ) -> None:
-    """Fit a GLM: best estimate, analytic errors and cash flow."""
-    fitted = model.build().fit(source.load())
-    figures = fit_figures(fitted)
-    if coefficients:
-        results = fitted.results
-        table = results.params.rename_axis("term").to_frame("estimate")
-        figures["coefficients"] = table.assign(se=results.bse, p_value=results.pvalues)
-    if json:
-        print_json(figures)
-        return
-    print_result(fitted)
-    print_table("Expected payments", figures["cash_flow"].to_frame())
-    if coefficients:
-        from glmreserve.core.results import significant
-        from glmreserve.glm.inference import labelled_terms
+    """Fit any method: best estimate, errors and cash flow."""
+    from glmreserve.core.results import plain, significant
 
-        table = figures["coefficients"].map(significant)
-        table.insert(0, "label", labelled_terms(table.index, fitted.estimate.problem.design.grid))
-        print_table("Coefficients", table)
+    method = model.build()
+    fitted = method.fit(claims.load_for(method))
+    if not coefficients:
+        return show_fit(fitted, None, json)
+    table = fitted.coefficients()
+    if json:
+        return print_json(fitted.to_dict() | plain({"coefficients": table}))
+    show_fit(fitted, None, json)
+    print_table("Coefficients", table.set_index("label", append=True).map(significant))

@@ -1,12 +1,14 @@
 """``glmreserve models``."""
 
-import textwrap
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from glmreserve.cli.output import JsonFlag, print_json
+from glmreserve.cli.groups import JsonFlag
+from glmreserve.cli.model import capital_advice
+from glmreserve.cli.output import print_json
+from glmreserve.core.terminal import wrap
 
 
 def models(
@@ -18,18 +20,13 @@ def models(
 ) -> None:
     """List the catalogue of models, and when each suits."""
     from glmreserve.comparison.catalogue import catalogue
-    from glmreserve.comparison.settings import model_to_table
+    from glmreserve.comparison.settings import method_names
 
     found = catalogue(*files or ())
     if json:
-        tables = {
-            name: {"description": found.descriptions[name]} | model_to_table(model)
-            for name, model in found.items()
-        }
-        print_json({"models": tables})
-        return
+        return print_json(found.to_dict() | {"notes": [] if files else [capital_advice()]})
     for name, model in found.items():
-        print(name)
-        for text in filter(None, (found.descriptions[name], repr(model))):
-            print(textwrap.indent(textwrap.fill(text, 96), "    "))
-        print()
+        print(name, wrap(f"{found.descriptions[name]}\n{model!r}".strip(), "    "), "", sep="\n")
+    if not files:
+        print(wrap(f"--model also takes the name of a method: {', '.join(method_names())}."))
+        print(wrap(f"\nNote: {capital_advice()}"))

@@ -1,105 +1,88 @@
 """``glmreserve run``."""
 
-import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from glmreserve.cli.figures import fit_figures, simulation_figures
-from glmreserve.cli.model import ModelOptions, SchemeOptions
-from glmreserve.cli.output import (
-    JsonFlag,
-    SeedOption,
-    SimsOption,
-    WorkersOption,
-    print_conventions,
-    print_json,
-    print_table,
-)
+from glmreserve.cli.groups import SIMULATION, JsonFlag, Level, Seed, Sims, Text, Workers, refuse
+from glmreserve.cli.model import ModelOptions, SchemeOptions, capital_advice
+from glmreserve.cli.output import print_conventions, print_json, print_own_tables, print_table, tell
 from glmreserve.cli.reports import Reports
-from glmreserve.cli.source import Source
+from glmreserve.cli.source import Claims
 from glmreserve.core.errors import check_number
+from glmreserve.core.terminal import wrap
 
 if TYPE_CHECKING:
-    from glmreserve.core.curve import Curve
     from glmreserve.simulation.result import Simulation
 
-_ODP_NOTE = (
-    "Note: on real data this model's 90% interval holds only about two thirds of outcomes. "
-    "Try --model calibrated, or glmreserve compare."
-)
+_NO_ONE_YEAR = "this method has no one-year view. For one, use another, such as --model adaptive."
 
 
 def run(
-    source: Source,
+    claims: Claims,
     model: ModelOptions,
     scheme: SchemeOptions,
     reports: Reports,
-    sims: SimsOption = 10_000,
-    seed: SeedOption = None,
-    years: Annotated[str, typer.Option(metavar="N", help="Years of re-reserving, or all.")] = "1",
-    level: Annotated[float, typer.Option(help="The level of VaR, TVaR and SCR.")] = 0.995,
-    refit_dispersion: Annotated[
-        bool, typer.Option("--refit-dispersion", help="Refit it in every replicate.")
-    ] = False,
+    sims: Sims = 10_000,
+    seed: Seed = None,
+    years: Annotated[str, SIMULATION("Years of re-reserving, or all.", "N")] = "1",
+    level: Level = 0.995,
     discount: Annotated[
-        str | None,
-        typer.Option(
-            metavar="RATE|FILE", help="0.02, 2% or a file of spot rates; payments in mid-period."
-        ),
+        Text, SIMULATION("0.02, 2% or a file of spot rates; payments in mid-period.", "RATE|FILE")
     ] = None,
-    max_failed: Annotated[float, typer.Option(help="The share of replicates that may fail.")] = 0.1,
-    workers: WorkersOption = None,
+    max_failed: Annotated[float, SIMULATION("The share of replicates that may fail.", "P")] = 0.1,
+    workers: Workers = None,
     json: JsonFlag = False,
 ) -> None:
-    """Fit, bootstrap and re-reserve: the one-year capital figure."""
+    """Fit, simulate and re-reserve: the one-year capital."""
+    from glmreserve.comparison.advice import understates_capital
+    from glmreserve.readers.curves import curve_from_text
+
     check_number("--level", level, 0, 1)
     reports.check()
-    curve = None if discount is None else _curve(discount)
-    specification = model.build()
-    fitted = specification.fit(source.load())
-    simulation = fitted.bootstrap(
-        sims,
-        method=scheme.build(specification),
-        years=int(years) if years.isdecimal() else years,
-        seed=seed,
-        workers=workers,
-        refit_dispersion=refit_dispersion,
-        discount=curve,
-        max_failed=max_failed,
-    )
+    method = model.build()
+    options = scheme.keywords(method) | {"seed": seed, "workers": workers}
+    options["discount"] = None if discount is None else curve_from_text(discount)
+    options["years"] = int(years) if years.isdecimal() else years
+    options |= {"max_failed": max_failed} if _typed(reports.context, "max_failed") else {}
+    fit = method.fit(claims.load_for(method))
+    notes = [capital_advice()] if understates_capital(method) else []
+    if not fit.re_reserves:
+        asked = _typed(reports.context, "years") and options["years"] != 0
+        refuse({"years": asked}, f"must be 0 or left out: {_NO_ONE_YEAR}")
+        options["years"], notes = 0, [f"There is no SCR: {_NO_ONE_YEAR}"]
+    simulation = fit.bootstrap(sims, **options)
     if json:
-        print_json(fit_figures(fitted) | simulation_figures(simulation, level))
+        simulated = simulation.to_dict(level)
+        content: dict[str, Any] = fit.to_dict() | {"sims": simulation.n, "simulation": simulated}
+        content |= {key: simulated[key] for key in ("scr", "seed", "failed", "warnings")}
+        print_json(content | {"notes": [*content["notes"], *notes]})
     else:
         _print_tables(simulation, level)
-    if fitted.estimate.problem.is_chain_ladder:
-        print(_ODP_NOTE, file=sys.stderr)
+    for note in notes:
+        tell(f"Note: {note}") if json else print(wrap(f"Note: {note}"))
     reports.write(simulation, level=level)
 
 
+def _typed(context: typer.Context, name: str) -> bool:
+    """Whether a flag was given, even at its default. If not, the method's own default holds."""
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
+
+
 def _print_tables(simulation: "Simulation", level: float) -> None:
-    print_table(simulation.fit.title, simulation.fit.summary())
-    print_table(f"Bootstrap; var and scr at {100 * level:g}%", simulation.printed_table(level))
-    print_conventions(simulation)
-    print_table("Totals, with Monte Carlo errors (_mc)", simulation.statistics(level))
-    if simulation.years > 1:
-        print_table("Claims development result by future year", simulation.emergence(level))
-    _print_answer(simulation, level)
-
-
-def _curve(written: str) -> "Curve":
-    from glmreserve.readers.curves import curve_from_text
-
-    return curve_from_text(written)
-
-
-def _print_answer(simulation: "Simulation", level: float) -> None:
     from glmreserve.core.results import format_number
 
-    discounted = ", discounted" if simulation.discount else ""
-    print(f"Best estimate{discounted}: {format_number(simulation.best_estimate)}")
+    fit, basis, at = simulation.fit, simulation.discount_basis, f"at {100 * level:g}%"
+    print_table(fit.title, fit.summary(), fit.discount_basis)
+    print_own_tables(fit, "prior_sds")
+    measures = "VaR and SCR" if simulation.years else "VaR"
+    print_table(f"Simulation; {measures} {at}", simulation.printed_table(level), basis)
+    print_conventions(simulation.conventions_at(level))
+    print_table(f"Totals {at}, with Monte Carlo errors (_mc)", simulation.statistics(level), basis)
+    if simulation.years > 1:
+        print_table("Claims development result by future year", simulation.emergence(level), basis)
+    print(f"Best estimate, {basis}: {format_number(simulation.best_estimate)}")
     if simulation.years:
-        print(
-            f"One-year SCR at {100 * level:g}%: {format_number(simulation.scr(level))} "
-            f"(Monte Carlo error {format_number(simulation.scr_error(level))})"
-        )
+        scr, error = map(format_number, (simulation.scr(level), simulation.scr_error(level)))
+        print(wrap(f"One-year SCR {at}: {scr} (Monte Carlo error {error})"))

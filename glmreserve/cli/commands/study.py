@@ -1,6 +1,5 @@
 """``glmreserve study``."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,9 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from glmreserve.cli.output import JsonFlag, WorkersOption, print_json, print_result, print_table
+from glmreserve.cli.groups import DATA, OUTPUT, SIMULATION, File, JsonFlag, Text, Workers
+from glmreserve.cli.output import print_json, print_result, print_table, tell
 from glmreserve.cli.reports import Reports
 from glmreserve.core.errors import OptionError
+from glmreserve.core.terminal import wrap
 
 if TYPE_CHECKING:
     from glmreserve.portfolio.check import StudyCheck
@@ -26,24 +27,20 @@ _PRINTED = {
 }
 
 
-def _path(help_text: str, metavar: str) -> Any:
-    return typer.Option(help=help_text, metavar=metavar, show_default=False)
-
-
 def study(
     reports: Reports,
-    file: Annotated[Path | None, typer.Argument(help="The study.", show_default=False)] = None,
-    example: Annotated[bool, typer.Option("--example", help="Run the shipped study.")] = False,
-    init: Annotated[Path | None, _path("Copy the shipped study to this new file.", "FILE")] = None,
-    check: Annotated[Path | None, _path("Repeat a recorded study and compare.", "RECORD")] = None,
-    data: Annotated[Path | None, _path("With --check: where the data is now.", "FOLDER")] = None,
-    output: Annotated[Path | None, _path("Where the results go.", "FOLDER")] = None,
-    fresh: Annotated[bool, typer.Option("--fresh", help="Use no checkpoint.")] = False,
-    workers: WorkersOption = None,
-    scheduler: Annotated[str | None, _path("Run on this Dask scheduler.", "ADDRESS")] = None,
+    file: Annotated[File, typer.Argument(help="The study.")] = None,
+    example: Annotated[bool, DATA("Run the shipped study.", None, "--example")] = False,
+    init: Annotated[File, DATA("Copy the shipped study to this new file.", "FILE")] = None,
+    check: Annotated[File, DATA("Repeat a recorded study and compare.", "RECORD")] = None,
+    data: Annotated[File, DATA("With --check: where the data is now.", "FOLDER")] = None,
+    output: Annotated[File, OUTPUT("Where the results go.", "FOLDER")] = None,
+    fresh: Annotated[bool, SIMULATION("Use no checkpoint.", None, "--fresh")] = False,
+    workers: Workers = None,
+    scheduler: Annotated[Text, SIMULATION("Run on this Dask scheduler.", "ADDRESS")] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Run many segments by many models from a TOML file, and add them up.
+    """Run a portfolio from a TOML file, and add it up.
 
     Exit status: 0 done; 1 a check found differences; 2 bad input; 3 written, but a part failed.
     """
@@ -59,8 +56,9 @@ def study(
     if init is not None:
         if fresh or json or (output, workers, scheduler) != (None, None, None):
             raise OptionError("--init only writes the file; give it no other option.")
-        print(f"Wrote {example_study(init)}. Edit it, then run: glmreserve study {init}")
-        return
+        return print(
+            wrap(f"Wrote {example_study(init)}. Edit it, then run: glmreserve study {init}")
+        )
     where: dict[str, Any] = {"output": output, "workers": workers, "client": scheduler}
     if check is not None:
         with _interruptible(""):
@@ -88,7 +86,7 @@ def _interruptible(advice: str) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        print(f"Interrupted.{advice}", file=sys.stderr)
+        tell(f"Interrupted.{advice}")
         raise typer.Exit(INTERRUPTED) from None
 
 
@@ -96,29 +94,26 @@ def _print_study(result: "Study", json: bool) -> None:
     tables = result.tables
     for failure in result.failures.reset_index().itertuples():
         place = ", ".join(filter(None, [failure.segment, failure.model]))
-        print(f"Failed: {place or 'the total'} ({failure.stage}): {failure.error}", file=sys.stderr)
+        tell(f"Failed: {place or 'the total'} ({failure.stage}): {failure.error}")
     if json:
-        names = ("name", "complete", "missing", "folder", "resumed", "conventions", "warnings")
-        print_json({name: getattr(result, name) for name in names} | {"tables": tables})
-        return
+        return print_json(result.to_dict())
     print_result(result)
     lacking = f" (INCOMPLETE: {len(result.missing)} missing)" * bool(result.missing)
     for name, title in _PRINTED.items():
         if name in tables:
             hidden = ["missing_segments", "cv", "tvar_mc"]
-            print_table(title + lacking, tables[name].drop(columns=hidden, errors="ignore"))
+            table = tables[name].drop(columns=hidden, errors="ignore")
+            print_table(title + lacking, table, result.discount_basis)
     resumed = f" {result.resumed} of the runs came from checkpoints." * bool(result.resumed)
-    print(f"Results are in {result.folder}.{resumed}")
+    print(wrap(f"Results are in {result.folder}.{resumed}"))
 
 
 def _print_check(checked: "StudyCheck", json: bool) -> None:
     table = checked.summary()
     if json:
-        verdict = {name: getattr(checked, name) for name in ("passed", "identical", "notes")}
-        print_json(verdict | {"differences": table})
-        return
-    print(checked.title, *checked.notes, sep="\n")
+        return print_json(checked.to_dict())
+    print(*map(wrap, [checked.title, *checked.notes]), sep="\n")
     for what, recorded, now in table.head(_MOST_DIFFERENCES).itertuples():
-        print(f"  {what}: recorded {recorded}, now {now}")
+        print(wrap(f"{what}: recorded {recorded}, now {now}", "  "))
     if len(table) > _MOST_DIFFERENCES:
         print(f"  and {len(table) - _MOST_DIFFERENCES} more; --json lists them all.")

@@ -1,12 +1,10 @@
-"""The ``weights`` command."""
+"""``glmreserve weights``."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from glmreserve.cli.output import JsonFlag, print_json, print_result, print_table
+from glmreserve.cli.groups import DATA, MODEL, OUTPUT, SIMULATION, File, JsonFlag, Text
+from glmreserve.cli.output import print_json, print_result, print_table
 from glmreserve.cli.source import Source
 from glmreserve.core.errors import OptionError
 
@@ -17,22 +15,15 @@ _BY_ORIGIN = "one number, or one for each origin with commas between"
 class HindcastOptions:
     """How the methods' past errors are measured and weighed."""
 
-    methods: Annotated[
-        str | None,
-        typer.Option(help="The methods to weigh, with commas between; all if not given."),
-    ] = None
-    maturity: Annotated[
-        float, typer.Option(help="Learn from the origins that are at least this far developed.")
-    ] = 0.7
+    methods: Annotated[Text, MODEL("The methods to weigh; all if not given.", "A,B")] = None
+    maturity: Annotated[float, MODEL("Learn from origins at least this developed.", "SHARE")] = 0.7
     unseen: Annotated[
-        str, typer.Option(help="Ages a valuation had not seen: extrapolate, hindsight or skip.")
+        str, MODEL("Ages a valuation had not seen: extrapolate, hindsight or skip.", "RULE")
     ] = "extrapolate"
-    scale: Annotated[str, typer.Option(help="Of the errors: log or premium.")] = "log"
-    biased: Annotated[bool, typer.Option("--biased", help="Estimate each error's mean.")] = False
-    correlated: Annotated[
-        bool, typer.Option("--correlated", help="Use the correlation of the past errors.")
-    ] = False
-    seed: Annotated[int, typer.Option(help="Of the simulation for --correlated.")] = 0
+    scale: Annotated[str, MODEL("Of the errors: log or premium.", "KIND")] = "log"
+    biased: Annotated[bool, MODEL("Estimate each error's mean.", None, "--biased")] = False
+    correlated: Annotated[bool, MODEL("Use the errors' correlation.", None, "--correlated")] = False
+    seed: Annotated[int, SIMULATION("Of the simulation for --correlated.", "N")] = 0
 
     def keywords(self) -> dict[str, Any]:
         """The arguments for `weigh_methods`."""
@@ -45,32 +36,18 @@ class HindcastOptions:
 def weights(
     source: Source,
     hindcast: HindcastOptions,
-    reported: Annotated[
-        Path | None, typer.Option(help="The reported claims, read like the paid.")
-    ] = None,
-    reported_value: Annotated[
-        str | None, typer.Option(help="The column of reported claims, in either file.")
-    ] = None,
-    reported_sheet: Annotated[
-        str | None, typer.Option(help="The sheet of reported claims, in either file.")
-    ] = None,
-    booked: Annotated[
-        Path | None, typer.Option(help="A triangle of booked ultimates, as one more method.")
-    ] = None,
-    premium: Annotated[
-        str | None, typer.Option(help=f"Premium: {_BY_ORIGIN}. Or name a column with --exposure.")
-    ] = None,
-    loss_ratio: Annotated[
-        str | None, typer.Option(help=f"The expected loss ratio, as a fraction: {_BY_ORIGIN}.")
-    ] = None,
-    paid_tail: Annotated[float, typer.Option(help="The paid factor after the last age.")] = 1.0,
-    reported_tail: Annotated[float, typer.Option(help="The same for reported.")] = 1.0,
-    indications_only: Annotated[
-        bool, typer.Option("--indications-only", help="Show the indications, without weights.")
-    ] = False,
+    reported: Annotated[File, DATA("The reported claims, read like the paid.", "FILE")] = None,
+    reported_value: Annotated[Text, DATA("Their column, in either file.", "COLUMN")] = None,
+    reported_sheet: Annotated[Text, DATA("Their sheet, in either file.", "NAME")] = None,
+    booked: Annotated[File, DATA("A triangle of booked ultimates, to weigh too.", "FILE")] = None,
+    premium: Annotated[Text, DATA(f"Give {_BY_ORIGIN}, or use --exposure.", "X")] = None,
+    loss_ratio: Annotated[Text, MODEL(f"Expected, as a fraction: {_BY_ORIGIN}.", "X")] = None,
+    paid_tail: Annotated[float, MODEL("The paid factor after the last age.", "FACTOR")] = 1.0,
+    reported_tail: Annotated[float, MODEL("The same for reported.", "FACTOR")] = 1.0,
+    indications_only: Annotated[bool, OUTPUT("Weigh nothing.", None, "--indications-only")] = False,
     json: JsonFlag = False,
 ) -> None:
-    """Indications of the standard methods, weighted by how close each came in the past."""
+    """Weigh the standard methods by their past errors."""
     from glmreserve.methods.weights.indications import indications
     from glmreserve.methods.weights.selection import weigh_methods
     from glmreserve.triangle.checks import check_same_grid
@@ -93,10 +70,17 @@ def weights(
         check_same_grid(paid, record, "paid", "booked")
         inputs["others"] = {"booked": record.latest if indications_only else record}
     if indications_only:
-        _show(indications(paid, **inputs), None, json)
-    else:
-        result = weigh_methods(paid, **inputs, **hindcast.keywords())
-        _show(result.indications, result, json)
+        found = indications(paid, **inputs)
+        return print_json(found.to_dict()) if json else print_result(found)
+    result = weigh_methods(paid, **inputs, **hindcast.keywords())
+    if json:
+        return print_json(result.to_dict())
+    print_table(result.indications.title, result.indications.summary(), result.discount_basis)
+    print_table("Weights", result.weights)
+    errors = result.errors["sd"].unstack(sort=False)
+    errors.insert(0, "origins", result.errors["origins"].groupby("age", sort=False).first())
+    print_table("Standard deviation of past errors", errors)
+    print_result(result)
 
 
 def _numbers(name: str, text: str | None) -> float | list[float] | None:
@@ -107,23 +91,3 @@ def _numbers(name: str, text: str | None) -> float | list[float] | None:
     except ValueError:
         raise OptionError(f"{name} is {text!r}; give {_BY_ORIGIN}.") from None
     return values[0] if len(values) == 1 else values
-
-
-def _show(found: Any, result: Any, json: bool) -> None:
-    if not json:
-        if result is None:
-            print_result(found)
-            return
-        print_table(found.title, found.summary())
-        print_table("Weights", result.weights)
-        errors = result.errors["sd"].unstack(sort=False)
-        errors.insert(0, "origins", result.errors["origins"].groupby("age", sort=False).first())
-        print_table("Standard deviation of past errors", errors)
-        print_result(result)
-        return
-    content = {"low": found.low, "high": found.high, "indications": found.summary()}
-    if result is not None:
-        content |= {name: getattr(result, name) for name in ("reserve", "ultimate", "weights")}
-        content |= {"summary": result.summary(), "errors": result.errors, "skipped": result.skipped}
-    shown = found if result is None else result
-    print_json({**content, "conventions": shown.conventions, "warnings": shown.warnings})
