@@ -23,7 +23,9 @@ _SECTIONS = ("Data", "Model", "Simulation", "Output")
 #: Each declares an option of its section, from its help, a name for its value, and its flags.
 DATA, MODEL, SIMULATION, OUTPUT = (functools.partial(_option, name) for name in _SECTIONS)
 
-Text, Texts, File = str | None, list[str] | None, Path | None
+Text = str | None
+Texts = list[str] | None
+File = Path | None
 JsonFlag = Annotated[bool, OUTPUT("Print JSON in place of tables.", None, "--json")]
 Sims = Annotated[int, SIMULATION("The number of replicates.", "N")]
 OptionalSims = Annotated[int | None, SIMULATION("Also simulate, with so many replicates.", "N")]

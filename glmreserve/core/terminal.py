@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import shutil
 import textwrap
 from typing import TYPE_CHECKING
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
-_WIDTH_WITHOUT_TERMINAL, _NARROWEST = 100, 40
+_WIDTH_WITHOUT_TERMINAL, _NARROWEST, _NARROWEST_TEXT = 100, 40, 24
 _GAP = "  "
 _HEADING_ROWS = 2
 
@@ -46,12 +45,14 @@ def table_text(cells: pd.DataFrame, most_rows: int = 0, most_columns: int = 0) -
     if 0 < most_columns < len(body):
         body[most_columns // 2 : -(most_columns // 2)] = [["...", "", *["..."] * len(body[0][2:])]]
 
-    # Text is folded only where it would leave no room beside it for a column of figures.
+    # Long labels are folded to keep the table in one part, or else to leave it half the width.
     width = terminal_width()
-    stub = [_padded(column, width // (len(labels) + 1), left=True) for column in labels]
+    spare = (width - sum(max(map(len, texts)) + len(_GAP) for texts in body)) // len(labels)
+    widest = spare - len(_GAP) if spare > _NARROWEST_TEXT else width // (len(labels) + 1)
+    stub = [_padded(texts, widest, left=True) for texts in labels]
     room = width - sum(len(column[0][0] + _GAP) for column in stub)
     parts: list[list[_Column]] = [[]]
-    for column in (_padded(texts, max(room, 20), left=False) for texts in body):
+    for column in (_padded(texts, max(room, _NARROWEST_TEXT), left=False) for texts in body):
         if parts[-1] and len(_GAP.join(c[0][0] for c in [*parts[-1], column])) > room:
             parts.append([])
         parts[-1].append(column)
@@ -63,7 +64,7 @@ def _row_labels(index: pd.Index, level: int) -> list[str]:
     if level == index.nlevels - 1:
         return [str(label) for label in index.get_level_values(level)]
     outer = [key[: level + 1] for key in index]
-    return ["" if key == last else str(key[-1]) for last, key in itertools.pairwise([(), *outer])]
+    return [str(key[-1]) * (row == 0 or key != outer[row - 1]) for row, key in enumerate(outer)]
 
 
 def _elided(texts: list[str], most: int) -> list[str]:
@@ -72,7 +73,8 @@ def _elided(texts: list[str], most: int) -> list[str]:
 
 def _padded(texts: list[str], widest: int, *, left: bool) -> _Column:
     """Only text with spaces is folded, so a number is never broken."""
-    cells = [textwrap.wrap(text, widest) if " " in text else [text] for text in texts]
+    fold = textwrap.TextWrapper(widest, subsequent_indent=_GAP, break_on_hyphens=False).wrap
+    cells = [fold(text) if " " in text else [text] for text in texts]
     width = max(len(line) for cell in cells for line in cell)
     pad = str.ljust if left or any(len(cell) > 1 for cell in cells) else str.rjust
     return [[pad(line, width) for line in cell or [""]] for cell in cells]

@@ -41,7 +41,7 @@ def run(
     check_number("--level", level, 0, 1)
     reports.check()
     method = model.build()
-    options = scheme.keywords(method) | {"seed": seed, "workers": workers}
+    options: dict[str, Any] = scheme.keywords(method) | {"seed": seed, "workers": workers}
     options["discount"] = None if discount is None else curve_from_text(discount)
     options["years"] = int(years) if years.isdecimal() else years
     options |= {"max_failed": max_failed} if _typed(reports.context, "max_failed") else {}
@@ -79,7 +79,7 @@ def _print_tables(simulation: "Simulation", level: float) -> None:
     measures = "VaR and SCR" if simulation.years else "VaR"
     print_table(f"Simulation; {measures} {at}", simulation.printed_table(level), basis)
     print_conventions(simulation.conventions_at(level))
-    print_table(f"Totals {at}, with Monte Carlo errors (_mc)", simulation.statistics(level), basis)
+    print_table(f"Totals {at}; _mc is Monte Carlo error", simulation.statistics(level), basis)
     if simulation.years > 1:
         print_table("Claims development result by future year", simulation.emergence(level), basis)
     print(f"Best estimate, {basis}: {format_number(simulation.best_estimate)}")

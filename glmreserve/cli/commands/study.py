@@ -93,7 +93,7 @@ def _interruptible(advice: str) -> Iterator[None]:
 def _print_study(result: "Study", json: bool) -> None:
     tables = result.tables
     for failure in result.failures.reset_index().itertuples():
-        place = ", ".join(filter(None, [failure.segment, failure.model]))
+        place = ", ".join(str(part) for part in (failure.segment, failure.model) if part)
         tell(f"Failed: {place or 'the total'} ({failure.stage}): {failure.error}")
     if json:
         return print_json(result.to_dict())

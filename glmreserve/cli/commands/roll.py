@@ -1,0 +1,114 @@
+"""``glmreserve roll``."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from glmreserve.cli.groups import (
+    DATA,
+    MODEL,
+    OUTPUT,
+    SIMULATION,
+    File,
+    JsonFlag,
+    Seed,
+    Text,
+    Workers,
+    given,
+    refuse,
+)
+from glmreserve.cli.model import ModelOptions, one_method
+from glmreserve.cli.output import print_conventions, print_json, print_table, tell
+from glmreserve.cli.source import Claims
+from glmreserve.core.terminal import wrap
+
+if TYPE_CHECKING:
+    from glmreserve.comparison.roll_forward import RollForward
+    from glmreserve.simulation.method import Method
+    from glmreserve.triangle.triangle import Triangle
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def roll(
+    claims: Claims,
+    model: ModelOptions,
+    previous: Annotated[File, DATA("Last year's file, if it has been restated.", "FILE")] = None,
+    previous_model: Annotated[Text, MODEL("Last year's, if it was another.", "NAME|FILE")] = None,
+    discount: Annotated[Text, MODEL("0.02, 2% or a file of spot rates.", "RATE|FILE")] = None,
+    previous_discount: Annotated[Text, MODEL("Last year's, if it differed.", "RATE|FILE")] = None,
+    sims: Annotated[
+        int | None, SIMULATION("Last year's replicates; 10000 if not given.", "N")
+    ] = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    plot: Annotated[File, OUTPUT("Draw the waterfall: .png, .svg or .pdf.", "FILE")] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Roll last year's reserve forward, and test its SCR."""
+    from glmreserve.comparison.roll_forward import roll_forward
+    from glmreserve.core.quiet import quietly
+    from glmreserve.readers.curves import curve_from_text
+
+    if discount is None:
+        refuse({"previous_discount": previous_discount}, "needs this year's too; add --discount.")
+    if plot is not None:
+        from glmreserve.report.writing import check_target
+
+        plot = check_target(plot, _PICTURES)
+    curves = given({"discount": discount, "previous_discount": previous_discount})
+    options: dict[str, Any] = {name: curve_from_text(text) for name, text in curves.items()}
+    now = model.build()
+    then = now if previous_model is None else one_method(previous_model)
+    triangle, options["previous"] = claims.load_for(now, then), then
+    if previous is not None:
+        options["previous"] = earlier = _last_year(claims, previous, triangle, then)
+        if then != now:
+            with quietly():  # The roll-forward raises its warnings, as last year's.
+                options["previous"] = then.fit_earlier(earlier, 0)
+    options |= given({"n": sims, "seed": seed, "workers": workers})
+    rolled = roll_forward(now, triangle, **options)
+    if rolled.simulation is None:
+        idle = {"sims": sims, "seed": seed, "workers": workers}
+        refuse(idle, "has no use, as last year's method has no one-year view; leave it out.")
+    print_json(rolled.to_dict()) if json else _print_tables(rolled)
+    if plot is not None:
+        _draw(rolled, plot)
+
+
+def _last_year(claims: Claims, file: Path, today: "Triangle", method: "Method") -> "Triangle":
+    """Last year's file, read like this year's, with those exclusions that it had reached."""
+    from glmreserve.triangle.checks import check_same_grid
+
+    refuse(
+        {name: vars(claims)[name] for name in method.needs},
+        "is this year's alone. With --previous, keep each year's triangles in one file, and name "
+        "their sheets or columns, as with --counts-sheet.",
+    )
+    dated = [name for name in vars(claims) if name.startswith(("exclude", "as_of", "example"))]
+    unread = tuple(today.companions.keys() - {*method.needs})
+    dropped = [*dated, *(name for name in vars(claims) if name.startswith(unread))]
+    changes: dict[str, Any] = dict.fromkeys(dropped) | {"file": file}
+    earlier = replace(claims, **changes).load_for(method)
+    restated = today.drop_diagonals(today.periods.per_year)
+    check_same_grid(restated, earlier, "the data a year ago", "--previous")
+    cells = zip(*(restated.excluded & earlier.observed).nonzero(), strict=True)
+    return earlier.exclude([(earlier.origins[row], earlier.ages[age]) for row, age in cells])
+
+
+def _print_tables(rolled: "RollForward") -> None:
+    basis = rolled.discount_basis
+    payments = "reserves discounted, payments not" if basis == "discounted" else basis
+    print_table(f"{rolled.title}: actual against expected", rolled.summary(), payments)
+    print_conventions(rolled.conventions)
+    print_table("From the opening reserve to the closing one", rolled.movement().to_frame(), basis)
+    print(wrap("\n".join(rolled.answer())))
+
+
+def _draw(rolled: "RollForward", target: Path) -> None:
+    from glmreserve.core.files import atomic_path
+    from glmreserve.plot import waterfall
+
+    with atomic_path(target) as scratch:
+        waterfall(rolled).savefig(scratch, format=target.suffix[1:].lower(), dpi=150)
+    tell(f"wrote {target}")
