@@ -59,6 +59,7 @@ nav:
       # Studies
 
       # The command line
+      - how-to/use-the-command-line.md
 
       # Other tools
       - how-to/from-r.md

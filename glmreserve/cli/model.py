@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from glmreserve.cli.groups import MODEL, SIMULATION, Text, given, refuse
 from glmreserve.core.errors import OptionError, check_choice, listing
 
 if TYPE_CHECKING:
     from glmreserve.simulation.method import Method
+    from glmreserve.simulation.names import SchemeName
 
 # Only a colon after ".toml" starts a name: one after a drive letter is part of the path.
 MODEL_FILE = re.compile(r"(?P<path>.+?\.toml)(?::(?P<name>.*))?", re.IGNORECASE)
@@ -63,7 +64,7 @@ class TailOptions:
             refuse(chosen, f"does not apply to {name}, which takes no added tail; leave it out.")
         if self.tail_curve is not None and self.tail is None:
             raise OptionError("Say how far the tail curve goes, with --tail N.")
-        tail = Tail(chosen.get("tail", 1), self.tail_curve, self.tail_factor)
+        tail = Tail(chosen.get("tail", 1), chosen.get("tail_curve"), self.tail_factor)
         if tail.extends_formula and "formula" not in settings:
             refuse(
                 chosen, f"extends a formula, which {name} lacks; add --tail-curve or --tail-factor."
@@ -124,7 +125,8 @@ class SchemeOptions:
         if "scheme" not in model.settings(full=True):
             refuse(vars(self), "is for the bootstrap of a GLM; leave it out with this --model.")
             return {}
-        scheme: Any = model.default_scheme if self.method is None else as_scheme(self.method)
+        name = cast("SchemeName | None", self.method)
+        scheme: Any = model.default_scheme if name is None else as_scheme(name)
         if self.process is not None:
             scheme = replace(scheme, process=None if self.process == "none" else self.process)
         if self.negatives is not None:

@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -14,6 +14,7 @@ from glmreserve.core.errors import OptionError, listing, suggestion
 if TYPE_CHECKING:
     from glmreserve.readers.segments import Triangles
     from glmreserve.simulation.method import Method
+    from glmreserve.triangle.examples import Example
     from glmreserve.triangle.triangle import Triangle
 
 _GRAINS = "year, half, quarter or month."
@@ -126,12 +127,12 @@ class Source:
         idle = {name: True for name in self._options() if name not in periods}
         idle |= {"segment": bool(self.segment), "select": self.select is not None}
         refuse(idle, "is for reading a file; leave it out with --example.")
-        triangle = example(self.example or "")
+        triangle = example(cast("Example", self.example))
         if self.as_of is not None:
             triangle = triangle.as_of(self.as_of)
         if self.grain or self.development_grain or self.year_end:
-            grain = self.grain or triangle.periods.grain
-            triangle = triangle.regroup(grain, self.development_grain, year_end=self.year_end)
+            grains: list[Any] = [self.grain or triangle.periods.grain, self.development_grain]
+            triangle = triangle.regroup(*grains, year_end=self.year_end)
         return triangle
 
     def _exclude(self, triangle: "Triangle") -> "Triangle":

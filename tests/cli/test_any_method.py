@@ -140,6 +140,7 @@ def test_every_warning_is_in_the_json(cli):
         ("fit --model mack --tail 5", "add --tail-curve or --tail-factor"),
         ("fit --model dcl --tail-factor 1.1", "--tail-factor does not apply to dcl"),
         ("compare --model odp --model dcl --tail 3", "--tail does not apply to dcl"),
+        ("compare --model mack --mack", "--mack repeats"),
         ("run --model mack --method residual", "--method is for the bootstrap of a GLM"),
         ("run --model mack --refit-dispersion", "--refit-dispersion is for"),
         ("run --model dcl --years 1", "--years must be 0"),

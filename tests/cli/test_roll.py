@@ -45,6 +45,7 @@ def test_the_figures_are_the_librarys(cli, taylor_ashe, model):
     amounts = [total["actual"], total["expected"], rolled.cdr, *rolled.movement().iloc[[0, -1]]]
     assert all(f"{amount:,.0f}" in out for amount in amounts)
     assert f"{rolled.percentile:.1%} of last year's" in out
+    assert ("--model adaptive" in out) == (model != "adaptive")
 
 
 def test_last_years_data_model_and_curve(cli, taylor_ashe, last_year):

@@ -1,8 +1,8 @@
 """``glmreserve compare``."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
-from glmreserve.cli.groups import MODEL, JsonFlag, Level, Seed, Sims, Texts, Workers
+from glmreserve.cli.groups import MODEL, JsonFlag, Level, Seed, Sims, Texts, Workers, refuse
 from glmreserve.cli.model import TailOptions, models_in, one_method
 from glmreserve.cli.output import print_conventions, print_json, print_table
 from glmreserve.cli.reports import Reports
@@ -13,6 +13,7 @@ from glmreserve.core.terminal import wrap
 if TYPE_CHECKING:
     from glmreserve.comparison.average import Average
     from glmreserve.comparison.comparison import Comparison
+    from glmreserve.comparison.weighting import Rule
 
 _MODELS = "A name, a formula or FILE.toml[:NAME]; repeatable. The whole catalogue if not given."
 
@@ -45,6 +46,7 @@ def compare(
     reports.check()
     named: dict[str, Any] = candidates([models_in(m) or m for m in model] if model else None)
     named = {name: tail.with_tail(method, name) for name, method in named.items()}
+    refuse({"mack": mack and "mack" in named}, "repeats the model called mack; leave it out.")
     triangle, models = claims.load_for(*named.values()), [named]
     options: dict[str, Any] = {"n": sims, "seed": resolve_seed(seed), "workers": workers}
     if mack:
@@ -52,7 +54,7 @@ def compare(
         models.append({"mack": fit.bootstrap(**options)})
     comparison = gr.compare(triangle, models, holdout=holdout, level=level, **options)
     try:
-        mixture = comparison.average(average, screen=screen)
+        mixture = comparison.average(cast("Rule", average), screen=screen)
     except gr.SimulationError:
         if not json:
             _print_comparison(comparison, None)

@@ -17,7 +17,7 @@ from glmreserve.cli.groups import (
     given,
     refuse,
 )
-from glmreserve.cli.model import ModelOptions, one_method
+from glmreserve.cli.model import ModelOptions, capital_advice, one_method
 from glmreserve.cli.output import print_conventions, print_json, print_table, tell
 from glmreserve.cli.source import Claims
 from glmreserve.core.terminal import wrap
@@ -46,6 +46,7 @@ def roll(
     json: JsonFlag = False,
 ) -> None:
     """Roll last year's reserve forward, and test its SCR."""
+    from glmreserve.comparison.advice import understates_capital
     from glmreserve.comparison.roll_forward import roll_forward
     from glmreserve.core.quiet import quietly
     from glmreserve.readers.curves import curve_from_text
@@ -71,7 +72,11 @@ def roll(
     if rolled.simulation is None:
         idle = {"sims": sims, "seed": seed, "workers": workers}
         refuse(idle, "has no use, as last year's method has no one-year view; leave it out.")
-    print_json(rolled.to_dict()) if json else _print_tables(rolled)
+    notes = [capital_advice()] if understates_capital(then) else []
+    if json:
+        print_json(rolled.to_dict() | {"notes": [*triangle.notes, *notes]})
+    else:
+        _print_tables(rolled, notes)
     if plot is not None:
         _draw(rolled, plot)
 
@@ -96,13 +101,13 @@ def _last_year(claims: Claims, file: Path, today: "Triangle", method: "Method") 
     return earlier.exclude([(earlier.origins[row], earlier.ages[age]) for row, age in cells])
 
 
-def _print_tables(rolled: "RollForward") -> None:
+def _print_tables(rolled: "RollForward", notes: list[str]) -> None:
     basis = rolled.discount_basis
     payments = "reserves discounted, payments not" if basis == "discounted" else basis
     print_table(f"{rolled.title}: actual against expected", rolled.summary(), payments)
     print_conventions(rolled.conventions)
     print_table("From the opening reserve to the closing one", rolled.movement().to_frame(), basis)
-    print(wrap("\n".join(rolled.answer())))
+    print(wrap("\n".join([*rolled.answer(), *(f"Note: {note}" for note in notes)])))
 
 
 def _draw(rolled: "RollForward", target: Path) -> None:
