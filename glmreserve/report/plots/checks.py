@@ -21,7 +21,7 @@ from glmreserve.simulation.result import Simulation
 
 Checked = Fit | Simulation | Diagnostics
 
-_AXES = {"OY": "Origin", "DY": "Age", "CY": "Calendar period"}
+_AXES: dict[Any, str] = {"OY": "Origin", "DY": "Age", "CY": "Calendar period"}
 _MOST_NUMBERED = 16
 _MOST_VECTOR_POINTS = 300
 _COLOUR_LIMIT = 3
