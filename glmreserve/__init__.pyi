@@ -4,6 +4,7 @@ from .capital.adjustment import risk_adjustment as risk_adjustment
 from .capital.aggregation import Aggregation as Aggregation
 from .capital.aggregation import aggregate as aggregate
 from .capital.copulas import ClaytonCopula as ClaytonCopula
+from .capital.copulas import Copula as Copula
 from .capital.copulas import GaussianCopula as GaussianCopula
 from .capital.copulas import GumbelCopula as GumbelCopula
 from .capital.copulas import StudentCopula as StudentCopula
@@ -15,6 +16,7 @@ from .capital.margin import risk_margin as risk_margin
 from .capital.standard import Lognormal as Lognormal
 from .capital.standard import standard_formula_scr as standard_formula_scr
 from .capital.standard import undertaking_sigma as undertaking_sigma
+from .capital.validation import Benchmark as Benchmark
 from .capital.validation import CapitalBenchmarks as CapitalBenchmarks
 from .capital.validation import capital_benchmarks as capital_benchmarks
 from .comparison.average import Average as Average
@@ -80,6 +82,7 @@ from .methods.weights.credibility import credibility_weights as credibility_weig
 from .methods.weights.hindcast import method_errors as method_errors
 from .methods.weights.indications import Indications as Indications
 from .methods.weights.indications import indications as indications
+from .methods.weights.result import AgeErrors as AgeErrors
 from .methods.weights.result import MethodWeights as MethodWeights
 from .methods.weights.selection import weigh_methods as weigh_methods
 from .portfolio.check import StudyCheck as StudyCheck
@@ -98,8 +101,10 @@ from .simulation.fit import Likelihood as Likelihood
 from .simulation.fit import MethodFit as MethodFit
 from .simulation.method import Method as Method
 from .simulation.residual import Residual as Residual
+from .simulation.result import SimulatedLine as SimulatedLine
 from .simulation.result import Simulation as Simulation
 from .simulation.schemes import Normal as Normal
+from .simulation.schemes import ParameterDraws as ParameterDraws
 from .simulation.schemes import Parametric as Parametric
 from .simulation.schemes import Scheme as Scheme
 from .triangle.examples import example as example

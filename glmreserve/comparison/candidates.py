@@ -12,7 +12,6 @@ from glmreserve.comparison.catalogue import Catalogue, catalogue
 from glmreserve.core.errors import OptionError
 from glmreserve.design.grid import VARIABLES
 from glmreserve.glm.model import GLM
-from glmreserve.methods.ultimates.simulation import UltimateSimulation
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.result import SimulatedLine, Simulation, as_simulation
@@ -90,8 +89,6 @@ def _checked(item: Any, built_in: Catalogue) -> Any:
     run = as_simulation(item, "A model that is no name, formula or method cannot be compared: it")
     if run.discount is not None:
         raise OptionError("A comparison is undiscounted; simulate again without discount.")
-    if isinstance(item, UltimateSimulation) and item.paid is None:
-        raise OptionError(
-            "This simulation is of ultimates, not of reserves; run it with paid=triangle."
-        )
+    if run is item and run.misreading:
+        raise OptionError(f"This simulation {run.misreading}")
     return item

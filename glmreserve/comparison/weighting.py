@@ -11,6 +11,7 @@ import pandas as pd
 from glmreserve.capital.aggregation import HORIZONS
 from glmreserve.comparison.backtest import Backtest
 from glmreserve.comparison.member import Member
+from glmreserve.core.arguments import as_floats
 from glmreserve.core.errors import OptionError, SimulationError, check_choice, listing
 from glmreserve.core.results import Floats
 from glmreserve.methods.weights.credibility import credibility_weights
@@ -105,10 +106,7 @@ def _given(members: Mapping[str, Member], weights: Weights) -> Weighting:
         for name in weights:
             check_choice("A weighted model", name, members)
         weights = [weights.get(name, 0.0) for name in members]
-    try:
-        values = np.array(weights, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        values = np.empty(0)
+    values = as_floats(weights)
     usable = values.shape == (len(members),) and (values >= 0).all() and 0 < values.sum() < np.inf
     if not usable:
         raise OptionError(

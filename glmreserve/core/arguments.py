@@ -1,9 +1,13 @@
-"""Arguments that may be one value or several."""
+"""Arguments that may be given in several forms."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
+
+from glmreserve.core.results import Floats
 
 
 def as_list(given: Any) -> list[Any]:
@@ -13,3 +17,11 @@ def as_list(given: Any) -> list[Any]:
     (['odp'], [1, 2])
     """
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def as_floats(given: object) -> Floats:
+    """A new array of floats; a single NaN, for the caller to refuse, if they are not numbers."""
+    try:
+        return np.array(given, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        return np.array(np.nan)

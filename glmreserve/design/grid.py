@@ -33,9 +33,8 @@ class Grid(Frozen):
     def of(cls, triangle: Triangle, extra_ages: int = 0) -> Grid:
         """The triangle's whole rectangle, with `extra_ages` columns of tail."""
         calendar = triangle.periods.calendar(extra_ages)
-        row, column = np.unravel_index(
-            np.argsort(calendar, axis=None, kind="stable"), calendar.shape
-        )
+        order = np.argsort(calendar, axis=None, kind="stable")
+        row, column = np.unravel_index(order, calendar.shape)
         return cls(triangle, row, column, calendar[row, column])
 
     @property

@@ -7,11 +7,12 @@ from typing import Literal, cast, get_args
 
 import numpy as np
 
-from glmreserve.core.errors import OptionError, check_choice, check_count, check_number
+from glmreserve.core.errors import FitError, OptionError, check_choice, check_count, check_number
 from glmreserve.core.results import Floats
 
 TailCurve = Literal["exponential", "sherman"]
 MAX_TAIL_PERIODS = 1200
+TAIL_REMEDY = "Use another curve, or Tail(periods, factor=...)."
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,21 @@ class Tail:
             centred = used * (time - middle)
             slope = (centred * height).sum(axis=0) / (centred**2).sum(axis=0)
             return height.sum(axis=0) / used.sum(axis=0) - slope * middle, slope
+
+    def check_decay(self, pattern: Floats) -> None:
+        """Refuse a curve that cannot be fitted to one pattern, or that does not decay."""
+        slope = self.line(pattern[:, None])[1][0]
+        if self.curve and not slope < -1e-9:
+            reason = (
+                "does not decay" if np.isfinite(slope) else "has under two factors above 1 to fit"
+            )
+            raise FitError(f"The {self.curve} tail curve {reason}. {TAIL_REMEDY}")
+
+    def growth(self, factors: Floats) -> Floats:
+        """The factor from the last age to each tail period, given the age-to-age factors."""
+        pattern = np.diff(np.cumprod([1.0, *factors]), prepend=0.0)
+        self.check_decay(pattern)
+        return np.cumsum(self.shares(pattern[:, None])[:, 0]) + 1.0
 
     def shares(self, pattern: Floats) -> Floats:
         """Each tail period's amount as a share of the total up to the last age, by replicates.

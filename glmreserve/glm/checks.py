@@ -11,6 +11,7 @@ from glmreserve.core.errors import FitError, listing
 from glmreserve.core.results import format_number
 from glmreserve.design.calendar import Trend
 from glmreserve.design.identification import redundant_terms
+from glmreserve.design.tail import TAIL_REMEDY
 from glmreserve.glm.extrapolation import extrapolation_warnings, refuse_explosion
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.valuation import Valuation
@@ -70,7 +71,6 @@ def _refuse_rising_tail(model: GLM, estimate: Estimate) -> None:
         return
     at_todays_prices = estimate.body / np.exp(estimate.problem.log_index)
     ages, pattern = len(grid.triangle.ages), np.nansum(grid.table(at_todays_prices), axis=0)
-    remedy = "Use another curve, or Tail(periods, factor=...)."
     if model.tail.extends_formula:
         late = pattern[ages - 1 :]
         rising = np.flatnonzero((late[1:] > 0) & (late[1:] >= late[:-1] * (1 - 1e-9)))
@@ -78,13 +78,9 @@ def _refuse_rising_tail(model: GLM, estimate: Estimate) -> None:
             age = grid.ages[ages + rising[0]]
             raise FitError(
                 f"The formula's curve does not decay in the tail: age {age} "
-                f"gets no less than the age before it. {remedy}"
+                f"gets no less than the age before it. {TAIL_REMEDY}"
             )
-        return
-    slope = model.tail.line(pattern[:ages, None])[1][0]
-    if not slope < -1e-9:
-        reason = "does not decay" if np.isfinite(slope) else "has under two factors above 1 to fit"
-        raise FitError(f"The {model.tail.curve} tail curve {reason}. {remedy}")
+    model.tail.check_decay(pattern[:ages])
 
 
 def fit_warnings(model: GLM, estimate: Estimate) -> Iterator[str]:
@@ -146,21 +142,21 @@ def _zero_levels(estimate: Estimate) -> Iterator[str]:
     zero_levels = np.flatnonzero(estimate.zero_levels & ~has_means)
     members = design.matrix[:known][:, zero_levels].multiply(problem.usable[:known, None]).tocsc()
     members.eliminate_zeros()
-    depth = members @ np.ones(zero_levels.size)
+    memberships = members @ np.ones(zero_levels.size)
     is_future = ~grid.past()
     projected = design.matrix[:, zero_levels].T @ (1.0 * is_future) > 0
 
     left_out, hidden = [], []
     for index, column in enumerate(zero_levels):
         cells = members.indices[members.indptr[index] : members.indptr[index + 1]]
-        if (depth[cells] > 1).all() and projected[index]:
+        if (memberships[cells] > 1).all() and projected[index]:
             hidden.append(design.labels[column])
         if y[cells].any() and (y < 0).any():
             left_out.append(
                 f"{design.labels[column]} ({format_number(y[cells].sum() * problem.scale)})"
             )
     if left_out:
-        total = format_number(y[depth > 0].sum() * problem.scale)
+        total = format_number(y[memberships > 0].sum() * problem.scale)
         yield (
             "Negative increments leave no positive mean for these levels, so they are put at "
             f"zero: {listing(left_out, 12)}. The amount left out of the fit is {total}. Merge "
@@ -171,7 +167,7 @@ def _zero_levels(estimate: Estimate) -> Iterator[str]:
             f"No information on {listing(hidden, 12)}: seen only inside other levels that are at "
             "zero, so given a mean of 0. A curve or an exposure model would give an estimate."
         )
-    vanished = np.flatnonzero((problem.usable & (estimate.body == 0))[:known] & (depth == 0))
+    vanished = np.flatnonzero((problem.usable & (estimate.body == 0))[:known] & (memberships == 0))
     if vanished.size and not (estimate.zero_levels & has_means).any():
         yield (
             f"The fit takes the means of {vanished.size} cells to zero, the first at "

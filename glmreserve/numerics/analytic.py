@@ -43,8 +43,8 @@ def one_year(estimate: Estimate, sums: sparse.csr_array) -> Variances:
     if problem.is_chain_ladder:
         score = np.abs(score)
     response = estimate.correct_for_signs(root, fitted_then) @ (remaining @ root).T
-    knock_on = problem.design.matrix[coming] @ response
-    effect = sums[:, coming].toarray() + knock_on.T * (problem.weights * score)[coming]
+    on_reserve = problem.design.matrix[coming] @ response
+    effect = sums[:, coming].toarray() + on_reserve.T * (problem.weights * score)[coming]
 
     before = sparse.csr_array((len(effect), coming.start))
     after = sparse.csr_array((len(effect), means.size - coming.stop))
@@ -80,8 +80,8 @@ def _tail_gradient(estimate: Estimate, sums: Any, jacobian: sparse.csr_array) ->
     table = grid.table(estimate.body / prices)[:, :ages]
     pattern = table.sum(axis=0)[:, None]
     # Finite differences are relative, so that an age whose mean is zero stays at zero.
-    nudge = 1e-6 * pattern * np.eye(ages)
-    by_log_pattern = (tail.shares(pattern + nudge) - tail.shares(pattern - nudge)) / 2e-6
+    step = 1e-6 * pattern * np.eye(ages)
+    by_log_pattern = (tail.shares(pattern + step) - tail.shares(pattern - step)) / 2e-6
     by_pattern = by_log_pattern / np.where(pattern.T == 0, 1.0, pattern.T)
 
     by_age = sparse.csr_array((np.ones(grid.size), (grid.column, np.arange(grid.size))))

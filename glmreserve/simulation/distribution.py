@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from glmreserve.core.arguments import as_floats
 from glmreserve.core.errors import OptionError, SimulationError
 from glmreserve.core.results import Floats, Result, origin_index, ratio
 
@@ -41,10 +42,7 @@ class Distribution(Result):
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        try:
-            samples = np.array(self.samples, dtype=float)
-        except (TypeError, ValueError, OverflowError):
-            samples = np.empty(0)
+        samples = as_floats(self.samples)
         if samples.ndim != 1 or not samples.size or not np.isfinite(samples).all():
             raise SimulationError(f"The samples of {self.name} must be a row of finite numbers.")
         object.__setattr__(self, "samples", samples)
@@ -156,10 +154,7 @@ _STATISTICS = ("mean", "sd", "cv", "var", "tvar")
 
 
 def _levels(q: ArrayLike) -> Floats:
-    try:
-        levels = np.asarray(q, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        levels = np.array(np.nan)
+    levels = as_floats(q)
     if not ((levels >= 0) & (levels <= 1)).all():
         raise OptionError(f"The level is {q!r}; give a probability from 0 to 1, such as 0.995.")
     return levels

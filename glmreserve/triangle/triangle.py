@@ -412,8 +412,8 @@ class PeerTriangle(Protocol):
 
 
 TriangleLike = Triangle | PeerTriangle
-#: A pandas or Polars DataFrame is array-like.
-Table: TypeAlias = "ArrayLike | Sequence[Sequence[object]] | PeerTriangle"
+#: A pandas or Polars DataFrame, an array, or a list of rows.
+Table: TypeAlias = "ArrayLike | Sequence[object] | PeerTriangle"
 
 
 def as_triangle(triangle: TriangleLike, name: str = "triangle") -> Triangle:

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Literal
 
-import numpy as np
-
 from glmreserve.core.errors import FitError
 from glmreserve.core.results import Floats
 from glmreserve.design.tail import Tail
@@ -50,10 +48,9 @@ def extrapolated_growth(factors: Floats, steps: int) -> float:
     """
     if factors.size < _FEWEST_FACTORS:
         raise FitError(f"It has fewer than {_FEWEST_FACTORS} factors to extrapolate from.")
-    if factors[-1] <= 1:
-        return 1.0
-    pattern = np.diff(np.cumprod([1.0, *factors]), prepend=0.0)[:, None]
-    tail = Tail(steps, "exponential")
-    if not tail.line(pattern)[1][0] < -1e-9:
-        raise FitError("Its factors do not decay towards 1, so they cannot be extrapolated.")
-    return float(1 + tail.shares(pattern).sum())
+    try:
+        return 1.0 if factors[-1] <= 1 else float(Tail(steps, "exponential").growth(factors)[-1])
+    except FitError:
+        raise FitError(
+            "Its factors do not decay towards 1, so they cannot be extrapolated."
+        ) from None

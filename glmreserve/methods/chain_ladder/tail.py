@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from glmreserve.core.errors import FitError, listing
+from glmreserve.core.errors import listing
 from glmreserve.core.results import Floats
 from glmreserve.design.tail import Tail
 from glmreserve.methods.chain_ladder.links import Links
@@ -15,13 +15,7 @@ from glmreserve.triangle.triangle import Triangle
 
 def with_tail(links: Links, tail: Tail, triangle: Triangle) -> Links:
     """The links followed by the tail's periods, which share out its sigma and its error."""
-    pattern = np.diff(np.cumprod([1.0, *np.nan_to_num(links.factors, nan=1.0)]), prepend=0.0)
-    reached = np.append(1.0, 1 + tail.shares(pattern[:, None])[:, 0].cumsum())
-    if not np.isfinite(reached).all():
-        raise FitError(
-            f"The {tail.curve} tail curve does not decay, or has under two factors above 1 to "
-            "fit. Use another curve, or Tail(periods, factor=...)."
-        )
+    reached = np.append(1.0, tail.growth(np.nan_to_num(links.factors, nan=1.0)))
     factors, total = reached[1:] / reached[:-1], reached[-1]
     variance, factor_variance = _extrapolated(links, total)
     # Each period takes the part of both variances that it has of the log of the tail factor.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Parameters(Frozen):
+class _Means(Frozen):
     """Estimates with a leading axis of triangles; NaN where a triangle gives none.
 
     Attributes
@@ -31,10 +31,6 @@ class Parameters(Frozen):
         The mean payment per reported claim, at inflation 1 (mu).
     inflation
         Each origin's level of severity (gamma).
-    dispersion
-        Pearson's dispersion of the payments given the counts (phi).
-    variance
-        The variance of a payment that is not zero, at inflation 1 (sigma squared).
     """
 
     raw_payments: Floats
@@ -42,16 +38,14 @@ class Parameters(Frozen):
     last_delay: Ints
     mean: Floats
     inflation: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters(_Means):
+    """With Pearson's dispersion (phi), and the variance of a payment not zero, at inflation 1."""
+
     dispersion: Floats
     variance: Floats
-
-
-class _Means(NamedTuple):
-    raw_payments: Floats
-    probabilities: Floats
-    last_delay: Ints
-    mean: Floats
-    inflation: Floats
 
 
 def estimate(
@@ -70,7 +64,8 @@ def estimate(
             means = _from_weights(data, _likelihood_weights(data, payments, max_delay), max_delay)
         else:
             means = _from_weights(data, _moment_weights(data, payments), max_delay)
-        return Parameters(*means, *_spread(data, payments, means, settings))
+        dispersion, variance = _spread(data, payments, means, settings)
+    return Parameters(**vars(means), dispersion=dispersion, variance=variance)
 
 
 def project(increments: Floats, past: Mask) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from glmreserve.methods.ultimates.history import Covariance, Estimates, History
 from glmreserve.methods.ultimates.simulation import UltimateSimulation, simulate_totals
 from glmreserve.triangle.triangle import ByOrigin, Triangle
 
-Dependence = Literal["independent", "shared"]
+OriginDependence = Literal["independent", "shared"]
 _LARGEST_LOG_VARIANCE = 100.0
 _STATUS = {"full": "", "raw": "", "fill-in": " (inferred)", "diagonal": " (inferred)"}
 
@@ -114,7 +114,7 @@ class _RunOffRisk(Result):
 class RehmanKlugman(_RunOffRisk):
     """Run-off risk after Rehman and Klugman. `run_off` is the lognormal of the total."""
 
-    reading: Dependence
+    reading: OriginDependence
 
     @property
     def title(self) -> str:
@@ -292,7 +292,10 @@ def ultimate_risk(ultimates: Estimates, *, covariance: Covariance = "full") -> U
 
 
 def rehman_klugman(
-    ultimates: Estimates, *, reading: Dependence = "independent", covariance: Covariance = "full"
+    ultimates: Estimates,
+    *,
+    reading: OriginDependence = "independent",
+    covariance: Covariance = "full",
 ) -> RehmanKlugman:
     """Rehman and Klugman's run-off error. Agreement with their paper is not claimed.
 
@@ -312,7 +315,7 @@ def rehman_klugman(
     ----------
     Rehman and Klugman (2010).
     """
-    check_choice("reading", reading, get_args(Dependence))
+    check_choice("reading", reading, get_args(OriginDependence))
     history = History.of(ultimates)
     matrix = history.covariance(covariance)
     run_off = _total(history, matrix, one_year=False, shared=reading == "shared")

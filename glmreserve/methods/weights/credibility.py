@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from glmreserve.core.arguments import as_floats
 from glmreserve.core.errors import FitError, OptionError, check_choice
 from glmreserve.core.results import Floats
 from glmreserve.simulation.blocks import check_replicates, generator, resolve_seed
@@ -96,12 +97,11 @@ def _moments(sd: ArrayLike, bias: ArrayLike | None) -> tuple[Floats, Floats]:
 
 
 def _numbers(name: str, values: ArrayLike) -> Floats:
-    try:
-        array = np.array(values, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        raise OptionError(f"{name} must be numbers, in the order of the methods.") from None
+    array = as_floats(values)
     if not np.isfinite(array).all():
-        raise OptionError(f"{name} holds a value that is missing or infinite; give finite numbers.")
+        raise OptionError(
+            f"{name} must be numbers in the methods' order, none missing or infinite."
+        )
     return array
 
 
