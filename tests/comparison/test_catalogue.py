@@ -18,7 +18,7 @@ def test_the_catalogue_says_when_each_model_suits(taylor_ashe):
     models = gr.catalogue()
     assert len(set(models.values())) >= 15
     assert models["odp"] == gr.GLM()
-    assert "calibrated" in models.descriptions["odp"]
+    assert "adaptive" in models.descriptions["odp"]
     for name, suits in models.summary()["suits"].items():
         assert suits.endswith(".")
         if suits.startswith("Needs exposure"):
