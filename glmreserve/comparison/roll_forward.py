@@ -288,7 +288,7 @@ def _steps(
         "restatement": restated - first if is_restated else None,
         "unwinding": expected + left - restated if curve else None,
         "expected_payments": -expected,
-        "actual_less_expected": expected - paid,
+        "unexpected_payments": expected - paid,
         "experience": compared + refitted - expected - left,
         "new_ages": paid - compared + old_model - refitted,
         "change_of_model": new_model - old_model if len(all_ages) > 1 else None,

@@ -44,7 +44,7 @@ def test_each_step_equals_the_chain_ladder_by_hand(taylor_ashe, method):
     )
     assert rolled.cdr == pytest.approx(-steps["experience"])
     assert steps["opening"] == pytest.approx(opening.sum())
-    assert steps["expected_payments"] + steps["actual_less_expected"] == pytest.approx(-paid.sum())
+    assert steps["expected_payments"] + steps["unexpected_payments"] == pytest.approx(-paid.sum())
     assert steps["new_ages"] == pytest.approx(paid[0] + all_ages.sum() - refitted.sum())
     assert steps["new_origins"] == pytest.approx(reserves(now)[-1])
     assert steps["closing"] == pytest.approx(18_680_855.61)

@@ -18,7 +18,7 @@ _STEPS = {
     "restatement": "Changes to last year's data",
     "unwinding": "A year's interest on the reserve",
     "expected_payments": "What last year's fit expected to pay in the year",
-    "actual_less_expected": "Payments beyond those, new ages included, which come off the reserve",
+    "unexpected_payments": "Payments beyond those, new ages included, which come off the reserve",
     "experience": "The loss on last year's origins and ages: minus the CDR",
     "new_ages": "Development at ages that last year's triangle had not reached",
     "change_of_model": "This year's model in place of last year's, on last year's origins",
