@@ -96,6 +96,11 @@ def fit_warnings(model: GLM, estimate: Estimate) -> Iterator[str]:
         yield f"The term {name} adds nothing to the other terms; the fit is the same without it."
     if model.calendar != Trend() and not design.calendar_runs:
         yield f"calendar={model.calendar} has no effect, because the formula has no C(CY)."
+    if estimate.sds_held:
+        yield (
+            "The estimated sds of the priors do not settle, as happens with very few payments. "
+            "They are held at the centre of their range; compare with a model whose sds are fixed."
+        )
     yield from _zero_levels(estimate)
     yield from extrapolation_warnings(estimate)
 

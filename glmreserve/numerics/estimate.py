@@ -20,6 +20,7 @@ from glmreserve.numerics.valuation import Problem, Valuation
 from glmreserve.numerics.variance_components import SdPriors, WorkingModel
 
 _MAX_ROUNDS = 300
+_MAX_ROUNDS_OF_SDS = 100
 _SETTLED = 1e-8
 _FULL_LEVERAGE = 1 - 1e-9
 # A perfect fit has no dispersion, yet its priors must still identify their columns.
@@ -42,12 +43,15 @@ class Estimate(Frozen):
         The coefficients (NaN without data), and the levels at zero.
     body
         The GLM's mean of every cell, before any tail; NaN for a past cell with no estimate.
+    sds_held
+        Whether estimated sds went round in a cycle, and were held at its centre.
     """
 
     problem: Problem
     coef: Floats
     zero_levels: Mask
     body: Floats
+    sds_held: bool = False
 
     @cached_property
     def means(self) -> Floats:
@@ -246,6 +250,7 @@ def estimate(problem: Problem, dispersion: Design | None = None, shift: float = 
     problem = replace(problem, shift=shift, prior_scale=unit, log_sds=SdPriors(problem.design).mean)
     given_weights, start, stepper = problem.weights, None, Stepper()
     penalised = problem.design.formula.penalised
+    history: list[Floats] = []
     for round_ in range(_MAX_ROUNDS):
         solution: Solution = fit_means(Valuation(problem), problem.y, start)
         current = Estimate(problem, solution.coef, solution.zero_levels, solution.means)
@@ -261,15 +266,18 @@ def estimate(problem: Problem, dispersion: Design | None = None, shift: float = 
             weights = weights * level / np.exp(log_phi)
         level = max(level, unit * _LEAST_PRIOR_SCALE)
         log_sds, cells = problem.log_sds, weights.size
-        if log_sds.size and round_:
-            log_sds = current.working_model.improve(log_sds)
+        # The sds see negative amounts that floored means do not, so the two can chase each other.
+        if held := bool(log_sds.size) and round_ > _MAX_ROUNDS_OF_SDS:
+            log_sds = np.mean(history[_MAX_ROUNDS_OF_SDS // 2 :], axis=0)
+        elif log_sds.size and round_:
+            history.append(log_sds := current.working_model.improve(log_sds))
         point = np.r_[np.log(problem.weights), np.log(problem.prior_scale), problem.log_sds]
         move = np.r_[np.log(weights), np.log(level), log_sds] - point
         counted = np.append(current.live, np.ones(1 + log_sds.size, dtype=bool))
         if round_ and np.abs(move[counted]).max() < _SETTLED:
             # The weights of the other cells have no say in the fit, and may still lag.
             weights = np.where(current.live, problem.weights, weights)
-            return replace(current, problem=replace(problem, weights=weights))
+            return replace(current, problem=replace(problem, weights=weights), sds_held=held)
         target = stepper.next_point(point, move, counted) if round_ else point + move
         problem = replace(
             problem,

@@ -82,3 +82,9 @@ def test_a_book_of_few_payments_fits_and_simulates(name):
     drawn = MODEL.fit(square(name)).bootstrap(200, seed=1)
     assert np.isfinite(drawn.one_year.samples).all()
     assert len(drawn.one_year) == 200
+
+
+def test_sds_that_cycle_are_held_with_a_warning():
+    with pytest.warns(gr.ReservingWarning, match="do not settle"):
+        fit = MODEL.fit(square("commercial_auto 10048"))
+    assert 0 < fit.reserve < 10 * fit.triangle.latest.sum()

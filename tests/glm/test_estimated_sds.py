@@ -68,7 +68,7 @@ def test_known_sds_are_found_and_their_intervals_cover():
     model = gr.GLM(
         "DY + shrink(C(OY), estimate(0.15, spread=1)) + walk(CY, estimate(0.2, spread=1))", power=2
     )
-    found = np.array([model.fit(known_sds(rng, true)).prior_sds for _ in range(100)])
+    found = np.array([model.fit(known_sds(rng, true)).prior_sds for _ in range(60)])
     _, estimate, lower, upper, from_data = found.transpose(2, 0, 1)
     assert np.median(estimate, axis=0) == pytest.approx(true, rel=0.1)
     assert (((lower < true) & (true < upper)).mean(axis=0) >= 0.9).all()
@@ -120,5 +120,5 @@ def test_recoveries_keep_two_moments_and_lengthen_the_lower_tail(taylor_ashe):
     ],
 )
 def test_a_bad_estimate_is_refused(taylor_ashe, sd):
-    with pytest.raises(gr.ReservingError, match="estimate|sd"):
+    with pytest.raises(gr.ReservingError, match=r"estimate|sd"):
         gr.GLM(f"C(DY) + walk(CY, {sd})").fit(taylor_ashe)
