@@ -101,7 +101,6 @@ from .simulation.fit import Likelihood as Likelihood
 from .simulation.fit import MethodFit as MethodFit
 from .simulation.method import Method as Method
 from .simulation.residual import Residual as Residual
-from .simulation.result import SimulatedLine as SimulatedLine
 from .simulation.result import Simulation as Simulation
 from .simulation.schemes import Normal as Normal
 from .simulation.schemes import ParameterDraws as ParameterDraws

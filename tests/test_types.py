@@ -25,7 +25,8 @@ def definitions():
     classes, aliases = set(), {}
     for path in (ROOT / "glmreserve").rglob("*.py"):
         for node in ast.parse(path.read_bytes()).body:
-            if isinstance(node, ast.ClassDef):
+            # A protocol describes the caller's own objects.
+            if isinstance(node, ast.ClassDef) and "Protocol" not in map(ast.unparse, node.bases):
                 classes.add(node.name)
             elif isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
                 name = ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target)

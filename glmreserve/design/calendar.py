@@ -97,12 +97,8 @@ class Inflation(CalendarRule):
     def index(self, years: Floats) -> Floats:
         growth = np.log1p(np.atleast_1d(self.rates))
         within = np.interp(years, np.arange(growth.size + 1), np.append(0.0, growth.cumsum()))
-        return cast(
-            Floats,
-            within
-            + np.minimum(years, 0) * growth[0]
-            + np.maximum(years - growth.size, 0) * growth[-1],
-        )
+        before, after = np.minimum(years, 0), np.maximum(years - growth.size, 0)
+        return cast(Floats, within + before * growth[0] + after * growth[-1])
 
 
 def _pick_last(usable: Mask) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 
@@ -44,9 +44,8 @@ class SharedResidual(Residual):
             # Ages come first, so that a longer tail in one line does not shift the other cells.
             picks = rng.random((*grid.shape[::-1], 2, count))[grid.column, grid.row][known:]
             within, donor = np.modf(picks.swapaxes(0, 1) * ranks.size)
-            return cast(
-                Floats, np.clip((ranks[donor.astype(int)] + within) / ranks.size, 1e-15, 1 - 1e-15)
-            )
+            uniforms: Floats = (ranks[donor.astype(int)] + within) / ranks.size
+            return np.clip(uniforms, 1e-15, 1 - 1e-15)
 
         return sample
 

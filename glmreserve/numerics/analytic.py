@@ -89,7 +89,5 @@ def _tail_gradient(estimate: Estimate, sums: Any, jacobian: sparse.csr_array) ->
     through_totals = (sums @ grid.origin_sums(share).T) @ (grid.origin_sums() @ jacobian)
     weight_on_share = (sums.multiply(table.sum(axis=1)[grid.row]) @ by_age[ages:].T).toarray()
     pattern_gradient = (by_age[:ages] @ jacobian).toarray()
-    return cast(
-        Floats,
-        (through_totals + in_tail).toarray() + weight_on_share @ by_pattern @ pattern_gradient,
-    )
+    through_shares = weight_on_share @ by_pattern @ pattern_gradient
+    return cast(Floats, (through_totals + in_tail).toarray() + through_shares)

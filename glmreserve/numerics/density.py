@@ -111,10 +111,8 @@ def _best_log_phi(offsets: Floats, log_half_deviance: float, power: float) -> fl
     offsets = np.sort(offsets)  # A spline finds ordered points sooner.
 
     def loss(log_phi: Floats) -> Floats:
-        return cast(
-            Floats,
-            np.exp(log_half_deviance - log_phi) - unit(np.add.outer(log_phi, offsets)).sum(-1),
-        )
+        log_units = unit(np.add.outer(log_phi, offsets)).sum(-1)
+        return cast(Floats, np.exp(log_half_deviance - log_phi) - log_units)
 
     pieces = np.array_split(grid, 1 + grid.size * offsets.size // _SCAN_CELLS)
     losses = np.concatenate([loss(piece) for piece in pieces])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar, Literal, cast, get_args
+from typing import TYPE_CHECKING, ClassVar, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -64,9 +64,8 @@ class DCLFit(MethodFit):
         return self.triangle.companions["counts"]
 
     def expected_payments(self) -> Floats:
-        return cast(
-            Floats, self._cells().sum(axis=0)[:, : None if self.model.tail else self.paid.shape[1]]
-        )
+        payments: Floats = self._cells().sum(axis=0)
+        return payments if self.model.tail else payments[:, : self.paid.shape[1]]
 
     def figures(self) -> dict[str, float]:
         reserves = {"reserve": self.reserve, "rbns": self.rbns, "ibnr": self.ibnr}

@@ -71,9 +71,8 @@ class Siegenthaler(Result):
         ahead = self.history.ahead(one_year)
         onwards = factors_to_ultimate(np.where(ahead, self.history.growth, 1.0))
         starts = self.history.latest[:, None] * onwards[:, :1] / onwards[:, :-1]
-        return cast(
-            Floats, np.where(ahead, starts * self.variances * onwards[:, 1:] ** 2, 0.0).sum(axis=1)
-        )
+        by_step = np.where(ahead, starts * self.variances * onwards[:, 1:] ** 2, 0.0)
+        return cast(Floats, by_step.sum(axis=1))
 
     @property
     def title(self) -> str:
