@@ -2,33 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
-from glmreserve.capital.aggregation import HORIZONS
+from glmreserve.capital.aggregation import HORIZONS, Aggregation
 from glmreserve.core.errors import listing
 from glmreserve.core.quiet import quietly
+from glmreserve.core.results import Floats
 from glmreserve.portfolio import tables
-from glmreserve.portfolio.fingerprints import derive_seed
 from glmreserve.portfolio.jobs import Outcome
 from glmreserve.portfolio.result import Study
 from glmreserve.portfolio.segments import Segment
 from glmreserve.portfolio.specification import Specification
-from glmreserve.portfolio.totals import Totals, add_up
-
-
-def aggregation_seed(specification: Specification) -> int:
-    """The seed of the copula, or of the cells that the segments share."""
-    return derive_seed(specification.seed, "aggregation")
+from glmreserve.portfolio.totals import add_up
 
 
 def assemble(
-    specification: Specification,
-    segments: Sequence[Segment],
-    outcomes: Sequence[Outcome],
-    folder: Path | None,
-    resumed: int,
+    specification: Specification, segments: Sequence[Segment], outcomes: Sequence[Outcome]
 ) -> Study:
     """The result, without its record."""
     settings, dependence = specification.settings, specification.dependence
@@ -36,59 +26,50 @@ def assemble(
     chosen = [o for o in outcomes if o.figures and o.model == choices[o.segment]]
     lines = {outcome.segment: outcome for outcome in chosen if outcome.arrays}
     missing = tuple(name for name in choices if name not in lines)
-    totals = Totals()
-    if dependence and lines:
-        with quietly():
-            totals = add_up(
-                [*lines.values()], dependence, settings, aggregation_seed(specification)
-            )
-
     found = {"segments": tables.segment_table(outcomes, choices)}
-    if totals.aggregates:
-        found |= tables.aggregate_tables(totals.aggregates, settings.level, len(missing))
+    aggregates: dict[str, Aggregation] = {}
+    gaps = tuple(_gaps(lines, missing, bool(settings.years))) if dependence else ()
+    general, totals = [*gaps, *specification.warnings], []
+    if dependence and lines:
+        seed = specification.aggregation_seed
+        with quietly():
+            added, total = add_up([*lines.values()], dependence.copula, settings, seed)
+        aggregates = {h: replace(one, warnings=gaps + one.warnings) for h, one in added.items()}
+        found |= tables.aggregate_tables(aggregates, settings.level, len(missing))
+        general += [*total.warnings, *_valuation_warnings([s for s in segments if s.name in lines])]
+        totals.append(total)
     if chosen and (settings.margin or settings.adjustment):
-        found["margins"] = tables.margin_table(chosen, totals, settings.level, len(missing))
-    found["failures"] = tables.failure_table(segments, outcomes, totals)
-    lacking = _lacking(missing, len(choices), bool(totals.aggregates)) if dependence else ()
-    general = [*lacking, *specification.warnings, *totals.warnings]
+        found["margins"] = tables.margin_table([*chosen, *totals], len(missing))
+    found["failures"] = tables.failure_table(segments, [*outcomes, *totals])
     if count := len(found["failures"]):
         general.append(f"The study is INCOMPLETE. Failures: {count}; see the table of failures.")
-    if totals.aggregates:
-        general += _valuation_warnings([s for s in segments if s.name in lines])
     found["warnings"] = tables.warning_table(general, segments, outcomes)
     if count := len(found["warnings"]) - len(general):
         general.append(f"Warnings on single segments: {count}; see the table of warnings.")
-
-    unpaired = {
-        horizon: {name: line.arrays[horizon] for name, line in lines.items()}
-        for horizon in HORIZONS
-        if not dependence and any(horizon in line.arrays for line in lines.values())
+    unpaired: dict[str, dict[str, Floats]] = {
+        horizon: samples
+        for horizon in (() if dependence else HORIZONS)
+        if (samples := {n: o.arrays[horizon] for n, o in lines.items() if horizon in o.arrays})
     }
-    aggregates = {
-        horizon: replace(added, warnings=(*lacking, *added.warnings))
-        for horizon, added in totals.aggregates.items()
-    }
-    return Study(
-        specification.title,
-        missing,
-        tuple(general),
-        folder,
-        resumed,
-        aggregates,
-        found,
-        unpaired,
-        _conventions(specification),
-    )
+    title, conventions = specification.title, _conventions(specification)
+    return Study(title, missing, tuple(general), aggregates, found, unpaired, conventions)
 
 
-def _lacking(missing: Sequence[str], count: int, has_aggregate: bool) -> tuple[str, ...]:
-    if not has_aggregate:
-        return ("There is NO AGGREGATE, since no segment could be added; see the failures.",)
-    warning = (
-        f"The aggregate is INCOMPLETE: it lacks {len(missing)} of {count} segments "
-        f"({listing(missing, 12)}). Its totals, allocations and margins are not the portfolio's."
-    )
-    return (warning,) if missing else ()
+def _gaps(lines: Mapping[str, Outcome], missing: Sequence[str], one_year: bool) -> Iterator[str]:
+    """What the totals lack, and which of them do not exist."""
+    if not lines:
+        yield "There is NO AGGREGATE, since no segment could be added; see the failures."
+    elif missing:
+        yield (
+            f"The aggregate is INCOMPLETE: it lacks {len(missing)} of {len(missing) + len(lines)} "
+            f"segments ({listing(missing, 12)}). Its totals, allocations and margins are not the "
+            "portfolio's."
+        )
+    if without := [n for n, line in lines.items() if one_year and "one_year" not in line.arrays]:
+        yield (
+            "There is NO ONE-YEAR TOTAL, and no SCR or risk margin of the portfolio, since the "
+            f"chosen model of {listing(without, 12)} has no one-year view."
+        )
 
 
 def _valuation_warnings(segments: Sequence[Segment]) -> list[str]:
@@ -96,9 +77,8 @@ def _valuation_warnings(segments: Sequence[Segment]) -> list[str]:
     for segment in segments:
         if segment.triangle and segment.triangle.periods.start_month is not None:
             label = segment.triangle.valuation
-            closing.setdefault(
-                f"{label}-12" if isinstance(label, int) else str(label), segment.name
-            )
+            month = f"{label}-12" if isinstance(label, int) else str(label)
+            closing.setdefault(month, segment.name)
     if len(closing) < 2:
         return []
     found = listing(f"{name} at {month}" for month, name in closing.items())

@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -21,11 +21,14 @@ from glmreserve.portfolio.run import execute
 from glmreserve.portfolio.specification import parse_specification
 from glmreserve.readers.tables.sources import checked_path, naming
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 #: Processors round differently, and iterative fits stop a step apart.
 TOLERANCE = 1e-7
 _ROW_NAMES = ("horizon", "segment", "model")
 
-Difference = tuple[str, Any, Any]
+Difference = tuple[str, object, object]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +88,7 @@ def check_study(
     data: str | os.PathLike[str] | None = None,
     output: str | os.PathLike[str] | None = None,
     workers: int | None = None,
-    client: Any = None,
+    client: Client | str | None = None,
     progress: Progress = None,
 ) -> StudyCheck:
     """Repeat a study from its record and its data, and compare. No checkpoint is used.
@@ -100,6 +103,10 @@ def check_study(
         Another folder, to write the repeated study to.
     workers, client, progress
         As for `run_study`.
+
+    Returns
+    -------
+    StudyCheck
     """
     path = checked_path(record)
     path = path / RECORD if path.is_dir() else path
@@ -159,7 +166,7 @@ def _as_recorded(tables: Mapping[str, Any], recorded: Mapping[str, Any]) -> dict
     return kept
 
 
-def _compare(what: str, then: Any, now: Any, noise: float = 0.0) -> Iterator[Difference]:
+def _compare(what: str, then: object, now: object, noise: float = 0.0) -> Iterator[Difference]:
     if isinstance(then, dict) and isinstance(now, dict):
         # A difference of two amounts is only as exact as they are.
         scale = now.get("best_estimate")
@@ -173,5 +180,5 @@ def _compare(what: str, then: Any, now: Any, noise: float = 0.0) -> Iterator[Dif
         yield what, _brief(then), _brief(now)
 
 
-def _brief(value: Any) -> Any:
+def _brief(value: object) -> object:
     return "absent" if value is None else "present" if isinstance(value, dict) else value

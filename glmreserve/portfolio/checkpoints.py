@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import json
-import re
 import zipfile
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from glmreserve.core.errors import listing
 from glmreserve.core.files import atomic_path
+from glmreserve.portfolio.fingerprints import versions
 from glmreserve.portfolio.jobs import Outcome
 
 FORMAT_VERSION = 1
+_FIRST_RELEASE = "glmreserve 0.1, some of whose random draws have since been corrected"
 
 
 class Checkpoints:
@@ -25,9 +28,9 @@ class Checkpoints:
 
     def save(self, key: str, outcomes: Sequence[Outcome]) -> None:
         """Store the outcomes of a job."""
-        described = [{**vars(outcome), "arrays": list(outcome.arrays)} for outcome in outcomes]
-        header = {"version": FORMAT_VERSION, "key": key, "outcomes": described}
-        arrays: dict = {
+        listed = [{**vars(outcome), "arrays": list(outcome.arrays)} for outcome in outcomes]
+        header = {"version": FORMAT_VERSION, "key": key, "software": versions(), "outcomes": listed}
+        arrays: dict[str, Any] = {
             f"{number}.{name}": values
             for number, outcome in enumerate(outcomes)
             for name, values in outcome.arrays.items()
@@ -37,6 +40,33 @@ class Checkpoints:
 
     def load(self, key: str) -> list[Outcome] | None:
         """The outcomes of a job; None if they are absent, damaged or of another format."""
+        return self._read(key)[0]
+
+    def outdated(self, pairs: Collection[tuple[str, str]]) -> Iterator[str]:
+        """Say which of these segments and models have a checkpoint from other software."""
+        reasons: dict[str, set[str]] = {}
+        for outcomes, software in map(self._read, self._keys() if pairs else ()):
+            other = [name for name, version in versions().items() if software.get(name) != version]
+            # Only 0.1 did not name its software.
+            reason = f"other versions ({listing(other, 8)})" if software else _FIRST_RELEASE
+            for o in (o for o in outcomes or () if other and (o.segment, o.model) in pairs):
+                reasons.setdefault(reason, set()).add(f"{o.segment} ({o.model})")
+        for reason, runs in reasons.items():
+            yield (
+                f"Run again, not resumed: {listing(sorted(runs))}. Their checkpoints were written "
+                f"by {reason}, and a study never mixes the figures of two versions."
+            )
+
+    def keep_only(self, keys: Collection[str]) -> None:
+        """Remove the checkpoints of other jobs, and nothing else."""
+        for key in set(self._keys()).difference(keys):
+            with contextlib.suppress(OSError):
+                (self.folder / f"{key}.npz").unlink()
+
+    def _keys(self) -> list[str]:
+        return sorted(file.stem for file in self.folder.glob("[0-9a-f]" * 64 + ".npz"))
+
+    def _read(self, key: str) -> tuple[list[Outcome] | None, dict[str, str]]:
         try:
             with (
                 (self.folder / f"{key}.npz").open("rb") as stream,
@@ -44,16 +74,10 @@ class Checkpoints:
             ):
                 header = json.loads(stored["header"].tobytes())
                 if (header["version"], header["key"]) != (FORMAT_VERSION, key):
-                    return None
+                    return None, {}
                 for number, fields in enumerate(header["outcomes"]):
                     fields["arrays"] = {n: stored[f"{number}.{n}"] for n in fields["arrays"]}
-                return [Outcome(**fields) for fields in header["outcomes"]]
+                outcomes = [Outcome(**fields) for fields in header["outcomes"]]
+                return outcomes, dict(header.get("software", {}))
         except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile):
-            return None
-
-    def keep_only(self, keys: Collection[str]) -> None:
-        """Remove the checkpoints of other jobs, and nothing else."""
-        for file in self.folder.glob("*.npz"):
-            if re.fullmatch("[0-9a-f]{64}", file.stem) and file.stem not in keys:
-                with contextlib.suppress(OSError):
-                    file.unlink()
+            return None, {}

@@ -8,13 +8,16 @@ import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from glmreserve.core.errors import OptionError, SimulationError, listing, warn
 from glmreserve.core.quiet import quietly
-from glmreserve.portfolio.fingerprints import hash_source, library_versions
+from glmreserve.portfolio.fingerprints import versions
 from glmreserve.portfolio.jobs import Job, Outcome, run_job
 from glmreserve.portfolio.local import Finished
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 CONNECT_SECONDS = 10.0
 POLL_SECONDS = 5.0
@@ -24,7 +27,7 @@ _RESUME = "Run the study again to resume it."
 
 
 @contextmanager
-def connected(client: Any) -> Iterator[Any]:
+def connected(client: Client | str) -> Iterator[Client]:
     """A client as it is, or one for a scheduler's address, which is closed afterwards."""
     try:
         import distributed
@@ -59,10 +62,10 @@ def connected(client: Any) -> Iterator[Any]:
             log.disabled = was_disabled
 
 
-def run_on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
+def run_on_cluster(jobs: Sequence[Job], client: Client) -> Finished:
     """Each job with its outcomes, as they finish. Dask repeats the jobs of a worker that stops."""
-    waiting, versions, patience = iter(jobs), _software(), _Patience()
-    running: dict[Any, Job] = {}
+    waiting, last_seen, warned = iter(jobs), time.monotonic(), False
+    running: dict[Future[list[Outcome]], Job] = {}
     try:
         while True:
             if client.status != "running":
@@ -70,10 +73,15 @@ def run_on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
             threads = sum(client.nthreads().values())
             # Few jobs are out at a time, so that finished ones do not pile up on the workers.
             for job in itertools.islice(waiting, max(4 * threads + 8 - len(running), 0)):
-                running[client.submit(_simulate, job, versions, pure=False)] = job
+                running[client.submit(_simulate, job, versions(), pure=False)] = job
             if not running:
                 return
-            patience.check(threads)
+            last_seen = time.monotonic() if threads else last_seen
+            if (waited := time.monotonic() - last_seen) > NO_WORKER_SECONDS:
+                raise SimulationError(f"The cluster has no workers; start some. {_RESUME}")
+            if waited >= POLL_SECONDS and not warned:
+                warned, minutes = True, NO_WORKER_SECONDS / 60
+                warn(f"The cluster has no workers; waiting up to {minutes:g} minutes.")
             for future in _first_done(running):
                 outcomes = _collect(future, running[future])
                 if outcomes is not None:
@@ -94,24 +102,7 @@ def _first_done(futures: Collection[Any]) -> list[Any]:
     return done
 
 
-class _Patience:
-    """Says that a cluster has no workers, and in the end gives up on it."""
-
-    def __init__(self) -> None:
-        self.last_seen, self.said = time.monotonic(), False
-
-    def check(self, threads: int) -> None:
-        if threads:
-            self.last_seen = time.monotonic()
-        waited = time.monotonic() - self.last_seen
-        if waited > NO_WORKER_SECONDS:
-            raise SimulationError(f"The cluster has no workers; start some. {_RESUME}")
-        if waited >= POLL_SECONDS and not self.said:
-            self.said = True
-            warn(f"The cluster has no workers; waiting up to {NO_WORKER_SECONDS / 60:g} minutes.")
-
-
-def _collect(future: Any, job: Job) -> list[Outcome] | None:
+def _collect(future: Future[list[Outcome]], job: Job) -> list[Outcome] | None:
     """A finished job's outcomes; None if they were lost with a worker and are being made again."""
     from distributed import KilledWorker
 
@@ -124,15 +115,10 @@ def _collect(future: Any, job: Job) -> list[Outcome] | None:
         return [run.failed(cause) for run in job.runs]
 
 
-def _software() -> dict[str, str]:
-    """What a worker must share with the client. One version number can cover different code."""
-    return library_versions() | {"glmreserve source code": hash_source()[:12]}
-
-
-def _simulate(job: Job, versions: Mapping[str, str]) -> list[Outcome]:
+def _simulate(job: Job, wanted: Mapping[str, str]) -> list[Outcome]:
     """What a worker runs. Each job checks the versions, since workers may join at any time."""
-    here = _software()
-    if other := [f"{n} {here.get(n)}, not {v}" for n, v in versions.items() if here.get(n) != v]:
+    here = versions()
+    if other := [f"{n} {here.get(n)}, not {v}" for n, v in wanted.items() if here.get(n) != v]:
         raise SimulationError(
             f"A worker has {listing(other)}, so its figures could differ. Install the same "
             f"versions everywhere. {_RESUME}"

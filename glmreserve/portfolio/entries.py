@@ -14,8 +14,11 @@ from glmreserve.readers.tables.sources import naming
 from glmreserve.triangle.examples import CREDITS
 
 _READING = sorted(FileOptions.__optional_keys__)
+#: The other triangles of the same claims that an entry can name.
+_COMPANIONS = ("counts", "incurred")
 _TREATMENT = ("run", "chosen", "exclude")
-_FOR_FILES = ("cumulative", "split", "each_sheet", "select", "parts", *_READING)
+_FOR_FILES = ("cumulative", "split", "each_sheet", *_READING)
+_SOURCE = ("file", "example", *_FOR_FILES)
 _EXCLUSIONS = ("cells", "origins", "ages", "calendar")
 _TEXT_OPTIONS = ("origin", "age", "valuation", "value", "encoding", "delimiter")
 
@@ -41,22 +44,29 @@ class Treatment:
 
 
 @dataclass(frozen=True)
-class Entry:
-    """One file or example. If it holds `many` segments, each is a part with a name of its own."""
+class Source:
+    """An example, or a file and how to read it. It may hold `many` segments."""
 
-    name: str | None
-    treatment: Treatment
     example: str | None = None
     file: str | None = None
     reading: Mapping[str, Any] = field(default_factory=dict)
     many: bool = False
-    select: tuple[str, ...] | None = None
-    parts: Mapping[str, Treatment] = field(default_factory=dict)
-    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One segment, or many as named parts. `sources` has the "amounts", and any companions."""
+
+    name: str | None
+    treatment: Treatment
+    sources: Mapping[str, Source]
+    select: tuple[str, ...]
+    parts: Mapping[str, Treatment]
+    scale: float
 
     def part_name(self, part: str) -> str:
         """The name of a part in the study."""
-        return part if self.name is None else f"{self.name} / {part}"
+        return " / ".join(filter(None, [self.name, part])) or str(self.sources["amounts"].file)
 
 
 def read_entries(tables: Any, default: Treatment, models: Collection[str]) -> tuple[Entry, ...]:
@@ -72,35 +82,52 @@ def read_entries(tables: Any, default: Treatment, models: Collection[str]) -> tu
 
 
 def _entry(table: Any, default: Treatment, models: Collection[str]) -> Entry:
-    check_keys(table, ("name", "file", "example", "scale", *_TREATMENT, *_FOR_FILES), "a segment")
-    treatment = default.updated(table, models)
-    name = keys.text("name", table["name"]) if "name" in table else None
+    own = ("name", "scale", "select", "parts", *_TREATMENT, *_COMPANIONS)
+    check_keys(table, (*own, *_SOURCE), "a segment")
+    treatment, amounts = default.updated(table, models), _source(table)
+    name = keys.text("name", table["name"]) if "name" in table else amounts.example
     scale = check_number("scale", table.get("scale", 1.0), 1e-12, 1e12)
+    if not amounts.many:
+        for key in table.keys() & {"select", "parts"}:
+            raise OptionError(f"{key} is for a file of many segments; add split or each_sheet.")
+        if name is None:
+            raise OptionError('Give the segment a name, as in name = "Motor".')
+    select = keys.names("select", table["select"]) if "select" in table else ()
+    parts = _parts(table.get("parts", {}), treatment, models)
+    for part in parts if select else ():
+        check_choice("A name in parts, which must be in select,", part, select)
+    sources = {"amounts": amounts}
+    for role in (role for role in _COMPANIONS if role in table):
+        with naming(role):
+            sources[role] = _companion(table[role], table)
+            if sources[role] == amounts or sources[role].many != amounts.many:
+                raise OptionError("Give another file, sheet or value column of the same segments.")
+    return Entry(name, treatment, sources, select, parts, scale)
+
+
+def _companion(given: object, entry: Mapping[str, Any]) -> Source:
+    """A file, or a table of keys. It is read as the entry is, unless those say otherwise."""
+    table = given if isinstance(given, Mapping) else {"file": given}
+    check_keys(table, _SOURCE, "this triangle")
+    shared = () if "example" in table else ("file", *_FOR_FILES)
+    return _source({k: entry[k] for k in shared if k in entry and k != "exposure"} | dict(table))
+
+
+def _source(table: Mapping[str, Any]) -> Source:
     if ("file" in table) == ("example" in table):
         raise OptionError("Give exactly one of file and example.")
     if "example" in table:
         check_choice("example", table["example"], CREDITS)
         for key in table.keys() & _FOR_FILES:
             raise OptionError(f"{key} is for files; an example needs none.")
-        return Entry(name or table["example"], treatment, example=table["example"], scale=scale)
-
+        return Source(table["example"])
     file, reading = keys.text("file", table["file"]), _reading(table)
     if "split" in table:
         reading["segment"] = list(keys.names("split", table["split"]))
     each_sheet = keys.flag("each_sheet", table.get("each_sheet", False))
     if each_sheet and "sheet" in table:
         raise OptionError("Give sheet or each_sheet, not both.")
-    if not (each_sheet or "split" in table):
-        for key in table.keys() & {"select", "parts"}:
-            raise OptionError(f"{key} is for a file of many segments; add split or each_sheet.")
-        if name is None:
-            raise OptionError('Give the segment a name, as in name = "Motor".')
-        return Entry(name, treatment, file=file, reading=reading, scale=scale)
-    select = keys.names("select", table["select"]) if "select" in table else None
-    parts = _parts(table.get("parts", {}), treatment, models)
-    for part in parts if select else ():
-        check_choice("A name in parts, which must be in select,", part, select or ())
-    return Entry(name, treatment, None, file, reading, True, select, parts, scale)
+    return Source(None, file, reading, each_sheet or "split" in table)
 
 
 def _reading(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -136,4 +163,4 @@ def _exclusions(table: Any) -> Mapping[str, list[Any]]:
     for cell in table.get("cells", ()):
         if not isinstance(cell, list) or len(cell) != 2:
             raise OptionError(f"exclude.cells has {cell!r}; give pairs, such as [[2004, 48]].")
-    return table
+    return dict(table)

@@ -8,9 +8,9 @@ import json
 from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import glmreserve
 from glmreserve.core.files import hash_code
@@ -19,12 +19,12 @@ from glmreserve.triangle.triangle import Triangle
 _LIBRARIES = ("numba", "numpy", "pandas", "patsy", "scipy", "tweedie")
 
 
-def hash_content(content: Any) -> str:
+def hash_content(content: object) -> str:
     """The SHA-256 of anything that JSON can hold; other values count as their text."""
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def hash_numbers(values: Any) -> str:
+def hash_numbers(values: ArrayLike) -> str:
     """The SHA-256 of an array as little-endian doubles, with one form of NaN."""
     array = np.asarray(values, dtype=float)
     return hashlib.sha256(np.where(np.isnan(array), np.nan, array).astype("<f8").data).hexdigest()
@@ -42,7 +42,7 @@ def hash_file(path: Path) -> str | None:
 
 
 def hash_triangle(triangle: Triangle) -> str:
-    """The SHA-256 of the periods, labels, amounts, exclusions and exposure."""
+    """The SHA-256 of the periods, labels, amounts, exclusions, exposure and companions."""
     arrays = triangle.increments, triangle.cumulatives, triangle.excluded, triangle.exposure
     hashes = [None if array is None else hash_numbers(np.ravel(array)) for array in arrays]
     hashes += [hash_triangle(other) for _, other in sorted(triangle.companions.items())]
@@ -60,17 +60,12 @@ def derive_seed(seed: int, *names: str) -> int:
     return int(hash_content([seed, *names])[:12], 16)
 
 
-def library_versions() -> dict[str, str]:
-    """The versions of this package and of the libraries that its figures pass through."""
+def versions() -> dict[str, str]:
+    """What the figures pass through. The code is hashed, as one version can cover several."""
     return {"glmreserve": glmreserve.__version__} | _installed()
 
 
 @functools.cache
 def _installed() -> dict[str, str]:
-    return {name: metadata.version(name) for name in _LIBRARIES}
-
-
-@functools.cache
-def hash_source() -> str:
-    """The SHA-256 of this package's code, which in a checkout can change under one version."""
-    return hash_code(Path(glmreserve.__file__).parent)
+    code = hash_code(Path(glmreserve.__file__).parent)
+    return {name: metadata.version(name) for name in _LIBRARIES} | {"code": code}

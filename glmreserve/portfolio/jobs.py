@@ -2,30 +2,33 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from glmreserve.capital.adjustment import risk_adjustment
+from glmreserve.capital.aggregation import HORIZONS, Aggregation
 from glmreserve.capital.discounting import discount
 from glmreserve.capital.margin import risk_margin
 from glmreserve.comparison.settings import model_to_table
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import ReservingError
 from glmreserve.core.results import Floats
-from glmreserve.glm.fit import Fit
 from glmreserve.glm.joint import bootstrap_together
 from glmreserve.glm.model import GLM
-from glmreserve.portfolio.fingerprints import (
-    hash_content,
-    hash_source,
-    hash_triangle,
-    library_versions,
-)
-from glmreserve.portfolio.margins import AdjustmentRule, MarginRule, margin_figures
+from glmreserve.portfolio.fingerprints import hash_content, hash_triangle, versions
+from glmreserve.portfolio.margins import AdjustmentRule, MarginRule
+from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.method import METHODS, Method
+from glmreserve.simulation.plan import Years
 from glmreserve.simulation.result import Simulation
 from glmreserve.triangle.triangle import Triangle
+
+Stage = Literal["fit", "simulation", "re-reserving", "margins", "aggregation"]
+_ONE_YEAR = ("one_year_mean", "one_year_sd", "scr", "scr_mc", "emergence")
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Settings:
     """What all the jobs of a study share."""
 
     replicates: int
-    years: int | str
+    years: Years
     level: float
     refit_dispersion: bool
     max_failed: float
@@ -46,7 +49,7 @@ class Settings:
 class Outcome:
     """What one model gave on one segment. Only a chosen model has `margins` and `arrays`.
 
-    With an `error`, there are no figures, unless its `stage` is "margins" or "aggregation".
+    With an `error`, there are figures only if its `stage` comes after the simulation.
     """
 
     segment: str
@@ -55,7 +58,7 @@ class Outcome:
     margins: Mapping[str, float] = field(default_factory=dict)
     arrays: Mapping[str, Floats] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    stage: str | None = None
+    stage: Stage | None = None
     error: str | None = None
 
 
@@ -66,11 +69,11 @@ class Run:
     segment: str
     name: str
     triangle: Triangle
-    model: GLM
+    model: Method
     seed: int
     chosen: bool
 
-    def failed(self, cause: Exception | str, stage: str = "simulation") -> Outcome:
+    def failed(self, cause: Exception | str, stage: Stage = "simulation") -> Outcome:
         """The outcome of a failure."""
         return Outcome(self.segment, self.name, stage=stage, error=describe(cause))
 
@@ -91,16 +94,16 @@ class Job:
     @property
     def key(self) -> str:
         """The hash of everything that the outcomes depend on."""
-        runs = [
-            vars(run)
-            | {
-                "triangle": hash_triangle(run.triangle),
-                "model": model_to_table(run.model, full=True),
-            }
-            for run in self.runs
-        ]
-        software = library_versions(), hash_source()
-        return hash_content([software, runs, asdict(self.settings), self.shared_seed])
+        runs = [[r.segment, r.name, hash_triangle(r.triangle), r.seed, r.chosen] for r in self.runs]
+        models = [model_to_table(run.model, full=True) for run in self.runs]
+        return hash_content([versions(), runs, models, asdict(self.settings), self.shared_seed])
+
+    @property
+    def resumable(self) -> bool:
+        """Whether `key` covers its code, which it cannot for a method from outside the package."""
+        tables = json.dumps([model_to_table(run.model, full=True) for run in self.runs])
+        used = (kind for name, kind in METHODS.items() if json.dumps(name) in tables)
+        return all(kind.__module__.startswith("glmreserve.") for kind in used)
 
 
 def run_job(job: Job, threads: int) -> list[Outcome]:
@@ -114,7 +117,7 @@ def run_job(job: Job, threads: int) -> list[Outcome]:
     runs = [run for run in job.runs if run.segment in fits]
     if job.shared_seed is None or not runs:
         return failed + [_alone(run, fits[run.segment], job.settings, threads) for run in runs]
-    return failed + _together(runs, fits, job, threads)
+    return failed + _on_same_cells(runs, fits, job, threads)
 
 
 def describe(cause: Exception | str) -> str:
@@ -123,99 +126,103 @@ def describe(cause: Exception | str) -> str:
     return str(cause) if expected else f"Unexpected {type(cause).__name__}: {cause}"
 
 
-def _options(run: Run, settings: Settings, threads: int) -> dict[str, Any]:
-    return {
-        "n": settings.replicates,
-        "method": run.model.default_scheme,
-        "years": settings.years,
-        "discount": settings.curve,
-        "max_failed": settings.max_failed,
-        "by_origin": False,
-        "workers": threads,
-    }
-
-
-def _alone(run: Run, fit: Fit, settings: Settings, threads: int) -> Outcome:
+def with_margins(
+    outcome: Outcome,
+    settings: Settings,
+    one_year: Simulation | Aggregation | None,
+    reserve: Simulation | Aggregation,
+) -> Outcome:
+    """A segment's outcome or the total's, with the margins that its horizons allow."""
+    figures, warnings, margin = {}, list(outcome.warnings), None
     try:
-        simulation = fit.bootstrap(
-            seed=run.seed,
-            refit_dispersion=settings.refit_dispersion,
-            progress=False,
-            **_options(run, settings, threads),
-        )
+        if settings.margin and one_year:
+            # A line that has run off holds its capital, which is zero, for one year.
+            pattern = list(outcome.arrays.get("run_off", ())) or [1.0]
+            run_off, cost = None if settings.margin.simulated else pattern, settings.margin.cost
+            margin = risk_margin(one_year, run_off=run_off, level=settings.level, **cost)
+            figures["risk_margin"] = margin.amount
+            warnings += [text for text in margin.warnings if text not in one_year.warnings]
+        if (rule := settings.adjustment) and (margin or rule.level):
+            given = None if rule.level else margin
+            adjustment = risk_adjustment(reserve, rule.method, level=rule.level, margin=given)
+            figures["risk_adjustment"] = adjustment.amount
+            figures["confidence_level"] = adjustment.confidence_level
+            warnings += [text for text in adjustment.warnings if text not in reserve.warnings]
+    except ReservingError as error:
+        return replace(outcome, stage="margins", error=str(error))
+    return replace(outcome, margins=figures, warnings=list(dict.fromkeys(warnings)))
+
+
+def _options(fit: MethodFit, settings: Settings, threads: int) -> dict[str, Any]:
+    options = {"years": settings.years if fit.re_reserves else 0, "discount": settings.curve}
+    return options | {"max_failed": settings.max_failed, "by_origin": False, "workers": threads}
+
+
+def _alone(run: Run, fit: MethodFit, settings: Settings, threads: int) -> Outcome:
+    options = _options(fit, settings, threads)
+    if settings.refit_dispersion and isinstance(run.model, GLM):
+        options["refit_dispersion"] = True
+    try:
+        simulation = fit.bootstrap(settings.replicates, seed=run.seed, progress=False, **options)
         return _outcome(run, fit, simulation, settings)
     except Exception as error:
         return run.failed(error)
 
 
-def _together(runs: list[Run], fits: Mapping[str, Fit], job: Job, threads: int) -> list[Outcome]:
-    """If the lines fail together, drop those that also fail alone and try again."""
+def _on_same_cells(
+    runs: list[Run], fits: Mapping[str, Any], job: Job, threads: int
+) -> list[Outcome]:
+    """Simulate GLMs together. If that fails, drop those that also fail alone and try again."""
+    lines, first = {run.segment: fits[run.segment] for run in runs}, fits[runs[0].segment]
+    options = _options(first, job.settings, threads) | {"method": first.model.scheme}
     try:
-        simulations = bootstrap_together(
-            {run.segment: fits[run.segment] for run in runs},
-            seed=job.shared_seed,
-            **_options(runs[0], job.settings, threads),
-        )
-        return [_outcome(r, fits[r.segment], simulations[r.segment], job.settings) for r in runs]
+        paired = bootstrap_together(lines, job.settings.replicates, seed=job.shared_seed, **options)
+        return [_outcome(r, fits[r.segment], paired[r.segment], job.settings) for r in runs]
     except Exception as error:
         cause = describe(error)
     alone = [_alone(run, fits[run.segment], job.settings, threads) for run in runs]
     sound = [run for run, outcome in zip(runs, alone, strict=True) if outcome.figures]
     if 0 < len(sound) < len(runs):
         failed = [outcome for outcome in alone if not outcome.figures]
-        return failed + _together(sound, fits, job, threads)
+        return failed + _on_same_cells(sound, fits, job, threads)
     # Their own figures stand, but their samples are not paired and must not be added.
-    return [
-        replace(outcome, arrays={}, stage="aggregation", error=cause) if sound else outcome
-        for outcome in alone
-    ]
+    return [replace(o, arrays={}, stage="aggregation", error=cause) if sound else o for o in alone]
 
 
-def _outcome(run: Run, fit: Fit, simulation: Simulation, settings: Settings) -> Outcome:
-    figures = _figures(fit, simulation, settings.level)
+def _outcome(run: Run, fit: MethodFit, simulation: Simulation, settings: Settings) -> Outcome:
     # Those of the data are the segment's, whichever model runs.
-    warnings = [text for text in simulation.warnings if text not in fit.triangle.warnings]
-    outcome = Outcome(run.segment, run.name, figures, warnings=warnings)
+    warnings = [text for text in simulation.warnings if text not in run.triangle.warnings]
+    outcome = Outcome(run.segment, run.name, _figures(run, fit, simulation, settings))
+    if settings.years and not simulation.years:
+        absent = "The method has no one-year view, so it gives no SCR and no risk margin."
+        if run.chosen:
+            remedy = "Choose another model for this segment, or set years = 0."
+            outcome = replace(outcome, stage="re-reserving", error=f"{absent} {remedy}")
+        else:
+            warnings.append(absent)
     if not run.chosen:
-        return outcome
-    arrays, rule, margin = {"reserve": simulation.reserve.samples}, settings.margin, None
-    if simulation.years:
-        arrays["one_year"] = simulation.one_year.samples
-    if rule and rule.simulated:
-        arrays["yearly_losses"] = -simulation.yearly_cdr().to_numpy().T
-    elif rule:
-        arrays["run_off"] = discount(fit, settings.curve or 0.0).run_off().to_numpy()
-    try:
-        if rule:
-            pattern = None if rule.simulated else fit
-            margin = risk_margin(simulation, run_off=pattern, level=settings.level, **rule.cost)
-        margins, more = margin_figures(margin, settings.adjustment, simulation)
-    except ReservingError as error:
-        return replace(outcome, arrays=arrays, stage="margins", error=str(error))
-    warnings += [text for text in dict.fromkeys(more) if text not in simulation.warnings]
-    return replace(outcome, arrays=arrays, margins=margins, warnings=warnings)
+        return replace(outcome, warnings=warnings)
+    arrays: dict[str, Floats] = {h: view.samples for h in HORIZONS if (view := simulation.view(h))}
+    if settings.margin and simulation.years:
+        if settings.margin.simulated:
+            arrays["yearly_losses"] = simulation.yearly_losses()
+        else:
+            arrays["run_off"] = np.array(discount(fit, settings.curve or 0.0).run_off())
+    outcome = replace(outcome, arrays=arrays, warnings=warnings)
+    return with_margins(outcome, settings, simulation if simulation.years else None, simulation)
 
 
-def _figures(fit: Fit, simulation: Simulation, level: float) -> dict[str, Any]:
-    figures = {
-        "latest": float(np.sum(fit.triangle.latest)),
-        "reserve": fit.reserve,
-        "se": fit.se,
-        "one_year_se": fit.one_year_se,
-        "best_estimate": simulation.best_estimate,
-        **simulation.reserve.statistics(level),
-    }
-    if simulation.years:
-        figures |= {
-            "one_year_mean": simulation.one_year.mean,
-            "one_year_sd": simulation.one_year.std,
-            "scr": simulation.scr(level),
-            "scr_mc": simulation.scr_error(level),
-            "emergence": simulation.emergence_ratio,
-        }
-    return figures | {
-        "power": float(fit.power),
-        "scheme": type(fit.model.default_scheme).__name__.lower(),
-        "failed": simulation.failed,
-        "seed": simulation.seed,
-    }
+def _figures(run: Run, fit: MethodFit, sim: Simulation, settings: Settings) -> dict[str, object]:
+    """A row of the table of segments. What the method does not have is blank."""
+    own, level = fit.figures(), settings.level
+    figures: dict[str, object] = {"latest": float(np.sum(fit.triangle.latest))}
+    figures |= {name: float(own.get(name, np.nan)) for name in ("reserve", "se", "one_year_se")}
+    figures |= {"best_estimate": sim.best_estimate, **sim.reserve.statistics(level)}
+    if sim.years:
+        year = sim.one_year.mean, sim.one_year.std, sim.scr(level), sim.scr_error(level)
+        figures |= zip(_ONE_YEAR, (*year, sim.emergence_ratio), strict=True)
+    elif settings.years:
+        figures |= dict.fromkeys(_ONE_YEAR, np.nan)
+    scheme = type(run.model.scheme).__name__.lower() if isinstance(run.model, GLM) else ""
+    figures |= {"method": run.model.name, "power": float(own.get("power", np.nan))}
+    return figures | {"scheme": scheme, "failed": sim.failed, "seed": sim.seed}

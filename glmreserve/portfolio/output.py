@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -16,7 +14,8 @@ from glmreserve.core.errors import OptionError, ReservingError
 from glmreserve.core.files import atomic_files
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.record import read_record, record_text
-from glmreserve.portfolio.result import Study
+from glmreserve.portfolio.result import Study, StudyRecord
+from glmreserve.portfolio.specification import SimulationFormat
 
 RECORD = "record.json"
 CHECKPOINTS = "checkpoints"
@@ -28,7 +27,7 @@ FILES = (
 )
 
 
-def prepare_folder(folder: Path, inputs: Iterable[Path], simulations: str) -> None:
+def prepare_folder(folder: Path, inputs: Iterable[Path], simulations: SimulationFormat) -> None:
     """Make the folder, and find out now what would stop the writing at the end."""
     if simulations == "parquet" and find_spec("pyarrow") is None:
         raise OptionError(
@@ -47,16 +46,16 @@ def prepare_folder(folder: Path, inputs: Iterable[Path], simulations: str) -> No
         ) from error
 
 
-def write_study(study: Study, folder: Path, simulations: str) -> dict[str, Any]:
-    """Replace all the study's files or none; give the record as written."""
-    hashes = {}
+def write_study(study: Study, record: StudyRecord, folder: Path, kind: SimulationFormat) -> None:
+    """Replace all the study's files or none, and enter their hashes in the record."""
+    hashes = record["files"]
     with atomic_files() as staging:
         for name, table in study.tables.items():
             with staging.replace(folder / f"{name}.csv") as scratch:
                 write_csv(table, scratch)
             hashes[f"{name}.csv"] = hash_file(scratch)
-        for horizon in study.horizons if simulations != "none" else ():
-            name = f"simulations_{horizon}.{simulations}"
+        for horizon in study.horizons if kind != "none" else ():
+            name = f"simulations_{horizon}.{kind}"
             with staging.replace(folder / name) as scratch:
                 _write_simulations(study.simulations(horizon), scratch)
             hashes[name] = hash_file(scratch)
@@ -64,10 +63,8 @@ def write_study(study: Study, folder: Path, simulations: str) -> dict[str, Any]:
         for name in sorted(_earlier_files(folder) - hashes.keys()):
             staging.remove(folder / name)
         # Last, so that a record vouches only for files that are in place.
-        record = study.record | {"files": hashes}
         with staging.replace(folder / RECORD) as scratch:
             scratch.write_text(record_text(record), encoding="utf-8")
-    return json.loads(record_text(record))
 
 
 def _write_simulations(table: pd.DataFrame, path: Path) -> None:

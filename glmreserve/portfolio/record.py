@@ -3,23 +3,17 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import cast
 
 from glmreserve.core.errors import DataError
-from glmreserve.portfolio.fingerprints import (
-    hash_numbers,
-    hash_source,
-    hash_triangle,
-    library_versions,
-)
-from glmreserve.portfolio.result import Study
+from glmreserve.core.results import plain
+from glmreserve.portfolio.fingerprints import hash_numbers, hash_triangle, versions
+from glmreserve.portfolio.jobs import Outcome
+from glmreserve.portfolio.result import Study, StudyRecord
 from glmreserve.portfolio.segments import Segment
 from glmreserve.portfolio.specification import Specification
 
@@ -31,45 +25,49 @@ _PARTS = ("study", "software", "inputs", "triangles", "seeds", "tables", "sample
 def software() -> dict[str, str]:
     """What is running."""
     system = {"python": platform.python_version(), "system": platform.system()}
-    return library_versions() | system | {"machine": platform.machine(), "code": hash_source()}
+    return versions() | system | {"machine": platform.machine()}
 
 
 def make_record(
     study: Study,
     specification: Specification,
     segments: Sequence[Segment],
-    inputs: Mapping[str, str | None],
-    seeds: Mapping[str, Any],
-) -> dict[str, Any]:
+    outcomes: Sequence[Outcome],
+    inputs: dict[str, str | None],
+) -> StudyRecord:
     """The record, before any file is written. It has no clock time, so reruns give equal files."""
-    samples = {
-        horizon: {name: hash_numbers(column) for name, column in study.simulations(horizon).items()}
+    samples: dict[str, dict[str, str]] = {
+        horizon: {str(name): hash_numbers(row) for name, row in study.simulations(horizon).items()}
         for horizon in study.horizons
     }
+    by_segment: dict[str, dict[str, int]] = {}
+    for outcome in (outcome for outcome in outcomes if outcome.figures):
+        by_segment.setdefault(outcome.segment, {})[outcome.model] = outcome.figures["seed"]
+    seeds = {"study": specification.seed, "aggregation": specification.aggregation_seed}
     return {
         "format": FORMAT,
         "version": FORMAT_VERSION,
         "complete": study.complete,
-        "missing": study.missing,
+        "missing": list(study.missing),
         "software": software(),
-        "data_folder": _seen_from(study.folder, specification.folder),
+        "data_folder": _relative_path(study.folder, specification.folder),
         "study": specification.contents,
         "inputs": inputs,
         "triangles": {s.name: hash_triangle(s.triangle) for s in segments if s.triangle},
-        "notes": {s.name: s.triangle.notes for s in segments if s.triangle},
-        "seeds": seeds,
-        "tables": {name: _rows(table) for name, table in study.tables.items()},
+        "notes": {s.name: list(s.triangle.notes) for s in segments if s.triangle},
+        "seeds": {**seeds, "segments": by_segment},
+        "tables": plain(study.tables),
         "samples": samples,
         "files": {},
     }
 
 
-def record_text(record: Mapping[str, Any]) -> str:
+def record_text(record: StudyRecord) -> str:
     """Strict JSON."""
     return json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def read_record(path: Path) -> dict[str, Any]:
+def read_record(path: Path) -> StudyRecord:
     """A record, or an error that says why the file is none."""
     try:
         record = json.loads(path.read_text(encoding="utf-8-sig"))
@@ -87,21 +85,10 @@ def read_record(path: Path) -> dict[str, Any]:
     whole = all(isinstance(record.get(part), dict) for part in _PARTS)
     if not (whole and isinstance(record.get("data_folder"), str)):
         raise DataError(f"The record {path} is damaged; restore it from a copy.")
-    return record
+    return cast(StudyRecord, record)
 
 
-def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return [
-        {key: None if _is_blank(value) else value for key, value in row.items()}
-        for row in table.reset_index().to_dict("records")
-    ]
-
-
-def _is_blank(value: object) -> bool:
-    return isinstance(value, float) and not math.isfinite(value)
-
-
-def _seen_from(output: Path | None, data: Path) -> str:
+def _relative_path(output: Path | None, data: Path) -> str:
     """A relative path if there is one, so that data and results can move together."""
     try:
         return Path(os.path.relpath(data.resolve(), (output or data).resolve())).as_posix()

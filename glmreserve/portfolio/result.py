@@ -6,15 +6,35 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.capital.aggregation import Aggregation
+from glmreserve.capital.aggregation import HORIZONS, Aggregation
 from glmreserve.core.errors import SimulationError, check_choice
 from glmreserve.core.results import TOTAL, Floats, Json, Result, plain
 from glmreserve.portfolio.segments import INCOMPLETE_TOTAL
+from glmreserve.simulation.result import Horizon
+
+
+class StudyRecord(TypedDict):
+    """The contents of ``record.json``. Inputs, triangles, samples and files are held as hashes."""
+
+    format: str
+    version: int
+    complete: bool
+    missing: list[str]
+    software: dict[str, str]
+    data_folder: str
+    study: dict[str, Any]
+    inputs: dict[str, str | None]
+    triangles: dict[str, str]
+    notes: dict[str, list[str]]
+    seeds: dict[str, Any]
+    tables: dict[str, Json]
+    samples: dict[str, dict[str, str]]
+    files: dict[str, str | None]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,17 +53,20 @@ class Study(Result):
         Where the files were written; None if none were.
     resumed
         How many pairs of segment and model came from checkpoints.
+    notes
+        Why runs did not come from checkpoints, as after an upgrade. They change no figure.
     """
 
     name: str
     missing: tuple[str, ...]
     warnings: tuple[str, ...]
-    folder: Path | None
-    resumed: int
     _aggregates: Mapping[str, Aggregation]
     _tables: Mapping[str, pd.DataFrame]
     _unpaired: Mapping[str, Mapping[str, Floats]]
     _conventions: Mapping[str, object]
+    folder: Path | None = None
+    resumed: int = 0
+    notes: tuple[str, ...] = ()
     _record: str = "{}"
 
     @property
@@ -71,16 +94,16 @@ class Study(Result):
         return self._tables["failures"].empty
 
     @property
-    def record(self) -> dict[str, Any]:
+    def record(self) -> StudyRecord:
         """The contents of ``record.json``."""
-        return json.loads(self._record)
+        return cast(StudyRecord, json.loads(self._record))
 
     @property
-    def horizons(self) -> tuple[str, ...]:
+    def horizons(self) -> tuple[Horizon, ...]:
         """The horizons that have `simulations`."""
-        return tuple(self.aggregates or self._unpaired)
+        return tuple(h for h in HORIZONS if h in (self._aggregates or self._unpaired))
 
-    def simulations(self, horizon: str = "one_year") -> pd.DataFrame:
+    def simulations(self, horizon: Horizon = "one_year") -> pd.DataFrame:
         """A row for each replicate and a column for each segment, from its chosen model.
 
         With an aggregation, the rows have its dependence and the last column is their sum.
@@ -105,9 +128,14 @@ class Study(Result):
         return self.summary().filter(shown)
 
     def to_dict(self) -> dict[str, Json]:
-        """Its state and all its tables, as JSON can hold them."""
-        names = ("name", "complete", "missing", "folder", "resumed", "conventions", "warnings")
-        return plain({name: getattr(self, name) for name in (*names, "tables")})
+        """Its status and tables, as JSON can hold them."""
+        status = {"name": self.name, "complete": self.complete, "missing": self.missing}
+        run = {"folder": self.folder, "resumed": self.resumed, "notes": self.notes}
+        about = {"conventions": self.conventions, "warnings": self.warnings}
+        return plain(status | run | about | {"tables": self._tables})
+
+    def footnotes(self) -> list[str]:
+        return [*super().footnotes(), *self.notes]
 
     @property
     def title(self) -> str:

@@ -8,25 +8,28 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from glmreserve.core.errors import DataError, OptionError, ReservingWarning, check_choice, warn_all
 from glmreserve.core.files import atomic_path
 from glmreserve.core.quiet import quietly
-from glmreserve.portfolio.assembly import aggregation_seed, assemble
+from glmreserve.portfolio.assembly import assemble
 from glmreserve.portfolio.checkpoints import Checkpoints
 from glmreserve.portfolio.cluster import connected, run_on_cluster
 from glmreserve.portfolio.fingerprints import derive_seed, hash_file
 from glmreserve.portfolio.jobs import Job, Outcome, Run
 from glmreserve.portfolio.local import run_locally
 from glmreserve.portfolio.output import CHECKPOINTS, prepare_folder, write_study
-from glmreserve.portfolio.progress import Progress, Show, reporting
+from glmreserve.portfolio.progress import Progress, reporting
 from glmreserve.portfolio.record import make_record, record_text
 from glmreserve.portfolio.result import Study
 from glmreserve.portfolio.segments import Segment, load_segments, locate
 from glmreserve.portfolio.specification import Specification, read_specification
 from glmreserve.readers.tables.sources import checked_path
 from glmreserve.simulation.blocks import check_size, resolve_workers
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _EXAMPLE = Path(__file__).with_name("example.toml")
 
@@ -37,7 +40,7 @@ def run_study(
     output: str | os.PathLike[str] | Literal[False] | None = None,
     resume: bool = True,
     workers: int | None = None,
-    client: Any = None,
+    client: Client | str | None = None,
     progress: Progress = None,
 ) -> Study:
     """Run the segments and models of a study file, add them up, and write the results.
@@ -60,6 +63,10 @@ def run_study(
     progress
         Whether to show a bar; by default only in a terminal. Or a function, which is given the
         runs done and their total, at the start and as they finish.
+
+    Returns
+    -------
+    Study
     """
     file = checked_path(path)
     specification = read_specification(file)
@@ -89,7 +96,7 @@ def execute(
     folder: Path | None,
     resume: bool,
     workers: int | None,
-    client: Any,
+    client: Client | str | None,
     progress: Progress,
 ) -> Study:
     """Run a checked study."""
@@ -101,30 +108,35 @@ def execute(
         show = stack.enter_context(reporting(progress))
         cluster = None if client is None else stack.enter_context(connected(client))
         inputs = {name: hash_file(file) for name, file in specification.inputs.items()}
-        segments, warnings = _read_segments(specification)
-        specification = replace(specification, warnings=(*specification.warnings, *warnings))
+        segments, messages = _read_segments(specification)
+        specification = replace(specification, warnings=(*specification.warnings, *messages))
         _check_size(specification, segments)
         if folder is not None:
             prepare_folder(folder, specification.inputs.values(), specification.simulations)
         store = None if folder is None else Checkpoints(folder / CHECKPOINTS)
         runs = _plan_runs(specification, segments)
         jobs = _plan_jobs(specification, runs)
-        found, resumed = _run_jobs(jobs, store, resume, workers, cluster, show)
+        found, left, notes = _resume(jobs, store if resume else None)
+        resumed = len(found)
+        show(resumed, len(runs))
+        finished = run_locally(left, workers) if cluster is None else run_on_cluster(left, cluster)
+        with quietly() if cluster is None else nullcontext(), closing(finished):
+            for job, done in finished:
+                # A failure is tried again next time: it may have been the machine's.
+                if store and job.resumable and not any(outcome.error for outcome in done):
+                    store.save(job.key, done)
+                found |= {(outcome.segment, outcome.model): outcome for outcome in done}
+                show(len(found), len(runs))
     outcomes = [found.pop((run.segment, run.name)) for run in runs]
-    seeds: dict[str, Any] = {"study": specification.seed, "segments": {}}
-    seeds["aggregation"] = aggregation_seed(specification)
-    for outcome in (outcome for outcome in outcomes if outcome.figures):
-        seeds["segments"].setdefault(outcome.segment, {})[outcome.model] = outcome.figures["seed"]
-    study = assemble(specification, segments, outcomes, folder, resumed)
+    study = assemble(specification, segments, outcomes)
+    study = replace(study, folder=folder, resumed=resumed, notes=tuple(notes))
+    record = make_record(study, specification, segments, outcomes, inputs)
     del outcomes
-    record = make_record(study, specification, segments, inputs, seeds)
-    study = replace(study, _record=record_text(record))
     if folder is not None and store is not None:
-        written = write_study(study, folder, specification.simulations)
-        study = replace(study, _record=record_text(written))
+        write_study(study, record, folder, specification.simulations)
         store.keep_only({job.key for job in jobs})
     warn_all(study.warnings, ReservingWarning)
-    return study
+    return replace(study, _record=record_text(record))
 
 
 def _read_segments(specification: Specification) -> tuple[list[Segment], list[str]]:
@@ -139,7 +151,7 @@ def _read_segments(specification: Specification) -> tuple[list[Segment], list[st
         specification.dependence.check(read, all_read=len(read) == len(segments))
     own = {text for segment in segments if segment.triangle for text in segment.triangle.warnings}
     messages = [str(w.message) for w in caught if issubclass(w.category, ReservingWarning)]
-    # Those that begin so only point to a segment's own error or warnings.
+    # Those that begin with "Segment" only point to a segment's own error or warnings.
     return segments, [m for m in messages if m not in own and not m.startswith("Segment ")]
 
 
@@ -176,34 +188,23 @@ def _plan_jobs(specification: Specification, runs: Sequence[Run]) -> list[Job]:
     jobs = [Job((run,), settings) for run in runs if not (same_cells and run.chosen)]
     if same_cells:
         shared = sorted((run for run in runs if run.chosen), key=lambda run: run.segment)
-        jobs.insert(0, Job(tuple(shared), settings, aggregation_seed(specification)))
+        jobs.insert(0, Job(tuple(shared), settings, specification.aggregation_seed))
     return jobs
 
 
-def _run_jobs(
-    jobs: Sequence[Job],
-    store: Checkpoints | None,
-    resume: bool,
-    workers: int | None,
-    cluster: Any,
-    show: Show,
-) -> tuple[dict[tuple[str, str], Outcome], int]:
-    """The outcome of each segment and model, and how many came from checkpoints."""
+def _resume(
+    jobs: Sequence[Job], store: Checkpoints | None
+) -> tuple[dict[tuple[str, str], Outcome], list[Job], list[str]]:
+    """The outcomes in checkpoints by segment and model, the jobs left, and notes on why."""
     found: dict[tuple[str, str], Outcome] = {}
-    total, left = sum(len(job.runs) for job in jobs), []
+    left = []
     for job in jobs:
-        stored = store.load(job.key) if store and resume else None
-        if stored is None:
+        if stored := store and store.load(job.key):
+            found |= {(outcome.segment, outcome.model): outcome for outcome in stored}
+        else:
             left.append(job)
-        found |= {(outcome.segment, outcome.model): outcome for outcome in stored or ()}
-    resumed = len(found)
-    show(resumed, total)
-    finished = run_locally(left, workers) if cluster is None else run_on_cluster(left, cluster)
-    with quietly() if cluster is None else nullcontext(), closing(finished):
-        for job, outcomes in finished:
-            # A failure is tried again next time: it may have been the machine's.
-            if store and not any(outcome.error for outcome in outcomes):
-                store.save(job.key, outcomes)
-            found |= {(outcome.segment, outcome.model): outcome for outcome in outcomes}
-            show(len(found), total)
-    return found, resumed
+    pairs = {(run.segment, run.name) for job in left for run in job.runs}
+    notes = list(store.outdated(pairs)) if store else []
+    if store and not all(job.resumable for job in left):
+        notes.append("Methods from outside glmreserve have no checkpoints: their code may change.")
+    return found, left, notes

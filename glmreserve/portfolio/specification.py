@@ -7,11 +7,12 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 from glmreserve.comparison.catalogue import catalogue
 from glmreserve.comparison.settings import (
     check_keys,
+    method_names,
     model_from_table,
     model_to_table,
     read_toml,
@@ -23,14 +24,15 @@ from glmreserve.glm.model import GLM
 from glmreserve.portfolio import keys
 from glmreserve.portfolio.dependence import Dependence, read_dependence
 from glmreserve.portfolio.entries import Entry, Treatment, read_entries
+from glmreserve.portfolio.fingerprints import derive_seed
 from glmreserve.portfolio.jobs import Settings
 from glmreserve.portfolio.margins import read_adjustment, read_margin
 from glmreserve.portfolio.segments import locate
 from glmreserve.readers.curves import read_curve
 from glmreserve.readers.tables.sources import naming
 from glmreserve.simulation.blocks import MAX_FAILED, check_replicates
+from glmreserve.simulation.method import Method
 from glmreserve.simulation.residual import Residual
-from glmreserve.simulation.schemes import Scheme
 
 FORMAT_VERSION = 1
 _KEYS = (
@@ -38,9 +40,9 @@ _KEYS = (
     *("run", "chosen", "models", "segments", "curve", "aggregation"),
     *("risk_margin", "risk_adjustment", "output"),
 )
-_MODEL_KEYS = tuple(model_to_table(GLM(), full=True))
 _CURVE_SOURCES = {"rate": (), "rates": ("maturities",), "file": ("column", "percent", "sheet")}
 
+SimulationFormat = Literal["csv", "parquet", "none"]
 T = TypeVar("T")
 
 
@@ -49,29 +51,32 @@ class Specification:
     """A checked study. Paths start from `folder`.
 
     `contents` is the file with every model written out in full, so that it gives the same study
-    whatever becomes of the catalogue. Each of `models` has the scheme that it is to run under.
+    whatever becomes of the catalogue. Each GLM of `models` has the scheme that it is to run under.
     """
 
     title: str
     seed: int
     settings: Settings
-    models: Mapping[str, GLM]
+    models: Mapping[str, Method]
     entries: tuple[Entry, ...]
     dependence: Dependence | None
     output_folder: str | None
-    simulations: str
+    simulations: SimulationFormat
     folder: Path
-    contents: Mapping[str, Any]
+    contents: dict[str, Any]
     warnings: tuple[str, ...]
 
     @property
     def inputs(self) -> dict[str, Path]:
         """The data files, by their paths as written."""
-        files = [
-            *(entry.file for entry in self.entries),
-            self.contents.get("curve", {}).get("file"),
-        ]
+        files = [source.file for entry in self.entries for source in entry.sources.values()]
+        files.append(self.contents.get("curve", {}).get("file"))
         return {file: locate(self.folder, file) for file in files if file}
+
+    @property
+    def aggregation_seed(self) -> int:
+        """The seed of the copula, or of the cells that the segments share."""
+        return derive_seed(self.seed, "aggregation")
 
     @property
     def same_cells(self) -> bool:
@@ -97,8 +102,9 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
     own = section("models", _own_models) or {}
     known = catalogue() | own
     first = tuple(own) or ("odp",)
-    default = Treatment(first, first[0]).updated(contents, known)
-    entries = read_entries(contents.get("segments"), default, known)
+    names = dict.fromkeys([*known, *method_names()])
+    default = Treatment(first, first[0]).updated(contents, names)
+    entries = read_entries(contents.get("segments"), default, names)
     if "seed" not in contents:
         raise OptionError("Add a line such as seed = 1 at the top, so that the study repeats.")
     years = contents.get("years", 1)
@@ -126,12 +132,21 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
     treatments = [part for e in entries for part in (e.treatment, *e.parts.values())]
     used = {name: known[name] for treatment in (default, *treatments) for name in treatment.run}
     scheme = section("scheme", scheme_from_table)
-    models = {name: _with_scheme(model, scheme) for name, model in used.items()}
+    glms = {
+        name: model.replace(scheme=model.scheme or scheme or model.default_scheme)
+        for name, model in used.items()
+        if isinstance(model, GLM)
+    }
+    if not glms and (scheme or settings.refit_dispersion):
+        raise OptionError("scheme and refit_dispersion are for GLMs, and none is run; remove them.")
+    if dependence and dependence.copula is None:
+        _check_same_cells({t.chosen: glms.get(t.chosen) for t in treatments}, settings)
+    models = used | glms
     messages = [str(warning.message) for warning in caught]
     if unused := own.keys() - used.keys():
         messages.append(f"No segment runs the model {listing(sorted(unused))}; add it to run.")
     pinned = {name: model_to_table(model, full=True) for name, model in (own | models).items()}
-    specification = Specification(
+    return Specification(
         keys.text("title", contents.get("title")),
         check_count("seed", contents["seed"], 0),
         settings,
@@ -144,12 +159,9 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
         {**contents, "run": list(default.run), "chosen": default.chosen, "models": pinned},
         tuple(messages),
     )
-    if specification.same_cells:
-        _check_same_cells({t.chosen: models[t.chosen] for t in treatments}, settings)
-    return specification
 
 
-def _own_models(tables: Any) -> dict[str, GLM]:
+def _own_models(tables: Any) -> dict[str, Method]:
     if not isinstance(tables, Mapping):
         raise OptionError(
             'Models are defined under lines such as [models.mine], and picked by run = ["odp"].'
@@ -157,23 +169,25 @@ def _own_models(tables: Any) -> dict[str, GLM]:
     models, built_in = {}, catalogue()
     for name, table in tables.items():
         with naming(f"Model {keys.text('The name of a model', name)}"):
-            check_keys(table, ("base", "description", *_MODEL_KEYS), "the model")
-            if "base" in table:
-                check_choice("base", table["base"], built_in)
-            settings = {key: table[key] for key in _MODEL_KEYS if key in table}
-            models[name] = model_from_table(settings, built_in.get(table.get("base", "")))
+            if not isinstance(table, Mapping):
+                raise OptionError(f"Put its settings under a line [models.{name}].")
+            base = built_in[keys.text("base", table["base"])] if "base" in table else None
+            settings = {key: table[key] for key in table if key not in ("base", "description")}
+            models[name] = model_from_table(settings, base)
     return models
 
 
-def _with_scheme(model: GLM, scheme: Scheme | None) -> GLM:
-    return model.replace(scheme=model.scheme or scheme or model.default_scheme)
-
-
-def _check_same_cells(chosen: Mapping[str, GLM], settings: Settings) -> None:
-    schemes = {model.default_scheme for model in chosen.values()}
-    scheme = next(iter(schemes))
-    if len(schemes) > 1 or not isinstance(scheme, Residual) or scheme.negatives == "redraw":
-        found = listing(f"{name} has {model.scheme}" for name, model in chosen.items())
+def _check_same_cells(chosen: Mapping[str, GLM | None], settings: Settings) -> None:
+    if others := [name for name, model in chosen.items() if model is None]:
+        raise OptionError(
+            f'copula = "same_cells" resamples the residuals of GLMs, which {listing(others)} is '
+            'not. Choose a GLM for every segment, or another copula, such as "gaussian".'
+        )
+    schemes = {name: model.scheme for name, model in chosen.items() if model}
+    scheme = next(iter(schemes.values()))
+    usable = isinstance(scheme, Residual) and scheme.negatives != "redraw"
+    if len(set(schemes.values())) > 1 or not usable:
+        found = listing(f"{name} has {own}" for name, own in schemes.items())
         raise OptionError(
             'copula = "same_cells" needs one residual scheme, without negatives = "redraw", for '
             f'all chosen models, but {found}. Set scheme = "residual".'
@@ -203,10 +217,10 @@ def _curve(table: Any, folder: Path) -> Curve:
     return Curve(given, **options)
 
 
-def _output(table: Any) -> tuple[str | None, str]:
+def _output(table: Any) -> tuple[str | None, SimulationFormat]:
     check_keys(table, ("folder", "simulations"), "the output")
     simulations = table.get("simulations", "csv")
-    check_choice("simulations", simulations, ("csv", "parquet", "none"))
+    check_choice("simulations", simulations, get_args(SimulationFormat))
     return keys.text("folder", table["folder"]) if "folder" in table else None, simulations
 
 

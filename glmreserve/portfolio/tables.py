@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,6 @@ from glmreserve.capital.aggregation import Aggregation
 from glmreserve.core.results import TOTAL, ratio
 from glmreserve.portfolio.jobs import Outcome
 from glmreserve.portfolio.segments import INCOMPLETE_TOTAL, Segment
-from glmreserve.portfolio.totals import Totals
 
 _PAIR = ["segment", "model"]
 
@@ -20,25 +18,17 @@ _PAIR = ["segment", "model"]
 def segment_table(outcomes: Sequence[Outcome], chosen: Mapping[str, str]) -> pd.DataFrame:
     """A row for each segment and model that has figures."""
     rows = [
-        {
-            "segment": o.segment,
-            "model": o.model,
-            "chosen": chosen[o.segment] == o.model,
-            **o.figures,
-        }
+        dict(segment=o.segment, model=o.model, chosen=chosen[o.segment] == o.model, **o.figures)
         for o in outcomes
         if o.figures
     ]
     return pd.DataFrame(rows, columns=None if rows else _PAIR).set_index(_PAIR)
 
 
-def failure_table(
-    segments: Sequence[Segment], outcomes: Sequence[Outcome], totals: Totals
-) -> pd.DataFrame:
+def failure_table(segments: Sequence[Segment], outcomes: Sequence[Outcome]) -> pd.DataFrame:
     """A row for each thing that was asked for and is not there."""
     rows = [(s.name, "", "reading", s.error) for s in segments if s.error]
     rows += [(o.segment, o.model, str(o.stage), o.error) for o in outcomes if o.error]
-    rows += [("", "", "margins", totals.error)] if totals.error else []
     return pd.DataFrame(rows, columns=[*_PAIR, "stage", "error"]).set_index(_PAIR)
 
 
@@ -83,19 +73,10 @@ def aggregate_tables(
     return {name: table.assign(missing_segments=missing) for name, table in tables.items()}
 
 
-def margin_table(
-    chosen: Sequence[Outcome], totals: Totals, level: float, missing: int
-) -> pd.DataFrame:
+def margin_table(outcomes: Sequence[Outcome], missing: int) -> pd.DataFrame:
     """Each segment alone, and then the total with its diversification."""
-    rows: dict[str, dict[str, Any]] = {
-        o.segment: {key: o.figures[key] for key in ("best_estimate", "scr") if key in o.figures}
-        | dict(o.margins)
-        for o in chosen
-    }
-    if totals.aggregates:
-        total = {"best_estimate": totals.aggregates["reserve"].best_estimate}
-        if "one_year" in totals.aggregates:
-            total["scr"] = totals.aggregates["one_year"].capital(level)
-        rows[INCOMPLETE_TOTAL if missing else TOTAL] = total | dict(totals.margins)
-    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="segment"))
+    table = pd.DataFrame([{**o.figures, **o.margins} for o in outcomes])
+    names = [o.segment or (INCOMPLETE_TOTAL if missing else TOTAL) for o in outcomes]
+    shown = ["best_estimate", "scr", "risk_margin", "risk_adjustment", "confidence_level"]
+    table = table.filter(shown).set_axis(pd.Index(names, name="segment"))
     return table.assign(missing_segments=missing)

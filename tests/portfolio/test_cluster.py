@@ -11,6 +11,7 @@ from distributed import Client, LocalCluster
 
 import glmreserve as gr
 from glmreserve.portfolio import cluster as cluster_module
+from glmreserve.portfolio import fingerprints
 
 LOOPBACK = {
     "host": "127.0.0.1",
@@ -79,8 +80,8 @@ def test_a_worker_with_other_versions_is_refused(client, study_file, monkeypatch
 
 
 def test_a_worker_with_other_code_of_one_version_is_refused(client, study_file, monkeypatch):
-    monkeypatch.setattr(cluster_module, "hash_source", lambda: "edited")
-    with pytest.raises(gr.SimulationError, match=r"has glmreserve source code \w{12}, not edited"):
+    monkeypatch.setitem(fingerprints._installed(), "code", "edited")
+    with pytest.raises(gr.SimulationError, match=r"has code \w{64}, not edited"):
         gr.run_study(study_file(), client=client)
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import glmreserve as gr
 from glmreserve.core.csv_files import unmark_text
-from glmreserve.portfolio import jobs, output
+from glmreserve.portfolio import fingerprints, output
 from glmreserve.portfolio.checkpoints import Checkpoints
 
 VERSION_1 = Path(__file__).parent / "version_1"
@@ -76,7 +76,7 @@ def test_no_checkpoint_survives_a_change_of_settings(study_file, long_table, top
     gr.run_study(study_file("", long_table("a"), "", name="s"))
     changed = gr.run_study(study_file(top, long_table("a"), rest, name="s"))
     assert changed.complete
-    assert changed.resumed == 0
+    assert (changed.resumed, changed.notes) == (0, ())
     assert len(list((changed.folder / "checkpoints").iterdir())) == 1
 
 
@@ -88,8 +88,12 @@ def test_checkpoints_follow_the_data_and_the_software(study_file, long_table, mo
     long_table("abc", first_scale=2)
     assert gr.run_study(path).resumed == 0
     monkeypatch.setattr(gr, "__version__", "99")
-    assert gr.run_study(path).resumed == 0
-    monkeypatch.setattr(jobs, "hash_source", lambda: "edited")
+    upgraded = gr.run_study(path)
+    assert upgraded.resumed == 0
+    assert "a (odp), b (odp), c (odp)" in upgraded.notes[0]
+    assert "other versions (glmreserve)" in upgraded.notes[0]
+    assert gr.run_study(path).notes == ()
+    monkeypatch.setitem(fingerprints._installed(), "code", "edited")
     assert gr.run_study(path).resumed == 0
 
 
@@ -198,8 +202,6 @@ def test_version_1_of_the_checkpoint():
 def released_folder(tmp_path, monkeypatch):
     """A study, its results and an interrupted run, as 0.1.0 wrote them, met by a later release."""
     monkeypatch.setattr(gr, "__version__", "99.0")
-    for module in ("jobs", "record"):
-        monkeypatch.setattr(f"glmreserve.portfolio.{module}.hash_source", lambda: "later")
     return shutil.copytree(VERSION_1, tmp_path / "copy")
 
 
@@ -234,6 +236,11 @@ def test_a_run_interrupted_in_the_first_release_is_finished(released_folder):
     assert study.complete and len(saved) == 2
     # They are run again: a release may correct a figure, and one study has one version's figures.
     assert study.resumed == 0 and not any(file.exists() for file in files)
+    (note,) = study.notes
+    assert "0.1, some of whose random draws have since been corrected" in note
+    assert all(f"{outcome.segment} ({outcome.model})" in note for outcome in saved)
+    again = gr.run_study(released_folder / "portfolio.toml", output=folder)
+    assert (again.resumed, again.notes, again.record) == (4, (), study.record)
     for outcome in saved:
         scr = study.summary().loc[(outcome.segment, outcome.model), "scr"]
         assert scr == pytest.approx(outcome.figures["scr"], rel=1e-7)
@@ -241,3 +248,11 @@ def test_a_run_interrupted_in_the_first_release_is_finished(released_folder):
         then = pd.read_csv(released_folder / f"portfolio-results/{table}.csv")
         now = pd.read_csv(folder / f"{table}.csv")
         pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-7)
+
+
+@pytest.mark.parametrize("flags", [(), ("--json",)])
+def test_the_command_says_why_old_checkpoints_are_not_resumed(released_folder, cli, flags):
+    folder = released_folder / "interrupted"
+    done = cli("study", released_folder / "portfolio.toml", "--output", folder, *flags)
+    assert done.status == 0
+    assert "have since been corrected" in " ".join(done.out.split())
