@@ -109,7 +109,7 @@ def run_blocks(
     queued: deque[tuple[slice, Future[T]]] = deque()
     pool = ThreadPoolExecutor(threads, thread_name_prefix="glmreserve")
     try:
-        with _progress_bar(n, progress) as show:
+        with progress_bar(n, "replicates", progress) as show:
             for index, start in enumerate(range(0, n, size)):
                 block = slice(start, min(start + size, n))
                 queued.append((block, pool.submit(work, index, block)))
@@ -122,7 +122,8 @@ def run_blocks(
 
 
 @contextmanager
-def _progress_bar(total: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
+def progress_bar(total: int, things: str, wanted: bool | None) -> Iterator[Callable[[int], None]]:
+    """A function of how many `things` are done, which moves a bar on standard error."""
     watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
     due = time.monotonic() + (0 if wanted else _QUIET_SECONDS)
     bar = None
@@ -135,7 +136,7 @@ def _progress_bar(total: int, wanted: bool | None) -> Iterator[Callable[[int], N
 
             console = Console(stderr=True, force_jupyter=False)
             bar = Progress(console=console, transient=console.is_terminal, redirect_stdout=False)
-            bar.add_task(f"{total:,} replicates", total=total)
+            bar.add_task(f"{total:,} {things}", total=total)
             bar.start()
         if bar is not None:
             bar.update(bar.task_ids[0], completed=done)
