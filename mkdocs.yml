@@ -57,6 +57,7 @@ nav:
       - how-to/write-a-report.md
 
       # Studies
+      - how-to/run-a-study.md
 
       # The command line
       - how-to/use-the-command-line.md

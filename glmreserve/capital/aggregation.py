@@ -180,15 +180,17 @@ class Aggregation(Result):
     @property
     def discount_basis(self) -> str:
         # Samples from elsewhere do not say whether they are discounted.
-        found = {line.discount_basis if line.has_fit else "" for line in self.simulations.values()}
+        lines = self.simulations.values()
+        found = {line.discount_basis if line.has_fit or line.discount else "" for line in lines}
         return "" if "" in found else " and ".join(sorted(found))
 
     @property
     def conventions(self) -> dict[str, object]:
+        curves = dict.fromkeys(str(line.discount or "none") for line in self.simulations.values())
         settings = {
             "dependence": str(self.copula or "as simulated, replicate by replicate"),
             "horizon": self.horizon,
-            "discounting": self.horizon and str(self.discount or "none"),
+            "discounting": " and ".join(curves) if self.discount_basis else None,
             "replicates": f"{len(self.total):,}",
             "seed": self.seed,
             "capital": f"99.5% VaR less {self.basis}",

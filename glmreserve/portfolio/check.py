@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -14,10 +14,9 @@ from glmreserve.core.errors import OptionError, listing
 from glmreserve.core.results import Json, Result, plain
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.output import FILES, RECORD
-from glmreserve.portfolio.progress import Progress
 from glmreserve.portfolio.record import read_record
 from glmreserve.portfolio.result import Study
-from glmreserve.portfolio.run import execute
+from glmreserve.portfolio.run import Progress, execute
 from glmreserve.portfolio.specification import parse_specification
 from glmreserve.readers.tables.sources import checked_path, naming
 
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
 #: Processors round differently, and iterative fits stop a step apart.
 TOLERANCE = 1e-7
 _ROW_NAMES = ("horizon", "segment", "model")
+_NOT_FIGURES = ("error", *_ROW_NAMES)
 
 Difference = tuple[str, object, object]
 
@@ -123,8 +123,12 @@ def check_study(
     differences: list[Difference] = []
     for part in ("inputs", "triangles", "seeds"):
         differences += _compare(part, then[part], now[part])
-    recorded = _figures(then["tables"])
-    differences += _compare("table", recorded, _as_recorded(_figures(now["tables"]), recorded))
+    for name in (name for name in then["tables"] | now["tables"] if name != "warnings"):
+        recorded = _rows(then["tables"].get(name))
+        # A column that a later release has added contradicts nothing.
+        columns = {column for row in (recorded or {}).values() for column in row}
+        repeated = _rows(now["tables"].get(name), columns)
+        differences += _compare(f"table [{name}]", recorded, repeated)
     present = [name for name in FILES if name in then["files"] and (path.parent / name).exists()]
     for name in present:
         differences += _compare(f"file {name}", then["files"][name], hash_file(path.parent / name))
@@ -138,32 +142,17 @@ def check_study(
     return StudyCheck(study, tuple(differences), identical, tuple(notes))
 
 
-def _figures(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """Each table's rows by their names, less the messages, whose wording and paths may change."""
+def _rows(table: Json, columns: Collection[str] = ()) -> dict[str, dict[str, Json]] | None:
+    """A table's rows by name, with any `columns` only. Errors are left out: wording may change."""
+    if not (isinstance(table, list) and all(isinstance(row, dict) for row in table)):
+        return None
     return {
-        name: {
-            ", ".join(str(row[key]) for key in _ROW_NAMES if key in row): {
-                key: value for key, value in row.items() if key not in ("error", *_ROW_NAMES)
-            }
-            for row in rows
+        ", ".join(str(row[key]) for key in _ROW_NAMES if key in row): {
+            key: row[key] for key in row if key in (columns or row) and key not in _NOT_FIGURES
         }
-        if isinstance(rows, list) and all(isinstance(row, dict) for row in rows)
-        else None
-        for name, rows in tables.items()
-        if name != "warnings"
+        for row in table
+        if isinstance(row, dict)
     }
-
-
-def _as_recorded(tables: Mapping[str, Any], recorded: Mapping[str, Any]) -> dict[str, Any]:
-    """The tables less the columns that a later release has added, which contradict nothing."""
-    kept = dict(tables)
-    for name in tables.keys() & recorded.keys():
-        if columns := {column for row in (recorded[name] or {}).values() for column in row}:
-            kept[name] = {
-                label: {column: value for column, value in row.items() if column in columns}
-                for label, row in tables[name].items()
-            }
-    return kept
 
 
 def _compare(what: str, then: object, now: object, noise: float = 0.0) -> Iterator[Difference]:

@@ -2,30 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.capital.copulas import (
-    ClaytonCopula,
-    Copula,
-    GaussianCopula,
-    GumbelCopula,
-    StudentCopula,
-)
+from glmreserve.capital import copulas
 from glmreserve.comparison.settings import check_keys
 from glmreserve.core.errors import OptionError, check_choice, listing, suggestion
 from glmreserve.portfolio import keys
 from glmreserve.simulation.blocks import generator
 
 _COPULAS: dict[str, tuple[Any, tuple[str, ...]]] = {
-    "gaussian": (GaussianCopula, ("correlation",)),
-    "student": (StudentCopula, ("correlation", "df")),
-    "gumbel": (GumbelCopula, ("theta",)),
-    "clayton": (ClaytonCopula, ("theta",)),
+    "gaussian": (copulas.GaussianCopula, ("correlation",)),
+    "student": (copulas.StudentCopula, ("correlation", "df")),
+    "gumbel": (copulas.GumbelCopula, ("theta",)),
+    "clayton": (copulas.ClaytonCopula, ("theta",)),
     "same_cells": (None, ()),
 }
 
@@ -34,7 +28,7 @@ _COPULAS: dict[str, tuple[Any, tuple[str, ...]]] = {
 class Dependence:
     """How segments are added: by a copula, or without one by resampling the same cells."""
 
-    copula: Copula | None
+    copula: copulas.Copula | None
     labels: tuple[str, ...] | None = None
 
     def check(self, segments: Sequence[str], *, all_read: bool) -> None:
@@ -70,15 +64,11 @@ def read_dependence(table: Any) -> Dependence:
     if not is_matrix:
         return Dependence(kind and kind(**settings))
     labels = keys.names("segments", table["segments"])
-    settings["correlation"] = _labelled(table, labels)
-    return Dependence(kind(**settings), labels)
-
-
-def _labelled(table: Mapping[str, Any], labels: tuple[str, ...]) -> pd.DataFrame:
     matrix = np.array(table["correlation"], dtype=object)
     if matrix.shape != (len(labels), len(labels)):
         raise OptionError(
             f"correlation must have {len(labels)} rows of {len(labels)} numbers, one for each of "
             "segments."
         )
-    return pd.DataFrame(matrix, list(labels), list(labels))
+    settings["correlation"] = pd.DataFrame(matrix, list(labels), list(labels))
+    return Dependence(kind(**settings), labels)

@@ -19,7 +19,7 @@ from glmreserve.core.errors import ReservingError
 from glmreserve.core.results import Floats
 from glmreserve.glm.joint import bootstrap_together
 from glmreserve.glm.model import GLM
-from glmreserve.portfolio.fingerprints import hash_content, hash_triangle, versions
+from glmreserve.portfolio.fingerprints import derive_seed, hash_content, hash_triangle, versions
 from glmreserve.portfolio.margins import AdjustmentRule, MarginRule
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import METHODS, Method
@@ -70,7 +70,7 @@ class Run:
     name: str
     triangle: Triangle
     model: Method
-    seed: int
+    study_seed: int
     chosen: bool
 
     def failed(self, cause: Exception | str, stage: Stage = "simulation") -> Outcome:
@@ -94,9 +94,9 @@ class Job:
     @property
     def key(self) -> str:
         """The hash of everything that the outcomes depend on."""
-        runs = [[r.segment, r.name, hash_triangle(r.triangle), r.seed, r.chosen] for r in self.runs]
-        models = [model_to_table(run.model, full=True) for run in self.runs]
-        return hash_content([versions(), runs, models, asdict(self.settings), self.shared_seed])
+        runs = [(r.segment, r.name, r.study_seed, r.chosen) for r in self.runs]
+        data = [(hash_triangle(r.triangle), model_to_table(r.model, full=True)) for r in self.runs]
+        return hash_content([versions(), runs, data, asdict(self.settings), self.shared_seed])
 
     @property
     def resumable(self) -> bool:
@@ -135,11 +135,10 @@ def with_margins(
     """A segment's outcome or the total's, with the margins that its horizons allow."""
     figures, warnings, margin = {}, list(outcome.warnings), None
     try:
-        if settings.margin and one_year:
+        if (asked := settings.margin) and one_year:
             # A line that has run off holds its capital, which is zero, for one year.
-            pattern = list(outcome.arrays.get("run_off", ())) or [1.0]
-            run_off, cost = None if settings.margin.simulated else pattern, settings.margin.cost
-            margin = risk_margin(one_year, run_off=run_off, level=settings.level, **cost)
+            run_off = None if asked.simulated else list(outcome.arrays["run_off"]) or [1.0]
+            margin = risk_margin(one_year, run_off=run_off, level=settings.level, **asked.cost)
             figures["risk_margin"] = margin.amount
             warnings += [text for text in margin.warnings if text not in one_year.warnings]
         if (rule := settings.adjustment) and (margin or rule.level):
@@ -160,10 +159,11 @@ def _options(fit: MethodFit, settings: Settings, threads: int) -> dict[str, Any]
 
 def _alone(run: Run, fit: MethodFit, settings: Settings, threads: int) -> Outcome:
     options = _options(fit, settings, threads)
+    seed = derive_seed(run.study_seed, run.segment, run.name)
     if settings.refit_dispersion and isinstance(run.model, GLM):
         options["refit_dispersion"] = True
     try:
-        simulation = fit.bootstrap(settings.replicates, seed=run.seed, progress=False, **options)
+        simulation = fit.bootstrap(settings.replicates, seed=seed, progress=False, **options)
         return _outcome(run, fit, simulation, settings)
     except Exception as error:
         return run.failed(error)

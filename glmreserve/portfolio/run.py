@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -16,21 +16,21 @@ from glmreserve.core.quiet import quietly
 from glmreserve.portfolio.assembly import assemble
 from glmreserve.portfolio.checkpoints import Checkpoints
 from glmreserve.portfolio.cluster import connected, run_on_cluster
-from glmreserve.portfolio.fingerprints import derive_seed, hash_file
+from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.jobs import Job, Outcome, Run
 from glmreserve.portfolio.local import run_locally
 from glmreserve.portfolio.output import CHECKPOINTS, prepare_folder, write_study
-from glmreserve.portfolio.progress import Progress, reporting
 from glmreserve.portfolio.record import make_record, record_text
 from glmreserve.portfolio.result import Study
 from glmreserve.portfolio.segments import Segment, load_segments, locate
 from glmreserve.portfolio.specification import Specification, read_specification
 from glmreserve.readers.tables.sources import checked_path
-from glmreserve.simulation.blocks import check_size, resolve_workers
+from glmreserve.simulation.blocks import check_size, progress_bar, resolve_workers
 
 if TYPE_CHECKING:
     from distributed import Client
 
+Progress = Callable[[int, int], object] | bool | None
 _EXAMPLE = Path(__file__).with_name("example.toml")
 
 
@@ -61,8 +61,8 @@ def run_study(
     client
         A ``distributed.Client``, or the address of a Dask scheduler, to run on in their place.
     progress
-        Whether to show a bar; by default only in a terminal. Or a function, which is given the
-        runs done and their total, at the start and as they finish.
+        Whether to show a bar; by default only for a long run in a terminal. Or a function, which
+        is given the runs done and their total, at the start and as they finish.
 
     Returns
     -------
@@ -104,8 +104,9 @@ def execute(
         raise OptionError("workers counts this machine's threads; leave it out with a cluster.")
     resolve_workers(workers)
     check_choice("resume", resume, (True, False))
+    if not callable(progress):
+        check_choice("progress, if not a function,", progress, (None, True, False))
     with ExitStack() as stack:
-        show = stack.enter_context(reporting(progress))
         cluster = None if client is None else stack.enter_context(connected(client))
         inputs = {name: hash_file(file) for name, file in specification.inputs.items()}
         segments, messages = _read_segments(specification)
@@ -114,10 +115,12 @@ def execute(
         if folder is not None:
             prepare_folder(folder, specification.inputs.values(), specification.simulations)
         store = None if folder is None else Checkpoints(folder / CHECKPOINTS)
-        runs = _plan_runs(specification, segments)
-        jobs = _plan_jobs(specification, runs)
+        runs, jobs = _plan(specification, segments)
         found, left, notes = _resume(jobs, store if resume else None)
         resumed = len(found)
+        wanted = False if callable(progress) else progress
+        bar = stack.enter_context(progress_bar(len(runs), "runs", wanted))
+        show = progress if callable(progress) else lambda done, _: bar(done)
         show(resumed, len(runs))
         finished = run_locally(left, workers) if cluster is None else run_on_cluster(left, cluster)
         with quietly() if cluster is None else nullcontext(), closing(finished):
@@ -167,29 +170,19 @@ def _check_size(specification: Specification, segments: Sequence[Segment]) -> No
     check_size(settings.replicates, stored=stored, remedy="fewer segments in one study")
 
 
-def _plan_runs(specification: Specification, segments: Sequence[Segment]) -> list[Run]:
-    return [
-        Run(
-            segment.name,
-            name,
-            segment.triangle,
-            specification.models[name],
-            derive_seed(specification.seed, segment.name, name),
-            name == segment.treatment.chosen,
-        )
-        for segment in segments
-        if segment.triangle
-        for name in segment.treatment.run
+def _plan(study: Specification, segments: Sequence[Segment]) -> tuple[list[Run], list[Job]]:
+    """Each model on each segment, and the jobs: one a run, but one for all that share cells."""
+    runs = [
+        Run(s.name, name, s.triangle, study.models[name], study.seed, name == s.treatment.chosen)
+        for s in segments
+        if s.triangle
+        for name in s.treatment.run
     ]
-
-
-def _plan_jobs(specification: Specification, runs: Sequence[Run]) -> list[Job]:
-    settings, same_cells = specification.settings, specification.same_cells
-    jobs = [Job((run,), settings) for run in runs if not (same_cells and run.chosen)]
-    if same_cells:
-        shared = sorted((run for run in runs if run.chosen), key=lambda run: run.segment)
-        jobs.insert(0, Job(tuple(shared), settings, specification.aggregation_seed))
-    return jobs
+    if study.dependence is None or study.dependence.copula is not None:
+        return runs, [Job((run,), study.settings) for run in runs]
+    shared = sorted((run for run in runs if run.chosen), key=lambda run: run.segment)
+    others = [Job((run,), study.settings) for run in runs if not run.chosen]
+    return runs, [Job(tuple(shared), study.settings, study.aggregation_seed), *others]
 
 
 def _resume(

@@ -78,11 +78,6 @@ class Specification:
         """The seed of the copula, or of the cells that the segments share."""
         return derive_seed(self.seed, "aggregation")
 
-    @property
-    def same_cells(self) -> bool:
-        """Whether the chosen models are simulated together."""
-        return self.dependence is not None and self.dependence.copula is None
-
 
 def read_specification(path: Path) -> Specification:
     """Read a study file."""

@@ -210,7 +210,7 @@ def test_sheets_parts_and_exclusions(study_file, tmp_path):
 @pytest.mark.parametrize("progress", [True, False, None])
 def test_progress_is_a_switch_as_elsewhere(study_file, capsys, progress):
     study = gr.run_study(study_file(), output=False, progress=progress)
-    assert ("2/2" in capsys.readouterr().err) == bool(progress)
+    assert ("2 runs" in capsys.readouterr().err) == bool(progress)
     study.aggregates.clear()
     assert study.horizons == ("one_year", "reserve")
 
