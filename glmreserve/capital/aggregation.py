@@ -181,7 +181,7 @@ class Aggregation(Result):
     def discount_basis(self) -> str:
         # Samples from elsewhere do not say whether they are discounted.
         lines = self.simulations.values()
-        found = {line.discount_basis if line.has_fit or line.discount else "" for line in lines}
+        found = {s.discount_basis if "discounting" in s.conventions else "" for s in lines}
         return "" if "" in found else " and ".join(sorted(found))
 
     @property

@@ -11,7 +11,7 @@ from glmreserve.core.errors import OptionError, check_choice, check_number
 from glmreserve.portfolio import keys
 from glmreserve.readers.options import FileOptions, Reading
 from glmreserve.readers.tables.sources import naming
-from glmreserve.triangle.examples import CREDITS
+from glmreserve.triangle.examples import CREDITS, Example
 
 _READING = sorted(FileOptions.__optional_keys__)
 #: The other triangles of the same claims that an entry can name.
@@ -47,7 +47,7 @@ class Treatment:
 class Source:
     """An example, or a file and how to read it. It may hold `many` segments."""
 
-    example: str | None = None
+    example: Example | None = None
     file: str | None = None
     reading: Mapping[str, Any] = field(default_factory=dict)
     many: bool = False

@@ -80,11 +80,12 @@ def _load(entry: Entry, folder: Path) -> Iterator[Segment]:
 
 
 def _read(source: Source, folder: Path) -> Parts:
-    if source.file is None:
-        return {"": example(str(source.example))}
+    if source.example:
+        return {"": example(source.example)}
+    path = locate(folder, source.file or "")
     if not source.many:
-        return {"": read_triangle(locate(folder, source.file), **source.reading)}
-    found = read_triangles(locate(folder, source.file), errors="collect", **source.reading)
+        return {"": read_triangle(path, **source.reading)}
+    found = read_triangles(path, errors="collect", **source.reading)
     return {**found, **found.errors}
 
 

@@ -45,6 +45,7 @@ def _restored(line: Outcome, settings: Settings) -> Simulation:
         best_estimates=np.array([best]),
         n=settings.replicates,
         discount=settings.curve,
+        _conventions={"discounting": str(settings.curve or "none")},
         _views={name: Distribution(line.arrays[name]) for name in HORIZONS if name in line.arrays},
         _estimates=None if losses is None else best + losses.cumsum(axis=0),
         _years_left=None if losses is None else len(losses),
