@@ -105,7 +105,7 @@ def _print_study(result: "Study", json: bool) -> None:
             table = tables[name].drop(columns=hidden, errors="ignore")
             print_table(title + lacking, table, result.discount_basis)
     resumed = f" {result.resumed} of the runs came from checkpoints." * bool(result.resumed)
-    print(wrap(f"Results are in {result.folder}.{resumed}"))
+    print(*map(wrap, [*result.notes, f"Results are in {result.folder}.{resumed}"]), sep="\n")
 
 
 def _print_check(checked: "StudyCheck", json: bool) -> None:
