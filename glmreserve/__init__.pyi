@@ -88,7 +88,6 @@ from .methods.weights.selection import weigh_methods as weigh_methods
 from .portfolio.check import StudyCheck as StudyCheck
 from .portfolio.check import check_study as check_study
 from .portfolio.result import Study as Study
-from .portfolio.result import StudyRecord as StudyRecord
 from .portfolio.run import example_study as example_study
 from .portfolio.run import run_study as run_study
 from .readers.curves import read_curve as read_curve
