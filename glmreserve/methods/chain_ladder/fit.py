@@ -79,6 +79,8 @@ class ChainLadder(Method, name="chain_ladder"):
 def mack(triangle: TriangleLike, *, last_sigma: LastSigma = "mack") -> Mack:
     """Another spelling of ``ChainLadder(last_sigma=...).fit(triangle)``.
 
+    It refuses a triangle that gives a reserve but no errors.
+
     Parameters
     ----------
     triangle, last_sigma
@@ -88,7 +90,9 @@ def mack(triangle: TriangleLike, *, last_sigma: LastSigma = "mack") -> Mack:
     -------
     Mack
     """
-    return ChainLadder(last_sigma=last_sigma).fit(triangle)
+    fit = ChainLadder(last_sigma=last_sigma).fit(triangle)
+    fit.links.with_sigmas()
+    return fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,6 +138,7 @@ class Mack(MethodFit):
 
         A row for each origin and then the total; a column for each year, from 1.
         """
+        self.links.with_sigmas()
         years = pd.RangeIndex(1, self.cdr_variances.shape[1] + 1, name="year")
         return pd.DataFrame(np.sqrt(self.cdr_variances), origin_index(self.triangle.origins), years)
 
@@ -151,7 +156,7 @@ class Mack(MethodFit):
         return pd.DataFrame(columns, index=years)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return super().tables() | {"run_off": self.run_off()}
+        return super().tables() | ({"run_off": self.run_off()} if self.has_errors else {})
 
     def to_dict(self) -> dict[str, Json]:
         content = super().to_dict()
@@ -178,10 +183,12 @@ class Mack(MethodFit):
 
     @property
     def _run_off_errors(self) -> Floats:
+        self.links.with_sigmas()
         return np.sqrt([self.process_variances, self.parameter_variances])
 
     @property
     def _one_year_errors(self) -> Floats:
+        self.links.with_sigmas()
         # A book that has run off has no first year, and the empty sum is its error of zero.
         return cast(Floats, np.sqrt(self.cdr_variances[:, :1].sum(axis=1)))
 
@@ -189,4 +196,4 @@ class Mack(MethodFit):
         return self.links.factors
 
     def _simulator(self) -> MackSimulator:
-        return MackSimulator(self, self.links)
+        return MackSimulator(self, self.links.with_sigmas())

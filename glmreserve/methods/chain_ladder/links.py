@@ -41,6 +41,8 @@ class Links(Frozen):
         Steps in twelve months.
     warnings
         Where the data departs from the model, and what was done about it.
+    no_errors
+        Why a sigma that is needed cannot be estimated; empty if all can.
     """
 
     first: int
@@ -54,6 +56,13 @@ class Links(Frozen):
     per_year: int
     rule: LastSigma
     warnings: tuple[str, ...]
+    no_errors: str = ""
+
+    def with_sigmas(self) -> Links:
+        """The same links, unless a sigma is lacking, which is refused."""
+        if self.no_errors:
+            raise FitError(self.no_errors)
+        return self
 
     @property
     def steps(self) -> range:
@@ -94,12 +103,14 @@ def estimate_links(triangle: Triangle, last_sigma: LastSigma) -> Links:
     needed = np.arange(factors.size) >= first
     variances[needed & (counts == 0)] = 0
     unknown = np.flatnonzero(needed & np.isnan(variances)).tolist()
+    no_errors = ""
     if unknown:
-        raise FitError(
+        no_errors = (
             f"Mack's sigma cannot be estimated for {_steps(triangle, unknown)}: there is one link "
             "ratio, and no earlier sigma to extrapolate from. It needs at least two origins that "
             "develop from an amount other than zero."
         )
+        warnings.append(f"The reserve has no errors. {no_errors}")
     warnings += _departures(triangle, links & needed, needed & (counts == 0), latest_age)
     return Links(
         first,
@@ -113,6 +124,7 @@ def estimate_links(triangle: Triangle, last_sigma: LastSigma) -> Links:
         triangle.periods.per_year,
         rule,
         tuple(warnings),
+        no_errors,
     )
 
 

@@ -115,7 +115,7 @@ def siegenthaler(ultimates: Estimates, *, last_sigma: SingleStep = "mack") -> Si
     """
     check_choice("last_sigma", last_sigma, get_args(SingleStep))
     history = History.of(ultimates)
-    links = estimate_links(history.triangle, "mack")
+    links = estimate_links(history.triangle, "mack").with_sigmas()
     if last_sigma == "zero":
         variances = np.where(links.counts == 1, 0.0, links.variances)
         warnings = history.single_steps("so it adds no variance")
