@@ -138,4 +138,5 @@ def option(name: str, *values: str) -> str:
     dash="zero" or "missing" (--dash)
     """
     choices = " or ".join(f'"{value}"' for value in values) or "..."
-    return f"{name}={choices} (--{name.replace('_', '-')})"
+    flag = " ".join([f"--{name.replace('_', '-')}", *values[: len(values) == 1]])
+    return f"{name}={choices} ({flag})"
