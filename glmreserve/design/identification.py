@@ -6,12 +6,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from glmreserve.core.errors import FitError, listing
+from glmreserve.core.errors import FitError, listing, option
 from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.design.matrix import Design
+from glmreserve.triangle.triangle import Triangle
 
 _ALIASED = 1e-10  # the share of a column's square that the columns before it leave unexplained
 _ESTIMABLE = 1e-6
+CHAIN_LADDER_SEES_MORE = (
+    "A GLM sees only known increments; the chain ladder also uses the cumulative amounts that "
+    "follow a gap. For its reserve, use ChainLadder() (--model chain_ladder)."
+)
 _CALENDAR_REMEDY = (
     ", or write CY or walk(CY, sd) for C(CY). Where origins and ages have one grain, you can also "
     "use calendar=Trend() or Drift()"
@@ -79,7 +84,25 @@ def check_estimable(design: Design, fitted: Mask, needed: Mask, extension: Float
         if moved.size:
             share = np.abs(direction) * np.where(size > 0, size, 1.0)
             involved = np.flatnonzero(share > _ESTIMABLE * share.max())
-            raise FitError(_inestimable_message(design, cells[moved[0]], involved))
+            message = _inestimable_message(design, cells[moved[0]], involved)
+            raise FitError(message + _gap_remedy(design.grid.triangle))
+
+
+def _gap_remedy(triangle: Triangle) -> str:
+    """What to do if it is gaps in the data that leave a fit with too little."""
+    empty = np.isnan(triangle.cumulatives).all(axis=1) & ~triangle.observed.any(axis=1)
+    if empty.any():
+        origins = listing(triangle.origins[row] for row in np.flatnonzero(empty))
+        return (
+            f" The triangle has nothing for origin {origins}; if it had no claims, read it with "
+            f"{option('blanks', 'zero')}."
+        )
+    return f" {CHAIN_LADDER_SEES_MORE}" if unseen_cumulatives(triangle).any() else ""
+
+
+def unseen_cumulatives(triangle: Triangle) -> Mask:
+    """Cells whose cumulative amount is known though their increment is not."""
+    return triangle.missing & ~np.isnan(triangle.cumulatives)
 
 
 def _inestimable_message(design: Design, cell: int, involved: Ints) -> str:
@@ -95,8 +118,8 @@ def _inestimable_message(design: Design, cell: int, involved: Ints) -> str:
     remedy = (
         'For a tail, use a curve in DY, Tail(periods, curve="exponential") or Tail(factor=...).'
         if in_tail
-        else "Merge the level with a neighbour, as in C(minimum(DY, 8)), use a curve in its place, "
-        "or exclude fewer cells."
+        else "Merge the level with a neighbour, as in C(minimum(DY, 8)), or use a curve in its "
+        f"place{'; or exclude fewer cells' * bool(design.grid.triangle.excluded.any())}."
     )
     level = design.labels[involved[0]] or "it"
     return f"{start}it needs the term {terms}, and no cell in the fit informs {level}. {remedy}"

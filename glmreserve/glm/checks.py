@@ -10,7 +10,11 @@ import numpy as np
 from glmreserve.core.errors import FitError, listing
 from glmreserve.core.results import format_number
 from glmreserve.design.calendar import Trend
-from glmreserve.design.identification import redundant_terms
+from glmreserve.design.identification import (
+    CHAIN_LADDER_SEES_MORE,
+    redundant_terms,
+    unseen_cumulatives,
+)
 from glmreserve.design.tail import TAIL_REMEDY
 from glmreserve.glm.extrapolation import extrapolation_warnings, refuse_explosion
 from glmreserve.numerics.estimate import Estimate
@@ -91,6 +95,11 @@ def fit_warnings(model: GLM, estimate: Estimate) -> Iterator[str]:
         yield (
             "Nothing is left to project, so the reserve is 0. If the data includes the lower "
             "triangle, cut it at a valuation with as_of; or ask for a tail."
+        )
+    if (unseen := np.argwhere(unseen_cumulatives(grid.triangle))).size:
+        yield (
+            f"The increments of {len(unseen)} cells with a cumulative amount are unknown, first at "
+            f"{grid.triangle.cell_name(*unseen[0])}. {CHAIN_LADDER_SEES_MORE}"
         )
     for name in redundant_terms(design, problem.usable & past):
         yield f"The term {name} adds nothing to the other terms; the fit is the same without it."

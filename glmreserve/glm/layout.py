@@ -46,6 +46,8 @@ class Layout:
         cell_weights = _cell_weights(model, grid, weights)
         fitted = observed & ~grid.flatten(triangle.excluded, False) & (cell_weights > 0)
         if not fitted.any():
+            if not observed.any():
+                raise FitError("No increment is known; give amounts at two ages in a row.")
             raise FitError("No observed cell is left to fit; exclude fewer cells.")
         y = np.where(observed, grid.flatten(triangle.increments, 0.0), 0.0)
         scale = float(np.abs(y[fitted]).mean()) or 1.0
