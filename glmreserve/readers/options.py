@@ -5,18 +5,18 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypedDict, get_args
+from typing import Literal, NamedTuple, TypedDict, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import OptionError, check_choice, check_count, listing, suggestion
-from glmreserve.triangle.periods import GRAIN_MONTHS
+from glmreserve.readers.addresses import parse_range
+from glmreserve.triangle.periods import GRAIN_MONTHS, Grain
 
-Grain = Literal["year", "half", "quarter", "month"]
 Dash = Literal["zero", "missing"]
-Blanks = Literal["zero", "missing"]
+Blanks = Literal["zero", "missing", "carry"]
 Zeros = Literal["future", "observed"]
 Duplicates = Literal["sum", "drop"]
 DecimalMark = Literal[".", ","]
@@ -44,12 +44,15 @@ class TableOptions(TypedDict, total=False):
         The decimal mark of numbers held as text: ``"."`` or ``","``.
     dash, blanks
         What a dash, or a cell without a value, means in the past: ``"zero"`` or ``"missing"``.
+        With ``blanks="carry"``, a cumulative amount stays as it was.
     zeros
         What zeros after the last non-zero diagonal are: ``"future"`` or ``"observed"``.
     duplicates
         What to do with rows for the same cell: ``"sum"`` them, or ``"drop"`` exact repeats.
     transposed
         Whether a wide table has its origins across the top.
+    ratios
+        Whether the table holds shares of the exposure, such as loss ratios, to be multiplied by it.
     """
 
     grain: Grain | None
@@ -63,6 +66,7 @@ class TableOptions(TypedDict, total=False):
     zeros: Zeros | None
     duplicates: Duplicates | None
     transposed: bool | None
+    ratios: bool | None
 
 
 class FileOptions(TableOptions, total=False):
@@ -72,6 +76,10 @@ class FileOptions(TableOptions, total=False):
     ----------
     sheet
         The name of a sheet, or its position from 0.
+    table
+        One of several tables on the sheet: its number from 1, or its title. See `find_tables`.
+    cells
+        The range that holds the table, with its headings, such as ``"B3:L13"``.
     layout
         ``"wide"`` or ``"long"``.
     header_row
@@ -79,12 +87,14 @@ class FileOptions(TableOptions, total=False):
     origin, age, valuation, value
         Names of columns.
     exposure
-        The name of a column, or a value for each origin.
+        The name of a column, in this table or another on the sheet; or a value for each origin.
     encoding, delimiter
         Of a text file.
     """
 
     sheet: str | int | None
+    table: int | str | None
+    cells: str | None
     layout: Layout | None
     header_row: int | None
     origin: Hashable
@@ -101,6 +111,7 @@ _CHOICES: dict[str, Collection[object]] = {
     "development_grain": GRAIN_MONTHS,
     "dayfirst": (True, False),
     "transposed": (True, False),
+    "ratios": (True, False),
     "decimal": get_args(DecimalMark),
     "dash": get_args(Dash),
     "blanks": get_args(Blanks),
@@ -108,6 +119,17 @@ _CHOICES: dict[str, Collection[object]] = {
     "duplicates": get_args(Duplicates),
     "layout": get_args(Layout),
 }
+
+
+class Premiums(NamedTuple):
+    """A value for each origin in another table of the sheet, as written."""
+
+    names: tuple[str, ...]
+    address: str
+    origins: tuple[object, ...]
+    cells: tuple[object, ...]
+    #: Whether the user asked for it.
+    required: bool = False
 
 
 @dataclass
@@ -126,7 +148,10 @@ class Reading:
     zeros: Zeros | None = None
     duplicates: Duplicates | None = None
     transposed: bool | None = None
+    ratios: bool | None = None
     sheet: str | int | None = None
+    table: int | str | None = None
+    cells: str | None = None
     layout: Layout | None = None
     header_row: int | None = None
     origin: Hashable = None
@@ -141,6 +166,17 @@ class Reading:
     row_word: str = "row"
     #: Where each column of the table stands in its file.
     column_places: list[str] | None = None
+    #: The title of the table, and other text above it.
+    captions: Sequence[str] = ()
+    premiums: Premiums | None = None
+    #: Pass over a sheet on which no triangle is found.
+    claims_only: bool = False
+    #: The roles whose columns were found, not named.
+    detected: frozenset[str] = frozenset()
+    #: The positions of columns that were joined into dates.
+    joined: tuple[int, ...] = ()
+    #: The month of the last valuation in any segment of the table.
+    last_month: int | None = None
     #: Keep warnings on the triangle without raising them.
     quiet: bool = False
     notes: list[str] = field(default_factory=list)
@@ -175,7 +211,35 @@ class Reading:
             reading.header_row = check_count("header_row", reading.header_row, 0)
         if reading.age is not None and reading.valuation is not None:
             raise OptionError("Give exactly one of age and valuation, not both.")
+        if reading.blanks == "carry" and not cumulative:
+            raise OptionError(
+                'blanks="carry" is for cumulative amounts; for increments give "zero".'
+            )
+        reading._check_place()
         return reading
+
+    def _check_place(self) -> None:
+        if self.table is not None and not isinstance(self.table, str):
+            self.table = check_count("table", self.table, 1)
+        if self.table is not None and (self.cells, self.header_row) != (None, None):
+            raise OptionError(
+                "table chooses a table with its headings; leave out cells and header_row."
+            )
+        if isinstance(self.cells, str) and "!" in self.cells and self.sheet is None:
+            sheet, _, self.cells = self.cells.rpartition("!")
+            self.sheet = sheet.strip("='")
+        if self.cells is not None:
+            parse_range(self.cells)
+
+    @property
+    def origin_months(self) -> int | None:
+        """The months in `grain`, if it is given."""
+        return None if self.grain is None else GRAIN_MONTHS[self.grain]
+
+    @property
+    def development_months(self) -> int | None:
+        """The months in `development_grain`, if it is given."""
+        return None if self.development_grain is None else GRAIN_MONTHS[self.development_grain]
 
     def branch(self, **changes: object) -> Reading:
         """A copy with its own record, for one sheet or segment."""

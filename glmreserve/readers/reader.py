@@ -6,9 +6,18 @@ import os
 from typing import Unpack
 
 from glmreserve.core.errors import DataError, listing, option
+from glmreserve.readers.blocks.choosing import SeveralTablesError
+from glmreserve.readers.blocks.kinds import Table
+from glmreserve.readers.blocks.layout import NoTableError
 from glmreserve.readers.options import FileOptions, Reading
-from glmreserve.readers.tables.layout import NoTableError
-from glmreserve.readers.tables.sources import Loader, checked_path, naming, open_tables, to_triangle
+from glmreserve.readers.tables.sources import (
+    Loader,
+    checked_path,
+    list_tables,
+    naming,
+    open_tables,
+    to_triangle,
+)
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -27,8 +36,8 @@ def read_triangle(
     cumulative
         Whether the amounts are to date (True) or by period (False).
     **options
-        `sheet`; the columns `origin`, `age` or `valuation`, `value` and `exposure`; `grain`;
-        the cut-off `as_of`; and the other keywords of `FileOptions`.
+        `sheet`, and `table` or `cells`; the columns `origin`, `age` or `valuation`, `value` and
+        `exposure`; `grain`; the cut-off `as_of`; and the other keywords of `FileOptions`.
 
     Returns
     -------
@@ -47,22 +56,46 @@ def read_triangle(
         return to_triangle(load(reading), reading)
 
 
+def find_tables(path: str | os.PathLike[str], sheet: str | int | None = None) -> list[Table]:
+    """List the tables in a workbook or a text file, to choose one for `read_triangle`.
+
+    Parameters
+    ----------
+    path
+        The file.
+    sheet
+        The name of a sheet, or its position from 0. Without it, every visible sheet is searched.
+
+    Returns
+    -------
+    list of Table
+        Each with its sheet, number, title, range and kind. Numbers start from 1 on each sheet.
+    """
+    file = checked_path(path)
+    with naming(path):
+        return list_tables(file, Reading(cumulative=True, sheet=sheet))
+
+
 def _from_only_sheet_with_table(loaders: dict[str, Loader], reading: Reading) -> Triangle:
-    """Cover sheets and notes are passed over; a choice between tables is the user's."""
-    tables, failures = {}, []
-    for sheet, load in loaders.items():
-        own = reading.branch()
-        try:
-            tables[sheet] = load(own), own
-        except NoTableError as error:
-            failures.append(f"{sheet!r}: {error}")
-        except DataError as error:
-            remedy = f"To read another sheet, name it: {option('sheet')}."
-            raise DataError(f"Sheet {sheet!r}: {error} {remedy}") from None
+    """Cover sheets, notes and results are passed over; a choice between triangles is the user's."""
+    tables, failures = {}, {}
+    for claims_only in (True, False):
+        for sheet, load in loaders.items():
+            own = reading.branch(claims_only=claims_only)
+            try:
+                tables[sheet] = load(own), own
+            except NoTableError as error:
+                failures[sheet] = f"{sheet!r}: {error}"
+            except DataError as error:
+                remedy = f"Name this sheet or another with {option('sheet')}."
+                raise type(error)(f"Sheet {sheet!r}: {error} {remedy}") from None
+        if tables:
+            break
     if not tables:
-        raise DataError(f"No visible sheet holds a table. {' '.join(failures[:2])}")
+        what = "a table" if reading.table is None else "that table"
+        raise DataError(f"No visible sheet holds {what}. {' '.join([*failures.values()][:8])}")
     if len(tables) > 1:
-        raise DataError(
+        raise SeveralTablesError(
             f"Sheets {listing(map(repr, tables), 15)} each hold a table. Choose one with "
             f"{option('sheet')}, or read them all with read_triangles."
         )

@@ -23,12 +23,13 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.limits import MAX_SEGMENT_CELLS, MAX_SEGMENTS, check_limit
 from glmreserve.core.results import Ints
+from glmreserve.readers.blocks.layout import NoTableError
 from glmreserve.readers.options import FileOptions, Reading, SegmentColumns
 from glmreserve.readers.parsing.amounts import evident_mark
 from glmreserve.readers.parsing.dates import settle_day_order
+from glmreserve.readers.parsing.labels import period_readings
 from glmreserve.readers.parsing.vocabulary import TOTAL, is_blank, normalise, text
 from glmreserve.readers.tables.columns import as_frame, find_column, name_roles, segment_names
-from glmreserve.readers.tables.layout import NoTableError
 from glmreserve.readers.tables.sources import (
     Loader,
     checked_path,
@@ -154,6 +155,8 @@ class _Batch:
                 try:
                     frame = load(own)
                 except NoTableError:
+                    if reading.table is not None and len(loaders) == 1:
+                        raise
                     self.passed_over.append(sheet)
                     continue
                 if segment_names(self.segment):
@@ -174,6 +177,9 @@ class _Batch:
         if reading.layout == "long":
             name_roles(frame, reading, self.segment)
             _settle_styles(frame, reading)
+        if reading.premiums is not None and reading.premiums.required:
+            raise DataError(f"{reading.premiums.names[0]!r} is not by segment; add it as a column.")
+        reading.premiums = None
         groups = _groups(frame, keys)
         rest = [n for n in range(frame.shape[1]) if n not in keys]
         if reading.column_places:
@@ -218,8 +224,12 @@ def _settle_styles(frame: pd.DataFrame, reading: Reading) -> None:
 
     def distinct(name: Hashable) -> list[object]:
         column = frame.iloc[:, find_column(frame, name, "column")]
-        return [] if column.dtype.kind in "iufM" else column.unique().tolist()
+        return [] if name == reading.value and column.dtype.kind in "iuf" else [*column.unique()]
 
     development = reading.age if reading.valuation is None else reading.valuation
     settle_day_order([*distinct(reading.origin), *distinct(development)], reading)
+    if reading.valuation is not None:
+        dates = [period_readings(c, reading.dayfirst is not False) for c in distinct(development)]
+        months = [found[kind][0] for found in dates for kind in ("date", "month") if kind in found]
+        reading.last_month = max(months, default=None)
     reading.decimal = reading.decimal or evident_mark(distinct(reading.value))

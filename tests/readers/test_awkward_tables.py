@@ -55,7 +55,7 @@ def test_a_total_that_is_labelled_beside_the_ages(write, wide_rows, is_taylor_as
     rows = [[*head, "", "In current year"], *([*row, "", 5] for row in body)]
     triangle = read(write([*rows, [*[""] * 11, "Total", 50]]), cumulative=False)
     assert is_taylor_ashe(triangle)
-    assert any("no origin: line 12" in note for note in triangle.notes)
+    assert any("below the table: 'Total'" in note for note in triangle.notes)
 
 
 @pytest.mark.parametrize(

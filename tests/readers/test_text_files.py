@@ -200,7 +200,7 @@ def test_space_aligned_text(write, taylor_ashe, is_taylor_ashe):
         ),
         (
             "y,1,2\n2020,1,2\n2021,3\nIncurred\ny,1,2\n2020,8,2\n2021,3",
-            "second table begins at line 5.*header_row",
+            r"2 'Incurred' \(A5:C7.*table=",
             {"header_row": 5},
             8,
         ),

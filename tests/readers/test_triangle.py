@@ -94,11 +94,14 @@ def test_zeros_that_look_like_gaps_are_kept_with_a_warning(taylor_ashe):
         assert (triangle.cumulatives[gaps] == 0).all()
 
 
-def test_stray_future_cell_warns(taylor_ashe):
+def test_stray_future_cell_is_refused(taylor_ashe):
     table = taylor_ashe.cumulative()
     table.loc[2010, 48] = 1.0
-    with pytest.warns(gr.DataWarning, match="no value at the latest valuation"):
+    with pytest.raises(gr.DataError, match=r"origin 2010 at age 48.*as_of=2010"):
         from_wide(table, cumulative=True)
+    assert from_wide(table, cumulative=True, as_of=2010) == taylor_ashe
+    with pytest.warns(gr.DataWarning, match="no value at the latest valuation"):
+        from_wide(table, cumulative=True, blanks="missing")
 
 
 def test_rows_upside_down_are_refused(taylor_ashe):

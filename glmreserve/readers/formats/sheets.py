@@ -9,11 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glmreserve.core.limits import MAX_COLUMNS, MAX_SHEET_CELLS, check_limit
+from glmreserve.core.results import Mask
 
 Cells = NDArray[np.object_]
 #: One row or column.
 Line = Sequence[object] | Cells
 CellTest = Callable[[object], object]
+
+#: What stands in a cell whose formula was never calculated.
+UNSAVED = "a formula with no saved value"
+_SPACES = "\x1a \t\xa0"
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,25 @@ class Sheet:
 
     cells: Cells
     lines: list[int]
+    #: Where the columns stand in the file, from 0, if this is only a part of it.
+    columns: list[int] | None = None
+    #: The line and column of each formula whose saved result of 0 may never have been calculated.
+    doubtful: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def places(self) -> Sequence[int]:
+        """Where each column stands in the file, from 0."""
+        return self.columns or range(self.cells.shape[1])
+
+    def part(self, rows: list[int], columns: list[int]) -> Sheet:
+        """These rows and columns, which keep their places."""
+        lines, places = [self.lines[n] for n in rows], [self.places[n] for n in columns]
+        return Sheet(self.cells[np.ix_(rows, columns)], lines, places, self.doubtful)
+
+    def filled(self) -> Mask:
+        """The cells that hold something."""
+        flat = [not isinstance(c, str) or c.strip(_SPACES) != "" for c in self.cells.flat]
+        return np.array(flat, dtype=bool).reshape(self.cells.shape)
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[object]], lines: Sequence[int]) -> Sheet:
@@ -37,7 +61,7 @@ class Sheet:
 
 def _width(row: Line) -> int:
     width = len(row)
-    while width and isinstance(last := row[width - 1], str) and not last.strip("\x1a \t\xa0"):
+    while width and isinstance(last := row[width - 1], str) and not last.strip(_SPACES):
         width -= 1
     return width
 
@@ -48,13 +72,3 @@ def check_sheet_size(rows: int, columns: int) -> None:
     what = f"The sheet spans {rows:,} rows by {columns:,} columns, or {{}} cells"
     check_limit(what, rows * columns, MAX_SHEET_CELLS, remedy)
     check_limit("The sheet spans {} columns", columns, MAX_COLUMNS, remedy)
-
-
-def column_letters(position: int) -> str:
-    """A column as spreadsheets name it, from its position.
-
-    >>> column_letters(0), column_letters(27)
-    ('A', 'AB')
-    """
-    higher, last = divmod(position, 26)
-    return (column_letters(higher - 1) if higher else "") + chr(ord("A") + last)

@@ -12,6 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 from xml.etree import ElementTree
@@ -19,7 +20,8 @@ from xml.parsers import expat
 
 from glmreserve.core.errors import DataError, OptionError, ReservingError, listing, suggestion
 from glmreserve.core.limits import MAX_WORKBOOK_BYTES, check_limit
-from glmreserve.readers.formats.sheets import Sheet, check_sheet_size
+from glmreserve.readers.addresses import column_letters, column_position
+from glmreserve.readers.formats.sheets import UNSAVED, Sheet, check_sheet_size
 
 Faults = dict[tuple[int, int], str]
 
@@ -32,7 +34,6 @@ _XLS_ERROR = re.compile(
     rb"\x05\x02\x08\0(..)(.)\0..(.)\x01|\x06\0..(..)(.)\0..\x02.(.)...\xff\xff", re.DOTALL
 )
 _XLS_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
-_UNSAVED = "a formula with no saved value"
 
 
 @contextmanager
@@ -66,6 +67,7 @@ class Workbook:
         self._path = path
         self._parts: dict[str, str] = {}
         self._faults: dict[str, Faults] = {}
+        self._uncalculated = False
         records = b""
         with _parsing():
             if zipfile.is_zipfile(path):
@@ -93,9 +95,11 @@ class Workbook:
         elif "xl/workbook.xml" in members:
             links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
             targets = {link.get("Id"): link.get("Target", "") for link in links}
-            for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).findall(
-                ".//{*}sheet"
-            ):
+            book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+            # Programs that write formulas, but cannot calculate them, ask for this.
+            asked = [settings.get("fullCalcOnLoad") for settings in book.findall("{*}calcPr")]
+            self._uncalculated = bool({"1", "true"} & set(asked))
+            for sheet in book.findall(".//{*}sheet"):
                 link = next((v for key, v in sheet.attrib.items() if key.endswith("}id")), None)
                 part = posixpath.normpath(posixpath.join("/xl", targets[link]))
                 self._parts[sheet.get("name", "")] = part.lstrip("/")
@@ -118,20 +122,49 @@ class Workbook:
 
     def read(self, name: str) -> Sheet:
         """The cells of a sheet, with each error cell as its text."""
+        doubtful = []
         with _parsing():
             faults = self._faults.get(name, {})
             if name in self._parts:
                 with zipfile.ZipFile(self._path) as archive:
-                    faults = _XlsxScan().run(archive, self._parts[name]).faults
+                    scan = _XlsxScan().run(archive, self._parts[name])
+                faults = scan.faults
+                if self._uncalculated and scan.calculated:
+                    doubtful = [(row + 1, column) for row, column in scan.zeros]
+                elif self._uncalculated:
+                    faults |= dict.fromkeys(scan.zeros, UNSAVED)
             sheet = self._book.get_sheet_by_name(name)
             last_row, last_column = sheet.end or (0, 0)
             check_sheet_size(last_row + 1, last_column + 1)
             rows = sheet.to_python(skip_empty_area=False)
+            merged = sheet.merged_cell_ranges or []
         for (row, column), fault in faults.items():
             rows += [[] for _ in range(row + 1 - len(rows))]
             rows[row] += [""] * (column + 1 - len(rows[row]))
-            rows[row][column] = rows[row][column] or fault
-        return Sheet.from_rows(rows, range(1, len(rows) + 1))
+            cell = f"{column_letters(column)}{row + 1}, {fault}" if fault == UNSAVED else fault
+            rows[row][column] = rows[row][column] or cell
+        found = Sheet.from_rows(rows, range(1, len(rows) + 1))
+        _repeat_merged_labels(found, merged)
+        return replace(found, doubtful=tuple(doubtful))
+
+
+def _repeat_merged_labels(
+    sheet: Sheet, merged: list[tuple[tuple[int, int], tuple[int, int]]]
+) -> None:
+    """A label that is merged down several rows holds for each. An amount is not repeated."""
+    position = {line - 1: n for n, line in enumerate(sheet.lines)} if merged else {}
+    repeated = set()
+    for (top, column), (bottom, _) in sorted(merged, key=lambda span: span[0][::-1]):
+        if top == bottom or top not in position or column >= sheet.cells.shape[1]:
+            continue
+        row = sheet.cells[position[top]]
+        before = [cell for n, cell in enumerate(row[:column]) if (top, n) not in repeated]
+        if not all(isinstance(cell, str) for cell in before):
+            continue
+        for line in range(top, min(bottom + 1, sheet.lines[-1])):
+            if line in position and any(c != "" for c in sheet.cells[position[line], column + 1 :]):
+                sheet.cells[position[line], column] = row[column]
+                repeated.add((line, column))
 
 
 def _xls_faults(records: bytes) -> Faults:
@@ -182,6 +215,9 @@ class _XlsxScan(_Scan):
         self.faults: Faults = {}
         self.kind = self.tag = self.value = ""
         self.formula = False
+        #: Formulas whose saved result is 0, and whether any has another result.
+        self.zeros: list[tuple[int, int]] = []
+        self.calculated = False
 
     def start(self, tag: str, given: dict[str, str]) -> None:
         self.tag = tag
@@ -190,9 +226,7 @@ class _XlsxScan(_Scan):
         elif tag == "c":
             self.column += 1
             if reference := _REFERENCE.fullmatch(given.get("r", "")):
-                self.row, self.column = int(reference[2]), 0
-                for letter in reference[1].upper():
-                    self.column = 26 * self.column + ord(letter) - ord("A") + 1
+                self.row, self.column = int(reference[2]), column_position(reference[1]) + 1
             self.kind, self.value, self.formula = given.get("t", "n"), "", False
         elif tag in ("v", "is", "f"):
             self.formula |= tag == "f"
@@ -204,10 +238,15 @@ class _XlsxScan(_Scan):
 
     def end(self, tag: str) -> None:
         self.tag = ""
-        if tag == "c" and (
-            self.kind == "e" or (self.formula and self.kind == "n" and not self.value)
-        ):
-            self.faults[self.row - 1, self.column - 1] = self.value or _UNSAVED
+        if tag != "c" or not (self.kind == "e" or (self.formula and self.kind == "n")):
+            return
+        cell = self.row - 1, self.column - 1
+        if self.kind == "e" or not self.value:
+            self.faults[cell] = self.value or UNSAVED
+        elif self.value.strip("0."):
+            self.calculated = True
+        else:
+            self.zeros.append(cell)
 
 
 class _OdsScan(_Scan):
@@ -232,3 +271,8 @@ class _OdsScan(_Scan):
                 self.reach(self.next_row, self.column)
             if given.get("calcext:value-type") == "error":
                 self.sheet[self.row, first] = "#ERROR"
+            elif "formula" in named and "value-type" not in named:
+                self.sheet[self.row, first] = UNSAVED
+        elif tag == "p" and self.sheet.get((self.row, self.column - 1)) == UNSAVED:
+            # A result that is empty text has no type, but it has a paragraph.
+            del self.sheet[self.row, self.column - 1]

@@ -13,7 +13,7 @@ import pandas as pd
 from glmreserve.core.errors import DataError, as_float, option
 from glmreserve.core.limits import MAX_AMOUNT
 from glmreserve.core.results import Floats, Mask
-from glmreserve.readers.formats.sheets import Cells
+from glmreserve.readers.formats.sheets import UNSAVED, Cells
 from glmreserve.readers.options import DecimalMark, Reading
 from glmreserve.readers.parsing.vocabulary import text
 
@@ -23,6 +23,7 @@ _CURRENCY = re.compile(
     r"|(?<![A-Za-z])(?:USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|ZAR|INR|BRL"
     r"|MXN|SGD|HKD|kr\.?|Fr\.|Rs\.?|zł|Kč|R(?!0\d))(?![A-Za-z])"
 )
+_FAILED = re.compile(rf"^#(?!N/A)[A-Z/0]+[!?]?$|{UNSAVED}$")
 _SIGNED = re.compile(r"\( ?(.+?) ?\)|- ?(.+)|(.+?) ?-|\+? ?(.+)")
 
 
@@ -54,8 +55,23 @@ def _number(bare: str, mark: DecimalMark) -> float | None:
 
 def is_amount(cell: object) -> bool:
     """Whether a cell is a number in any style."""
+    if isinstance(cell, str) and cell.isascii() and cell.isdigit():
+        return True
     bare = _bare(text(cell))
     return any(_number(bare, mark) is not None for mark in _STYLES)
+
+
+def is_figure(cell: object) -> bool:
+    """Whether a cell stands for a number: an amount, a percentage, or a formula that failed."""
+    name = text(cell)
+    return is_amount(name.removesuffix("%")) or bool(_FAILED.search(name))
+
+
+def rough_amounts(cells: Cells) -> Floats:
+    """The numbers in cells, before the table is read; NaN for other cells."""
+    mark = evident_mark(cells.flat) or "."
+    numbers = [_number(_bare(text(cell)), mark) for cell in cells.flat]
+    return np.array(numbers, dtype=float).reshape(cells.shape)
 
 
 def is_filler(cell: object) -> bool:
@@ -74,7 +90,11 @@ def evident_mark(cells: Iterable[object]) -> DecimalMark | None:
     """The decimal mark shown by the first cell that can be read in only one style."""
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
-            fits = [mark for mark in _STYLES if _number(_bare(text(cell)), mark) is not None]
+            fits = [
+                mark
+                for mark in _STYLES
+                if _number(_bare(text(cell).rstrip("% ")), mark) is not None
+            ]
             if len(fits) == 1:
                 return fits[0]
     return None
@@ -143,9 +163,11 @@ def _parse_objects(
             values[position] = as_float(cell)
             continue
         bare = _bare(text(cell))
+        percent = bool(reading.ratios) and bare.endswith("%")
+        bare = bare[:-1].strip() if percent else bare
         number = _number(bare, mark or ".")
         if number is not None:
-            values[position] = number
+            values[position] = number / 100 if percent else number
             if mark is None and number != _number(bare, ","):
                 doubtful.append(position)
         elif is_filler(cell):
@@ -156,10 +178,18 @@ def _parse_objects(
                 f"table uses. Write all amounts in one style, or set {option('decimal', '.', ',')}."
             )
         else:
-            raise DataError(f"{named(position)} is not a number. Correct the cell or empty it.")
+            raise DataError(f"{named(position)} is not a number. {_remedy(bare)}")
     if doubtful:
         _settle_doubt(named(doubtful[0]), text(distinct[doubtful[0]]), reading)
     return values[codes], dashes[codes]
+
+
+def _remedy(cell: str) -> str:
+    if cell.endswith(UNSAVED):
+        return "Open the workbook in a spreadsheet program, recalculate it and save it."
+    if cell.endswith("%"):
+        return "If the table holds shares of the exposure, set ratios=True (--ratios)."
+    return "Correct the cell or empty it."
 
 
 def _settle_doubt(cell: str, written: str, reading: Reading) -> None:

@@ -15,7 +15,7 @@ from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.dates import needs_grain
 from glmreserve.readers.parsing.labels import Stamps, parse_age, parse_periods
 from glmreserve.readers.parsing.vocabulary import text, tidy_label
-from glmreserve.triangle.periods import GRAIN_MONTHS, GRAIN_NAMES, period_label
+from glmreserve.triangle.periods import GRAIN_NAMES, period_label
 
 _LONGEST_GAP_MONTHS = 600
 
@@ -46,6 +46,8 @@ class Origins:
     start: int | None
     #: The number of the first origin, where origins are counted rather than dated.
     first_number: int = 0
+    #: Whether the labels are the months in which the periods open.
+    by_first_month: bool = False
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,9 @@ def place_origins(labels: Labels, stamps: Stamps, reading: Reading) -> Origins:
     names = [period_label(start + row * months, months) for row in range(rows.max() + 1)]
     if months == 12 and start % 12:
         reading.note(f"The first origin year runs for twelve months from {period_label(start, 1)}.")
-    return Origins(rows, _overlay(names, rows, labels) if own_labels else (*names,), months, start)
+    opening = stamps.kind == "month" and bool((stamps.values == starts).all())
+    kept = _overlay(names, rows, labels) if own_labels else (*names,)
+    return Origins(rows, kept, months, start, by_first_month=opening)
 
 
 def _origin_starts(labels: Labels, stamps: Stamps, reading: Reading) -> tuple[Ints, int, bool]:
@@ -121,7 +125,7 @@ def _origin_starts(labels: Labels, stamps: Stamps, reading: Reading) -> tuple[In
             )
         if reading.grain == "quarter":
             return values + 2 * (values % 12), 3, True
-    wanted = GRAIN_MONTHS.get(reading.grain or "", 0)
+    wanted = reading.origin_months or 0
     months = min(spacing(values), wanted or 12)
     at_end = bool(stamps.month_ends.all())
     if (at_end or (stamps.days == 1).all()) and (months > 1 or wanted <= 1):
@@ -161,7 +165,7 @@ def first_age(youngest: int, step: int) -> int:
     return youngest if youngest < 2 * step else step + youngest % step
 
 
-def place_ages(labels: Labels, reading: Reading) -> Ages:
+def place_ages(labels: Labels, origins: Origins, reading: Reading) -> Ages:
     """Lay ages on a grid without gaps."""
     parsed = []
     for position, cell in enumerate(labels.cells):
@@ -179,7 +183,10 @@ def place_ages(labels: Labels, reading: Reading) -> Ages:
     step = int(np.gcd.reduce(counts - counts.min())) or int(counts[0])
     months: int | None
     sparse = reading.layout == "long" and not reading.cumulative and counts.max() < 12
-    if unit == 1 or (unit is None and (step in (3, 6) or (step and step % 12 == 0))):
+    by_month = origins.months == 1 and "month" in (reading.grain, reading.development_grain)
+    if by_month and unit in (None, 1) and reading.layout == "long" and not reading.cumulative:
+        step, months = 1, 1
+    elif unit == 1 or (unit is None and (step in (3, 6) or (step and step % 12 == 0))):
         step = months = spacing(counts if len(set(counts)) > 1 else np.append(counts, 0))
     elif step <= 1 or len(set(counts)) == 1 or sparse:
         step, months = 1, unit

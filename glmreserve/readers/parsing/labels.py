@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import calendar
+import functools
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,12 +80,17 @@ class Stamps:
         return {"year": 12, "fiscal": 12, "half": 6, "quarter": 3, "month": 1}.get(self.kind)
 
 
-def period_readings(cell: object, dayfirst: bool = True) -> dict[str, tuple[int, int]]:
+def period_readings(cell: object, dayfirst: bool = True) -> Mapping[str, tuple[int, int]]:
     """Each kind of period that a label can be, likeliest first, with its value and its day."""
     if isinstance(cell, pd.Period) and cell.freqstr[0] in "YAQ" and "DEC" not in cell.freqstr:
         # The name of a fiscal period does not say when it begins.
         cell = cell.start_time
-    name = _PREFIX.sub("", _FOOTNOTE.sub("", label_text(cell).lower()))
+    return _period_readings(label_text(cell), dayfirst)
+
+
+@functools.lru_cache(maxsize=2**14)
+def _period_readings(label: str, dayfirst: bool) -> Mapping[str, tuple[int, int]]:
+    name = _PREFIX.sub("", _FOOTNOTE.sub("", label.lower()))
     name = re.sub(r"^(\d+)[.,]0+$", r"\1", name)
     if (date := parse_date(name, dayfirst)) is not None:
         return {"date": (12 * date.year + date.month - 1, date.day)}
@@ -100,11 +106,15 @@ def period_readings(cell: object, dayfirst: bool = True) -> dict[str, tuple[int,
         found["fiscal"] = opening + 1
     elif closing := re.fullmatch(rf"fy{_GAP}{_SHORT}", name):
         found["fiscal"] = full_year(closing["y"])
-    for kind, (months, patterns) in _SPANS.items():
+    for kind, (length, patterns) in _SPANS.items():
         for span in filter(None, (re.fullmatch(pattern, name) for pattern in patterns)):
             part = int(span["n"]) if span["n"].isdigit() else month_number(normalise(span["n"]))
-            if part and part * months <= 12 and full_year(span["y"]) in YEARS:
-                found[kind] = 12 * full_year(span["y"]) + (part - 1) * months
+            if part and part * length <= 12 and full_year(span["y"]) in YEARS:
+                found[kind] = 12 * full_year(span["y"]) + (part - 1) * length
+    if (decimal := re.fullmatch(r"(\d{4})([.,]\d+)?", name)) and int(decimal[1]) in YEARS:
+        # R's time series write the second quarter of 2001 as 2001.25.
+        months = 12 * float(name.replace(",", "."))
+        found |= {"decimal": round(months)} if abs(months - round(months)) < 0.05 else {}
     return {kind: (value, 1) for kind, value in found.items()}
 
 
@@ -154,6 +164,8 @@ def parse_periods(
     values, days = np.array([found[kind] for found in readings], dtype=np.int64).T
     if kind == "number" and {0, 99} <= set(values) and values.max() == 99 and len(set(values)) < 60:
         kind, values = "year", 12 * np.array([full_year(f"{value:02d}") for value in values])
+    if kind == "decimal":
+        kind = {6: "half", 3: "quarter"}.get(int(np.gcd.reduce(values % 12, initial=6)), "month")
     ends = [
         kind == "date" and day == calendar.monthrange(value // 12, value % 12 + 1)[1]
         for value, day in zip(values.tolist(), days.tolist(), strict=True)
@@ -167,7 +179,18 @@ def parse_age(cell: object) -> tuple[float, int | None] | None:
     >>> parse_age("12m"), parse_age("Dev 3"), parse_age("Two years later"), parse_age("10 & +")
     ((12.0, 1), (3.0, None), (2.0, 12), None)
     """
-    name = _FOOTNOTE.sub("", label_text(cell).lower())
+    return _parse_age(label_text(cell))
+
+
+def is_age_word(word: str) -> bool:
+    """Whether a word belongs to an age or a period, as "dev", "months" and "Q" do."""
+    name = word.lower()
+    return bool(_AGE_WORDS.fullmatch(name) or re.fullmatch("|".join(_UNITS.values()), name))
+
+
+@functools.lru_cache(maxsize=2**14)
+def _parse_age(label: str) -> tuple[float, int | None] | None:
+    name = _FOOTNOTE.sub("", label.lower())
     if re.match(r"(at )?(the )?end of (the )?(\w+ )?year", name):
         return 0.0, 12
     name = re.sub(r"^0 ?- ?(?=\d)|^\d+ ?- ?(?=\d+ ?m)", "", name)

@@ -11,7 +11,7 @@ from glmreserve.readers.parsing.axes import Labels, Origins, check_span, dated, 
 from glmreserve.readers.parsing.dates import needs_grain, settle_day_order
 from glmreserve.readers.parsing.labels import Stamps, is_dated, parse_periods, period_readings
 from glmreserve.readers.parsing.vocabulary import text
-from glmreserve.triangle.periods import GRAIN_MONTHS, GRAIN_NAMES, Periods, period_label
+from glmreserve.triangle.periods import GRAIN_NAMES, Periods, period_label
 
 #: From this day on, a lone valuation in a month is its close: books shut on a working day.
 _CLOSING_DAY = 26
@@ -25,19 +25,29 @@ def closing_months(
     values = dated(stamps, reading.year_end)
     check_span("valuations", values // 12, labels, 12)
     step = spacing(values) if np.ptp(values) else origins.months
+    asked = reading.development_months or reading.origin_months or 0
+    if asked and reading.layout == "long" and not reading.cumulative:
+        # Payments may be sparse, so that their spacing says less than the grain that is given.
+        step = min(step, max(asked, stamps.months or 1))
     if stamps.kind not in ("date", "month"):
         return values + (stamps.months or 12), max(step, stamps.months or 12)
-    asked = GRAIN_MONTHS.get(reading.development_grain or reading.grain or "", 0)
     wanted = min(asked, origins.months)
     lone = len(set(values.tolist())) == len(values)
     at_start = stamps.kind == "date" and (stamps.days == 1).all()
     late = stamps.kind == "month" or (lone and (stamps.days >= _CLOSING_DAY).all())
+    if (at_start or late) and summed and wanted > 1 and step == 1 and reading.as_of is None:
+        return _by_last_month(values, origins.start, wanted, reading), wanted
     if (at_start or late) and not (summed and wanted > 1 and step == 1):
-        if at_start and (values[0] - origins.start) % step == 0:
+        opens = (values[0] - origins.start) % step == 0
+        if at_start and opens:
             names_period = values.min() <= origins.start or step == 1
             meaning = "the period that it opens" if names_period else "the close of the day before"
             reading.note(f"A valuation on the first of a month stands for {meaning}.")
             return values + step * names_period, step
+        by_month = stamps.kind == "month" and (step < 12 or origins.by_first_month)
+        if by_month and opens and 1 < step <= origins.months:
+            reading.note(f"Each valuation stands for the {GRAIN_NAMES[step]} that it opens.")
+            return values + step, step
         return values + 1, step
     if not wanted:
         raise needs_grain("valuation", labels.cells[0])
@@ -51,6 +61,19 @@ def closing_months(
             f"sooner, give the valuation date: {option('as_of')}."
         )
     return closing, wanted
+
+
+def _by_last_month(months: Ints, start: int, step: int, reading: Reading) -> Ints:
+    """Group monthly amounts into periods that are counted back from the last month."""
+    end = max(int(months.max()), reading.last_month or 0) + 1
+    if (end - start) % step:
+        message = (
+            f"The valuation is the end of {period_label(end - 1, 1)}, the last month with an "
+            f"amount. If the data runs on to a later date, give it: {option('as_of')}."
+        )
+        sparse = not np.isin([end - 2, end - 3], months).all()
+        (reading.warn if sparse and reading.last_month is None else reading.note)(message)
+    return months + 1 + (end - months - 1) % step
 
 
 def cut_off_month(as_of: object, reading: Reading) -> int:

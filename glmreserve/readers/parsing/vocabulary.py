@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 import re
 import unicodedata
@@ -19,6 +20,7 @@ _TYPOGRAPHY = {
     # A footnote mark must not become a digit of the number before it.
     **dict.fromkeys(map(ord, "\u00b9\u00b2\u00b3\u2070\u2074\u2075\u2076\u2077\u2078\u2079"), "*"),
 }
+_SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+?0?\d")
 
 ORIGIN = re.compile(
     r"\b(origin\w*|acc|accident\w*|ay|uy|uwy?|oy|py|aq|yoa|underwriting|policy (year|period)"
@@ -44,6 +46,9 @@ VALUE = re.compile(
 COUNT = re.compile(r"\b(counts?|claims|reported)$")
 EXPOSURE = re.compile(r"premium|\bprem\b|exposure|\b[gn]?ep\b|pramie|beitrag|\bprimes?\b")
 IDENTIFIER = re.compile(r"\b(id|no|nr|ref|reference|code|key|index|unnamed)\b|number$|^(policy)?$")
+RATIO = re.compile(
+    r"\b(ratios?|lr|ulr|percent\w*|pct|(shares?|proportion) of \w* ?premiums?|schadenquoten?)\b"
+)
 TOTAL = re.compile(r"\b((sub)?total(s|es?|t)?|totaal|sum|summe|gesamt\w*|insgesamt|somme)\b|^all$")
 PRIOR = re.compile(r"\b(prior|earlier|before|older|previous|pre|vorjahre|anterieure?s?)\b")
 STATISTIC = re.compile(
@@ -67,6 +72,8 @@ def text(cell: object) -> str:
             # The two ways in which spreadsheets are told to keep a cell as text.
             cell = re.sub(r"""^="(.*)"$|^'([^']*)'$|^'""", r"\1\2", cell)
         return cell
+    if type(cell) is float:
+        return "" if cell != cell else str(int(cell) if cell.is_integer() else cell)
     if cell is None or cell is pd.NA or cell is pd.NaT:
         return ""
     if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
@@ -81,15 +88,26 @@ def normalise(cell: object) -> str:
     >>> normalise("AccidentYear"), normalise("Prämie_netto")
     ('accident year', 'pramie netto')
     """
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text(cell))
+    return _normalised(text(cell))
+
+
+@functools.lru_cache(maxsize=4096)
+def _normalised(name: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", spaced))
     return re.sub(r"[\W_]+", " ", bare).strip().lower()
+
+
+def is_premium(heading: object) -> bool:
+    """Whether a heading names premiums or another exposure, rather than a ratio to them."""
+    name = normalise(heading)
+    return bool(EXPOSURE.search(name)) and not RATIO.search(name)
 
 
 def label_text(cell: object) -> str:
     """A label as text, also where a number format has made 1.2E+01 of 12."""
     name = text(cell)
-    return text(float(name)) if re.fullmatch(r"\d(\.\d+)?[eE]\+?0?\d", name) else name
+    return text(float(name)) if _SCIENTIFIC.fullmatch(name) else name
 
 
 def tidy_label(cell: object) -> Hashable:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -17,14 +18,16 @@ from glmreserve.readers.tables.cells import (
     doubt_valuation,
     doubt_zeros,
     latest_diagonal,
+    refuse_lone_diagonal,
     resolve_dashes,
     resolve_gaps,
 )
+from glmreserve.readers.tables.exposure import as_amounts, from_premiums
 from glmreserve.readers.tables.placing import Entries, Placement
 from glmreserve.triangle.checks import kind_warnings, shape_warnings
-from glmreserve.triangle.periods import GRAIN_MONTHS, Periods
+from glmreserve.triangle.periods import Periods
 from glmreserve.triangle.regrouping import regroup
-from glmreserve.triangle.triangle import Triangle
+from glmreserve.triangle.triangle import ByOrigin, Triangle
 
 
 def assemble(entries: Entries, placed: Placement, exposure: object, reading: Reading) -> Triangle:
@@ -50,7 +53,8 @@ def assemble(entries: Entries, placed: Placement, exposure: object, reading: Rea
     rows = int(past[:, 0].sum())
     columns = int(past[0].sum())
     transactions = reading.layout == "long" and not reading.cumulative
-    if not transactions and reading.blanks != "zero":
+    carried = reading.layout == "long" and reading.blanks == "carry"
+    if not transactions and not carried and reading.blanks != "zero":
         filled = ~np.isnan(values)
         if not filled.any():
             raise DataError(
@@ -66,20 +70,29 @@ def assemble(entries: Entries, placed: Placement, exposure: object, reading: Rea
     listed = (absent & past).any() or known.sum() > (~absent).sum()
     # So has a trapezoid, in which several origins have rows up to one age and none after it.
     full = past[:, -1] & ~absent[:, -1]
-    if transactions and listed and reading.valuation is not None and full.sum() < 3:
+    if (transactions or carried) and listed and reading.valuation is not None and full.sum() < 3:
         periods, values, absent = _reach_valuation(periods, values, absent, diagonals, reading)
         columns = max(columns, min(len(periods.ages), diagonals))
     given_origins = periods.origins
     periods = replace(periods, origins=periods.origins[:rows], ages=periods.ages[:columns])
     values, absent = values[:rows, :columns], absent[:rows, :columns]
     _report_absent_origins(absent, periods, transactions, reading)
+    refuse_lone_diagonal(values, diagonals, periods, reading)
     values = resolve_gaps(values, absent, periods.calendar() <= diagonals, periods, reading)
     doubt_zeros(values, periods, reading)
     if transactions and reading.as_of is None:
-        doubt_valuation(absent, diagonals, periods, reading)
+        doubt_valuation(values, absent, diagonals, periods, reading)
     triangle = _triangle(values, periods, diagonals, reading)
+    if reading.premiums is not None and (exposure is None or reading.premiums.required):
+        exposure = from_premiums(reading.premiums, periods.origins, reading)
     if exposure is not None:
-        triangle = triangle.with_exposure(_kept_exposure(exposure, given_origins, rows))
+        given = cast(ByOrigin, _kept_exposure(exposure, given_origins, rows))
+        triangle = triangle.with_exposure(given)
+    values = as_amounts(values, triangle.exposure, reading)
+    if reading.ratios:
+        triangle = replace(
+            _triangle(values, periods, diagonals, reading), exposure=triangle.exposure
+        )
     for message in kind_warnings(values, reading.cumulative):
         reading.warn(message)
     return _finish(triangle, reading)
@@ -98,7 +111,12 @@ def _valuation(values: Floats, dashes: Mask, periods: Periods, reading: Reading)
     last = int(calendar[known | dashes].max())
     label = periods.calendar_label(diagonals)
     if diagonals > last:
-        if reading.cumulative or (reading.layout == "wide" and reading.blanks != "zero"):
+        unknown = (
+            reading.blanks != "carry"
+            if reading.cumulative
+            else reading.layout == "wide" and reading.blanks != "zero"
+        )
+        if unknown:
             raise DataError(
                 f"as_of is {reading.as_of}, but the data ends at calendar period "
                 f"{periods.calendar_label(last)}. Give that or an earlier one."
@@ -145,7 +163,10 @@ def _report_absent_origins(
 ) -> None:
     names = [periods.origins[row] for row in np.flatnonzero(absent.all(axis=1))]
     if names:
-        meaning = "zero" if transactions and reading.blanks != "missing" else "unknown"
+        zero = reading.blanks in ("zero", "carry") or (transactions and reading.blanks is None)
+        meaning = (
+            "zero" if zero else f"unknown. If it had no claims, set {option('blanks', 'zero')}"
+        )
         reading.warn(
             f"The table has nothing for origin {listing(names)}, whose amounts are taken as "
             f"{meaning}. Check for a mistyped origin, and the {option('grain')}."
@@ -181,8 +202,8 @@ def _finish(triangle: Triangle, reading: Reading) -> Triangle:
         )
     triangle = replace(triangle, notes=tuple(reading.notes))
     if reading.grain or reading.development_grain:
-        grain = GRAIN_MONTHS.get(reading.grain or "", periods.origin_months)
-        months = GRAIN_MONTHS.get(reading.development_grain or "", grain)
+        grain = reading.origin_months or periods.origin_months
+        months = reading.development_months or grain
         if reading.development_grain is None:
             # Origins cannot be split, so a finer grain can only be meant for development.
             grain = max(grain, periods.origin_months)

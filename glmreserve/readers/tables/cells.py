@@ -9,6 +9,10 @@ from glmreserve.core.results import Floats, Mask
 from glmreserve.readers.options import Reading
 from glmreserve.triangle.periods import Periods
 
+#: Where the last period's payments are below this share of those when the last origin closed,
+#: the claims have been followed to settlement.
+_RUN_OFF_SHARE = 0.1
+
 
 def cell_names(cells: Mask, periods: Periods, most: int = 3) -> str:
     """The first few of these cells, for a message."""
@@ -56,8 +60,39 @@ def latest_diagonal(values: Floats, periods: Periods, reading: Reading) -> int:
     return diagonal
 
 
-def doubt_valuation(absent: Mask, diagonals: int, periods: Periods, reading: Reading) -> None:
-    """Warn where a few late transactions make a run-off book, with zeros in all other cells."""
+def refuse_lone_diagonal(
+    values: Floats, diagonals: int, periods: Periods, reading: Reading
+) -> None:
+    """Refuse a valuation that only a few cells have reached."""
+    if reading.blanks is not None or (reading.layout == "long" and not reading.cumulative):
+        return
+    calendar, known = periods.calendar(), ~np.isnan(values)
+    latest = calendar == diagonals
+    lacking = (latest & ~known).any(axis=1)
+    if reading.as_of is not None or lacking.sum() < max(3, 2 * (latest & known).sum()):
+        return
+    ends = np.where(known, calendar, 0).max(axis=1)[lacking]
+    if ends.min() == ends.max() > 0:
+        end = int(ends[0])
+        raise DataError(
+            f"Most origins end at calendar period {periods.calendar_label(end)}, but there is a "
+            f"later value for {cell_names(known & (calendar > end), periods)}, so what they paid "
+            "since would be neither paid nor reserved. Correct the table, or set those values "
+            f"aside with {_cut_off(end, periods)}. If nothing was paid, set "
+            f"{option('blanks', 'carry' if reading.cumulative else 'zero')}; if it is unknown, "
+            f"{option('blanks', 'missing')}."
+        )
+
+
+def _cut_off(diagonal: int, periods: Periods) -> str:
+    label = periods.calendar_label(diagonal)
+    return f"as_of={label!r} (--as-of {label})"
+
+
+def doubt_valuation(
+    values: Floats, absent: Mask, diagonals: int, periods: Periods, reading: Reading
+) -> None:
+    """Warn where late transactions make a run-off book, with zeros in all other cells."""
     usual = len(periods.origins) * periods.ratio
     calendar = periods.calendar()
     ages = (calendar == diagonals).any(axis=0) & (calendar == usual).any(axis=0)
@@ -69,6 +104,15 @@ def doubt_valuation(absent: Mask, diagonals: int, periods: Periods, reading: Rea
             f"which few cells have an amount: {cell_names(late, periods)}. The others are read "
             f"as zero. Check those dates, and give {option('as_of')}."
         )
+    elif diagonals > usual + periods.ratio and (calendar > diagonals).any():
+        paid = np.bincount(calendar.ravel(), np.abs(np.nan_to_num(values)).ravel())
+        if paid[diagonals] < _RUN_OFF_SHARE * paid[usual]:
+            reading.warn(
+                f"Payments run to calendar period {periods.calendar_label(diagonals)}, long after "
+                f"the last origin, {periods.origins[-1]}, so little is left to project. If they "
+                "run on past the valuation, give its date; at the end of the last origin that is "
+                f"{_cut_off(usual, periods)}."
+            )
 
 
 def doubt_zeros(values: Floats, periods: Periods, reading: Reading) -> None:
@@ -118,10 +162,19 @@ def resolve_gaps(
     """Fill the past cells that have no value, if they are zeros, and say what was done."""
     gaps = past & np.isnan(values)
     remedy = option("blanks", "zero", "missing")
+    calendar, known = periods.calendar(), ~np.isnan(values)
+    # Whole early diagonals without a value are lost history, not claims that had yet to move.
+    lost = calendar < calendar[known].min(initial=calendar.max())
+    lost &= lost[:, 0].sum() > 1
+    if reading.blanks == "carry" and (gaps & ~lost).any():
+        source = np.maximum.accumulate(np.where(known, np.arange(known.shape[1]), -1), axis=1)
+        carried = np.where(source < 0, 0.0, np.take_along_axis(values, source, axis=1))
+        moved = gaps & ((source >= 0) | ~lost.any(axis=1, keepdims=True))
+        reading.note(f"The amount to date stays as it was for {cell_names(moved, periods)}.")
+        values, gaps = np.where(moved, carried, values), gaps & ~moved
     zero = gaps if reading.blanks == "zero" else np.zeros_like(gaps)
     if reading.blanks is None and reading.layout == "long" and not reading.cumulative:
         zero = gaps & absent
-        calendar = periods.calendar()
         first = int(calendar[~absent].min())
         if (calendar[:, 0] < first).sum() > 1:
             reading.warn(
@@ -135,7 +188,13 @@ def resolve_gaps(
         message = f"Past cells without a value are missing: {cell_names(gaps, periods)}."
         if not reading.cumulative:
             message += " The amounts to date, and so the ultimates, leave them out."
-        if reading.cumulative or reading.blanks or reading.dash == "missing":
+        unmoved = gaps & ~lost & known.any(axis=1, keepdims=True)
+        if reading.cumulative and reading.blanks is None and unmoved.any():
+            # A ledger writes a row only when the amount moves; a wide table is filled in.
+            say = reading.warn if (unmoved & absent).any() else reading.note
+            carry, unknown = option("blanks", "carry"), option("blanks", "missing")
+            say(f"{message} If the amount had not moved, set {carry}; if it is unknown, {unknown}.")
+        elif reading.cumulative or reading.blanks or reading.dash == "missing":
             reading.note(message)
         else:
             reading.warn(f"{message} If nothing was paid in them, set {option('blanks', 'zero')}.")

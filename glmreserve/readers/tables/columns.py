@@ -16,8 +16,10 @@ from glmreserve.readers.formats.sheets import CellTest
 from glmreserve.readers.options import Reading, SegmentColumns
 from glmreserve.readers.parsing import vocabulary
 from glmreserve.readers.parsing.amounts import is_amount, is_filler
+from glmreserve.readers.parsing.headings import split_stem
 from glmreserve.readers.parsing.labels import is_dated, is_period, parse_age, rough_months
 from glmreserve.readers.parsing.vocabulary import normalise, text
+from glmreserve.readers.tables.split_dates import date_pairs
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -104,6 +106,14 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
     named["exposure"] = reading.exposure if names_column(reading.exposure) else None
     used = {find_column(frame, name, role) for role, name in named.items() if name is not None}
     used |= {find_column(frame, name, "segment") for name in segment_names(segment)}
+    # The months that go with a column of years are joined to it later.
+    pairs = (
+        date_pairs(frame)
+        if None in (reading.origin, reading.value, reading.age or reading.valuation)
+        else {}
+    )
+    used |= {year for year, (part, _) in pairs.items() if part in used}
+    used |= {part for part, _ in pairs.values()}
     found = []
 
     def free(pattern: re.Pattern[str] | None, test: CellTest) -> list[int]:
@@ -123,6 +133,7 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
             remedy = option(role) + (f" or {option('valuation')}" if role == "age" else "")
             raise DataError(f"Cannot tell which column is the {role}: {shown}. Name it: {remedy}.")
         used.add(candidates[0])
+        reading.detected |= {role}
         setattr(reading, role, headings[candidates[0]])
         found.append(f"{role} {text(headings[candidates[0]])!r}")
 
@@ -141,11 +152,11 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
         others = (vocabulary.AGE, vocabulary.VALUATION, vocabulary.VALUE)
         by_name = free(vocabulary.ORIGIN, is_period)
         candidates = _one_of_equals(frame, by_name or unclaimed(is_dated, *others))
-        developed = free(vocabulary.AGE, parse_age) or free(vocabulary.VALUATION, is_period)
+        developed = free(vocabulary.AGE, _is_age) or free(vocabulary.VALUATION, is_period)
         choose("origin", candidates if by_name or developed else _earlier(frame, candidates))
     if reading.age is None and reading.valuation is None:
         dates = free(vocabulary.VALUATION, is_period) or free(vocabulary.AGE, is_dated)
-        ages = free(vocabulary.AGE, parse_age)
+        ages = free(vocabulary.AGE, _is_age)
         if not dates and not ages:
             dates = unclaimed(is_dated, vocabulary.VALUE, vocabulary.ORIGIN)
         # Beside a column of ages, a date may be only that of the extract.
@@ -173,6 +184,10 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
         choose("value", by_name or amounts or (spare if len(spare) == 1 else []))
     if found:
         reading.note(f"Read as a long table: {', '.join(found)}.")
+
+
+def _is_age(cell: object) -> bool:
+    return parse_age(split_stem(cell)[1]) is not None
 
 
 def _is_number(cell: object) -> bool:

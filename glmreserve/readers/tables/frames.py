@@ -12,10 +12,12 @@ from glmreserve.core.errors import DataError, OptionError, option
 from glmreserve.core.limits import MAX_PERIODS, check_limit
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing import vocabulary
+from glmreserve.readers.parsing.headings import is_development, plain_ages
 from glmreserve.readers.parsing.labels import is_dated, is_period
-from glmreserve.readers.parsing.vocabulary import normalise, text
+from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
 from glmreserve.readers.tables.columns import as_frame, check_size, find_column
-from glmreserve.readers.tables.wide import Wide, is_development, read_wide
+from glmreserve.readers.tables.split_dates import date_pairs, joined, note_joined
+from glmreserve.readers.tables.wide import Wide, read_wide
 from glmreserve.triangle.periods import period_label
 from glmreserve.triangle.triangle import Triangle, is_chainladder
 
@@ -65,7 +67,7 @@ def origin_column(frame: pd.DataFrame, reading: Reading) -> int | None:
         name = normalise(heading)
         if is_development(heading) or vocabulary.EXPOSURE.search(name):
             continue
-        cells = frame.iloc[:40, position].tolist()
+        cells = plain_ages(frame.iloc[:40, position].tolist())
         labels = [cell for cell in cells if is_period(cell) or is_development(cell)]
         named = bool(vocabulary.ORIGIN.search(name))
         leads = not any(map(is_development, frame.columns[:position]))
@@ -84,7 +86,15 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
         raise DataError("The table is empty.")
     _check_periods(*frame.shape)
     frame = _single_level(frame)
-    side, corner = frame.index.tolist(), text(frame.index.name)
+    frame = frame.set_axis(
+        pd.Index(
+            plain_ages([*frame.columns]), dtype=object, name=frame.columns.name, tupleize_cols=False
+        ),
+        axis=1,
+    )
+    frame = _with_whole_origins(frame, reading)
+    side: list[object] = [*frame.index]
+    corner = text(frame.index.name)
     counts = range(1, len(frame) + 1)
     from_file = reading.column_places is not None
     rows = [f"{reading.row_word} {n}" for n in (side if from_file else counts)]
@@ -116,6 +126,7 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
         ):
             raise DataError("The table looks long, not wide. Read it with Triangle.from_long.")
         top = _numbered(top, "columns", "ages", reading)
+    side = plain_ages(side)
     if not any(is_period(label) or is_development(label) for label in side):
         side = _numbered(side, "rows", "origins", reading)
     numeric = all(dtype.kind in "iuf" for dtype in frame.dtypes)
@@ -123,6 +134,25 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
         frame.to_numpy(dtype=float, na_value=np.nan) if numeric else frame.to_numpy(dtype=object)
     )
     return Wide(cells, side, top, rows, columns, corner)
+
+
+def _with_whole_origins(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Join a column of years and one of quarters or months. A year may be written only once."""
+    first = next((n for n, heading in enumerate(frame.columns) if is_development(heading)), 0)
+    pairs = date_pairs(frame.iloc[:, :first]) if first > 1 else {}
+    if len(pairs) != 1 or (reading.origin is not None and reading.duplicates == "sum"):
+        return frame
+    ((year, (part, months)),) = pairs.items()
+    frame = frame.copy(deep=False)
+    lacking = frame.iloc[:, year].map(is_blank) & ~frame.iloc[:, part].map(is_blank)
+    frame.isetitem(year, frame.iloc[:, year].mask(lacking).ffill().array)
+    frame.isetitem(year, joined(frame, year, part, months, reading.row_word).array)
+    note_joined(frame.columns[year], frame.columns[part], reading)
+    reading.origin = frame.columns[year]
+    others = [n for n in range(frame.shape[1]) if n != part]
+    if reading.column_places:
+        reading.column_places = [reading.column_places[n] for n in others]
+    return frame.iloc[:, others]
 
 
 def _numbered(labels: list[object], what: str, meaning: str, reading: Reading) -> list[object]:

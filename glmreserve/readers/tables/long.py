@@ -9,25 +9,33 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import DataError, listing, option
+from glmreserve.core.limits import MAX_PERIODS
 from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.readers.formats.sheets import Cells, CellTest
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.amounts import is_amount, parse_amounts
 from glmreserve.readers.parsing.axes import Labels
 from glmreserve.readers.parsing.dates import TIME
+from glmreserve.readers.parsing.headings import plain_ages
 from glmreserve.readers.parsing.labels import is_period
 from glmreserve.readers.parsing.vocabulary import (
     EXPOSURE,
-    IDENTIFIER,
     PRIOR,
     TOTAL,
     is_blank,
     normalise,
     text,
 )
+from glmreserve.readers.tables.advice import (
+    check_day_numbers,
+    segment_advice,
+    segment_by_labels,
+    segment_columns,
+)
 from glmreserve.readers.tables.assembly import assemble
 from glmreserve.readers.tables.columns import find_column, names_column
 from glmreserve.readers.tables.placing import Entries, Placement, place
+from glmreserve.readers.tables.split_dates import join_dates
 from glmreserve.triangle.triangle import Triangle
 
 #: More distinct labels than there are days in 200 years.
@@ -45,13 +53,19 @@ def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
         repeats = frame.duplicated()
         frame = frame[~repeats]
         reading.note(f"Rows that repeat an earlier row are set aside: {repeats.sum():,} in all.")
+    frame = join_dates(frame, roles, reading)
     keys = [_factorize(frame.iloc[:, position]) for position in roles[:2]]
     aside = _rows_aside(frame, keys, roles, reading)
+    breaks = frame.index[aside] if reading.source else pd.Index([])
     if aside.any():
         frame = frame[~aside]
         keys = [_factorize(frame.iloc[:, position]) for position in roles[:2]]
     if frame.empty:
         raise DataError("The table has no rows of data.")
+    for (_, labels), position, name in zip(keys, roles, ("origin", role), strict=False):
+        check_day_numbers(frame.columns[position], labels, name, reading)
+    if role == "age":
+        keys[1] = keys[1][0], plain_ages(keys[1][1])
     where = _place(frame, roles[2], reading)
     values, dashes = parse_amounts(_cells(frame.iloc[:, roles[2]]), reading, where)
     origins, developments = (
@@ -59,8 +73,16 @@ def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
         for (codes, cells), position in zip(keys, roles, strict=False)
     )
     entries = Entries(origins, developments, keys[0][0], keys[1][0], values, dashes, where)
-    placed = place(entries, reading)
+    try:
+        placed = place(entries, reading)
+    except DataError:
+        if names := segment_by_labels(frame, roles, *keys[0]):
+            raise DataError(
+                f"The origins are labelled in more than one way: {segment_advice(names)}."
+            ) from None
+        raise
     _check_repeats(frame, roles, entries, placed, reading)
+    _doubt_second_table(frame, breaks, placed, reading)
     return assemble(entries, placed, _exposure(frame, roles, entries, placed, reading), reading)
 
 
@@ -138,6 +160,28 @@ def _first_text(row: pd.Series) -> str:
     return next(filter(None, map(text, row)))[:40]
 
 
+def _doubt_second_table(
+    frame: pd.DataFrame, breaks: pd.Index, placed: Placement, reading: Reading
+) -> None:
+    """Warn of a table of cells that begins again after a break, far down a large file."""
+    if breaks.empty or reading.duplicates or reading.cumulative or not reading.source:
+        return
+    cell = placed.rows * len(placed.periods.ages) + placed.columns
+    repeats = pd.Index(cell[: MAX_PERIODS**2]).duplicated()
+    again = int(repeats.argmax())
+    if (
+        again > 2
+        and frame.index.dtype.kind == "i"
+        and frame.index[again] - 1 in breaks
+        and cell[again] == cell[0]
+    ):
+        reading.warn(
+            f"The cells begin again at {reading.row_word} {frame.index[again]}, and are added to "
+            f"those above. If that is a second table, choose one with {option('cells')}; if not, "
+            f"set {option('duplicates', 'sum')}."
+        )
+
+
 def _check_repeats(
     frame: pd.DataFrame, roles: list[int], entries: Entries, placed: Placement, reading: Reading
 ) -> None:
@@ -166,12 +210,10 @@ def _check_repeats(
         f"{placed.periods.ages[placed.columns[first]]}"
     )
     remedy = option("duplicates", "sum", "drop")
-    segment = _segment_column(frame.iloc[rows], roles, cell) if len(rows) < 200 * cells else None
-    if segment is not None:
+    used = [*roles, *reading.joined]
+    if len(rows) < 200 * cells and (names := segment_columns(frame.iloc[rows], used, cell)):
         message = (
-            f"{clash}: column {segment!r} splits the table into several triangles. Read them with "
-            f"read_triangles(segment={segment!r}) (--segment), or add them up with "
-            f"{option('duplicates', 'sum')}."
+            f"{clash}: {segment_advice(names)}, or add them up with {option('duplicates', 'sum')}."
         )
         if reading.cumulative or reading.source:
             raise DataError(message)
@@ -196,31 +238,11 @@ def _exact_repeats(frame: pd.DataFrame, entries: Entries) -> Ints:
     return suspects[frame.iloc[suspects].astype(str).duplicated().to_numpy()]
 
 
-def _segment_column(frame: pd.DataFrame, roles: list[int], cell: Ints) -> str | None:
-    """A column under each of whose values most cells have exactly one row."""
-    cells = len(np.unique(cell))
-    for position, heading in enumerate(frame.columns):
-        name = normalise(heading)
-        if (
-            position in roles
-            or EXPOSURE.search(name)
-            or ("claim" in name and IDENTIFIER.search(name))
-        ):
-            continue
-        codes, distinct = pd.factorize(frame.iloc[:, position].astype(str), use_na_sentinel=False)
-        if (
-            2 * len(frame) > len(distinct) * cells
-            and pd.Index(cell * len(distinct) + codes).is_unique
-        ):
-            return text(heading)
-    return None
-
-
 def _exposure(
     frame: pd.DataFrame, roles: list[int], entries: Entries, placed: Placement, reading: Reading
 ) -> object:
     """The exposure by origin. It repeats on every row of an origin, so it is never summed."""
-    spare = [n for n in range(frame.shape[1]) if n not in roles]
+    spare = [n for n in range(frame.shape[1]) if n not in (*roles, *reading.joined)]
     exposure = reading.exposure
     if names_column(exposure):
         position = find_column(frame, exposure, "exposure")

@@ -22,7 +22,7 @@ from glmreserve.readers.parsing.axes import (
 from glmreserve.readers.parsing.dates import settle_day_order
 from glmreserve.readers.parsing.labels import Stamps, is_calendar, parse_age
 from glmreserve.readers.parsing.valuations import closing_months
-from glmreserve.triangle.periods import GRAIN_MONTHS, GRAIN_NAMES, Periods
+from glmreserve.triangle.periods import GRAIN_NAMES, Periods
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def place(entries: Entries, reading: Reading) -> Placement:
         if stamps.kind == "number" and _counts_calendar(entries, stamps):
             ages = _lags(entries, origins, entries.developments.periods("age", reading), reading)
         else:
-            by_label = place_ages(entries.developments, reading)
+            by_label = place_ages(entries.developments, origins, reading)
             columns = by_label.columns[entries.development_codes]
             ages = Ages(columns, by_label.labels, by_label.months, by_label.first_months)
             if origins.months and ages.months and ages.months > origins.months:
@@ -145,7 +145,7 @@ def _by_calendar(
 
 def _expect_regrouping(step: int, reading: Reading) -> None:
     """Valuations further apart than origins are laid on the finer grid, and regrouped after."""
-    if GRAIN_MONTHS.get(reading.grain or "", 0) < step:
+    if (reading.origin_months or 0) < step:
         raise DataError(
             f"Valuations are a {GRAIN_NAMES[step]} apart, longer than an origin period. Group "
             f"the origins to match: {option('grain', GRAIN_NAMES[step])}."
@@ -226,8 +226,7 @@ def _begun(begun: Mask, entries: Entries) -> Mask:
 
 def _lengths(entries: Entries, origins: Origins, ages: Ages, reading: Reading) -> tuple[int, int]:
     """The months in an origin and in a development period: from labels, options or the shape."""
-    grain = GRAIN_MONTHS.get(reading.grain or "")
-    development = GRAIN_MONTHS.get(reading.development_grain or "")
+    grain, development = reading.origin_months, reading.development_months
     origin = origins.months or grain
     months = ages.months
     if months is None and origin and (development or grain or origin) < origin:

@@ -4,18 +4,26 @@ from __future__ import annotations
 
 import functools
 import os
+import re
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
 from glmreserve.core.errors import DataError, OptionError, ReservingError, option
 from glmreserve.core.limits import MAX_FILE_BYTES, MAX_PERIODS, MAX_TABLE_CELLS, check_limit
+from glmreserve.readers.blocks.choosing import read_chosen
+from glmreserve.readers.blocks.grid import Block
+from glmreserve.readers.blocks.kinds import Survey, Table
+from glmreserve.readers.blocks.layout import wants_long
 from glmreserve.readers.formats.delimited import HEAD_ROWS, inspect_text, read_records, read_rows
 from glmreserve.readers.formats.sheets import check_sheet_size
 from glmreserve.readers.options import Reading, SegmentColumns
 from glmreserve.readers.parsing.amounts import evident_mark
+from glmreserve.readers.parsing.headings import is_wide_header
 from glmreserve.readers.parsing.vocabulary import EXPOSURE, normalise
 from glmreserve.readers.tables.columns import (
     check_size,
@@ -26,7 +34,6 @@ from glmreserve.readers.tables.columns import (
     with_index_columns,
 )
 from glmreserve.readers.tables.frames import wide_from_frame
-from glmreserve.readers.tables.layout import find_table, is_wide_header, wants_long
 from glmreserve.readers.tables.long import read_long
 from glmreserve.readers.tables.wide import read_wide
 from glmreserve.triangle.triangle import Triangle
@@ -34,6 +41,8 @@ from glmreserve.triangle.triangle import Triangle
 #: Loads one table, given the reading that is to record what it infers.
 Loader = Callable[[Reading], pd.DataFrame]
 
+#: A longer text file is searched for tables only at its head, unless one is seen to end there.
+_MOST_SURVEYED_ROWS = 200_000
 _FEWER_COLUMNS = "Save only the columns that are needed."
 _ZIP, _OLE, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 
@@ -61,6 +70,39 @@ def checked_path(path: object) -> Path:
 
 def open_tables(path: Path, reading: Reading, segment: SegmentColumns = None) -> dict[str, Loader]:
     """A loader for each sheet to be read; a file without sheets has one, named ``""``."""
+    form = _format(path, reading)
+    if form == "text":
+        return {"": functools.partial(_load_text, path, segment)}
+    if form == "parquet":
+        return {"": functools.partial(_load_parquet, path)}
+
+    def load_sheet(survey: Callable[[], Survey], own: Reading) -> pd.DataFrame:
+        return read_chosen(survey(), own)
+
+    return {n: functools.partial(load_sheet, s) for n, s in _sheets(path, reading).items()}
+
+
+def list_tables(path: Path, reading: Reading) -> list[Table]:
+    """The tables of a text file, or of the sheets of a workbook."""
+    form = _format(path, reading)
+    if form == "workbook":
+        return [table for survey in _sheets(path, reading).values() for table in survey().tables]
+    if form == "parquet":
+        raise DataError("A Parquet file is one table; read it with read_triangle.")
+    lines = inspect_text(path, reading)
+    sheet, whole = read_rows(
+        path, reading, _MOST_SURVEYED_ROWS if lines < _MOST_SURVEYED_ROWS else HEAD_ROWS
+    )
+    survey = Survey(sheet)
+    return [
+        table
+        if whole or not _runs_on(survey, block)
+        else replace(table, cells=re.sub(r"\d+$", str(lines), table.cells))
+        for table, block in zip(survey.tables, survey.blocks, strict=True)
+    ]
+
+
+def _format(path: Path, reading: Reading) -> Literal["text", "workbook", "parquet"]:
     if path.exists() and not path.is_file():
         raise DataError("This is a folder or a device, not a file.")
     check_limit("The file has {} bytes", path.stat().st_size, MAX_FILE_BYTES, "Sum it by period.")
@@ -71,35 +113,46 @@ def open_tables(path: Path, reading: Reading, segment: SegmentColumns = None) ->
         raise OptionError("sheet is given, but the file is not a workbook; leave it out.")
     if not is_workbook and signature != _PARQUET:
         reading.row_word = "line"
-        return {"": functools.partial(_load_text, path, segment)}
+        return "text"
     if (reading.encoding, reading.delimiter) != (None, None):
         raise OptionError("encoding and delimiter are for text files only; leave them out.")
-    if not is_workbook:
-        return {"": functools.partial(_load_parquet, path)}
+    return "workbook" if is_workbook else "parquet"
+
+
+def _sheets(path: Path, reading: Reading) -> dict[str, Callable[[], Survey]]:
+    """For each sheet to be read, a function that finds its tables once."""
     from glmreserve.readers.formats.workbooks import Workbook
 
     book = Workbook(path)
     names = book.visible if reading.sheet is None else [book.name_of(reading.sheet)]
+    survey = functools.cache(lambda name: Survey(book.read(name), name))
+    return {name: functools.partial(survey, name) for name in names}
 
-    def load_sheet(name: str, own: Reading) -> pd.DataFrame:
-        return find_table(book.read(name), own)
 
-    return {name: functools.partial(load_sheet, name) for name in names}
+def _runs_on(survey: Survey, block: Block) -> bool:
+    """Whether a table reaches the last rows that were read."""
+    return block.rows[-1] >= len(survey.sheet.lines) - 5
 
 
 def _load_text(path: Path, segment: SegmentColumns, reading: Reading) -> pd.DataFrame:
     lines = inspect_text(path, reading)
     head, whole = read_rows(path, reading, HEAD_ROWS)
+    survey = Survey(head)
     if whole:
-        return find_table(head, reading)
+        return read_chosen(survey, reading)
+    chosen = reading.cells is not None or (
+        reading.table is not None and lines < _MOST_SURVEYED_ROWS
+    )
+    if chosen or not all(_runs_on(survey, block) for block in survey.blocks[-1:]):
+        return read_chosen(Survey(read_rows(path, reading)[0]), reading)
     trial = reading.branch()
-    sample = find_table(head, trial)
-    if trial.layout == "wide":
+    sample = read_chosen(survey, trial)
+    if trial.layout == "wide" or len(survey.blocks) > 1:
         check_sheet_size(lines, head.cells.shape[1])
-        if not segment_names(segment):
+        if trial.layout == "wide" and not segment_names(segment):
             what = "The wide table has at least {} rows"
             check_limit(what, len(sample), 2 * MAX_PERIODS, f"Split it with {option('segment')}.")
-        return find_table(read_rows(path, reading)[0], reading)
+        return read_chosen(Survey(read_rows(path, reading)[0]), reading)
     cells = lines * head.cells.shape[1]
     check_limit("The table has {} cells", cells, MAX_TABLE_CELLS, _FEWER_COLUMNS)
     vars(reading).update(vars(trial))
@@ -148,8 +201,9 @@ def _load_parquet(path: Path, reading: Reading) -> pd.DataFrame:
 
 def detect_layout(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Set ``reading.layout`` from the headings of a DataFrame."""
-    if reading.header_row is not None:
-        raise OptionError("header_row is for text files and workbooks only; leave it out.")
+    for name in ("header_row", "table", "cells"):
+        if getattr(reading, name) is not None:
+            raise OptionError(f"{name} is for text files and workbooks only; leave it out.")
     if reading.layout is None:
         wide = not wants_long(reading) and is_wide_header(frame.columns.tolist())
         reading.layout = "wide" if wide else "long"

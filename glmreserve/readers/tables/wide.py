@@ -15,8 +15,15 @@ from glmreserve.core.results import Floats
 from glmreserve.readers.formats.sheets import Cells, CellTest, Line
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing import vocabulary
-from glmreserve.readers.parsing.amounts import is_amount, is_filler, is_non_zero, parse_amounts
+from glmreserve.readers.parsing.amounts import (
+    is_amount,
+    is_figure,
+    is_filler,
+    is_non_zero,
+    parse_amounts,
+)
 from glmreserve.readers.parsing.axes import Labels
+from glmreserve.readers.parsing.headings import is_development
 from glmreserve.readers.parsing.labels import (
     is_calendar,
     is_dated,
@@ -48,11 +55,6 @@ class Wide:
     def flipped(self) -> Wide:
         """The same table with rows and columns exchanged."""
         return Wide(self.cells.T, self.top, self.side, self.top_places, self.side_places)
-
-
-def is_development(cell: object) -> bool:
-    """Whether a cell could head a column of amounts."""
-    return parse_age(cell) is not None or is_dated(cell)
 
 
 def read_wide(table: Wide, reading: Reading) -> Triangle:
@@ -154,7 +156,7 @@ def _kept(
             continue
         aside.append(f"{label[:40]!r} ({where})" if label else where)
         opens = name == "age" and n == kept[0] - 1 and _is_first_age(table, n, kept)
-        if not any(map(is_amount, table.cells[n])) or (_is_summary(label) and not opens):
+        if not any(map(is_figure, table.cells[n])) or (_is_summary(label) and not opens):
             continue
         if _OPEN_ENDED.fullmatch(label):
             if name == "age" and any(map(is_non_zero, table.cells[n])):
@@ -193,6 +195,11 @@ def _belongs(table: Wide, n: int, kept: list[int], name: str, reading: Reading) 
     label, cells = text(table.side[n]), table.cells[n]
     if _is_sum(table, n, kept, reading):
         return False
+    if name == "origin" and n > kept[-1] and not is_period(table.side[n]):
+        # A further origin has no more amounts than the one before; a row of averages has.
+        first, last, own = (sum(map(is_non_zero, table.cells[k])) for k in (kept[0], kept[-1], n))
+        if first > last and own > last + 1 and not re.fullmatch(r"\w*\d{3}\w*", label):
+            return False
     if name == "origin" or kept[0] < n < kept[-1] or any(map(str.isdigit, label)):
         return True
     if n > kept[-1]:
@@ -233,10 +240,15 @@ def _check_distinct(entries: Entries, placed: Placement, reading: Reading) -> No
         repeats = np.flatnonzero(pd.Index(positions).duplicated() & (positions >= 0))
         if repeats.size and not (name == "origin" and reading.duplicates == "sum"):
             first = int((positions == positions[repeats[0]]).argmax())
+            remedy = f"Correct one, or give the range of one table: {option('cells')}."
+            if name == "origin":
+                remedy = (
+                    f"Keep one, split the table with {option('segment')}, or add up repeated "
+                    f"origins with {option('duplicates', 'sum')}."
+                )
             raise DataError(
-                f"{labels.named(first)} and {labels.named(repeats[0])} are the same {name}. Keep "
-                f"one, split the table with {option('segment')}, or add up repeated origins with "
-                f"{option('duplicates', 'sum')}."
+                f"{labels.named(first)} and {labels.named(repeats[0])} are the same {name}. "
+                + remedy
             )
     lengths = np.bincount(placed.rows[~np.isnan(entries.values)])
     starts_filled = not np.isnan(entries.values[placed.columns == 0]).any()
@@ -291,9 +303,7 @@ def _exposure(
             lambda n: f"{table.side_places[rows[n]]}, {table.top_places[column]}",
         )
     elif given is None:
-        found = [
-            n for n, label in enumerate(table.top) if vocabulary.EXPOSURE.search(normalise(label))
-        ]
+        found = [n for n, label in enumerate(table.top) if vocabulary.is_premium(label)]
         given = _numbers(table, rows, found[0], reading) if len(found) == 1 else None
         if given is None or np.isnan(given).any() or any(is_blank(table.side[n]) for n in rows):
             return None

@@ -1,27 +1,29 @@
-"""Finding the table among the titles, notes and totals of a sheet."""
+"""From the cells of one table to a DataFrame with its headings."""
 
 from __future__ import annotations
 
-import itertools
 import re
 
-import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import DataError, OptionError, listing, option
-from glmreserve.readers.formats.sheets import Cells, Line, Sheet, column_letters
+from glmreserve.readers.addresses import column_letters
+from glmreserve.readers.formats.sheets import Cells, Line, Sheet
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing import vocabulary
 from glmreserve.readers.parsing.amounts import is_amount, is_filler
+from glmreserve.readers.parsing.headings import (
+    are_origins,
+    is_development,
+    is_run,
+    is_wide_header,
+    plain_ages,
+)
 from glmreserve.readers.parsing.labels import (
     is_dated,
     is_period,
-    parse_age,
-    period_readings,
-    rough_months,
 )
-from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
-from glmreserve.readers.tables.wide import is_development
+from glmreserve.readers.parsing.vocabulary import is_blank, is_premium, normalise, text
 
 #: How far down a sheet the headings are looked for.
 _SEARCH_ROWS = 100
@@ -36,39 +38,6 @@ def wants_long(reading: Reading) -> bool:
     """Whether the options speak of a long table."""
     named = (reading.age, reading.valuation, reading.value)
     return reading.layout == "long" or (reading.layout is None and named != (None, None, None))
-
-
-def _is_run(cells: Line) -> bool:
-    """Whether these labels step through ages or dates, as amounts do not."""
-    if 2 * sum(map(is_dated, cells)) > len(cells):
-        if not all(map(is_amount, cells)):
-            return True
-        # Amounts can pass for years, serial dates or 202510, but not at even steps.
-        dated = [cell for cell in cells if is_dated(cell)]
-        if any(1 < day < 28 for cell in dated for _, day in period_readings(cell).values()):
-            return False
-        numbers = rough_months(dated).tolist()
-    else:
-        numbers = [age[0] for age in map(parse_age, cells) if age]
-        if not numbers or min(numbers) > 36:
-            return False
-    gaps = np.diff(sorted(set(numbers)))
-    if not gaps.size:
-        return len(numbers) == 1 and (is_dated(cells[0]) or numbers[0] in (0, 1, 3, 6, 12))
-    regular = np.isin(gaps, (0.25, 0.5, 1, 3, 6, 12)) & (gaps == np.median(gaps))
-    return bool(regular.mean() > 0.6)
-
-
-def is_wide_header(row: Line) -> bool:
-    """Whether a row holds a run of ages or calendar periods."""
-    filled = [cell for cell in row[:200] if not is_blank(cell)]
-    run = [cell for cell in filled if is_development(cell)]
-    numbers = [cell for cell in filled if is_amount(cell) and not is_development(cell)]
-    if not run or 4 * len(numbers) > len(run) or 3 * len(run) < len(filled) - 2:
-        return False
-    if is_dated(filled[0]) and not all(map(is_dated, run)):
-        return False
-    return _is_run(run)
 
 
 def _is_long_header(row: Line, below: Cells) -> bool:
@@ -94,7 +63,7 @@ def _find_header(sheet: Sheet, reading: Reading) -> int | None:
         return position
     for position in range(0 if reading.header_row == 0 else min(len(cells) - 1, _SEARCH_ROWS)):
         row, below = cells[position], cells[position + 1 : position + 4]
-        count = sum(map(is_development, row))
+        count = sum(map(is_development, plain_ages(row)))
         widest = max(sum(map(is_amount, cells)) for cells in below)
         if reading.layout != "long" and widest and 2 * count >= widest - 1 and is_wide_header(row):
             if _is_above_header(row, below[0]):
@@ -129,14 +98,16 @@ def _is_data(row: Line) -> bool:
     return starts and is_amount(filled[-1])
 
 
-def find_table(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+def to_frame(sheet: Sheet, reading: Reading, header: int | None = None) -> pd.DataFrame:
     """The table of a sheet, with headings as columns and line numbers as the index.
 
-    Sets ``reading.layout`` and ``reading.column_places``.
+    Without the position of the `header`, it is looked for. Sets ``reading.layout`` and
+    ``reading.column_places``.
     """
     if not sheet.lines:
         raise NoTableError("There is no table: the file or sheet is empty.")
-    header = _find_header(sheet, reading)
+    known = header is not None
+    header = header if known else _find_header(sheet, reading)
     if header is None:
         first = next((n for n, row in enumerate(sheet.cells[:_SEARCH_ROWS]) if _is_data(row)), None)
         if first is None:
@@ -144,27 +115,29 @@ def find_table(sheet: Sheet, reading: Reading) -> pd.DataFrame:
                 f"No table of amounts was found; the first row is "
                 f"{listing(repr(text(cell)[:40]) for cell in sheet.cells[0])}. Check "
                 f"{option('delimiter' if reading.delimiter else 'sheet')} and "
-                f"{option('header_row')}."
+                f"{option('header_row')}, or give the table's range: {option('cells')}."
             )
         headings, titles = _invent_headings(sheet.cells[first:], reading), first
         _check_titles(sheet, first, reading)
     else:
         first, titles = header + 1, header
         headings = _headings(sheet, header, reading)
-    if titles:
+    if titles and not known:
+        reading.captions = [*reading.captions, *map(text, sheet.cells[:titles].flat)]
         shown = (_start(row) for row in sheet.cells[:titles])
         reading.note(f"Set aside above the table: {listing(shown, 3)}.")
     cells, lines = sheet.cells[first:], sheet.lines[first:]
     if reading.layout == "wide":
-        cells, lines = _first_block(cells, lines, headings, reading)
+        cells, lines = _without_repeats(cells, lines, headings)
     used = [
         n for n, name in enumerate(headings) if text(name) or not all(map(is_blank, cells[:, n]))
     ]
     by_letter = reading.delimiter is None
-    reading.column_places = [f"column {column_letters(n) if by_letter else n + 1}" for n in used]
+    places = [sheet.places[n] for n in used]
+    reading.column_places = [f"column {column_letters(n) if by_letter else n + 1}" for n in places]
     columns = pd.Index([headings[n] for n in used], dtype=object)
     frame = pd.DataFrame(cells[:, used], index=lines, columns=columns, dtype=object)
-    frame.attrs["positions"] = used
+    frame.attrs["positions"] = places
     if reading.delimiter is not None and header is not None:
         _check_overflow(frame, reading)
     return frame
@@ -177,40 +150,59 @@ def _start(row: Line) -> str:
 def _headings(sheet: Sheet, header: int, reading: Reading) -> list[object]:
     headings = list(sheet.cells[header])
     body = sheet.cells[header + 1 :]
-    if reading.layout != "wide":
-        return headings
-    lead = next((n for n, cell in enumerate(headings) if not is_blank(cell)), 0)
-    if is_development(headings[lead]) and lead == 0 and _are_origins(body[:, 0]):
-        if is_blank(headings[-1]) and not is_blank(body[0, -1]):
-            # R writes no heading over its row names.
-            return ["", *headings[:-1]]
-        if text(headings[0]) == "0" or is_dated(body[0, 0]):
-            headings[0] = ""
+    if len(body) and _has_row_names(headings, body, reading):
+        return ["", *headings[:-1]]
+    numbered = reading.layout == "wide" and is_development(headings[0]) and are_origins(body[:, 0])
+    if numbered and (text(headings[0]) == "0" or is_dated(body[0, 0])):
+        headings[0] = ""
     # A heading that is merged over two rows stands in the upper or the lower one.
-    first = next((n for n, cell in enumerate(headings) if is_development(cell)), 0)
-    for n, cell in enumerate(headings[first:], first):
-        for other in (sheet.cells[header - 1] if header else None, body[0] if len(body) else None):
-            if is_blank(cell) and other is not None and _is_side_heading(other[n]):
-                headings[n] = other[n]
+    upper = sheet.cells[header - 1] if header else [""] * len(headings)
+    lower = body[0] if len(body) and reading.layout == "wide" else [""] * len(headings)
+    two_rows = sum(not is_blank(cell) for cell in upper) > 1
+    first = next((n for n, cell in enumerate(plain_ages(headings)) if is_development(cell)), None)
+    for n, cell in enumerate(headings):
+        if is_blank(cell):
+            leads = n > 0 if first is None else n < first and not are_origins(body[:, n])
+            named = vocabulary.ORIGIN.search(normalise(upper[n])) and two_rows
+            if (leads or named) and not is_development(upper[n]) and (two_rows or n):
+                headings[n] = upper[n]
+            for other in (upper[n], lower[n]) if leads or n > (first or 0) else ():
+                if _is_side_heading(other):
+                    headings[n] = other
+        elif (
+            n
+            and two_rows
+            and is_premium(upper[n])
+            and not is_premium(cell)
+            and not is_development(cell)
+        ):
+            headings[n] = f"{text(upper[n])} {text(cell)}"
     return headings
+
+
+def _has_row_names(headings: Line, body: Cells, reading: Reading) -> bool:
+    """R writes no heading over its row names, so that the headings are one short."""
+    if not is_blank(headings[-1]) or is_blank(headings[0]) or is_blank(body[0, -1]):
+        return False
+    if reading.layout == "wide":
+        return is_development(plain_ages(headings)[0]) and are_origins(body[:, 0])
+    names = [text(cell) for cell in body[:200, 0]]
+    if (
+        reading.delimiter is None
+        or len(set(names)) < len(names)
+        or any(map(is_blank, body[:200, -1]))
+    ):
+        return False
+    # Unquoted commas in the amounts also make each row longer than the headings.
+    counted = all(map(str.isdecimal, names)) and not vocabulary.IDENTIFIER.search(
+        normalise(headings[0])
+    )
+    return counted or reading.delimiter != ","
 
 
 def _is_side_heading(cell: object) -> bool:
     kinds = (vocabulary.TOTAL, vocabulary.EXPOSURE, vocabulary.STATISTIC)
     return len(text(cell)) < 30 and any(kind.search(normalise(cell)) for kind in kinds)
-
-
-def _are_origins(column: Line) -> bool:
-    """Whether a column without a heading counts through periods, as amounts do not."""
-    cells = list(itertools.takewhile(is_period, [c for c in column[:60] if not is_blank(c)]))
-    if len(cells) < 2:
-        return len(cells) == len(column) == 1 and is_dated(cells[0])
-    if not all(map(is_amount, cells)):
-        return True
-    if is_dated(cells[0]):
-        return _is_run(cells)
-    counts = [next(iter(period_readings(cell).values()), (0, 0))[0] for cell in cells]
-    return min(counts) <= 1 and set(np.abs(np.diff(counts))) == {1}
 
 
 def _are_records(cells: Cells) -> bool:
@@ -236,7 +228,7 @@ def _invent_headings(cells: Cells, reading: Reading) -> list[object]:
         reading.layout = "wide"
         first = cells[:20, used[0]]
         dated = [cell for cell in first if is_dated(cell)]
-        labelled = _are_origins(first) or (len(dated) > max(2, len(first) / 2) and _is_run(dated))
+        labelled = are_origins(first) or (len(dated) > max(2, len(first) / 2) and is_run(dated))
         used = list(range(used[0], used[-1] + 1))
         names = [*["origin"] * labelled, *range(1, len(used) + 1 - labelled)]
         reading.note("There are no headings, so ages are numbered from 1.")
@@ -256,46 +248,25 @@ def _check_titles(sheet: Sheet, first: int, reading: Reading) -> None:
             )
 
 
-def _first_block(
-    cells: Cells, lines: list[int], headings: list[object], reading: Reading
-) -> tuple[Cells, list[int]]:
-    """Drop headings that are repeated for a new page, and refuse a second table."""
-    ages = [n for n, cell in enumerate(headings) if is_development(cell)]
+def _without_repeats(cells: Cells, lines: list[int], headings: Line) -> tuple[Cells, list[int]]:
+    """Drop headings that are repeated for a new page, and a template's row of column codes."""
+    ages = [n for n, cell in enumerate(plain_ages(headings)) if is_development(cell)][:3]
     if len(ages) < 2 or not ages[0]:
         return cells, lines
-    side = [tuple(map(text, row[: ages[0]])) for row in cells]
-    own = {label for label in side if any(map(is_period, label))}
-    again = [
-        n
-        for n, row in enumerate(cells)
-        if side[n] not in own
-        and (
-            all(text(row[k]) == text(headings[k]) for k in ages[:3]) or _heads_ratios(row[ages[0]])
-        )
-    ]
-    for n in again:
-        if own & set(side[:n]) & set(side[n:]):
-            if reading.header_row is None and not _heads_ratios(cells[n, ages[0]]):
-                raise DataError(
-                    f"A second table begins at {reading.row_word} {lines[n]}. Choose a table by "
-                    f"the row of its headings: {option('header_row')}."
-                )
-            reading.note(f"The table from {reading.row_word} {lines[n]} on is set aside.")
-            cells, lines = cells[:n], lines[:n]
-            break
-    codes = [n for n, row in enumerate(cells) if _TEMPLATE_CODE.fullmatch(text(row[ages[0]]))]
-    kept = [n for n in range(len(lines)) if n not in again and n not in codes]
+
+    def is_heading(row: Line) -> bool:
+        same = all(text(row[n]) == text(headings[n]) for n in ages)
+        coded = _TEMPLATE_CODE.fullmatch(text(row[ages[0]]))
+        return bool(coded) or (same and not any(map(is_period, row[: ages[0]])))
+
+    kept = [n for n, row in enumerate(cells) if not is_heading(row)]
     return cells[kept], [lines[n] for n in kept]
-
-
-def _heads_ratios(cell: object) -> bool:
-    return bool(re.fullmatch(r"\d{1,2} ?(-|:|to) ?\d{1,2}", text(cell)))
 
 
 def _check_overflow(frame: pd.DataFrame, reading: Reading) -> None:
     """Cells past the last heading mean that an unquoted delimiter has split an amount."""
     if len(frame.columns) and is_blank(frame.columns[-1]):
-        headed = max(n for n, name in enumerate(frame.columns) if not is_blank(name))
+        headed = max((n for n, name in enumerate(frame.columns) if text(name)), default=0)
         for line, row in zip(frame.index, frame.to_numpy(), strict=True):
             if any(map(is_amount, row[headed + 1 :])):
                 raise DataError(
