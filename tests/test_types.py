@@ -25,9 +25,10 @@ def definitions():
     classes, aliases = set(), {}
     for path in (ROOT / "glmreserve").rglob("*.py"):
         for node in ast.parse(path.read_bytes()).body:
-            # A protocol describes the caller's own objects.
-            if isinstance(node, ast.ClassDef) and "Protocol" not in map(ast.unparse, node.bases):
-                classes.add(node.name)
+            # A protocol describes the caller's own objects, and a TypedDict a plain dict.
+            if isinstance(node, ast.ClassDef):
+                if {"Protocol", "TypedDict"}.isdisjoint(map(ast.unparse, node.bases)):
+                    classes.add(node.name)
             elif isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
                 name = ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target)
                 if re.fullmatch(r"_?[A-Z][a-z]\w*", name):
