@@ -31,6 +31,8 @@ Sims = Annotated[int, SIMULATION("The number of replicates.", "N")]
 OptionalSims = Annotated[int | None, SIMULATION("Also simulate, with so many replicates.", "N")]
 Seed = Annotated[int | None, SIMULATION("Without one, a seed is drawn and printed.", "N")]
 Workers = Annotated[int | None, SIMULATION("Threads; all cores if not given.", "N")]
+DiscountSheet = Annotated[Text, SIMULATION("The sheet of the spot rates.", "NAME")]
+DiscountColumn = Annotated[Text, SIMULATION("Their column, such as Euro.", "COLUMN")]
 Level = Annotated[float, OUTPUT("The level of VaR, TVaR and SCR.", "P")]
 
 

@@ -12,6 +12,7 @@ from glmreserve.cli.output import tell
 from glmreserve.core.errors import OptionError, listing, suggestion
 
 if TYPE_CHECKING:
+    from glmreserve.readers.blocks.kinds import Table
     from glmreserve.readers.segments import Triangles
     from glmreserve.simulation.method import Method
     from glmreserve.triangle.examples import Example
@@ -30,6 +31,8 @@ class Source:
     incremental: Annotated[bool, DATA("Amounts by period.", None, "--incremental")] = False
     example: Annotated[Text, DATA("A bundled triangle, not a file.", "NAME")] = None
     sheet: Annotated[Text, DATA("The sheet of a workbook.", "NAME")] = None
+    table: Annotated[Text, DATA("One of several tables, by number or title.", "N|TITLE")] = None
+    cells: Annotated[Text, DATA("The range of the table, such as B3:L13.", "RANGE")] = None
     layout: Annotated[Text, DATA("wide or long; detected if not given.", "KIND")] = None
     header_row: Annotated[int | None, DATA("The row of headings; 0 if none.", "N")] = None
     origin: Annotated[Text, DATA("The column of origins or loss dates.", "COLUMN")] = None
@@ -46,11 +49,14 @@ class Source:
     dayfirst: Annotated[bool | None, DATA("Of 01/02/2024.", None, "--dayfirst/--monthfirst")] = None
     decimal: Annotated[Text, DATA("The decimal mark: . or ,", "MARK")] = None
     dash: Annotated[Text, DATA("A dash in the past is zero or missing.", "MEANING")] = None
-    blanks: Annotated[Text, DATA("A blank in the past is zero or missing.", "MEANING")] = None
+    blanks: Annotated[Text, DATA("A blank in the past: zero, missing or carry.", "MEANING")] = None
     zeros: Annotated[Text, DATA("Trailing zeros are future or observed.", "MEANING")] = None
     duplicates: Annotated[Text, DATA("Rows for one cell: sum, or drop repeats.", "RULE")] = None
     transposed: Annotated[
         bool | None, DATA("Origins run across the top.", None, "--transposed/--not-transposed")
+    ] = None
+    ratios: Annotated[
+        bool | None, DATA("The values are shares of the exposure.", None, "--ratios/--not-ratios")
     ] = None
     encoding: Annotated[Text, DATA("Of a text file, such as cp1250.", "NAME")] = None
     delimiter: Annotated[Text, DATA("Of a text file: a character, or tab.", "MARK")] = None
@@ -75,11 +81,22 @@ class Source:
         """
         if "cumulative" in changes:
             changes["incremental"] = not changes["cumulative"]
+        if changes.get("table") is not None:
+            changes |= {"cells": None, "header_row": None}
         if file is not None:
             changes |= {"file": file, "example": None}
         elif "example" in changes:
             changes["file"] = None
         return dataclasses.replace(self, **changes).load()
+
+    def tables(self) -> "list[Table]":
+        """The tables in the file."""
+        from glmreserve.readers.options import Reading
+        from glmreserve.readers.tables.sources import checked_path, list_tables, naming
+
+        reading = Reading(True, sheet=self.sheet, encoding=self.encoding, delimiter=self.delimiter)
+        with naming(self.file):
+            return list_tables(checked_path(self.file), reading)
 
     def _options(self) -> dict[str, Any]:
         names = [n for n in Source.__annotations__ if not n.startswith("exclude")]
@@ -156,9 +173,11 @@ class Claims(Source):
 
     counts: Annotated[File, DATA("Reported claim counts, for dcl.", "FILE")] = None
     counts_sheet: Annotated[Text, DATA("The sheet of the counts.", "NAME")] = None
+    counts_table: Annotated[Text, DATA("The table of the counts.", "N|TITLE")] = None
     counts_value: Annotated[Text, DATA("The column of the counts.", "COLUMN")] = None
     incurred: Annotated[File, DATA("Incurred claims, for bdcl.", "FILE")] = None
     incurred_sheet: Annotated[Text, DATA("The sheet of incurred.", "NAME")] = None
+    incurred_table: Annotated[Text, DATA("The table of incurred.", "N|TITLE")] = None
     incurred_value: Annotated[Text, DATA("The column of incurred.", "COLUMN")] = None
 
     def load_for(self, *methods: "Method") -> "Triangle":
@@ -167,16 +186,19 @@ class Claims(Source):
 
         paid, others = self.load(), {}
         for name in ("counts", "incurred"):
-            flags = {flag: vars(self)[flag] for flag in (name, f"{name}_sheet", f"{name}_value")}
-            (file, sheet, value), needed = flags.values(), [name in m.needs for m in methods]
+            place = {key: vars(self)[f"{name}_{key}"] for key in ("sheet", "table", "value")}
+            flags = {name: vars(self)[name]} | {f"{name}_{key}": place[key] for key in place}
+            needed = [name in method.needs for method in methods]
             if not any(needed):
                 refuse(flags, f"is for a method that reads {name}, unlike this one; leave it out.")
             elif given(flags):
-                others[name] = self.load_other(file, **given({"sheet": sheet, "value": value}))
+                # Counts are never shares of premium.
+                unit = {"ratios": None} if name == "counts" else {}
+                others[name] = self.load_other(flags[name], **given(place), **unit)
                 check_same_grid(paid, others[name], "paid", name)
             elif (self.example, name) == ("vnj_paid", "counts"):
                 others[name] = self.load_other(example="vnj_counts")
             elif all(needed):
-                ways = f"--{name} FILE, --{name}-sheet or --{name}-value"
+                ways = f"--{name} FILE, --{name}-sheet, --{name}-table or --{name}-value"
                 raise OptionError(f"The method needs {name}; give {ways}.")
         return dataclasses.replace(paid, companions={**paid.companions, **others})

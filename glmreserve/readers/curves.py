@@ -83,10 +83,14 @@ def read_curve(
     return curve
 
 
-def curve_from_text(written: str) -> Curve:
+def curve_from_text(written: str, sheet: str | None = None, column: str | None = None) -> Curve:
     """A flat rate written as 0.02, 2% or 2,5%; anything else is the path of a curve."""
     if not re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)? ?%?", written.strip()):
-        return read_curve(written)
+        return read_curve(written, sheet=sheet, column=column)
+    if (sheet, column) != (None, None):
+        raise OptionError(
+            f"{written} is a flat rate, which has no sheet or column; leave them out."
+        )
     rate = float(_bare(written).replace(",", "."))
     if "%" not in written and abs(rate) > _SURELY_FRACTION:
         raise OptionError(
@@ -129,7 +133,7 @@ def _load_sheet(path: Path, sheet: str | int | None) -> Sheet:
     if len(filled) != 1:
         raise DataError(
             f"The curve must be on one of the sheets {listing(map(repr, filled or sheets), 15)}. "
-            "Choose it with read_curve(sheet=...), or save it alone."
+            "Choose it with sheet=... (--discount-sheet)."
         )
     return sheets[filled[0]]
 
@@ -210,7 +214,7 @@ def _rate_column(headings: dict[int, list[str]], column: str | None) -> int:
         ]
         raise DataError(
             f"The columns of rates are {listing(names, 12)}. Choose one with "
-            "read_curve(column=...), or save the maturities with one curve."
+            "column=... (--discount-column)."
         )
     return found[0]
 

@@ -9,6 +9,8 @@ from glmreserve.cli.groups import (
     MODEL,
     OUTPUT,
     SIMULATION,
+    DiscountColumn,
+    DiscountSheet,
     File,
     JsonFlag,
     Seed,
@@ -37,6 +39,8 @@ def roll(
     previous_model: Annotated[Text, MODEL("Last year's, if it was another.", "NAME|FILE")] = None,
     discount: Annotated[Text, MODEL("0.02, 2% or a file of spot rates.", "RATE|FILE")] = None,
     previous_discount: Annotated[Text, MODEL("Last year's, if it differed.", "RATE|FILE")] = None,
+    discount_sheet: DiscountSheet = None,
+    discount_column: DiscountColumn = None,
     sims: Annotated[
         int | None, SIMULATION("Last year's replicates; 10000 if not given.", "N")
     ] = None,
@@ -51,14 +55,18 @@ def roll(
     from glmreserve.core.quiet import quietly
     from glmreserve.readers.curves import curve_from_text
 
+    place = {"discount_sheet": discount_sheet, "discount_column": discount_column}
     if discount is None:
         refuse({"previous_discount": previous_discount}, "needs this year's too; add --discount.")
+        refuse(place, "is for a file of spot rates; add --discount FILE.")
     if plot is not None:
         from glmreserve.report.writing import check_target
 
         plot = check_target(plot, _PICTURES)
     curves = given({"discount": discount, "previous_discount": previous_discount})
-    options: dict[str, Any] = {name: curve_from_text(text) for name, text in curves.items()}
+    options: dict[str, Any] = {
+        name: curve_from_text(text, *place.values()) for name, text in curves.items()
+    }
     now = model.build()
     then = now if previous_model is None else one_method(previous_model)
     triangle, options["previous"] = claims.load_for(now, then), then

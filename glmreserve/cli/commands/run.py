@@ -4,7 +4,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from glmreserve.cli.groups import SIMULATION, JsonFlag, Level, Seed, Sims, Text, Workers, refuse
+from glmreserve.cli.groups import (
+    SIMULATION,
+    DiscountColumn,
+    DiscountSheet,
+    JsonFlag,
+    Level,
+    Seed,
+    Sims,
+    Text,
+    Workers,
+    refuse,
+)
 from glmreserve.cli.model import ModelOptions, SchemeOptions, capital_advice
 from glmreserve.cli.output import print_conventions, print_json, print_own_tables, print_table, tell
 from glmreserve.cli.reports import Reports
@@ -30,6 +41,8 @@ def run(
     discount: Annotated[
         Text, SIMULATION("0.02, 2% or a file of spot rates; payments in mid-period.", "RATE|FILE")
     ] = None,
+    discount_sheet: DiscountSheet = None,
+    discount_column: DiscountColumn = None,
     max_failed: Annotated[float, SIMULATION("The share of replicates that may fail.", "P")] = 0.1,
     workers: Workers = None,
     json: JsonFlag = False,
@@ -42,7 +55,11 @@ def run(
     reports.check()
     method = model.build()
     options: dict[str, Any] = scheme.keywords(method) | {"seed": seed, "workers": workers}
-    options["discount"] = None if discount is None else curve_from_text(discount)
+    if discount is None:
+        place = {"discount_sheet": discount_sheet, "discount_column": discount_column}
+        refuse(place, "is for a file of spot rates; add --discount FILE.")
+    else:
+        options["discount"] = curve_from_text(discount, discount_sheet, discount_column)
     options["years"] = int(years) if years.isdecimal() else years
     options |= {"max_failed": max_failed} if _typed(reports.context, "max_failed") else {}
     fit = method.fit(claims.load_for(method))

@@ -1,11 +1,15 @@
 """``glmreserve show``: a triangle as it was understood."""
 
-from typing import Annotated
+import dataclasses
+from typing import TYPE_CHECKING, Annotated
 
 from glmreserve.cli.groups import OUTPUT, JsonFlag
 from glmreserve.cli.output import print_json
 from glmreserve.cli.source import Source
 from glmreserve.core.terminal import table_text, wrap
+
+if TYPE_CHECKING:
+    from glmreserve.readers.blocks.kinds import Table
 
 
 def show(
@@ -16,13 +20,35 @@ def show(
     ] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Print a triangle as it was understood."""
+    """Print a triangle as it was understood, or list the tables to choose from."""
+    from glmreserve.readers.blocks.choosing import SeveralTablesError
     from glmreserve.triangle import display
 
-    triangle = source.load(notes=False)
+    if source.file and not (source.cumulative or source.incremental or source.example):
+        tables = source.tables()
+        if len(tables) > 1:
+            return _list(tables, json)
+    try:
+        triangle = source.load(notes=False)
+    except SeveralTablesError:
+        if source.table is not None or source.cells is not None or not source.tables():
+            raise
+        return _list(source.tables(), json)
     if json:
         return print_json(triangle.to_dict())
     cumulative = not (source.incremental if increments is None else increments)
     print(wrap(display.heading(triangle)))
     print(table_text(display.printed_cells(triangle, cumulative)))
     print(*map(wrap, display.footnotes(triangle, cumulative)), sep="\n")
+
+
+def _list(tables: "list[Table]", json: bool) -> None:
+    import pandas as pd
+
+    rows = [dataclasses.asdict(table) for table in tables]
+    if json:
+        return print_json({"tables": rows})
+    frame = pd.DataFrame(rows).set_index("number")
+    print(frame.dropna(axis=1).to_string())
+    sheet = "--sheet NAME and " * (frame["sheet"].nunique() > 1)
+    print(wrap(f"Choose one with {sheet}--table NUMBER or TITLE, or with --cells RANGE."))

@@ -39,6 +39,7 @@ def weights(
     reported: Annotated[File, DATA("The reported claims, read like the paid.", "FILE")] = None,
     reported_value: Annotated[Text, DATA("Their column, in either file.", "COLUMN")] = None,
     reported_sheet: Annotated[Text, DATA("Their sheet, in either file.", "NAME")] = None,
+    reported_table: Annotated[Text, DATA("The table of reported.", "N|TITLE")] = None,
     booked: Annotated[File, DATA("A triangle of booked ultimates, to weigh too.", "FILE")] = None,
     premium: Annotated[Text, DATA(f"Give {_BY_ORIGIN}, or use --exposure.", "X")] = None,
     loss_ratio: Annotated[Text, MODEL(f"Expected, as a fraction: {_BY_ORIGIN}.", "X")] = None,
@@ -61,8 +62,9 @@ def weights(
         "paid_tail": paid_tail,
         "reported_tail": reported_tail,
     }
-    if reported or reported_value or reported_sheet:
+    if reported or reported_value or reported_sheet or reported_table:
         place = {"value": reported_value or source.value, "sheet": reported_sheet or source.sheet}
+        place |= {"table": reported_table} if reported_table else {}
         exposure = source.exposure if reported is None else None
         inputs["reported"] = source.load_other(reported, exposure=exposure, **place)
     if booked is not None:
