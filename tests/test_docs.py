@@ -72,7 +72,7 @@ def test_a_missing_or_wrong_output_is_replaced(shown):
 
 def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
-    assert set(gr.__all__) <= set(re.findall(r"^::: glmreserve\.(\w+)$", text, re.M))
+    assert sorted(re.findall(r"^::: glmreserve\.(\w+)$", text, re.M)) == sorted(gr.__all__)
 
 
 if __name__ == "__main__":
