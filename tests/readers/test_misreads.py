@@ -131,6 +131,14 @@ def test_origins_split_over_years_and_quarters(file, is_taylor_ashe, headings, q
         [[*headings, *head[1:]]]
         + [["" if n % 4 else split(n)[0], split(n)[1], *row[1:]] for n, row in enumerate(body)],
     ]
+    if quarter != "{}":
+        tables.append([["", "", *head[1:]], *tables[-1][1:]])
+    tables.append(
+        [
+            tables[1][0],
+            *([f"{c}.0" if str(c).isdigit() else c for c in row] for row in tables[1][1:]),
+        ]
+    )
     for rows in tables:
         triangle = gr.read_triangle(file(rows), cumulative=True)
         assert is_taylor_ashe(triangle)

@@ -92,8 +92,12 @@ def test_the_options_of_a_segment_in_a_study(tmp_path):
         "moved": 'file = "b.csv"\nblanks = "carry"',
     }
     entries = (f'[[segments]]\nname = "{n}"\ncumulative = true\n{s}\n' for n, s in segments.items())
-    (tmp_path / "study.toml").write_text("version = 1\nreplicates = 100\nseed = 1\n" + "".join(entries))
-    reserves = gr.run_study(tmp_path / "study.toml", output=False).summary()["best_estimate"]
+    (tmp_path / "study.toml").write_text(
+        "version = 1\nreplicates = 100\nseed = 1\n" + "".join(entries)
+    )
+    reserves = (
+        gr.run_study(tmp_path / "study.toml", output=False).summary()["best_estimate"].droplevel(1)
+    )
     assert reserves[[*segments][:4]].tolist() == pytest.approx([TA_RESERVE] * 4)
     assert reserves["moved"] == pytest.approx(
         gr.mack(gr.Triangle.from_wide(STILL, cumulative=True)).reserve

@@ -86,6 +86,45 @@ ONE_TRIANGLE = {
     ),
     "transposed, with results": stacked(transposed(PAID), results()),
     "calendar, with link ratios": stacked(by_calendar(), link_ratios()),
+    "pivot table": [
+        ["Sum of paid", "Column Labels"],
+        ["Row Labels", *HEAD[1:], "Grand Total"],
+        *([*row, sum(filter(None, row[1:]))] for row in BODY),
+        ["Grand Total", *np.nansum(TA.cumulatives, axis=0), np.nansum(TA.cumulatives)],
+    ],
+    "annual report": [
+        ["Year of account", *YEARS, "Total"],
+        ["", *["£m"] * 11],
+        ["Estimate of cumulative claims:"],
+        *transposed(wide(ages=["At end of year", *(f"{n} years later" for n in range(1, 10))]))[1:],
+        [],
+        ["Current estimate", *TA.latest, TA.latest.sum()],
+        ["Payments to date", *-TA.latest / 2, -TA.latest.sum() / 2],
+        ["Outstanding", *TA.latest / 2, TA.latest.sum() / 2],
+    ],
+    "numbered columns, and XXX": [
+        ["", *range(1, 11)],
+        ["Years in which losses were incurred", *YEARS],
+        ["Prior", *[5000] * 10],
+        *([cell or "XXX" for cell in row] for row in by_calendar()[1:]),
+    ],
+    "origins again on the right": [[*row, row[0]] for row in PAID],
+    "results under the same row of headings": beside(PAID, [r[1:] for r in results()[:-1]]),
+    "quantiles below": stacked(
+        PAID, [["AY", "Mean", "50%", "75%", "95%", "99.5%"], *([y, 5, 4, 7, 9, 12] for y in YEARS)]
+    ),
+    "cash flows below": stacked(
+        PAID, [["Year", *range(2011, 2020)], ["Payments", *range(900, 0, -100)]]
+    ),
+    "transposed, with link ratios": stacked(transposed(PAID), transposed(link_ratios()[:10])),
+    "zeros in the future, and results": stacked([[c or 0 for c in row] for row in BODY], results()),
+    "long, with a row of units": [long()[0], ["-", "years", "EUR"], *long()[1:]],
+    "long, with two rows of headings": [
+        ["Accident", "Development", "Paid"],
+        ["year", "year", "(EUR)"],
+        *long()[1:],
+    ],
+    "long, in groups": [row for r in long() for row in ([[], r] if r[1] == 1 else [r])],
     "no headings, with results": stacked(BODY, results()),
 }
 
@@ -131,6 +170,12 @@ TWO_TRIANGLES = {
         wide(ages=[f"Paid_{n}" for n in range(10)]),
         [row[1:] for row in wide(TA.cumulatives * 2, ages=[f"Incurred_{n}" for n in range(10)])],
         gap=0,
+    ),
+    "shifted": stacked(
+        titled("Paid", PAID), [["", "", *row] for row in titled("Incurred", INCURRED)]
+    ),
+    "transposed": stacked(
+        titled("Paid", transposed(PAID)), titled("Incurred", transposed(INCURRED))
     ),
     "lags and calendar years": stacked(titled("Paid", by_calendar()), titled("Incurred", INCURRED)),
     "long tables": stacked(titled("Paid", long()), titled("Incurred", long(TA.cumulatives * 2))),
@@ -210,6 +255,7 @@ WITH_PREMIUMS = {
     "on the left": beside(premiums(), PAID),
     "on the right, with more years": beside(PAID, premiums([2000, *YEARS], [9e6, *PREMIUM])),
     "along a row": stacked(PAID, transposed(premiums())),
+    "under a transposed triangle": stacked(transposed(PAID), [["Premium", *PREMIUM]]),
     "labelled otherwise": stacked(PAID, premiums([f"AY {year}" for year in YEARS])),
     "among results": stacked(PAID, beside(results(), [row[1:] for row in premiums()], gap=0)),
     "left of the origins": with_left(["Premium", ""], [[value, ""] for value in PREMIUM]),

@@ -168,7 +168,10 @@ def _read_range(survey: Survey, cells: str, reading: Reading) -> pd.DataFrame:
     if around and len(survey.blocks) > 1:
         find_premiums(survey, around[0], reading)
     reading.captions = [line for block in around for line in (block.title, *block.captions)]
-    if len(inside.blocks) > 1 and any(block.ages for block in inside.blocks):
+    if any(block.ages for block in inside.blocks) and (
+        len({block.header for block in inside.blocks}) > 1
+        or len({block.left for block in inside.blocks}) > 1
+    ):
         reading.cells = None
         return read_chosen(inside, reading)
     _doubt_formulas(inside, None, reading)

@@ -10,7 +10,7 @@ from glmreserve.readers.blocks.grid import Block, Grid
 from glmreserve.readers.parsing.amounts import is_figure
 from glmreserve.readers.parsing.headings import is_label
 from glmreserve.readers.parsing.labels import is_dated
-from glmreserve.readers.parsing.vocabulary import normalise, text
+from glmreserve.readers.parsing.vocabulary import EXPOSURE, STATISTIC, TOTAL, normalise, text
 
 _DIGIT = re.compile(r"\d|\bN$")
 _NEXT_PAGE = re.compile(r"\b(cont|contd|continued|page \d+|fortsetzung|suite)\b")
@@ -55,12 +55,18 @@ def body_rows(grid: Grid, block: Block, start: int) -> list[int]:
         return []
     usual = _gap(grid, *origins[-2:]) if len(origins) > 1 else 0
     for row in pending:
-        if _gap(grid, rows[-1], row) > usual or _is_heading(grid, row, span):
-            break
-        if not grid.has_figures(row, span):
+        near = _gap(grid, rows[-1], row) <= usual + _is_summary(grid, block, row)
+        if not near or not grid.has_figures(row, span) or _is_heading(grid, row, span):
             break
         rows.append(row)
     return rows
+
+
+def _is_summary(grid: Grid, block: Block, row: int) -> bool:
+    """Whether a row holds totals, averages or premiums for the columns above it."""
+    name = "" if block.side is None else normalise(grid.cells[row, block.side])
+    named = any(kind.search(name) for kind in (TOTAL, STATISTIC, EXPOSURE))
+    return named and grid.length(row, block.ages) > len(block.ages) / 2
 
 
 def _gap(grid: Grid, above: int, below: int) -> int:
@@ -162,9 +168,9 @@ def _names_new_segment(grid: Grid, block: Block, origins: list[int], row: int) -
 
 def _shape_restarts(grid: Grid, block: Block, origins: list[int], row: int) -> bool:
     """Whether rows that grew steadily shorter are followed by a long one, or the reverse."""
-    *lengths, length = (grid.count(n, block.ages) for n in [*origins[-3:], row])
+    *lengths, length = (grid.length(n, block.ages) for n in [*origins[-3:], row])
     steps = np.diff(lengths)
     falls, rises = (steps < 0).all(), (steps > 0).all()
     return len(steps) > 1 and bool(
-        (falls and length > lengths[-1]) or (rises and length < lengths[-1])
+        (falls and length >= lengths[0]) or (rises and length <= lengths[0])
     )

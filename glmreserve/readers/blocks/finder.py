@@ -16,7 +16,7 @@ from glmreserve.readers.blocks.extent import body_rows
 from glmreserve.readers.blocks.grid import MOST_SPACERS, Block, Grid
 from glmreserve.readers.parsing import vocabulary
 from glmreserve.readers.parsing.amounts import is_figure
-from glmreserve.readers.parsing.headings import are_origins, is_label, split_stem
+from glmreserve.readers.parsing.headings import are_origins, is_label, roles, split_stem
 from glmreserve.readers.parsing.labels import is_dated, is_period
 from glmreserve.readers.parsing.vocabulary import normalise, text
 
@@ -184,7 +184,8 @@ def _headless(grid: Grid, row: int, columns: list[int], blocks: list[Block]) -> 
         block.rows = body_rows(grid, block, row)
         amounts = above.ages or above.columns
         fits = columns[-1] <= above.columns[-1] and len(block.rows) > 1
-        same = grid.count(row, amounts) == grid.count(above.rows[0], amounts)
+        model = next(n for n in above.rows if above.is_label(grid.cells[n, above.side]))
+        same = bool((grid.filled[row, amounts] == grid.filled[model, amounts]).all())
         if fits and (same or (above.ages and grid.is_staircase(block.rows, amounts))):
             return block
     first = grid.cells[row, columns[0]]
@@ -278,6 +279,8 @@ def _include_upper_headings(grid: Grid, block: Block) -> None:
     if block.header is None or not adjacent:
         return
     lacking = ~grid.filled[block.top, own] & grid.filled[block.rows][:, own].any(axis=0)
+    if not block.ages and roles(grid.cells[block.top - 1, own]) > roles(grid.cells[block.top, own]):
+        lacking |= upper.all()
     named = any(
         vocabulary.EXPOSURE.search(normalise(c)) for c in grid.cells[block.top - 1, own[1:]]
     )

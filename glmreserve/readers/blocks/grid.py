@@ -10,7 +10,7 @@ import numpy as np
 from glmreserve.readers.addresses import column_letters
 from glmreserve.readers.formats.sheets import Line, Sheet
 from glmreserve.readers.parsing import vocabulary
-from glmreserve.readers.parsing.amounts import is_amount, is_figure, is_filler
+from glmreserve.readers.parsing.amounts import is_amount, is_figure, is_non_zero
 from glmreserve.readers.parsing.headings import (
     are_origins,
     is_development,
@@ -92,9 +92,14 @@ class Grid:
         near = self.free[row + 1 : row + 4 * most + 1, columns].any(axis=1)
         return [row + 1 + int(n) for n in np.flatnonzero(near)[:most]]
 
-    def count(self, row: int, columns: list[int]) -> int:
-        """How many of these cells hold a value."""
-        return sum(not is_filler(cell) for cell in self.cells[row, columns] if cell != "")
+    def length(self, row: int, columns: list[int]) -> int:
+        """The cells from the first amount to the last, among these. Zeros may be padding."""
+        cells = self.cells[row, columns]
+        ends = [
+            next((n for n, c in enumerate(way) if is_non_zero(c)), 0)
+            for way in (cells, cells[::-1])
+        ]
+        return len(cells) - sum(ends) if any(map(is_non_zero, cells)) else 0
 
     def has_figures(self, row: int, columns: list[int]) -> bool:
         """Whether any of these cells holds a number."""
@@ -105,7 +110,7 @@ class Grid:
         if len(rows) < 3:
             return False
         picked = rows[:: max(1, len(rows) // _SAMPLE_ROWS)]
-        steps = np.diff([self.count(row, columns) for row in [*picked[:-2], *rows[-2:]]])
+        steps = np.diff([self.length(row, columns) for row in [*picked[:-2], *rows[-2:]]])
         falls, rises = int((steps < 0).sum()), int((steps > 0).sum())
         return max(falls, rises) >= 2 and 3 * min(falls, rises) < max(falls, rises)
 
@@ -192,37 +197,32 @@ class Grid:
                 sets.append(group)
         found = []
         for named in sets:
-            cells = self.cells[row, named]
             rows = self.below(row, named, 2)
-            if not rows or any(is_figure(cell) or is_dated(cell) for cell in cells):
-                continue
-            near = [
-                g for g in self.groups([row, rows[0]]) if g[0] <= named[-1] and named[0] <= g[-1]
-            ]
-            columns = list(range(near[0][0], near[-1][-1] + 1))
-            words = int(self.free[row, named].sum())
-            unheaded = int((self.free[rows[0], columns] & ~self.free[row, columns]).sum())
-            is_title = words == 1 and named[0] == columns[0]
-            if (
-                is_title
-                or unheaded > max(1, words - 2)
-                or self.lines[rows[0]] > self.lines[row] + 3
-            ):
-                continue
-            if not self.has_figures(rows[0], columns) or any(
-                len(run) > 2
-                and columns[0] <= run[1] <= columns[-1]
-                and not self.free[row, run].all()
-                for run in self.age_runs(rows[0])
-            ):
-                continue
-            if (side := self._origin_column(row, rows, columns)) is not None:
-                found.append((columns, side))
+            if rows and (columns := self._columns_under(row, named, rows[0])):
+                side = self._origin_column(row, rows, columns)
+                found += [] if side is None else [(columns, side)]
         return found
 
+    def _columns_under(self, row: int, named: list[int], first: int) -> list[int]:
+        """The columns of the table that these cells head; none if they are data or a title."""
+        if any(is_amount(cell) or is_dated(cell) for cell in self.cells[row, named]):
+            return []
+        near = [g for g in self.groups([row, first]) if g[0] <= named[-1] and named[0] <= g[-1]]
+        columns = list(range(near[0][0], near[-1][-1] + 1))
+        words = int(self.free[row, named].sum())
+        unheaded = int((self.free[first, columns] & ~self.free[row, columns]).sum())
+        if (words == 1 and named[0] == columns[0]) or unheaded > max(1, words - 2):
+            return []
+        if self.lines[first] > self.lines[row] + 3 or not self.has_figures(first, columns):
+            return []
+        ages = [run for run in self.age_runs(first) if len(run) > 2 and run[1] in columns]
+        return columns if all(self.free[row, run].all() for run in ages) else []
+
     def _start_together(self, row: int, left: list[int], right: list[int]) -> bool:
-        starts = [self.below(row, columns, 1) for columns in (left, right)]
-        return bool(starts[0]) and starts[0] == starts[1]
+        ours, theirs = (self.below(row, columns, 1) for columns in (left, right))
+        if not ours or ours != theirs:
+            return False
+        return any(is_figure(cell) or is_dated(cell) for cell in self.cells[ours[0], right])
 
     def _origin_column(self, header: int, rows: list[int], columns: list[int]) -> int | None:
         def score(column: int) -> tuple[bool, bool, bool]:
@@ -235,7 +235,7 @@ class Grid:
         best = max(periods, key=score, default=None)
         if best is None or any(score(best)[:2]) or len(columns) > 2:
             return best
-        return best if are_origins(self.cells[self.below(header, columns, 4), best]) else None
+        return best if are_origins(self.cells[rows, best]) else None
 
 
 def _positions(labels: Line) -> list[float]:

@@ -81,7 +81,7 @@ class Survey:
         if block.side is None:
             worded = grid.filled[block.rows, block.left : block.ages[0]].any()
             return "triangle" if staircase and not worded else "other"
-        if not staircase and block.header is None and len(block.ages) < 4:
+        if not staircase and block.header is None:
             return "by origin"
         # Rows such as "3-year" under ages are averages, unless the origins run across the top.
         across = block.header is not None and is_dated(grid.cells[block.header, block.ages[0]])

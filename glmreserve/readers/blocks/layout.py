@@ -18,6 +18,7 @@ from glmreserve.readers.parsing.headings import (
     is_run,
     is_wide_header,
     plain_ages,
+    roles,
 )
 from glmreserve.readers.parsing.labels import (
     is_dated,
@@ -27,6 +28,7 @@ from glmreserve.readers.parsing.vocabulary import is_blank, is_premium, normalis
 
 #: How far down a sheet the headings are looked for.
 _SEARCH_ROWS = 100
+_PERIOD = re.compile("year|half|quarter|month|period|date")
 _TEMPLATE_CODE = re.compile(r"[CR]\d{4}")
 
 
@@ -158,6 +160,14 @@ def _headings(sheet: Sheet, header: int, reading: Reading) -> list[object]:
     # A heading that is merged over two rows stands in the upper or the lower one.
     upper = sheet.cells[header - 1] if header else [""] * len(headings)
     lower = body[0] if len(body) and reading.layout == "wide" else [""] * len(headings)
+    if (
+        reading.layout == "long"
+        and not any(map(is_blank, upper))
+        and roles(upper) > roles(headings)
+    ):
+        # The lower row holds units, or ends the names: "Accident" over "year".
+        ends = [cell if _PERIOD.fullmatch(normalise(cell)) else "" for cell in headings]
+        return [f"{text(name)} {text(end)}".strip() for name, end in zip(upper, ends, strict=True)]
     two_rows = sum(not is_blank(cell) for cell in upper) > 1
     first = next((n for n, cell in enumerate(plain_ages(headings)) if is_development(cell)), None)
     for n, cell in enumerate(headings):

@@ -17,7 +17,21 @@ from glmreserve.readers.formats.sheets import UNSAVED, Cells
 from glmreserve.readers.options import DecimalMark, Reading
 from glmreserve.readers.parsing.vocabulary import text
 
-_NO_VALUE = {"", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "<na>", ".", "\\n"}
+_NO_VALUE = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "#n/a",
+    "<na>",
+    "xxx",
+    "xxxx",
+    ".",
+    "\\n",
+}
 _CURRENCY = re.compile(
     r"(?:US|AU|CA|NZ|HK|[ACRS])?\$|[¢-¥\u20a0-\u20bf]"
     r"|(?<![A-Za-z])(?:USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|ZAR|INR|BRL"
@@ -83,7 +97,7 @@ def is_filler(cell: object) -> bool:
 def is_non_zero(cell: object) -> bool:
     """Whether a cell is a number other than zero, in any style."""
     bare = _bare(text(cell))
-    return any(_number(bare, mark) for mark in _STYLES)
+    return bare != "" and any(_number(bare, mark) for mark in _STYLES)
 
 
 def evident_mark(cells: Iterable[object]) -> DecimalMark | None:

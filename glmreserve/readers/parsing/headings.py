@@ -127,6 +127,12 @@ def is_wide_header(row: Line) -> bool:
     return is_run(run)
 
 
+def roles(row: Line) -> int:
+    """How many cells of a row are known headings of a long table."""
+    kinds = (vocabulary.ORIGIN, vocabulary.AGE, vocabulary.VALUATION, vocabulary.VALUE)
+    return sum(any(kind.search(normalise(cell)) for kind in kinds) for cell in row)
+
+
 def are_origins(column: Line) -> bool:
     """Whether a column without a heading counts through periods, as amounts do not."""
     cells = list(itertools.takewhile(is_period, [c for c in column[:60] if not is_blank(c)]))

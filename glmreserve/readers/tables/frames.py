@@ -148,7 +148,9 @@ def _with_whole_origins(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     frame.isetitem(year, frame.iloc[:, year].mask(lacking).ffill().array)
     frame.isetitem(year, joined(frame, year, part, months, reading.row_word).array)
     note_joined(frame.columns[year], frame.columns[part], reading)
-    reading.origin = frame.columns[year]
+    headings = [*frame.columns]
+    reading.origin = headings[year] = text(headings[year]) or "origin"
+    frame = frame.set_axis(pd.Index(headings, dtype=object), axis=1)
     others = [n for n in range(frame.shape[1]) if n != part]
     if reading.column_places:
         reading.column_places = [reading.column_places[n] for n in others]

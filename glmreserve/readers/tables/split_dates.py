@@ -11,7 +11,7 @@ from glmreserve.core.errors import DataError, option
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.dates import month_number
 from glmreserve.readers.parsing.labels import is_dated, period_readings, rough_months
-from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
+from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text, tidy_label
 from glmreserve.triangle.periods import GRAIN_NAMES, period_label
 
 _UNITS = {
@@ -42,7 +42,7 @@ def _parts(heading: object) -> tuple[str, int]:
 
 
 def _part_number(cell: object) -> int | None:
-    name = normalise(cell)
+    name = normalise(tidy_label(cell))
     return int(found[1]) if (found := _PART.fullmatch(name)) else month_number(name)
 
 
@@ -54,6 +54,12 @@ def _sample(frame: pd.DataFrame, position: int) -> list[object]:
 def date_pairs(frame: pd.DataFrame) -> dict[int, tuple[int, int]]:
     """For each column of years, the column that counts its parts, and the months in one."""
     headings = [_parts(heading) for heading in frame.columns]
+    for n, heading in enumerate(frame.columns[:-1]):
+        # Without a heading to say so, Q1 beside a year still shows itself.
+        if headings[n + 1][1] == 0 and (is_blank(heading) or headings[n][1] == 12):
+            names = [normalise(cell) for cell in _sample(frame, n + 1)[:3]]
+            if names and all(re.fullmatch(r"q[1-4]", name) for name in names):
+                headings[n : n + 2] = (headings[n][0], 12), ("", 3)
     pairs = {}
     for year, (stem, unit) in enumerate(headings):
         if unit != 12 or not any("year" in period_readings(c) for c in _sample(frame, year)[:5]):
