@@ -461,7 +461,57 @@ def test_periods_named_by_their_first_month(file, is_taylor_ashe, months, cumula
         assert triangle.ages[:2] == (months, 2 * months)
 
 
-def test_schedule_p_gains_no_warning(file):
+def relabelled(origins, valuations):
+    cells = [[origins[o - 2001], valuations[o - 2002 + age], x] for o, age, x in long()[1:]]
+    return [["origin", "valuation", "paid"], *cells]
+
+
+QUARTERS = [f"{2018 + n // 4}0{n % 4 + 1}" for n in range(10)]
+FISCAL = [f"{year}/{year % 100 + 1:02d}" for year in YEARS]
+
+
+@pytest.mark.parametrize(
+    ("rows", "flag", "options"),
+    [
+        (wide(origins=QUARTERS, ages=range(10)), "--grain", {"grain": "quarter"}),
+        (relabelled(FISCAL, [f"{year + 1}Q2" for year in YEARS]), "--year-end", {"year_end": 6}),
+        (
+            [
+                ["origin", "valuation", "lag", "paid"],
+                *([o, o + n + 2000, n, x] for o, n, x in long(origins=range(1, 11))[1:]),
+            ],
+            "--age",
+            {"age": "lag"},
+        ),
+        (
+            [["AY", "UY", *wide()[0][1:]], *([r[0], r[0] - 1, *r[1:]] for r in wide()[1:])],
+            "--origin",
+            {"origin": "AY"},
+        ),
+        ([[*"abc"], *long(origins=range(1, 11))[1:]], "--origin", {"origin": "a", "age": "b"}),
+        (
+            [[*long()[0], "incurred"], *([*row, 2 * row[2]] for row in long()[1:])],
+            "--value",
+            {"value": "paid"},
+        ),
+        ([["Motor", "gross", "EUR", "final"], *wide()[1:]], "--cells", {"cells": "A2:K11"}),
+    ],
+)
+def test_other_advice_leads_to_the_triangle(file, is_taylor_ashe, rows, flag, options):
+    with pytest.raises(gr.DataError, match=flag):
+        reserve(file(rows))
+    assert is_taylor_ashe(gr.read_triangle(file(rows), cumulative=True, **options))
+
+
+def test_a_wide_table_of_segments_names_their_column(file, is_taylor_ashe):
+    head, *body = wide()
+    path = file([["lob", *head], *([name, *row] for name in "ab" for row in body)])
+    with pytest.raises(gr.DataError, match="--segment lob"):
+        reserve(path)
+    assert is_taylor_ashe(gr.read_triangles(path, cumulative=True, segment="lob")["b"])
+
+
+def test_schedule_p_gains_no_warning():
     new = "shares of premium|had not moved|long after the last origin|link ratios|stands apart"
     for square in schedule_p.paid_squares():
         known = square.paid.where(TA.observed)

@@ -125,6 +125,7 @@ ONE_TRIANGLE = {
         *long()[1:],
     ],
     "long, in groups": [row for r in long() for row in ([[], r] if r[1] == 1 else [r])],
+    "no headings, and a gap": [*BODY[:5], [], *BODY[5:]],
     "no headings, with results": stacked(BODY, results()),
 }
 
@@ -242,6 +243,12 @@ def test_segments_with_gaps_between_them_stay_one_table(sheet):
     np.testing.assert_array_equal(found["b"].cumulatives, 2 * found["a"].cumulatives)
 
 
+def test_a_gap_in_a_triangle_without_labels(sheet, is_taylor_ashe):
+    bare = [row[1:] for row in BODY]
+    assert is_taylor_ashe(read(sheet([*bare[:5], [], *bare[5:]])))
+    assert is_taylor_ashe(read(sheet([HEAD[1:], *bare[:9], [], bare[9]])))
+
+
 def test_a_row_that_stands_apart_is_not_dropped_in_silence(sheet):
     with pytest.warns(gr.DataWarning, match="13 has amounts for 2004.*cells="):
         read(sheet(stacked(PAID, [BODY[3]])))
@@ -317,6 +324,16 @@ def test_merged_cells(tmp_path, is_taylor_ashe):
     pd.concat({"a": cells, "b": 2 * cells}, names=["line"]).to_excel(tmp_path / "b.xlsx")
     found = gr.read_triangles(tmp_path / "b.xlsx", cumulative=True, segment="line")
     assert is_taylor_ashe(found["a"])
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_years_over_their_quarters(sheet, is_taylor_ashe, dated):
+    origins = [f"{2018 + n // 4}Q{n % 4 + 1}" for n in range(10)]
+    years = ["" if n % 4 else (2018 + n // 4 if dated else f"Year {n // 4 + 1}") for n in range(10)]
+    body = (by_calendar if dated else wide)(TA.cumulatives, origins)[1:]
+    triangle = read(sheet([["Origin", *years], ["", *(name[4:] for name in origins)], *body]))
+    assert is_taylor_ashe(triangle)
+    assert triangle.valuation == "2020-06"
 
 
 def test_a_merged_amount_counts_once(tmp_path):

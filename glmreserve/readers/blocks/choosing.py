@@ -112,8 +112,13 @@ def _only(survey: Survey, reading: Reading) -> Table | None:
     if not claims and reading.claims_only:
         raise NoTableError("It holds no triangle.")
     if claims:
-        alone = len(survey.blocks) == 1 and survey.blocks[0].header is None
-        return None if alone else claims[0]
+        # Without headings, nothing shows that columns which stand apart are another table.
+        own = survey.blocks[claims[0].number - 1]
+        whole = all(
+            block.header is None and block.top <= own.rows[-1] and own.top <= block.rows[-1]
+            for block in survey.blocks
+        )
+        return None if whole else claims[0]
     if len(tables) == 1 and (tables[0].kind == "link ratios" or reading.header_row):
         return tables[0]
     if len({block.rows[0] for _, block in pairs}) > 1 and not reading.header_row:

@@ -129,8 +129,10 @@ def _goes_on(
         return False
     gap = grid.lines[row] - grid.lines[origins[-1]] - 1 - len(pending)
     if block.side is None:
-        usual = _gap(grid, *origins[-2:]) if len(origins) > 1 else gap
-        return gap <= usual and not pending and not _shape_restarts(grid, block, origins, row)
+        # Without labels, only the shape can show that the rows belong together.
+        return not repeated and grid.length(row, block.ages) <= grid.length(
+            origins[-1], block.ages
+        ) + (gap == 0)
     if _names_new_segment(grid, block, origins, row):
         return True
     label = text(grid.cells[row, block.side])

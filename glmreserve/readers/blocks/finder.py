@@ -41,6 +41,7 @@ def find_blocks(grid: Grid) -> list[Block]:
     while row < grid.height - 1 and stray < _MOST_STRAY_ROWS:
         if grid.free[row].any():
             before = len(blocks)
+            grid.join_quarters(row)
             runs = grid.age_runs(row)
             for run, following in zip(runs, [*runs[1:], [grid.width]], strict=False):
                 _add(grid, _wide(grid, row, run, following[0], blocks), blocks)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,9 +21,16 @@ from glmreserve.readers.parsing.headings import (
     split_stem,
     without_stems,
 )
-from glmreserve.readers.parsing.labels import is_dated, is_period, parse_age, rough_months
+from glmreserve.readers.parsing.labels import (
+    is_dated,
+    is_period,
+    parse_age,
+    period_readings,
+    rough_months,
+)
 from glmreserve.readers.parsing.vocabulary import normalise, text
 
+_QUARTER = re.compile("[Qq][1-4]")
 #: Blank columns that may stand inside one table.
 MOST_SPACERS = 2
 #: Rows from which the kind of a column is judged.
@@ -140,6 +148,31 @@ class Grid:
                 break
             sample.append(following)
         return sample
+
+    def join_quarters(self, row: int) -> None:
+        """Write years that stand over their quarters into the lower headings, as in 2020Q3."""
+        years = np.flatnonzero(self.free[row]).tolist()
+        lower = np.flatnonzero(self.free[row + 1]).tolist()
+        parts = [n for n in lower if _QUARTER.fullmatch(text(self.cells[row + 1, n]))]
+        named = {n: self.cells[row, n] for n in years if n in parts}
+        if len(parts) < 3 or parts[0] not in named:
+            return
+        dated = [period_readings(cell).get("year") for cell in named.values()]
+        counted = [parse_age(cell) for cell in named.values()]
+        if all(dated):
+            starts = [year[0] // 3 for year in dated if year]
+        elif all(counted):
+            ages = [int(age[0]) for age in counted if age]
+            starts = [4 * (age - min(1, *ages)) for age in ages]
+        else:
+            return
+        start_at, start = dict(zip(named, starts, strict=True)), 0
+        for column in parts:
+            start = start_at.get(column, start)
+            quarter = int(text(self.cells[row + 1, column])[1])
+            label = f"{start // 4}Q{quarter}" if all(dated) else f"Q{start + quarter}"
+            self.cells[row, column], self.cells[row + 1, column] = "", label
+            self.filled[row, column] = self.free[row, column] = False
 
     def age_runs(self, row: int) -> list[list[int]]:
         """The columns of each run of ages or calendar periods in a row."""

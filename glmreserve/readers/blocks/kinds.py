@@ -65,6 +65,7 @@ class Survey:
     def __init__(self, sheet: Sheet, name: str | None = None) -> None:
         self.sheet, self.grid = sheet, Grid(sheet)
         self.blocks = find_blocks(self.grid)
+        self._corners: dict[int, Floats] = {}
         self.tables = [
             Table(n, block.title, self.grid.address(block), self._kind(block), name)
             for n, block in enumerate(self.blocks, 1)
@@ -115,12 +116,17 @@ class Survey:
         ]
 
     def _amounts(self, block: Block) -> Floats:
-        rows = self._origin_rows(block, _SAMPLE)
-        return rough_amounts(self.grid.cells[np.ix_(rows, block.ages[:_SAMPLE])])
+        if id(block) not in self._corners:
+            corner = np.ix_(self._origin_rows(block, _SAMPLE), block.ages[:_SAMPLE])
+            self._corners[id(block)] = rough_amounts(self.grid.cells[corner])
+        return self._corners[id(block)]
 
     def _holds_link_ratios(self, block: Block) -> bool:
         """Numbers near 1 that are said to be link ratios, or are those of another table."""
         spans = block.header is not None and is_span(self.grid.cells[block.header, block.ages[-1]])
+        spans = spans or (
+            block.side is not None and is_span(self.grid.cells[block.rows[0], block.side])
+        )
         said = spans or _LINK_RATIOS.search(normalise(block.title))
         if not said and len(self.blocks) == 1:
             return False

@@ -281,5 +281,6 @@ def _check_overflow(frame: pd.DataFrame, reading: Reading) -> None:
             if any(map(is_amount, row[headed + 1 :])):
                 raise DataError(
                     f"Line {line} has amounts beyond the last heading. Give their column a "
-                    f"heading, or put quotation marks round cells that hold {reading.delimiter!r}."
+                    f"heading, put quotation marks round cells that hold {reading.delimiter!r}, "
+                    f"or give the table's range: {option('cells')}."
                 )

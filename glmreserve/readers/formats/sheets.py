@@ -54,8 +54,11 @@ class Sheet:
         kept = [n for n, width in enumerate(widths) if width]
         check_sheet_size(len(kept), max(widths, default=0))
         cells = np.full((len(kept), max(widths, default=0)), "", dtype=object)
-        for position, n in enumerate(kept):
-            cells[position, : widths[n]] = rows[n][: widths[n]]
+        if kept and all(len(rows[n]) == widths[n] == cells.shape[1] for n in kept):
+            cells[:] = [rows[n] for n in kept]
+        else:
+            for position, n in enumerate(kept):
+                cells[position, : widths[n]] = rows[n][: widths[n]]
         return cls(cells, [lines[n] for n in kept])
 
 

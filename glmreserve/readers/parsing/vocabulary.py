@@ -72,6 +72,8 @@ def text(cell: object) -> str:
             # The two ways in which spreadsheets are told to keep a cell as text.
             cell = re.sub(r"""^="(.*)"$|^'([^']*)'$|^'""", r"\1\2", cell)
         return cell
+    if type(cell) is int and abs(cell) < 2**53:
+        return str(cell)
     if type(cell) is float:
         return "" if cell != cell else str(int(cell) if cell.is_integer() else cell)
     if cell is None or cell is pd.NA or cell is pd.NaT:

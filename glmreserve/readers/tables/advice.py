@@ -28,6 +28,8 @@ _MOST_YEARS = 200
 
 def check_day_numbers(heading: object, labels: Line, role: str, reading: Reading) -> None:
     """Refuse days that are counted from some start, which would be read as periods."""
+    if len(labels) <= 20 and not _DAYS.search(normalise(heading)):
+        return
     sample = [text(cell) for cell in labels[:: max(1, len(labels) // 50)]]
     if not all(re.fullmatch(r"\d{1,5}(\.\d+)?", cell) for cell in sample):
         return

@@ -74,9 +74,10 @@ def refuse_lone_diagonal(
     ends = np.where(known, calendar, 0).max(axis=1)[lacking]
     if ends.min() == ends.max() > 0:
         end = int(ends[0])
+        later = cell_names(known & (calendar > end), periods) or "a cell with a dash"
         raise DataError(
             f"Most origins end at calendar period {periods.calendar_label(end)}, but there is a "
-            f"later value for {cell_names(known & (calendar > end), periods)}, so what they paid "
+            f"later value for {later}, so what they paid "
             "since would be neither paid nor reserved. Correct the table, or set those values "
             f"aside with {_cut_off(end, periods)}. If nothing was paid, set "
             f"{option('blanks', 'carry' if reading.cumulative else 'zero')}; if it is unknown, "

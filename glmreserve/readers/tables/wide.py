@@ -32,6 +32,7 @@ from glmreserve.readers.parsing.labels import (
     rough_months,
 )
 from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
+from glmreserve.readers.tables.advice import segment_advice, segment_columns
 from glmreserve.readers.tables.assembly import assemble
 from glmreserve.readers.tables.columns import find_column, names_column
 from glmreserve.readers.tables.placing import Entries, Placement, place
@@ -86,7 +87,7 @@ def read_wide(table: Wide, reading: Reading) -> Triangle:
     ages = Labels([table.top[n] for n in columns], lambda n: table.top_places[columns[n]])
     entries = Entries(origins, ages, origin_codes, age_codes, values, dashes, where)
     placed = place(entries, reading)
-    _check_distinct(entries, placed, reading)
+    _check_distinct(table, rows, entries, placed, reading)
     _check_totals(table, rows, columns, values.reshape(len(rows), -1), reading)
     exposure = _exposure(table, rows, columns, placed, reading)
     return assemble(entries, placed, exposure, reading)
@@ -229,7 +230,9 @@ def _is_exposure(label: object, reading: Reading) -> bool:
     return names_column(reading.exposure) and normalise(label) == normalise(reading.exposure)
 
 
-def _check_distinct(entries: Entries, placed: Placement, reading: Reading) -> None:
+def _check_distinct(
+    table: Wide, kept: list[int], entries: Entries, placed: Placement, reading: Reading
+) -> None:
     width = len(entries.developments.cells)
     rows = placed.rows[::width]
     columns = placed.columns[int(rows.argmin()) * width :][:width]
@@ -242,10 +245,11 @@ def _check_distinct(entries: Entries, placed: Placement, reading: Reading) -> No
             first = int((positions == positions[repeats[0]]).argmax())
             remedy = f"Correct one, or give the range of one table: {option('cells')}."
             if name == "origin":
-                remedy = (
-                    f"Keep one, split the table with {option('segment')}, or add up repeated "
-                    f"origins with {option('duplicates', 'sum')}."
-                )
+                frame = pd.DataFrame(table.cells[kept], columns=[*map(text, table.top)])
+                ages = [n for n, label in enumerate(table.top) if is_development(label)]
+                names = segment_columns(frame, ages, rows)
+                remedy = f"The {segment_advice(names)}" if names else "Keep one"
+                remedy += f", or add them up with {option('duplicates', 'sum')}."
             raise DataError(
                 f"{labels.named(first)} and {labels.named(repeats[0])} are the same {name}. "
                 + remedy
