@@ -48,6 +48,7 @@ nav:
       # Data
 
       # Models and capital
+      - how-to/read-your-data.md
       - how-to/write-a-model.md
       - how-to/compare-models.md
       - how-to/capital.md

@@ -19,13 +19,17 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 
 from glmreserve.core.errors import DataError, OptionError, ReservingError, listing, suggestion
-from glmreserve.core.limits import MAX_WORKBOOK_BYTES, check_limit
+from glmreserve.core.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, check_limit
 from glmreserve.readers.addresses import column_letters, column_position
 from glmreserve.readers.formats.sheets import UNSAVED, Sheet, check_sheet_size
 
 Faults = dict[tuple[int, int], str]
 
 _REFERENCE = re.compile(r"([A-Za-z]{1,3})(\d+)")
+_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"')
+#: A formula, an error, or a cell that is written in another way.
+_NOT_PLAIN = re.compile(rb"""<(?:f[\s>/]|c[\t\r\n>]|\w+:[cf]\b)|t=["']e["']""")
+_SMALL_SHEET_BYTES = 2**25
 #: The DIMENSIONS record of an xls sheet: its first and last row, then its first and last column.
 _XLS_EXTENT = re.compile(rb"\0\x02\x0e\0..\0\0(..\0\0|\0\0\x01\0).\0(.\0|\0\x01)\0\0", re.DOTALL)
 #: The record that opens an xls worksheet, and those of a constant or a formula that is an error.
@@ -218,6 +222,18 @@ class _XlsxScan(_Scan):
         #: Formulas whose saved result is 0, and whether any has another result.
         self.zeros: list[tuple[int, int]] = []
         self.calculated = False
+
+    def run(self, archive: zipfile.ZipFile, member: str) -> Self:
+        if archive.getinfo(member).file_size < _SMALL_SHEET_BYTES:
+            # A sheet of plain values has nothing to find but its extent.
+            content = archive.read(member)
+            places = _CELL.findall(content)
+            if places and len(places) == content.count(b"<c ") and not _NOT_PLAIN.search(content):
+                width = max(column_position(name.decode()) for name in {c for c, _ in places}) + 1
+                # Far cells may hold only a format, which the full pass tells from a value.
+                if max(int(row) for _, row in places) * width <= MAX_SHEET_CELLS:
+                    return self
+        return super().run(archive, member)
 
     def start(self, tag: str, given: dict[str, str]) -> None:
         self.tag = tag
