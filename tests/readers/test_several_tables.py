@@ -125,6 +125,13 @@ ONE_TRIANGLE = {
         *long()[1:],
     ],
     "long, in groups": [row for r in long() for row in ([[], r] if r[1] == 1 else [r])],
+    "averages over 3 and 5 years": [
+        *PAID,
+        [],
+        ["Average", *[1.5] * 9],
+        [3, *[1.5] * 9],
+        [5, *[1.4] * 9],
+    ],
     "no headings, and a gap": [*BODY[:5], [], *BODY[5:]],
     "no headings, with results": stacked(BODY, results()),
 }
@@ -243,6 +250,18 @@ def test_segments_with_gaps_between_them_stay_one_table(sheet):
     np.testing.assert_array_equal(found["b"].cumulatives, 2 * found["a"].cumulatives)
 
 
+def test_a_calendar_table_between_two_of_lags(sheet, is_taylor_ashe):
+    parts = (
+        titled("Incurred", INCURRED),
+        titled("Calendar year", by_calendar()),
+        titled("Paid", PAID),
+    )
+    path = sheet(stacked(*parts))
+    assert [table.title for table in gr.find_tables(path)] == ["Incurred", "Calendar year", "Paid"]
+    assert is_taylor_ashe(read(path, table="calendar"))
+    assert is_taylor_ashe(read(path, table=3))
+
+
 def test_a_gap_in_a_triangle_without_labels(sheet, is_taylor_ashe):
     bare = [row[1:] for row in BODY]
     assert is_taylor_ashe(read(sheet([*bare[:5], [], *bare[5:]])))
@@ -263,6 +282,11 @@ WITH_PREMIUMS = {
     "on the right, with more years": beside(PAID, premiums([2000, *YEARS], [9e6, *PREMIUM])),
     "along a row": stacked(PAID, transposed(premiums())),
     "under a transposed triangle": stacked(transposed(PAID), [["Premium", *PREMIUM]]),
+    "in lower headings": [
+        ["", "Age", *HEAD[1:]],
+        ["Year", "Premium"],
+        *([row[0], value, *row[1:]] for row, value in zip(BODY, PREMIUM, strict=True)),
+    ],
     "labelled otherwise": stacked(PAID, premiums([f"AY {year}" for year in YEARS])),
     "among results": stacked(PAID, beside(results(), [row[1:] for row in premiums()], gap=0)),
     "left of the origins": with_left(["Premium", ""], [[value, ""] for value in PREMIUM]),

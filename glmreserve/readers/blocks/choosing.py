@@ -150,11 +150,10 @@ def _frame(survey: Survey, block: Block, reading: Reading) -> pd.DataFrame:
 
 def _read_range(survey: Survey, cells: str, reading: Reading) -> pd.DataFrame:
     (first, last), (left, right) = parse_range(cells)
-    for table in survey.tables:
-        if (
-            parse_range(table.cells) == ((first, last), (left, right))
-            and reading.header_row is None
-        ):
+    for table, block in zip(survey.tables, survey.blocks, strict=True):
+        headed = block.header is not None and reading.header_row is None
+        if headed and parse_range(table.cells) == ((first, last), (left, right)):
+            # Its headings or origins may be those of the table beside it.
             reading.cells, reading.table = None, table.number
             return read_chosen(survey, reading)
     sheet = survey.sheet

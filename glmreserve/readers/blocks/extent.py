@@ -54,8 +54,12 @@ def body_rows(grid: Grid, block: Block, start: int) -> list[int]:
     if not origins:
         return []
     usual = _gap(grid, *origins[-2:]) if len(origins) > 1 else 0
+    apart = False
     for row in pending:
-        near = _gap(grid, rows[-1], row) <= usual + _is_summary(grid, block, row)
+        apart = apart or _gap(grid, rows[-1], row) > usual
+        near = not apart or (
+            _gap(grid, rows[-1], row) <= usual + 1 and _is_summary(grid, block, row)
+        )
         if not near or not grid.has_figures(row, span) or _is_heading(grid, row, span):
             break
         rows.append(row)

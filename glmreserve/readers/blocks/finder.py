@@ -212,7 +212,7 @@ def _caption(grid: Grid, block: Block) -> None:
     title: list[str] = []
     block.captions = []
     own = list(range(block.left, block.columns[-1] + 1))
-    closed, last = False, block.top
+    closed, last, plain = False, block.top, ""
     for row in range(block.top - 1, -1, -1):
         if grid.lines[row] < grid.lines[block.top] - _TITLE_LINES or not _is_loose_row(
             grid, row, own
@@ -243,7 +243,10 @@ def _caption(grid: Grid, block: Block) -> None:
         if line:
             block.captions.append(line)
             title += [] if closed else [line]
-    block.title = block.title or ", ".join(reversed(title))
+        elif len(columns) == 1 and columns[0] <= block.left and grid.filled[block.top, block.left]:
+            # Over the corner, even "Calendar year" is a title.
+            plain = plain or cells[0]
+    block.title = block.title or ", ".join(reversed(title)) or plain
 
 
 def _is_loose_row(grid: Grid, row: int, columns: list[int]) -> bool:

@@ -179,14 +179,9 @@ def _headings(sheet: Sheet, header: int, reading: Reading) -> list[object]:
             for other in (upper[n], lower[n]) if leads or n > (first or 0) else ():
                 if _is_side_heading(other):
                     headings[n] = other
-        elif (
-            n
-            and two_rows
-            and is_premium(upper[n])
-            and not is_premium(cell)
-            and not is_development(cell)
-        ):
-            headings[n] = f"{text(upper[n])} {text(cell)}"
+        elif n and not is_premium(cell) and not is_development(cell):
+            other = lower[n] if is_premium(lower[n]) or not two_rows else upper[n]
+            headings[n] = f"{text(other)} {text(cell)}" if is_premium(other) else cell
     return headings
 
 

@@ -36,9 +36,10 @@ def is_label(cell: object) -> bool:
 
 
 def is_span(cell: object) -> bool:
-    """Whether a heading runs from one age to a later one, as 12-24 does."""
+    """Whether a heading runs from one age to a later one, as 12-24 does, or is a ratio, 24/12."""
     span = _SPAN.fullmatch(text(cell))
-    return bool(span and int(span[2]) < int(span[3]) and not is_dated(cell))
+    ordered = span and (int(span[2]) < int(span[3]) or "/" in span[0])
+    return bool(ordered and not is_dated(cell))
 
 
 def split_stem(cell: object) -> tuple[str, object]:
