@@ -244,6 +244,16 @@ def test_a_second_table_far_down_a_large_file(tmp_path):
         np.testing.assert_array_equal(triangle.increments, 2 * values)
 
 
+def test_premiums_above_a_large_file_of_payments(tmp_path):
+    head, *body = long(TA.increments / 64)
+    payments = [["claim id", *head], *([f"C{n}", *row] for n, row in enumerate(body * 64))]
+    triangle = gr.read_triangle(
+        save(tmp_path / "a.csv", stacked(premiums(), payments)), cumulative=False
+    )
+    np.testing.assert_array_equal(triangle.increments, TA.increments)
+    assert triangle.exposure.tolist() == PREMIUM
+
+
 def test_segments_with_gaps_between_them_stay_one_table(sheet):
     rows = [["line", *HEAD], *(["a", *r] for r in BODY), [], *(["b", *r] for r in INCURRED[1:])]
     found = gr.read_triangles(sheet(rows), cumulative=True, segment="line")

@@ -147,7 +147,8 @@ def _load_text(path: Path, segment: SegmentColumns, reading: Reading) -> pd.Data
         return read_chosen(Survey(read_rows(path, reading)[0]), reading)
     trial = reading.branch()
     sample = read_chosen(survey, trial)
-    if trial.layout == "wide" or len(survey.blocks) > 1:
+    running = sum(_runs_on(survey, block) for block in survey.blocks)
+    if trial.layout == "wide" or running > 1 or max(sample.index, default=0) < head.lines[-10:][0]:
         check_sheet_size(lines, head.cells.shape[1])
         if trial.layout == "wide" and not segment_names(segment):
             what = "The wide table has at least {} rows"
