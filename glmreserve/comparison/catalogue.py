@@ -92,7 +92,9 @@ def catalogue(*files: str | os.PathLike[str]) -> Catalogue:
     """
     models = Catalogue()
     for path in _paths(files or [_built_in_folder()]):
-        entries = _read(path) if files else _read_built_in(path, path.read_bytes())
+        entries = (
+            _read(path, catalogue() | models) if files else _read_built_in(path, path.read_bytes())
+        )
         for name, (model, description) in entries.items():
             if name in models:
                 raise DataError(f"{path} defines {name!r}, as an earlier file does; rename one.")
@@ -166,13 +168,13 @@ def _read_built_in(path: Path, contents: bytes) -> dict[str, tuple[Method, str]]
     return _read(path)
 
 
-def _read(path: Path) -> dict[str, tuple[Method, str]]:
+def _read(path: Path, known: Mapping[str, Method] | None = None) -> dict[str, tuple[Method, str]]:
     contents = read_toml(path, FORMAT_VERSION)
     check_keys(contents, ["models"], str(path))
     tables = contents.get("models")
     if not tables or not isinstance(tables, Mapping):
         raise DataError(f"{path} has no models; begin each with a line such as [models.mine].")
-    entries = {}
+    entries: dict[str, tuple[Method, str]] = {}
     for name, table in tables.items():
         try:
             if not isinstance(table, dict):
@@ -180,7 +182,8 @@ def _read(path: Path) -> dict[str, tuple[Method, str]]:
             description = table.pop("description", "")
             if not isinstance(description, str):
                 raise OptionError("The description must be text.")
-            entries[name] = model_from_table(table), " ".join(description.split())
+            earlier = {**(known or {}), **{key: model for key, (model, _) in entries.items()}}
+            entries[name] = model_from_table(table, known=earlier), " ".join(description.split())
         except ReservingError as error:
             raise type(error)(f"In {path}, model {name!r}: {error}") from error
     return entries

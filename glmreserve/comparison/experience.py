@@ -50,14 +50,18 @@ class Experience:
         grid, cells = opening.grid, slice(opening.grid.known(), opening.grid.known(1))
         rows, columns = grid.row[cells], grid.column[cells]
         shown = columns < triangle.shape[1]
-        amounts = opening.expected_payments()[rows, columns]
+        amounts = opening.expected_increments()[rows, columns]
         assumed = np.bincount(rows, amounts * ~shown, shape[0]).astype(float)
-        amounts[shown] = np.nan_to_num(triangle.increments[rows[shown], columns[shown]])
+        # With case reserves, only the movement beyond last year's last age stands in for payments.
+        actual = np.where(
+            np.arange(triangle.shape[1]) < shape[1], triangle.paid.increments, triangle.increments
+        )
+        amounts[shown] = np.nan_to_num(actual[rows[shown], columns[shown]])
         payments = np.zeros((shape[0], per_year))
         payments[rows, grid.period[cells] - grid.valuation(0) - 1] = amounts
         # After a gap, the amounts to date can show payments that no increment does.
         by_cell = np.bincount(rows, amounts * (columns < shape[1]), shape[0])
-        payments[:, -1] += refit.triangle.latest - opening.triangle.latest - by_cell
+        payments[:, -1] += refit.triangle.paid.latest - opening.triangle.paid.latest - by_cell
         return cls(opening, refit, payments, assumed)
 
     @property

@@ -98,7 +98,7 @@ class Holdout(Frozen):
                 progress=progress,
             )
         cells = self.amount_of >= 0
-        expected = fit.expected_payments()[:, : cells.shape[1]]
+        expected = fit.expected_increments()[:, : cells.shape[1]]
         pairs = list(zip(simulation.tracked.values(), self.actual, strict=True))
         return Forecast(
             np.bincount(self.amount_of[cells], expected[cells]).astype(float),

@@ -169,7 +169,13 @@ def roll_forward(
         elif isinstance(previous, Method):
             then = previous
         elif previous is not None:
-            opening = now.fit_earlier(as_triangle(previous, "previous"), 0)
+            before = as_triangle(previous, "previous")
+            opening = now.for_earlier(data, before).fit(before)
+        if data.earned or (opening and (opening.adjustments or opening.triangle.earned)):
+            raise OptionError(
+                "A roll-forward tests the model on whole origins. Give last year's fit as "
+                "fit.unadjusted, and the triangles without cut_to_earned."
+            )
         try:
             year = Experience.of(then, data, 1, tail=True)
             shape = year.opening.triangle.shape[0], data.shape[1]
@@ -274,7 +280,7 @@ def _steps(
     expected, left = prices.expected(year.opening)
     compared = prices.by_origin(year.payments.sum(axis=1))
     paid = prices.by_origin(
-        all_ages[0].triangle.latest - year.opening.triangle.latest + year.assumed
+        all_ages[0].triangle.paid.latest - year.opening.triangle.paid.latest + year.assumed
     )
     refitted, old_model, new_model, whole = (
         prices.reserve(fit, 1, 1) for fit in (year.refit, all_ages[0], all_ages[-1], closing)

@@ -18,14 +18,17 @@ from glmreserve.core.errors import DataError, OptionError, ReservingError, check
 from glmreserve.design.calendar import CalendarRule, as_rule
 from glmreserve.design.tail import Tail
 from glmreserve.glm.model import GLM
+from glmreserve.methods.blend.method import Blend
 from glmreserve.methods.chain_ladder.fit import ChainLadder
 from glmreserve.methods.dcl.fit import DCL
+from glmreserve.methods.expected_claims.methods import Benktander, BornhuetterFerguson, CapeCod
 from glmreserve.simulation.method import METHODS, Method, changed_fields
 from glmreserve.simulation.names import SCHEMES, SchemeName, as_scheme
 from glmreserve.simulation.schemes import Scheme
 
-# Importing a method registers its name; these are the short ones.
-_BUILT_IN: dict[str, type[Method]] = {"mack": ChainLadder, "dcl": DCL}
+# Importing a method registers its name.
+_BUILT_IN = (GLM, ChainLadder, DCL, BornhuetterFerguson, Benktander, CapeCod, Blend)
+_SHORT_NAMES: dict[str, type[Method]] = {"mack": ChainLadder, "dcl": DCL, "bf": BornhuetterFerguson}
 _NONE = "none"  # TOML has no null
 
 
@@ -49,8 +52,12 @@ def model_to_table(model: Method, *, full: bool = False) -> dict[str, Any]:
     ) | table
 
 
-def model_from_table(table: Mapping[str, Any], base: Method | None = None) -> Method:
+def model_from_table(
+    table: Mapping[str, Any], base: Method | None = None, known: Mapping[str, Method] | None = None
+) -> Method:
     """The method of a table of settings. Those left out are the defaults, or those of `base`.
+
+    A `pattern`, and the `model` of each of a blend's `members`, is a table or a name in `known`.
 
     >>> model_from_table({"formula": "C(DY) + C(CY)", "calendar": "hold"})
     GLM('C(DY) + C(CY)', calendar=Hold())
@@ -69,12 +76,28 @@ def model_from_table(table: Mapping[str, Any], base: Method | None = None) -> Me
         settings["tail"] = Tail(**_from_table(Tail, settings["tail"], "the tail"))
     if settings.get("scheme") is not None:
         settings["scheme"] = scheme_from_table(settings["scheme"])
+    if "pattern" in settings:
+        settings["pattern"] = _inner_model(settings["pattern"], known)
+    if isinstance(settings.get("members"), list):
+        for member in settings["members"]:
+            check_keys(member, ("model", "weights"), "a member of the blend")
+        settings["members"] = [
+            (_inner_model(member.get("model"), known), member.get("weights"))
+            for member in settings["members"]
+        ]
     return base.replace(**settings) if base else kind(**settings)
+
+
+def _inner_model(given: Any, known: Mapping[str, Method] | None) -> Method:
+    if not isinstance(given, str):
+        return model_from_table(given, known=known)
+    check_choice("The model", given, [*(known or ()), *method_names()])
+    return known[given] if known and given in known else method_names()[given]()
 
 
 def method_names() -> dict[str, type[Method]]:
     """Each method by its name, and by any short one."""
-    return METHODS | _BUILT_IN
+    return METHODS | _SHORT_NAMES
 
 
 def scheme_to_table(scheme: Scheme, *, full: bool = False) -> dict[str, Any]:
@@ -139,6 +162,10 @@ def _plain(value: Any, full: bool) -> Any:
         return _rule_text(value)
     if isinstance(value, Scheme):
         return scheme_to_table(value, full=full)
+    if isinstance(value, Method):
+        return model_to_table(value, full=full)
+    if isinstance(value, tuple) and value and isinstance(value[0], Method):
+        return {"model": _plain(value[0], full), "weights": _plain(value[1], full)}
     if isinstance(value, Tail):
         return _to_table(value, full)
     if isinstance(value, Mapping):

@@ -86,6 +86,14 @@ class Grid(Frozen):
         table[self.row, self.column] = values
         return table
 
+    def flows(self, future: Floats, fewest_periods: int = 0) -> Floats:
+        """A list of the future cells as origins by future periods, keeping any further axes."""
+        ahead = self.period[self.known() :] - self.valuation(0) - 1
+        width = max(ahead.max(initial=-1) + 1, fewest_periods)
+        table = np.zeros((self.shape[0], width, *future.shape[1:]))
+        table[self.row[self.known() :], ahead] = future
+        return table
+
     def origin_sums(self, weights: Floats | float = 1.0) -> sparse.csr_array:
         """The matrix that adds up weighted cells by origin."""
         entries = np.ones(self.size) * weights, (self.row, np.arange(self.size))

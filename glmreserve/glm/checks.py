@@ -19,17 +19,20 @@ from glmreserve.design.tail import TAIL_REMEDY
 from glmreserve.glm.extrapolation import extrapolation_warnings, refuse_explosion
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.valuation import Valuation
+from glmreserve.triangle.checks import falling_share, named_incurred
 
 if TYPE_CHECKING:
     from glmreserve.glm.model import GLM
 
 #: The share of all payments that may lie in levels with a positive sum but no solution.
 _MOST_LEFT_OUT = 0.01
+_MOST_FLOORED = 0.1
 
 
 def refuse_unsound(model: GLM, estimate: Estimate) -> None:
     """Refuse a fit that is no solution, has impossible means, or whose tail does not decay."""
     _refuse_divergent(estimate)
+    _refuse_floored_incurred(estimate)
     problem, grid = estimate.problem, estimate.problem.design.grid
     future = ~grid.past()
     impossible = ~np.isfinite(estimate.body)
@@ -48,6 +51,17 @@ def refuse_unsound(model: GLM, estimate: Estimate) -> None:
             f"{grid.cell_name(np.isfinite(estimate.body).argmin())}. Use the log link."
         )
     refuse_explosion(estimate)
+
+
+def _refuse_floored_incurred(estimate: Estimate) -> None:
+    triangle = estimate.problem.design.grid.triangle
+    is_incurred = triangle.has_case_reserves or named_incurred(triangle)
+    if estimate.problem.floor_negatives and is_incurred and falling_share(triangle) > _MOST_FLOORED:
+        raise FitError(
+            f"This model counts falls as zero, but they are {falling_share(triangle):.0%} of the "
+            "movements of these incurred claims, so it would overstate IBNR. Use ChainLadder, or "
+            "fit this model to the paid triangle."
+        )
 
 
 def _refuse_divergent(estimate: Estimate) -> None:
@@ -105,6 +119,12 @@ def fit_warnings(model: GLM, estimate: Estimate) -> Iterator[str]:
         yield f"The term {name} adds nothing to the other terms; the fit is the same without it."
     if model.calendar != Trend() and not design.calendar_runs:
         yield f"calendar={model.calendar} has no effect, because the formula has no C(CY)."
+    if grid.triangle.has_case_reserves:
+        yield (
+            "Incurred claims move most where their mean movement is near zero, which a variance "
+            "in the mean cannot describe, so these errors may be far too low. For incurred claims "
+            "use ChainLadder, whose variance follows the amount to date."
+        )
     if estimate.sds_held:
         yield (
             "The estimated sds of the priors do not settle, as happens with very few payments. "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, cast, get_args
 
@@ -14,7 +14,7 @@ from scipy import sparse
 
 from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import FitError, OptionError, check_choice
-from glmreserve.core.results import Floats, Json
+from glmreserve.core.results import Floats, Json, ratio
 from glmreserve.design.grid import Grid
 from glmreserve.glm.layout import Layout
 from glmreserve.glm.likelihood import exact_loglik
@@ -23,12 +23,12 @@ from glmreserve.glm.simulation import GLMSimulation, GLMSimulator
 from glmreserve.numerics import analytic
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.simulation.blocks import MAX_FAILED
-from glmreserve.simulation.engine import Engine
 from glmreserve.simulation.fit import Likelihood, MethodFit, pattern_factors
 from glmreserve.simulation.names import SchemeName, as_scheme
 from glmreserve.simulation.plan import Plan, Tracks, Years
+from glmreserve.simulation.priors import PriorFit, Priors
 from glmreserve.simulation.schemes import Scheme
-from glmreserve.triangle.triangle import ByOrigin
+from glmreserve.triangle.labels import ByOrigin
 
 if TYPE_CHECKING:
     from statsmodels.genmod.generalized_linear_model import GLMResults
@@ -63,7 +63,7 @@ class Fit(MethodFit):
     def grid(self) -> Grid:
         return self.estimate.problem.design.grid
 
-    def expected_payments(self) -> Floats:
+    def expected_increments(self) -> Floats:
         return self.grid.table(np.where(self.grid.past(), 0.0, self.estimate.means * self._scale))
 
     @property
@@ -74,11 +74,13 @@ class Fit(MethodFit):
     @property
     def one_year_process_se(self) -> float:
         """The part of `one_year_se` that comes from the randomness of next year's cells."""
+        self._check_errors_hold()
         return float(self._one_year_parts[0, -1])
 
     @property
     def one_year_parameter_se(self) -> float:
         """The part of `one_year_se` that comes from estimating the coefficients."""
+        self._check_errors_hold()
         return float(self._one_year_parts[1, -1])
 
     @property
@@ -109,7 +111,7 @@ class Fit(MethodFit):
             [design.blocks[index].term.name for index in design.sd_priors], name="term"
         )
         names = ["prior", "estimate", "lower", "upper", "from_data"]
-        if not (log_sds.size and self.has_errors):
+        if not (log_sds.size and "dispersion" in self.figures()):
             return pd.DataFrame(index=terms, columns=names, dtype=float)
         priors = self.estimate.working_model.priors
         errors = np.sqrt(np.diag(self.estimate.sd_covariance)[:-1])
@@ -254,16 +256,19 @@ class Fit(MethodFit):
         """
         scheme = self.model.default_scheme if method is None else as_scheme(method)
         plan = Plan.of(self.grid, n, years, seed, discount, by_origin, max_failed, track)
-        simulator = GLMSimulator(self, scheme, refit_dispersion, self._on_priors(prior_ultimates))
-        engine = Engine(simulator, plan)
-        return simulator.result(engine, engine.run(workers, progress))
+        simulator = GLMSimulator(self, scheme, refit_dispersion)
+        return simulator.simulate(self._on_priors(prior_ultimates), plan, workers, progress)
+
+    def pattern(self) -> Floats:
+        totals = self.grid.table(self.estimate.means).sum(axis=0)
+        return ratio(totals, np.full(totals.size, totals.sum()))
 
     @property
-    def conventions(self) -> dict[str, object]:
+    def _settings(self) -> dict[str, object]:
         model, problem = self.model, self.estimate.problem
         power = f"{self.power:.4g}" + (f" ({self._profile.method})" if self._profile else "")
         settings: dict[str, object] = {"formula": model.formula, "power": power, "link": model.link}
-        if self.has_errors:
+        with contextlib.suppress(FitError):
             settings["dispersion"] = f"{self.dispersion:,.6g} (Pearson, {self.df:.4g} df)"
         used = problem.usable[: problem.y.size]
         optional = {
@@ -274,8 +279,6 @@ class Fit(MethodFit):
             "negative increments": problem.floor_negatives and "floored at zero for the means",
             "shift": model.shift and f"variance by mean + {model.shift * self._scale:,.6g}",
             "tail": str(model.tail or "none"),
-            "projection": problem.prior_ultimates is not None
-            and "Bornhuetter-Ferguson, on fixed prior ultimates",
         }
         return settings | {key: value for key, value in optional.items() if value}
 
@@ -300,8 +303,6 @@ class Fit(MethodFit):
 
     def _errors(self, variances: _Variances, sums: sparse.csr_array | None = None) -> Floats:
         """Process and parameter error of sums of cells: by default each origin, then the total."""
-        if self.estimate.problem.prior_ultimates is not None:
-            raise FitError("Prior ultimates have no analytic error; use the simulation's sd.")
         dispersion = self.estimate.dispersion
         if sums is None:
             total = sparse.csr_array(np.ones((1, self.grid.size)))
@@ -313,17 +314,21 @@ class Fit(MethodFit):
         cells[self.estimate.live] = values
         return self.triangle.frame(self.grid.table(cells)[:, : len(self.triangle.ages)])
 
-    def _on_priors(self, ultimates: ByOrigin | None) -> Fit | None:
-        problem = self.estimate.problem
+    def _simulator(self) -> GLMSimulator:
+        return GLMSimulator(self, self.model.default_scheme)
+
+    def _on_priors(self, ultimates: ByOrigin | None) -> MethodFit:
         if ultimates is None:
-            return None
-        if not problem.is_chain_ladder:
+            return self
+        if not self.estimate.problem.is_chain_ladder:
             raise OptionError(
                 "prior_ultimates needs one development pattern for all origins; use the chain "
-                'ladder, GLM("C(OY) + C(DY)", power=1).'
+                'ladder, GLM("C(OY) + C(DY)", power=1), or BornhuetterFerguson(pattern=...).'
             )
-        priors = self.triangle.by_origin(ultimates, "prior_ultimates") / self._scale
-        blended = replace(self.estimate, problem=replace(problem, prior_ultimates=priors))
-        if not np.isfinite(blended.means).all():
-            raise FitError("The triangle gives no development pattern to spread the priors over.")
-        return replace(self, estimate=blended)
+        priors = Priors(self.triangle.by_origin(ultimates, "prior_ultimates"))
+        settings = self._settings | {"projection": "Bornhuetter-Ferguson, on fixed prior ultimates"}
+        kept = self.unadjusted.warnings
+        projection = PriorFit(
+            self.model, self.triangle, self, priors, 1, tuple(settings.items()), warnings=kept
+        )
+        return projection._with(self.adjustments)

@@ -178,23 +178,16 @@ class GLM(Method, name="glm"):
         rule = self.calendar
         return self.replace(calendar=rule.a_year_later()) if isinstance(rule, Inflation) else self
 
-    def fit_earlier(
-        self,
-        triangle: Triangle,
-        diagonals: int,
-        *,
-        tail: bool = True,
-        shape: tuple[int, int] | None = None,
-    ) -> Fit:
-        # Exclusions move to the triangle, which knows the ones that each valuation had reached.
-        earlier = triangle.exclude(self.exclude).drop_diagonals(diagonals, shape)
-        scheme = self.scheme
+    def for_earlier(self, triangle: Triangle, earlier: Triangle) -> Self:
+        rows, columns = earlier.shape
+        excluded = triangle.exclude(self.exclude).excluded[:rows, :columns] & earlier.observed
+        seen = {(str(earlier.origins[i]), str(earlier.ages[j])) for i, j in np.argwhere(excluded)}
+        cells, scheme = [c for c in self.exclude if (str(c[0]), str(c[1])) in seen], self.scheme
         if isinstance(scheme, Residual):
-            unseen = {str(age) for age in triangle.ages[len(earlier.ages) :]}
+            unseen = {str(age) for age in triangle.ages[columns:]}
             groups = [[age for age in ages if str(age) not in unseen] for ages in scheme.groups]
             scheme = replace(scheme, groups=groups)
-        model = self.replace(exclude=(), tail=self.tail if tail else None, scheme=scheme)
-        return model.fit(earlier)
+        return self.replace(exclude=cells, scheme=scheme) if self.exclude or scheme else self
 
 
 def _check_power(power: Power) -> Power:

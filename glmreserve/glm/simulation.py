@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy import sparse
@@ -16,10 +17,20 @@ from glmreserve.numerics import analytic
 from glmreserve.simulation.blocks import generator
 from glmreserve.simulation.checks import simulation_warnings
 from glmreserve.simulation.distribution import Distribution
-from glmreserve.simulation.engine import Draws, Engine, Outcomes, Refit, Simulator
+from glmreserve.simulation.engine import Engine, Outcomes
+from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.plan import Plan
+from glmreserve.simulation.priors import PriorFit, PriorSimulator
 from glmreserve.simulation.residual import Residual
 from glmreserve.simulation.result import Horizon, Simulation
-from glmreserve.simulation.schemes import Normal, Parametric, Scheme
+from glmreserve.simulation.schemes import (
+    Normal,
+    ParameterDraws,
+    ParameterSampler,
+    Parametric,
+    Scheme,
+)
+from glmreserve.simulation.simulator import Draws, Levels, Refit, Simulator
 
 if TYPE_CHECKING:
     from glmreserve.glm.fit import Fit
@@ -65,6 +76,13 @@ class GLMSimulation(Simulation):
             return super().code(fit)
         return f"bootstrap_together(..., {self.n}, {', '.join(self._arguments())})[...]"
 
+    def _run_again(self, projection: MethodFit, plan: Plan) -> GLMSimulation:
+        stated = self.conventions
+        fit = self.fit if isinstance(projection, PriorFit) else cast("Fit", projection)
+        simulator = GLMSimulator(fit, self.scheme, stated["dispersion in replicates"] == "refitted")
+        pool = {"pool": stated["pool"]} if "pool" in stated else {}
+        return simulator.simulate(projection, plan, plan.workers, None, **pool)
+
     def _arguments(self) -> list[str]:
         settings = self.conventions
         own = ["method=..." if "pool" in settings else f"method={self.scheme!r}"]
@@ -75,13 +93,12 @@ class GLMSimulation(Simulation):
 class GLMSimulator(Simulator):
     """Draws in the solver's unit."""
 
-    def __init__(
-        self, fit: Fit, scheme: Scheme, refit_dispersion: bool = False, on_priors: Fit | None = None
-    ) -> None:
+    fit: Fit
+
+    def __init__(self, fit: Fit, scheme: Scheme, refit_dispersion: bool = False) -> None:
         check_choice("refit_dispersion", refit_dispersion, (True, False))
-        super().__init__(on_priors or fit)
-        self._without_priors = fit
-        self.estimate = estimate = (on_priors or fit).estimate
+        super().__init__(fit)
+        self.estimate = estimate = fit.estimate
         self.scheme, self._refit_dispersion = scheme, refit_dispersion
         problem, known = estimate.problem, estimate.problem.y.size
         self.unit, self.means = problem.scale, estimate.means[known:]
@@ -89,7 +106,6 @@ class GLMSimulator(Simulator):
         self._dispersion, self._shifts = dispersion[known:], estimate.shifts[known:, None]
         self._sampler = scheme.sampler(estimate, refit_dispersion)
         self._process_source = scheme.process_source(estimate)
-        self._negative_share = 0.0
         self.failure_cause = "the link could not keep their means positive and finite"
         if not problem.family.link:
             self.failure_cause = (
@@ -97,12 +113,45 @@ class GLMSimulator(Simulator):
                 "cells that an origin develops from are zero"
             ) + ", or gave no tail curve that decays" * bool(problem.tail and problem.tail.curve)
 
+    def simulate(
+        self,
+        projection: MethodFit,
+        plan: Plan,
+        workers: int | None,
+        progress: bool | None,
+        **conventions: object,
+    ) -> GLMSimulation:
+        """Run it for its own fit, or for prior ultimates on that fit's pattern."""
+        driver = PriorSimulator(projection, self) if isinstance(projection, PriorFit) else self
+        engine = Engine(driver, plan)
+        return self.result(engine, engine.run(workers, progress), **conventions)
+
     def draw(self, seed: int, index: int, count: int) -> Draws:
+        return self._add_noise(self._sampler(generator(seed, index), count), seed, index)
+
+    def draw_blended(self, seed: int, index: int, count: int, own: Floats, levels: Levels) -> Draws:
+        drawn = self._whole_sampler(generator(seed, index), count)
+        future = drawn.means[self.fit.grid.known() :]
+        means = self.blended(future, self._patterns(drawn.means), own, levels)
+        return self._add_noise(drawn._replace(means=means), seed, index)
+
+    @cached_property
+    def _whole_sampler(self) -> ParameterSampler:
+        return self.scheme.sampler(self.estimate, self._refit_dispersion, with_past=True)
+
+    def _patterns(self, means: Floats) -> Floats:
+        """`Fit.pattern` for the means of all cells, by replicates."""
+        grid = self.fit.grid
+        unestimated = grid.past() & ~np.isfinite(self.estimate.body)
+        totals = grid.table(np.where(unestimated[:, None], 0.0, means)).sum(axis=0)
+        return cast(Floats, totals / totals.sum(axis=0))
+
+    def _add_noise(self, parameters: ParameterDraws, seed: int, index: int) -> Draws:
         # numba is slow to load, and a fit alone does not need it.
         from glmreserve.numerics.draws import draw
 
-        problem = self.estimate.problem
-        means, multiple, negatives = self._sampler(generator(seed, index), count)
+        (means, multiple, negatives), problem = parameters, self.estimate.problem
+        count = means.shape[1]
         payments = means
         if self.scheme.process:
             source = self._process_source(generator(seed, index, 0), count)
@@ -123,14 +172,18 @@ class GLMSimulator(Simulator):
         drawn = generator(seed, index, 1).standard_gamma(shape, (self.means.size, count))
         return (drawn - shape) / math.sqrt(shape)
 
-    def refit(self, year: int) -> Refit:
+    def refit_pattern(self, year: int) -> Refit:
+        refit = self.refit(year, with_past=True)
+        return lambda paid: self._patterns(refit(paid))
+
+    def refit(self, year: int, with_past: bool = False) -> Refit:
         from glmreserve.numerics.refit import Refitter
 
         refitter, actual = Refitter(self.estimate, year), self.estimate.problem.y[:, None]
 
         def remaining(paid: Floats) -> Floats:
             past = np.broadcast_to(actual, (len(actual), paid.shape[1]))
-            return refitter.means(np.concatenate([past, paid]))
+            return refitter.means(np.concatenate([past, paid]), with_past=with_past)
 
         return remaining
 
@@ -138,7 +191,7 @@ class GLMSimulator(Simulator):
         from glmreserve.numerics.draws import law_name
 
         scheme, power, n = self.scheme, self.estimate.problem.family.power, engine.plan.n
-        self._negative_share = data = outcomes.counts["data"] / (n * self.estimate.live.sum())
+        data = self._negative_share(outcomes)
         means = outcomes.counts["means"] / (n * max(self.means.size, 1))
         drawn = "drawn" if isinstance(scheme, Normal) and scheme.student else "fixed"
         settings = {
@@ -155,23 +208,29 @@ class GLMSimulator(Simulator):
             scheme=scheme,
             negative_share=float(data),
             negative_mean_share=float(means),
-            _without_priors=self._without_priors,
+            _without_priors=self.fit,
         )
 
-    def judge(
-        self, engine: Engine, reserve: Distribution, one_year: Distribution | None
-    ) -> Iterator[str]:
-        scheme, problem = self.scheme, self.estimate.problem
-        if isinstance(scheme, Residual) and scheme.negatives != "keep" and self._negative_share:
+    def _negative_share(self, outcomes: Outcomes) -> float:
+        return float(outcomes.counts["data"] / (outcomes.succeeded.size * self.estimate.live.sum()))
+
+    def caveats(self, outcomes: Outcomes) -> Iterator[str]:
+        scheme, problem, share = self.scheme, self.estimate.problem, self._negative_share(outcomes)
+        if isinstance(scheme, Residual) and scheme.negatives != "keep" and share:
             yield (
-                f"negatives={scheme.negatives!r} changed {self._negative_share:.2%} of the "
-                "pseudo-data cells, which raises the mean."
+                f"negatives={scheme.negatives!r} changed {share:.2%} of the pseudo-data cells, "
+                "which raises the mean."
             )
         if problem.design.formula.penalised and not isinstance(scheme, Normal):
             yield (
                 "Refitting a penalised model leaves out the uncertainty in the priors, such as "
                 'future steps of a walk, and so understates the risk. Use method="normal".'
             )
+
+    def judge(
+        self, engine: Engine, reserve: Distribution, one_year: Distribution | None
+    ) -> Iterator[str]:
+        scheme, problem = self.scheme, self.estimate.problem
         best = float((engine.sums @ self.means).sum())
         # The mean's Monte Carlo error, from the median deviation, which outliers cannot inflate.
         noise = np.median(np.abs(reserve.samples - best)) / np.sqrt(len(reserve))
@@ -197,8 +256,6 @@ class GLMSimulator(Simulator):
     def _analytic_errors(self, engine: Engine) -> list[float]:
         """What the sd of the run-off and of one year should be near, if a formula applies."""
         estimate, problem = self.estimate, self.estimate.problem
-        if problem.prior_ultimates is not None:
-            return []
         total = sparse.csr_array(np.pad(engine.sums.sum(axis=0), (problem.y.size, 0))[None])
         try:
             formulas = [analytic.run_off, analytic.one_year][: 1 + bool(engine.plan.years)]

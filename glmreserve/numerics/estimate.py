@@ -66,7 +66,7 @@ class Estimate(Frozen):
     def live(self) -> Mask:
         """The cells that count: observed, not excluded, and with a mean that is not fixed at 0."""
         past = self.problem.design.grid.past()
-        return self.problem.usable & past & (self.body != 0) & np.isfinite(self.body)
+        return np.asarray(self.problem.usable & past & (self.body != 0) & np.isfinite(self.body))
 
     @cached_property
     def root(self) -> Floats:
@@ -95,7 +95,7 @@ class Estimate(Frozen):
         priors = SdPriors(problem.design, float(np.sqrt(variance.mean() / cells)))
         products = gram(matrix, mean**2 / variance)
         misses = matrix.T @ ((problem.y[live[: problem.y.size]] - mean) * mean / variance)
-        coef, free = np.nan_to_num(self.coef), self.root.any(axis=1)
+        coef, free = np.nan_to_num(self.coef), np.asarray(self.root.any(axis=1))
         return WorkingModel(priors, products, coef, misses, mean.size, free)
 
     @cached_property
@@ -117,7 +117,7 @@ class Estimate(Frozen):
         """
         priors, log_sds = self.working_model.priors, self.problem.log_sds
         sds = priors.sds(log_sds + errors[:, :-1]) / priors.sds(log_sds)
-        return np.c_[sds, np.exp(errors[:, -1]), np.ones(len(errors))]
+        return np.asarray(np.c_[sds, np.exp(errors[:, -1]), np.ones(len(errors))])
 
     @property
     def signs(self) -> Floats:
@@ -221,7 +221,7 @@ class Estimate(Frozen):
     @cached_property
     def shifts(self) -> Floats:
         """How far below zero each cell may fall; nothing for a mean that is not positive."""
-        return (self.means > 0).astype(float) * self.problem.shift
+        return np.asarray((self.means > 0).astype(float) * self.problem.shift)
 
     @cached_property
     def shift_weights(self) -> Floats:
@@ -321,4 +321,4 @@ def _fit_dispersion(current: Estimate, design: Design, given_weights: Floats) ->
             "The dispersion formula has no solution, because some cells are fitted almost "
             'exactly. Use a simpler one, such as "shrink(DY, 0.3)".'
         )
-    return np.where(needed | cells, log_phi, 0.0) + np.log(unit)
+    return np.asarray(np.where(needed | cells, log_phi, 0.0) + np.log(unit))

@@ -34,4 +34,4 @@ class Stepper:
         if (move / 2 + leap)[counted] @ move[counted] < 0:
             self._history.clear()
             return plain
-        return plain + leap / max(np.abs(leap[counted]).max() / _LONGEST_LEAP, 1)
+        return np.asarray(plain + leap / max(np.abs(leap[counted]).max() / _LONGEST_LEAP, 1))

@@ -46,8 +46,6 @@ class Problem(Frozen):
         How far below zero a future cell may fall. `estimate` puts its variance in `weights`.
     tail
         A curve or factor that gives the cells that the design does not model.
-    prior_ultimates
-        For Bornhuetter-Ferguson, the total that each origin's means are scaled to.
     """
 
     design: Design
@@ -60,7 +58,6 @@ class Problem(Frozen):
     prior_scale: float = 1.0
     floor_negatives: bool = False
     tail: Tail | None = None
-    prior_ultimates: Floats | None = None
     shift: float = 0.0
     log_sds: Floats = field(default_factory=lambda: np.empty(0))
 
@@ -106,7 +103,7 @@ class Problem(Frozen):
     @property
     def needs_past(self) -> bool:
         """Whether future means depend on the fitted means of past cells."""
-        return self.tail is not None or self.prior_ultimates is not None
+        return self.tail is not None
 
     def response(self, y: Floats) -> Floats:
         """The amounts that the means are fitted to."""
@@ -176,26 +173,21 @@ class Valuation:
         return means
 
     def complete(self, means: Floats, steps: Floats | float = 0.0) -> Floats:
-        """Apply any prior ultimates and tail. Either needs the means of all cells.
+        """Apply any tail, which needs the means of all cells.
 
         A tail is found at today's prices, and then inflated to its own dates by the known index
         and by `steps`, each cell's value of `Design.future_steps`.
         """
         problem, grid = self.problem, self.problem.design.grid
-        if not problem.needs_past:
+        if problem.tail is None:
             return means
-        ages = len(grid.triangle.ages) if problem.tail else grid.shape[1]
+        ages = len(grid.triangle.ages)
         with np.errstate(all="ignore"):
             prices = np.exp(problem.log_index[:, None] + steps)
             table = grid.table(means / prices)
             body = table[:, :ages]
-            pattern = body.sum(axis=0)
-            if problem.prior_ultimates is not None:
-                body[:] = pattern
-            if problem.tail is not None:
-                table[:, ages:] = body.sum(axis=1, keepdims=True) * problem.tail.shares(pattern)
-            if problem.prior_ultimates is not None:
-                table *= problem.prior_ultimates[:, None, None] / table.sum(axis=1, keepdims=True)
+            shares = problem.tail.shares(body.sum(axis=0))
+            table[:, ages:] = body.sum(axis=1, keepdims=True) * shares
         cells = np.arange(grid.size)[:, None]
         changed = (cells >= self.known) | ~problem.design.modelled[:, None]
         return np.where(changed, table[grid.row, grid.column] * prices, means)

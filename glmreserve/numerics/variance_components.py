@@ -51,12 +51,12 @@ class SdPriors:
 
     def sds(self, log_sds: Floats) -> Floats:
         """The sds with their floors; the last axis is the term."""
-        return np.hypot(np.exp(log_sds), self.floor)
+        return np.asarray(np.hypot(np.exp(log_sds), self.floor))
 
     def precision(self, log_sds: Floats) -> Floats:
         """The prior precision of all coefficients."""
         scale = np.exp(self.members @ (2 * np.log(self.median / self.sds(log_sds))))
-        return self._precision * scale
+        return np.asarray(self._precision * scale)
 
 
 class WorkingModel:
@@ -120,7 +120,7 @@ class WorkingModel:
 
     def covariance(self, log_sds: Floats) -> Floats:
         """Of the log sds and then the log of the noise's level, by the normal approximation."""
-        return np.linalg.inv(self._with_prior(log_sds).information)
+        return np.asarray(np.linalg.inv(self._with_prior(log_sds).information))
 
     def error_roots(self, log_sds: Floats) -> list[Floats]:
         """Roots of the parts of the coefficients' covariance, with zero rows for aliased ones.

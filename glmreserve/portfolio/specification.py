@@ -161,14 +161,15 @@ def _own_models(tables: Any) -> dict[str, Method]:
         raise OptionError(
             'Models are defined under lines such as [models.mine], and picked by run = ["odp"].'
         )
-    models, built_in = {}, catalogue()
+    models: dict[str, Method] = {}
+    built_in = catalogue()
     for name, table in tables.items():
         with naming(f"Model {keys.text('The name of a model', name)}"):
             if not isinstance(table, Mapping):
                 raise OptionError(f"Put its settings under a line [models.{name}].")
             base = built_in[keys.text("base", table["base"])] if "base" in table else None
             settings = {key: table[key] for key in table if key not in ("base", "description")}
-            models[name] = model_from_table(settings, base)
+            models[name] = model_from_table(settings, base, built_in | models)
     return models
 
 

@@ -14,6 +14,10 @@ _FEWEST_TO_JUDGE = 100
 _FEW_REPLICATES = 5
 _SD_RATIO_ACCEPTED = 1.5
 _SLOPE_GAP_ACCEPTED = 0.15
+_DRIFT_ACCEPTED = 0.1
+WALK_IS_COHERENT = (
+    'A model with walk(CY, sd), such as "calendar_walk" in the catalogue, is coherent.'
+)
 
 
 def simulation_warnings(
@@ -21,6 +25,8 @@ def simulation_warnings(
     one_year: Distribution | None = None,
     se: float = math.nan,
     one_year_se: float = math.nan,
+    *,
+    remedy: str = WALK_IS_COHERENT,
 ) -> Iterator[str]:
     """Warnings on a run-off and its one-year view, given any analytic errors to expect of them."""
     if len(reserve) < _FEWEST_TO_JUDGE:
@@ -31,7 +37,19 @@ def simulation_warnings(
     if unstable:
         yield unstable
     elif one_year is not None:
-        yield from _incoherent(reserve, one_year)
+        yield from _incoherent(reserve, one_year, remedy)
+
+
+def drift_warnings(one_year: Distribution, best_estimate: float, cause: str) -> Iterator[str]:
+    """A warning if the mean CDR is more than a tenth of the SCR, beyond its Monte Carlo error."""
+    drift, scr = one_year.mean - best_estimate, one_year.quantile(0.995) - best_estimate
+    noise = 3 * one_year.std / math.sqrt(len(one_year)) + 1e-9 * abs(best_estimate)
+    if len(one_year) >= _FEWEST_TO_JUDGE and abs(drift) > max(_DRIFT_ACCEPTED * abs(scr), noise):
+        yield (
+            f"The estimate is expected to {'rise' if drift > 0 else 'fall'} by "
+            f"{format_number(abs(drift))} next year, because {cause}. That drift is part of the "
+            f'SCR of {format_number(scr)}; scr(over="mean") leaves it out.'
+        )
 
 
 def thin_tail(replicates: int, level: float, fewest: int = _FEW_REPLICATES) -> list[str]:
@@ -71,7 +89,7 @@ def _unstable(distribution: Distribution, analytic: float, horizon: str) -> str:
     return ""
 
 
-def _incoherent(reserve: Distribution, one_year: Distribution) -> Iterator[str]:
+def _incoherent(reserve: Distribution, one_year: Distribution, remedy: str) -> Iterator[str]:
     """If next year's estimate is the total to expect then, the total has slope 1 on it."""
     if not _varies(one_year):
         return
@@ -84,6 +102,6 @@ def _incoherent(reserve: Distribution, one_year: Distribution) -> Iterator[str]:
         yield (
             f"Re-reserving {reacts}-reacts to next year's payments: the final total moves by "
             f"{slope:.2f} for each unit that the one-year outcome moves, where a coherent model "
-            f"gives 1. The SCR is too {errs} for this run-off, and the risk margin follows it. A "
-            'model with walk(CY, sd), such as "calendar_walk" in the catalogue, is coherent.'
+            f"gives 1. The SCR is too {errs} for this run-off, and the risk margin follows it. "
+            + remedy
         )

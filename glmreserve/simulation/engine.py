@@ -3,82 +3,29 @@
 from __future__ import annotations
 
 import contextlib
-from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
-from glmreserve.core.errors import FitError, SimulationError, SimulationWarning, warn_all
-from glmreserve.core.results import Floats, Mask
+from glmreserve.core.errors import SimulationError, SimulationWarning, warn_all
+from glmreserve.core.results import Floats, Mask, format_number
 from glmreserve.simulation.blocks import resolve_workers, run_blocks
-from glmreserve.simulation.checks import simulation_warnings
+from glmreserve.simulation.checks import drift_warnings
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.result import VIEWS, Simulation, ViewName
+from glmreserve.simulation.valuer import Valuer
 
 if TYPE_CHECKING:
-    from glmreserve.simulation.fit import MethodFit
+    from glmreserve.simulation.simulator import Refit, Simulator
 
 _PATH_NUMBERS = 500_000
 _MOST_PATHS = 2000
 _NUMBERS_IN_FLIGHT = 100_000_000
-
-#: From the future cells paid so far to the refitted means of the rest, each by replicates.
-Refit = Callable[[Floats], Floats]
-
-
-class Draws(NamedTuple):
-    """A block's future cells by replicates, their means if known, and counts of events to report.
-
-    A replicate that failed is not finite.
-    """
-
-    payments: Floats
-    means: Floats | None = None
-    counts: Mapping[str, float] = {}
-
-
-class Simulator(ABC):
-    """What a method adds to the engine: how to draw its future, and how to refit it."""
-
-    #: The currency amount of one unit of `Draws`.
-    unit = 1.0
-    most_workers = 1024
-    failure_cause = "the method could not be refitted to their simulated payments"
-
-    def __init__(self, fit: MethodFit) -> None:
-        self.fit, grid = fit, fit.grid
-        self.means = grid.flatten(fit.expected_payments(), 0.0)[grid.known() :]
-        # Sizes depend on the triangle alone, so that the workers never change the samples.
-        self.block_size = 8 * int(np.clip(50_000 // fit.triangle.increments.size, 2, 250))
-        self.refit_size = self.block_size
-
-    @abstractmethod
-    def draw(self, seed: int, index: int, count: int) -> Draws:
-        """Block number `index` of a run."""
-
-    @abstractmethod
-    def refit(self, year: int) -> Refit:
-        """The re-reserving `year` years from now."""
-
-    def result(self, engine: Engine, outcomes: Outcomes) -> Simulation:
-        """The finished run. A method with more to report overrides this."""
-        return Simulation(**engine.fields(outcomes))
-
-    def judge(
-        self, engine: Engine, reserve: Distribution, one_year: Distribution | None
-    ) -> Iterator[str]:
-        """Warnings on the distributions."""
-        errors: list[float] = []
-        if engine.plan.discount is None:
-            with contextlib.suppress(FitError):
-                errors.append(self.fit.se)
-                errors.append(self.fit.one_year_se)
-        return simulation_warnings(reserve, one_year, *errors)
 
 
 @dataclass(eq=False)
@@ -87,7 +34,8 @@ class Outcomes:
 
     `reserve`, `next_payments` and `one_year` have a row for each origin, or one for the total.
     `expected` is the total of the future means. `estimates` has, for each year, all payments so
-    far plus the reserve then. `tracked` has the sum of each set of tracked cells.
+    far plus the reserve then. `tracked` has the sum of each set of tracked cells. If the fit has
+    steps, `model` has the totals of `reserve` and `one_year` before them; see also `Values`.
     """
 
     figures: dict[str, Floats]
@@ -109,6 +57,9 @@ class Engine:
         self._tracked = sparse.csr_array(
             np.reshape([cells * value for cells in plan.track.values()], (-1, grid.size))
         )[:, known:]
+        self._first_year = grid.known(1) - known
+        self._adjusts = bool(simulator.fit.steps)
+        self._valuer = Valuer(simulator.fit, plan)
         self._years: list[tuple[sparse.csr_array, sparse.csr_array, Refit | None]] = []
         for year in range(1, max(plan.years, 1) + 1):
             paid = grid.known(year) - known
@@ -122,10 +73,13 @@ class Engine:
 
     def run(self, workers: int | None, progress: bool | None) -> Outcomes:
         """All replicates, or a SimulationError as soon as too many have failed."""
-        plan, simulator = self.plan, self.simulator
+        self.plan = plan = replace(self.plan, workers=workers)
+        simulator, steps = self.simulator, len(self.simulator.fit.steps)
+        rows = plan.rows | {"model": 2 * bool(steps), "entering": steps}
+        rows["by_year"] = self._valuer.years * plan.by_year
         kept = min(plan.n, _MOST_PATHS, max(_PATH_NUMBERS // plan.grid.size, 20))
         whole = Outcomes(
-            {name: np.empty((count, plan.n)) for name, count in plan.rows.items()},
+            {name: np.empty((count, plan.n)) for name, count in rows.items()},
             np.empty(plan.n, dtype=bool),
             np.empty((simulator.means.size, kept)),
             Counter(),
@@ -155,7 +109,7 @@ class Engine:
     def fields(self, outcomes: Outcomes, **conventions: object) -> dict[str, Any]:
         """The fields of a `Simulation` of the replicates that succeeded. It raises the warnings."""
         plan, simulator, figures = self.plan, self.simulator, outcomes.figures
-        fit, succeeded = simulator.fit, outcomes.succeeded
+        fit, succeeded = simulator.fit, outcomes.succeeded if plan.kept is None else plan.kept
         failed = int(np.count_nonzero(~succeeded))
         for name in figures if failed else ():
             figures[name] = figures[name][:, succeeded]
@@ -170,15 +124,20 @@ class Engine:
             f"{failed:,} of {plan.n:,} replicates failed and are left out: "
             f"{simulator.failure_cause}. The upper tail may be understated."
         )
-        found = [
-            *[lost] * bool(failed),
-            *simulator.judge(self, views["reserve"], views.get("one_year")),
-        ]
+        best = np.asarray(self.sums @ simulator.means)
+        found = [*[lost] * bool(failed), *simulator.caveats(outcomes)]
+        found += self._judge(figures, views, float(best.sum()))
+        if self._adjusts:
+            best = self._valuer(simulator.means[:, None] * simulator.unit).total[:, 0]
+        if simulator.drift_cause and plan.years:
+            conventions["drift"] = (
+                f"the mean CDR is {format_number(best.sum() - views['one_year'].mean)}"
+            )
         if np.isfinite(figures["expected"]).all():
             views["expected"] = Distribution(figures["expected"][0], "the future means")
         tracked = zip(plan.track, figures["tracked"], strict=True)
         return {
-            "best_estimates": self.sums @ simulator.means,
+            "best_estimates": best,
             "n": plan.n,
             "failed": failed,
             "seed": plan.seed,
@@ -191,7 +150,24 @@ class Engine:
             "_paths": outcomes.paths[:, succeeded[: outcomes.paths.shape[1]]],
             "_conventions": {**fit.conventions, **conventions, **plan.conventions(failed)},
             "_fit": fit,
+            "_plan": replace(plan, kept=succeeded if failed else None),
+            "_yearly_payments": figures["by_year"] if plan.by_year else None,
+            "adjustments": fit.adjustments,
         }
+
+    def _judge(
+        self, figures: Mapping[str, Floats], views: Mapping[ViewName, Distribution], best: float
+    ) -> Iterator[str]:
+        """The model is judged on its own totals, whose best estimate is `best`; then each step."""
+        simulator, reserve, one_year = self.simulator, views["reserve"], views.get("one_year")
+        if self._adjusts:
+            reserve = Distribution(figures["model"][0])
+            one_year = None if one_year is None else Distribution(figures["model"][1])
+        yield from simulator.judge(self, reserve, one_year)
+        if simulator.drift_cause and one_year is not None:
+            yield from drift_warnings(one_year, best, simulator.drift_cause)
+        for step, entering in zip(simulator.fit.steps, figures["entering"], strict=True):
+            yield from step.judge(Distribution(entering))
 
     def _fill(self, whole: Outcomes, index: int, block: slice) -> Mapping[str, float]:
         """Simulate one block into its columns of `whole`, and give its counts."""
@@ -209,19 +185,42 @@ class Engine:
             wanted = whole.paths[:, block]
             wanted[:] = payments[:, : wanted.shape[1]] * simulator.unit
 
-            for year, (sum_paid, sum_left, refit) in enumerate(self._years):
+            figures["next_payments"][:, block] = self._years[0][0] @ payments[: self._first_year]
+            adjusted = self._adjust(figures, block, payments, means)
+
+            for year, (sum_paid, sum_left, refit) in enumerate(self._years[: plan.years]):
                 paid = payments[: sum_paid.shape[1]]
                 outlook = sum_paid @ paid
-                if year == 0:
-                    figures["next_payments"][:, block] = outlook
+                restated = outlook if adjusted is None else adjusted.copy()
                 for start in range(0, count, size):
                     if refit is not None:
                         part = slice(start, start + size)
-                        outlook[:, part] += sum_left @ refit(paid[:, part])
-                if year < plan.years:
-                    figures["estimates"][year, block] = total = outlook.sum(axis=0)
-                    succeeded &= np.isfinite(total**2)
-                if year == 0 and plan.years:
-                    figures["one_year"][:, block] = outlook
+                        outlook[:, part] += sum_left @ (left := refit(paid[:, part]))
+                        if adjusted is not None:
+                            cells = np.vstack([paid[:, part], left]) * simulator.unit
+                            restated[:, part] = self._valuer(cells).total
+                succeeded &= np.isfinite(outlook.sum(axis=0) ** 2)
+                figures["estimates"][year, block] = restated.sum(axis=0)
+                if year == 0:
+                    figures["one_year"][:, block] = restated
+                    figures["model"][1:, block] = outlook.sum(axis=0)
         whole.succeeded[block] = succeeded
         return counts
+
+    def _adjust(
+        self, figures: Mapping[str, Floats], block: slice, payments: Floats, means: Floats | None
+    ) -> Floats | None:
+        """Put the run-off after any steps in place of the model's, and give it."""
+        if not (self._adjusts or self.plan.by_year):
+            return None
+        values = self._valuer(payments * self.simulator.unit)
+        if self.plan.by_year:
+            figures["by_year"][:, block] = values.by_year
+        if not self._adjusts:
+            return None
+        figures["model"][0, block] = figures["reserve"][:, block].sum(axis=0)
+        figures["reserve"][:, block], figures["entering"][:, block] = values.total, values.entering
+        figures["next_payments"][:, block] = values.first_year
+        if means is not None:
+            figures["expected"][:, block] = self._valuer(means * self.simulator.unit).total.sum(0)
+        return values.total

@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 import contextlib
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Literal, NamedTuple, overload
+from typing import Literal, NamedTuple, overload
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.core.curve import CurveLike
-from glmreserve.core.errors import FitError, ReservingError, SimulationError
+from glmreserve.core.errors import FitError, ModelWarning, ReservingError, SimulationError, warn_all
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, ratio, with_total
 from glmreserve.design.grid import Grid
+from glmreserve.simulation.adjustable import Adjustable
+from glmreserve.simulation.adjustments import Adjustment, Book
+from glmreserve.simulation.basis import earned_step, unpaid_step
 from glmreserve.simulation.blocks import MAX_FAILED, generator
-from glmreserve.simulation.engine import Draws, Engine, Refit, Simulator
+from glmreserve.simulation.engine import Engine
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.plan import Plan, Tracks, Years
 from glmreserve.simulation.result import Simulation
+from glmreserve.simulation.simulator import Draws, Simulator
+from glmreserve.simulation.steps import Step, apply, statements
+from glmreserve.triangle.checks import incurred_warnings
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -35,16 +42,19 @@ class Likelihood(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MethodFit(Result, ABC):
+class MethodFit(Result, Adjustable["MethodFit"]):
     """Any method fitted to a triangle. Its floats are for the total of all origins.
 
-    A subclass gives `expected_payments`, and `draw_payments` if it can be simulated. All else
+    A subclass gives `expected_increments`, and `draw_increments` if it can be simulated. All else
     follows from those. What it cannot give raises a `ReservingError` that says so.
 
     Attributes
     ----------
     model, triangle
         What was fitted.
+    adjustments
+        From `with_inflation`, `scale_to` and `net_of`. They reach the reserve, the summary, the
+        cash flows and simulations; the method's own tables stay those of the model.
     warnings
         Those of the data, then its own.
     """
@@ -52,28 +62,67 @@ class MethodFit(Result, ABC):
     model: Method
     triangle: Triangle
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    adjustments: tuple[Adjustment, ...] = field(default=(), kw_only=True)
 
-    #: Whether its simulation can have a one-year view.
-    re_reserves: ClassVar[bool] = True
     discount_basis = "undiscounted"
 
-    @abstractmethod
-    def expected_payments(self) -> Floats:
-        """The mean of each future increment, as origins by ages, tail included; 0 in the past."""
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        found = [text for step in self.steps for text in step.warnings]
+        found = incurred_warnings(self.triangle) + found
+        vars(self)["warnings"] = warn_all(found, ModelWarning, self.warnings)
 
-    def draw_payments(self, rng: np.random.Generator, count: int) -> Floats:
-        """Random outcomes of `expected_payments`, with a last axis of `count` replicates."""
+    @abstractmethod
+    def expected_increments(self) -> Floats:
+        """The model's mean of each future increment, as origins by ages; 0 in the past.
+
+        It includes any tail, and is before all `steps`.
+        """
+
+    def draw_increments(self, rng: np.random.Generator, count: int) -> Floats:
+        """Random outcomes of `expected_increments`, with a last axis of `count` replicates."""
         raise SimulationError(f"{self.title} cannot be simulated; use another method.")
 
     @cached_property
     def grid(self) -> Grid:
         """Its cells, tail included, in calendar order."""
-        return Grid.of(self.triangle, self.expected_payments().shape[1] - self.triangle.shape[1])
+        return Grid.of(self.triangle, self.expected_increments().shape[1] - self.triangle.shape[1])
+
+    @property
+    def re_reserves(self) -> bool:
+        """Whether its simulation can have a one-year view."""
+        return True
+
+    @cached_property
+    def steps(self) -> tuple[Step, ...]:
+        """From the model's increments to the reserve: the triangle's basis, then `adjustments`."""
+        triangle, share = self.triangle, self.triangle.earned
+        makers: list[Callable[[Book], Step]] = []
+        if triangle.has_case_reserves or triangle.payment_pattern:
+            makers.append(lambda book: unpaid_step(book, triangle))
+        if share:
+            makers.append(lambda book: earned_step(book, triangle, share))
+        makers += [adjustment.step for adjustment in self.adjustments]
+        steps, book = [], Book(self._model_flows(1) if makers else np.empty(0), triangle)
+        for make in makers:
+            steps.append(step := make(book))
+            book = book.after(step)
+        return tuple(steps)
 
     @property
     def reserve(self) -> float:
         """The best estimate of all future payments."""
-        return float(self.expected_payments().sum(axis=1).sum())
+        return float(self._reserves.sum())
+
+    @property
+    def case_reserve(self) -> float:
+        """Incurred less paid to date, on a triangle `with_paid`; net of any quota share."""
+        return float(self._case_reserves.sum())
+
+    @property
+    def ibnr(self) -> float:
+        """The `reserve` less the `case_reserve`."""
+        return self.reserve - self.case_reserve
 
     @property
     def se(self) -> float:
@@ -83,16 +132,19 @@ class MethodFit(Result, ABC):
     @property
     def process_se(self) -> float:
         """The part of `se` that comes from future randomness."""
+        self._check_errors_hold()
         return float(self._run_off_errors[0, -1])
 
     @property
     def parameter_se(self) -> float:
         """The part of `se` that comes from estimating the model."""
+        self._check_errors_hold()
         return float(self._run_off_errors[1, -1])
 
     @property
     def one_year_se(self) -> float:
         """The prediction error of next year's payments plus the reserve then, by formula."""
+        self._check_errors_hold()
         return float(self._one_year_errors[-1])
 
     @property
@@ -106,6 +158,8 @@ class MethodFit(Result, ABC):
     def figures(self) -> dict[str, float]:
         """Its totals by name: the reserve, the errors that exist, and the method's own."""
         figures = {"reserve": self.reserve}
+        if "paid" in self.triangle.companions:
+            figures |= {"case_reserve": self.case_reserve, "ibnr": self.ibnr}
         with contextlib.suppress(FitError):
             figures |= {"se": self.se, "process_se": self.process_se}
             figures |= {"parameter_se": self.parameter_se}
@@ -126,9 +180,12 @@ class MethodFit(Result, ABC):
 
     def summary(self) -> pd.DataFrame:
         """A row for each origin, then the total. A fit that has no errors lacks their columns."""
-        latest = with_total(self.triangle.latest)
-        reserve = with_total(self.expected_payments().sum(axis=1))
+        latest = with_total(self.triangle.paid.latest * self._past_share)
+        reserve = with_total(self._reserves)
         columns = {"latest": latest, "reserve": reserve, "ultimate": latest + reserve}
+        if "paid" in self.triangle.companions:
+            case = with_total(self._case_reserves)
+            columns |= {"case_reserve": case, "ibnr": reserve - case}
         if self.has_errors:
             process, parameter = self._run_off_errors
             se = np.hypot(process, parameter)
@@ -143,11 +200,8 @@ class MethodFit(Result, ABC):
     def cash_flow(self, *, by_origin: Literal[True]) -> pd.DataFrame: ...
     def cash_flow(self, *, by_origin: bool = False) -> pd.Series[float] | pd.DataFrame:
         """Expected payments by future calendar period, or a table of origins by periods."""
-        grid, known = self.grid, self.grid.known()
-        ahead = grid.period[known:] - grid.valuation(0) - 1
-        table = np.zeros((grid.shape[0], ahead.max(initial=-1) + 1))
-        table[grid.row[known:], ahead] = grid.flatten(self.expected_payments(), 0.0)[known:]
-        future = range(grid.valuation(0) + 1, grid.valuation(0) + 1 + table.shape[1])
+        table, now = self._flows, self.triangle.diagonals
+        future = range(now + 1, now + 1 + table.shape[1])
         periods = pd.Index([self.triangle.periods.calendar_label(t) for t in future], name="period")
         if by_origin:
             return pd.DataFrame(table, pd.Index(self.triangle.origins, name="origin"), periods)
@@ -166,7 +220,12 @@ class MethodFit(Result, ABC):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The method's own tables by name, for reports and JSON."""
-        return {"development": self.development()}
+        return {"development": self.development()} | self._bridge()
+
+    def pattern(self) -> Floats:
+        """The share of the ultimate that falls in each age, tail included."""
+        factors = np.append(np.nan_to_num(self._development_factors(), nan=1.0), 1.0)
+        return np.diff(ratio(np.ones(factors.size), factors[::-1].cumprod()[::-1]), prepend=0.0)
 
     def bootstrap(
         self,
@@ -209,7 +268,7 @@ class MethodFit(Result, ABC):
         Simulation
         """
         plan = Plan.of(self.grid, n, years, seed, discount, by_origin, max_failed, track)
-        return Engine(self._simulator(), plan).simulate(workers, progress)
+        return self._simulate(plan, workers, progress)
 
     def to_dict(self) -> dict[str, Json]:
         """Its totals and tables, as JSON can hold them. An error that does not exist is None."""
@@ -225,7 +284,66 @@ class MethodFit(Result, ABC):
 
     @property
     def conventions(self) -> dict[str, object]:
+        return self._settings | statements(self.steps)
+
+    @property
+    def _settings(self) -> dict[str, object]:
+        """The method's part of the `conventions`."""
         return self.model.settings(full=True)
+
+    def _with(self, adjustments: tuple[Adjustment, ...]) -> MethodFit:
+        stale = {text for step in self.steps for text in step.warnings}
+        stale -= {text for step in self._steps_kept(adjustments) for text in step.warnings}
+        kept = tuple(text for text in self.warnings if text not in stale)
+        return replace(self, adjustments=adjustments, warnings=kept)
+
+    def _steps_kept(self, adjustments: tuple[Adjustment, ...]) -> tuple[Step, ...]:
+        shared = [
+            ours is theirs for ours, theirs in zip(self.adjustments, adjustments, strict=False)
+        ]
+        return self.steps[: len(self.steps) - len(self.adjustments) + sum(shared)]
+
+    def _model_flows(self, fewest_periods: int = 0) -> Floats:
+        """`expected_increments` as origins by future periods."""
+        increments = self.grid.flatten(self.expected_increments(), 0.0)[self.grid.known() :]
+        return self.grid.flows(increments, fewest_periods)
+
+    @property
+    def _flows(self) -> Floats:
+        if not self.steps:
+            return self._model_flows()
+        return apply(self.steps, self._model_flows(1)[..., None])[..., 0]
+
+    @property
+    def _reserves(self) -> Floats:
+        return np.asarray((self._flows if self.steps else self.expected_increments()).sum(axis=1))
+
+    @property
+    def _past_share(self) -> Floats | float:
+        return math.prod(step.past_share for step in self.steps)
+
+    @property
+    def _case_reserves(self) -> Floats:
+        if "paid" not in self.triangle.companions:
+            raise FitError("Case reserves and IBNR need both triangles: incurred.with_paid(paid).")
+        return (self.triangle.latest - self.triangle.paid.latest) * self._past_share
+
+    def _bridge(self) -> dict[str, pd.DataFrame]:
+        """With any steps, a table of the reserve after each."""
+        if not self.steps:
+            return {}
+        flows = self._model_flows(1)[..., None]
+        reserves = [apply(self.steps[:k], flows).sum() for k in range(len(self.steps) + 1)]
+        names = pd.Index(["model", *statements(self.steps)], name="step")
+        columns = {"change": np.diff(reserves, prepend=np.nan), "reserve": reserves}
+        return {"adjustments": pd.DataFrame(columns, names)}
+
+    def _check_errors_hold(self) -> None:
+        if changed := [step.name for step in self.steps if not step.keeps_errors]:
+            raise FitError(
+                f"The formulas for the errors do not reach the adjusted reserve "
+                f"({', '.join(changed)}); simulate it with bootstrap."
+            )
 
     @property
     def _run_off_errors(self) -> Floats:
@@ -241,10 +359,27 @@ class MethodFit(Result, ABC):
         """By default those of the completed triangle, with all its origins added up."""
         grid = self.grid
         paid = grid.table(grid.flatten(np.nan_to_num(self.triangle.increments), 0.0))
-        return pattern_factors(paid + self.expected_payments())
+        return pattern_factors(paid + self.expected_increments())
+
+    def _simulate(self, plan: Plan, workers: int | None, progress: bool | None) -> Simulation:
+        if plan.years and not self.re_reserves:
+            raise SimulationError("The method has no one-year view; use years=0.")
+        return Engine(self._simulator(), plan).simulate(workers, progress)
 
     def _simulator(self) -> Simulator:
-        return _Refitting(self)
+        return _OwnDraws(self)
+
+
+def fit_member(method: Method, triangle: Triangle, name: str) -> tuple[MethodFit, list[str]]:
+    """Fit a method that is part of another. Its errors and its own warnings bear its `name`."""
+    try:
+        with quietly():
+            fit = method.fit(triangle)
+    except ReservingError as error:
+        raise type(error)(f"{name}: {error}") from error
+    shared = {*triangle.warnings, *incurred_warnings(triangle)}
+    shared |= {text for step in fit.steps for text in step.warnings}
+    return fit, [f"{name}: {text}" for text in fit.warnings if text not in shared]
 
 
 def pattern_factors(increments: Floats) -> Floats:
@@ -253,34 +388,16 @@ def pattern_factors(increments: Floats) -> Floats:
     return 1 + ratio(totals[1:], totals.cumsum()[:-1])
 
 
-class _Refitting(Simulator):
-    """Takes the fit's own draws, and fits its method again to each replicate in turn."""
+class _OwnDraws(Simulator):
+    """Takes the fit's `draw_increments`."""
 
-    # Refits in Python hold the interpreter, and the filter on their warnings is not per thread.
     most_workers = 1
 
     def draw(self, seed: int, index: int, count: int) -> Draws:
-        grid, drawn = self.fit.grid, self.fit.draw_payments(generator(seed, index), count)
+        grid, drawn = self.fit.grid, self.fit.draw_increments(generator(seed, index), count)
         if np.shape(drawn) != (*grid.shape, count):
             raise SimulationError(
-                f"draw_payments gave the shape {np.shape(drawn)}; give origins by ages by "
+                f"draw_increments gave the shape {np.shape(drawn)}; give origins by ages by "
                 f"replicates, {(*grid.shape, count)}."
             )
         return Draws(np.asarray(drawn, dtype=float)[grid.row, grid.column][grid.known() :])
-
-    def refit(self, year: int) -> Refit:
-        fit, grid = self.fit, self.fit.grid
-        known, then = grid.known(), grid.known(year)
-        triangle = replace(fit.triangle, companions={})
-
-        def remaining(paid: Floats) -> Floats:
-            means, cells = np.full((grid.size - then, paid.shape[1]), np.nan), np.zeros(grid.size)
-            for replicate, payments in enumerate(paid.T):
-                cells[known:then] = payments
-                later = triangle.advance(grid.table(cells), grid.valuation(year))
-                with quietly(), contextlib.suppress(ReservingError):
-                    expected = fit.model.fit(later).expected_payments()
-                    means[:, replicate] = grid.flatten(expected, 0.0)[then:]
-            return means
-
-        return remaining

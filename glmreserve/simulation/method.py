@@ -55,6 +55,14 @@ class Method(ABC):
         """The same assumptions at the next year end: a path of future rates has moved on."""
         return self
 
+    def without_tail(self) -> Self:
+        """The same method up to the triangle's last age."""
+        return self.replace(tail=None) if self.settings().get("tail") else self
+
+    def for_earlier(self, triangle: Triangle, earlier: Triangle) -> Self:
+        """The method for a part of a triangle, less any settings for cells that the part lacks."""
+        return self
+
     def fit_earlier(
         self,
         triangle: Triangle,
@@ -66,10 +74,9 @@ class Method(ABC):
         """The fit as it would have been so many diagonals ago, with or without any tail.
 
         `shape` limits it to so many of the first origins and ages.
-        A method whose settings name cells or ages overrides this to drop those not yet seen.
         """
-        method = self if tail or not self.settings().get("tail") else self.replace(tail=None)
-        return method.fit(triangle.drop_diagonals(diagonals, shape))
+        earlier = triangle.drop_diagonals(diagonals, shape)
+        return (self if tail else self.without_tail()).for_earlier(triangle, earlier).fit(earlier)
 
 
 def changed_fields(settings: Any, full: bool = False) -> dict[str, object]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from glmreserve.core.curve import Curve, CurveLike, as_curve
 from glmreserve.core.errors import OptionError, check_count, check_number
-from glmreserve.core.results import Floats, Mask
+from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.design.grid import Grid
 from glmreserve.simulation.blocks import check_replicates, check_size, resolve_seed
 
@@ -21,7 +21,11 @@ Tracks = Mapping[str, ArrayLike]
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The options of `MethodFit.bootstrap`, on the cells of a grid."""
+    """The options of `MethodFit.bootstrap`, on the cells of a grid.
+
+    A run that repeats another has its `workers`, and in `kept` the replicates that it kept if any
+    failed. `by_year` stores the payments of each future year as well.
+    """
 
     grid: Grid
     n: int
@@ -31,6 +35,9 @@ class Plan:
     by_origin: bool
     max_failed: float
     track: Mapping[str, Mask]
+    workers: int | None = None
+    kept: Mask | None = None
+    by_year: bool = False
 
     @classmethod
     def of(
@@ -65,12 +72,16 @@ class Plan:
     @property
     def values(self) -> Floats:
         """Today's value of one unit paid in each cell; 1 in the past."""
-        grid, values = self.grid, np.ones(self.grid.size)
-        if self.discount is not None:
-            ahead = grid.period[grid.known() :] - grid.valuation(0)
-            times = self.discount.payment_times(ahead, grid.triangle.periods.per_year)
-            values[grid.known() :] = self.discount.factors(times)
-        return values
+        grid = self.grid
+        ahead = grid.period[grid.known() :] - grid.valuation(0)
+        return np.append(np.ones(grid.known()), self.factors(ahead))
+
+    def factors(self, periods_ahead: Ints) -> Floats:
+        """Today's value of one unit paid in future periods 1, 2, ..."""
+        if self.discount is None:
+            return np.ones(periods_ahead.size)
+        per_year = self.grid.triangle.periods.per_year
+        return self.discount.factors(self.discount.payment_times(periods_ahead, per_year))
 
     @property
     def rows(self) -> dict[str, int]:
@@ -83,7 +94,8 @@ class Plan:
         """Refuse the plan if so many runs of it would store or compute too much."""
         remedy = "by_origin=False to keep only the totals, " * self.by_origin
         remedy += "fewer years, a shorter tail or a coarser grain"
-        stored, cells = sum(self.rows.values()), self.grid.size
+        stored = sum(self.rows.values()) + self.by_year * self.grid.years_left
+        cells = self.grid.size
         check_size(self.n, stored=stored, cells=cells, years=self.years, runs=runs, remedy=remedy)
 
     def conventions(self, failed: int) -> dict[str, object]:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, Protocol, get_args
+from typing import TYPE_CHECKING, Literal, Protocol, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,15 @@ from glmreserve.core.errors import (
     check_choice,
     warn_all,
 )
+from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, ratio
+from glmreserve.simulation.adjustable import Adjustable
+from glmreserve.simulation.adjustments import Adjustment, Book
 from glmreserve.simulation.blocks import MAX_FAILED
 from glmreserve.simulation.checks import thin_tail
 from glmreserve.simulation.distribution import Distribution
+from glmreserve.simulation.plan import Plan
+from glmreserve.simulation.steps import Linear, Step, apply, statements
 
 if TYPE_CHECKING:
     from glmreserve.simulation.fit import MethodFit
@@ -39,7 +44,7 @@ _CDR = "the claims development result"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Simulation(Result):
+class Simulation(Result, Adjustable["Simulation"]):
     """Simulated payments and re-estimates of any method. With a `discount`, all are values today.
 
     Attributes
@@ -66,6 +71,11 @@ class Simulation(Result):
     _paths: Floats | None = None
     _conventions: Mapping[str, object] = field(default_factory=dict)
     _fit: MethodFit | None = None
+    adjustments: tuple[Adjustment, ...] = ()
+    _plan: Plan | None = None
+    _yearly_payments: Floats | None = None
+    # One that cannot be run again keeps what it was before its adjustments.
+    _unadjusted: Simulation | None = None
 
     @property
     def has_fit(self) -> bool:
@@ -200,6 +210,37 @@ class Simulation(Result):
             )
         return -self.yearly_cdr().to_numpy().T
 
+    def yearly_payments(self) -> pd.DataFrame:
+        """The payments of each future year, a row for each replicate. It runs again on its seed.
+
+        A row adds up to that replicate's `reserve`, so with a `discount` they are values today.
+        """
+        if self._plan is None:
+            raise SimulationError("This simulation is not of one fit with cash flows.")
+        with quietly():
+            again = self._run_again(self.projection, replace(self._plan, by_year=True))
+        years = cast(Floats, again._yearly_payments)
+        return pd.DataFrame(years.T, columns=pd.RangeIndex(1, len(years) + 1, name="year"))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Its samples, for a capital model: a row for each replicate.
+
+        Returns
+        -------
+        DataFrame
+            Those that it has of the totals `reserve`, `next_payments` and `one_year`; each of them
+            by origin, as ``reserve_2004``; and for each future year ``payments_year_1`` and
+            ``cdr_year_1``.
+        """
+        views = {name: view for name in VIEWS if (view := self.view(name)) is not None}
+        tables = [pd.DataFrame({name: view.samples for name, view in views.items()})]
+        tables += [v.by_origin.add_prefix(f"{name}_") for name, v in views.items() if v.origins]
+        if self._plan is not None:
+            tables.append(self.yearly_payments().add_prefix("payments_year_"))
+        if self.years:
+            tables.append(self.yearly_cdr().add_prefix("cdr_year_"))
+        return pd.concat(tables, axis=1).rename_axis(index="replicate", columns=None)
+
     def parameter_share(self, horizon: Horizon) -> float:
         """The share of the variance that is parameter error; NaN if that is not known."""
         if horizon == "reserve" and (means := self.view("expected")) and self.reserve.std:
@@ -300,6 +341,7 @@ class Simulation(Result):
 
     def code(self, fit: str = "fit") -> str:
         """Python that repeats it from the code of its fit. ``...`` is what it does not keep."""
+        fit += "".join(f".{adjustment.code()}" for adjustment in self.adjustments)
         return f"{fit}.bootstrap({self.n}, {', '.join(self._arguments())})"
 
     def _arguments(self) -> list[str]:
@@ -324,10 +366,64 @@ class Simulation(Result):
     def conventions(self) -> dict[str, object]:
         return dict(self._conventions)
 
+    def _with(self, adjustments: tuple[Adjustment, ...]) -> Simulation:
+        if self._plan is None:
+            return _adjust_totals(self._unadjusted or self, adjustments)
+        projection = self.projection._with(adjustments)
+        # The warnings that it already has are not raised a second time.
+        with quietly():
+            again = self._run_again(projection, self._plan)
+        warn_all(again.warnings, SimulationWarning, self.warnings, projection.warnings)
+        return again
+
+    def _run_again(self, projection: MethodFit, plan: Plan) -> Simulation:
+        """The same draws, for a fit that differs from its own in the adjustments alone."""
+        return projection._simulate(plan, plan.workers, None)
+
     def _require(self, name: ViewName, otherwise: str) -> Distribution:
         if name not in self._views:
             raise SimulationError(f"This simulation {otherwise}.")
         return self._views[name]
+
+
+def _adjust_totals(source: Simulation, adjustments: tuple[Adjustment, ...]) -> Simulation:
+    """Adjust a simulation that has samples but no fit, such as an average of models."""
+    if not adjustments:
+        return source
+    if source.misreading or source.discount:
+        reason = source.misreading or "is discounted, and has no cash flows to undo that by."
+        raise SimulationError(
+            f"To be adjusted it needs undiscounted unpaid claims, but it {reason}"
+        )
+    book, found = Book(np.array([[source.best_estimate]])), []
+    steps: list[Step] = []
+
+    def adjusted(samples: Floats) -> Floats:
+        return cast(Floats, apply(steps, samples[None, None])[0, 0])
+
+    for adjustment in adjustments:
+        step = adjustment.step(book)
+        found += [*step.warnings, *step.judge(Distribution(adjusted(source.reserve.samples)))]
+        book, steps = book.after(step), [*steps, step]
+    # Next year's payments follow only a plain ratio; anything else needs their timing.
+    is_ratio = all(isinstance(step, Linear) and not step.addition.any() for step in steps)
+    shifts = {"one_year": source.best_estimate - source.base("one_year")} if source.years else {}
+    views = {
+        name: Distribution(adjusted(view.samples + shifts.get(name, 0.0)), view.name)
+        for name, view in source._views.items()
+        if is_ratio or name != "next_payments"
+    }
+    return Simulation(
+        best_estimates=book.flows[0],
+        n=source.n,
+        failed=source.failed,
+        seed=source.seed,
+        warnings=warn_all(found, SimulationWarning, source.warnings),
+        adjustments=adjustments,
+        _views=views,
+        _conventions={"discounting": "none"} | source.conventions | statements(steps),
+        _unadjusted=source,
+    )
 
 
 class SimulatedLine(Protocol):

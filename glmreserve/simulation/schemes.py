@@ -47,19 +47,21 @@ class Scheme:
         """A function that gives the randomness of a block's future cells, as `draw` takes it."""
         return lambda rng, _: rng
 
-    def sampler(self, estimate: Estimate, refit_dispersion: bool) -> ParameterSampler:
-        """A function that draws the parameters of a block of replicates."""
+    def sampler(
+        self, estimate: Estimate, refit_dispersion: bool, with_past: bool = False
+    ) -> ParameterSampler:
+        """A function that draws the parameters of a block; if asked, with the past means first."""
         from glmreserve.numerics.refit import Refitter
 
         draw_data, refitter = self.pseudo_data(estimate), Refitter(estimate)
 
         def sample(rng: np.random.Generator, count: int) -> ParameterDraws:
             y, negatives = draw_data(rng, count)
-            means = refitter.means(y, with_past=refit_dispersion)
+            means = refitter.means(y, with_past=refit_dispersion or with_past)
             if not refit_dispersion:
                 return ParameterDraws(means, np.ones(count), negatives)
             multiple = _dispersion_multiple(estimate, refitter.valuation, y, means[: len(y)])
-            return ParameterDraws(means[len(y) :], multiple, negatives)
+            return ParameterDraws(means if with_past else means[len(y) :], multiple, negatives)
 
         return sample
 
@@ -152,7 +154,9 @@ class Normal(Scheme):
             if not self.process:
                 raise OptionError("recoveries are part of the process error; give a process.")
 
-    def sampler(self, estimate: Estimate, refit_dispersion: bool) -> ParameterSampler:
+    def sampler(
+        self, estimate: Estimate, refit_dispersion: bool, with_past: bool = False
+    ) -> ParameterSampler:
         problem, family = estimate.problem, estimate.problem.family
         if refit_dispersion:
             raise OptionError(
@@ -168,7 +172,7 @@ class Normal(Scheme):
                 "Give Normal a df above 2, or use fewer terms."
             )
         today, matrix = Valuation(problem), problem.design.matrix
-        first = 0 if problem.needs_past else today.known
+        first = 0 if problem.needs_past or with_past else today.known
         estimated = ~np.isnan(estimate.coef)[:, None]
         roots = [np.nan_to_num(today.extend(root, estimated)) for root in estimate.error_parts]
         root, widths = np.hstack(roots), [part.shape[1] for part in roots]
@@ -192,7 +196,7 @@ class Normal(Scheme):
             with np.errstate(invalid="ignore"):
                 means = np.where(sign == 0, 0.0, sign * family.mean(eta + shifts(*drawn)))
             means = today.complete(means, steps(*drawn) if steps else 0.0)
-            return ParameterDraws(means[today.known - first :], noise)
+            return ParameterDraws(means if with_past else means[today.known - first :], noise)
 
         return sample
 

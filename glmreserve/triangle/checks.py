@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from glmreserve.core.errors import DataError, listing, option
+from glmreserve.core.arguments import as_floats
+from glmreserve.core.errors import DataError, OptionError, listing, option
 from glmreserve.core.results import Floats
 
 if TYPE_CHECKING:
@@ -40,13 +42,13 @@ def kind_warnings(values: Floats, cumulative: bool) -> list[str]:
 
 def shape_warnings(triangle: Triangle) -> list[str]:
     """Warn of a part-earned origin, a ragged latest diagonal, or a triangle with no future."""
-    periods, found = triangle.periods, []
-    age = periods.age_months(triangle.diagonals - int(triangle.calendar[-1, 0]))
-    if age < periods.origin_months:
+    periods, found, age = triangle.periods, [], _months_earned(triangle)
+    if age < periods.origin_months and triangle.earned is None:
         found.append(
             f"The latest origin, {triangle.origins[-1]}, is only part earned: {age} of its "
             f"{periods.origin_months} months have passed. Its projection is for the whole "
-            "period, and so includes claims that have not yet occurred."
+            "period, and so includes claims that have not yet occurred. Use cut_to_earned() or "
+            "drop_part_earned() (--part-earned)."
         )
     if not triangle.future.any():
         found.append(
@@ -64,6 +66,66 @@ def shape_warnings(triangle: Triangle) -> list[str]:
             f"{option('development_grain')}."
         )
     return found
+
+
+def incurred_warnings(triangle: Triangle) -> list[str]:
+    """Warn if amounts without payments attached seem to be incurred claims."""
+    if "paid" in triangle.companions:
+        return []
+    moves = np.nan_to_num(triangle.increments[:, 1:])
+    falls, count = np.count_nonzero(moves < 0), np.count_nonzero(moves)
+    # Of Schedule P's triangles, this picks half of the incurred and one in 200 of the paid.
+    if falls >= max(8, count / 4) and falling_share(triangle) >= 0.03:
+        sign = f"{falls} of their {count} movements are falls"
+    elif named_incurred(triangle):
+        sign = f"they come from {triangle.source}"
+    else:
+        return []
+    return [
+        f"The amounts look like incurred claims: {sign}. If they are, the reserve is IBNR only, "
+        "without the case reserves, and the cash flows are not payments. For unpaid claims, attach "
+        "the paid triangle by with_paid (--paid)."
+    ]
+
+
+def named_incurred(triangle: Triangle) -> bool:
+    """Whether its source is called incurred, and not paid as well."""
+    return "incurred" in triangle.source.lower() and "paid" not in triangle.source.lower()
+
+
+def falling_share(triangle: Triangle) -> float:
+    """The falls as a share of the size of all movements after the first age."""
+    moves = np.nan_to_num(triangle.increments[:, 1:])
+    return float(-moves[moves < 0].sum() / (np.abs(moves).sum() or 1.0))
+
+
+def part_earned(triangle: Triangle) -> float:
+    """The share of the latest origin's months that have passed; refused if all have."""
+    share = _months_earned(triangle) / triangle.periods.origin_months
+    if share >= 1:
+        raise OptionError(
+            f"The latest origin, {triangle.origins[-1]}, is over, so it is not part earned. Leave "
+            "this out; for an underwriting year, give cut_to_earned the share."
+        )
+    return share
+
+
+def _months_earned(triangle: Triangle) -> int:
+    return triangle.periods.age_months(triangle.diagonals - int(triangle.calendar[-1, 0]))
+
+
+def check_pattern(pattern: ArrayLike | None) -> tuple[float, ...]:
+    """The shares paid by each age."""
+    if pattern is None:
+        return ()
+    shares = as_floats(pattern)
+    rising = shares.ndim == 1 and shares.size and shares[-1] >= shares.max() / 2
+    if not (rising and shares.min() >= 0 and 0 < shares.max() < 2):
+        raise OptionError(
+            "The pattern is the share paid by each age, to date and as a fraction, such as "
+            "[0.3, 0.7, 0.9, 1]."
+        )
+    return tuple(shares.tolist())
 
 
 def check_same_grid(first: Triangle, second: Triangle, first_name: str, second_name: str) -> None:

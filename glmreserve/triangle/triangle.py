@@ -16,24 +16,17 @@ from glmreserve.core.errors import (
     OptionError,
     check_choice,
     check_count,
-    listing,
+    check_number,
     warn_all,
 )
-from glmreserve.core.limits import MAX_AMOUNT
 from glmreserve.core.results import Floats, Frozen, Ints, Json, Mask
 from glmreserve.triangle import display, regrouping
-from glmreserve.triangle.checks import check_same_grid, shape_warnings
+from glmreserve.triangle.checks import check_pattern, check_same_grid, part_earned, shape_warnings
+from glmreserve.triangle.labels import ByOrigin, by_origin, pick_cells
 from glmreserve.triangle.periods import GRAIN_MONTHS, Grain, Periods
 
 if TYPE_CHECKING:
     from glmreserve.readers.options import TableOptions
-
-#: Numbers by the label of an origin, which is usually a year or a text.
-ByLabel: TypeAlias = (
-    "Mapping[int, float] | Mapping[str, float] | Mapping[Hashable, float] | pd.Series[float]"
-)
-#: One number for all origins, a number for each in order, or numbers by label.
-ByOrigin: TypeAlias = "ArrayLike | ByLabel"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +53,8 @@ class Triangle(Frozen):
         Signs that the data is not what was meant. Each was also raised as a `DataWarning`.
     companions
         Other triangles of the same claims, by name, which follow it to another date or grain.
+    payment_pattern, earned
+        As given to `with_paid` and `cut_to_earned`.
     """
 
     periods: Periods
@@ -72,6 +67,8 @@ class Triangle(Frozen):
     source: str = ""
     warnings: tuple[str, ...] = ()
     companions: Mapping[str, Triangle] = field(default_factory=dict)
+    payment_pattern: tuple[float, ...] = ()
+    earned: float | None = None
 
     @classmethod
     def from_wide(
@@ -221,29 +218,7 @@ class Triangle(Frozen):
 
     def by_origin(self, values: ByOrigin, name: str) -> Floats:
         """A finite number for each origin, from a scalar, a sequence, or a mapping by label."""
-        if isinstance(values, pd.Series | Mapping):
-            given = {str(label): value for label, value in values.items()}
-            absent = [origin for origin in self.origins if str(origin) not in given]
-            if absent:
-                raise DataError(f"{name} has no value for origin {listing(absent)}; give one each.")
-            values = [given[str(origin)] for origin in self.origins]
-        try:
-            vector = np.array(values, dtype=float)
-        except (TypeError, ValueError, OverflowError):
-            raise DataError(f"{name} must be finite numbers, one for each origin.") from None
-        if vector.ndim == 0:
-            vector = np.full(len(self.origins), vector)
-        if vector.shape != (len(self.origins),):
-            raise DataError(
-                f"{name} has {vector.size} values for {len(self.origins)} origins; give one each."
-            )
-        unusable = [self.origins[row] for row in np.flatnonzero(~np.isfinite(vector))]
-        if unusable:
-            raise DataError(f"{name} is not a number for origin {listing(unusable)}; give one.")
-        if np.abs(vector).max() > MAX_AMOUNT:
-            origin = self.origins[np.abs(vector).argmax()]
-            raise DataError(f"{name} is over {MAX_AMOUNT:g} for origin {origin}; correct it.")
-        return vector
+        return by_origin(self.origins, values, name)
 
     def with_exposure(self, exposure: ByOrigin) -> Triangle:
         """A copy with this exposure by origin."""
@@ -256,6 +231,61 @@ class Triangle(Frozen):
         for name, other in more.items():
             check_same_grid(self, other, "paid", name)
         return replace(self, companions={**self.companions, **more})
+
+    def with_paid(self, paid: TriangleLike, pattern: ArrayLike | None = None) -> Triangle:
+        """These incurred claims with their payments, so that fits give unpaid claims.
+
+        Parameters
+        ----------
+        paid
+            Of the same origins, ages and valuation.
+        pattern
+            The share of the ultimate that is paid by each age, such as a fit's
+            ``development()["share"]``; the rest is paid at the age after. It times the cash flows.
+            By default it is the paid chain ladder's.
+
+        Returns
+        -------
+        Triangle
+        """
+        paid = as_triangle(paid, "paid")
+        check_same_grid(self, paid, "incurred", "paid")
+        exposure = paid.exposure if self.exposure is None else self.exposure
+        own = (f"Paid: {text}" for text in paid._reading_warnings if text not in self.warnings)
+        return replace(
+            self,
+            exposure=exposure,
+            warnings=(*self.warnings, *own),
+            companions={**self.companions, "paid": paid},
+            payment_pattern=check_pattern(pattern),
+        )
+
+    @property
+    def paid(self) -> Triangle:
+        """The payments: those given to `with_paid`, or else these amounts."""
+        return self.companions.get("paid", self)
+
+    @property
+    def has_case_reserves(self) -> bool:
+        """Whether these are incurred claims, with payments attached that differ from them."""
+        return not np.array_equal(self.cumulatives, self.paid.cumulatives, equal_nan=True)
+
+    def cut_to_earned(self, share: float | None = None) -> Triangle:
+        """A copy whose fits cut the ultimate of a part-earned latest origin to its earned share.
+
+        By default that is the share of its months that have passed.
+        """
+        share = check_number("share", part_earned(self) if share is None else share, 0, 1)
+        return _with_warnings(replace(self, earned=share, warnings=self._reading_warnings))
+
+    def drop_part_earned(self) -> Triangle:
+        """A copy without its part-earned latest origin, whose claims are then in no figure."""
+        part_earned(self)
+        if len(self.origins) == 1:
+            raise OptionError("The part-earned origin is the only one; use cut_to_earned.")
+        rest = self.drop_diagonals(0, (self.shape[0] - 1, self.shape[1]))
+        note = f"Origin {self.origins[-1]} is part earned, and is left out."
+        return _with_warnings(replace(rest, notes=(*self.notes, note)))
 
     def to_dict(self) -> dict[str, Json]:
         """Its labels, cells and notes, as JSON can hold them."""
@@ -288,26 +318,8 @@ class Triangle(Frozen):
 
         All are given by label. The amounts still count towards `latest`.
         """
-        row, column = np.indices(self.shape)
-        diagonals = [self.periods.calendar_label(t) for t in range(1, self.diagonals + 1)]
-        picks = {}
-        for origin, age in cells:
-            in_row = row == _position(origin, self.origins, "origin")
-            in_column = column == _position(age, self.ages, "age")
-            picks[f"origin {origin}, age {age}"] = in_row & in_column
-        for name, wanted, labels, index in (
-            ("origin", origins, self.origins, row),
-            ("age", ages, self.ages, column),
-            ("calendar period", calendar, diagonals, self.calendar - 1),
-        ):
-            for label in wanted:
-                picks[f"{name} {label}"] = index == _position(label, labels, name)
-        excluded = self.excluded.copy()
-        for name, pick in picks.items():
-            if not (pick & self.observed).any():
-                raise OptionError(f"Excluding {name} matches no observed cell; remove it.")
-            excluded |= pick & self.observed
-        return replace(self, excluded=excluded)
+        picked = pick_cells(self, cells, origins, ages, calendar)
+        return replace(self, excluded=self.excluded | picked)
 
     def drop_diagonals(self, count: int, shape: tuple[int, int] | None = None) -> Triangle:
         """The triangle as it stood `count` diagonals ago, less origins and ages not yet reached.
@@ -327,6 +339,7 @@ class Triangle(Frozen):
             excluded=(self.excluded & past)[:rows, :columns],
             exposure=None if self.exposure is None else self.exposure[:rows],
             warnings=self._reading_warnings,
+            earned=self.earned if (diagonals, rows) == (self.diagonals, self.shape[0]) else None,
             companions={
                 name: one.drop_diagonals(count, shape) for name, one in self.companions.items()
             },
@@ -368,6 +381,8 @@ class Triangle(Frozen):
         """
         check_choice("grain", grain, get_args(Grain))
         check_choice("development_grain", development_grain or grain, get_args(Grain))
+        if self.payment_pattern or self.earned:
+            raise OptionError("Regroup first, and then give the pattern or the earned share.")
         if year_end is not None:
             year_end = check_count("year_end", year_end, 1, 12)
         months = GRAIN_MONTHS[grain], GRAIN_MONTHS[development_grain or grain]
@@ -385,7 +400,10 @@ class Triangle(Frozen):
         """Equal periods, labels, cells, exclusions and exposure; notes and source may differ."""
         if not isinstance(other, Triangle):
             return NotImplemented
-        labels = [(t.periods, t.diagonals, t.companions) for t in (self, other)]
+        labels = [
+            (t.periods, t.diagonals, t.companions, t.payment_pattern, t.earned)
+            for t in (self, other)
+        ]
         arrays = [
             (t.increments, t.cumulatives, t.excluded, () if t.exposure is None else t.exposure)
             for t in (self, other)
@@ -451,10 +469,3 @@ def is_chainladder(table: object) -> bool:
 def _with_warnings(triangle: Triangle) -> Triangle:
     warnings = warn_all(shape_warnings(triangle), DataWarning, triangle.warnings)
     return replace(triangle, warnings=warnings)
-
-
-def _position(label: Hashable, labels: Sequence[Hashable], name: str) -> int:
-    names = [str(known) for known in labels]
-    if str(label) not in names:
-        raise OptionError(f"There is no {name} {label}; the triangle has {listing(names, 12)}.")
-    return names.index(str(label))

@@ -103,11 +103,11 @@ def test_a_method_from_outside_needs_no_change_to_the_commands(cli, monkeypatch)
             return FlatFit(self, triangle)
 
     class FlatFit(gr.MethodFit):
-        def expected_payments(self):
+        def expected_increments(self):
             return self.triangle.future * 10.0**self.model.power
 
-        def draw_payments(self, rng, count):
-            means = self.expected_payments()[..., None]
+        def draw_increments(self, rng, count):
+            means = self.expected_increments()[..., None]
             return np.asarray(rng.poisson(means, (*means.shape[:2], count)), float)
 
     monkeypatch.setitem(METHODS, "flat", Flat)

@@ -84,7 +84,7 @@ def test_the_realised_loss_of_a_simulated_year_is_its_simulated_loss(taylor_ashe
 
 def test_a_year_that_goes_as_expected_has_no_cdr(taylor_ashe):
     model = METHODS["inflation"]
-    later = taylor_ashe.advance(model.fit(taylor_ashe).expected_payments(), 11)
+    later = taylor_ashe.advance(model.fit(taylor_ashe).expected_increments(), 11)
     steps = roll(model.a_year_later(), later, previous=model).movement()
     assert steps["experience"] == pytest.approx(0, abs=1)
     assert "change_of_model" not in steps
@@ -120,7 +120,7 @@ def test_payments_in_an_unseen_tail_are_warned_of(taylor_ashe):
 
 
 def test_a_loss_above_the_scr_is_warned_of(taylor_ashe):
-    later = taylor_ashe.advance(2 * gr.GLM().fit(taylor_ashe).expected_payments(), 11)
+    later = taylor_ashe.advance(2 * gr.GLM().fit(taylor_ashe).expected_increments(), 11)
     rolled = roll(gr.GLM(), later, n=2000)
     assert rolled.percentile > 0.995
     assert "above last year's SCR" in " ".join(rolled.warnings)

@@ -20,6 +20,7 @@ from glmreserve.simulation.method import METHODS
 N, RATE, WARNING = 60, 0.03, "Are these amounts <net> of salvage?"
 PAID = gr.example("vnj_paid")
 CELL = PAID.origins[2], PAID.ages[1]
+WITH_PREMIUM = PAID.with_exposure(2.5e6)
 WITH_COUNTS = PAID.with_counts(gr.example("vnj_counts"))
 
 #: By the method's registered name, then any variant: the method and its data.
@@ -33,7 +34,12 @@ EXAMPLES = {
     "glm, adaptive": (gr.catalogue()["adaptive"], PAID),
     "chain_ladder": (gr.ChainLadder(), PAID),
     "chain_ladder, with a tail": (gr.ChainLadder(tail=gr.Tail(2, factor=1.02)), PAID),
+    "chain_ladder, selected": (gr.ChainLadder(average="simple", periods=6, drop_high=1), PAID),
     "double_chain_ladder": (gr.DCL(), WITH_COUNTS),
+    "bornhuetter_ferguson": (gr.BornhuetterFerguson(loss_ratio=0.7, cv=0.1), WITH_PREMIUM),
+    "benktander": (gr.Benktander(loss_ratio=0.7, pattern=gr.GLM()), WITH_PREMIUM),
+    "cape_cod": (gr.CapeCod(decay=0.8), WITH_PREMIUM),
+    "blend": (gr.Blend([(gr.ChainLadder(), 0.6), (gr.CapeCod(), 0.4)]), WITH_PREMIUM),
 }
 
 
@@ -148,7 +154,7 @@ def test_results_are_immutable(case):
         table.iloc[0, -1] = 0
     for array in (run.reserve.samples, run.best_estimates, fit.triangle.increments):
         assert not array.flags.writeable
-    if (payments := fit.expected_payments()).flags.writeable:
+    if (payments := fit.expected_increments()).flags.writeable:
         payments[:] = 0
     assert (fit.to_dict(), run.to_dict()) == before
 

@@ -32,10 +32,10 @@ class AdditiveFit(gr.MethodFit):
     volumes: np.ndarray
     variance: float
 
-    def expected_payments(self):
+    def expected_increments(self):
         return self.triangle.future * np.outer(self.triangle.exposure, self.rates)
 
-    def draw_payments(self, rng, count):
+    def draw_increments(self, rng, count):
         exposure = self.triangle.exposure[:, None]
         errors = np.sqrt(self.variance / self.volumes)
         rates = rng.normal(self.rates, errors, (count, 1, self.rates.size))

@@ -22,11 +22,11 @@ def rerun(study, segment, fit, **options):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FlatFit(gr.MethodFit):
-    def expected_payments(self):
+    def expected_increments(self):
         return self.model.share * self.triangle.increments[:, :1] * self.triangle.future
 
-    def draw_payments(self, rng, count):
-        return self.expected_payments()[..., None] * rng.gamma(25, 1 / 25, count)
+    def draw_increments(self, rng, count):
+        return self.expected_increments()[..., None] * rng.gamma(25, 1 / 25, count)
 
 
 @pytest.fixture

@@ -8,12 +8,14 @@ run-off. Every array has a figure for each origin and then the total.
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from glmreserve.core.errors import FitError
-from glmreserve.core.results import Floats, with_total
+from glmreserve.core.results import Floats, Mask, with_total
 from glmreserve.methods.chain_ladder.factors import factors_to_ultimate
-from glmreserve.methods.chain_ladder.links import Links, inverse_volume
+from glmreserve.methods.chain_ladder.links import Links
 
 
 def projected_starts(links: Links) -> Floats:
@@ -27,38 +29,67 @@ def projected_starts(links: Links) -> Floats:
 
 def ultimate_variances(links: Links) -> tuple[Floats, Floats]:
     """The process and the parameter variance of the whole run-off."""
-    amounts, weights = _open_steps(links)
-    inverse = inverse_volume(links.volumes, links.gross_volumes)[links.first :]
+    amounts, noise, errors = _open_steps(links)
     exposed = np.vstack([amounts, amounts.sum(axis=0)])
-    return with_total(np.abs(amounts) @ weights), exposed**2 @ (weights * inverse)
+    return with_total(noise.sum(axis=1)), exposed**2 @ errors
 
 
 def yearly_variances(links: Links) -> Floats:
-    """The variance of the claims development result, with a column for each future year."""
-    amounts, weights = _open_steps(links)
-    net, gross = links.volumes[links.first :], links.gross_volumes[links.first :]
+    """The variance of the claims development result, with a column for each future year.
+
+    A window moves on each year. Drops are taken to leave the new link ratios' weights unchanged.
+    """
+    amounts, noise, errors = _open_steps(links)
     year_taken = (np.array(links.steps) - links.latest_age[:, None]) // links.per_year
     variances = np.zeros((links.latest.size + 1, -(-len(links.steps) // links.per_year)))
+
+    def variance(slopes: Floats) -> Floats:
+        """By step, of a sum of the surprises: each origin's next amount less its expectation."""
+        return cast(Floats, (slopes**2 * noise).sum(0) + (slopes * amounts).sum(0) ** 2 * errors)
+
+    before, total_before = np.zeros((2, *amounts.shape))
     for year in range(variances.shape[1]):
-        taking, waiting = amounts * (year_taken == year), amounts * (year_taken > year)
-        inverse = inverse_volume(net, gross)
-        new_net, new_gross = taking.sum(axis=0), np.abs(taking).sum(axis=0)
-        new_variance = weights * (new_gross + new_net**2 * inverse)
-        net, gross = net + new_net, gross + new_gross
-        if ((net <= 0) & (weights > 0) & waiting.any(axis=0)).any():
+        taking, taken = year_taken == year, (year_taken >= 0) & (year_taken <= year)
+        waiting = amounts * (year_taken > year)
+        slopes = _revision(links, amounts, taken, waiting.any(axis=0), year)
+        unlearnt = (1 - (before * amounts).sum(axis=0)) ** 2 * errors
+        own = noise + amounts**2 * ((before**2 * noise).sum(axis=0) + unlearnt)
+        variances[:-1, year] = (own * taking).sum(axis=1) + waiting**2 @ variance(slopes - before)
+        total = taken + waiting.sum(axis=0) * slopes
+        variances[-1, year] = variance(total - total_before).sum()
+        before, total_before = slopes, total
+    return variances
+
+
+def _revision(links: Links, amounts: Floats, taken: Mask, needed: Mask, year: int) -> Floats:
+    """Origins by steps: how far each factor moves for a unit of surprise in a step `taken`."""
+    slopes, cumulatives = np.zeros(amounts.shape), links.triangle.cumulatives
+    for column in np.flatnonzero(needed & ~links.given[links.first :]).tolist():
+        step, starts = links.first + column, amounts[:, column]
+        old, new = links.in_window(step, taken[:, column])
+        new &= starts != 0
+        exponent, in_tail = 2 - links.powers[step], step + 1 >= cumulatives.shape[1]
+        known = np.empty(0) if in_tail else cumulatives[old, step]
+        volume = (np.append(known[known != 0], starts[new]) ** exponent).sum()
+        volume += links.volumes[step] * in_tail
+        if volume > 0:
+            slopes[new, column] = starts[new] ** (exponent - 1) / volume
+        elif links.variances[step] and new.any():
             raise FitError(
                 "The negative latest amounts outweigh the older origins, so the factors of "
                 f"future year {year + 1} cannot be estimated. Correct those amounts or leave "
                 "their origins out of the triangle."
             )
-        revised_share = waiting / np.where(net > 0, net, np.inf)
-        own = (np.abs(taking) + taking**2 * inverse) @ weights
-        variances[:-1, year] = own + revised_share**2 @ new_variance
-        variances[-1, year] = (1 + revised_share.sum(axis=0)) ** 2 @ new_variance
-    return variances
+    return slopes
 
 
-def _open_steps(links: Links) -> tuple[Floats, Floats]:
-    """The amounts that enter each step to come, and its sigma squared carried to the last age."""
-    growth = factors_to_ultimate(links.factors[links.first :])[1:]
-    return projected_starts(links)[:, links.first : -1], links.variances[links.first :] * growth**2
+def _open_steps(links: Links) -> tuple[Floats, Floats, Floats]:
+    """The amounts that enter each step to come, their process variances, and the factors'.
+
+    The variances are carried to the last age.
+    """
+    ahead = slice(links.first, None)
+    amounts = projected_starts(links)[:, links.first : -1]
+    carried = factors_to_ultimate(links.factors[ahead])[1:] ** 2
+    noise = np.abs(amounts) ** links.powers[ahead] * links.variances[ahead] * carried
+    return amounts, noise, links.factor_variances[ahead] * carried

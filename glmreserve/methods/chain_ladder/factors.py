@@ -95,11 +95,11 @@ def factors_to_ultimate(factors: Floats) -> Floats:
 
 
 def checked_factors(
-    triangle: Triangle, links: Mask, name: str = "the triangle", first: int = 0
+    triangle: Triangle, links: Mask, name: str = "the triangle", needed: Mask | None = None
 ) -> Floats:
-    """The factors, refusing any from step `first` on that cannot carry a projection."""
+    """The factors, refusing any that is `needed` and cannot carry a projection."""
     factors = link_factors(triangle.cumulatives, links)
-    for step in range(first, factors.size):
+    for step in np.arange(factors.size)[slice(None) if needed is None else needed]:
         start, end = triangle.ages[step : step + 2]
         subject = f"The chain-ladder factor of {name} from age {start} to {end}"
         if not links[:, step].any():

@@ -43,6 +43,7 @@ def extrapolated_growth(factors: Floats, steps: int) -> float:
     The factors above 1 are taken to decay exponentially towards it. A last factor of 1 or less
     means that growth has ended.
 
+    >>> import numpy as np
     >>> round(extrapolated_growth(np.array([1.8, 1.4, 1.2]), 2), 6)
     1.155
     """

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.results import Floats, Json
+from glmreserve.methods.chain_ladder.factors import factors_to_ultimate
 from glmreserve.methods.chain_ladder.links import LastSigma, Links
 from glmreserve.simulation.blocks import generator
-from glmreserve.simulation.engine import Draws, Engine, Outcomes, Refit, Simulator
+from glmreserve.simulation.engine import Engine, Outcomes
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
+from glmreserve.simulation.simulator import Draws, Levels, Refit, Simulator
 
 _BLOCK, _BLOCK_NUMBERS = 4096, 32_000_000
 
@@ -49,6 +51,10 @@ class MackSimulator(Simulator):
     def __init__(self, fit: MethodFit, links: Links) -> None:
         super().__init__(fit)
         self._links = links
+        if links.given[links.first :].any():
+            self.remedy = "The given factors stay as they are in re-reserving."
+        if links.given[links.first :].any() or links.selection.periods or links.selection.drops:
+            self.drift_cause = "next year's link ratios will change the selection"
         self.block_size = int(np.clip(_BLOCK_NUMBERS // max(self.means.size, 1), 1, _BLOCK))
         # Origins by ages: each cell's place among the future ones.
         self._cell = fit.grid.table(np.arange(fit.grid.size) - fit.grid.known())
@@ -57,34 +63,72 @@ class MackSimulator(Simulator):
         links, rng = self._links, generator(seed, index)
         amounts, payments = np.tile(links.latest, (count, 1)), np.empty((self.means.size, count))
         for step in links.steps:
-            factor, taking = links.factors[step], links.latest_age <= step
+            taking, factor = links.latest_age <= step, self._draw_factor(step, count, rng)
             starts = amounts[:, taking]
-            drawn = _gamma(np.full((count, 1), factor), links.factor_variances[step] / factor, rng)
-            # A draw can underflow to zero, and it is about to be a divisor.
-            drawn = np.maximum(drawn, factor * 1e-100)
-            amounts[:, taking] = ends = _gamma(starts * drawn, links.variances[step] / drawn, rng)
+            amounts[:, taking] = ends = self._develop(step, starts, factor, rng)
+            payments[self._cell[taking, step + 1]] = (ends - starts).T
+        return Draws(payments)
+
+    def draw_blended(self, seed: int, index: int, count: int, own: Floats, levels: Levels) -> Draws:
+        """The hybrid chain ladder of Arbenz and Salzmann (2012): a blended amount develops."""
+        links, rng = self._links, generator(seed, index)
+        factors = np.tile(np.nan_to_num(links.factors, nan=1.0), (count, 1))
+        for step in links.steps:
+            factors[:, [step]] = self._draw_factor(step, count, rng)
+        reached = 1 / factors_to_ultimate(factors)
+        level = levels(np.diff(reached, prepend=0.0).T).T
+        amounts, payments = np.tile(links.latest, (count, 1)), np.empty((self.means.size, count))
+        for step in links.steps:
+            taking, factor = links.latest_age <= step, factors[:, [step]]
+            starts = own[taking] * amounts[:, taking] + level[:, taking] * reached[:, [step]]
+            ends = self._develop(step, starts, factor, rng)
+            amounts[:, taking] = amounts[:, taking] * factor + ends - starts * factor
             payments[self._cell[taking, step + 1]] = (ends - starts).T
         return Draws(payments)
 
     def refit(self, year: int) -> Refit:
-        links = self._links
-
         def remaining(paid: Floats) -> Floats:
-            amounts = np.repeat(links.latest[:, None], paid.shape[1], axis=1)
             means = np.empty((self.means.size - len(paid), paid.shape[1]))
-            for step in links.steps:
-                cells, growth = self._cell[:, step + 1], links.factors[step] - 1
-                seen, waiting = (cells >= 0) & (cells < len(paid)), cells >= len(paid)
-                if links.variances[step]:
-                    volume = links.volumes[step]
-                    growth = volume * growth + paid[cells[seen]].sum(axis=0)
-                    growth /= volume + amounts[seen].sum(axis=0)
-                amounts[seen] += paid[cells[seen]]
-                means[cells[waiting] - len(paid)] = expected = amounts[waiting] * growth
+            factors, amounts = self._revise(paid)
+            for step in self._links.steps:
+                cells = self._cell[:, step + 1] - len(paid)
+                waiting = cells >= 0
+                means[cells[waiting]] = expected = amounts[waiting] * (factors[step] - 1)
                 amounts[waiting] += expected
             return means
 
         return remaining
+
+    def refit_pattern(self, year: int) -> Refit:
+        return lambda paid: np.diff(1 / factors_to_ultimate(self._revise(paid)[0].T), prepend=0.0).T
+
+    def _revise(self, paid: Floats) -> tuple[Floats, Floats]:
+        """The factors and the amounts to date after these payments, each by replicates."""
+        links, count = self._links, paid.shape[1]
+        factors = np.nan_to_num(links.factors, nan=1.0)[:, None].repeat(count, axis=1)
+        amounts = links.latest[:, None].repeat(count, axis=1)
+        for step in links.steps:
+            cells = self._cell[:, step + 1]
+            taken = (cells >= 0) & (cells < len(paid))
+            starts = amounts[taken]
+            amounts[taken] = ends = starts + paid[cells[taken]]
+            if taken.any() and not links.given[step]:
+                factors[step] = links.revised(step, taken, starts, ends)
+        return factors, amounts
+
+    def _draw_factor(self, step: int, count: int, rng: np.random.Generator) -> Floats:
+        factor, variance = self._links.factors[step], self._links.factor_variances[step]
+        drawn = _gamma(np.full((count, 1), factor), variance / factor, rng)
+        # A draw can underflow to zero, and it is about to be a divisor.
+        return cast(Floats, np.maximum(drawn, factor * 1e-100))
+
+    def _develop(
+        self, step: int, starts: Floats, factor: Floats, rng: np.random.Generator
+    ) -> Floats:
+        scale = self._links.variances[step] / factor
+        if self._links.powers[step] == 2:
+            scale = scale * np.where(starts == 0, 1.0, np.abs(starts))
+        return _gamma(starts * factor, scale, rng)
 
     def result(self, engine: Engine, outcomes: Outcomes) -> MackSimulation:
         settings = {"factors and link ratios": "gamma", "var": "99.5%"}

@@ -20,9 +20,11 @@ def with_tail(links: Links, tail: Tail, triangle: Triangle) -> Links:
     variance, factor_variance = _extrapolated(links, total)
     # Each period takes the part of both variances that it has of the log of the tail factor.
     parts = np.log(factors) / (np.log(total) or 1.0) * (factors / total) ** 2
-    variances = parts * variance * reached[:-1]
+    power = links.powers[-1] if links.powers.size else 1
+    weights = reached[:-1] ** (2 - power)
+    variances = parts * variance * weights
     # The volume that would give a factor this error, for new link ratios to be weighed against.
-    volumes = reached[:-1] * (variance / factor_variance if factor_variance else 1.0)
+    volumes = weights * (variance / factor_variance if factor_variance else 1.0)
 
     ages = triangle.diagonals - triangle.calendar[:, 0]
     late = [triangle.origins[row] for row in np.flatnonzero(ages > links.factors.size)]
@@ -34,9 +36,11 @@ def with_tail(links: Links, tail: Tail, triangle: Triangle) -> Links:
         links,
         factors=np.append(links.factors, factors),
         variances=np.append(links.variances, variances),
+        powers=np.append(links.powers, np.full(tail.periods, power)),
+        given=np.append(links.given, np.full(tail.periods, not factor_variance)),
         counts=np.append(links.counts, np.zeros(tail.periods, dtype=np.int64)),
         volumes=np.append(links.volumes, volumes),
-        gross_volumes=np.append(links.gross_volumes, volumes),
+        gross_volumes=np.append(links.gross_volumes, volumes * bool(factor_variance)),
         latest_age=np.minimum(ages, links.factors.size + tail.periods),
         warnings=links.warnings + (elapsed,) * bool(late),
     )
@@ -50,7 +54,8 @@ def _extrapolated(links: Links, total: float) -> tuple[float, float]:
     """
     if total == 1 or not links.factors.size:
         return 0.0, 0.0
-    lines = [_log_line(v) for v in (links.factors - 1, links.variances, links.factor_variances)]
+    alike = np.where(links.powers == links.powers[-1], links.variances, 0.0)
+    lines = [_log_line(v) for v in (links.factors - 1, alike, links.factor_variances)]
     if not (np.isfinite(lines).all() and lines[0][0] < 0):
         last = np.nan_to_num([links.variances[-1], links.factor_variances[-1]])
         return float(last[0]), float(last[1])

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,10 @@ from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.result import Simulation
+from glmreserve.simulation.valuer import Valuer, Values
+
+if TYPE_CHECKING:
+    from glmreserve.methods.dcl.result import DCLFit
 
 # A block gives up after this many failures for each replicate that it needs.
 _FAILURES_ALLOWED = 4
@@ -32,7 +37,7 @@ class DCLSimulation(Simulation):
     Attributes
     ----------
     rbns, ibnr
-        Future payments on reported claims, and on unreported ones.
+        Future payments on reported claims, and on unreported ones, before any adjustments.
     parameter_error
         Whether each replicate re-estimated the parameters.
     """
@@ -48,6 +53,8 @@ class DCLSimulation(Simulation):
 
     def summary(self, level: float = 0.995) -> pd.DataFrame:
         """The reserve by origin and in total, with the mean and sd of its two parts."""
+        if self.fit.steps:
+            return super().summary(level)
         table = self.reserve.summary(level)
         for name, distribution in (("rbns", self.rbns), ("ibnr", self.ibnr)):
             parts = distribution.split()
@@ -56,12 +63,18 @@ class DCLSimulation(Simulation):
         return table.join(super().summary(level)["best_estimate"])
 
     def printed_table(self, level: float = 0.995) -> pd.DataFrame:
-        return self.summary(level)[["rbns_mean", "ibnr_mean", "mean", "sd", "cv", "var", "tvar"]]
+        return self.summary(level).filter(
+            ["rbns_mean", "ibnr_mean", "mean", "sd", "cv", "var", "tvar"]
+        )
 
     def to_dict(self, level: float = 0.995) -> dict[str, Json]:
         parts = {"reserve": self.reserve, "rbns": self.rbns, "ibnr": self.ibnr}
         tables = plain({name: part.summary(level) for name, part in parts.items()})
         return super().to_dict(level) | {"parameter_error": self.parameter_error} | tables
+
+    def _run_again(self, projection: MethodFit, plan: Plan) -> DCLSimulation:
+        sampler = cast("DCLFit", projection)._sampler(self.parameter_error)
+        return simulate(projection, sampler, plan, plan.workers, None)
 
     def _arguments(self) -> list[str]:
         return super()._arguments() + ["parameter_error=False"] * (not self.parameter_error)
@@ -74,14 +87,18 @@ class DCLSimulation(Simulation):
 def simulate(
     fit: MethodFit, sampler: Sampler, plan: Plan, workers: int | None, progress: bool | None
 ) -> DCLSimulation:
-    """Run the plan. Payments are placed in their cells only if it discounts or tracks them."""
+    """Run the plan. Payments are placed in their cells only if their timing matters."""
     grid, origins, n = plan.grid, fit.triangle.origins, plan.n
     # Re-estimating simulates each past cell once for every settlement delay.
     delays = np.count_nonzero(sampler.fitted.probabilities) if sampler.parameter_error else 1
     stored, cells = (3 + len(plan.track)) * len(origins), sampler.data.past.size * int(delays)
     check_size(n, stored=stored, cells=cells, remedy="a coarser grain")
     values = [grid.table(plan.values * cells) for cells in (~grid.past(), *plan.track.values())]
-    placed = np.array(values) if plan.discount or plan.track else None
+    valuer, flows = Valuer(fit, plan), fit._model_flows(1)
+    ahead, timed = grid.table(grid.period - grid.valuation(0)), bool(fit.steps or plan.by_year)
+    periods = [1.0 * (ahead == period + 1) for period in range(flows.shape[1] * timed)]
+    placed = np.array(values + periods) if plan.discount or plan.track or timed else None
+    valued: list[tuple[int, Values]] = []
 
     def work(index: int, block: slice) -> tuple[Floats, int]:
         rngs = generator(plan.seed, index), generator(plan.seed, index, 0)
@@ -90,7 +107,11 @@ def simulate(
     parts, tracked, failed = np.empty((2, n, len(origins))), np.empty((n, len(plan.track))), 0
     blocks = run_blocks(work, n, sampler.block_size, workers=workers, progress=progress)
     for block, (drawn, failures) in blocks:
-        parts[:, block], tracked[block] = drawn[..., 0], drawn[..., 1:].sum(axis=(0, 2))
+        parts[:, block] = drawn[..., 0]
+        tracked[block] = drawn[..., 1 : len(values)].sum(axis=(0, 2))
+        if timed:
+            by_period = drawn[..., len(values) :].sum(axis=0).transpose(1, 2, 0)
+            valued.append((block.start, valuer.of_flows(by_period)))
         failed += failures
     if failed > plan.max_failed * (n + failed):
         raise SimulationError(
@@ -102,9 +123,16 @@ def simulate(
         whole = Distribution.from_parts(samples, origins, name)
         return whole if plan.by_origin else Distribution(whole.samples, name)
 
-    best = (fit.expected_payments() * values[0]).sum(axis=1)
+    best = (fit.expected_increments() * values[0]).sum(axis=1)
     reserve = distribution(parts.sum(axis=0), "reserve")
-    found = refit_warnings(reserve, best.sum(), failed) if sampler.parameter_error else ()
+    found = list(refit_warnings(reserve, best.sum(), failed) if sampler.parameter_error else ())
+    in_order = (part for _, part in sorted(valued, key=lambda pair: pair[0]))
+    joined = Values(*map(np.hstack, zip(*in_order, strict=True))) if timed else None
+    if joined and fit.steps:
+        best = valuer.of_flows(flows[..., None]).total[:, 0]
+        reserve = distribution(joined.total.T, "reserve")
+        pairs = zip(fit.steps, joined.entering, strict=True)
+        found += [text for step, totals in pairs for text in step.judge(Distribution(totals))]
     risk = "process and parameter" if sampler.parameter_error else "process only"
     own = {"risk": risk, "var and tvar": "99.5%"}
     return DCLSimulation(
@@ -120,7 +148,10 @@ def simulate(
         _views={"reserve": reserve},
         _tracked={name: Distribution(tracked[:, k], name) for k, name in enumerate(plan.track)},
         _conventions=fit.conventions | own | plan.conventions(failed),
+        adjustments=fit.adjustments,
         _fit=fit,
+        _plan=replace(plan, workers=workers),
+        _yearly_payments=joined.by_year if joined else None,
     )
 
 

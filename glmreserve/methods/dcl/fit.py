@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Literal, get_args
+from typing import Literal, Self, get_args
 
 import numpy as np
 
@@ -131,6 +131,8 @@ class DCL(Method, name="double_chain_ladder"):
                 "The double chain ladder needs the numbers of claims reported. Give them with "
                 "paid.with_counts(counts), --counts FILE, or counts in a study's segment."
             )
+        if paid.has_case_reserves:
+            raise DataError("The double chain ladder models payments; give it the paid triangle.")
         counts = paid.companions["counts"]
         incurred = paid.companions.get("incurred") if self.variant == "bdcl" else None
         check_triangles(paid, counts, incurred)
@@ -156,19 +158,13 @@ class DCL(Method, name="double_chain_ladder"):
             raise FitError(f"{_DIVERGES}, so it gives no reserve. {_STABLE}")
         warnings = (*_data_warnings(fit, data), *_model_warnings(fit))
         given = [triangle.warnings for triangle in (paid, counts, incurred) if triangle is not None]
-        return replace(fit, warnings=warn_all(warnings, ModelWarning, *given))
+        return replace(fit, warnings=warn_all(warnings, ModelWarning, *given, fit.warnings))
 
-    def fit_earlier(
-        self,
-        triangle: Triangle,
-        diagonals: int,
-        *,
-        tail: bool = True,
-        shape: tuple[int, int] | None = None,
-    ) -> DCLFit:
-        earlier = triangle.drop_diagonals(diagonals, shape)
-        longest = self.max_delay and min(self.max_delay, earlier.shape[1] - 1)
-        return self.replace(max_delay=longest, tail=tail and self.tail).fit(earlier)
+    def without_tail(self) -> Self:
+        return self.replace(tail=False)
+
+    def for_earlier(self, triangle: Triangle, earlier: Triangle) -> Self:
+        return self.replace(max_delay=self.max_delay and min(self.max_delay, earlier.shape[1] - 1))
 
     def _check(self, ages: int) -> None:
         """Refuse combinations that mean nothing for a triangle this wide."""

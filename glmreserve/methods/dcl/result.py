@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar, Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -51,7 +51,9 @@ class DCLFit(MethodFit):
     _data: Data
     _parameters: Parameters
 
-    re_reserves: ClassVar[bool] = False
+    @property
+    def re_reserves(self) -> bool:
+        return False
 
     @property
     def paid(self) -> Triangle:
@@ -63,18 +65,21 @@ class DCLFit(MethodFit):
         """The numbers of claims reported."""
         return self.triangle.companions["counts"]
 
-    def expected_payments(self) -> Floats:
+    def expected_increments(self) -> Floats:
         payments: Floats = self._cells().sum(axis=0)
         return payments if self.model.tail else payments[:, : self.paid.shape[1]]
 
     def figures(self) -> dict[str, float]:
-        reserves = {"reserve": self.reserve, "rbns": self.rbns, "ibnr": self.ibnr}
+        reserves = {
+            "reserve": self.reserve,
+        }
+        reserves |= {} if self.steps else {"rbns": self.rbns, "ibnr": self.ibnr}
         severity = {"mean_payment": self.mean_payment, "variance": self.variance}
         return reserves | severity | {"dispersion": self.dispersion, "max_delay": self.max_delay}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         delay = {"settlement_delay": self.settlement_delay(), "severity": self.severity()}
-        return delay | {"predictors": self.predictors()}
+        return delay | {"predictors": self.predictors()} | self._bridge()
 
     @property
     def rbns(self) -> float:
@@ -135,8 +140,11 @@ class DCLFit(MethodFit):
     def summary(self, *, tail: bool | None = None) -> pd.DataFrame:
         """Reserves by origin and in total; column `tail` is the part after the last age.
 
-        `tail` overrides the fit's own setting.
+        `tail` overrides the fit's own setting. An adjusted reserve is not split into parts.
         """
+        if self.steps:
+            model = self.model if tail is None else self.model.replace(tail=tail)
+            return MethodFit.summary(replace(self, model=model))
         rbns, ibnr = self._cells(tail)
         reserve = rbns + ibnr
         columns = {
@@ -231,7 +239,7 @@ class DCLFit(MethodFit):
         return TITLES[self.model.variant]
 
     @property
-    def conventions(self) -> dict[str, object]:
+    def _settings(self) -> dict[str, object]:
         settings = self.model
         last = self.paid.shape[1] - 1 if settings.delay == "raw" else self.max_delay
         source = "estimated" if settings.variance is None else "supplied"
@@ -294,16 +302,21 @@ class DoubleChainLadder(DCLFit):
         return self.model
 
     def summary(self, *, tail: bool | None = None) -> pd.DataFrame:
-        return super().summary(tail=tail)[["latest", "rbns", "ibnr", "reserve", "ultimate", "tail"]]
+        return (
+            super()
+            .summary(tail=tail)
+            .filter(["latest", "rbns", "ibnr", "reserve", "ultimate", "tail"])
+        )
 
     def cash_flow(  # type: ignore[override]
         self, *, tail: bool | None = None, by_origin: bool = False
     ) -> pd.DataFrame:
         """`payments_by_kind`, or a table of origins by periods."""
-        if not by_origin:
+        if not (by_origin or self.steps):
             return self.payments_by_kind(tail=tail)
         model = self.model if tail is None else self.model.replace(tail=tail)
-        return MethodFit.cash_flow(replace(self, model=model), by_origin=True)
+        table = MethodFit.cash_flow(replace(self, model=model), by_origin=True)
+        return table if by_origin else table.sum().to_frame("reserve")
 
     def to_dict(self) -> dict[str, Json]:
         content = super().to_dict()

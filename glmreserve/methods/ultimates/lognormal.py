@@ -14,7 +14,8 @@ from glmreserve.core.errors import FitError, ModelWarning, check_choice, check_n
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, with_total
 from glmreserve.methods.ultimates.history import Covariance, Estimates, History
 from glmreserve.methods.ultimates.simulation import UltimateSimulation, simulate_totals
-from glmreserve.triangle.triangle import ByOrigin, Triangle
+from glmreserve.triangle.labels import ByOrigin
+from glmreserve.triangle.triangle import Triangle
 
 OriginDependence = Literal["independent", "shared"]
 _LARGEST_LOG_VARIANCE = 100.0

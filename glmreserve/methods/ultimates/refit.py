@@ -161,7 +161,7 @@ def _quiet_fit(model: Method, triangle: Triangle, diagonals: int) -> MethodFit:
 
 
 def _ultimates(fit: MethodFit) -> Floats:
-    return cast(Floats, fit.triangle.latest + fit.expected_payments().sum(axis=1))
+    return cast(Floats, fit.triangle.latest + fit.expected_increments().sum(axis=1))
 
 
 def _record(estimates: Floats, known: Triangle, ultimates: Floats) -> None:

@@ -16,7 +16,8 @@ from glmreserve.simulation.blocks import check_replicates, generator, resolve_se
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.result import Simulation
 from glmreserve.triangle.checks import check_same_grid
-from glmreserve.triangle.triangle import ByOrigin, Triangle
+from glmreserve.triangle.labels import ByOrigin
+from glmreserve.triangle.triangle import Triangle
 
 if TYPE_CHECKING:
     from glmreserve.methods.ultimates.history import History

@@ -15,7 +15,8 @@ from glmreserve.core.results import Floats, Frozen
 from glmreserve.methods.chain_ladder.factors import chain_ladder
 from glmreserve.methods.chain_ladder.past import Unseen, unseen_growth, valuations
 from glmreserve.methods.weights.indications import indicate
-from glmreserve.triangle.triangle import ByOrigin, Triangle
+from glmreserve.triangle.labels import ByOrigin
+from glmreserve.triangle.triangle import Triangle
 
 FEWEST_ORIGINS = 2
 FEW_ORIGINS = 5

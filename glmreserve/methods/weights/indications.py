@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import DataError, ModelWarning, OptionError, check_number, warn_all
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, with_total
 from glmreserve.methods.chain_ladder.factors import chain_ladder
+from glmreserve.methods.expected_claims.cape_cod import CapeCodPriors
+from glmreserve.simulation.priors import bornhuetter_ferguson
 from glmreserve.triangle.checks import check_same_grid
+from glmreserve.triangle.labels import ByOrigin, as_setting, weights_by_origin
 from glmreserve.triangle.periods import Periods
-from glmreserve.triangle.triangle import (
-    ByOrigin,
-    Triangle,
-    TriangleLike,
-    as_triangle,
-    is_chainladder,
-)
+from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle, is_chainladder
 
 _OWN_COLUMNS = ("paid", "low", "high", "outcome", "origin", "age")
 _WIDEST_GAP = 10.0
@@ -68,22 +66,24 @@ class Indications(Result):
         return float(self.values.sum(axis=0).max())
 
     def select(
-        self, weights: Sequence[float] | Floats | Mapping[str, float] | pd.Series[float]
+        self, weights: ArrayLike | Mapping[str, ByOrigin] | pd.Series[float] | pd.DataFrame
     ) -> pd.DataFrame:
         """The selected `ultimate` and the `reserve` under weights of one's own.
 
-        `weights` sum to 1: a list in the order of `methods`, or a mapping from some of their names.
+        `weights` are in the order of `methods`, or map some of their names to one weight or to one
+        for each origin, or are a table of origins by methods. Each origin's add up to 1.
         """
-        if isinstance(weights, Mapping | pd.Series):
-            given = dict(weights)
+        if isinstance(weights, Mapping | pd.Series | pd.DataFrame):
+            given = dict(weights.items())
             check_methods(given, self.methods)
-            weights = [given.get(name, 0.0) for name in self.methods]
-        if np.shape(weights) != (len(self.methods),):
-            raise OptionError(f"Give one weight for each of {', '.join(self.methods)}.")
-        shares = np.array([check_number("A weight", weight) for weight in weights])
-        if (shares < 0).any() or abs(shares.sum() - 1) > 1e-5:
-            raise OptionError(f"The weights are {shares}; give shares from 0 to 1 that sum to 1.")
-        return self.selection(self.values @ shares)
+            columns = [given.get(name, 0.0) for name in self.methods]
+        else:
+            listed = np.array(weights, dtype=object)
+            if listed.shape[-1:] != (len(self.methods),):
+                raise OptionError(f"Give one weight for each of {', '.join(self.methods)}.")
+            columns = list(listed.T)
+        shares = weights_by_origin(self.origins, [as_setting(c, "A weight") for c in columns])
+        return self.selection((self.values * shares.T).sum(axis=1))
 
     def selection(self, ultimates: Floats) -> pd.DataFrame:
         """A table of selected ultimates, with the paid to date and what is unpaid."""
@@ -199,11 +199,11 @@ def indicate(
         columns[f"{name}_development"] = amounts * factors
     if expected is not None:
         for name, (amounts, factors) in bases.items():
-            columns[f"{name}_bf"] = amounts + expected * (1 - 1 / factors)
+            columns[f"{name}_bf"] = bornhuetter_ferguson(amounts, 1 / factors, expected)
     if premium is not None:
         for name, (amounts, factors) in bases.items():
-            level = cape_cod_ratio(amounts, factors, premium)
-            columns[f"{name}_cape_cod"] = amounts + premium * level * (1 - 1 / factors)
+            priors = premium * cape_cod_ratio(amounts, factors, premium)
+            columns[f"{name}_cape_cod"] = bornhuetter_ferguson(amounts, 1 / factors, priors)
     return columns
 
 
@@ -211,7 +211,8 @@ def cape_cod_ratio(amounts: Floats, factors: Floats, premium: Floats) -> float:
     """The amounts to date over the premium that they have used up."""
     if not premium.any():
         raise DataError("The premium is zero for every origin, so Cape Cod has no loss ratio.")
-    return float(amounts.sum() / (premium / factors).sum())
+    priors = CapeCodPriors(premium).ultimates(amounts[:, None], 1 / factors[:, None])
+    return float(priors.sum() / premium.sum())
 
 
 def pricing(

@@ -25,9 +25,10 @@ from glmreserve.readers.tables.cells import (
 from glmreserve.readers.tables.exposure import as_amounts, from_premiums
 from glmreserve.readers.tables.placing import Entries, Placement
 from glmreserve.triangle.checks import kind_warnings, shape_warnings
+from glmreserve.triangle.labels import ByOrigin
 from glmreserve.triangle.periods import Periods
 from glmreserve.triangle.regrouping import regroup
-from glmreserve.triangle.triangle import ByOrigin, Triangle
+from glmreserve.triangle.triangle import Triangle
 
 
 def assemble(entries: Entries, placed: Placement, exposure: object, reading: Reading) -> Triangle:

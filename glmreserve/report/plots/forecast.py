@@ -60,7 +60,7 @@ def development(
     triangle, grid = fit.triangle, fit.grid
     future = triangle.periods.calendar(grid.shape[1] - triangle.shape[1]) > triangle.diagonals
     rows = _chosen_rows(fit, future[:, -1], origins)
-    centre = fit.expected_payments()[rows].cumsum(axis=1)
+    centre = fit.expected_increments()[rows].cumsum(axis=1)
     bands, basis = _fan(fit, None if caveat else simulation, rows, centre)
     columns = len(rows) if len(rows) < 4 else 2 if len(rows) == 4 else 3
     lines = math.ceil(len(rows) / columns)

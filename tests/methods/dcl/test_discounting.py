@@ -13,7 +13,7 @@ AHEAD = np.add.outer(np.arange(10), np.arange(19)) - 9
 def moments(fit, values):
     """The mean and sd of RBNS and IBNR with known parameters, if a unit paid is worth `values`."""
     delay = fit.settlement_delay()["probability"].to_numpy() * (1 - fit.model.zero_claims)
-    unreported = gr.mack(fit.counts).expected_payments()
+    unreported = gr.mack(fit.counts).expected_increments()
     means, variances = np.zeros((2, 2))
     for (origin, age), count in np.ndenumerate(fit.counts.increments):
         worth = values[origin, age : age + 10] * fit.severity()["inflation"].iloc[origin]

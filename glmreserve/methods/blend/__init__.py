@@ -1,0 +1,1 @@
+"""A weighted choice of methods by origin."""

@@ -1,0 +1,92 @@
+"""The calls that adjust a fit or a simulation, which are the same for both."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Generic, TypeVar
+
+from glmreserve.design.calendar import Inflation
+from glmreserve.simulation.adjustments import Adjustment, Booked, ExcessInflation, Keep
+from glmreserve.simulation.reinsurance import Ceded, Cover, check_covers, split_covers
+from glmreserve.triangle.labels import ByOrigin, as_setting
+
+Adjusted = TypeVar("Adjusted")
+
+
+class Adjustable(ABC, Generic[Adjusted]):
+    """Adjustments apply in the order of the calls, and reach every figure and cash flow.
+
+    A simulation runs again on its seed, so it is quicker to adjust the fit and simulate once.
+    """
+
+    #: Those made so far.
+    adjustments: tuple[Adjustment, ...]
+
+    @abstractmethod
+    def _with(self, adjustments: tuple[Adjustment, ...]) -> Adjusted:
+        """The same, with these adjustments in place of its own."""
+
+    def scale_to(self, booked: ByOrigin, *, keep: Keep = "cv") -> Adjusted:
+        """Move the best estimate to the booked reserve, and the risk with it.
+
+        Parameters
+        ----------
+        booked
+            Undiscounted: a total, which is spread in proportion to the origins' best estimates,
+            or an amount for each origin.
+        keep
+            "cv" multiplies each origin's amounts by booked over best estimate. "sd" adds the
+            difference, which leaves the SCR as it is; so does "cv" for an origin whose best
+            estimate is zero or has the other sign.
+
+        Returns
+        -------
+        MethodFit or Simulation
+        """
+        return self._with((*self.adjustments, Booked(as_setting(booked, "booked"), keep)))
+
+    def with_inflation(self, rates: float | Sequence[float]) -> Adjusted:
+        """Inflate the payments after the valuation, beyond the inflation that the model projects.
+
+        Parameters
+        ----------
+        rates
+            One annual rate, or a path whose last rate goes on. Payments fall in mid-period.
+
+        Returns
+        -------
+        MethodFit or Simulation
+        """
+        return self._with((*self.adjustments, ExcessInflation(Inflation(rates))))
+
+    def net_of(self, *covers: Cover) -> Adjusted:
+        """Take off reinsurance, in each replicate.
+
+        Parameters
+        ----------
+        *covers
+            `QuotaShare` and `AdverseDevelopmentCover`. Each applies to what those before it leave.
+
+        Returns
+        -------
+        MethodFit or Simulation
+            The net amounts. Its `gross` and `ceded` are the other two.
+        """
+        return self._with((*self.adjustments, *check_covers(covers)))
+
+    @property
+    def gross(self) -> Adjusted:
+        """After `net_of`: the same before the covers."""
+        return self._with(split_covers(self.adjustments)[0])
+
+    @property
+    def ceded(self) -> Adjusted:
+        """After `net_of`: what the covers pay, which is gross less net in every replicate."""
+        before, covers = split_covers(self.adjustments)
+        return self._with((*before, Ceded(covers)))
+
+    @property
+    def unadjusted(self) -> Adjusted:
+        """The same before `with_inflation`, `scale_to` and `net_of`."""
+        return self._with(())

@@ -1,0 +1,99 @@
+"""Simulating a method that weights projections and expected ultimates, on one set of payments."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from glmreserve.core.results import Floats, format_number
+from glmreserve.simulation.blocks import generator
+from glmreserve.simulation.engine import Engine, Outcomes
+from glmreserve.simulation.result import Simulation
+from glmreserve.simulation.simulator import Draws, Part, Simulator
+
+if TYPE_CHECKING:
+    from glmreserve.simulation.fit import MethodFit
+
+_WIDER = 1.25
+
+
+class BlendedSimulator(Simulator):
+    """One part's model draws the payments, around the weighted means of all the parts.
+
+    That model is the one with the longest tail, and of those the one that brings the most risk.
+    A subclass gives the re-reserving.
+    """
+
+    remedy = "Priors and weights stay as they are in re-reserving."
+    drift_cause = "the data contradict a prior, or the blended methods one another"
+
+    def __init__(self, fit: MethodFit, parts: Sequence[Part]) -> None:
+        super().__init__(fit)
+        self._parts = list(parts)
+        self.source = source = max(parts, key=_precedence).source
+        self.block_size, self.refit_size = source.block_size, source.refit_size
+        self.most_workers = min(part.source.most_workers for part in parts)
+        self.failure_cause = source.failure_cause
+        self._own = np.sum([part.own for part in parts], axis=0)
+        # What the drawing model's pattern and means leave of the blend's is added as it stands.
+        pattern = source.fit.pattern()[:, None]
+        drawn = source.blended(source.means[:, None], pattern, self._own, self._levels(None))
+        self._rest = self.means[:, None] - drawn * source.unit
+
+    def parts(self) -> list[Part]:
+        return self._parts
+
+    def draw(self, seed: int, index: int, count: int) -> Draws:
+        levels, unit = self._levels(lambda: generator(seed, index, 2)), self.source.unit
+        payments, means, counts = self.source.draw_blended(seed, index, count, self._own, levels)
+        means = None if means is None else means * unit + self._rest
+        return Draws(payments * unit + self._rest, means, counts)
+
+    def result(self, engine: Engine, outcomes: Outcomes) -> Simulation:
+        drawn = {"payments": f"drawn by {self.source.fit.model!r}, around this method's means"}
+        return Simulation(**engine.fields(outcomes, **drawn))
+
+    def caveats(self, outcomes: Outcomes) -> Iterator[str]:
+        yield from self.source.caveats(outcomes)
+        ours = _error(self.source.fit)
+        widest = max((part.source.fit for part in self._parts), key=_error)
+        if ours and _error(widest) > _WIDER * ours:
+            yield (
+                f"The payments are drawn by {self.source.fit.model!r}, whose error is "
+                f"{format_number(ours)}, while another of the blended models has "
+                f"{format_number(_error(widest))}. The blend's risk leaves out the difference."
+            )
+
+    def _levels(self, rng: Callable[[], np.random.Generator] | None) -> Callable[[Floats], Floats]:
+        """Each part starts its own copy of one stream, so uncertain priors move together."""
+
+        def levels(patterns: Floats) -> Floats:
+            reached = developed(self.source.fit, patterns)
+            found = [p.levels(reached, rng() if rng else None) for p in self._parts if p.levels]
+            return np.asarray(sum(found, np.zeros(reached.shape)))
+
+        return levels
+
+
+def developed(fit: MethodFit, patterns: Floats, year: int = 0) -> Floats:
+    """The share of its ultimate that each origin has reached `year` years from now."""
+    return np.asarray(1 - fit.grid.table(1.0 * ~fit.grid.past(year)) @ patterns)
+
+
+class _Precedence(NamedTuple):
+    ages: int
+    risk: float
+    reserve: float
+
+
+def _precedence(part: Part) -> _Precedence:
+    fit = part.source.fit
+    reserves = np.abs(fit.expected_increments()).sum(axis=1)
+    share = float(part.weights @ reserves / (reserves.sum() or 1.0))
+    return _Precedence(fit.grid.shape[1], share * _error(fit), share * reserves.sum())
+
+
+def _error(fit: MethodFit) -> float:
+    return fit.figures().get("se", 0.0)

@@ -1,0 +1,136 @@
+"""Covers that take a gross reserve to a net one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from glmreserve.core.errors import OptionError, check_number
+from glmreserve.core.results import format_number
+from glmreserve.simulation.adjustments import Adjustment, Book, check_share
+from glmreserve.simulation.steps import Difference, Layer, Linear, Step
+from glmreserve.triangle.labels import ByOrigin, as_setting, setting_values
+
+
+class Cover(Adjustment):
+    """The base of the covers that `net_of` takes."""
+
+    def code(self) -> str:
+        return f"net_of({self!r})"
+
+
+@dataclass(frozen=True)
+class QuotaShare(Cover):
+    """A share of every payment is ceded.
+
+    Parameters
+    ----------
+    ceded
+        The share, from 0 to 1, for all origins or for each. For a net-to-gross ratio r, give 1 - r.
+    """
+
+    ceded: ByOrigin
+
+    def __post_init__(self) -> None:
+        vars(self)["ceded"] = ceded = as_setting(self.ceded, "ceded")
+        for share in setting_values(ceded):
+            check_share("The ceded share", share)
+
+    def step(self, book: Book) -> Step:
+        ceded = book.by_origin(as_setting(self.ceded, "ceded"), "the ceded share")
+        shares = dict.fromkeys(f"{100 * share:g}%" for share in (ceded.min(), ceded.max()))
+        statement = f"{' to '.join(shares)} ceded, of the payments to date too"
+        multiple, none = 1 - ceded[:, None], np.zeros((1, 1))
+        return Linear("quota share", statement, multiple, none, past_share=1 - ceded)
+
+
+@dataclass(frozen=True)
+class AdverseDevelopmentCover(Cover):
+    """A layer of the total of unpaid claims is ceded.
+
+    It pays as the undiscounted payments pass through the layer. In a best estimate, today's or a
+    re-estimated one, it is worth what it would pay on that estimate, with no time value.
+
+    Parameters
+    ----------
+    attachment
+        The total of future payments at which it begins to pay.
+    limit
+        The width of the layer; ``math.inf`` if it has no top.
+    share
+        The part of the layer that is placed.
+    """
+
+    attachment: float
+    limit: float
+    share: float = 1.0
+
+    def __post_init__(self) -> None:
+        if check_number("The attachment", self.attachment) < 0:
+            raise OptionError(f"The attachment is {self.attachment:g}; give zero or more.")
+        if self.limit != math.inf:
+            check_number("The limit", self.limit, above=0)
+        check_share("The cover's share", self.share)
+
+    def step(self, book: Book) -> Step:
+        limit = "all" if self.limit == math.inf else format_number(self.limit)
+        statement = (
+            f"{100 * self.share:g}% of {limit} in excess of {format_number(self.attachment)} of "
+            "unpaid claims; valued on each best estimate, without time value"
+        )
+        expected = book.flows.sum()
+        inside = (
+            f"The cover attaches at {format_number(self.attachment)}, below the best estimate of "
+            f"{format_number(expected)}, so it pays even if claims run off as expected."
+        )
+        return Layer(
+            "adverse development cover",
+            statement,
+            self.attachment,
+            self.limit,
+            self.share,
+            warnings=(inside,) * bool(self.attachment < expected * (1 - 1e-9)),
+        )
+
+
+@dataclass(frozen=True)
+class Ceded(Adjustment):
+    """What the covers pay: gross less net."""
+
+    covers: tuple[Adjustment, ...]
+
+    def code(self) -> str:
+        return f"net_of({', '.join(map(repr, self.covers))}).ceded"
+
+    def step(self, book: Book) -> Step:
+        steps, kept = [], np.ones(1)
+        for cover in self.covers:
+            steps.append(step := cover.step(book))
+            book, kept = book.after(step), kept * step.past_share
+        statement = "; ".join(f"{step.name}, {step.statement}" for step in steps)
+        return Difference("ceded to", statement, tuple(steps), past_share=1 - kept)
+
+
+def check_covers(covers: Sequence[Cover]) -> tuple[Cover, ...]:
+    """Refuse anything but one or more covers."""
+    if not covers or not all(isinstance(cover, Cover) for cover in covers):
+        raise OptionError(
+            "Give one or more covers, as in net_of(QuotaShare(0.3), "
+            "AdverseDevelopmentCover(attachment, limit))."
+        )
+    return tuple(covers)
+
+
+def split_covers(
+    adjustments: Sequence[Adjustment],
+) -> tuple[tuple[Adjustment, ...], tuple[Adjustment, ...]]:
+    """The adjustments before the covers that end them, and those covers."""
+    first = len(adjustments)
+    while first and isinstance(adjustments[first - 1], Cover):
+        first -= 1
+    if first == len(adjustments):
+        raise OptionError("Gross and ceded amounts exist only straight after net_of.")
+    return tuple(adjustments[:first]), tuple(adjustments[first:])

@@ -1,0 +1,115 @@
+"""The steps from a model's increments to the payments that are reserved.
+
+A step maps flows to flows, as arrays of origins by future periods by replicates. The same steps
+act on the best estimate, on each simulated run-off and on each re-estimate, so all stay in line.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import cast
+
+import numpy as np
+
+from glmreserve.core.results import Floats, Frozen, format_number
+from glmreserve.simulation.distribution import Distribution
+
+_PLAUSIBLE = (0.05, 0.95)
+
+
+@dataclass(frozen=True, eq=False)
+class Step(Frozen, ABC):
+    """An adjustment, worked out for one book. `name` and `statement` go into the conventions."""
+
+    name: str
+    statement: str
+    _: KW_ONLY
+    warnings: tuple[str, ...] = ()
+    #: Whether each origin's total only shifts, so that the model's errors still hold.
+    keeps_errors: bool = False
+    #: What it leaves of each origin's payments to date.
+    past_share: Floats | float = 1.0
+    #: The booked total, if it sets one.
+    booked: float | None = None
+
+    @abstractmethod
+    def __call__(self, flows: Floats) -> Floats:
+        """The adjusted flows."""
+
+    def judge(self, before: Distribution) -> Iterator[str]:
+        """Warnings, given the distribution of the undiscounted total that enters it."""
+        if self.booked is None or not before.std:
+            return
+        low, high = before.quantile(_PLAUSIBLE)
+        if not low <= self.booked <= high:
+            yield (
+                f"The booked reserve, {format_number(self.booked)}, lies outside the model's 5th "
+                f"to 95th percentile, {format_number(low)} to {format_number(high)}. The model "
+                "does not support it, so the capital that is scaled to it is in doubt too."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(Step):
+    """Multiplies, and then adds. Each is given as origins by periods, or broadcasts to that."""
+
+    multiple: Floats
+    addition: Floats
+
+    def __call__(self, flows: Floats) -> Floats:
+        return flows * self.multiple[..., None] + self.addition[..., None]
+
+
+@dataclass(frozen=True, eq=False)
+class Spread(Step):
+    """Adds an amount to each origin's total, and shares that out by a pattern of its own."""
+
+    addition: Floats
+    pattern: Floats
+
+    def __call__(self, flows: Floats) -> Floats:
+        return cast(
+            Floats, (flows.sum(axis=1) + self.addition[:, None])[:, None] * self.pattern[..., None]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Layer(Step):
+    """Takes off a share of a layer of all payments, as they pass through it."""
+
+    attachment: float
+    limit: float
+    share: float
+
+    def __call__(self, flows: Floats) -> Floats:
+        totals = flows.sum(axis=0)
+        recovered = np.clip(totals.cumsum(axis=0) - self.attachment, 0, self.limit)
+        ceded = self.share * np.diff(recovered, axis=0, prepend=0.0)
+        return cast(Floats, flows * (1 - ceded / np.where(totals == 0, 1.0, totals)))
+
+
+@dataclass(frozen=True, eq=False)
+class Difference(Step):
+    """What other steps would take off."""
+
+    steps: tuple[Step, ...]
+
+    def __call__(self, flows: Floats) -> Floats:
+        return flows - apply(self.steps, flows)
+
+
+def apply(steps: Sequence[Step], flows: Floats) -> Floats:
+    """The flows after each of the steps in turn."""
+    for step in steps:
+        flows = step(flows)
+    return flows
+
+
+def statements(steps: Sequence[Step]) -> dict[str, object]:
+    """Each step's statement by its name, which is numbered if it repeats."""
+    found: dict[str, object] = {}
+    for number, step in enumerate(steps, 1):
+        found[f"{step.name} ({number})" if step.name in found else step.name] = step.statement
+    return found

@@ -1,0 +1,112 @@
+"""Incurred claims with their payments, and part-earned origins."""
+
+import dataclasses
+
+import chainladder as cl
+import numpy as np
+import pytest
+from pytest import approx
+
+import glmreserve as gr
+from glmreserve.triangle.checks import incurred_warnings
+from tests.schedule_p import paid_squares
+
+MCL = cl.load_sample("mcl")
+PAID, INCURRED = (gr.as_triangle(MCL[name]) for name in ("paid", "incurred"))
+BOTH = INCURRED.with_paid(PAID.with_exposure(6000))
+CASE = INCURRED.latest - PAID.latest
+METHODS = [gr.ChainLadder(), gr.ChainLadder(tail=gr.Tail(2, factor=1.02)), gr.CapeCod(), gr.GLM()]
+
+
+@pytest.mark.parametrize("method", METHODS, ids=repr)
+def test_the_reserve_is_unpaid_claims_and_the_cdr_the_change_in_the_ultimate(method):
+    alone, fit = method.fit(INCURRED.with_exposure(6000)), method.fit(BOTH)
+    assert (fit.case_reserve, fit.ibnr) == approx((CASE.sum(), alone.reserve))
+    assert fit.reserve == approx(CASE.sum() + alone.reserve) == fit.cash_flow().sum()
+    assert fit.summary()["ultimate"].to_numpy() == approx(alone.summary()["ultimate"])
+    assert fit.summary()["latest"].iloc[-1] == PAID.latest.sum()
+    assert fit.figures().get("se") == alone.figures().get("se")
+    ours, theirs = (one.bootstrap(200, years="all", seed=1) for one in (fit, alone))
+    assert ours.reserve.parts == approx(theirs.reserve.parts + CASE)
+    assert ours.yearly_cdr().to_numpy() == approx(theirs.yearly_cdr().to_numpy(), abs=1e-8)
+
+
+def test_cash_flows_and_discounting_follow_the_paid_pattern():
+    fit, paid = gr.mack(BOTH), gr.mack(PAID).cash_flow(by_origin=True).to_numpy(copy=True)
+    paid[0, 0] = 1
+    expected = fit.reserves[:, None] * paid / paid.sum(axis=1, keepdims=True)
+    assert fit.cash_flow(by_origin=True).to_numpy() == approx(expected)
+    value = expected.sum(axis=0) @ 1.03 ** -(np.arange(6) + 0.5)
+    assert gr.discount(fit, 0.03).best_estimate == approx(value)
+    assert fit.bootstrap(100, seed=1, discount=0.03).best_estimate == approx(value)
+    assert fit.run_off()["reserve"].iloc[0] == approx(fit.reserve)
+
+
+def test_a_given_pattern_may_run_past_the_triangle():
+    fit = gr.mack(INCURRED.with_paid(PAID, np.linspace(0.1, 0.9, 9)))
+    assert fit.cash_flow(by_origin=True).iloc[0].tolist() == approx([CASE[0] / 3] * 3 + [0] * 6)
+    assert gr.risk_margin(fit.bootstrap(2000, years="all", seed=1, discount=0.02)).amount > 0
+    with pytest.raises(gr.OptionError, match="to date and as a fraction"):
+        INCURRED.with_paid(PAID, [0.5, 0.3, 0.1, 0.1])
+
+
+@pytest.mark.parametrize("method", [gr.ChainLadder(), gr.catalogue()["hoerl"]], ids=repr)
+def test_paid_attached_to_itself_changes_nothing(method):
+    ours, theirs = (method.fit(one) for one in (PAID.with_paid(PAID), PAID))
+    assert (ours.case_reserve, ours.ibnr, ours.warnings) == (0, theirs.reserve, theirs.warnings)
+    ours, theirs = (one.bootstrap(100, seed=1, discount=0.03) for one in (ours, theirs))
+    assert ours.to_frame().equals(theirs.to_frame())
+
+
+@pytest.mark.parametrize("method", METHODS[:2], ids=repr)
+def test_a_roll_forward_has_real_payments_and_the_change_in_the_ultimate(method):
+    ours, theirs = (gr.roll_forward(method, one, n=200, seed=1) for one in (BOTH, INCURRED))
+    assert (ours.cdr, ours.percentile) == approx((theirs.cdr, theirs.percentile))
+    steps = ours.movement()
+    paid = PAID.latest[:-1].sum() - PAID.drop_diagonals(1).latest.sum()
+    assert steps["expected_payments"] + steps["unexpected_payments"] == approx(-paid)
+    assert steps.iloc[:-1].sum() == approx(method.fit(BOTH).reserve)
+
+
+def test_incurred_claims_alone_are_warned_of_and_paid_ones_hardly_ever():
+    with pytest.warns(gr.ModelWarning, match="IBNR only"):
+        gr.mack(dataclasses.replace(INCURRED, source="motor_incurred.csv"))
+    falling = gr.as_triangle(cl.load_sample("usaa")["incurred"])
+    assert "IBNR only" in gr.mack(falling).bootstrap(10, seed=1).warnings[0]
+    assert gr.mack(BOTH).warnings == ()
+    assert sum(bool(incurred_warnings(square.triangle)) for square in paid_squares()) <= 4
+
+
+def test_models_that_do_not_suit_incurred_claims_say_so():
+    with pytest.warns(gr.ModelWarning, match="For incurred claims use ChainLadder"):
+        gr.GLM().fit(BOTH)
+    usaa = cl.load_sample("usaa")
+    with pytest.raises(gr.FitError, match="counts falls as zero"):
+        gr.catalogue()["adaptive"].fit(gr.as_triangle(usaa["incurred"]).with_paid(usaa["paid"]))
+    with pytest.warns(gr.ModelWarning, match="not swapped"):
+        gr.mack(PAID.with_paid(INCURRED))
+    with pytest.raises(gr.FitError, match="with_paid"):
+        _ = gr.mack(PAID).ibnr
+    with pytest.raises(gr.DataError, match="do not match"):
+        INCURRED.with_paid(PAID.drop_diagonals(1))
+
+
+def test_a_part_earned_origin_is_cut_to_its_share_or_left_out():
+    whole = gr.example("quarterly")
+    cut, rest = whole.cut_to_earned(), whole.drop_part_earned()
+    assert "part earned" in whole.warnings[0]
+    assert cut.warnings == rest.warnings == ()
+    plain, ours, without = (gr.GLM().fit(one).bootstrap(300, seed=1) for one in (whole, cut, rest))
+    ultimates = [drawn.one_year.parts[:, -1] + whole.latest[-1] for drawn in (ours, plain)]
+    assert ultimates[0] == approx(ultimates[1] / 4)
+    assert ours.one_year.parts[:, :-1] == approx(plain.one_year.parts[:, :-1])
+    assert without.best_estimates == approx(plain.best_estimates[:-1])
+    with pytest.raises(gr.OptionError, match="not part earned"):
+        PAID.cut_to_earned()
+    with pytest.raises(gr.OptionError, match="whole origins"):
+        gr.roll_forward(gr.GLM(), cut)
+
+
+def test_an_earned_share_of_incurred_claims_is_of_the_ultimate():
+    table = gr.mack(BOTH.cut_to_earned(0.75)).summary()
+    assert table["ultimate"].iloc[6] == approx(0.75 * gr.mack(BOTH).summary()["ultimate"].iloc[6])
