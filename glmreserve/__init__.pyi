@@ -105,6 +105,7 @@ from .readers.segments import read_triangles as read_triangles
 from .report.writing import write_excel as write_excel
 from .report.writing import write_report as write_report
 from .simulation.distribution import Distribution as Distribution
+from .simulation.export import write_samples as write_samples
 from .simulation.fit import Likelihood as Likelihood
 from .simulation.fit import MethodFit as MethodFit
 from .simulation.method import Method as Method

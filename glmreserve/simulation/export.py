@@ -1,0 +1,100 @@
+"""A simulation's samples as a file for a capital model."""
+
+from __future__ import annotations
+
+import json
+import os
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+
+from glmreserve import __version__
+from glmreserve.core.csv_files import write_csv
+from glmreserve.core.errors import OptionError
+from glmreserve.core.files import Staging, atomic_files
+from glmreserve.core.results import plain
+from glmreserve.readers.tables.sources import checked_path
+from glmreserve.simulation.result import Simulation
+
+FORMAT_VERSION = 1
+SUFFIXES = (".csv", ".parquet")
+
+
+def write_samples(result: Simulation, path: str | os.PathLike[str]) -> Path:
+    """Write `Simulation.to_frame` in full precision: a row of headings, and one for each replicate.
+
+    A JSON description has the format version, basis, seed, best estimate, conventions and warnings.
+    Parquet holds it as the metadata "glmreserve". A CSV file has it beside it, as ``NAME.csv.json``.
+
+    Parameters
+    ----------
+    result
+        Any simulation.
+    path
+        A file ending in ``.csv`` or ``.parquet``. It is replaced whole or not at all.
+
+    Returns
+    -------
+    Path
+    """
+    if not isinstance(result, Simulation):
+        raise OptionError(
+            'Give a simulation and then the path, as in write_samples(fit.bootstrap(), "a.csv"); '
+            f"the first is of type {type(result).__name__}."
+        )
+    target = checked_path(path)
+    with atomic_files() as staging:
+        stage_samples(staging, result, target)
+    return target
+
+
+def sample_files(target: Path) -> list[Path]:
+    """The files that samples of this name take. A format that cannot be written is refused."""
+    if target.suffix.lower() not in SUFFIXES:
+        raise OptionError(f"Cannot write {target}: give a name that ends in .csv or .parquet.")
+    if target.suffix.lower() == ".csv":
+        return [target, target.with_name(f"{target.name}.json")]
+    if find_spec("pyarrow") is None:
+        raise OptionError(
+            "Parquet needs pyarrow: pip install 'glmreserve[parquet]', or write a .csv file."
+        )
+    return [target]
+
+
+def stage_samples(staging: Staging, result: Simulation, target: Path) -> dict[Path, Path]:
+    """`write_samples` as part of a larger change. Gives the scratch path of each file."""
+    files, written = sample_files(target), {}
+    table, description = result.to_frame(), _description(result)
+    with staging.replace(target) as written[target]:
+        if target.suffix.lower() == ".csv":
+            write_csv(table, written[target], index=False)
+        else:
+            _write_parquet(table, description, written[target])
+    for beside in files[1:]:
+        with staging.replace(beside) as written[beside]:
+            written[beside].write_text(description, encoding="utf-8")
+    return written
+
+
+def _description(result: Simulation) -> str:
+    content = {
+        "format_version": FORMAT_VERSION,
+        "glmreserve": __version__,
+        "basis": result.discount_basis,
+        "seed": result.seed,
+        "replicates": result.n,
+        "failed": result.failed,
+        "best_estimate": result.best_estimate,
+        "conventions": result.conventions,
+        "warnings": result.warnings,
+    }
+    return json.dumps(plain(content), indent=2) + "\n"
+
+
+def _write_parquet(table: pd.DataFrame, description: str, path: Path) -> None:
+    import pyarrow
+    from pyarrow import parquet
+
+    columns = pyarrow.Table.from_pandas(table, preserve_index=False)
+    parquet.write_table(columns.replace_schema_metadata({"glmreserve": description}), path)
