@@ -25,7 +25,7 @@ def write_samples(result: Simulation, path: str | os.PathLike[str]) -> Path:
     """Write `Simulation.to_frame` in full precision: a row of headings, and one for each replicate.
 
     A JSON description has the format version, basis, seed, best estimate, conventions and warnings.
-    Parquet holds it as the metadata "glmreserve". A CSV file has it beside it, as ``NAME.csv.json``.
+    Parquet holds it as the metadata "glmreserve"; for CSV it is a second file, ``NAME.csv.json``.
 
     Parameters
     ----------

@@ -19,7 +19,7 @@ def simulation():
 
 def test_both_formats_hold_every_digit_and_the_same_description(simulation, tmp_path):
     text, binary = (gr.write_samples(simulation, tmp_path / f"a{s}") for s in export.SUFFIXES)
-    for table in (pd.read_csv(text, float_precision="round_trip"), pd.read_parquet(binary)):
+    for table in (pd.read_csv(text, engine="pyarrow"), pd.read_parquet(binary)):
         assert list(table) == list(simulation.to_frame())
         np.testing.assert_array_equal(table, simulation.to_frame())
     assert np.loadtxt(text, delimiter=",", skiprows=1).shape == table.shape
