@@ -13,9 +13,15 @@ from .capital.discounting import Discounted as Discounted
 from .capital.discounting import discount as discount
 from .capital.margin import RiskMargin as RiskMargin
 from .capital.margin import risk_margin as risk_margin
+from .capital.segments import segment_correlation as segment_correlation
 from .capital.standard import Lognormal as Lognormal
 from .capital.standard import standard_formula_scr as standard_formula_scr
 from .capital.standard import undertaking_sigma as undertaking_sigma
+from .capital.standard_formula import StandardFormula as StandardFormula
+from .capital.standard_formula import standard_formula as standard_formula
+from .capital.usp import UndertakingSigma as UndertakingSigma
+from .capital.usp import usp_from_run_off as usp_from_run_off
+from .capital.usp import usp_from_triangle as usp_from_triangle
 from .capital.validation import Benchmark as Benchmark
 from .capital.validation import CapitalBenchmarks as CapitalBenchmarks
 from .capital.validation import capital_benchmarks as capital_benchmarks
@@ -29,6 +35,8 @@ from .comparison.catalogue import catalogue as catalogue
 from .comparison.catalogue import designs as designs
 from .comparison.comparison import Comparison as Comparison
 from .comparison.comparison import compare as compare
+from .comparison.history import RunOffHistory as RunOffHistory
+from .comparison.history import run_off_history as run_off_history
 from .comparison.holdout import Forecast as Forecast
 from .comparison.member import Member as Member
 from .comparison.powers import average_over_power as average_over_power

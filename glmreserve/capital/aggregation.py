@@ -112,14 +112,24 @@ class Aggregation(Result):
 
     def yearly_losses(self) -> Floats:
         """The loss of every future year, each added up as the first is; years by replicates."""
-        lines, totals = self.simulations, []
-        losses = {name: line.yearly_losses() for name, line in lines.items()}
+        return np.array([losses.sum(axis=0) for losses in self._losses_by_line()])
+
+    def yearly_allocation(self, level: float = 0.995) -> Floats:
+        """Each line's part of every future year's loss at `level`, as years by lines.
+
+        Each year is shared as `allocation` shares the first.
+        """
+        return np.array([_allocate(losses, level)[2] for losses in self._losses_by_line()])
+
+    def _losses_by_line(self) -> Iterator[Floats]:
+        """For each future year, the losses as lines by replicates."""
+        losses = {name: line.yearly_losses() for name, line in self.simulations.items()}
+        # As in `scr`, the first loss is measured from any best estimates that were given.
+        own = np.array([line.base("one_year") for line in self.simulations.values()])
+        shift = (own - self.best_estimates)[:, None]
         for year in range(max(map(len, losses.values()))):
             rows = {n: row[year] if year < len(row) else 0 * row[0] for n, row in losses.items()}
-            totals.append(_paired(rows, self.copula, self.seed).sum(axis=0))
-        # As in `scr`, the first loss is measured from any best estimates that were given.
-        totals[0] += sum(line.base("one_year") for line in lines.values()) - self.best_estimate
-        return np.array(totals)
+            yield _paired(rows, self.copula, self.seed) + shift * (year == 0)
 
     def to_dict(self, level: float = 0.995) -> dict[str, Json]:
         """Its figures at `level` and its table, as JSON can hold them."""
@@ -139,17 +149,8 @@ class Aggregation(Result):
         ``share`` is its part of the excess of that TVaR over the mean. ``allocated_capital`` is
         that share of the total's VaR over the mean, plus the line's mean over its best estimate.
         """
-        var = self.total.quantile(level)
-        means = self.outcomes.mean(axis=1)
-        tail, beyond = self.total.samples >= var, self.total.samples > var
-        contributions = self.outcomes[:, tail].mean(axis=1)
-        # When the VaR is the least outcome the tail is everything, which leaves no excess.
-        sharing = beyond if tail.all() and beyond.any() else tail
-        excess = self.outcomes[:, sharing].mean(axis=1) - means
-        # A total that never varies has no excess to share, only rounding error.
-        varies = excess.sum() > 1e-12 * np.abs(contributions).sum()
-        shares = ratio(excess, np.full(excess.shape, excess.sum() * varies))
-        allocated = np.nan_to_num(shares) * (var - self.total.mean) + means - self.best_estimates
+        contributions, shares, parts = _allocate(self.outcomes, level)
+        allocated = parts - self.best_estimates
         columns = {
             "tvar_contribution": with_total(contributions),
             "share": with_total(shares),
@@ -267,6 +268,21 @@ def aggregate(
     return Aggregation(
         total, tuple(lines), outcomes, bases, basis, copula, taken, seed, warnings, given
     )
+
+
+def _allocate(outcomes: Floats, level: float) -> tuple[Floats, Floats, Floats]:
+    """For lines by replicates: their TVaR contributions, shares, and parts of the total's VaR."""
+    total = Distribution(outcomes.sum(axis=0))
+    var, means = total.quantile(level), outcomes.mean(axis=1)
+    tail, beyond = total.samples >= var, total.samples > var
+    contributions = outcomes[:, tail].mean(axis=1)
+    # When the VaR is the least outcome the tail is everything, which leaves no excess.
+    sharing = beyond if tail.all() and beyond.any() else tail
+    excess = outcomes[:, sharing].mean(axis=1) - means
+    # A total that never varies has no excess to share, only rounding error.
+    varies = excess.sum() > 1e-12 * np.abs(contributions).sum()
+    shares = ratio(excess, np.full(excess.shape, excess.sum() * varies))
+    return contributions, shares, np.nan_to_num(shares) * (var - total.mean) + means
 
 
 def _samples(name: Hashable, line: Simulation, horizon: Horizon) -> Floats:

@@ -2,18 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.capital import discounting
 from glmreserve.capital.aggregation import Aggregation
+from glmreserve.capital.regimes import (
+    DEFAULT,
+    REGIMES,
+    CostOfCapital,
+    Regime,
+    cost_of_capital,
+    outdated_default,
+)
 from glmreserve.core.arguments import as_list
 from glmreserve.core.curve import Curve, CurveLike, as_curve
 from glmreserve.core.errors import OptionError, SimulationWarning, check_number, warn_all
-from glmreserve.core.results import Floats, Result, format_number
+from glmreserve.core.results import (
+    TOTAL,
+    Floats,
+    Json,
+    Result,
+    format_number,
+    plain,
+    ratio,
+    with_total,
+)
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
 
@@ -30,6 +48,10 @@ class RiskMargin(Result):
         Today's value of one unit at time t + 1.
     basis
         Where `scr` comes from, in words.
+    regime
+        As given. `rate`, `decay` and `floor` are the figures that were used.
+    lines
+        Those of an aggregation, for `allocation`.
     """
 
     scr: Floats
@@ -40,6 +62,10 @@ class RiskMargin(Result):
     curve: Curve | None
     basis: str
     warnings: tuple[str, ...] = ()
+    regime: Regime | None = None
+    lines: tuple[Hashable, ...] = ()
+    # Each line's part of `scr`, as times by lines.
+    _contributions: Floats | None = None
 
     @property
     def amount(self) -> float:
@@ -54,13 +80,41 @@ class RiskMargin(Result):
         table = pd.DataFrame(columns, index=pd.RangeIndex(self.scr.size, name="t"))
         return table.assign(present_value=cost * self.factors)
 
+    def scr_by_line(self) -> pd.DataFrame:
+        """Of an aggregation: each line's contribution to SCR(t). A row adds up to `scr`."""
+        if self._contributions is None:
+            raise OptionError("This margin has no lines; give risk_margin the result of aggregate.")
+        lines = pd.Index(list(self.lines), name="line", dtype=object, tupleize_cols=False)
+        times = pd.RangeIndex(self.scr.size, name="t")
+        return pd.DataFrame(self._contributions, times, lines, copy=True)
+
+    def allocation(self) -> pd.DataFrame:
+        """Of an aggregation: each line's `risk_margin` and `share`, then their sum.
+
+        A line bears the cost of its contribution to the SCR of each year. One that offsets the
+        others can have a negative part.
+        """
+        unit_costs = self.rate * self.summary()["taper"].to_numpy() * self.factors
+        parts = with_total(unit_costs @ self.scr_by_line().to_numpy())
+        columns = {"risk_margin": parts, "share": ratio(parts, np.full(parts.size, parts[-1]))}
+        index = pd.Index([*self.lines, TOTAL], name="line", dtype=object, tupleize_cols=False)
+        return pd.DataFrame(columns, index)
+
+    def to_dict(self) -> dict[str, Json]:
+        """Its amount and tables, as JSON can hold them."""
+        by_line = {"allocation": self.allocation()} if self.lines else {}
+        return plain({"amount": self.amount, "regime": self.regime, **by_line}) | super().to_dict()
+
     @property
     def title(self) -> str:
         return f"Risk margin {format_number(self.amount)}"
 
     @property
     def conventions(self) -> dict[str, object]:
+        used = self.rate, self.decay, self.floor
+        changed = ", with figures as given" * (used != REGIMES[self.regime or "eu-2016"])
         return {
+            **({"regime": self.regime + changed} if self.regime else {}),
             "cost of capital": f"{self.rate:.2%}, paid at the end of each year",
             "SCR(t)": f"{self.basis}, as an amount at time t",
             "taper": f"max({self.decay:g}^t, {self.floor:g})" if self.decay < 1 else "none",
@@ -71,11 +125,12 @@ class RiskMargin(Result):
 def risk_margin(
     scr: Simulation | Aggregation | float | Sequence[float],
     *,
-    rate: float = 0.06,
+    regime: Regime | None = None,
+    rate: float = DEFAULT.rate,
     discount: CurveLike | None = None,
     run_off: MethodFit | Sequence[MethodFit] | Sequence[float] | None = None,
-    decay: float = 1.0,
-    floor: float = 0.0,
+    decay: float = DEFAULT.decay,
+    floor: float = DEFAULT.floor,
     level: float | None = None,
 ) -> RiskMargin:
     """``rate`` times the sum over t of ``max(decay^t, floor) SCR(t) / (1 + r(t+1))^(t+1)``.
@@ -85,15 +140,20 @@ def risk_margin(
     scr
         A simulation with ``years="all"``, an aggregation of such, or SCR(0), SCR(1), ... as amounts
         at those times. With `run_off`, one year is enough, or SCR(0) alone.
+    regime
+        Sets whichever of `rate`, `decay` and `floor` are not given. "eu-2016" is 6%; "eu-2027" is
+        4.75% with a decay of 0.96 and a floor of 0.5; "uk" is 4% with a floor of 0.25, which never
+        binds in non-life. That decay and those floors are from secondary sources.
     rate
-        The cost of capital: 0.06 is 6%.
+        The cost of capital: 0.06 is 6%. With neither this nor `regime` it is 6%, with a warning
+        if a triangle's valuation is from 30 January 2027.
     discount
         A rate or a `Curve`. A discounted simulation brings its own.
     run_off
         A fit, a list of the lines' fits, or the best estimates at t = 0, 1, ... SCR(t) is then in
         proportion to the best estimate.
     decay, floor
-        The taper. The default is none.
+        The taper. Without a `regime` there is none.
     level
         The level of a simulation's SCR; 0.995 if not given.
 
@@ -103,22 +163,20 @@ def risk_margin(
 
     References
     ----------
-    Delegated Regulation (EU) 2015/35, Articles 37 to 39.
+    Delegated Regulation (EU) 2015/35, Articles 37 to 39; Delegated Regulation (EU) 2026/269; in
+    the UK, SI 2023/1346 and 2023/1347.
 
     Examples
     --------
     >>> round(risk_margin([100, 50], discount=0.25).amount, 2)
     6.72
     """
-    rate = check_number("The cost-of-capital rate (0.06 is 6%)", rate, 0, 1)
-    for name, value in (("decay", decay), ("floor", floor)):
-        if not 0 <= check_number(name, value) <= 1:
-            raise OptionError(f"{name} is {value!r}; give a fraction from 0 to 1.")
-    if floor and decay == 1:
-        raise OptionError("floor limits the taper, so it needs a decay below 1.")
+    cost = cost_of_capital(regime, CostOfCapital(rate, decay, floor))
     curve = None if discount is None else as_curve(discount)
     fits = [fit for fit in as_list(run_off) if isinstance(fit, MethodFit)]
-    warnings, inherited = [], [fit.warnings for fit in fits]
+    dated = [*fits, *(line.fit for line in _lines(scr) if line.has_fit)]
+    warnings = list(outdated_default(regime, rate, (fit.triangle for fit in dated)))
+    inherited = [fit.warnings for fit in fits]
     if isinstance(scr, Simulation | Aggregation):
         level = check_number("level", 0.995 if level is None else level, 0, 1)
         _check_source(scr, curve, fits)
@@ -156,7 +214,56 @@ def risk_margin(
         )
     kept = warn_all(warnings, SimulationWarning, *inherited)
     factors = as_curve(curve or 0.0).factors(np.arange(1, capital.size + 1))
-    return RiskMargin(np.maximum(capital, 0), factors, rate, decay, floor, curve, basis, kept)
+    held = np.maximum(capital, 0)
+    margin = RiskMargin(held, factors, *cost, curve, basis, kept, regime)
+    if not isinstance(scr, Aggregation) or level is None:
+        return margin
+    if run_off is None:
+        parts = scr.yearly_allocation(level)
+        parts /= as_curve(scr.discount or 0.0).factors(np.arange(held.size))[:, None]
+    else:
+        today = scr.allocation(level)["allocated_capital"].to_numpy()[:-1]
+        parts = today * _line_patterns(_lines(scr), fits, curve, held.size)
+    return replace(margin, lines=scr.names, _contributions=_adding_up(parts, held))
+
+
+def _lines(source: object) -> list[Simulation]:
+    if isinstance(source, Aggregation):
+        return list(source.simulations.values())
+    return [source] if isinstance(source, Simulation) else []
+
+
+def _line_patterns(
+    lines: list[Simulation], fits: list[MethodFit], curve: Curve | None, years: int
+) -> Floats:
+    """Times by lines: each line's best estimate as a share of today's; 1 without a fit for each."""
+    patterns = np.ones((years, len(lines)))
+    if len(fits) != len(lines):
+        return patterns
+    left = list(fits)
+    # Fits come in any order. Lines that have no fit of their own take those left, in order.
+    for column, line in sorted(enumerate(lines), key=lambda pair: not pair[1].has_fit):
+        left.remove(fit := max(left, key=partial(_likeness, line)))
+        estimates = discounting.discount(fit, curve or 0.0).run_off().to_numpy()[:years]
+        patterns[1:, column] = 0.0
+        if estimates.size and estimates[0]:
+            patterns[: estimates.size, column] = np.abs(estimates / estimates[0])
+    return patterns
+
+
+def _likeness(line: Simulation, fit: MethodFit) -> tuple[bool, ...]:
+    if not line.has_fit:
+        return ()
+    own = line.fit
+    return own.triangle == fit.triangle, own.model == fit.model, own.reserve == fit.reserve
+
+
+def _adding_up(parts: Floats, totals: Floats) -> Floats:
+    """Each row brought to its total, by the sizes of its parts: a ratio fails where they offset."""
+    sizes = np.abs(parts)
+    sizes[~sizes.any(axis=1)] = 1.0
+    gaps = (totals - parts.sum(axis=1)) / sizes.sum(axis=1)
+    return np.where(totals[:, None] > 0, parts + sizes * gaps[:, None], 0.0)
 
 
 def _check_source(
@@ -169,7 +276,7 @@ def _check_source(
         )
     if isinstance(source, Aggregation) and source.horizon == "reserve":
         raise OptionError('The margin rests on the SCR; aggregate with horizon="one_year".')
-    lines = [source] if isinstance(source, Simulation) else list(source.simulations.values())
+    lines = _lines(source)
     given, own = [fit.triangle for fit in fits], [s.fit.triangle for s in lines if s.has_fit]
     lacking = any(given.count(triangle) < own.count(triangle) for triangle in own)
     if fits and (lacking or len(given) > len(own) == len(lines)):

@@ -7,8 +7,16 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Protocol, runtime_checkable
 
-from glmreserve.core.errors import OptionError, check_number
+from glmreserve.capital.usp import (
+    blend,
+    check_fraction,
+    check_sigma,
+    prescribed_error,
+    unmet_requirements,
+)
+from glmreserve.core.errors import ModelWarning, OptionError, check_number, warn_all
 from glmreserve.core.results import Result
+from glmreserve.methods.chain_ladder.fit import Mack
 
 SIGMAS_OF_CAPITAL = 3
 _NORMAL = NormalDist()
@@ -33,7 +41,8 @@ def undertaking_sigma(
     Parameters
     ----------
     own
-        The result of `mack`, whose CV is its one-year error over its reserve; or that CV.
+        The result of `mack`, whose CV is then that of `usp_from_triangle`; or a one-year CV. A
+        chain ladder that is not the regulation's gives its own CV, with a warning.
     market_sigma, credibility
         Fractions from 0 to 1, such as 0.09 for 9%.
 
@@ -46,15 +55,30 @@ def undertaking_sigma(
     >>> round(undertaking_sigma(0.05, market_sigma=0.09, credibility=0.75), 4)
     0.06
     """
-    weight = _non_negative("credibility", credibility, most=1)
-    market = _sigma("market_sigma", market_sigma)
-    if isinstance(own, HasOneYearError):
+    weight = check_fraction("credibility", credibility)
+    market = check_sigma("market_sigma", market_sigma)
+    if isinstance(own, Mack):
+        own, departures = method_2_cv(own)
+        warn_all(departures, ModelWarning)
+    elif isinstance(own, HasOneYearError):
         own = own.one_year_se / check_number("The reserve", own.reserve, above=0)
     elif isinstance(own, Result):
         raise OptionError(f"Give the result of mack or a CV, not {type(own).__name__}.")
     else:
-        own = _sigma("The one-year CV", own)
-    return weight * own + (1 - weight) * market
+        own = check_sigma("The one-year CV", own)
+    return blend(own, market, weight)
+
+
+def method_2_cv(fit: Mack) -> tuple[float, list[str]]:
+    """The CV that method 2 prescribes; or the fit's own, with a warning of why it is not that."""
+    reserve = check_number("The reserve", fit.reserve, above=0)
+    reasons = list(unmet_requirements(fit.triangle))
+    if fit.adjustments or fit.model.settings().keys() - {"last_sigma"}:
+        reasons.append("Method 2 has no selected factors, tail or adjustments.")
+    if not reasons:
+        return prescribed_error(fit) / reserve, []
+    warning = " ".join(["The undertaking-specific sigma is not the regulation's.", *reasons])
+    return fit.one_year_se / reserve, [warning]
 
 
 def standard_formula_scr(sigma: float, volume: float) -> float:
@@ -62,7 +86,7 @@ def standard_formula_scr(sigma: float, volume: float) -> float:
 
     `sigma` is a fraction, such as 0.09; `volume` is the best estimate of outstanding claims.
     """
-    return SIGMAS_OF_CAPITAL * _sigma("sigma", sigma) * _non_negative("volume", volume)
+    return SIGMAS_OF_CAPITAL * check_sigma("sigma", sigma) * _non_negative("volume", volume)
 
 
 @dataclass(frozen=True)
@@ -109,14 +133,7 @@ def _normal_score(level: float) -> float:
     return _NORMAL.inv_cdf(check_number("The level", level, 0, 1))
 
 
-def _sigma(name: str, value: float) -> float:
-    if not 0 <= check_number(name, value) < 1:
-        raise OptionError(f"{name} is {value!r}; give a fraction from 0 to below 1 (0.09 for 9%).")
-    return float(value)
-
-
-def _non_negative(name: str, value: float, most: float = math.inf) -> float:
-    if not 0 <= check_number(name, value) <= most:
-        wanted = "zero or more" if most == math.inf else "a fraction from 0 to 1 (0.09 for 9%)"
-        raise OptionError(f"{name} is {value!r}; give {wanted}.")
+def _non_negative(name: str, value: float) -> float:
+    if check_number(name, value) < 0:
+        raise OptionError(f"{name} is {value!r}; give zero or more.")
     return float(value)

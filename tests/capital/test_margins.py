@@ -119,7 +119,8 @@ def test_mixed_bases_and_negative_capital_are_not_silent(plain, discounted):
     [
         ([1, 2], {"rate": 6}),
         ([1, 2], {"decay": 96}),
-        ([1, 2], {"floor": 0.5}),
+        ([1, 2], {"floor": 50}),
+        ([1, 2], {"regime": "eu"}),
         ([1, 2], {"level": 0.99}),
         ([1, 2], {"run_off": [2, 1]}),
         ([1, 2], {"discount": gr.Curve([0.01])}),

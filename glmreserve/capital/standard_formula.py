@@ -1,0 +1,314 @@
+"""The standard formula for premium and reserve risk, in non-life and in health."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar, get_args
+
+import numpy as np
+import pandas as pd
+
+from glmreserve.capital.correlation import check_correlation, matrix_for
+from glmreserve.capital.segments import SEGMENTS, Module, Segment, SegmentKey, as_segment
+from glmreserve.capital.standard import SIGMAS_OF_CAPITAL
+from glmreserve.capital.usp import UndertakingSigma, check_fraction, check_sigma
+from glmreserve.core.arguments import as_floats
+from glmreserve.core.errors import (
+    DataWarning,
+    OptionError,
+    check_choice,
+    check_number,
+    listing,
+    warn_all,
+)
+from glmreserve.core.limits import MAX_AMOUNT
+from glmreserve.core.results import TOTAL, Floats, Json, Result, format_number, plain, ratio
+
+Value = TypeVar("Value")
+BySegment: TypeAlias = Mapping[int, Value] | Mapping[str, Value] | Mapping[SegmentKey, Value]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StandardFormula(Result):
+    """The result of `standard_formula`."""
+
+    _segments: pd.DataFrame
+    _correlation: Floats
+    _conventions: dict[str, object]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        """The matrix that joins its segments."""
+        index = self._segments.index
+        return pd.DataFrame(self._correlation, index, index, copy=True)
+
+    def scr(self, *, module: Module | None = None) -> float:
+        """The capital for premium and reserve risk: of "non-life", of "health", or of both.
+
+        The two are modules of their own with a correlation of 0, so the figure for both is the
+        root of the sum of their squares. It leaves out the modules' lapse and catastrophe risks.
+        """
+        check_choice("module", module, (None, *get_args(Module)))
+        alone = self._segments["scr"].to_numpy()
+        if module is not None:
+            alone = alone * (self._segments["module"] == module).to_numpy()
+        return math.sqrt(max(float(alone @ self._correlation @ alone), 0.0))
+
+    def summary(self) -> pd.DataFrame:
+        """Each segment alone, each module if there are two, and the total after diversification.
+
+        ``allocated_scr`` is the row's part of the total, by its covariance with it.
+        """
+        table, alone = self._segments.copy(), self._segments["scr"].to_numpy()
+        covariances = alone * (self._correlation @ alone)
+        table["allocated_scr"] = covariances / (self.scr() or math.inf)
+        groups = {TOTAL: (table, self.scr())}
+        if table["module"].nunique() > 1:
+            groups = {
+                module.capitalize(): (table[table["module"] == module], self.scr(module=module))
+                for module in get_args(Module)
+            } | groups
+        added = ["premium", "reserve", "volume", "allocated_scr"]
+        totals = pd.DataFrame({name: rows[added].sum() for name, (rows, _) in groups.items()}).T
+        totals = totals.assign(name="", module="", scr=[scr for _, scr in groups.values()])
+        volumes = SIGMAS_OF_CAPITAL * totals["volume"].to_numpy()
+        totals["sigma"] = ratio(totals["scr"].to_numpy(), volumes)
+        return pd.concat([table, totals]).rename_axis("segment")
+
+    def printed_table(self) -> pd.DataFrame:
+        return self.summary()[["premium", "reserve", "volume", "sigma", "scr", "allocated_scr"]]
+
+    def to_dict(self) -> dict[str, Json]:
+        """Its capital, by module too, and its tables, as JSON can hold them."""
+        modules = {module: self.scr(module=module) for module in get_args(Module)}
+        figures = {"scr": self.scr(), "modules": modules, "correlation": self.correlation}
+        return plain(figures) | super().to_dict()
+
+    @property
+    def title(self) -> str:
+        risk = "premium and reserve" if self._segments["premium"].any() else "reserve"
+        return f"Standard formula for {risk} risk: SCR {format_number(self.scr())}"
+
+    @property
+    def conventions(self) -> dict[str, object]:
+        return dict(self._conventions)
+
+
+def standard_formula(
+    reserves: BySegment[float] | pd.Series[float],
+    premiums: BySegment[float] | pd.Series[float] | None = None,
+    *,
+    regions: BySegment[Sequence[float]] | None = None,
+    non_proportional: bool | BySegment[float] = False,
+    reserve_sigmas: BySegment[float | UndertakingSigma] | None = None,
+    premium_sigmas: BySegment[float] | None = None,
+    div: BySegment[float] | None = None,
+    correlation: float | pd.DataFrame | None = None,
+) -> StandardFormula:
+    """The standard formula's capital for premium and reserve risk.
+
+    Segments are 1 to 12 for non-life, and "H1" to "H4" for health. The sigmas of health are from
+    secondary sources: check them against Annex XIV.
+
+    Parameters
+    ----------
+    reserves
+        By segment, the discounted best estimate of outstanding claims, net of reinsurance. A
+        negative one counts as zero, with a warning.
+    premiums
+        By segment, the volume measure for premium risk. Without it, this is reserve risk alone.
+    regions
+        By segment, its premium plus reserve volume in each region, or their shares. Segments 6,
+        10, 11, 12 and H4 get no credit for this, nor does one with a sigma of its own.
+    non_proportional
+        True multiplies the premium sigma of segments 1, 4 and 5 by 80%, which Article 117 sets
+        with or without such reinsurance. The default leaves it gross. Or give factors by segment.
+    reserve_sigmas, premium_sigmas
+        By segment, in place of the regulation's: fractions, or for reserves an `UndertakingSigma`.
+    div
+        By segment, the factor for geographical diversification, to be used as it is.
+    correlation
+        In place of the regulation's: a DataFrame labelled by segment, or one number for every pair.
+
+    Returns
+    -------
+    StandardFormula
+
+    References
+    ----------
+    Delegated Regulation (EU) 2015/35, Articles 115 to 117 and 146 to 148, and Annexes II to IV,
+    XIV and XV.
+
+    Examples
+    --------
+    >>> round(standard_formula({1: 1000, 4: 400, 5: 600}).scr(), 2)
+    456.12
+    """
+    reserve = _by_segment("reserves", reserves, _amount)
+    premium = _by_segment("premiums", premiums, _premium)
+    segments = [segment for segment in SEGMENTS if segment in reserve or segment in premium]
+    if not segments:
+        raise OptionError("There is no volume; give reserves by segment, as in {1: 1000, 4: 400}.")
+    own_reserve = _by_segment("reserve_sigmas", reserve_sigmas, _reserve_sigma, [*reserve])
+    own_premium = _by_segment("premium_sigmas", premium_sigmas, check_sigma, [*premium])
+    factors = _reinsurance_factors(non_proportional, [*premium])
+    spread = _by_segment("regions", regions, _concentration, segments)
+    given_div = _by_segment("div", div, check_fraction, segments)
+    if both := [segment.key for segment in spread if segment in given_div]:
+        raise OptionError(f"Segment {listing(both)} has both regions and div; give one of them.")
+    warnings = [
+        f"The reserve of segment {segment} is negative, {format_number(amount)}, and counts as "
+        "zero, as the standard formula prescribes."
+        for segment, amount in reserve.items()
+        if amount < 0
+    ]
+    if barred := [s for s in spread if not s.diversifies or s in own_reserve or s in own_premium]:
+        warnings.append(
+            f"Segment {listing(barred)} gets no credit for its regions: the factor is 1 for "
+            "segments 6, 10, 11, 12 and H4, and with a sigma of one's own. div= overrides that."
+        )
+    divs = {segment: factor for segment, factor in spread.items() if segment not in barred}
+    sigmas, inherited = _own_sigmas(own_reserve)
+    rows = [
+        _row(
+            segment,
+            premium.get(segment, 0.0),
+            max(reserve.get(segment, 0.0), 0.0),
+            own_premium.get(segment, segment.premium_sigma) * factors.get(segment, 1.0),
+            sigmas.get(segment, segment.reserve_sigma),
+            (divs | given_div).get(segment, 1.0),
+        )
+        for segment in segments
+    ]
+    keys = [segment.key for segment in segments]
+    matrix = _matrix(segments, correlation)
+    table = pd.DataFrame(rows, pd.Index(keys, name="segment", dtype=object))
+    standard = (reserve.keys() - own_reserve.keys()) | (premium.keys() - own_premium.keys())
+    secondary = [s.key for s in segments if s.module == "health" and s in standard]
+    cuts = [f"{factor:.0%} in segment {s.key}" for s, factor in factors.items() if factor != 1]
+    if not factors and any(segment.reinsurance_factor < 1 for segment in premium):
+        cuts = ["none, though Article 117 sets 80% in segments 1, 4 and 5 (non_proportional=True)"]
+    stated = {
+        "segments": ", ".join(map(str, segments)),
+        "correlation": "the regulation's" if correlation is None else "as given",
+        "non-life and health": correlation is None
+        and table["module"].nunique() > 1
+        and "separate modules with a correlation of 0, without lapse and catastrophe risk",
+        "factor for non-proportional reinsurance": premium and (", ".join(cuts) or "none"),
+        "own sigmas": ", ".join(str(s.key) for s in segments if s in own_reserve | own_premium),
+        "sigmas from secondary sources": listing(secondary),
+    }
+    conventions: dict[str, object] = {key: text for key, text in stated.items() if text}
+    return StandardFormula(table, matrix, conventions, warn_all(warnings, DataWarning, inherited))
+
+
+def _row(
+    segment: Segment,
+    premium: float,
+    reserve: float,
+    premium_sigma: float,
+    reserve_sigma: float,
+    div: float,
+) -> dict[str, object]:
+    a, b, total = premium_sigma * premium, reserve_sigma * reserve, premium + reserve
+    sigma = math.sqrt(a * a + a * b + b * b) / total if total else 0.0
+    volume = total * (0.75 + 0.25 * div)
+    return {
+        "name": segment.name,
+        "module": segment.module,
+        "premium": premium,
+        "reserve": reserve,
+        "premium_sigma": premium_sigma,
+        "reserve_sigma": reserve_sigma,
+        "div": div,
+        "volume": volume,
+        "sigma": sigma,
+        "scr": SIGMAS_OF_CAPITAL * sigma * volume,
+    }
+
+
+def _by_segment(
+    name: str,
+    given: object,
+    check: Callable[[str, object], Value],
+    among: Sequence[Segment] = SEGMENTS,
+) -> dict[Segment, Value]:
+    """The checked values of an argument, each for one of the segments that it can apply to."""
+    if not isinstance(given, Mapping | pd.Series | None):
+        raise OptionError(f"{name} must be a mapping by segment, as in {{1: ..., 4: ...}}.")
+    found = {}
+    for key, value in ({} if given is None else given).items():
+        segment = as_segment(key, f"A key of {name}")
+        if segment in found:
+            raise OptionError(f"{name} has segment {segment} twice; give it once.")
+        if segment not in among:
+            raise OptionError(f"{name} has segment {segment}, which has no such volume; remove it.")
+        found[segment] = check(f"{name}, for segment {segment.key},", value)
+    return found
+
+
+def _amount(name: str, value: object) -> float:
+    return check_number(name, value, -MAX_AMOUNT, MAX_AMOUNT)
+
+
+def _premium(name: str, value: object) -> float:
+    if (amount := _amount(name, value)) < 0:
+        raise OptionError(f"{name} is {value!r}; give zero or more.")
+    return amount
+
+
+def _reserve_sigma(name: str, value: object) -> float | UndertakingSigma:
+    return value if isinstance(value, UndertakingSigma) else check_sigma(name, value)
+
+
+def _own_sigmas(
+    given: Mapping[Segment, float | UndertakingSigma],
+) -> tuple[dict[Segment, float], list[str]]:
+    """The given reserve sigmas as numbers, and the warnings of those that were estimated."""
+    sigmas, warnings = {}, []
+    for segment, own in given.items():
+        if isinstance(own, UndertakingSigma):
+            if own.segment != segment.key:
+                raise OptionError(
+                    f"The sigma given for segment {segment.key} was blended for segment "
+                    f"{own.segment}; estimate it with segment={segment.key!r}."
+                )
+            warnings += [f"Segment {segment.key}: {text}" for text in own.warnings]
+            own = own.sigma
+        sigmas[segment] = own
+    return sigmas, warnings
+
+
+def _concentration(name: str, volumes: object) -> float:
+    """The sum of the squared shares of the regions."""
+    amounts = as_floats(volumes)
+    if (
+        amounts.ndim != 1
+        or not ((amounts >= 0) & (amounts < MAX_AMOUNT)).all()
+        or not amounts.any()
+    ):
+        raise OptionError(
+            f"{name} is {volumes!r}; list its volume in each region, as in [600, 400], with none "
+            "negative. For a factor that is already worked out, use div."
+        )
+    return float(((amounts / amounts.sum()) ** 2).sum())
+
+
+def _reinsurance_factors(given: object, with_premium: list[Segment]) -> dict[Segment, float]:
+    if not isinstance(given, bool):
+        return _by_segment("non_proportional", given, check_fraction, with_premium)
+    if given and not with_premium:
+        raise OptionError("non_proportional lowers the premium sigma only; give premiums too.")
+    return {segment: segment.reinsurance_factor for segment in with_premium if given}
+
+
+def _matrix(segments: list[Segment], given: float | pd.DataFrame | None) -> Floats:
+    if given is None:
+        return np.array([[one.correlation(two) for two in segments] for one in segments])
+    correlation, labels = check_correlation(given)
+    if labels is None and np.ndim(correlation):
+        raise OptionError("Give correlation as one number, or as a DataFrame labelled by segment.")
+    return matrix_for([segment.key for segment in segments], correlation, labels)

@@ -1,0 +1,105 @@
+"""The risk margin's regimes, and its allocation to lines."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import glmreserve as gr
+
+SCRS, SPOT = [900, 600, 250], [0.02076, 0.02163, 0.02283]
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, 101.4113),
+        ({"regime": "eu-2016"}, 101.4113),
+        ({"regime": "eu-2027"}, 78.3217),
+        ({"regime": "uk"}, 67.6076),
+        ({"rate": 0.04, "decay": 1, "floor": 0.25}, 67.6076),
+        ({"regime": "uk", "rate": 0.06}, 101.4113),
+        ({"regime": "eu-2027", "rate": 0.04, "decay": 1.0}, 67.6076),
+    ],
+)
+def test_the_worked_margins(options, expected):
+    assert gr.risk_margin(SCRS, discount=SPOT, **options).amount == approx(expected, abs=5e-5)
+
+
+def test_the_floor_binds_after_16_years_unless_it_is_replaced():
+    margin = gr.risk_margin([1] * 20, regime="eu-2027")
+    assert margin.summary()["taper"][16:18].tolist() == approx([0.96**16, 0.5])
+    assert margin.conventions["regime"] == "eu-2027"
+    without = gr.risk_margin([1] * 20, regime="eu-2027", floor=0.0)
+    assert without.summary()["taper"][19] == approx(0.96**19)
+    assert "as given" in without.conventions["regime"]
+
+
+@pytest.mark.parametrize(
+    ("start", "warns"),
+    [(None, False), (12 * 2017, False), (12 * 2017 + 1, True), (12 * 2018, True)],
+)
+def test_the_default_rate_warns_from_january_2027(taylor_ashe, start, warns):
+    fit = gr.mack(replace(taylor_ashe, periods=replace(taylor_ashe.periods, start_month=start)))
+    line = fit.bootstrap(1000, years="all", seed=1)
+    total = gr.aggregate({"a": line}, None)
+    for source, options in ((line, {}), (total, {}), (100, {"run_off": fit})):
+        if warns:
+            with pytest.warns(gr.SimulationWarning, match="30 January 2027"):
+                assert gr.risk_margin(source, **options).rate == 0.06
+        else:
+            assert not gr.risk_margin(source, **options).warnings
+        for chosen in ({"rate": 0.06}, {"regime": "eu-2016"}):
+            assert not gr.risk_margin(source, **options, **chosen).warnings
+
+
+@pytest.fixture(scope="module")
+def lines():
+    paid = gr.example("taylor_ashe")
+    fits = {"long": gr.mack(paid), "short": gr.mack(paid.drop_diagonals(0, (10, 4)))}
+    return {
+        name: fit.bootstrap(2000, years="all", discount=0.03, seed=seed)
+        for seed, (name, fit) in enumerate(fits.items())
+    }
+
+
+def test_each_year_is_shared_by_the_lines_part_of_its_tail(lines):
+    total = gr.aggregate(lines, None)
+    margin = gr.risk_margin(total, regime="eu-2027")
+    expected = np.zeros(2)
+    for t in range(9):
+        losses = np.array([-s.yearly_cdr().get(t + 1, np.zeros(2000)) for s in lines.values()])
+        added, means = losses.sum(axis=0), losses.mean(axis=1)
+        var = np.quantile(added, 0.995)
+        excess = losses[:, added >= var].mean(axis=1) - means
+        expected += 0.0475 * 0.96**t * (means + excess / excess.sum() * (var - added.mean())) / 1.03
+    assert margin.allocation()["risk_margin"].tolist() == approx([*expected, margin.amount])
+    assert (margin.scr_by_line()["short"][3:] == 0).all()
+    assert json.loads(json.dumps(margin.to_dict()))["allocation"][0]["line"] == "long"
+
+
+@pytest.mark.parametrize("correlation", [-0.9, 0.25, 1])
+@pytest.mark.parametrize("run_off", [None, "fits", [3, 2, 1]])
+def test_the_parts_add_up(lines, correlation, run_off):
+    total = gr.aggregate(lines, gr.GaussianCopula(correlation), seed=1)
+    given = [line.fit for line in lines.values()] if run_off == "fits" else run_off
+    margin = gr.risk_margin(total, run_off=given)
+    by_line = margin.scr_by_line()
+    assert by_line.sum(axis=1).to_numpy() == approx(margin.scr, rel=1e-12)
+    assert margin.allocation()["risk_margin"].iloc[:-1].sum() == approx(margin.amount, rel=1e-12)
+    today = total.allocation()["allocated_capital"].iloc[:-1]
+    assert by_line.iloc[0].to_numpy() == approx(today.to_numpy())
+
+
+def test_with_run_off_a_line_follows_its_own_best_estimate(lines):
+    total = gr.aggregate(lines, gr.GaussianCopula(0.25), seed=1)
+    fits = [line.fit for line in lines.values()]
+    margin = gr.risk_margin(total, run_off=fits[::-1])
+    left = [gr.discount(fit, 0.03).run_off() for fit in fits]
+    weights = margin.scr_by_line().iloc[0].to_numpy() * [one[1] / one[0] for one in left]
+    assert margin.scr_by_line().iloc[1].to_numpy() == approx(margin.scr[1] * weights / sum(weights))
+    assert (margin.scr_by_line()["short"][3:] == 0).all()
+    with pytest.raises(gr.OptionError, match="aggregate"):
+        gr.risk_margin(lines["long"]).allocation()
