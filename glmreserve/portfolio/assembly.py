@@ -26,7 +26,8 @@ def assemble(
     chosen = [o for o in outcomes if o.figures and o.model == choices[o.segment]]
     lines = {outcome.segment: outcome for outcome in chosen if outcome.arrays}
     missing = tuple(name for name in choices if name not in lines)
-    found = {"segments": tables.segment_table(outcomes, choices)}
+    found = {"segments": tables.segment_table(segments, outcomes)}
+    found |= tables.judgement_tables(segments, chosen)
     aggregates: dict[str, Aggregation] = {}
     gaps = tuple(_gaps(lines, missing, bool(settings.years))) if dependence else ()
     general, totals = [*gaps, *specification.warnings], []
@@ -52,7 +53,10 @@ def assemble(
         if (samples := {n: o.arrays[horizon] for n, o in lines.items() if horizon in o.arrays})
     }
     title, conventions = specification.title, _conventions(specification)
-    return Study(title, missing, tuple(general), aggregates, found, unpaired, conventions)
+    if "net_reserve" in found["segments"]:
+        conventions["basis"] = "all simulated figures are after any inflation, booking and covers"
+    models = {s.name: s.treatment.models.to_run(s.treatment.chosen) for s in segments}
+    return Study(title, missing, tuple(general), aggregates, found, unpaired, conventions, models)
 
 
 def _gaps(lines: Mapping[str, Outcome], missing: Sequence[str], one_year: bool) -> Iterator[str]:

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 
 #: Processors round differently, and iterative fits stop a step apart.
 TOLERANCE = 1e-7
-_ROW_NAMES = ("horizon", "segment", "model")
-_NOT_FIGURES = ("error", *_ROW_NAMES)
+_ROW_NAMES = ("horizon", "segment", "model", "judgement", "step")
+_NOT_FIGURES = ("error", "setting", *_ROW_NAMES)
 
 Difference = tuple[str, object, object]
 
@@ -123,7 +123,9 @@ def check_study(
     differences: list[Difference] = []
     for part in ("inputs", "triangles", "seeds"):
         differences += _compare(part, then[part], now[part])
-    for name in (name for name in then["tables"] | now["tables"] if name != "warnings"):
+    # The first records have exclusions, but no table that lists them.
+    unchecked = {"warnings"} | ({"judgements"} - then["tables"].keys())
+    for name in (name for name in then["tables"] | now["tables"] if name not in unchecked):
         recorded = _rows(then["tables"].get(name))
         # A column that a later release has added contradicts nothing.
         columns = {column for row in (recorded or {}).values() for column in row}
@@ -143,7 +145,7 @@ def check_study(
 
 
 def _rows(table: Json, columns: Collection[str] = ()) -> dict[str, dict[str, Json]] | None:
-    """A table's rows by name, with any `columns` only. Errors are left out: wording may change."""
+    """A table's rows by name, with any `columns` only, less our own wording, which may change."""
     if not (isinstance(table, list) and all(isinstance(row, dict) for row in table)):
         return None
     return {

@@ -42,10 +42,14 @@ def hash_file(path: Path) -> str | None:
 
 
 def hash_triangle(triangle: Triangle) -> str:
-    """The SHA-256 of the periods, labels, amounts, exclusions, exposure and companions."""
+    """The SHA-256 of the periods, labels, amounts, exclusions, exposure, companions and basis."""
     arrays = triangle.increments, triangle.cumulatives, triangle.excluded, triangle.exposure
     hashes = [None if array is None else hash_numbers(np.ravel(array)) for array in arrays]
     hashes += [hash_triangle(other) for _, other in sorted(triangle.companions.items())]
+    # Only where it is given, so that any other triangle keeps the hash in its records.
+    if "paid" in triangle.companions or triangle.earned:
+        basis = sorted(triangle.companions), triangle.payment_pattern, triangle.earned
+        hashes.append(hash_content(basis))
     return hash_content([asdict(triangle.periods), int(triangle.diagonals), hashes])
 
 

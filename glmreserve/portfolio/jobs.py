@@ -20,6 +20,7 @@ from glmreserve.core.results import Floats
 from glmreserve.glm.joint import bootstrap_together
 from glmreserve.glm.model import GLM
 from glmreserve.portfolio.fingerprints import derive_seed, hash_content, hash_triangle, versions
+from glmreserve.portfolio.judgements import Adjustments
 from glmreserve.portfolio.margins import AdjustmentRule, MarginRule
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import METHODS, Method
@@ -49,6 +50,7 @@ class Settings:
 class Outcome:
     """What one model gave on one segment. Only a chosen model has `margins` and `arrays`.
 
+    Its `bridge` has the reserve after each adjustment.
     With an `error`, there are figures only if its `stage` comes after the simulation.
     """
 
@@ -60,6 +62,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     stage: Stage | None = None
     error: str | None = None
+    bridge: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,7 @@ class Run:
     name: str
     triangle: Triangle
     model: Method
+    adjustments: Adjustments
     study_seed: int
     chosen: bool
 
@@ -94,7 +98,7 @@ class Job:
     @property
     def key(self) -> str:
         """The hash of everything that the outcomes depend on."""
-        runs = [(r.segment, r.name, r.study_seed, r.chosen) for r in self.runs]
+        runs = [(r.segment, r.name, repr(r.adjustments), r.study_seed, r.chosen) for r in self.runs]
         data = [(hash_triangle(r.triangle), model_to_table(r.model, full=True)) for r in self.runs]
         return hash_content([versions(), runs, data, asdict(self.settings), self.shared_seed])
 
@@ -111,7 +115,7 @@ def run_job(job: Job, threads: int) -> list[Outcome]:
     fits, failed = {}, []
     for run in job.runs:
         try:
-            fits[run.segment] = run.model.fit(run.triangle)
+            fits[run.segment] = run.adjustments.apply(run.model.fit(run.triangle))
         except Exception as error:
             failed.append(run.failed(error, "fit"))
     runs = [run for run in job.runs if run.segment in fits]
@@ -208,15 +212,20 @@ def _outcome(run: Run, fit: MethodFit, simulation: Simulation, settings: Setting
             arrays["yearly_losses"] = simulation.yearly_losses()
         else:
             arrays["run_off"] = np.array(discount(fit, settings.curve or 0.0).run_off())
-    outcome = replace(outcome, arrays=arrays, warnings=warnings)
+    steps = fit._bridge().get("adjustments")
+    bridge = {} if steps is None else {str(k): float(v) for k, v in steps["reserve"].items()}
+    outcome = replace(outcome, arrays=arrays, warnings=warnings, bridge=bridge)
     return with_margins(outcome, settings, simulation if simulation.years else None, simulation)
 
 
 def _figures(run: Run, fit: MethodFit, sim: Simulation, settings: Settings) -> dict[str, object]:
     """A row of the table of segments. What the method does not have is blank."""
-    own, level = fit.figures(), settings.level
-    figures: dict[str, object] = {"latest": float(np.sum(fit.triangle.latest))}
+    own, level = fit.unadjusted.figures(), settings.level
+    figures: dict[str, object] = {"latest": float(np.sum(fit.triangle.paid.latest))}
     figures |= {name: float(own.get(name, np.nan)) for name in ("reserve", "se", "one_year_se")}
+    gross = fit.gross if run.adjustments.covers else fit
+    figures |= {"case_reserve": float(own.get("case_reserve", np.nan))}
+    figures |= {"booked_reserve": gross.reserve, "net_reserve": fit.reserve}
     figures |= {"best_estimate": sim.best_estimate, **sim.reserve.statistics(level)}
     if sim.years:
         year = sim.one_year.mean, sim.one_year.std, sim.scr(level), sim.scr_error(level)

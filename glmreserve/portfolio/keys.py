@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
-from glmreserve.core.errors import OptionError, listing
+from glmreserve.core.errors import OptionError, check_number, listing
 
 
 def text(key: str, value: Any) -> str:
@@ -31,3 +33,17 @@ def flag(key: str, value: Any) -> bool:
     if not isinstance(value, bool):
         raise OptionError(f"{key} is {value!r}; give true or false, without quotes.")
     return value
+
+
+def numbers(key: str, value: Any) -> tuple[float, ...]:
+    """One number or a list of them."""
+    items = value if isinstance(value, list) and value else [value]
+    return tuple(float(check_number(key, item)) for item in items)
+
+
+def reason(table: Mapping[str, Any]) -> str:
+    """The free text of a table's "reason", which may run over several lines; blank if none."""
+    value = table.get("reason", "")
+    if not isinstance(value, str) or re.search(r"[\x00-\x08\x0b-\x1f]", value):
+        raise OptionError(f"reason is {value!r}; give plain text, in quotes.")
+    return value.strip()

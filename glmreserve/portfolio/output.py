@@ -19,7 +19,9 @@ from glmreserve.portfolio.specification import SimulationFormat
 
 RECORD = "record.json"
 CHECKPOINTS = "checkpoints"
-_TABLES = "segments aggregate diversification allocation margins failures warnings"
+_TABLES = (
+    "segments judgements adjustments aggregate diversification allocation margins failures warnings"
+)
 #: Every file that a study can write beside its record.
 FILES = (
     *(f"{table}.csv" for table in _TABLES.split()),

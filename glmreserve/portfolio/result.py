@@ -15,6 +15,7 @@ from glmreserve.capital.aggregation import HORIZONS, Aggregation
 from glmreserve.core.errors import SimulationError, check_choice
 from glmreserve.core.results import TOTAL, Floats, Json, Result, plain
 from glmreserve.portfolio.segments import INCOMPLETE_TOTAL
+from glmreserve.simulation.method import Method
 from glmreserve.simulation.result import Horizon
 
 
@@ -64,6 +65,7 @@ class Study(Result):
     _tables: Mapping[str, pd.DataFrame]
     _unpaired: Mapping[str, Mapping[str, Floats]]
     _conventions: Mapping[str, object]
+    _chosen_models: Mapping[str, Method]
     folder: Path | None = None
     resumed: int = 0
     notes: tuple[str, ...] = ()
@@ -75,11 +77,16 @@ class Study(Result):
         return dict(self._aggregates)
 
     @property
+    def chosen_models(self) -> dict[str, Method]:
+        """The chosen model of each segment."""
+        return dict(self._chosen_models)
+
+    @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, under the name of its file.
 
         There are always "segments", "failures" and "warnings". "aggregate", "diversification",
-        "allocation" and "margins" are there if the study asks for them.
+        "allocation", "margins", "judgements" and "adjustments" are there if the study has them.
         """
         return {name: table.copy() for name, table in self._tables.items()}
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from glmreserve.core.errors import DataError, OptionError, ReservingWarning, check_choice, warn_all
+from glmreserve.core.errors import OptionError, ReservingWarning, check_choice, warn_all
 from glmreserve.core.files import atomic_path
 from glmreserve.core.quiet import quietly
 from glmreserve.portfolio.assembly import assemble
@@ -22,8 +21,8 @@ from glmreserve.portfolio.local import run_locally
 from glmreserve.portfolio.output import CHECKPOINTS, prepare_folder, write_study
 from glmreserve.portfolio.record import make_record, record_text
 from glmreserve.portfolio.result import Study
-from glmreserve.portfolio.segments import Segment, load_segments, locate
-from glmreserve.portfolio.specification import Specification, read_specification
+from glmreserve.portfolio.segments import Segment, read_segments
+from glmreserve.portfolio.specification import Specification, locate, read_specification
 from glmreserve.readers.tables.sources import checked_path
 from glmreserve.simulation.blocks import check_size, progress_bar, resolve_workers
 
@@ -109,7 +108,7 @@ def execute(
     with ExitStack() as stack:
         cluster = None if client is None else stack.enter_context(connected(client))
         inputs = {name: hash_file(file) for name, file in specification.inputs.items()}
-        segments, messages = _read_segments(specification)
+        segments, messages = read_segments(specification)
         specification = replace(specification, warnings=(*specification.warnings, *messages))
         _check_size(specification, segments)
         if folder is not None:
@@ -142,22 +141,6 @@ def execute(
     return replace(study, _record=record_text(record))
 
 
-def _read_segments(specification: Specification) -> tuple[list[Segment], list[str]]:
-    """The segments, and the warnings that belong to none, such as of a sheet set aside."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ReservingWarning)
-        segments = load_segments(specification.entries, specification.folder)
-    if not any(segment.triangle for segment in segments):
-        raise DataError(f"No segment could be read. {segments[0].name}: {segments[0].error}")
-    if specification.dependence is not None:
-        read = [segment.name for segment in segments if segment.triangle]
-        specification.dependence.check(read, all_read=len(read) == len(segments))
-    own = {text for segment in segments if segment.triangle for text in segment.triangle.warnings}
-    messages = [str(w.message) for w in caught if issubclass(w.category, ReservingWarning)]
-    # Those that begin with "Segment" only point to a segment's own error or warnings.
-    return segments, [m for m in messages if m not in own and not m.startswith("Segment ")]
-
-
 def _check_size(specification: Specification, segments: Sequence[Segment]) -> None:
     """Every segment's totals are held together. Only single runs have a limit on computing."""
     settings = specification.settings
@@ -173,7 +156,15 @@ def _check_size(specification: Specification, segments: Sequence[Segment]) -> No
 def _plan(study: Specification, segments: Sequence[Segment]) -> tuple[list[Run], list[Job]]:
     """Each model on each segment, and the jobs: one a run, but one for all that share cells."""
     runs = [
-        Run(s.name, name, s.triangle, study.models[name], study.seed, name == s.treatment.chosen)
+        Run(
+            s.name,
+            name,
+            s.triangle,
+            s.treatment.models.to_run(name),
+            s.treatment.judgements.adjustments,
+            study.seed,
+            name == s.treatment.chosen,
+        )
         for s in segments
         if s.triangle
         for name in s.treatment.run

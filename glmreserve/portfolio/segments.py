@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from glmreserve.core.errors import DataError, OptionError, ReservingError, listing, suggestion
+from glmreserve.core.errors import (
+    DataError,
+    OptionError,
+    ReservingError,
+    ReservingWarning,
+    listing,
+    suggestion,
+)
 from glmreserve.core.results import TOTAL
 from glmreserve.portfolio.entries import Entry, Source, Treatment
 from glmreserve.portfolio.jobs import describe
+from glmreserve.portfolio.models import has_loss_ratio
+from glmreserve.portfolio.specification import Specification, locate
 from glmreserve.readers.reader import read_triangle
 from glmreserve.readers.segments import read_triangles
-from glmreserve.readers.tables.sources import checked_path
 from glmreserve.triangle.checks import check_same_grid
 from glmreserve.triangle.examples import example
 from glmreserve.triangle.triangle import Triangle
@@ -26,17 +35,32 @@ Parts = Mapping[str, Triangle | ReservingError]
 
 @dataclass(frozen=True)
 class Segment:
-    """A named triangle with its exclusions made, or the reason why there is none."""
+    """A named triangle that is ready to be fitted, or the reason why there is none.
+
+    `raised` has the warnings of its files as they were read, which a judgement may have answered.
+    """
 
     name: str
     treatment: Treatment
     triangle: Triangle | None = None
     error: str | None = None
+    raised: tuple[str, ...] = ()
 
 
-def locate(folder: Path, file: str) -> Path:
-    """Where a path in a study file leads."""
-    return folder / checked_path(file)
+def read_segments(specification: Specification) -> tuple[list[Segment], list[str]]:
+    """The segments, and the warnings that belong to none, such as of a sheet set aside."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ReservingWarning)
+        segments = load_segments(specification.entries, specification.folder)
+    if not any(segment.triangle for segment in segments):
+        raise DataError(f"No segment could be read. {segments[0].name}: {segments[0].error}")
+    if specification.dependence is not None:
+        read = [segment.name for segment in segments if segment.triangle]
+        specification.dependence.check(read, all_read=len(read) == len(segments))
+    own = {text for s in segments if s.triangle for text in (*s.raised, *s.triangle.warnings)}
+    messages = [str(w.message) for w in caught if issubclass(w.category, ReservingWarning)]
+    # Those that begin with "Segment" only point to a segment's own error or warnings.
+    return segments, [m for m in messages if m not in own and not m.startswith("Segment ")]
 
 
 def load_segments(entries: Sequence[Entry], folder: Path) -> list[Segment]:
@@ -73,8 +97,10 @@ def _load(entry: Entry, folder: Path) -> Iterator[Segment]:
                     f"{segment.name!r} names the sum of the segments. Rename it, or leave it out "
                     "with select if it is the sum of the others."
                 )
-            triangle = _joined(found, part, entry.scale).exclude(**segment.treatment.exclude)
-            yield replace(segment, triangle=triangle)
+            triangles = _of_part(found, part)
+            raised = tuple(text for one in triangles.values() for text in one.warnings)
+            triangle = _joined(triangles, entry.scale, segment.treatment)
+            yield replace(segment, triangle=triangle, raised=raised)
         except ReservingError as error:
             yield replace(segment, error=str(error))
 
@@ -89,24 +115,41 @@ def _read(source: Source, folder: Path) -> Parts:
     return {**found, **found.errors}
 
 
-def _joined(found: Mapping[str, Parts], part: str, scale: float) -> Triangle:
-    """A part's amounts with their companions, whose notes and warnings they take over."""
+def _of_part(found: Mapping[str, Parts], part: str) -> dict[str, Triangle]:
     triangles = {}
     for role, parts in found.items():
         one = parts.get(part, DataError(f"There is no segment {part!r}; add it."))
         if isinstance(one, ReservingError):
             raise one if role == "amounts" else DataError(f"In the {role}: {one}")
-        triangles[role] = one if scale == 1 or role == "counts" else _scaled(one, scale)
+        triangles[role] = one
+    return triangles
+
+
+def _joined(read: Mapping[str, Triangle], scale: float, treatment: Treatment) -> Triangle:
+    """The amounts with their companions, whose notes and warnings they take over."""
+    triangles = {
+        role: one if scale == 1 or role == "counts" else _scaled(one, scale, treatment)
+        for role, one in read.items()
+    }
     amounts = triangles.pop("amounts")
-    notes, warnings = amounts.notes, amounts.warnings
+    notes, found = amounts.notes, amounts.warnings
     for role, other in triangles.items():
         check_same_grid(amounts, other, "the amounts", role)
         notes += tuple(f"In the {role}: {note}" for note in other.notes)
-        warnings += other.warnings
-    return replace(amounts, companions=triangles, notes=notes, warnings=warnings)
+    paid = triangles.pop("paid", None)
+    found += tuple(text for other in triangles.values() for text in other.warnings)
+    joined = replace(amounts, companions=triangles, notes=notes, warnings=found)
+    return treatment.judgements.prepare(joined, paid)
 
 
-def _scaled(triangle: Triangle, scale: float) -> Triangle:
-    notes = (*triangle.notes, f"The amounts were multiplied by {scale:g}.")
+def _scaled(triangle: Triangle, scale: float, treatment: Treatment) -> Triangle:
+    what, models = "amounts", map(treatment.models.to_run, treatment.run)
+    # A loss ratio holds between claims and premiums in the same unit.
+    if triangle.exposure is not None and any(map(has_loss_ratio, models)):
+        what, triangle = (
+            "amounts and the exposure",
+            triangle.with_exposure(scale * triangle.exposure),
+        )
+    notes = (*triangle.notes, f"The {what} were multiplied by {scale:g}.")
     increments, cumulatives = scale * triangle.increments, scale * triangle.cumulatives
     return replace(triangle, increments=increments, cumulatives=cumulatives, notes=notes)

@@ -4,20 +4,13 @@ from __future__ import annotations
 
 import datetime
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args
 
 from glmreserve.comparison.catalogue import catalogue
-from glmreserve.comparison.settings import (
-    check_keys,
-    method_names,
-    model_from_table,
-    model_to_table,
-    read_toml,
-    scheme_from_table,
-)
+from glmreserve.comparison.settings import check_keys, read_toml, scheme_from_table
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import OptionError, check_choice, check_count, check_number, listing
 from glmreserve.glm.model import GLM
@@ -27,9 +20,9 @@ from glmreserve.portfolio.entries import Entry, Treatment, read_entries
 from glmreserve.portfolio.fingerprints import derive_seed
 from glmreserve.portfolio.jobs import Settings
 from glmreserve.portfolio.margins import read_adjustment, read_margin
-from glmreserve.portfolio.segments import locate
+from glmreserve.portfolio.models import Models
 from glmreserve.readers.curves import read_curve
-from glmreserve.readers.tables.sources import naming
+from glmreserve.readers.tables.sources import checked_path, naming
 from glmreserve.simulation.blocks import MAX_FAILED, check_replicates
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.residual import Residual
@@ -37,7 +30,7 @@ from glmreserve.simulation.residual import Residual
 FORMAT_VERSION = 1
 _KEYS = (
     *("title", "seed", "replicates", "years", "level", "scheme", "refit_dispersion", "max_failed"),
-    *("run", "chosen", "models", "segments", "curve", "aggregation"),
+    *("run", "chosen", "models", "inflation", "segments", "curve", "aggregation"),
     *("risk_margin", "risk_adjustment", "output"),
 )
 _CURVE_SOURCES = {"rate": (), "rates": ("maturities",), "file": ("column", "percent", "sheet")}
@@ -51,13 +44,12 @@ class Specification:
     """A checked study. Paths start from `folder`.
 
     `contents` is the file with every model written out in full, so that it gives the same study
-    whatever becomes of the catalogue. Each GLM of `models` has the scheme that it is to run under.
+    whatever becomes of the catalogue.
     """
 
     title: str
     seed: int
     settings: Settings
-    models: Mapping[str, Method]
     entries: tuple[Entry, ...]
     dependence: Dependence | None
     output_folder: str | None
@@ -79,6 +71,11 @@ class Specification:
         return derive_seed(self.seed, "aggregation")
 
 
+def locate(folder: Path, file: str) -> Path:
+    """Where a path in a study file leads."""
+    return folder / checked_path(file)
+
+
 def read_specification(path: Path) -> Specification:
     """Read a study file."""
     contents = read_toml(path, FORMAT_VERSION)
@@ -94,12 +91,13 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
         with naming(f"[{key}]"):
             return read(contents[key]) if key in contents else None
 
-    own = section("models", _own_models) or {}
-    known = catalogue() | own
-    first = tuple(own) or ("odp",)
-    names = dict.fromkeys([*known, *method_names()])
-    default = Treatment(first, first[0]).updated(contents, names)
-    entries = read_entries(contents.get("segments"), default, names)
+    scheme = section("scheme", scheme_from_table)
+    models = Models(catalogue(), scheme)
+    models = section("models", models.defined) or models
+    first = tuple(models.tables) or ("odp",)
+    default = Treatment(models, first, first[0])
+    default = default.updated({key: contents[key] for key in contents if key != "models"})
+    entries = read_entries(contents.get("segments"), default)
     if "seed" not in contents:
         raise OptionError("Add a line such as seed = 1 at the top, so that the study repeats.")
     years = contents.get("years", 1)
@@ -124,66 +122,48 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
     dependence = section("aggregation", read_dependence)
     output_folder, simulations = section("output", _output) or (None, "csv")
 
-    treatments = [part for e in entries for part in (e.treatment, *e.parts.values())]
-    used = {name: known[name] for treatment in (default, *treatments) for name in treatment.run}
-    scheme = section("scheme", scheme_from_table)
-    glms = {
-        name: model.replace(scheme=model.scheme or scheme or model.default_scheme)
-        for name, model in used.items()
-        if isinstance(model, GLM)
-    }
-    if not glms and (scheme or settings.refit_dispersion):
+    treatments = [treatment for entry in entries for treatment in entry.treatments]
+    kinds = {type(t.models.to_run(name)) for t in (default, *treatments) for name in t.run}
+    if (scheme or settings.refit_dispersion) and not any(issubclass(k, GLM) for k in kinds):
         raise OptionError("scheme and refit_dispersion are for GLMs, and none is run; remove them.")
     if dependence and dependence.copula is None:
-        _check_same_cells({t.chosen: glms.get(t.chosen) for t in treatments}, settings)
-    models = used | glms
+        _check_same_cells([(t.chosen, t.models.to_run(t.chosen)) for t in treatments], settings)
     messages = [str(warning.message) for warning in caught]
-    if unused := own.keys() - used.keys():
+    unused = set(models.tables).difference(default.used, *(t.used for t in treatments))
+    if unused:
         messages.append(f"No segment runs the model {listing(sorted(unused))}; add it to run.")
-    pinned = {name: model_to_table(model, full=True) for name, model in (own | models).items()}
+    shared = [name for t in treatments for name in t.run if not t.models.is_particular(name)]
+    pinned = {
+        "run": list(default.run),
+        "chosen": default.chosen,
+        "models": {name: models.pinned(name) for name in (*default.run, *shared, *sorted(unused))},
+        "segments": list(map(Entry.pinned, entries, contents["segments"])),
+    }
     return Specification(
         keys.text("title", contents.get("title")),
         check_count("seed", contents["seed"], 0),
         settings,
-        models,
         entries,
         dependence,
         output_folder,
         simulations,
         folder,
-        {**contents, "run": list(default.run), "chosen": default.chosen, "models": pinned},
+        {**contents, **pinned},
         tuple(messages),
     )
 
 
-def _own_models(tables: Any) -> dict[str, Method]:
-    if not isinstance(tables, Mapping):
-        raise OptionError(
-            'Models are defined under lines such as [models.mine], and picked by run = ["odp"].'
-        )
-    models: dict[str, Method] = {}
-    built_in = catalogue()
-    for name, table in tables.items():
-        with naming(f"Model {keys.text('The name of a model', name)}"):
-            if not isinstance(table, Mapping):
-                raise OptionError(f"Put its settings under a line [models.{name}].")
-            base = built_in[keys.text("base", table["base"])] if "base" in table else None
-            settings = {key: table[key] for key in table if key not in ("base", "description")}
-            models[name] = model_from_table(settings, base, built_in | models)
-    return models
-
-
-def _check_same_cells(chosen: Mapping[str, GLM | None], settings: Settings) -> None:
-    if others := [name for name, model in chosen.items() if model is None]:
+def _check_same_cells(chosen: Sequence[tuple[str, Method]], settings: Settings) -> None:
+    if others := dict.fromkeys(name for name, model in chosen if not isinstance(model, GLM)):
         raise OptionError(
             f'copula = "same_cells" resamples the residuals of GLMs, which {listing(others)} is '
             'not. Choose a GLM for every segment, or another copula, such as "gaussian".'
         )
-    schemes = {name: model.scheme for name, model in chosen.items() if model}
-    scheme = next(iter(schemes.values()))
+    schemes = [(name, model.scheme) for name, model in chosen if isinstance(model, GLM)]
+    scheme = schemes[0][1]
     usable = isinstance(scheme, Residual) and scheme.negatives != "redraw"
-    if len(set(schemes.values())) > 1 or not usable:
-        found = listing(f"{name} has {own}" for name, own in schemes.items())
+    if any(own != scheme for _, own in schemes) or not usable:
+        found = listing(dict.fromkeys(f"{name} has {own}" for name, own in schemes))
         raise OptionError(
             'copula = "same_cells" needs one residual scheme, without negatives = "redraw", for '
             f'all chosen models, but {found}. Set scheme = "residual".'

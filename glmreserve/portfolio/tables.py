@@ -10,19 +10,46 @@ import pandas as pd
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.core.results import TOTAL, ratio
 from glmreserve.portfolio.jobs import Outcome
+from glmreserve.portfolio.judgements import Adjustments
 from glmreserve.portfolio.segments import INCOMPLETE_TOTAL, Segment
 
 _PAIR = ["segment", "model"]
 
 
-def segment_table(outcomes: Sequence[Outcome], chosen: Mapping[str, str]) -> pd.DataFrame:
-    """A row for each segment and model that has figures."""
+def segment_table(segments: Sequence[Segment], outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """A row for each segment and model that has figures. Columns that no segment needs go."""
+    chosen = {segment.name: segment.treatment.chosen for segment in segments}
     rows = [
         dict(segment=o.segment, model=o.model, chosen=chosen[o.segment] == o.model, **o.figures)
         for o in outcomes
         if o.figures
     ]
-    return pd.DataFrame(rows, columns=None if rows else _PAIR).set_index(_PAIR)
+    table = pd.DataFrame(rows, columns=None if rows else _PAIR).set_index(_PAIR)
+    unused = []
+    if all(s.treatment.judgements.adjustments == Adjustments() for s in segments):
+        unused += ["booked_reserve", "net_reserve"]
+    if not any(s.triangle and "paid" in s.triangle.companions for s in segments):
+        unused.append("case_reserve")
+    return table.drop(columns=unused, errors="ignore")
+
+
+def judgement_tables(
+    segments: Sequence[Segment], chosen: Sequence[Outcome]
+) -> dict[str, pd.DataFrame]:
+    """Those that have rows, of each judgement with its reason and of what it did to the reserve."""
+    rows = []
+    for segment in segments:
+        treatment, models = segment.treatment, segment.treatment.models
+        for name in treatment.run:
+            if (reason := models.reason(name)) or models.is_particular(name):
+                rows.append((segment.name, f"model {name}", repr(models.to_run(name)), reason))
+        rows += [(segment.name, k, j.setting, j.reason) for k, j in treatment.judgements.named()]
+    judgements = pd.DataFrame(rows, columns=["segment", "judgement", "setting", "reason"])
+    steps = [(o.segment, step, reserve) for o in chosen for step, reserve in o.bridge.items()]
+    bridge = pd.DataFrame(steps, columns=["segment", "step", "reserve"])
+    bridge.insert(2, "movement", bridge.groupby("segment")["reserve"].diff())
+    found = {"judgements": judgements, "adjustments": bridge}
+    return {name: t.set_index(list(t.columns[:2])) for name, t in found.items() if len(t)}
 
 
 def failure_table(segments: Sequence[Segment], outcomes: Sequence[Outcome]) -> pd.DataFrame:

@@ -98,6 +98,9 @@ def _print_study(result: "Study", json: bool) -> None:
     if json:
         return print_json(result.to_dict())
     print_result(result)
+    if "net_reserve" in (runs := tables["segments"]):
+        reserves = runs[["chosen", "reserve", "booked_reserve", "net_reserve"]]
+        print_table("The model's, booked and net reserves", reserves, "undiscounted")
     lacking = f" (INCOMPLETE: {len(result.missing)} missing)" * bool(result.missing)
     for name, title in _PRINTED.items():
         if name in tables:

@@ -11,10 +11,12 @@ import pandas as pd
 
 from glmreserve.comparison.settings import model_from_table
 from glmreserve.core.errors import ReservingError, listing
+from glmreserve.core.results import TOTAL
+from glmreserve.portfolio import judgements
 from glmreserve.portfolio.fingerprints import hash_triangle
 from glmreserve.portfolio.output import RECORD
 from glmreserve.portfolio.result import Study
-from glmreserve.portfolio.segments import load_segments
+from glmreserve.portfolio.segments import INCOMPLETE_TOTAL, load_segments
 from glmreserve.portfolio.specification import parse_specification
 from glmreserve.report.contents import shared
 from glmreserve.report.contents.aggregation import aggregate_blocks, capital_figures, tidy
@@ -34,6 +36,10 @@ from glmreserve.report.plots.style import percent
 from glmreserve.report.shells import command_text
 
 _MOST_TRIANGLES = 20
+_RESERVES = (
+    "Reserve is the model's. The booked reserve is after any inflation and booking, and the net "
+    "reserve after any covers too."
+)
 
 
 def study_document(study: Study, command: str | None) -> Document:
@@ -41,16 +47,23 @@ def study_document(study: Study, command: str | None) -> Document:
     record, tables, runs = study.record, study.tables, study.summary()
     level = record["study"].get("level", 0.995)
     chosen = runs if runs.empty else runs[runs["chosen"]]
-    models = {name: model_from_table(table) for name, table in record["study"]["models"].items()}
+    models = {
+        name: model_from_table({key: table[key] for key in table if key != "reason"})
+        for name, table in record["study"]["models"].items()
+    }
     basis = "Discounted" if "curve" in record["study"] else "Undiscounted"
-    note = f"{basis}, at {percent(level)}. {shared.MONTE_CARLO}"
+    net = ", after any inflation, booking and covers" * ("net_reserve" in runs)
+    note = f"{basis}{net}, at {percent(level)}. {shared.MONTE_CARLO}"
     shown = ["latest", "best_estimate", "sd", "var", "scr", "scr_mc"]
     answer: list[Block] = [
         Headline(list(_key_figures(study, chosen, level, basis))),
-        shared.capital_advice({str(segment): models[name] for segment, name in chosen.index}),
+        shared.capital_advice({name: study.chosen_models[name] for name, _ in chosen.index}),
         _warnings(study, chosen, level),
         Table("Segments under their chosen models", chosen.filter(shown), note),
     ]
+    if "net_reserve" in runs:
+        reserves = chosen[["reserve", "booked_reserve", "net_reserve"]].droplevel("model")
+        answer.append(Table("Reserves", _with_total(reserves, study), f"Undiscounted. {_RESERVES}"))
     if "margins" in tables:
         answer.append(Table("Margins", tidy(tables["margins"]), f"{basis}."))
     specifications = pd.Series(models, name="specification").map(repr).rename_axis("model")
@@ -68,13 +81,35 @@ def study_document(study: Study, command: str | None) -> Document:
             Table("Specifications", specifications.to_frame()),
             *_assumptions(record["study"]),
         ],
+        **_judgements(tables),
         "Diagnostics": diagnostics,
         "Distributions": list(_distributions(study, runs, level, note)),
         "Model error": list(_model_error(runs, note)),
         "Repeating the run": list(_repeating(study, command)),
     }
-    subtitle = f"Portfolio study; segments: {len(record['triangles'])}, models: {len(models)}"
+    count = len({*models, *runs.index.get_level_values("model")})
+    subtitle = f"Portfolio study; segments: {len(record['triangles'])}, models: {count}"
     return Document(study.title, subtitle, topics)
+
+
+def _with_total(table: pd.DataFrame, study: Study) -> pd.DataFrame:
+    lacking = len(table) < len(study.chosen_models)
+    total = table.sum().to_frame(INCOMPLETE_TOTAL if lacking else TOTAL).T
+    return pd.concat([table, total]).rename_axis("segment")
+
+
+def _judgements(tables: Mapping[str, pd.DataFrame]) -> dict[str, list[Block]]:
+    if "judgements" not in tables and "adjustments" not in tables:
+        return {}
+    bridge = "Undiscounted, under each segment's chosen model."
+    titles = {
+        "judgements": ("Judgements and their reasons", ""),
+        "adjustments": ("From the model to the net reserve", bridge),
+    }
+    blocks: list[Block] = [
+        Table(title, tables[name], note) for name, (title, note) in titles.items() if name in tables
+    ]
+    return {"Judgements": blocks}
 
 
 def _key_figures(
@@ -112,7 +147,9 @@ def _warnings(study: Study, chosen: pd.DataFrame, level: float) -> Notes:
 def _sources(record: Mapping[str, Any]) -> Iterator[Block]:
     rows = []
     for entry in record["study"]["segments"]:
-        options = dict(entry)
+        options = _less_judgements(entry)
+        if parts := {k: _less_judgements(v) for k, v in options.pop("parts", {}).items()}:
+            options |= {f"parts.{name}": part for name, part in parts.items() if part}
         source = options.pop("file", None) or f"example {options.pop('example')}"
         name = options.pop("name", "")
         rows.append((source, name, "; ".join(f"{k} = {v}" for k, v in options.items())))
@@ -122,6 +159,11 @@ def _sources(record: Mapping[str, Any]) -> Iterator[Block]:
     yield Table(
         "Notes from reading", pd.Series(notes, name="notes").rename_axis("segment").to_frame()
     )
+
+
+def _less_judgements(table: Mapping[str, Any]) -> dict[str, Any]:
+    """They have a topic of their own."""
+    return {key: table[key] for key in table if key not in ("models", *judgements.KEYS)}
 
 
 def _triangles(study: Study) -> Iterator[Block]:
@@ -164,6 +206,9 @@ def _triangles(study: Study) -> Iterator[Block]:
         yield Table(
             f"Cumulative amounts of {name}", data.cumulative(), "Undiscounted.", own_headings=True
         )
+        for role, other in data.companions.items():
+            title = f"Cumulative {role} of {name}"
+            yield Table(title, other.cumulative(), "Undiscounted.", own_headings=True)
 
 
 def _assumptions(contents: Mapping[str, Any]) -> Iterator[Block]:
@@ -188,15 +233,15 @@ def _model_error(runs: pd.DataFrame, basis: str) -> Iterator[Block]:
         yield Paragraph("No segment has figures from more than one model; name others in run.")
     if runs.empty:
         return
-    table = runs.filter(
-        ["chosen", "reserve", "se", "one_year_se", "best_estimate", "scr", "scr_mc"]
-    )
+    reserves = ["reserve", "se", "one_year_se", "booked_reserve", "net_reserve"]
+    table = runs.filter(["chosen", *reserves, "best_estimate", "scr", "scr_mc"])
     base = runs.loc[runs["chosen"], "reserve"].droplevel("model")
     base = base.reindex(runs.index.get_level_values("segment")).set_axis(runs.index)
     table.insert(2, "change", (runs["reserve"] - base) / base.abs().where(base != 0))
     note = (
         "The reserve and its errors (SE) are analytic and undiscounted; change is against the "
-        f"chosen model. The best estimate and the SCR: {basis}"
+        f"chosen model. {f'{_RESERVES} ' * ('net_reserve' in runs)}The best estimate and the SCR: "
+        f"{basis}"
     )
     yield Table("Every segment under every model", table, note)
 

@@ -1,0 +1,65 @@
+"""A study's segments under their chosen models, fitted and adjusted but not simulated."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from glmreserve.core.quiet import quietly
+from glmreserve.portfolio.fingerprints import derive_seed
+from glmreserve.portfolio.jobs import describe
+from glmreserve.portfolio.segments import Segment, read_segments
+from glmreserve.portfolio.specification import Specification, read_specification
+from glmreserve.readers.tables.sources import checked_path
+from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.method import Method
+from glmreserve.triangle.triangle import Triangle
+
+
+@dataclass(frozen=True)
+class SegmentFit:
+    """One segment. If it could not be read or fitted, it has an `error` in place of a `fit`.
+
+    Attributes
+    ----------
+    triangle
+        With its payments, exclusions and part-earned rule; None if it could not be read.
+    model_name, model
+        The chosen model. A GLM has the study's scheme.
+    fit
+        Inflated, booked and net. Its `unadjusted` is the model's own.
+    seed
+        That of its simulation in the study, unless the segments resample the same cells.
+    """
+
+    name: str
+    triangle: Triangle | None
+    model_name: str
+    model: Method
+    regulatory_segment: int | str | None
+    seed: int
+    fit: MethodFit | None = None
+    error: str | None = None
+
+
+def fit_study(path: str | os.PathLike[str]) -> tuple[Specification, Iterator[SegmentFit]]:
+    """A study's settings, and its segments in order. Warnings are kept on them, and not raised."""
+    specification = read_specification(checked_path(path))
+    segments, messages = read_segments(specification)
+    specification = replace(specification, warnings=(*specification.warnings, *messages))
+    return specification, (_fitted(segment, specification.seed) for segment in segments)
+
+
+def _fitted(segment: Segment, study_seed: int) -> SegmentFit:
+    name, triangle, treatment = segment.name, segment.triangle, segment.treatment
+    chosen, model = treatment.chosen, treatment.models.to_run(treatment.chosen)
+    seed = derive_seed(study_seed, name, chosen)
+    found = SegmentFit(name, triangle, chosen, model, treatment.regulatory_segment, seed)
+    if triangle is None:
+        return replace(found, error=segment.error)
+    try:
+        with quietly():
+            return replace(found, fit=treatment.judgements.adjustments.apply(model.fit(triangle)))
+    except Exception as error:
+        return replace(found, error=describe(error))
