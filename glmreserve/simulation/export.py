@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -64,8 +65,16 @@ def sample_files(target: Path) -> list[Path]:
 
 def stage_samples(staging: Staging, result: Simulation, target: Path) -> dict[Path, Path]:
     """`write_samples` as part of a larger change. Gives the scratch path of each file."""
+    return stage_table(staging, result.to_frame(), _description(result), target)
+
+
+def stage_table(
+    staging: Staging, table: pd.DataFrame, about: Mapping[str, object], target: Path
+) -> dict[Path, Path]:
+    """The same for any table of samples, with what its description is to say."""
     files, written = sample_files(target), {}
-    table, description = result.to_frame(), _description(result)
+    content = {"format_version": FORMAT_VERSION, "glmreserve": __version__, **about}
+    description = json.dumps(plain(content), indent=2) + "\n"
     with staging.replace(target) as written[target]:
         if target.suffix.lower() == ".csv":
             write_csv(table, written[target], index=False)
@@ -77,10 +86,8 @@ def stage_samples(staging: Staging, result: Simulation, target: Path) -> dict[Pa
     return written
 
 
-def _description(result: Simulation) -> str:
-    content = {
-        "format_version": FORMAT_VERSION,
-        "glmreserve": __version__,
+def _description(result: Simulation) -> dict[str, object]:
+    return {
         "basis": result.discount_basis,
         "seed": result.seed,
         "replicates": result.n,
@@ -89,7 +96,6 @@ def _description(result: Simulation) -> str:
         "conventions": result.conventions,
         "warnings": result.warnings,
     }
-    return json.dumps(plain(content), indent=2) + "\n"
 
 
 def _write_parquet(table: pd.DataFrame, description: str, path: Path) -> None:
