@@ -6,9 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from glmreserve.core.errors import DataError
 from glmreserve.core.results import Floats, Mask, format_number
 from glmreserve.simulation.adjustments import Book
 from glmreserve.simulation.steps import Linear, Spread, Step
+from glmreserve.triangle.checks import unknown_to_date
 from glmreserve.triangle.triangle import Triangle
 
 _MOST_WITHOUT_PATTERN = 0.05
@@ -16,6 +18,12 @@ _MOST_WITHOUT_PATTERN = 0.05
 
 def unpaid_step(book: Book, triangle: Triangle) -> Step:
     """Case reserves plus the projected movement of incurred claims, on the pattern of payments."""
+    for name, amounts in (("incurred", triangle), ("paid", triangle.paid)):
+        if triangle.has_case_reserves and (unknown := unknown_to_date(amounts)).any():
+            raise DataError(
+                f"The case reserve is unknown for origin {book.names(unknown)}, because a missing "
+                f"cell leaves no {name} amount to date. Give the latest cumulative amount there."
+            )
     case = triangle.latest - triangle.paid.latest
     shares = _shares_by_age(triangle)
     ages = triangle.diagonals - triangle.calendar[:, 0]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from glmreserve.core.arguments import as_floats
 from glmreserve.core.errors import DataError, OptionError, listing, option
-from glmreserve.core.results import Floats
+from glmreserve.core.results import Floats, Mask
 
 if TYPE_CHECKING:
     from glmreserve.triangle.triangle import Triangle
@@ -97,6 +97,11 @@ def falling_share(triangle: Triangle) -> float:
     """The falls as a share of the size of all movements after the first age."""
     moves = np.nan_to_num(triangle.increments[:, 1:])
     return float(-moves[moves < 0].sum() / (np.abs(moves).sum() or 1.0))
+
+
+def unknown_to_date(triangle: Triangle) -> Mask:
+    """The origins whose `latest` leaves out a missing cell."""
+    return np.isnan(triangle.cumulatives[np.arange(triangle.shape[0]), triangle.latest_age])
 
 
 def part_earned(triangle: Triangle) -> float:

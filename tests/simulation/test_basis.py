@@ -110,3 +110,17 @@ def test_a_part_earned_origin_is_cut_to_its_share_or_left_out():
 def test_an_earned_share_of_incurred_claims_is_of_the_ultimate():
     table = gr.mack(BOTH.cut_to_earned(0.75)).summary()
     assert table["ultimate"].iloc[6] == approx(0.75 * gr.mack(BOTH).summary()["ultimate"].iloc[6])
+
+
+@pytest.mark.parametrize("name", ["paid", "incurred"])
+def test_a_missing_amount_to_date_does_not_pass_for_a_case_reserve(name):
+    def both(row, column):
+        pair = {"paid": PAID, "incurred": INCURRED}
+        amounts = pair[name].cumulative()
+        amounts.iloc[row, column] = np.nan
+        pair[name] = gr.Triangle.from_wide(amounts, cumulative=True)
+        return pair["incurred"].with_paid(pair["paid"])
+
+    with pytest.raises(gr.DataError, match=f"origin {PAID.origins[4]}, .* no {name} amount"):
+        gr.GLM().fit(both(4, 2))
+    assert gr.GLM().fit(both(2, 2)).case_reserve == approx(CASE.sum())
