@@ -155,3 +155,15 @@ def test_indications_agree_and_take_weights_by_origin():
 def test_bad_priors_are_refused(make, words):
     with pytest.raises(gr.ReservingError, match=words):
         make()
+
+
+def without_first_diagonals(count):
+    increments = PAID.incremental().mask(PAID.calendar <= count)
+    return gr.Triangle.from_wide(increments, cumulative=False, exposure=PAID.exposure)
+
+
+def test_benktander_refuses_an_open_origin_whose_amount_to_date_is_unknown():
+    method = gr.Benktander(loss_ratio=0.7, pattern=gr.GLM())
+    with pytest.raises(gr.DataError, match=r"unknown for origin 2002, 2003\."):
+        method.fit(without_first_diagonals(3))
+    assert method.fit(without_first_diagonals(1)).reserve == approx(method.fit(PAID).reserve, 0.02)

@@ -19,12 +19,13 @@ from glmreserve.core.errors import (
     option,
     warn_all,
 )
-from glmreserve.core.results import Floats
+from glmreserve.core.results import Floats, Mask
 from glmreserve.methods.chain_ladder.fit import ChainLadder
 from glmreserve.methods.expected_claims.cape_cod import CapeCodPriors
-from glmreserve.simulation.fit import fit_member
+from glmreserve.simulation.fit import MethodFit, fit_member
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.priors import PriorFit, Priors
+from glmreserve.triangle.checks import unknown_to_date
 from glmreserve.triangle.labels import ByOrigin, as_setting, first_origins, setting_values
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
@@ -51,6 +52,12 @@ class _OnPattern(Method):
         triangle = as_triangle(triangle)
         priors, statement = self._priors(triangle)
         source, inherited = fit_member(self.pattern, triangle, "Pattern")
+        unknown = unknown_to_date(triangle) & _is_open(source)
+        if self.iterations > 1 and unknown.any():
+            raise DataError(
+                "The method weighs the amount to date, which a missing cell leaves unknown for "
+                f"origin {_names(triangle, unknown)}. Give it, or use iterations=1."
+            )
         settings = {"priors": statement, "pattern": repr(self.pattern)}
         settings |= {"iterations": str(self.iterations)} if self.iterations > 1 else {}
         fit = PriorFit(
@@ -222,6 +229,14 @@ def _exposure(triangle: Triangle) -> Floats:
             "The method needs each origin's premium or other exposure. Give it by "
             f"with_exposure(premiums), or {option('exposure')} in reading."
         )
-    if negative := [triangle.origins[row] for row in np.flatnonzero(triangle.exposure < 0)]:
-        raise DataError(f"The exposure is negative for origin {listing(negative)}; correct it.")
+    if negative := _names(triangle, triangle.exposure < 0):
+        raise DataError(f"The exposure is negative for origin {negative}; correct it.")
     return triangle.exposure
+
+
+def _is_open(fit: MethodFit) -> Mask:
+    return np.asarray(fit.grid.table(~fit.grid.past()).any(axis=1))
+
+
+def _names(triangle: Triangle, rows: Mask) -> str:
+    return listing(triangle.origins[row] for row in np.flatnonzero(rows).tolist())
