@@ -167,3 +167,15 @@ def test_benktander_refuses_an_open_origin_whose_amount_to_date_is_unknown():
     with pytest.raises(gr.DataError, match=r"unknown for origin 2002, 2003\."):
         method.fit(without_first_diagonals(3))
     assert method.fit(without_first_diagonals(1)).reserve == approx(method.fit(PAID).reserve, 0.02)
+
+
+@pytest.mark.parametrize("lacking", ["exposure", "amounts"])
+def test_cape_cod_leaves_origins_without_exposure_or_amounts_out_of_its_loss_ratio(lacking):
+    triangle = PAID.with_exposure(PAID.exposure * (np.arange(10) >= 3))
+    triangle = without_first_diagonals(3) if lacking == "amounts" else triangle
+    fit = gr.CapeCod(pattern=gr.GLM()).fit(triangle)
+    reached = np.append(1, fit.source.development()["share"].to_numpy()[::-1])
+    by_hand = PAID.latest[3:].sum() / (PAID.exposure * reached)[3:].sum()
+    assert fit.priors()["loss_ratio"].iloc[-1] == approx(by_hand)
+    assert any("2001, 2002, 2003 is left out" in text for text in fit.warnings)
+    assert fit.bootstrap(400, seed=1).one_year.mean == approx(fit.reserve, rel=0.03)

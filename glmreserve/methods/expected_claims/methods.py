@@ -218,9 +218,26 @@ class CapeCod(_OnPattern, name="cape_cod"):
         exposure = _exposure(triangle)
         if not exposure.any():
             raise DataError("The exposure is zero for every origin, so there is no loss ratio.")
+        unknown = unknown_to_date(triangle) & (exposure > 0)
+        counted = (exposure > 0) & ~unknown
+        if not counted.any() or (unknown.any() and not self.decay):
+            raise DataError(
+                f"There is no loss ratio for origin {_names(triangle, unknown)}, as a missing cell "
+                "leaves the amount to date unknown. Give it, or use BornhuetterFerguson."
+            )
         years = np.arange(exposure.size) * triangle.periods.origin_months / 12
-        priors = CapeCodPriors(exposure, index=(1 + self.trend) ** years, decay=self.decay)
+        index = (1 + self.trend) ** years
+        priors = CapeCodPriors(exposure, index=index, decay=self.decay, counted=counted)
         return priors, f"Cape Cod, with trend {100 * self.trend:g}% and decay {self.decay:g}"
+
+    def _check(self, fit: PriorFit) -> Iterator[str]:
+        triangle = fit.triangle
+        unexposed = (_exposure(triangle) == 0) & (triangle.latest != 0)
+        if names := _names(triangle, unexposed | unknown_to_date(triangle)):
+            yield (
+                f"Origin {names} is left out of the loss ratio, for want of exposure or of a known "
+                "amount to date."
+            )
 
 
 def _exposure(triangle: Triangle) -> Floats:
