@@ -179,3 +179,11 @@ def test_cape_cod_leaves_origins_without_exposure_or_amounts_out_of_its_loss_rat
     assert fit.priors()["loss_ratio"].iloc[-1] == approx(by_hand)
     assert any("2001, 2002, 2003 is left out" in text for text in fit.warnings)
     assert fit.bootstrap(400, seed=1).one_year.mean == approx(fit.reserve, rel=0.03)
+
+
+@pytest.mark.parametrize("method", [gr.BornhuetterFerguson(loss_ratio=0.7), gr.CapeCod(decay=0)])
+def test_an_open_origin_with_claims_and_no_exposure_is_warned_of(method):
+    fit = method.fit(PAID.with_exposure(PAID.exposure * (np.arange(10) % 9 > 0)))
+    assert fit.summary().loc[2010, "reserve"] == 0
+    assert any(text.startswith("Origin 2010 has claims but no") for text in fit.warnings)
+    assert not method.fit(PAID).warnings

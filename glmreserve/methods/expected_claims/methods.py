@@ -69,7 +69,8 @@ class _OnPattern(Method):
             tuple(settings.items()),
             warnings=warn_all(inherited, ModelWarning, triangle.warnings),
         )
-        return replace(fit, warnings=warn_all(self._check(fit), ModelWarning, fit.warnings))
+        found = *self._check(fit), *_without_exposure(fit)
+        return replace(fit, warnings=warn_all(found, ModelWarning, fit.warnings))
 
     def a_year_later(self) -> Self:
         return self.replace(pattern=self.pattern.a_year_later())
@@ -249,6 +250,18 @@ def _exposure(triangle: Triangle) -> Floats:
     if negative := _names(triangle, triangle.exposure < 0):
         raise DataError(f"The exposure is negative for origin {negative}; correct it.")
     return triangle.exposure
+
+
+def _without_exposure(fit: PriorFit) -> Iterator[str]:
+    triangle = fit.triangle
+    if triangle.exposure is None:
+        return
+    lacking = (triangle.exposure == 0) & (fit.priors()["prior"].to_numpy() == 0)
+    if names := _names(triangle, lacking & (triangle.latest != 0) & _is_open(fit)):
+        yield (
+            f"Origin {names} has claims but no exposure, so its prior ultimate is zero. Give its "
+            "exposure, or use a Blend that gives it to another method."
+        )
 
 
 def _is_open(fit: MethodFit) -> Mask:
