@@ -111,7 +111,8 @@ class Ceded(Adjustment):
             steps.append(step := cover.step(book))
             book, kept = book.after(step), kept * step.past_share
         statement = "; ".join(f"{step.name}, {step.statement}" for step in steps)
-        return Difference("ceded to", statement, tuple(steps), past_share=1 - kept)
+        found = tuple(text for step in steps for text in step.warnings)
+        return Difference("ceded to", statement, tuple(steps), warnings=found, past_share=1 - kept)
 
 
 def check_covers(covers: Sequence[Cover]) -> tuple[Cover, ...]:

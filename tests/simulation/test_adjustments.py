@@ -197,3 +197,9 @@ def test_the_samples_for_a_capital_model_add_up():
 def test_bad_adjustments_are_refused(adjust, words):
     with pytest.raises(gr.ReservingError, match=words):
         adjust(simulate())
+
+
+def test_the_ceded_amounts_keep_the_warnings_of_their_covers():
+    net = gr.ChainLadder().fit(PAID).net_of(gr.AdverseDevelopmentCover(10e6, 3e6))
+    assert "below the best estimate" in net.warnings[0]
+    assert (net.ceded.warnings, net.gross.warnings) == (net.warnings, ())
