@@ -75,6 +75,11 @@ class AdverseDevelopmentCover(Cover):
             check_number("The limit", self.limit, above=0)
         check_share("The cover's share", self.share)
 
+    def __repr__(self) -> str:
+        limit = 'float("inf")' if self.limit == math.inf else float(self.limit)
+        layer = f"attachment={float(self.attachment)}, limit={limit}, share={float(self.share)}"
+        return f"AdverseDevelopmentCover({layer})"
+
     def step(self, book: Book) -> Step:
         limit = "all" if self.limit == math.inf else format_number(self.limit)
         statement = (

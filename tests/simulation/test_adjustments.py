@@ -203,3 +203,8 @@ def test_the_ceded_amounts_keep_the_warnings_of_their_covers():
     net = gr.ChainLadder().fit(PAID).net_of(gr.AdverseDevelopmentCover(10e6, 3e6))
     assert "below the best estimate" in net.warnings[0]
     assert (net.ceded.warnings, net.gross.warnings) == (net.warnings, ())
+
+
+def test_the_code_of_a_cover_runs_with_no_top_and_from_numpy_numbers():
+    cover = gr.AdverseDevelopmentCover(np.float64(19e6), math.inf)
+    assert eval(repr(cover), {"AdverseDevelopmentCover": gr.AdverseDevelopmentCover}) == cover
