@@ -178,7 +178,7 @@ def test_cape_cod_leaves_origins_without_exposure_or_amounts_out_of_its_loss_rat
     by_hand = PAID.latest[3:].sum() / (PAID.exposure * reached)[3:].sum()
     assert fit.priors()["loss_ratio"].iloc[-1] == approx(by_hand)
     assert any("2001, 2002, 2003 is left out" in text for text in fit.warnings)
-    assert fit.bootstrap(400, seed=1).one_year.mean == approx(fit.reserve, rel=0.03)
+    assert fit.bootstrap(400, seed=1).reserve.mean == approx(fit.reserve, rel=0.03)
 
 
 @pytest.mark.parametrize("method", [gr.BornhuetterFerguson(loss_ratio=0.7), gr.CapeCod(decay=0)])

@@ -42,7 +42,7 @@ class CapeCodPriors(Priors):
         return np.divide(self._weighted(drawn), means, out=np.ones(drawn.shape), where=means > 0)
 
     def _claims(self, latest: Floats) -> Floats:
-        return latest * np.reshape(self.counted, (-1, 1)) / np.reshape(self.index, (-1, 1))
+        return cast(Floats, latest * np.reshape(np.divide(self.counted, self.index), (-1, 1)))
 
     def _used(self, reached: Floats) -> Floats:
         return (self.amounts * self.counted)[:, None] * reached
