@@ -36,6 +36,8 @@ class BlendedSimulator(Simulator):
         self.block_size, self.refit_size = source.block_size, source.refit_size
         self.most_workers = min(part.source.most_workers for part in parts)
         self.failure_cause = source.failure_cause
+        causes = [*(part.source.drift_cause for part in parts), self.drift_cause]
+        self.drift_cause = ", or ".join(dict.fromkeys(filter(None, causes)))
         self._own = np.sum([part.own for part in parts], axis=0)
         # What the drawing model's pattern and means leave of the blend's is added as it stands.
         pattern = source.fit.pattern()[:, None]

@@ -114,3 +114,12 @@ def test_a_file_can_name_the_models_inside_another(tmp_path):
 def test_bad_blends_are_refused(members, words):
     with pytest.raises(gr.ReservingError, match=words):
         gr.Blend(members).fit(PAID)
+
+
+def test_drift_from_a_moving_window_is_not_put_down_to_the_prior_alone():
+    window = gr.ChainLadder(periods=3)
+    own = window.fit(PAID).summary()["ultimate"].iloc[:-1]
+    agreeing = gr.BornhuetterFerguson(ultimates=own, pattern=window)
+    for method in (agreeing, blend(window, agreeing, 0.5)):
+        found = method.fit(PAID).bootstrap(2000, seed=1).warnings
+        assert any("because next year's link ratios will change" in text for text in found)
