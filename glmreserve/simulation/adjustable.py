@@ -17,6 +17,7 @@ Adjusted = TypeVar("Adjusted")
 class Adjustable(ABC, Generic[Adjusted]):
     """Adjustments apply in the order of the calls, and reach every figure and cash flow.
 
+    Only a simulation's `paths` and `tracked`, which are by cell, stay the model's.
     A simulation runs again on its seed, so it is quicker to adjust the fit and simulate once.
     """
 
