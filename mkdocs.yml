@@ -40,6 +40,7 @@ nav:
   - index.md
   - Tutorials:
       - tutorials/first-reserve.md
+      - tutorials/year-end.md
       - tutorials/1-exploring-formulas.md
       - tutorials/2-model-error.md
       - tutorials/3-solvency-calibration.md
@@ -75,10 +76,12 @@ nav:
       - reference/bootstrap.md
       - reference/catalogue.md
       - reference/model-error.md
+      - reference/booking.md
       - reference/solvency.md
       - reference/aggregation.md
       - reference/studies.md
       - reference/mack.md
+      - reference/priors.md
       - reference/double-chain-ladder.md
       - reference/ultimates.md
       - reference/method-weights.md
