@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+import pandas as pd
+
 from glmreserve.capital.aggregation import HORIZONS, Aggregation
 from glmreserve.core.errors import listing
 from glmreserve.core.quiet import quietly
@@ -56,7 +58,14 @@ def assemble(
     if "net_reserve" in found["segments"]:
         conventions["basis"] = "all simulated figures are after any inflation, booking and covers"
     models = {s.name: s.treatment.models.to_run(s.treatment.chosen) for s in segments}
-    return Study(title, missing, tuple(general), aggregates, found, unpaired, conventions, models)
+    samples = {
+        name: pd.DataFrame(line.arrays["samples"], columns=line.columns, copy=False)
+        for name, line in lines.items()
+        if line.columns
+    }
+    return Study(
+        title, missing, tuple(general), aggregates, found, unpaired, conventions, models, samples
+    )
 
 
 def _gaps(lines: Mapping[str, Outcome], missing: Sequence[str], one_year: bool) -> Iterator[str]:

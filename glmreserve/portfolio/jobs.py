@@ -1,4 +1,4 @@
-"""The unit of work. A job carries its own data, and gives back figures and totals only."""
+"""The unit of work. A job carries its own data, and gives back figures and plain arrays only."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ class Settings:
 class Outcome:
     """What one model gave on one segment. Only a chosen model has `margins` and `arrays`.
 
-    Its `bridge` has the reserve after each adjustment.
+    Its `bridge` has the reserve after each adjustment, and `columns` name those of any samples.
     With an `error`, there are figures only if its `stage` comes after the simulation.
     """
 
@@ -63,6 +63,7 @@ class Outcome:
     stage: Stage | None = None
     error: str | None = None
     bridge: Mapping[str, float] = field(default_factory=dict)
+    columns: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ class Run:
     adjustments: Adjustments
     study_seed: int
     chosen: bool
+    keeps_samples: bool
 
     def failed(self, cause: Exception | str, stage: Stage = "simulation") -> Outcome:
         """The outcome of a failure."""
@@ -98,7 +100,10 @@ class Job:
     @property
     def key(self) -> str:
         """The hash of everything that the outcomes depend on."""
-        runs = [(r.segment, r.name, repr(r.adjustments), r.study_seed, r.chosen) for r in self.runs]
+        runs = [
+            (r.segment, r.name, repr(r.adjustments), r.study_seed, r.chosen, r.keeps_samples)
+            for r in self.runs
+        ]
         data = [(hash_triangle(r.triangle), model_to_table(r.model, full=True)) for r in self.runs]
         return hash_content([versions(), runs, data, asdict(self.settings), self.shared_seed])
 
@@ -156,13 +161,14 @@ def with_margins(
     return replace(outcome, margins=figures, warnings=list(dict.fromkeys(warnings)))
 
 
-def _options(fit: MethodFit, settings: Settings, threads: int) -> dict[str, Any]:
+def _options(run: Run, fit: MethodFit, settings: Settings, threads: int) -> dict[str, Any]:
     options = {"years": settings.years if fit.re_reserves else 0, "discount": settings.curve}
-    return options | {"max_failed": settings.max_failed, "by_origin": False, "workers": threads}
+    options |= {"max_failed": settings.max_failed, "by_origin": run.keeps_samples}
+    return options | {"workers": threads}
 
 
 def _alone(run: Run, fit: MethodFit, settings: Settings, threads: int) -> Outcome:
-    options = _options(fit, settings, threads)
+    options = _options(run, fit, settings, threads)
     seed = derive_seed(run.study_seed, run.segment, run.name)
     if settings.refit_dispersion and isinstance(run.model, GLM):
         options["refit_dispersion"] = True
@@ -178,7 +184,7 @@ def _on_same_cells(
 ) -> list[Outcome]:
     """Simulate GLMs together. If that fails, drop those that also fail alone and try again."""
     lines, first = {run.segment: fits[run.segment] for run in runs}, fits[runs[0].segment]
-    options = _options(first, job.settings, threads) | {"method": first.model.scheme}
+    options = _options(runs[0], first, job.settings, threads) | {"method": first.model.scheme}
     try:
         paired = bootstrap_together(lines, job.settings.replicates, seed=job.shared_seed, **options)
         return [_outcome(r, fits[r.segment], paired[r.segment], job.settings) for r in runs]
@@ -212,6 +218,12 @@ def _outcome(run: Run, fit: MethodFit, simulation: Simulation, settings: Setting
             arrays["yearly_losses"] = simulation.yearly_losses()
         else:
             arrays["run_off"] = np.array(discount(fit, settings.curve or 0.0).run_off())
+    if run.keeps_samples:
+        samples = simulation.to_frame()
+        arrays["samples"], outcome = (
+            samples.to_numpy(),
+            replace(outcome, columns=list(samples.columns)),
+        )
     steps = fit._bridge().get("adjustments")
     bridge = {} if steps is None else {str(k): float(v) for k, v in steps["reserve"].items()}
     outcome = replace(outcome, arrays=arrays, warnings=warnings, bridge=bridge)

@@ -15,7 +15,9 @@ from glmreserve.core.files import atomic_files
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.record import read_record, record_text
 from glmreserve.portfolio.result import Study, StudyRecord
-from glmreserve.portfolio.specification import SimulationFormat
+from glmreserve.portfolio.specification import Output
+from glmreserve.simulation.export import stage_table
+from glmreserve.simulation.result import Horizon
 
 RECORD = "record.json"
 CHECKPOINTS = "checkpoints"
@@ -26,15 +28,16 @@ _TABLES = (
 FILES = (
     *(f"{table}.csv" for table in _TABLES.split()),
     *(f"simulations_{horizon}.{kind}" for horizon in HORIZONS for kind in ("csv", "parquet")),
+    *(f"samples_{h}.{kind}" for h in HORIZONS for kind in ("csv", "csv.json", "parquet")),
 )
 
 
-def prepare_folder(folder: Path, inputs: Iterable[Path], simulations: SimulationFormat) -> None:
+def prepare_folder(folder: Path, inputs: Iterable[Path], output: Output) -> None:
     """Make the folder, and find out now what would stop the writing at the end."""
-    if simulations == "parquet" and find_spec("pyarrow") is None:
+    if "parquet" in (output.simulations, output.samples) and find_spec("pyarrow") is None:
         raise OptionError(
-            "Parquet needs pyarrow: pip install 'glmreserve[parquet]', or set simulations = "
-            '"csv" under [output].'
+            "Parquet needs pyarrow: pip install 'glmreserve[parquet]', or set simulations "
+            'and samples to "csv" under [output].'
         )
     targets = [folder / name for name in (RECORD, *FILES) if (folder / name).exists()]
     for source in inputs:
@@ -48,7 +51,7 @@ def prepare_folder(folder: Path, inputs: Iterable[Path], simulations: Simulation
         ) from error
 
 
-def write_study(study: Study, record: StudyRecord, folder: Path, kind: SimulationFormat) -> None:
+def write_study(study: Study, record: StudyRecord, folder: Path, output: Output) -> None:
     """Replace all the study's files or none, and enter their hashes in the record."""
     hashes = record["files"]
     with atomic_files() as staging:
@@ -56,17 +59,35 @@ def write_study(study: Study, record: StudyRecord, folder: Path, kind: Simulatio
             with staging.replace(folder / f"{name}.csv") as scratch:
                 write_csv(table, scratch)
             hashes[f"{name}.csv"] = hash_file(scratch)
-        for horizon in study.horizons if kind != "none" else ():
-            name = f"simulations_{horizon}.{kind}"
+        for horizon in study.horizons if output.simulations != "none" else ():
+            name = f"simulations_{horizon}.{output.simulations}"
             with staging.replace(folder / name) as scratch:
                 _write_simulations(study.simulations(horizon), scratch)
             hashes[name] = hash_file(scratch)
+        for horizon in study.horizons if output.samples != "none" else ():
+            target = folder / f"samples_{horizon}.{output.samples}"
+            staged = stage_table(staging, study.samples(horizon), _about(study, horizon), target)
+            hashes |= {file.name: hash_file(scratch) for file, scratch in staged.items()}
         # An old aggregate beside new segments would pass for theirs.
         for name in sorted(_earlier_files(folder) - hashes.keys()):
             staging.remove(folder / name)
         # Last, so that a record vouches only for files that are in place.
         with staging.replace(folder / RECORD) as scratch:
             scratch.write_text(record_text(record), encoding="utf-8")
+
+
+def _about(study: Study, horizon: Horizon) -> dict[str, object]:
+    """What a capital model needs to know of the samples."""
+    runs = study.summary()
+    best = runs.loc[runs["chosen"], "best_estimate"].droplevel("model")
+    return {
+        "horizon": horizon,
+        "basis": "undiscounted" if study.conventions["discounting"] == "none" else "discounted",
+        "best_estimates": best.to_dict(),
+        "missing": study.missing,
+        "conventions": study.conventions,
+        "warnings": study.warnings,
+    }
 
 
 def _write_simulations(table: pd.DataFrame, path: Path) -> None:

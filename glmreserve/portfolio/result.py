@@ -14,6 +14,7 @@ import pandas as pd
 from glmreserve.capital.aggregation import HORIZONS, Aggregation
 from glmreserve.core.errors import SimulationError, check_choice
 from glmreserve.core.results import TOTAL, Floats, Json, Result, plain
+from glmreserve.portfolio.samples import aligned_samples
 from glmreserve.portfolio.segments import INCOMPLETE_TOTAL
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.result import Horizon
@@ -66,6 +67,7 @@ class Study(Result):
     _unpaired: Mapping[str, Mapping[str, Floats]]
     _conventions: Mapping[str, object]
     _chosen_models: Mapping[str, Method]
+    _samples: Mapping[str, pd.DataFrame]
     folder: Path | None = None
     resumed: int = 0
     notes: tuple[str, ...] = ()
@@ -125,6 +127,17 @@ class Study(Result):
         columns = [*added.names, INCOMPLETE_TOTAL if self.missing else TOTAL]
         values = np.vstack([added.outcomes, added.total.samples]).T
         return pd.DataFrame(values, columns=columns, copy=False)
+
+    def samples(self, horizon: Horizon = "one_year") -> pd.DataFrame:
+        """The rows of `simulations`, with each segment by origin and by future year.
+
+        Columns are named as in `Simulation.to_frame`, after the segment: ``Motor: reserve_2004``.
+        They are kept only if the study file has ``samples`` under ``[output]``.
+        """
+        totals = self.simulations(horizon)
+        if not self._samples:
+            raise SimulationError('The study kept totals only; add samples = "csv" to [output].')
+        return aligned_samples(self._samples, totals, horizon)
 
     def summary(self) -> pd.DataFrame:
         """A row for each segment and model."""

@@ -71,8 +71,8 @@ def run_study(
     specification = read_specification(file)
     if output is not None:
         folder = None if output is False else checked_path(output)
-    elif specification.output_folder is not None:
-        folder = locate(file.parent, specification.output_folder)
+    elif specification.output.folder is not None:
+        folder = locate(file.parent, specification.output.folder)
     else:
         folder = (Path() if file == _EXAMPLE else file.parent) / f"{file.stem}-results"
     return execute(specification, folder, resume, workers, client, progress)
@@ -112,7 +112,7 @@ def execute(
         specification = replace(specification, warnings=(*specification.warnings, *messages))
         _check_size(specification, segments)
         if folder is not None:
-            prepare_folder(folder, specification.inputs.values(), specification.simulations)
+            prepare_folder(folder, specification.inputs.values(), specification.output)
         store = None if folder is None else Checkpoints(folder / CHECKPOINTS)
         runs, jobs = _plan(specification, segments)
         found, left, notes = _resume(jobs, store if resume else None)
@@ -135,7 +135,7 @@ def execute(
     record = make_record(study, specification, segments, outcomes, inputs)
     del outcomes
     if folder is not None and store is not None:
-        write_study(study, record, folder, specification.simulations)
+        write_study(study, record, folder, specification.output)
         store.keep_only({job.key for job in jobs})
     warn_all(study.warnings, ReservingWarning)
     return replace(study, _record=record_text(record))
@@ -145,12 +145,18 @@ def _check_size(specification: Specification, segments: Sequence[Segment]) -> No
     """Every segment's totals are held together. Only single runs have a limit on computing."""
     settings = specification.settings
     horizons = 2 if settings.years else 1
-    stored = 0
+    stored, sampled = 0, specification.output.samples != "none"
     for triangle in (segment.triangle for segment in segments if segment.triangle):
         stored += horizons * (1 if specification.dependence is None else 2)
+        years = len(triangle.ages) // triangle.periods.per_year
         if settings.margin and settings.margin.simulated:
-            stored += len(triangle.ages) // triangle.periods.per_year
-    check_size(settings.replicates, stored=stored, remedy="fewer segments in one study")
+            stored += years
+        if sampled:
+            later = years if settings.years == "all" else min(settings.years, years)
+            # Twice, since they are copied into the rows of the totals.
+            stored += 2 * ((horizons + 1) * (len(triangle.origins) + 1) + years + later)
+    remedy = 'samples = "none" under [output], or ' * sampled + "fewer segments in one study"
+    check_size(settings.replicates, stored=stored, remedy=remedy)
 
 
 def _plan(study: Specification, segments: Sequence[Segment]) -> tuple[list[Run], list[Job]]:
@@ -164,6 +170,7 @@ def _plan(study: Specification, segments: Sequence[Segment]) -> tuple[list[Run],
             s.treatment.judgements.adjustments,
             study.seed,
             name == s.treatment.chosen,
+            name == s.treatment.chosen and study.output.samples != "none",
         )
         for s in segments
         if s.triangle

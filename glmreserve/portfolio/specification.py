@@ -40,6 +40,15 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
+class Output:
+    """The ``[output]`` table: `simulations` are totals, and `samples` are by origin and year."""
+
+    folder: str | None = None
+    simulations: SimulationFormat = "csv"
+    samples: SimulationFormat = "none"
+
+
+@dataclass(frozen=True)
 class Specification:
     """A checked study. Paths start from `folder`.
 
@@ -52,8 +61,7 @@ class Specification:
     settings: Settings
     entries: tuple[Entry, ...]
     dependence: Dependence | None
-    output_folder: str | None
-    simulations: SimulationFormat
+    output: Output
     folder: Path
     contents: dict[str, Any]
     warnings: tuple[str, ...]
@@ -120,7 +128,7 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
         section("risk_adjustment", lambda table: read_adjustment(table, margin is not None)),
     )
     dependence = section("aggregation", read_dependence)
-    output_folder, simulations = section("output", _output) or (None, "csv")
+    output = section("output", _output) or Output()
 
     treatments = [treatment for entry in entries for treatment in entry.treatments]
     kinds = {type(t.models.to_run(name)) for t in (default, *treatments) for name in t.run}
@@ -145,8 +153,7 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
         settings,
         entries,
         dependence,
-        output_folder,
-        simulations,
+        output,
         folder,
         {**contents, **pinned},
         tuple(messages),
@@ -193,11 +200,14 @@ def _curve(table: Any, folder: Path) -> Curve:
     return Curve(given, **options)
 
 
-def _output(table: Any) -> tuple[str | None, SimulationFormat]:
-    check_keys(table, ("folder", "simulations"), "the output")
-    simulations = table.get("simulations", "csv")
-    check_choice("simulations", simulations, get_args(SimulationFormat))
-    return keys.text("folder", table["folder"]) if "folder" in table else None, simulations
+def _output(table: Any) -> Output:
+    check_keys(table, ("folder", "simulations", "samples"), "the output")
+    for key, value in table.items():
+        if key == "folder":
+            keys.text(key, value)
+        else:
+            check_choice(key, value, get_args(SimulationFormat))
+    return Output(**table)
 
 
 def _for_json(value: Any) -> Any:
