@@ -116,7 +116,8 @@ def capital_benchmarks(
         A bootstrap with a year or more of re-reserving. Mack's model is fitted to its triangle.
     segment
         1 to 12, or "H1" to "H4". It adds the standard formula and `usp_from_triangle`, with the
-        regulation's market sigma and credibility unless they are given.
+        regulation's market sigma and credibility unless they are given. The market sigmas of health
+        are from secondary sources.
     market_sigma
         The standard formula's sigma for the segment, such as 0.09. It adds that row.
     credibility
