@@ -125,11 +125,13 @@ class Aggregation(Result):
         """For each future year, the losses as lines by replicates."""
         losses = {name: line.yearly_losses() for name, line in self.simulations.items()}
         # As in `scr`, the first loss is measured from any best estimates that were given.
-        own = np.array([line.base("one_year") for line in self.simulations.values()])
+        own = np.array([self.simulations[name].base("one_year") for name in self.names])
         shift = (own - self.best_estimates)[:, None]
+        # A study lists its lines in another order than they took the copula's draws.
+        order = [list(losses).index(name) for name in self.names]
         for year in range(max(map(len, losses.values()))):
             rows = {n: row[year] if year < len(row) else 0 * row[0] for n, row in losses.items()}
-            yield _paired(rows, self.copula, self.seed) + shift * (year == 0)
+            yield _paired(rows, self.copula, self.seed)[order] + shift * (year == 0)
 
     def to_dict(self, level: float = 0.995) -> dict[str, Json]:
         """Its figures at `level` and its table, as JSON can hold them."""

@@ -229,7 +229,7 @@ def risk_margin(
 
 def _lines(source: object) -> list[Simulation]:
     if isinstance(source, Aggregation):
-        return list(source.simulations.values())
+        return [source.simulations[name] for name in source.names]
     return [source] if isinstance(source, Simulation) else []
 
 

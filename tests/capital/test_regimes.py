@@ -103,3 +103,15 @@ def test_with_run_off_a_line_follows_its_own_best_estimate(lines):
     assert (margin.scr_by_line()["short"][3:] == 0).all()
     with pytest.raises(gr.OptionError, match="aggregate"):
         gr.risk_margin(lines["long"]).allocation()
+
+
+def test_the_allocation_follows_the_lines_when_they_are_listed_in_another_order():
+    fits = {name: gr.mack(gr.example(name)) for name in ("merz_wuthrich", "taylor_ashe")}
+    lines = {name: fit.bootstrap(200, years="all", seed=len(name)) for name, fit in fits.items()}
+    added = gr.aggregate(lines, gr.GaussianCopula(0.5), seed=1)
+    rows, bases = added.outcomes[::-1], added.best_estimates[::-1]
+    turned = replace(added, names=added.names[::-1], outcomes=rows, best_estimates=bases)
+    for run_off in (None, list(fits.values())):
+        one, two = (gr.risk_margin(a, run_off=run_off, level=0.9) for a in (added, turned))
+        expected = one.allocation()["risk_margin"].to_dict()
+        assert two.allocation()["risk_margin"].to_dict() == pytest.approx(expected)
