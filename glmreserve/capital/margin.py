@@ -128,7 +128,7 @@ def risk_margin(
     regime: Regime | None = None,
     rate: float = DEFAULT.rate,
     discount: CurveLike | None = None,
-    run_off: MethodFit | Sequence[MethodFit] | Sequence[float] | None = None,
+    run_off: MethodFit | Sequence[MethodFit] | Sequence[float] | pd.DataFrame | None = None,
     decay: float = DEFAULT.decay,
     floor: float = DEFAULT.floor,
     level: float | None = None,
@@ -151,7 +151,7 @@ def risk_margin(
         A rate or a `Curve`. A discounted simulation brings its own.
     run_off
         A fit, a list of the lines' fits, or the best estimates at t = 0, 1, ... SCR(t) is then in
-        proportion to the best estimate.
+        proportion to the best estimate. For an aggregation, they may be a column for each line.
     decay, floor
         The taper. Without a `regime` there is none.
     level
@@ -173,6 +173,10 @@ def risk_margin(
     """
     cost = cost_of_capital(regime, CostOfCapital(rate, decay, floor))
     curve = None if discount is None else as_curve(discount)
+    by_line = None
+    if isinstance(run_off, pd.DataFrame):
+        by_line = _by_line(scr, run_off)
+        run_off = np.sum(by_line, axis=0).tolist()
     fits = [fit for fit in as_list(run_off) if isinstance(fit, MethodFit)]
     dated = [*fits, *(line.fit for line in _lines(scr) if line.has_fit)]
     warnings = list(outdated_default(regime, rate, (fit.triangle for fit in dated)))
@@ -223,7 +227,8 @@ def risk_margin(
         parts /= as_curve(scr.discount or 0.0).factors(np.arange(held.size))[:, None]
     else:
         today = scr.allocation(level)["allocated_capital"].to_numpy()[:-1]
-        parts = today * _line_patterns(_lines(scr), fits, curve, held.size)
+        by_line = by_line or _run_offs(_lines(scr), fits, curve)
+        parts = today * _line_patterns(by_line, held.size, today.size)
     return replace(margin, lines=scr.names, _contributions=_adding_up(parts, held))
 
 
@@ -233,21 +238,33 @@ def _lines(source: object) -> list[Simulation]:
     return [source] if isinstance(source, Simulation) else []
 
 
-def _line_patterns(
-    lines: list[Simulation], fits: list[MethodFit], curve: Curve | None, years: int
-) -> Floats:
-    """Times by lines: each line's best estimate as a share of today's; 1 without a fit for each."""
-    patterns = np.ones((years, len(lines)))
+def _by_line(source: object, table: pd.DataFrame) -> list[Floats]:
+    """Each line's best estimates at t = 0, 1, ..., from its column."""
+    names = source.names if isinstance(source, Aggregation) else ()
+    if not names or len(table.columns) != len(names) or set(table.columns) != set(names):
+        raise OptionError("A table as run_off needs an aggregation, and a column for each line.")
+    return [_amounts("run_off", table[name]) for name in names]
+
+
+def _run_offs(lines: list[Simulation], fits: list[MethodFit], curve: Curve | None) -> list[Floats]:
+    """The same from their fits; nothing without a fit for each."""
     if len(fits) != len(lines):
-        return patterns
-    left = list(fits)
+        return []
+    left, found = list(fits), {}
     # Fits come in any order. Lines that have no fit of their own take those left, in order.
     for column, line in sorted(enumerate(lines), key=lambda pair: not pair[1].has_fit):
         left.remove(fit := max(left, key=partial(_likeness, line)))
-        estimates = discounting.discount(fit, curve or 0.0).run_off().to_numpy()[:years]
+        found[column] = discounting.discount(fit, curve or 0.0).run_off().to_numpy()
+    return [found[column] for column in range(len(lines))]
+
+
+def _line_patterns(run_offs: list[Floats], years: int, lines: int) -> Floats:
+    """Times by lines: each line's best estimate as a share of today's; 1 where none is known."""
+    patterns = np.ones((years, lines))
+    for column, estimates in enumerate(run_offs):
         patterns[1:, column] = 0.0
         if estimates.size and estimates[0]:
-            patterns[: estimates.size, column] = np.abs(estimates / estimates[0])
+            patterns[: estimates.size, column] = np.abs(estimates[:years] / estimates[0])
     return patterns
 
 
