@@ -8,11 +8,13 @@ from dataclasses import replace
 import pandas as pd
 
 from glmreserve.capital.aggregation import HORIZONS, Aggregation
+from glmreserve.capital.regimes import DEFAULT, outdated_default
 from glmreserve.core.errors import listing
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats
 from glmreserve.portfolio import tables
 from glmreserve.portfolio.jobs import Outcome
+from glmreserve.portfolio.regulation import compare_with_standard
 from glmreserve.portfolio.result import Study
 from glmreserve.portfolio.segments import Segment
 from glmreserve.portfolio.specification import Specification
@@ -43,6 +45,23 @@ def assemble(
         totals.append(total)
     if chosen and (settings.margin or settings.adjustment):
         found["margins"] = tables.margin_table([*chosen, *totals], len(missing))
+    if settings.margin and settings.margin.by_default:
+        general += outdated_default(
+            None, DEFAULT.rate, (s.triangle for s in segments if s.triangle)
+        )
+    conventions = _conventions(specification, "net_reserve" in found["segments"])
+    regulatory = {s.name: key for s in segments if (key := s.treatment.regulatory_segment)}
+    if named := [(regulatory[name], line) for name, line in lines.items() if name in regulatory]:
+        lacking = [name for name in choices if name not in lines or name not in regulatory]
+        with quietly():
+            formula, found["standard_formula"] = compare_with_standard(
+                named, aggregates.get("one_year"), len(lacking)
+            )
+        general += [
+            *(f"Standard formula: {text}" for text in formula.warnings),
+            *_standard_gaps(lacking),
+        ]
+        conventions |= {f"standard formula, {k}": text for k, text in formula.conventions.items()}
     found["failures"] = tables.failure_table(segments, [*outcomes, *totals])
     if count := len(found["failures"]):
         general.append(f"The study is INCOMPLETE. Failures: {count}; see the table of failures.")
@@ -54,17 +73,15 @@ def assemble(
         for horizon in (() if dependence else HORIZONS)
         if (samples := {n: o.arrays[horizon] for n, o in lines.items() if horizon in o.arrays})
     }
-    title, conventions = specification.title, _conventions(specification)
-    if "net_reserve" in found["segments"]:
-        conventions["basis"] = "all simulated figures are after any inflation, booking and covers"
+    title = specification.title
     models = {s.name: s.treatment.models.to_run(s.treatment.chosen) for s in segments}
-    samples = {
+    kept = {
         name: pd.DataFrame(line.arrays["samples"], columns=line.columns, copy=False)
         for name, line in lines.items()
         if line.columns
     }
     return Study(
-        title, missing, tuple(general), aggregates, found, unpaired, conventions, models, samples
+        title, missing, tuple(general), aggregates, found, unpaired, conventions, models, kept
     )
 
 
@@ -85,6 +102,14 @@ def _gaps(lines: Mapping[str, Outcome], missing: Sequence[str], one_year: bool) 
         )
 
 
+def _standard_gaps(lacking: Sequence[str]) -> Iterator[str]:
+    if lacking:
+        yield (
+            f"The standard formula's total, and the study's own SCR beside it, lack "
+            f"{listing(lacking, 12)}. A segment needs a regulatory_segment and a result to count."
+        )
+
+
 def _valuation_warnings(segments: Sequence[Segment]) -> list[str]:
     closing: dict[str, str] = {}
     for segment in segments:
@@ -98,7 +123,7 @@ def _valuation_warnings(segments: Sequence[Segment]) -> list[str]:
     return [f"The segments are valued at different dates ({found}), but added as if at one."]
 
 
-def _conventions(specification: Specification) -> dict[str, object]:
+def _conventions(specification: Specification, adjusted: bool) -> dict[str, object]:
     settings = specification.settings
     found: dict[str, object] = {
         "replicates": settings.replicates,
@@ -108,9 +133,13 @@ def _conventions(specification: Specification) -> dict[str, object]:
         "discounting": str(settings.curve or "none"),
         "aggregation": str(specification.dependence or "none"),
     }
+    if adjusted:
+        found["simulated figures"] = "after any inflation, booking and covers"
     if rule := settings.margin:
         basis = "simulated for each year" if rule.simulated else "in proportion to the run-off"
-        cost = "".join(f", {key} {value:g}" for key, value in rule.cost.items())
+        cost = "".join(
+            f", {k} {v}" if k == "regime" else f", {k} {v:g}" for k, v in rule.cost.items()
+        )
         found["risk margin"] = f"SCR(t) {basis}{cost}"
     if adjustment := settings.adjustment:
         level = f" at {100 * adjustment.level:g}%" if adjustment.level else ""

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.capital import copulas
+from glmreserve.capital.segments import SegmentKey, segment_correlation
 from glmreserve.comparison.settings import check_keys
 from glmreserve.core.errors import OptionError, check_choice, listing, suggestion
 from glmreserve.portfolio import keys
@@ -26,13 +27,29 @@ _COPULAS: dict[str, tuple[Any, tuple[str, ...]]] = {
 
 @dataclass(frozen=True)
 class Dependence:
-    """How segments are added: by a copula, or without one by resampling the same cells."""
+    """How segments are added: by a copula, or without one by resampling the same cells.
+
+    If it is `standard`, the copula has the standard formula's matrix once `for_segments` has run.
+    """
 
     copula: copulas.Copula | None
     labels: tuple[str, ...] | None = None
+    standard: bool = False
 
-    def check(self, segments: Sequence[str], *, all_read: bool) -> None:
-        """Refuse a correlation that does not fit the segments read, before any is simulated."""
+    def for_segments(self, segments: Mapping[str, SegmentKey | None], all_read: bool) -> Dependence:
+        """For the segments read, given with their regulatory ones. A misfit is refused."""
+        if self.standard and isinstance(
+            self.copula, copulas.GaussianCopula | copulas.StudentCopula
+        ):
+            named = {name: key for name, key in segments.items() if key is not None}
+            if absent := [name for name in segments if name not in named]:
+                raise OptionError(
+                    'correlation = "standard_formula" needs the regulatory_segment of every '
+                    f"segment; add it to {listing(absent, 12)}."
+                )
+            return replace(
+                self, copula=replace(self.copula, correlation=segment_correlation(named))
+            )
         for label in self.labels or ():
             if all_read and label not in segments:
                 raise OptionError(
@@ -40,10 +57,12 @@ class Dependence:
                     f"{listing(segments, 12)}.{suggestion(label, segments)}"
                 )
         if self.copula is not None:
-            self.copula.scores(segments, 1, generator(0))
+            self.copula.scores(list(segments), 1, generator(0))
+        return self
 
     def __str__(self) -> str:
-        return str(self.copula or "the same cells resampled in every segment")
+        source = ", with the standard formula's correlations" * self.standard
+        return str(self.copula or "the same cells resampled in every segment") + source
 
 
 def read_dependence(table: Any) -> Dependence:
@@ -61,6 +80,9 @@ def read_dependence(table: Any) -> Dependence:
     for key in table.keys() - {"copula", *needed}:
         raise OptionError(f"{key} has no use with these settings; leave it out.")
     settings = {key: table[key] for key in needed if key != "segments"}
+    if isinstance(settings.get("correlation"), str):
+        check_choice("correlation, if not numbers,", settings["correlation"], ["standard_formula"])
+        return Dependence(kind(**settings | {"correlation": 0.0}), standard=True)
     if not is_matrix:
         return Dependence(kind and kind(**settings))
     labels = keys.names("segments", table["segments"])

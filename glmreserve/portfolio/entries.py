@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from glmreserve.capital.segments import SegmentKey, as_segment
 from glmreserve.comparison.settings import check_keys
 from glmreserve.core.errors import OptionError, check_choice, check_number, listing
 from glmreserve.portfolio import judgements, keys
@@ -21,7 +22,6 @@ _COMPANIONS = ("paid", "counts", "incurred")
 _TREATMENT = ("run", "chosen", "models", "regulatory_segment", *judgements.KEYS)
 _FOR_FILES = ("cumulative", "split", "each_sheet", *_READING)
 _SOURCE = ("file", "example", *_FOR_FILES)
-_REGULATORY = (*range(1, 13), "H1", "H2", "H3", "H4")
 _TEXT_OPTIONS = ("origin", "age", "valuation", "value", "encoding", "delimiter")
 
 
@@ -33,7 +33,7 @@ class Treatment:
     run: tuple[str, ...]
     chosen: str
     judgements: Judgements = field(default_factory=Judgements)
-    regulatory_segment: int | str | None = None
+    regulatory_segment: SegmentKey | None = None
 
     def updated(self, table: Mapping[str, Any]) -> Treatment:
         """This treatment with the keys of `table` on top."""
@@ -45,7 +45,7 @@ class Treatment:
         check_choice("chosen, which must be in run,", chosen, run)
         regulatory = table.get("regulatory_segment", self.regulatory_segment)
         if regulatory is not None:
-            check_choice("regulatory_segment", regulatory, _REGULATORY)
+            regulatory = as_segment(regulatory, "regulatory_segment").key
         return Treatment(models, run, chosen, self.judgements.updated(table), regulatory)
 
     @property

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from glmreserve.capital.segments import SegmentKey
 from glmreserve.core.quiet import quietly
 from glmreserve.portfolio.fingerprints import derive_seed
 from glmreserve.portfolio.jobs import describe
@@ -37,7 +38,7 @@ class SegmentFit:
     triangle: Triangle | None
     model_name: str
     model: Method
-    regulatory_segment: int | str | None
+    regulatory_segment: SegmentKey | None
     seed: int
     fit: MethodFit | None = None
     error: str | None = None
@@ -45,9 +46,7 @@ class SegmentFit:
 
 def fit_study(path: str | os.PathLike[str]) -> tuple[Specification, Iterator[SegmentFit]]:
     """A study's settings, and its segments in order. Warnings are kept on them, and not raised."""
-    specification = read_specification(checked_path(path))
-    segments, messages = read_segments(specification)
-    specification = replace(specification, warnings=(*specification.warnings, *messages))
+    specification, segments = read_segments(read_specification(checked_path(path)))
     return specification, (_fitted(segment, specification.seed) for segment in segments)
 
 

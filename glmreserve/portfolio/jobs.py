@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from glmreserve.capital.adjustment import risk_adjustment
 from glmreserve.capital.aggregation import HORIZONS, Aggregation
@@ -50,7 +51,9 @@ class Settings:
 class Outcome:
     """What one model gave on one segment. Only a chosen model has `margins` and `arrays`.
 
-    Its `bridge` has the reserve after each adjustment, and `columns` name those of any samples.
+    `bridge` has the reserve after each adjustment, and `columns` name those of any samples. The
+    outcome of the total has its risk margin `allocated` to the segments.
+
     With an `error`, there are figures only if its `stage` comes after the simulation.
     """
 
@@ -64,6 +67,7 @@ class Outcome:
     error: str | None = None
     bridge: Mapping[str, float] = field(default_factory=dict)
     columns: list[str] = field(default_factory=list)
+    allocated: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -140,14 +144,14 @@ def with_margins(
     settings: Settings,
     one_year: Simulation | Aggregation | None,
     reserve: Simulation | Aggregation,
+    run_off: list[float] | pd.DataFrame,
 ) -> Outcome:
     """A segment's outcome or the total's, with the margins that its horizons allow."""
     figures, warnings, margin = {}, list(outcome.warnings), None
     try:
         if (asked := settings.margin) and one_year:
-            # A line that has run off holds its capital, which is zero, for one year.
-            run_off = None if asked.simulated else list(outcome.arrays["run_off"]) or [1.0]
-            margin = risk_margin(one_year, run_off=run_off, level=settings.level, **asked.cost)
+            pattern = None if asked.simulated else run_off
+            margin = risk_margin(one_year, run_off=pattern, level=settings.level, **asked.cost)
             figures["risk_margin"] = margin.amount
             warnings += [text for text in margin.warnings if text not in one_year.warnings]
         if (rule := settings.adjustment) and (margin or rule.level):
@@ -158,13 +162,22 @@ def with_margins(
             warnings += [text for text in adjustment.warnings if text not in reserve.warnings]
     except ReservingError as error:
         return replace(outcome, stage="margins", error=str(error))
-    return replace(outcome, margins=figures, warnings=list(dict.fromkeys(warnings)))
+    allocated: dict[str, float] = {}
+    if margin and margin.lines:
+        parts = margin.allocation()["risk_margin"].iloc[:-1]
+        allocated = {str(name): float(part) for name, part in parts.items()}
+    once = list(dict.fromkeys(warnings))
+    return replace(outcome, margins=figures, allocated=allocated, warnings=once)
 
 
 def _options(run: Run, fit: MethodFit, settings: Settings, threads: int) -> dict[str, Any]:
-    options = {"years": settings.years if fit.re_reserves else 0, "discount": settings.curve}
-    options |= {"max_failed": settings.max_failed, "by_origin": run.keeps_samples}
-    return options | {"workers": threads}
+    return {
+        "years": settings.years if fit.re_reserves else 0,
+        "discount": settings.curve,
+        "max_failed": settings.max_failed,
+        "by_origin": run.keeps_samples,
+        "workers": threads,
+    }
 
 
 def _alone(run: Run, fit: MethodFit, settings: Settings, threads: int) -> Outcome:
@@ -227,7 +240,10 @@ def _outcome(run: Run, fit: MethodFit, simulation: Simulation, settings: Setting
     steps = fit._bridge().get("adjustments")
     bridge = {} if steps is None else {str(k): float(v) for k, v in steps["reserve"].items()}
     outcome = replace(outcome, arrays=arrays, warnings=warnings, bridge=bridge)
-    return with_margins(outcome, settings, simulation if simulation.years else None, simulation)
+    # A line that has run off holds its capital, which is zero, for one year.
+    run_off = list(arrays.get("run_off", ())) or [1.0]
+    one_year = simulation if simulation.years else None
+    return with_margins(outcome, settings, one_year, simulation, run_off)
 
 
 def _figures(run: Run, fit: MethodFit, sim: Simulation, settings: Settings) -> dict[str, object]:

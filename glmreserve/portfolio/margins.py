@@ -15,10 +15,14 @@ from glmreserve.simulation.plan import Years
 
 @dataclass(frozen=True)
 class MarginRule:
-    """A risk margin whose SCR(t) is `simulated` year by year, or in proportion to the run-off."""
+    """A risk margin whose SCR(t) is `simulated` year by year, or in proportion to the run-off.
+
+    `cost` has arguments of `risk_margin`. It is `by_default` if the file gave no regime or rate.
+    """
 
     simulated: bool
     cost: Mapping[str, Any]
+    by_default: bool
 
 
 @dataclass(frozen=True)
@@ -31,15 +35,18 @@ class AdjustmentRule:
 
 def read_margin(table: Any, years: Years) -> MarginRule:
     """The checked table."""
-    check_keys(table, ("method", "rate", "decay", "floor"), "the risk margin")
+    check_keys(table, ("method", "regime", "rate", "decay", "floor"), "the risk margin")
     cost = dict(table)
     method = cost.pop("method", "proportional")
     check_choice("method", method, ("proportional", "simulated"))
     if years == 0 or (method == "simulated" and years != "all"):
         needed = '"all"' if method == "simulated" else "1 or more"
         raise OptionError(f"A {method} margin needs years = {needed}.")
-    rate = risk_margin([1.0], **cost).rate
-    return MarginRule(method == "simulated", {"rate": rate} | cost)
+    margin = risk_margin([1.0], **cost)
+    used = {"rate": margin.rate}
+    if margin.regime:
+        used |= {"decay": margin.decay, "floor": margin.floor}
+    return MarginRule(method == "simulated", used | cost, not cost.keys() & {"regime", "rate"})
 
 
 def read_adjustment(table: Any, has_margin: bool) -> AdjustmentRule:

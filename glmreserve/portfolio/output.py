@@ -22,7 +22,8 @@ from glmreserve.simulation.result import Horizon
 RECORD = "record.json"
 CHECKPOINTS = "checkpoints"
 _TABLES = (
-    "segments judgements adjustments aggregate diversification allocation margins failures warnings"
+    "segments judgements adjustments aggregate diversification allocation margins "
+    "standard_formula failures warnings"
 )
 #: Every file that a study can write beside its record.
 FILES = (

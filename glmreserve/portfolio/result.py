@@ -87,8 +87,9 @@ class Study(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, under the name of its file.
 
-        There are always "segments", "failures" and "warnings". "aggregate", "diversification",
-        "allocation", "margins", "judgements" and "adjustments" are there if the study has them.
+        There are always "segments", "failures" and "warnings". "judgements", "adjustments",
+        "aggregate", "diversification", "allocation", "margins" and "standard_formula" are there if
+        the study calls for them.
         """
         return {name: table.copy() for name, table in self._tables.items()}
 

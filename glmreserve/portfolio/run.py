@@ -108,8 +108,7 @@ def execute(
     with ExitStack() as stack:
         cluster = None if client is None else stack.enter_context(connected(client))
         inputs = {name: hash_file(file) for name, file in specification.inputs.items()}
-        segments, messages = read_segments(specification)
-        specification = replace(specification, warnings=(*specification.warnings, *messages))
+        specification, segments = read_segments(specification)
         _check_size(specification, segments)
         if folder is not None:
             prepare_folder(folder, specification.inputs.values(), specification.output)

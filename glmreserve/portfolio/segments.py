@@ -47,20 +47,22 @@ class Segment:
     raised: tuple[str, ...] = ()
 
 
-def read_segments(specification: Specification) -> tuple[list[Segment], list[str]]:
-    """The segments, and the warnings that belong to none, such as of a sheet set aside."""
+def read_segments(specification: Specification) -> tuple[Specification, list[Segment]]:
+    """The study, completed by what reading shows, and its segments."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ReservingWarning)
         segments = load_segments(specification.entries, specification.folder)
     if not any(segment.triangle for segment in segments):
         raise DataError(f"No segment could be read. {segments[0].name}: {segments[0].error}")
-    if specification.dependence is not None:
-        read = [segment.name for segment in segments if segment.triangle]
-        specification.dependence.check(read, all_read=len(read) == len(segments))
+    if dependence := specification.dependence:
+        read = {s.name: s.treatment.regulatory_segment for s in segments if s.triangle}
+        dependence = dependence.for_segments(read, all_read=len(read) == len(segments))
     own = {text for s in segments if s.triangle for text in (*s.raised, *s.triangle.warnings)}
     messages = [str(w.message) for w in caught if issubclass(w.category, ReservingWarning)]
     # Those that begin with "Segment" only point to a segment's own error or warnings.
-    return segments, [m for m in messages if m not in own and not m.startswith("Segment ")]
+    general = (m for m in messages if m not in own and not m.startswith("Segment "))
+    found = (*specification.warnings, *general)
+    return replace(specification, dependence=dependence, warnings=found), segments
 
 
 def load_segments(entries: Sequence[Entry], folder: Path) -> list[Segment]:

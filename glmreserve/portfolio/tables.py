@@ -106,4 +106,8 @@ def margin_table(outcomes: Sequence[Outcome], missing: int) -> pd.DataFrame:
     names = [o.segment or (INCOMPLETE_TOTAL if missing else TOTAL) for o in outcomes]
     shown = ["best_estimate", "scr", "risk_margin", "risk_adjustment", "confidence_level"]
     table = table.filter(shown).set_axis(pd.Index(names, name="segment"))
-    return table.assign(missing_segments=missing)
+    table = table.assign(missing_segments=missing)
+    if parts := outcomes[-1].allocated:
+        whole = outcomes[-1].margins["risk_margin"]
+        table["allocated_margin"] = [*(parts.get(name, np.nan) for name in names[:-1]), whole]
+    return table

@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
+import pandas as pd
 
 from glmreserve.capital.aggregation import HORIZONS, Aggregation, aggregate
 from glmreserve.capital.copulas import Copula
@@ -33,9 +34,11 @@ def add_up(
     if one_year:
         figures["scr"] = one_year.scr(settings.level)
     years = zip_longest(*(line.arrays.get("run_off", ()) for line in lines), fillvalue=0.0)
-    run_off = np.trim_zeros(np.array([sum(year) for year in years]), "b")
-    total = Outcome("", "", figures, arrays={"run_off": run_off}, warnings=list(reserve.warnings))
-    return aggregates, with_margins(total, settings, one_year, reserve)
+    run_off = pd.DataFrame(list(years), columns=list(names))
+    run_off = run_off.iloc[: np.trim_zeros(run_off.sum(axis=1).to_numpy(), "b").size]
+    total = Outcome("", "", figures, warnings=list(reserve.warnings))
+    pattern = run_off if len(run_off) else [1.0]
+    return aggregates, with_margins(total, settings, one_year, reserve, pattern)
 
 
 def _restored(line: Outcome, settings: Settings) -> Simulation:

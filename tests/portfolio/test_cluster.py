@@ -35,7 +35,9 @@ def client():
 def portfolio(study_file, long_table):
     """A study of 24 runs, and its record from this machine alone."""
     rest = f"{study_file.gaussian}[curve]\nrate = 0.02\n[risk_margin]"
-    path = study_file('run = ["odp", "gamma"]', long_table("abcdefghijkl"), rest)
+    entry = long_table("abcdefghijkl") + "parts.b.models.odp.tail.factor = 1.05\n"
+    entry += 'parts.a = { booked = 2e7, covers = [{ kind = "quota_share", ceded = 0.3 }] }\n'
+    path = study_file('run = ["odp", "gamma"]', entry, rest)
     return path, gr.run_study(path, output=path.parent / "alone").record
 
 

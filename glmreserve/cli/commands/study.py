@@ -24,6 +24,7 @@ _PRINTED = {
     "diversification": "Diversification",
     "allocation": "Allocation by TVaR contribution",
     "margins": "Margins",
+    "standard_formula": "Standard formula for reserve risk, and the own SCR at 99.5%",
 }
 
 

@@ -7,8 +7,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from glmreserve.capital.copulas import GaussianCopula, StudentCopula
 from glmreserve.comparison.settings import model_from_table
 from glmreserve.core.errors import ReservingError, listing
 from glmreserve.core.results import TOTAL
@@ -36,6 +38,9 @@ from glmreserve.report.plots.style import percent
 from glmreserve.report.shells import command_text
 
 _MOST_TRIANGLES = 20
+_ALLOCATED = (
+    " A segment's risk margin is for it alone; its allocated margin is its part of the total's."
+)
 _RESERVES = (
     "Reserve is the model's. The booked reserve is after any inflation and booking, and the net "
     "reserve after any covers too."
@@ -65,7 +70,13 @@ def study_document(study: Study, command: str | None) -> Document:
         reserves = chosen[["reserve", "booked_reserve", "net_reserve"]].droplevel("model")
         answer.append(Table("Reserves", _with_total(reserves, study), f"Undiscounted. {_RESERVES}"))
     if "margins" in tables:
-        answer.append(Table("Margins", tidy(tables["margins"]), f"{basis}."))
+        allocated = _ALLOCATED * ("allocated_margin" in tables["margins"])
+        answer.append(Table("Margins", tidy(tables["margins"]), f"{basis}.{allocated}"))
+    if "standard_formula" in tables:
+        both = (
+            f"{basis}. Both are one-year figures for reserve risk at 99.5%, on net best estimates."
+        )
+        answer.append(Table("Against the standard formula", tidy(tables["standard_formula"]), both))
     specifications = pd.Series(models, name="specification").map(repr).rename_axis("model")
     diagnostics: list[Block] = [
         Paragraph(f"Failures: {len(study.failures)}. Warnings: {len(tables['warnings'])}."),
@@ -79,7 +90,7 @@ def study_document(study: Study, command: str | None) -> Document:
         "Models": [
             shared.settings("Conventions", study.conventions),
             Table("Specifications", specifications.to_frame()),
-            *_assumptions(record["study"]),
+            *_assumptions(record["study"], study),
         ],
         **_judgements(tables),
         "Diagnostics": diagnostics,
@@ -211,13 +222,13 @@ def _triangles(study: Study) -> Iterator[Block]:
             yield Table(title, other.cumulative(), "Undiscounted.", own_headings=True)
 
 
-def _assumptions(contents: Mapping[str, Any]) -> Iterator[Block]:
+def _assumptions(contents: Mapping[str, Any], study: Study) -> Iterator[Block]:
     """The figures that the conventions only name."""
     yield shared.settings("Curve", contents.get("curve", {}))
-    dependence = contents.get("aggregation", {})
-    if isinstance(dependence.get("correlation"), list):
-        names = pd.Index(dependence["segments"], name="segment")
-        matrix = pd.DataFrame(dependence["correlation"], names, names, dtype=float)
+    copula = study.aggregates["reserve"].copula if study.aggregates else None
+    if isinstance(copula, GaussianCopula | StudentCopula) and copula.labels:
+        names = pd.Index(copula.labels, name="segment")
+        matrix = pd.DataFrame(np.asarray(copula.correlation), names, names)
         yield Table("Correlation", matrix, own_headings=True)
 
 
