@@ -38,6 +38,7 @@ from glmreserve.report.plots.style import percent
 from glmreserve.report.shells import command_text
 
 _MOST_TRIANGLES = 20
+_OWN = "Where a segment has its own version of a model, that is under Judgements."
 _ALLOCATED = (
     " A segment's risk margin is for it alone; its allocated margin is its part of the total's."
 )
@@ -61,7 +62,7 @@ def study_document(study: Study, command: str | None) -> Document:
     note = f"{basis}{net}, at {percent(level)}. {shared.MONTE_CARLO}"
     shown = ["latest", "best_estimate", "sd", "var", "scr", "scr_mc"]
     answer: list[Block] = [
-        Headline(list(_key_figures(study, chosen, level, basis))),
+        Headline(list(_key_figures(study, chosen, level, basis + net))),
         shared.capital_advice({name: study.chosen_models[name] for name, _ in chosen.index}),
         _warnings(study, chosen, level),
         Table("Segments under their chosen models", chosen.filter(shown), note),
@@ -89,7 +90,7 @@ def study_document(study: Study, command: str | None) -> Document:
         "Data": [*_sources(record), *_triangles(study)],
         "Models": [
             shared.settings("Conventions", study.conventions),
-            Table("Specifications", specifications.to_frame()),
+            Table("Specifications", specifications.to_frame(), _OWN * ("judgements" in tables)),
             *_assumptions(record["study"], study),
         ],
         **_judgements(tables),
