@@ -27,13 +27,15 @@ def influence_table(fit: Fit, cells: pd.DataFrame, refits: int) -> pd.DataFrame:
     table = cells.loc[order.index, shown]
     changes = np.full(len(table), np.nan)
     notes = ["not refitted"] * len(table)
+    # The refits are of the model alone, so they are set against its reserve before any steps.
+    reserve = float(fit.expected_increments().sum())
     for row, cell in enumerate(table.index[:refits]):
         try:
-            changes[row], notes[row] = _reserve_without(fit, cell) - fit.reserve, ""
+            changes[row], notes[row] = _reserve_without(fit, cell) - reserve, ""
         except FitError as error:
             # The rest of the message is advice for a fit that the user did not ask for.
             notes[row] = f"No reserve without this cell. {str(error).partition('. ')[0]}"
-    share = ratio(changes, np.full(changes.size, abs(fit.reserve)))
+    share = ratio(changes, np.full(changes.size, abs(reserve)))
     table = table.assign(reserve_change=changes, share=share, note=notes)
     ranked = np.lexsort((-np.nan_to_num(np.abs(changes)), np.arange(len(table)) >= refits))
     return table.iloc[ranked].set_index(["origin", "age"])

@@ -198,3 +198,10 @@ def test_bad_arguments(taylor_ashe):
         gr.diagnose(taylor_ashe)
     with pytest.raises(gr.OptionError, match="'OY', 'DY', 'CY'"):
         gr.diagnose(gr.GLM().fit(taylor_ashe)).effects("fitted")
+
+
+def test_the_influence_of_a_cell_is_not_mixed_with_the_adjustments(taylor_ashe):
+    fit = gr.GLM().fit(taylor_ashe)
+    cell, row = next(gr.diagnose(fit.scale_to(25e6)).influence(3).iterrows())
+    without = gr.GLM().fit(taylor_ashe.exclude([cell]))
+    assert row["reserve_change"] == pytest.approx(without.reserve - fit.reserve)
