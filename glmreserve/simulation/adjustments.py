@@ -10,7 +10,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from glmreserve.core.errors import OptionError, check_choice, check_number, listing
-from glmreserve.core.results import Floats, Mask, format_number
+from glmreserve.core.results import TOTAL, Floats, Mask, format_number
 from glmreserve.design.calendar import Inflation
 from glmreserve.simulation.steps import Linear, Step
 from glmreserve.triangle.labels import ByOriginSetting
@@ -103,6 +103,13 @@ class Booked(Adjustment):
         )
 
     def _by_origin(self, book: Book, model: Floats) -> Floats:
+        if isinstance(self.booked, dict) and book.triangle is not None:
+            known = {*map(str, book.triangle.origins), TOTAL}
+            if lost := [key for key, amount in self.booked.items() if amount and key not in known]:
+                raise OptionError(
+                    f"booked has an amount for origin {listing(lost)}, which the triangle lacks, "
+                    "so it would be in no figure. Add it to another origin's, or leave it out."
+                )
         if not isinstance(self.booked, float):
             return book.by_origin(self.booked, "booked")
         total = model.sum()

@@ -208,3 +208,11 @@ def test_the_ceded_amounts_keep_the_warnings_of_their_covers():
 def test_the_code_of_a_cover_runs_with_no_top_and_from_numpy_numbers():
     cover = gr.AdverseDevelopmentCover(np.float64(19e6), math.inf)
     assert eval(repr(cover), {"AdverseDevelopmentCover": gr.AdverseDevelopmentCover}) == cover
+
+
+def test_a_booked_amount_for_an_unknown_origin_is_not_lost():
+    fit = gr.ChainLadder().fit(gr.example("raa"))
+    booked = fit.summary()["reserve"].to_dict()
+    assert fit.scale_to(booked | {1980: 0}).reserve == pytest.approx(fit.reserve)
+    with pytest.raises(gr.OptionError, match="origin 1980"):
+        fit.scale_to(booked | {1980: 500})
