@@ -103,7 +103,7 @@ def labelled_terms(names: Iterable[str], grid: Grid) -> list[str]:
     def level(found: re.Match[str]) -> str:
         return f"{found[1]}{period_name(found[2], int(found[3]), grid)}]"
 
-    return [_STEP.sub(level, _LEVEL.sub(level, name)) for name in names]
+    return [_STEP.sub(level, _LEVEL.sub(level, name)).removesuffix("[]") for name in names]
 
 
 class _SignedGLM(statsmodels_glm.GLM):  # type: ignore[misc]

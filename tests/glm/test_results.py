@@ -53,3 +53,8 @@ def test_levels_take_the_users_labels(taylor_ashe):
         "bs(DY, df=4)[2]": "bs(DY, df=4)[2]",
     }
     assert labelled_terms(names, grid) == list(names.values())
+
+
+def test_a_shrunk_slope_has_no_empty_brackets_in_its_label(taylor_ashe):
+    fit = gr.GLM("C(OY) + DY + shrink(log(DY), 1)").fit(taylor_ashe)
+    assert fit.coefficients()["label"].iloc[-1] == "shrink(log(DY), 1)"
