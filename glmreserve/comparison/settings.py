@@ -28,7 +28,13 @@ from glmreserve.simulation.schemes import Scheme
 
 # Importing a method registers its name.
 _BUILT_IN = (GLM, ChainLadder, DCL, BornhuetterFerguson, Benktander, CapeCod, Blend)
-_SHORT_NAMES: dict[str, type[Method]] = {"mack": ChainLadder, "dcl": DCL, "bf": BornhuetterFerguson}
+# In the catalogue "cape_cod" is a GLM, so the method needs a name that the catalogue does not hide.
+_SHORT_NAMES: dict[str, type[Method]] = {
+    "mack": ChainLadder,
+    "dcl": DCL,
+    "bf": BornhuetterFerguson,
+    "cc": CapeCod,
+}
 _NONE = "none"  # TOML has no null
 
 
