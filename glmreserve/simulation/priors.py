@@ -89,7 +89,8 @@ class PriorFit(MethodFit):
         return pd.DataFrame(columns, pd.Index(self.triangle.origins, name="origin"))
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"priors": self.priors()} | super().tables()
+        links = {key: table for key, table in self.source.tables().items() if key == "link_ratios"}
+        return {"priors": self.priors()} | links | super().tables()
 
     @property
     def _settings(self) -> dict[str, object]:

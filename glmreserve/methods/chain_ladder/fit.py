@@ -250,7 +250,8 @@ class Mack(MethodFit):
         return pd.DataFrame(columns, years).assign(cdr_se=errors.reindex(years, fill_value=0.0))
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return super().tables() | ({"run_off": self.run_off()} if self.has_errors else {})
+        tables = {"link_ratios": self.link_ratios()} | super().tables()
+        return tables | ({"run_off": self.run_off()} if self.has_errors else {})
 
     def to_dict(self) -> dict[str, Json]:
         content = super().to_dict()
