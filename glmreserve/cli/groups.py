@@ -19,9 +19,19 @@ def _option(section: str, help_text: str, metavar: str | None = None, *names: st
     return typer.Option(*names, help=help_text, metavar=metavar, rich_help_panel=section)
 
 
-_SECTIONS = ("Data", "Model", "Simulation", "Output")
+_SECTIONS = (
+    "Data",
+    "Incurred claims and earning",
+    "Model",
+    "Selected factors and priors",
+    "To the booked, net reserve, in this order",
+    "Simulation",
+    "Output",
+)
 #: Each declares an option of its section, from its help, a name for its value, and its flags.
-DATA, MODEL, SIMULATION, OUTPUT = (functools.partial(_option, name) for name in _SECTIONS)
+DATA, BASIS, MODEL, SELECTION, BOOKING, SIMULATION, OUTPUT = (
+    functools.partial(_option, name) for name in _SECTIONS
+)
 
 Text = str | None
 Texts = list[str] | None

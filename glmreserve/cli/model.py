@@ -1,18 +1,16 @@
 """The options that specify a model and its simulation."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from glmreserve.cli.groups import MODEL, SIMULATION, Text, given, refuse
-from glmreserve.core.errors import OptionError, check_choice, listing
+from glmreserve.cli.selection import LinkAverage, PriorOptions, changed, reachable
+from glmreserve.cli.values import one_method
+from glmreserve.core.errors import OptionError, listing
 
 if TYPE_CHECKING:
     from glmreserve.simulation.method import Method
     from glmreserve.simulation.names import SchemeName
-
-# Only a colon after ".toml" starts a name: one after a drive letter is part of the path.
-MODEL_FILE = re.compile(r"(?P<path>.+?\.toml)(?::(?P<name>.*))?", re.IGNORECASE)
 
 
 def capital_advice() -> str:
@@ -22,32 +20,9 @@ def capital_advice() -> str:
     return CAPITAL_ADVICE.replace('the model "adaptive"', "--model adaptive")
 
 
-def models_in(written: str) -> dict[str, "Method"]:
-    """The models of ``FILE.toml``, or that of ``FILE.toml:NAME``; none for any other text."""
-    from glmreserve.comparison.catalogue import catalogue
-    from glmreserve.readers.tables.sources import checked_path
-
-    if not (found := MODEL_FILE.fullmatch(written)):
-        return {}
-    models, name = catalogue(checked_path(found["path"])), found["name"]
-    if name is not None:
-        check_choice(f"The model of {found['path']}", name, models)
-    return models if name is None else {name: models[name]}
-
-
-def one_method(written: str) -> "Method":
-    """The method of a name in the catalogue, or of a file."""
-    from glmreserve.comparison.catalogue import catalogue
-
-    models = models_in(written) or {written: catalogue()[written]}
-    if len(models) > 1:
-        raise OptionError(f"{written} holds {listing(models)}; choose one with {written}:NAME.")
-    return next(iter(models.values()))
-
-
 @dataclass(frozen=True, kw_only=True)
 class TailOptions:
-    """Development after the last age, for any method that has a `tail` setting."""
+    """Development after the last age, for any method or pattern that has a `tail` setting."""
 
     tail: Annotated[int | None, MODEL("Extra development periods.", "N")] = None
     tail_curve: Annotated[Text, MODEL("exponential or sherman.", "CURVE")] = None
@@ -57,7 +32,7 @@ class TailOptions:
         """The method with this tail, if one was given."""
         from glmreserve.design.tail import Tail
 
-        settings, flags = method.settings(full=True), TailOptions.__annotations__
+        settings, flags = reachable(method), TailOptions.__annotations__
         if not (chosen := given({flag: vars(self)[flag] for flag in flags})):
             return method
         if isinstance(settings.get("tail", False), bool):
@@ -69,11 +44,18 @@ class TailOptions:
             refuse(
                 chosen, f"extends a formula, which {name} lacks; add --tail-curve or --tail-factor."
             )
-        return method.replace(tail=tail)
+        return changed(method, {"tail": tail})
+
+
+@dataclass(frozen=True, kw_only=True)
+class SelectionOptions(PriorOptions):
+    """All the flags of selection and priors."""
+
+    average: LinkAverage = None
 
 
 @dataclass(frozen=True)
-class ModelOptions(TailOptions):
+class ModelOptions(TailOptions, SelectionOptions):
     """A method from the catalogue or a file, with any settings changed."""
 
     model: Annotated[
@@ -95,14 +77,15 @@ class ModelOptions(TailOptions):
         changes = given({flag: vars(self)[flag] for flag in ModelOptions.__annotations__})
         name = changes.pop("model", "odp")
         method = GLM() if self.model is None else one_method(name)
-        settings = method.settings(full=True)
+        method = self.select({name: method})[name]
+        settings = reachable(method)
         refuse(
             {flag: value for flag, value in changes.items() if flag not in settings},
             f"does not apply to {name}; leave it out, or choose a GLM such as --model odp. A TOML "
             f"file can set its own settings: {listing(settings, 20)}.",
         )
         changes |= {key: _number_or_name(changes[key]) for key in {"power", "link"} & {*changes}}
-        return self.with_tail(method.replace(**changes), name)
+        return self.with_tail(changed(method, changes), name)
 
 
 @dataclass(frozen=True)

@@ -22,10 +22,13 @@ JSON_FORMAT_VERSION = 1
 RAISED: list[str] = []
 
 _TITLES = {
+    "weights": "Weights",
     "development": "Development from each age to the next",
     "prior_sds": "Standard deviations of the priors, as assumed and as estimated",
-    "run_off": "Future years (undiscounted)",
+    "link_ratios": "Link ratios from each age, and their averages",
 }
+_AMOUNTS = {"run_off": "Future years", "adjustments": "From the model to the reserve"}
+_MOST_LINK_RATIOS = 20
 
 
 def tell(message: str) -> None:
@@ -50,16 +53,40 @@ def print_conventions(conventions: Mapping[str, object]) -> None:
 
 def print_result(result: Result) -> None:
     """Print a result's table and conventions. Its warnings have gone to standard error."""
-    print_table(result.title, result.printed_table(), result.discount_basis)
+    from glmreserve.report.basis import basis_words
+
+    basis = ", ".join(filter(None, [result.discount_basis, *basis_words(result)]))
+    print_table(result.title, result.printed_table(), basis)
     print_conventions(result.conventions)
 
 
 def print_own_tables(fit: MethodFit, *only: str) -> None:
     """Print the tables of the fit's own method, or those named."""
+    from glmreserve.report.basis import of_table
+
     for name, table in fit.tables().items():
         if name in (only or [name]) and not table.empty:
-            title = f"{name.replace('_', ' ').capitalize()} ({fit.discount_basis})"
-            print_table(_TITLES.get(name, title), table)
+            title = _TITLES.get(name) or _AMOUNTS.get(name) or name.replace("_", " ").capitalize()
+            if name == "link_ratios":
+                table = _short_link_ratios(table, len(fit.triangle.origins))
+            basis = "" if name in _TITLES else fit.discount_basis
+            print_table(title + of_table(fit, name), table, basis)
+
+
+def _short_link_ratios(table: pd.DataFrame, origins: int) -> pd.DataFrame:
+    """Of a large triangle, the averages alone. Short labels keep ten ages within 80 columns."""
+    rows = table if origins <= _MOST_LINK_RATIOS else table.iloc[origins:]
+    labels = {"simple, latest 5 less high and low": "middle 3 of 5"}
+    return rows.dropna(how="all").rename(index=labels).rename_axis(index=None)
+
+
+def print_case_and_ibnr(fit: MethodFit) -> None:
+    """Print the two parts of the reserve, if it has them."""
+    from glmreserve.core.results import format_number
+
+    if fit.triangle.has_case_reserves:
+        case, ibnr = map(format_number, (fit.case_reserve, fit.ibnr))
+        print(wrap(f"Undiscounted, case reserves are {case} and IBNR is {ibnr}"))
 
 
 def show_fit(fit: MethodFit, simulation: Result | None, as_json: bool) -> None:

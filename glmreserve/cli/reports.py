@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from glmreserve.cli.groups import OUTPUT, File
-from glmreserve.cli.model import MODEL_FILE
+from glmreserve.cli.values import MODEL_FILE, SHEET_FILE
 
-_OUTPUTS = ("report", "excel")
+_OUTPUTS = ("report", "excel", "export", "plot")
 
 
 @dataclass(frozen=True)
@@ -45,14 +45,25 @@ class Reports:
         protected = [*inputs, *self._named()]
         return [check_target(path, kind, protected) for path, kind in outputs if path is not None]
 
-    def write(self, result: Any, **options: Any) -> None:
-        """Write the files, with the `options` of `write_report`."""
+    def check_export(self, path: Path) -> Path:
+        """The path for a simulation's samples, checked like the others."""
+        from glmreserve.readers.tables.sources import checked_path
+        from glmreserve.report.writing import check_target
+        from glmreserve.simulation.export import sample_files
+
+        files = sample_files(checked_path(path))
+        for file in files:
+            check_target(file, (file.suffix.lower(),), self._named())
+        return files[0]
+
+    def write(self, result: Any, seed: int | None = None, **options: Any) -> None:
+        """Write the files, with the `options` of `write_report`. `seed` is for a result without."""
         if not self.wanted:
             return
         from glmreserve.report.shells import command_text
         from glmreserve.report.writing import build_document, save
 
-        command = command_text(self._command(getattr(result, "seed", None)))
+        command = command_text(self._command(getattr(result, "seed", seed)))
         document = build_document(result, command=command, files=self._named(), **options)
         targets = self.check()
         save(document, *targets)
@@ -65,7 +76,8 @@ class Reports:
 
         others = [v for name, v in self.context.params.items() if name not in _OUTPUTS]
         texts = [str(v) for given in others for v in _each(given) if isinstance(v, str | Path)]
-        return [checked_path(m["path"] if (m := MODEL_FILE.fullmatch(t)) else t) for t in texts]
+        parts = (MODEL_FILE.fullmatch(text) or SHEET_FILE.fullmatch(text) for text in texts)
+        return [checked_path(m["path"] if m else t) for t, m in zip(texts, parts, strict=True)]
 
     def _command(self, seed: int | None) -> Iterator[str]:
         """This command again, with the seed that it drew, and without replacing these files."""

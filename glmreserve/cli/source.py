@@ -7,11 +7,21 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from glmreserve.cli.groups import DATA, File, Text, Texts, given, refuse
+from glmreserve.cli.groups import BASIS, DATA, File, Text, Texts, given, refuse
 from glmreserve.cli.output import tell
-from glmreserve.core.errors import OptionError, listing, suggestion
+from glmreserve.cli.values import by_origin, number, numbers
+from glmreserve.core.errors import (
+    DataWarning,
+    OptionError,
+    ReservingError,
+    listing,
+    suggestion,
+    warn_all,
+)
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from glmreserve.readers.blocks.kinds import Table
     from glmreserve.readers.segments import Triangles
     from glmreserve.simulation.method import Method
@@ -19,6 +29,8 @@ if TYPE_CHECKING:
     from glmreserve.triangle.triangle import Triangle
 
 _GRAINS = "year, half, quarter or month."
+_WITHOUT_SHEETS = (".csv", ".tsv", ".txt", ".parquet")
+_PLACES = ("sheet", "table", "value")
 _NOT_FOR_READER = ("file", "cumulative", "incremental", "example", "segment", "select")
 
 
@@ -85,9 +97,19 @@ class Source:
             changes |= {"cells": None, "header_row": None}
         if file is not None:
             changes |= {"file": file, "example": None}
+            if self.sheet is not None and file.suffix.lower() in _WITHOUT_SHEETS:
+                changes = dict.fromkeys(("sheet", "table", "cells", "header_row")) | changes
         elif "example" in changes:
             changes["file"] = None
         return dataclasses.replace(self, **changes).load()
+
+    def flags_of(self, name: str) -> dict[str, Any]:
+        """Those that were given of the flags that say where another triangle is."""
+        return given({key: vars(self)[key] for key in (name, *(f"{name}_{p}" for p in _PLACES))})
+
+    def _read_other(self, name: str, **changes: Any) -> "Triangle":
+        place = given({key: vars(self)[f"{name}_{key}"] for key in _PLACES})
+        return self.load_other(vars(self)[name], **place, **changes)
 
     def tables(self) -> "list[Table]":
         """The tables in the file."""
@@ -111,7 +133,6 @@ class Source:
     def _read(self) -> "Triangle":
         import warnings
 
-        from glmreserve.core.errors import DataWarning, warn_all
         from glmreserve.readers.reader import read_triangle
         from glmreserve.readers.segments import read_triangles
 
@@ -168,7 +189,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Claims(Source):
+class Companions(Source):
     """A source of payments, with the other triangles that some methods read."""
 
     counts: Annotated[File, DATA("Reported claim counts, for dcl.", "FILE")] = None
@@ -182,23 +203,120 @@ class Claims(Source):
 
     def load_for(self, *methods: "Method") -> "Triangle":
         """Read the triangle with its companions. One that none of the methods reads is refused."""
+        return self._with_companions(self.load(), methods)
+
+    def _with_companions(self, triangle: "Triangle", methods: "Sequence[Method]") -> "Triangle":
         from glmreserve.triangle.checks import check_same_grid
 
-        paid, others = self.load(), {}
+        others = {}
         for name in ("counts", "incurred"):
-            place = {key: vars(self)[f"{name}_{key}"] for key in ("sheet", "table", "value")}
-            flags = {name: vars(self)[name]} | {f"{name}_{key}": place[key] for key in place}
-            needed = [name in method.needs for method in methods]
+            flags, needed = self.flags_of(name), [name in method.needs for method in methods]
             if not any(needed):
                 refuse(flags, f"is for a method that reads {name}, unlike this one; leave it out.")
-            elif given(flags):
+            elif flags:
                 # Counts are never shares of premium.
                 unit = {"ratios": None} if name == "counts" else {}
-                others[name] = self.load_other(flags[name], **given(place), **unit)
-                check_same_grid(paid, others[name], "paid", name)
+                others[name] = self._read_other(name, **unit)
+                check_same_grid(triangle, others[name], "paid", name)
             elif (self.example, name) == ("vnj_paid", "counts"):
                 others[name] = self.load_other(example="vnj_counts")
             elif all(needed):
                 ways = f"--{name} FILE, --{name}-sheet, --{name}-table or --{name}-value"
                 raise OptionError(f"The method needs {name}; give {ways}.")
-        return dataclasses.replace(paid, companions={**paid.companions, **others})
+        return dataclasses.replace(triangle, companions={**triangle.companions, **others})
+
+
+@dataclass(frozen=True)
+class Unpaid(Source):
+    """A source, with what makes its reserve that of the unpaid claims which have occurred."""
+
+    paid: Annotated[File, BASIS("The payments, if FILE is incurred claims.", "FILE")] = None
+    paid_sheet: Annotated[Text, BASIS("The sheet of the payments.", "NAME")] = None
+    paid_table: Annotated[Text, BASIS("The table of the payments.", "N|TITLE")] = None
+    paid_value: Annotated[Text, BASIS("The column of the payments.", "COLUMN")] = None
+    payment_pattern: Annotated[
+        Text, BASIS("The share paid by each age, such as 30%,70%,90%.", "LIST")
+    ] = None
+    part_earned: Annotated[
+        Text, BASIS("Cut the latest origin to its earned share, or drop it.", "cut|drop|SHARE")
+    ] = None
+
+    def load_for(self, *methods: "Method") -> "Triangle":
+        """Read the triangle with all that the flags add to it, for these methods."""
+        from glmreserve.core.quiet import quietly
+
+        # The warnings wait, since --part-earned answers one of them.
+        with quietly():
+            first = self.load()
+            whole = self._with_paid(self._with_others(first, methods))
+            triangle = self._earned(whole)
+        for note in triangle.notes[len(first.notes) :]:
+            tell(f"Note: {note}")
+        others = (one for name, one in whole.companions.items() if name != "paid")
+        more = [text for one in others for text in one.warnings if text not in first.warnings]
+        warn_all([*triangle.warnings, *more], DataWarning)
+        return triangle
+
+    def _with_others(self, triangle: "Triangle", methods: "Sequence[Method]") -> "Triangle":
+        return triangle
+
+    def _with_paid(self, incurred: "Triangle") -> "Triangle":
+        if not (flags := self.flags_of("paid")):
+            refuse({"payment_pattern": self.payment_pattern}, "is for incurred claims; add --paid.")
+            return incurred
+        try:
+            paid = self._read_other("paid")
+        except ReservingError:
+            if self.exposure is None or self.ratios:
+                raise
+            # The premiums need stand beside only one of the two.
+            paid = self._read_other("paid", exposure=None)
+        pattern = self.payment_pattern
+        shares = None if pattern is None else numbers("--payment-pattern", pattern, "share")
+        both = incurred.with_paid(paid, shares)
+        if not both.has_case_reserves and pattern is None:
+            refuse(
+                flags,
+                "reads the same amounts as the incurred claims. Say where the payments are, with "
+                "--paid-sheet, --paid-table or --paid-value.",
+            )
+        return both
+
+    def _earned(self, triangle: "Triangle") -> "Triangle":
+        match self.part_earned:
+            case None:
+                return triangle
+            case "drop":
+                return triangle.drop_part_earned()
+            case "cut":
+                return triangle.cut_to_earned()
+            case word if word.isalpha():
+                raise OptionError(f"--part-earned is {word!r}; give cut, drop or a share.")
+            case share:
+                return triangle.cut_to_earned(number("--part-earned", share, "share"))
+
+
+@dataclass(frozen=True)
+class Claims(Unpaid, Companions):
+    """All the data that any method reads."""
+
+    premiums: Annotated[
+        Text, DATA("The exposure, if it is not with the triangle.", "X|LIST|FILE")
+    ] = None
+
+    def _with_others(self, triangle: "Triangle", methods: "Sequence[Method]") -> "Triangle":
+        if all("counts" in method.needs for method in methods):
+            refuse(self.flags_of("paid"), "is for incurred claims, but this method models paid.")
+        if self.premiums is not None:
+            if not any(map(_reads_exposure, methods)):
+                raise OptionError(
+                    "--premiums is for a model that reads the exposure, such as cc, or bf "
+                    "with --loss-ratio; leave it out."
+                )
+            triangle = triangle.with_exposure(by_origin("--premiums", self.premiums, "amount"))
+        return self._with_companions(triangle, methods)
+
+
+def _reads_exposure(method: "Method") -> bool:
+    """Whether it, or a method within it, has a loss ratio or names the exposure in a formula."""
+    return any(word in repr(method) for word in ("CapeCod(", "loss_ratio=", "exposure"))

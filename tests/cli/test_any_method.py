@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import glmreserve as gr
-from glmreserve.cli.model import MODEL_FILE
+from glmreserve.cli.values import MODEL_FILE
 from glmreserve.core.results import format_table
 from glmreserve.simulation.method import METHODS
 

@@ -1,12 +1,15 @@
 """``glmreserve compare``."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from glmreserve.cli.groups import MODEL, JsonFlag, Level, Seed, Sims, Texts, Workers, refuse
-from glmreserve.cli.model import TailOptions, models_in, one_method
+from glmreserve.cli.model import TailOptions
 from glmreserve.cli.output import print_conventions, print_json, print_table
 from glmreserve.cli.reports import Reports
+from glmreserve.cli.selection import LinkAverage, PriorOptions
 from glmreserve.cli.source import Claims
+from glmreserve.cli.values import models_in, one_method
 from glmreserve.core.errors import check_choice
 from glmreserve.core.terminal import wrap
 
@@ -18,6 +21,13 @@ if TYPE_CHECKING:
 _MODELS = "A name, a formula or FILE.toml[:NAME]; repeatable. The whole catalogue if not given."
 
 
+@dataclass(frozen=True, kw_only=True)
+class Selection(PriorOptions):
+    """Here --average is that of the models."""
+
+    link_average: LinkAverage = None
+
+
 def compare(
     claims: Claims,
     reports: Reports,
@@ -25,6 +35,7 @@ def compare(
     model: Annotated[Texts, MODEL(_MODELS, "MODEL")] = None,
     mack: Annotated[bool, MODEL("Add Mack's model, with no back-test.", None, "--mack")] = False,
     tail: TailOptions,
+    selection: Selection,
     average: Annotated[str, MODEL("Weights: equal, aic, holdout or closest.", "RULE")] = "equal",
     screen: Annotated[bool, MODEL("Leave wild and repeated models out of the average.")] = True,
     holdout: Annotated[
@@ -45,13 +56,13 @@ def compare(
     check_choice("--average", average, RULES)
     reports.check()
     named: dict[str, Any] = candidates([models_in(m) or m for m in model] if model else None)
-    named = {name: tail.with_tail(method, name) for name, method in named.items()}
     refuse({"mack": mack and "mack" in named}, "repeats the model called mack; leave it out.")
+    named = selection.select(named | ({"mack": one_method("mack")} if mack else {}))
+    named = {name: tail.with_tail(method, name) for name, method in named.items()}
     triangle, models = claims.load_for(*named.values()), [named]
     options: dict[str, Any] = {"n": sims, "seed": resolve_seed(seed), "workers": workers}
     if mack:
-        fit = tail.with_tail(one_method("mack"), "mack").fit(triangle)
-        models.append({"mack": fit.bootstrap(**options)})
+        models.append({"mack": named.pop("mack").fit(triangle).bootstrap(**options)})
     comparison = gr.compare(triangle, models, holdout=holdout, level=level, **options)
     try:
         mixture = comparison.average(cast("Rule", average), screen=screen)

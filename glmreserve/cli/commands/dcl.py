@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from glmreserve.cli.groups import MODEL, SIMULATION, JsonFlag, OptionalSims, Seed, Workers, refuse
-from glmreserve.cli.model import one_method
 from glmreserve.cli.output import show_fit
-from glmreserve.cli.source import Claims
+from glmreserve.cli.source import Companions
+from glmreserve.cli.values import one_method
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Settings:
 
 
 def dcl(
-    claims: Claims,
+    claims: Companions,
     settings: Settings,
     sims: OptionalSims = None,
     seed: Seed = None,

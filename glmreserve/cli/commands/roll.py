@@ -19,9 +19,11 @@ from glmreserve.cli.groups import (
     given,
     refuse,
 )
-from glmreserve.cli.model import ModelOptions, capital_advice, one_method
+from glmreserve.cli.model import ModelOptions, capital_advice
 from glmreserve.cli.output import print_conventions, print_json, print_table, tell
+from glmreserve.cli.reports import Reports
 from glmreserve.cli.source import Claims
+from glmreserve.cli.values import one_method
 from glmreserve.core.terminal import wrap
 
 if TYPE_CHECKING:
@@ -35,6 +37,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 def roll(
     claims: Claims,
     model: ModelOptions,
+    reports: Reports,
     previous: Annotated[File, DATA("Last year's file, if it has been restated.", "FILE")] = None,
     previous_model: Annotated[Text, MODEL("Last year's, if it was another.", "NAME|FILE")] = None,
     discount: Annotated[Text, MODEL("0.02, 2% or a file of spot rates.", "RATE|FILE")] = None,
@@ -55,6 +58,9 @@ def roll(
     from glmreserve.core.quiet import quietly
     from glmreserve.readers.curves import curve_from_text
 
+    cut = claims.part_earned not in (None, "drop")
+    refuse({"part_earned": cut}, "can only be drop here: a roll-forward is of whole origins.")
+    reports.check()
     place = {"discount_sheet": discount_sheet, "discount_column": discount_column}
     if discount is None:
         refuse({"previous_discount": previous_discount}, "needs this year's too; add --discount.")
@@ -87,6 +93,7 @@ def roll(
         _print_tables(rolled, notes)
     if plot is not None:
         _draw(rolled, plot)
+    reports.write(rolled, rolled.simulation.seed if rolled.simulation else None)
 
 
 def _last_year(claims: Claims, file: Path, today: "Triangle", method: "Method") -> "Triangle":
@@ -94,17 +101,20 @@ def _last_year(claims: Claims, file: Path, today: "Triangle", method: "Method") 
     from glmreserve.triangle.checks import check_same_grid
 
     refuse(
-        {name: vars(claims)[name] for name in method.needs},
+        {name: vars(claims)[name] for name in (*method.needs, "paid")},
         "is this year's alone. With --previous, keep each year's triangles in one file, and name "
-        "their sheets or columns, as with --counts-sheet.",
+        "their sheets or columns, as with --counts-sheet or --paid-sheet.",
     )
-    dated = [name for name in vars(claims) if name.startswith(("exclude", "as_of", "example"))]
-    unread = tuple(today.companions.keys() - {*method.needs})
+    of_today = ("exclude", "as_of", "example", "part_earned", "premiums")
+    dated = [name for name in vars(claims) if name.startswith(of_today)]
+    unread = tuple(today.companions.keys() - {*method.needs, "paid"})
     dropped = [*dated, *(name for name in vars(claims) if name.startswith(unread))]
     changes: dict[str, Any] = dict.fromkeys(dropped) | {"file": file}
     earlier = replace(claims, **changes).load_for(method)
     restated = today.drop_diagonals(today.periods.per_year)
     check_same_grid(restated, earlier, "the data a year ago", "--previous")
+    if claims.premiums is not None:
+        earlier = replace(earlier, exposure=restated.exposure)
     cells = zip(*(restated.excluded & earlier.observed).nonzero(), strict=True)
     return earlier.exclude([(earlier.origins[row], earlier.ages[age]) for row, age in cells])
 

@@ -4,10 +4,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from glmreserve.cli.booking import Booking
 from glmreserve.cli.groups import (
+    OUTPUT,
     SIMULATION,
     DiscountColumn,
     DiscountSheet,
+    File,
     JsonFlag,
     Level,
     Seed,
@@ -17,7 +20,14 @@ from glmreserve.cli.groups import (
     refuse,
 )
 from glmreserve.cli.model import ModelOptions, SchemeOptions, capital_advice
-from glmreserve.cli.output import print_conventions, print_json, print_own_tables, print_table, tell
+from glmreserve.cli.output import (
+    print_case_and_ibnr,
+    print_conventions,
+    print_json,
+    print_own_tables,
+    print_table,
+    tell,
+)
 from glmreserve.cli.reports import Reports
 from glmreserve.cli.source import Claims
 from glmreserve.core.errors import check_number
@@ -32,6 +42,7 @@ _NO_ONE_YEAR = "this method has no one-year view. For one, use another, such as 
 def run(
     claims: Claims,
     model: ModelOptions,
+    booking: Booking,
     scheme: SchemeOptions,
     reports: Reports,
     sims: Sims = 10_000,
@@ -45,14 +56,17 @@ def run(
     discount_column: DiscountColumn = None,
     max_failed: Annotated[float, SIMULATION("The share of replicates that may fail.", "P")] = 0.1,
     workers: Workers = None,
+    export: Annotated[File, OUTPUT("Write the samples, as .csv or .parquet.", "FILE")] = None,
     json: JsonFlag = False,
 ) -> None:
     """Fit, simulate and re-reserve: the one-year capital."""
     from glmreserve.comparison.advice import understates_capital
     from glmreserve.readers.curves import curve_from_text
+    from glmreserve.simulation.export import write_samples
 
     check_number("--level", level, 0, 1)
     reports.check()
+    target = None if export is None else reports.check_export(export)
     method = model.build()
     options: dict[str, Any] = scheme.keywords(method) | {"seed": seed, "workers": workers}
     if discount is None:
@@ -62,7 +76,7 @@ def run(
         options["discount"] = curve_from_text(discount, discount_sheet, discount_column)
     options["years"] = int(years) if years.isdecimal() else years
     options |= {"max_failed": max_failed} if _typed(reports.context, "max_failed") else {}
-    fit = method.fit(claims.load_for(method))
+    fit = booking.apply(method.fit(claims.load_for(method)))
     notes = [capital_advice()] if understates_capital(method) else []
     if not fit.re_reserves:
         asked = _typed(reports.context, "years") and options["years"] != 0
@@ -78,6 +92,8 @@ def run(
         _print_tables(simulation, level)
     for note in notes:
         tell(f"Note: {note}") if json else print(wrap(f"Note: {note}"))
+    if target is not None:
+        tell(f"wrote {write_samples(simulation, target)}")
     reports.write(simulation, level=level)
 
 
@@ -89,17 +105,22 @@ def _typed(context: typer.Context, name: str) -> bool:
 
 def _print_tables(simulation: "Simulation", level: float) -> None:
     from glmreserve.core.results import format_number
+    from glmreserve.report.basis import basis_words
 
     fit, basis, at = simulation.fit, simulation.discount_basis, f"at {100 * level:g}%"
-    print_table(fit.title, fit.summary(), fit.discount_basis)
-    print_own_tables(fit, "prior_sds")
+    basis = ", ".join([basis, *basis_words(simulation)])
+    print_table(fit.title, fit.summary(), ", ".join([fit.discount_basis, *basis_words(fit)]))
+    print_own_tables(fit, "prior_sds", "link_ratios", "priors", "reserve_by_method", "adjustments")
     measures = "VaR and SCR" if simulation.years else "VaR"
     print_table(f"Simulation; {measures} {at}", simulation.printed_table(level), basis)
     print_conventions(simulation.conventions_at(level))
     print_table(f"Totals {at}; _mc is Monte Carlo error", simulation.statistics(level), basis)
     if simulation.years > 1:
         print_table("Claims development result by future year", simulation.emergence(level), basis)
-    print(f"Best estimate, {basis}: {format_number(simulation.best_estimate)}")
+    print(wrap(f"Best estimate, {basis}: {format_number(simulation.best_estimate)}"))
+    print_case_and_ibnr(fit)
     if simulation.years:
         scr, error = map(format_number, (simulation.scr(level), simulation.scr_error(level)))
         print(wrap(f"One-year SCR {at}: {scr} (Monte Carlo error {error})"))
+    if drift := simulation.conventions.get("drift"):
+        print(wrap(f"Drift, which is part of the SCR: {drift}; a loss is negative"))

@@ -15,7 +15,7 @@ from glmreserve.cli.groups import (
 )
 from glmreserve.cli.model import ModelOptions
 from glmreserve.cli.output import print_json, print_result, print_table
-from glmreserve.cli.source import Claims
+from glmreserve.cli.source import Companions
 from glmreserve.core.errors import check_choice
 
 #: Each method's function, and the options that it uses.
@@ -28,7 +28,7 @@ _HORIZONS = {"quantile_995": "run-off", "one_year_quantile_995": "one year"}
 
 
 def ultimates(
-    claims: Claims,
+    claims: Companions,
     *,
     method: Annotated[str, MODEL(f"One of {', '.join(_METHODS)}.", "NAME")] = "feng-robbin",
     covariance: Annotated[

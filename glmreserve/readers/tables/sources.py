@@ -70,7 +70,7 @@ def checked_path(path: object) -> Path:
 
 def open_tables(path: Path, reading: Reading, segment: SegmentColumns = None) -> dict[str, Loader]:
     """A loader for each sheet to be read; a file without sheets has one, named ``""``."""
-    form = _format(path, reading)
+    form = file_format(path, reading)
     if form == "text":
         return {"": functools.partial(_load_text, path, segment)}
     if form == "parquet":
@@ -84,7 +84,7 @@ def open_tables(path: Path, reading: Reading, segment: SegmentColumns = None) ->
 
 def list_tables(path: Path, reading: Reading) -> list[Table]:
     """The tables of a text file, or of the sheets of a workbook."""
-    form = _format(path, reading)
+    form = file_format(path, reading)
     if form == "workbook":
         return [table for survey in _sheets(path, reading).values() for table in survey().tables]
     if form == "parquet":
@@ -102,7 +102,7 @@ def list_tables(path: Path, reading: Reading) -> list[Table]:
     ]
 
 
-def _format(path: Path, reading: Reading) -> Literal["text", "workbook", "parquet"]:
+def file_format(path: Path, reading: Reading) -> Literal["text", "workbook", "parquet"]:
     if path.exists() and not path.is_file():
         raise DataError("This is a folder or a device, not a file.")
     check_limit("The file has {} bytes", path.stat().st_size, MAX_FILE_BYTES, "Sum it by period.")
