@@ -7,7 +7,7 @@ from glmreserve.simulation.fit import MethodFit
 
 #: By the names of the steps, which every adjusted result has among its conventions.
 _WORDS = {
-    "unpaid claims": "unpaid claims",
+    "unpaid claims": "unpaid",
     "earned share": "earned",
     "excess inflation": "with excess inflation",
     "booked": "as booked",
@@ -20,6 +20,11 @@ _WORDS = {
 def basis_words(result: Result) -> list[str]:
     """What its amounts are after its steps, such as "as booked" and "net"."""
     return list(dict.fromkeys(_WORDS[name] for name in result.conventions if name in _WORDS))
+
+
+def in_brackets(result: Result) -> str:
+    """Its `basis_words`, to follow a title; nothing if it has none."""
+    return f" ({', '.join(words)})" if (words := basis_words(result)) else ""
 
 
 def of_model(fit: MethodFit) -> str:

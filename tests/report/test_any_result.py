@@ -1,6 +1,6 @@
 """Reports and plots of other methods, of simulations without a fit, and of sums and rolls."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ COUNTED = gr.example("vnj_paid").with_counts(gr.example("vnj_counts"))
 CHAIN_LADDER = 18_680_856  # Mack (1993)
 WITHOUT_AMOUNTS = {"Coefficients", "Tests", "Prior SDs", "Weights", "Specifications", "Exposure"}
 WITHOUT_AMOUNTS |= {"Sources", "Notes from reading", "Notes on the models", "Correlation"}
-WITHOUT_AMOUNTS |= {"Failures", "Warnings", "Runs"}
+WITHOUT_AMOUNTS |= {"Failures", "Warnings", "Runs", "Link ratios"}
 
 
 @pytest.fixture(autouse=True)
@@ -102,16 +102,73 @@ def test_what_a_method_refuses_is_left_out_with_its_reason():
     assert "The cash flows are left out. It does not time its payments." in report.text
 
 
-def test_the_headline_is_the_simulations_and_not_its_fits():
-    run = gr.mack(ASHE).bootstrap(300, seed=1)
-    views = {name: gr.Distribution(2 * run.view(name).samples) for name in ("reserve", "one_year")}
-    report = Report(replace(run, best_estimates=np.array([2 * run.best_estimate]), _views=views))
-    assert report.figures["Best estimate"].value == approx(2 * CHAIN_LADDER)
-    assert report.figures["One-year SCR at 99.5%"].value == approx(2 * run.scr())
-    assert not any(isinstance(block, Table) for block in report.topics["Answer"])
-    for title in ("Reserves by origin", "Expected payments", "Other models"):
-        assert "before the simulation was adjusted" in report.tables[title].note
-    assert "Expected cash flows (the fit's, unadjusted)" in report.titles()
+def _cases():
+    raa = gr.example("raa").with_exposure(40_000)
+    paid = gr.Triangle.from_wide(0.8 * raa.cumulative(), cumulative=True)
+    unpaid, ladder = raa.with_paid(paid, [0.2, 0.5, 0.8]), gr.ChainLadder(periods=5)
+    covers = gr.QuotaShare(0.25), gr.AdverseDevelopmentCover(18e6, np.inf, 0.5)
+    yield "booked", lambda: gr.GLM().fit(ASHE).with_inflation([0.03, 0.01]).scale_to(21e6)
+    yield "net", lambda: ladder.fit(ASHE).scale_to(20e6, keep="sd").net_of(*covers)
+    yield "incurred", lambda: gr.BornhuetterFerguson(loss_ratio=0.6).fit(unpaid)
+    yield "cut", lambda: gr.CapeCod().fit(raa.cut_to_earned(0.5))
+    yield "blend", lambda: gr.Blend([(ladder, 0.5), (gr.CapeCod(), 0.5)]).fit(raa).scale_to(6e4)
+
+
+CASES = dict(_cases())
+
+
+@pytest.mark.parametrize("rate", [None, 0.03])
+@pytest.mark.parametrize("case", CASES)
+def test_an_adjusted_report_is_on_one_basis(case, rate):
+    fit = CASES[case]()
+    run = fit.bootstrap(100, seed=1, discount=rate)
+    report = Report(run)
+    tables = {title: table.frame for title, table in report.tables.items()}
+    totals = [
+        report.figures["Best estimate"].value,
+        tables["From the model to the reserve"]["reserve"].iloc[-1],
+        tables["Reserves by origin"]
+        .filter(like="reserve")
+        .drop(columns="case_reserve", errors="ignore")
+        .iloc[-1, -1],
+        tables["By origin"]["best_estimate"].iloc[-1],
+    ]
+    assert totals == approx([run.best_estimate] * 4)
+    assert tables["Expected payments"]["payments"].drop("Total", errors="ignore").sum() == approx(
+        fit.reserve
+    )
+    assert tables["Other models"].loc["this model", "reserve"] == approx(fit.unadjusted.reserve)
+    assert ("before the adjustments" in report.tables["Other models"].note) == bool(fit.adjustments)
+    assert "before the adjustments" in report.tables["Development"].note
+    assert ("are not payments" in report.text) == (case == "incurred")
+    if case == "incurred":
+        assert "with_paid(paid, [0.2, 0.5, 0.8])" in report.blocks(Code)[0].text
+    else:
+        assert report.repeated("simulation").scr() == approx(run.scr())
+
+
+def test_gross_ceded_and_net_stand_side_by_side():
+    fit = CASES["net"]()
+    run = fit.bootstrap(200, seed=1, discount=0.02)
+    table = Report(run).tables["Gross, ceded and net"].frame
+    for name, part in {"gross": run.gross, "ceded": run.ceded, "net": run}.items():
+        assert table[name].iloc[[0, 2, 4]].tolist() == approx(
+            [part.best_estimate, part.reserve.std, part.scr()]
+        )
+    report = Report(fit)
+    assert report.tables["Gross, ceded and net"].frame.iloc[-1].tolist() == approx(
+        [20e6, 5e6, 15e6]
+    )
+    assert report.repeated("fit").reserve == approx(15e6)
+    assert report.tables["Link ratios"].frame.loc["volume"].iloc[0] == approx(3.4906, abs=1e-4)
+
+
+def test_plots_say_which_side_of_the_adjustments_they_are_on():
+    fit = CASES["booked"]()
+    assert "as booked" in gr.plot.cash_flow(fit).get_suptitle()
+    counted = gr.DCL().fit(COUNTED).scale_to(4e6)
+    for figure in (gr.plot.development(fit, origins=[2010]), gr.plot.rbns_ibnr(counted)):
+        assert "before the adjustments" in figure.get_suptitle()
 
 
 def test_simulations_without_a_fit(comparison):

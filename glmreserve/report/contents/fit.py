@@ -10,8 +10,9 @@ import pandas as pd
 
 from glmreserve.capital.discounting import discount
 from glmreserve.core.errors import ReservingError
+from glmreserve.report.basis import in_brackets, of_model, of_table
 from glmreserve.report.columns import heading
-from glmreserve.report.contents import alternatives, shared
+from glmreserve.report.contents import alternatives, booking, shared
 from glmreserve.report.contents.repeating import fit_code, repeat_topic
 from glmreserve.report.contents.sections import own_sections
 from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigure, Paragraph, Table
@@ -35,12 +36,10 @@ def fit_document(
     """The report. `level` is that of the simulation's VaR and SCR."""
     projection = fit if simulation is None else simulation.projection
     own, triangle = own_sections(fit, projection is not fit), fit.triangle
-    adjusted = simulation is not None and forecast.is_adjusted(simulation)
     # What every table of the projection says, where that is not the plain fit of the headline.
     caveat = " On the prior ultimates." * (projection is not fit)
-    caveat += " The fit's own, before the simulation was adjusted." * adjusted
-    reserves = list(_reserves(projection, simulation, caveat))
     spread, model_error = alternatives.model_error(projection, caveat)
+    checks = own.topics.get("Diagnostics", ())
     code = fit_code(fit, simulation, level)
     topics: dict[str, list[Block]] = {
         "Answer": [
@@ -50,17 +49,19 @@ def fit_document(
                 triangle.warnings, fit.warnings, _warnings(simulation, level), own.warnings
             ),
             *spread,
-            *reserves * (not adjusted),
+            *booking.bridge(projection, simulation),
+            *booking.reinsurance(simulation or fit, level),
+            *_reserves(projection, simulation, caveat),
         ],
         "Data": shared.data_topic(triangle),
         "Model": [
             shared.settings("Specification", fit.conventions),
-            *reserves * adjusted,
+            *booking.model_note(projection),
             Chart(partial(forecast.development, simulation or fit)),
             *own.topics.get("Model", ()),
             *shared.unless_refused("tables of the method", _tables(fit)),
         ],
-        "Diagnostics": list(own.topics.get("Diagnostics", [_NO_CHECKS])),
+        "Diagnostics": [*booking.model_note(projection), *checks] if checks else [_NO_CHECKS],
         "Distributions": list(
             _distributions(simulation, level) if simulation else [_NOT_SIMULATED]
         ),
@@ -78,7 +79,12 @@ def simulation_document(simulation: Simulation, level: float, command: str | Non
     headline = Headline(list(_simulated(simulation, level)))
     code = ["# The simulation does not keep what it was made from.", "simulation = ..."]
     topics: dict[str, Sequence[Block]] = {
-        "Answer": [headline, shared.warnings_of(_warnings(simulation, level)), _NO_FIT],
+        "Answer": [
+            headline,
+            shared.warnings_of(_warnings(simulation, level)),
+            *booking.reinsurance(simulation, level),
+            _NO_FIT,
+        ],
         "Distributions": list(_distributions(simulation, level)),
         **own.topics,
         "Repeating the run": repeat_topic([], simulation, command, code),
@@ -98,7 +104,7 @@ def _simulated(simulation: Simulation, level: float) -> Iterator[KeyFigure]:
 
 
 def _analytic(fit: MethodFit) -> Iterator[KeyFigure]:
-    yield KeyFigure("Best estimate", fit.reserve, "Undiscounted")
+    yield KeyFigure("Best estimate", fit.reserve, shared.basis(fit))
     why = "It needs a simulation" if fit.re_reserves else "The method has no one-year view"
     yield KeyFigure("One-year SCR", math.nan, why)
     yield _figure("Prediction error", lambda: fit.se, "Whole run-off, analytic")
@@ -120,11 +126,13 @@ def _warnings(simulation: Simulation | None, level: float) -> Iterator[str]:
 
 
 def _reserves(fit: MethodFit, simulation: Simulation | None, caveat: str) -> Iterator[Block]:
-    table, note = fit.summary(), "Undiscounted."
+    table, note = fit.summary(), f"{shared.basis(fit)}."
     if simulation and simulation.discount:
         values = discount(fit, simulation.discount).summary()["best_estimate"]
         table.insert(list(table).index("reserve") + 1, "discounted_reserve", values)
-        note = "Undiscounted, but for the discounted reserve."
+        note = f"{shared.basis(fit)}; only the discounted reserve is discounted."
+    if fit.triangle.has_case_reserves:
+        note += " Latest is paid to date, and the reserve is case reserves plus IBNR."
     if fit.has_errors:
         note += " SE is the analytic prediction error, and CV is that over the reserve."
     yield Table("Reserves by origin", table, note + caveat)
@@ -134,8 +142,12 @@ def _tables(fit: MethodFit) -> Iterator[Block]:
     figures = {name: value for name, value in fit.figures().items() if name not in fit.summary()}
     row = pd.DataFrame(figures, pd.Index([fit.triangle.valuation], name="valuation"))
     for name, table in {"figures": row, **fit.tables()}.items():
-        note = _TABLE_NOTES.get(name, "Any amounts are undiscounted.")
-        yield Table(heading(name), table, note, mixed_units=True)
+        note = _TABLE_NOTES.get(name, f"Any amounts are undiscounted{of_table(fit, name)}.")
+        if name == "link_ratios":
+            note = f"From each age to the next, with their averages{of_model(fit)}."
+            yield Table(heading(name), table.dropna(how="all"), note, own_headings=True)
+        elif name != "adjustments":
+            yield Table(heading(name), table, note, mixed_units=True)
 
 
 def _distributions(simulation: Simulation, level: float) -> Iterator[Block]:
@@ -162,6 +174,7 @@ def _distributions(simulation: Simulation, level: float) -> Iterator[Block]:
 def _flows(fit: MethodFit, simulation: Simulation | None, caveat: str) -> Iterator[Block]:
     curve = simulation and simulation.discount
     table = discount(fit, curve or 0.0).cash_flow()
-    note = f"Discounted by {curve}; time is in years." if curve else "Undiscounted."
+    words = in_brackets(fit)
+    note = f"Discounted by {curve}{words}; time is in years." if curve else f"Undiscounted{words}."
     yield Chart(partial(forecast.cash_flow, simulation or fit))
     yield Table("Expected payments", table if curve else table[["payments"]], note + caveat)

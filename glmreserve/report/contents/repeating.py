@@ -16,7 +16,6 @@ from glmreserve.comparison.comparison import Comparison
 from glmreserve.portfolio.fingerprints import hash_triangle
 from glmreserve.portfolio.record import software
 from glmreserve.report.document import Block, Code, Facts
-from glmreserve.report.plots.forecast import is_adjusted
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.result import Simulation
@@ -49,9 +48,10 @@ def fit_code(fit: MethodFit, simulation: Simulation | None, level: float | None)
     """Code for a fit and its simulation. What a result does not keep is written as ``...``."""
     yield from data_code(fit.triangle, [fit.model])
     weighted = fit.conventions.get("weights") == "a table"
-    yield f"fit = {fit.model!r}.fit(triangle{', weights=...' * weighted})"
+    # The code of a simulation has the adjustments.
+    calls = "".join(f".{one.code()}" for one in fit.adjustments if simulation is None)
+    yield f"fit = {fit.model!r}.fit(triangle{', weights=...' * weighted}){calls}"
     if simulation is not None:
-        yield from ["# Adjusted after the run, as its conventions say."] * is_adjusted(simulation)
         yield f"simulation = {simulation.code()}"
         yield from [f"simulation.scr({level!r})"] * bool(level and simulation.years)
 
@@ -62,13 +62,26 @@ def data_code(triangle: Triangle, models: Iterable[Method]) -> Iterator[str]:
         if not kind.__module__.startswith("glmreserve."):
             yield f"from {kind.__module__} import {kind.__name__}"
     parts = {name: _example(other) for name, other in triangle.companions.items()}
-    code = _example(replace(triangle, companions={}))
+    paid = parts.pop("paid", None)
+    code = _example(replace(triangle, companions={}, payment_pattern=(), earned=None))
     if parts:
         code += f".with_counts({', '.join(f'{name}={part}' for name, part in parts.items())})"
     if "..." in code or not parts.keys() <= {"counts", "incurred"}:
-        yield f"# {repr(triangle.source) if triangle.source else 'Your table'}, as under Data."
+        yield _as_under_data(triangle)
         code = "..."
     yield f"triangle = {code}"
+    if paid is not None:
+        yield from [_as_under_data(triangle.paid)] * (paid == "...")
+        yield f"paid = {paid}"
+        pattern = f", {list(triangle.payment_pattern)!r}" * bool(triangle.payment_pattern)
+        yield f"triangle = triangle.with_paid(paid{pattern})"
+    if triangle.earned:
+        yield f"triangle = triangle.cut_to_earned({triangle.earned!r})"
+
+
+def _as_under_data(triangle: Triangle) -> str:
+    name = repr(triangle.source) if triangle.source else "Your table"
+    return f"# {name}, as under Data{', with its exposure' * (triangle.exposure is not None)}."
 
 
 def comparison_code(comparison: Comparison, average: Average | None) -> list[str]:
@@ -90,14 +103,22 @@ def comparison_code(comparison: Comparison, average: Average | None) -> list[str
 
 def _example(triangle: Triangle) -> str:
     cells = [(triangle.origins[i], triangle.ages[j]) for i, j in np.argwhere(triangle.excluded)]
-    if triangle.source not in CREDITS or triangle != example(triangle.source).exclude(cells):
+    if triangle.source not in CREDITS:
         return "..."
-    return f"example({triangle.source!r})" + f".exclude({cells!r})" * bool(cells)
+    whole, code = example(triangle.source), f"example({triangle.source!r})"
+    own = () if whole.exposure is None else whole.exposure
+    if triangle.exposure is not None and not np.array_equal(triangle.exposure, own):
+        whole = replace(whole, exposure=triangle.exposure)
+        code += f".with_exposure({triangle.exposure.tolist()!r})"
+    if triangle.periods != whole.periods or triangle != whole.exclude(cells):
+        return "..."
+    return code + f".exclude({cells!r})" * bool(cells)
 
 
 def _script(lines: list[str]) -> str:
     imports = sorted({line for line in lines if line.startswith("from ")})
     body = "\n".join(line for line in lines if line not in imports)
+    imports += ["from math import inf"] * ("limit=inf" in body)
     if called := set(re.findall(r"(?<![\w.])(\w+)\(", body)) & set(dir(glmreserve)):
         imports.insert(0, f"from glmreserve import {', '.join(sorted(called))}")
     return "\n".join([*imports, "", body]).lstrip()

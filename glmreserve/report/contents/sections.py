@@ -12,6 +12,7 @@ from glmreserve.comparison.catalogue import catalogue
 from glmreserve.glm.diagnostics.result import Diagnostics, diagnose
 from glmreserve.glm.fit import Fit
 from glmreserve.methods.dcl.result import DCLFit
+from glmreserve.report.basis import of_model
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
 from glmreserve.report.document import Block, Chart, Notes, Paragraph, Table
@@ -75,15 +76,17 @@ def _effects(checks: Diagnostics) -> Iterator[Block]:
     if fit.model.power == "mle":
         yield Chart(partial(plots.power_profile, fit))
         profile = fit.power_profile.summary()[["loglik", "reserve"]]
-        yield Table("Power profile", profile.rename(index="{:.2f}".format), "Undiscounted.")
+        yield Table(
+            "Power profile", profile.rename(index="{:.2f}".format), f"Undiscounted{of_model(fit)}."
+        )
 
 
 def _coefficients(fit: Fit) -> Iterator[Block]:
     names = {"label": "term", "estimate": "coefficient", "se": "standard_error"}
     table = fit.coefficients()[list(names)].rename(columns=names).set_index("term")
     note = (
-        f"On the scale of the link, from {fit.n_cells:,} cells. OY, DY and CY count origin, "
-        "development and calendar periods from 1."
+        f"On the scale of the link, from {fit.n_cells:,} cells{of_model(fit)}. OY, DY and CY count "
+        "origin, development and calendar periods from 1."
     )
     yield Table("Coefficients", table, note)
 
@@ -97,14 +100,17 @@ def _diagnostics(checks: Diagnostics, on_priors: bool) -> Iterator[Block]:
     yield Chart(partial(plots.qq, checks), "Above power 0, some skew to the right is expected.")
     note = "F for calendar effects and z for the dispersion. A small p-value is a sign of misfit."
     yield Table("Tests", shared.filled(checks.summary().rename(index=heading)), note)
-    note = "Undiscounted. z is the difference in SDs; blank where the formula forces agreement."
+    own = of_model(checks.fit)
+    note = f"Undiscounted{own}. z is the difference in SDs; "
+    note += "blank where the formula forces agreement."
     yield Table("Actual against expected by calendar period", checks.actual_expected("CY"), note)
     if on_priors:
         yield Paragraph("Influential cells are not shown: their refits take no prior ultimates.")
         return
     cells = checks.influence(_REFITS).head(_INFLUENTIAL_CELLS).drop(columns="cooks_distance")
     note = (
-        "The change in the undiscounted reserve when the model is refitted without the cell: the "
-        f"largest among the {_REFITS} cells of most Cook's distance or first-order effect."
+        f"Undiscounted{own}. The change in the reserve when the model is refitted without the "
+        f"cell: the largest among the {_REFITS} cells of most Cook's distance or "
+        "first-order effect."
     )
     yield Table("Influential cells", shared.filled(cells), note)

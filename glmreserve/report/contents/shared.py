@@ -11,6 +11,7 @@ import pandas as pd
 from glmreserve.comparison.advice import CAPITAL_ADVICE, understates_capital
 from glmreserve.core.errors import ReservingError, listing
 from glmreserve.core.results import Result
+from glmreserve.report.basis import basis_words
 from glmreserve.report.columns import heading
 from glmreserve.report.document import Block, Facts, Notes, Paragraph, Table
 from glmreserve.simulation import checks
@@ -27,8 +28,9 @@ thin_tail = partial(checks.thin_tail, fewest=_FEWEST_IN_TAIL)
 
 
 def basis(result: Result) -> str:
-    """Whether a result's amounts are discounted, to begin a note with."""
-    return result.discount_basis.capitalize() or "Discounted or not, as given"
+    """Whether a result's amounts are discounted, booked or net, to begin a note with."""
+    discounting = result.discount_basis.capitalize() or "Discounted or not, as given"
+    return ", ".join([discounting, *basis_words(result)])
 
 
 def capital_advice(models: Mapping[str, Method]) -> Notes:
@@ -98,15 +100,22 @@ def data_topic(triangle: Triangle) -> list[Block]:
     for name, mask in (("Missing", triangle.missing), ("Excluded", triangle.excluded)):
         if mask.any():
             facts[name] = listing((f"({triangle.cell_name(*at)})" for at in np.argwhere(mask)), 60)
+    if triangle.has_case_reserves:
+        facts["Amounts"] = "Incurred claims, with the payments beside them"
+    if triangle.earned:
+        facts["Earned share of the latest origin"] = f"{triangle.earned:.1%}"
+    kind, moves = ("amounts", "Increments")
+    if triangle.has_case_reserves:
+        kind, moves = "incurred", "Movements of incurred"
     across = "Undiscounted. Origins run down and ages across."
     blocks: list[Block] = [
         Facts("As read", facts),
         Notes("Notes from reading", triangle.notes),
-        Table("Cumulative amounts", triangle.cumulative(), across, own_headings=True),
+        Table(f"Cumulative {kind}", triangle.cumulative(), across, own_headings=True),
     ]
     # After a gap, the cumulative amounts no longer tell the increments.
     if len(ages) <= _MOST_AGES_SHOWN_TWICE or triangle.missing.any():
-        blocks.append(Table("Increments", triangle.incremental(), across, own_headings=True))
+        blocks.append(Table(moves, triangle.incremental(), across, own_headings=True))
     for name, other in triangle.companions.items():
         blocks.append(Table(f"Cumulative {name}", other.cumulative(), across, own_headings=True))
     if triangle.exposure is not None:

@@ -15,6 +15,7 @@ from glmreserve.glm.diagnostics.residuals import axis_labels
 from glmreserve.glm.diagnostics.result import Diagnostics
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.power import PowerProfile
+from glmreserve.report.basis import of_model
 from glmreserve.report.plots import style
 from glmreserve.report.plots.style import BLUE, GREY, INK, ORANGE, PALE, RED, WIDTH, styled
 from glmreserve.simulation.result import Simulation
@@ -65,7 +66,7 @@ def residual_heatmap(result: Checked) -> Figure:
     values = np.full(triangle.shape, np.nan)
     values[cells["OY"] - 1, cells["DY"] - 1] = cells["standardized"]
     height = float(np.clip(1.3 + 0.28 * triangle.shape[0], 2.8, 6))
-    figure, (panel,) = style.canvas("Standardized residuals", height)
+    figure, (panel,) = style.canvas(f"Standardized residuals{of_model(checks.fit)}", height)
     blank = ~triangle.future & np.isnan(values)
     cell_shape: dict[str, Any] = {"aspect": "auto", "interpolation": "nearest"}
     greys = LinearSegmentedColormap.from_list("blank", ["#cbd2d9"] * 2)
@@ -93,7 +94,8 @@ def residuals(result: Checked) -> Figure:
     """Standardized residuals by origin, age, calendar period and fitted amount, with means."""
     checks = _checks(result, "residuals")
     cells, grid = _cells(checks), checks.fit.grid
-    figure, panels = style.canvas("Standardized residuals by group", 5.2, 2, 2, sharey=True)
+    title = f"Standardized residuals by group{of_model(checks.fit)}"
+    figure, panels = style.canvas(title, 5.2, 2, 2, sharey=True)
     for panel, by in zip(panels, [*_AXES, "fitted"], strict=True):
         where = cells[by] - (by in _AXES)
         panel.axhspan(-2, 2, color=PALE, alpha=0.5, lw=0, label="Within 2 standard deviations")
@@ -113,11 +115,12 @@ def residuals(result: Checked) -> Figure:
 @styled
 def qq(result: Checked) -> Figure:
     """Standardized residuals against normal quantiles. Tweedie residuals lean to the right."""
-    values = np.sort(_cells(_checks(result, "qq"))["standardized"])
+    checks = _checks(result, "qq")
+    values = np.sort(_cells(checks)["standardized"])
     rank, count = np.arange(1, values.size + 1), values.size
     normal = special.ndtri((rank - 0.5) / count)
     low, high = special.ndtri(special.betaincinv(rank, count + 1 - rank, [[0.025], [0.975]]))
-    figure, (panel,) = style.canvas("Normal Q-Q plot", 3.8, width=5.5)
+    figure, (panel,) = style.canvas(f"Normal Q-Q plot{of_model(checks.fit)}", 3.8, width=5.5)
     band = "95% range of each point, if normal"
     panel.fill_between(normal, low, high, color=PALE, lw=0, label=band, rasterized=count > 1000)
     panel.plot(normal[[0, -1]], normal[[0, -1]], color=GREY, lw=1)
@@ -133,7 +136,7 @@ def effects(result: Checked) -> Figure:
     """Fitted effects of origin, age and calendar period, with the calendar forecast and tail."""
     checks = _checks(result, "effects")
     averaged = "" if checks.effects_are_exact else ", averaged over interactions"
-    figure, panels = style.canvas(f"Fitted effects{averaged}", 3.2, 1, 3)
+    figure, panels = style.canvas(f"Fitted effects{averaged}{of_model(checks.fit)}", 3.2, 1, 3)
     for panel, (by, name) in zip(panels, _AXES.items(), strict=True):
         table = checks.effects(by)
         relative = "relativity" in table
@@ -157,11 +160,11 @@ def effects(result: Checked) -> Figure:
 @styled
 def power_profile(result: Checked | PowerProfile) -> Figure:
     """The profile log-likelihood of the power with its 95% interval, and the reserve at each."""
-    profile = (
-        result
-        if isinstance(result, PowerProfile)
-        else _checks(result, "power_profile").fit.power_profile
-    )
+    if isinstance(result, PowerProfile):
+        profile, caveat = result, ""
+    else:
+        fit = _checks(result, "power_profile").fit
+        profile, caveat = fit.power_profile, of_model(fit).replace(", ", "\n", 1)
     table, best = profile.summary(21), profile.loglik(profile.estimate)
     figure, (height, reserve) = style.canvas(profile.title, 3.4, 1, 2, sharex=True)
     drop = pd.Series({**(table["loglik"] - best).to_dict(), profile.estimate: 0.0})
@@ -169,7 +172,7 @@ def power_profile(result: Checked | PowerProfile) -> Figure:
     kind = "Pseudo-log-likelihood" if profile.pseudo else "Log-likelihood"
     height.set(title=f"{kind}, less its maximum", ylim=(max(drop.min(), -30) * 1.05 - 0.1, 1))
     reserve.plot(table["reserve"], color=BLUE)
-    reserve.set_title("Reserve")
+    reserve.set_title(f"Reserve{caveat}")
     style.amount_axis(reserve.yaxis)
     for panel in (height, reserve):
         panel.axvspan(*profile.interval, color=BLUE, alpha=0.12, lw=0, label="95% interval")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +16,7 @@ from glmreserve.capital.discounting import Discounted, discount
 from glmreserve.core.errors import FitError, OptionError, check_choice
 from glmreserve.core.results import Floats, Mask
 from glmreserve.methods.dcl.result import DCLFit
+from glmreserve.report.basis import in_brackets, of_model
 from glmreserve.report.plots import style
 from glmreserve.report.plots.style import BLUE, INK, ORANGE, WIDTH, styled
 from glmreserve.simulation.fit import MethodFit
@@ -25,21 +27,13 @@ _FEWEST_PATHS = 200
 _LEVELS = np.array([0.05, 0.25, 0.75, 0.95])
 
 
-def is_adjusted(simulation: Simulation) -> bool:
-    """Whether its best estimate is no longer its fit's, as after scaling or reinsurance."""
-    fit, curve = simulation.projection, simulation.discount
-    own = discount(fit, curve).best_estimate if curve else fit.reserve
-    rounding = 1e-9 * np.abs(fit.triangle.latest).sum()
-    return not math.isclose(simulation.best_estimate, own, abs_tol=rounding)
-
-
-def _projection(result: object, plot: str) -> tuple[MethodFit, Simulation | None, str]:
-    """The fit whose payments to draw, its simulation, and words for a title if the two differ."""
+def _projection(result: object, plot: str) -> tuple[MethodFit, Simulation | None]:
+    """The fit whose payments to draw, and its simulation."""
     if isinstance(result, MethodFit):
-        return result, None, ""
+        return result, None
     if not (isinstance(result, Simulation) and result.has_fit):
         raise style.wrong_kind(plot, "a fit, or the simulation of one", result)
-    return result.projection, result, " (the fit's, unadjusted)" * is_adjusted(result)
+    return result.projection, result
 
 
 @styled
@@ -47,6 +41,8 @@ def development(
     result: MethodFit | Simulation, *, origins: Iterable[Hashable] | None = None
 ) -> Figure:
     """Cumulative amounts of each origin, with a fan of the undiscounted forecast.
+
+    It shows the model's own development, before any of the fit's `steps`.
 
     Parameters
     ----------
@@ -56,15 +52,16 @@ def development(
     origins
         The labels to show; by default up to nine open origins, evenly spaced.
     """
-    fit, simulation, caveat = _projection(result, "development")
+    fit, simulation = _projection(result, "development")
     triangle, grid = fit.triangle, fit.grid
     future = triangle.periods.calendar(grid.shape[1] - triangle.shape[1]) > triangle.diagonals
     rows = _chosen_rows(fit, future[:, -1], origins)
     centre = fit.expected_increments()[rows].cumsum(axis=1)
-    bands, basis = _fan(fit, None if caveat else simulation, rows, centre)
+    bands, basis = _fan(fit, simulation, rows, centre)
     columns = len(rows) if len(rows) < 4 else 2 if len(rows) == 4 else 3
     lines = math.ceil(len(rows) / columns)
-    title = f"Development and forecast{caveat}, {basis}"
+    caveat = of_model(fit)
+    title = f"Development and forecast{caveat}," + ("\n" if caveat else " ") + basis
     figure, panels = style.canvas(title, 1.3 + 1.7 * lines, lines, columns)
     for k, (row, panel) in enumerate(zip(rows, panels, strict=False)):
         seen = triangle.cumulatives[row]
@@ -127,10 +124,10 @@ def cash_flow(result: MethodFit | Simulation | Discounted) -> Figure:
     A `discount` result, or a discounted simulation, shows the present values too.
     """
     if isinstance(result, Discounted):
-        flows, is_discounted, caveat = result, True, ""
+        flows, is_discounted, caveat = result, True, in_brackets(result)
     else:
-        fit, simulation, caveat = _projection(result, "cash_flow")
-        curve = simulation and simulation.discount
+        fit, simulation = _projection(result, "cash_flow")
+        curve, caveat = simulation and simulation.discount, in_brackets(fit)
         flows, is_discounted = discount(fit, curve or 0.0), bool(curve)
     periods, payments = flows.periods, flows.payments.sum(axis=0)
     if not periods:
@@ -153,12 +150,13 @@ def cash_flow(result: MethodFit | Simulation | Discounted) -> Figure:
 @styled
 def rbns_ibnr(result: DCLFit | Simulation) -> Figure:
     """The reserve on reported (RBNS) and unreported (IBNR) claims, by origin and by period."""
-    fit, _, caveat = _projection(result, "rbns_ibnr")
+    fit, _ = _projection(result, "rbns_ibnr")
     if not isinstance(fit, DCLFit):
         raise style.wrong_kind("rbns_ibnr", "a fit of the double chain ladder", fit)
-    title = f"RBNS {style.amount(fit.rbns)} against IBNR {style.amount(fit.ibnr)}{caveat}"
+    title = f"RBNS {style.amount(fit.rbns)} against IBNR {style.amount(fit.ibnr)}{of_model(fit)}"
     figure, panels = style.canvas(title, 3.5, 1, 2)
-    tables = fit.summary().iloc[:-1], fit.payments_by_kind().set_index("calendar")
+    own = replace(fit, adjustments=(), triangle=replace(fit.triangle, earned=None))
+    tables = own.summary().iloc[:-1], fit.payments_by_kind().set_index("calendar")
     names = ("Reserve by origin", "Origin"), ("Payments by period", "Calendar period")
     for panel, table, (heading, axis) in zip(panels, tables, names, strict=True):
         _stack(panel, table["rbns"].to_numpy(), table["ibnr"].to_numpy())

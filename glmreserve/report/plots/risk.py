@@ -10,6 +10,7 @@ from glmreserve.capital.aggregation import Aggregation
 from glmreserve.core.errors import OptionError, SimulationError, check_choice, check_number
 from glmreserve.core.results import Floats
 from glmreserve.portfolio.result import Study
+from glmreserve.report.basis import in_brackets
 from glmreserve.report.plots import style
 from glmreserve.report.plots.style import BLUE, GREY, INK, ORANGE, RED, amount, percent, styled
 from glmreserve.simulation.distribution import Distribution
@@ -37,7 +38,8 @@ def distribution(
     views = [("Outcome" if bare else "Run-off", run.reserve, BLUE)]
     views += [] if one_year is None else [("One-year", one_year, RED)]
     title = run.reserve.title if one_year is None else "Run-off against one-year distribution"
-    figure, (panel,) = style.canvas(style.label(title + ", discounted" * bool(run.discount), 90), 4)
+    title = style.label(title + ", discounted" * bool(run.discount), 90)
+    figure, (panel,) = style.canvas(title + in_brackets(run).replace(" (", "\n("), 4)
     marks = [] if bare else [run.best_estimate]
     _draw(panel, views, level, marks)
     for best in marks:

@@ -1,0 +1,73 @@
+"""How a report gets from the model's reserve to the booked, net one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from glmreserve.report.basis import of_model
+from glmreserve.report.columns import heading
+from glmreserve.report.document import Block, Paragraph, Table
+from glmreserve.report.plots.style import percent
+from glmreserve.simulation.distribution import Distribution
+from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.reinsurance import Cover
+from glmreserve.simulation.result import Simulation
+
+
+def model_note(fit: MethodFit) -> Iterator[Block]:
+    """To begin a topic that shows the model's own development."""
+    if fit.steps:
+        names = ", ".join(dict.fromkeys(step.name for step in fit.steps))
+        moves = " Its increments are movements of incurred claims, and are not payments."
+        yield Paragraph(
+            f"What follows is the model's own development{of_model(fit)} ({names})."
+            + moves * fit.triangle.has_case_reserves
+        )
+
+
+def bridge(fit: MethodFit, simulation: Simulation | None) -> Iterator[Block]:
+    """The reserve after each of the fit's steps, and then after any discounting."""
+    if not fit.steps:
+        return
+    table = fit.tables()["adjustments"].rename(columns={"change": "effect"})
+    first = "IBNR: the projected movement of incurred claims" * fit.triangle.has_case_reserves
+    table["meaning"] = [first, *(step.statement for step in fit.steps)]
+    note = "Undiscounted."
+    if simulation and simulation.discount:
+        best, note = simulation.best_estimate, "Undiscounted until the last line."
+        table.loc["discounting"] = [best - fit.reserve, best, str(simulation.discount)]
+    yield Table("From the model to the reserve", table.rename(index=heading), note)
+
+
+def reinsurance(net: MethodFit | Simulation, level: float) -> Iterator[Block]:
+    """Gross, ceded and net side by side, if the last adjustment is a cover."""
+    if not (net.adjustments and isinstance(net.adjustments[-1], Cover)):
+        return
+    note = f"{net.discount_basis.capitalize()}."
+    if isinstance(net, MethodFit):
+        gross, kept = net.gross.summary()["reserve"], net.summary()["reserve"]
+        table = pd.DataFrame({"gross": gross, "ceded": gross - kept, "net": kept})
+    else:
+        table = _simulated(net.gross, net, level)
+        note += " Gross is ceded plus net in every replicate, but SDs, VaRs and SCRs do not add up."
+    yield Table("Gross, ceded and net", table, note)
+
+
+def _simulated(gross: Simulation, net: Simulation, level: float) -> pd.DataFrame:
+    """The ceded amounts are taken as the difference, which saves a run."""
+    at, columns = percent(level), {}
+    for name, (a, b) in {"gross": (1, 0), "ceded": (1, -1), "net": (0, 1)}.items():
+        best = a * gross.best_estimate + b * net.best_estimate
+        outcome = Distribution(a * gross.reserve.samples + b * net.reserve.samples)
+        columns[name] = {
+            "Best estimate": best,
+            "Run-off mean": outcome.mean,
+            "Run-off SD": outcome.std,
+            f"Run-off VaR at {at}": outcome.quantile(level),
+        }
+        if net.years:
+            outlook = Distribution(a * gross.one_year.samples + b * net.one_year.samples)
+            columns[name][f"One-year SCR at {at}"] = outlook.quantile(level) - best
+    return pd.DataFrame(columns).rename_axis("figure")
