@@ -54,7 +54,8 @@ class BlendedSimulator(Simulator):
         return Draws(payments * unit + self._rest, means, counts)
 
     def result(self, engine: Engine, outcomes: Outcomes) -> Simulation:
-        drawn = {"payments": f"drawn by {self.source.fit.model!r}, around this method's means"}
+        what = "movements of incurred" if self.fit.triangle.has_case_reserves else "payments"
+        drawn = {what: f"drawn by {self.source.fit.model!r}, around this method's means"}
         return Simulation(**engine.fields(outcomes, **drawn))
 
     def caveats(self, outcomes: Outcomes) -> Iterator[str]:
