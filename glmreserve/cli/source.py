@@ -313,6 +313,10 @@ class Claims(Unpaid, Companions):
                     "--premiums is for a model that reads the exposure, such as cc, or bf "
                     "with --loss-ratio; leave it out."
                 )
+            refuse({"exposure": self.exposure}, "and --premiums are both the exposure; give one.")
+            if triangle.exposure is not None:
+                note = "The given premiums replace the triangle's own exposure."
+                triangle = dataclasses.replace(triangle, notes=(*triangle.notes, note))
             triangle = triangle.with_exposure(by_origin("--premiums", self.premiums, "amount"))
         return self._with_companions(triangle, methods)
 

@@ -118,7 +118,6 @@ def _example(triangle: Triangle) -> str:
 def _script(lines: list[str]) -> str:
     imports = sorted({line for line in lines if line.startswith("from ")})
     body = "\n".join(line for line in lines if line not in imports)
-    imports += ["from math import inf"] * ("limit=inf" in body)
     if called := set(re.findall(r"(?<![\w.])(\w+)\(", body)) & set(dir(glmreserve)):
         imports.insert(0, f"from glmreserve import {', '.join(sorted(called))}")
     return "\n".join([*imports, "", body]).lstrip()
