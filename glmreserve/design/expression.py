@@ -183,7 +183,7 @@ class Evaluator:
             case ast.Name(name) if name not in self._names:
                 raise FormulaError(
                     "The model uses exposure, but the triangle has none. Give one value for each "
-                    "origin, as in triangle.with_exposure(premiums)."
+                    "origin, as in triangle.with_exposure(premiums) (--premiums or --exposure)."
                 )
             case ast.Name(name):
                 return self._names[name]

@@ -245,7 +245,7 @@ def _exposure(triangle: Triangle) -> Floats:
     if triangle.exposure is None:
         raise DataError(
             "The method needs each origin's premium or other exposure. Give it by "
-            f"with_exposure(premiums), or {option('exposure')} in reading."
+            f"with_exposure (--premiums), or {option('exposure')} in reading."
         )
     if negative := _names(triangle, triangle.exposure < 0):
         raise DataError(f"The exposure is negative for origin {negative}; correct it.")

@@ -37,7 +37,8 @@ def bridge(fit: MethodFit, simulation: Simulation | None) -> Iterator[Block]:
     note = "Undiscounted."
     if simulation and simulation.discount:
         best, note = simulation.best_estimate, "Undiscounted until the last line."
-        table.loc["discounting"] = [best - fit.reserve, best, str(simulation.discount)]
+        last = {"effect": best - fit.reserve, "reserve": best, "meaning": str(simulation.discount)}
+        table = pd.concat([table, pd.DataFrame(last, pd.Index(["discounting"], name="step"))])
     yield Table("From the model to the reserve", table.rename(index=heading), note)
 
 
