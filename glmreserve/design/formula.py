@@ -15,6 +15,8 @@ from glmreserve.design import expression
 
 MAX_FORMULA_LENGTH = 2000
 MAX_TERMS = 200
+#: The settings of ``estimate(...)``, and the range of each.
+SD_SETTINGS = {"spread": (0.001, 3), "noise": (0, 1), "floor": (0, 100), "ceiling": (1e-6, 100)}
 
 _LEFT_SIDE = re.compile(r"^[\w.\s]*~")
 _WHOLE_TERM = re.compile(r"(offset|shrink|walk)\s*\((.*)\)", re.DOTALL)
@@ -118,10 +120,10 @@ def _read_sd(code: str) -> tuple[str, tuple[tuple[str, str], ...] | None]:
     match expression.syntax_tree(code):
         case ast.Call(ast.Name("estimate"), arguments, keywords):
             settings = {str(keyword.arg): ast.unparse(keyword.value) for keyword in keywords}
-            if len(arguments) != 1 or not settings.keys() <= {"spread", "noise", "floor"}:
+            if len(arguments) != 1 or not settings.keys() <= SD_SETTINGS.keys():
                 raise FormulaError(
-                    f"Cannot read {code!r}. Give the prior median, and then any of spread, noise "
-                    "and floor by name, as in estimate(0.1, spread=0.5)."
+                    f"Cannot read {code!r}. Give the prior median, and then any of "
+                    f"{', '.join(SD_SETTINGS)} by name, as in estimate(0.1, spread=0.5)."
                 )
             return ast.unparse(arguments[0]), tuple(settings.items())
     return code, None

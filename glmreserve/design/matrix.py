@@ -17,7 +17,7 @@ from scipy import sparse
 from glmreserve.core.errors import FormulaError
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.design.expression import Evaluator
-from glmreserve.design.formula import Formula, Term, is_calendar_factor
+from glmreserve.design.formula import SD_SETTINGS, Formula, Term, is_calendar_factor
 from glmreserve.design.functions import Factor
 from glmreserve.design.grid import Grid
 
@@ -40,12 +40,15 @@ class SdPrior:
         The median is multiplied by the triangle's relative noise to this power.
     floor
         A further sd, added in quadrature, that no data can remove.
+    ceiling
+        The most that the estimate may be, before the floor.
     """
 
     median: float
     spread: float = 0.5
     noise: float = 0.0
     floor: float = 0.0
+    ceiling: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,7 +261,7 @@ def _sd_prior(term: Term, evaluator: Evaluator) -> SdPrior | None:
         return None
     settings = {}
     for name, code in term.estimate:
-        low, high = {"spread": (0.001, 3), "noise": (0, 1), "floor": (0, 100)}[name]
+        low, high = SD_SETTINGS[name]
         values = evaluator.numbers(code)
         if np.ptp(values) or not low <= values[0] <= high:
             raise FormulaError(f"In {term.name!r}, {name} must be one number from {low} to {high}.")

@@ -43,6 +43,7 @@ class SdPriors:
         self.median = np.array([prior.median for prior in priors])
         self.spread = np.array([prior.spread for prior in priors])
         self.floor = np.array([prior.floor for prior in priors])
+        self.highest = np.log([prior.ceiling for prior in priors])
         powers = np.array([prior.noise for prior in priors])
         self.mean = np.log(self.median) + powers * np.log(noise / TYPICAL_NOISE)
         #: Columns by sds.
@@ -103,10 +104,15 @@ class WorkingModel:
 
     def improve(self, log_sds: Floats) -> Floats:
         """A few steps of Fisher scoring towards the posterior mode, each halved until it gains."""
+        log_sds = np.minimum(log_sds, highest := self.priors.highest)
         now = self._with_prior(log_sds)
         for _ in range(_STEPS_A_ROUND):
-            step = np.linalg.solve(now.information[:-1, :-1], now.score)
+            # An sd that presses against its ceiling stays there, and the others adjust to it.
+            free, step = (log_sds < highest - 1e-9) | (now.score < 0), np.zeros(log_sds.size)
+            information = now.information[:-1, :-1][np.ix_(free, free)]
+            step[free] = np.linalg.solve(information, now.score[free])
             step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
+            step = np.minimum(step, highest - log_sds)
             for _ in range(6):
                 then = self._with_prior(log_sds + step)
                 # Near the mode the gain is lost in rounding, while the slopes still show it.
