@@ -78,7 +78,8 @@ class GLMSimulation(Simulation):
 
     def _run_again(self, projection: MethodFit, plan: Plan) -> GLMSimulation:
         stated = self.conventions
-        fit = self.fit if isinstance(projection, PriorFit) else cast("Fit", projection)
+        on_priors = isinstance(projection, PriorFit)
+        fit = cast("Fit", self.fit._with(projection.adjustments) if on_priors else projection)
         simulator = GLMSimulator(fit, self.scheme, stated["dispersion in replicates"] == "refitted")
         pool = {"pool": stated["pool"]} if "pool" in stated else {}
         return simulator.simulate(projection, plan, plan.workers, None, **pool)

@@ -54,7 +54,7 @@ def test_the_estimate_is_the_mode_of_the_dense_posterior(taylor_ashe):
     assert fit.prior_sds["prior"].to_numpy() == pytest.approx(np.hypot(MEDIANS, FLOORS))
 
 
-def known_sds(rng, sds, size=20):
+def known_sds(rng, sds, size=16):
     """Gamma increments with a random level for each origin and a calendar walk."""
     origin, age = np.indices((size, size))
     level, walk = rng.normal(0, sds[0], size), rng.normal(0, sds[1], 2 * size).cumsum()

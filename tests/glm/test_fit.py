@@ -186,7 +186,7 @@ def test_fits_are_immutable_pickle_and_print(taylor_ashe):
         ({"power": float("nan")}, "finite number"),
         ({"power": "best"}, "mle"),
         ({"link": "logit"}, "choose from 'log'"),
-        ({"calendar": "trend"}, r"give Trend\(\)"),
+        ({"calendar": "linear"}, r"write trend, trend\(2\)"),
         ({"exclude": (2004, 48)}, "pairs"),
         ({"weights": np.ones(3)}, "weights=table"),
         ({"power_bounds": (2, 1.5)}, "lower and an upper"),

@@ -96,7 +96,7 @@ def test_the_settings_are_frozen_and_go_through_toml(case):
     for full in (False, True):
         text = f"model = {toml(model_to_table(method, full=full))}"
         assert model_from_table(tomllib.loads(text)["model"]) == method
-    assert method.replace(**type(method)().settings(full=True)) == type(method)()
+    assert type(method)(**method.settings(full=True)) == method
     assert pickle.loads(pickle.dumps(method)) == method
     with pytest.raises(dataclasses.FrozenInstanceError):
         setattr(method, dataclasses.fields(method)[0].name, None)
@@ -169,6 +169,7 @@ def test_results_print_and_are_json_with_the_warnings_of_the_data(case):
 def test_the_currency_unit_changes_nothing_else(case):
     data = case.triangle
     amounts = {"increments": 1000 * data.increments, "cumulatives": 1000 * data.cumulatives}
+    amounts |= {} if data.exposure is None else {"exposure": 1000 * data.exposure}
     fit = case.method.fit(dataclasses.replace(data, **amounts))
     shown = ["reserve", "se", "one_year_se"]
     expected = 1000 * case.fit.summary().filter(shown).to_numpy()

@@ -81,7 +81,7 @@ def test_the_process_error_is_that_of_the_prior_even_with_nothing_paid():
     by_mack = gr.BornhuetterFerguson(ultimates=5e6).fit(triangle)
     table = by_mack.source.development()
     least = np.sqrt(5e6 * table["share"] @ table["sigma"] ** 2)
-    assert least < by_mack.bootstrap(5000, seed=1).reserve.split()[9].std < 1.1 * least
+    assert by_mack.bootstrap(5000, seed=1).reserve.split()[9].std == approx(least, rel=0.05)
 
 
 def test_a_priors_cv_adds_its_variance():
@@ -187,3 +187,12 @@ def test_an_open_origin_with_claims_and_no_exposure_is_warned_of(method):
     assert fit.summary().loc[2010, "reserve"] == 0
     assert any(text.startswith("Origin 2010 has claims but no") for text in fit.warnings)
     assert not method.fit(PAID).warnings
+
+
+def test_the_mean_is_the_best_estimate_even_with_uncertain_factors():
+    drawn = (
+        gr.BornhuetterFerguson(ultimates=20_000).fit(gr.example("raa")).bootstrap(40_000, seed=1)
+    )
+    assert drawn.reserve.mean == approx(
+        drawn.best_estimate, abs=3 * drawn.reserve.mc_error()["mean"]
+    )

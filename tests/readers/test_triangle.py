@@ -221,7 +221,7 @@ def test_input_is_neither_frozen_nor_shared():
 def test_printing(taylor_ashe):
     printed = repr(taylor_ashe.exclude([(2004, 48)]))
     assert "3,757,447*" in printed
-    assert "55 observed, 45 future, 1 excluded" in printed
+    assert "55 observed, 45 future, 1 excluded" in " ".join(printed.split())
     marked = from_wide(taylor_ashe.cumulative().assign(**{"<b>": "x"}), cumulative=True)
     assert "&lt;b&gt;" in marked._repr_html_()
 

@@ -35,7 +35,7 @@ def every_kind():
         "priors": lambda: simulate(prior_ultimates=5e6),
         "mack": lambda: simulate(gr.mack(PAID), years=3),
         "cape cod": lambda: simulate(gr.CapeCod().fit(PAID.with_exposure(7e6))),
-        "failures": lambda: simulate(gr.GLM(link="identity").fit(PAID), max_failed=1),
+        "failures": lambda: gr.GLM(link="identity").fit(PAID).bootstrap(60, seed=1, max_failed=1),
         "together": lambda: gr.bootstrap_together(lines, 400, seed=1)["b"],
         "dcl": lambda: simulate(dcl),
         "average": lambda: gr.compare(PAID, ["odp", "hoerl"], n=200, seed=1, holdout=0).average(),
@@ -85,7 +85,10 @@ def test_margins_and_aggregation_follow():
     drawn = simulate(years="all", discount=0.02)
     scaled = drawn.scale_to(1.1 * drawn.fit.reserve)
     assert gr.risk_margin(scaled).amount == approx(1.1 * gr.risk_margin(drawn).amount)
-    ours, theirs = (gr.aggregate({"a": one, "b": one}, 0.5, seed=1) for one in (scaled, drawn))
+    ours, theirs = (
+        gr.aggregate({"a": one, "b": one}, gr.GaussianCopula(0.5), seed=1)
+        for one in (scaled, drawn)
+    )
     assert ours.scr() == approx(1.1 * theirs.scr())
 
 

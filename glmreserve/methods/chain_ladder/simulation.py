@@ -77,13 +77,18 @@ class MackSimulator(Simulator):
             factors[:, [step]] = self._draw_factor(step, count, rng)
         reached = 1 / factors_to_ultimate(factors)
         level = levels(np.diff(reached, prepend=0.0).T).T
+        # The inverse of a drawn factor is too large on average, by the gamma law's 1 / (1 - CV^2).
+        today = np.nan_to_num(links.factors, nan=1.0)
+        kept = 1 - np.nan_to_num(links.factor_variances / today**2).clip(max=0.5)
+        bias = np.diff(1 / factors_to_ultimate(today * kept) - 1 / factors_to_ultimate(today))
         amounts, payments = np.tile(links.latest, (count, 1)), np.empty((self.means.size, count))
         for step in links.steps:
             taking, factor = links.latest_age <= step, factors[:, [step]]
             starts = own[taking] * amounts[:, taking] + level[:, taking] * reached[:, [step]]
             ends = self._develop(step, starts, factor, rng)
             amounts[:, taking] = amounts[:, taking] * factor + ends - starts * factor
-            payments[self._cell[taking, step + 1]] = (ends - starts).T
+            moves = ends - starts - level[:, taking] * bias[step]
+            payments[self._cell[taking, step + 1]] = moves.T
         return Draws(payments)
 
     def refit(self, year: int) -> Refit:
