@@ -46,25 +46,15 @@ nav:
       - tutorials/3-solvency-calibration.md
       - tutorials/4-second-opinions.md
   - How-to:
-      # Data
-
-      # Models and capital
       - how-to/read-your-data.md
       - how-to/write-a-model.md
       - how-to/compare-models.md
       - how-to/capital.md
       - how-to/roll-forward.md
-
-      # Reports
+      - how-to/validate.md
       - how-to/write-a-report.md
-
-      # Studies
       - how-to/run-a-study.md
-
-      # The command line
       - how-to/use-the-command-line.md
-
-      # Other tools
       - how-to/from-r.md
   - Reference:
       - reference/reading-data.md
@@ -80,6 +70,7 @@ nav:
       - reference/solvency.md
       - reference/aggregation.md
       - reference/studies.md
+      - reference/validation.md
       - reference/mack.md
       - reference/priors.md
       - reference/double-chain-ladder.md

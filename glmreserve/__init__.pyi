@@ -39,9 +39,14 @@ from .comparison.history import RunOffHistory as RunOffHistory
 from .comparison.history import run_off_history as run_off_history
 from .comparison.holdout import Forecast as Forecast
 from .comparison.member import Member as Member
+from .comparison.pack import PortfolioValidation as PortfolioValidation
+from .comparison.pack import validate as validate
 from .comparison.powers import average_over_power as average_over_power
 from .comparison.roll_forward import RollForward as RollForward
 from .comparison.roll_forward import roll_forward as roll_forward
+from .comparison.sensitivities import Sensitivities as Sensitivities
+from .comparison.sensitivities import sensitivities as sensitivities
+from .comparison.validation import Validation as Validation
 from .core.curve import Curve as Curve
 from .core.errors import DataError as DataError
 from .core.errors import DataWarning as DataWarning
@@ -104,6 +109,7 @@ from .portfolio.check import check_study as check_study
 from .portfolio.result import Study as Study
 from .portfolio.run import example_study as example_study
 from .portfolio.run import run_study as run_study
+from .portfolio.validation import validate_study as validate_study
 from .readers.blocks.kinds import Table as Table
 from .readers.curves import read_curve as read_curve
 from .readers.example_workbook import example_workbook as example_workbook
@@ -113,6 +119,8 @@ from .readers.segments import Triangles as Triangles
 from .readers.segments import read_triangles as read_triangles
 from .report.writing import write_excel as write_excel
 from .report.writing import write_report as write_report
+from .simulation.adjustments import Adjustment as Adjustment
+from .simulation.convergence import Convergence as Convergence
 from .simulation.distribution import Distribution as Distribution
 from .simulation.export import write_samples as write_samples
 from .simulation.fit import Likelihood as Likelihood
@@ -128,6 +136,8 @@ from .simulation.schemes import Normal as Normal
 from .simulation.schemes import ParameterDraws as ParameterDraws
 from .simulation.schemes import Parametric as Parametric
 from .simulation.schemes import Scheme as Scheme
+from .simulation.steps import Step as Step
+from .simulation.stress import ReverseStress as ReverseStress
 from .triangle.examples import example as example
 from .triangle.periods import Periods as Periods
 from .triangle.triangle import Triangle as Triangle

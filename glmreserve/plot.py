@@ -5,6 +5,7 @@ with pyplot, and your ``rcParams`` are left as they were.
 """
 
 from glmreserve.report.plots.checks import effects, power_profile, qq, residual_heatmap, residuals
+from glmreserve.report.plots.evidence import convergence, reverse_stress, tornado
 from glmreserve.report.plots.forecast import cash_flow, development, rbns_ibnr
 from glmreserve.report.plots.models import forest, pp, variance_split
 from glmreserve.report.plots.movement import waterfall
@@ -14,6 +15,7 @@ __all__ = [
     "aggregate",
     "allocation",
     "cash_flow",
+    "convergence",
     "development",
     "distribution",
     "effects",
@@ -24,6 +26,8 @@ __all__ = [
     "rbns_ibnr",
     "residual_heatmap",
     "residuals",
+    "reverse_stress",
+    "tornado",
     "variance_split",
     "waterfall",
 ]

@@ -34,6 +34,7 @@ from glmreserve.core.results import (
     with_total,
 )
 from glmreserve.simulation.blocks import check_size, generator, resolve_seed
+from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.result import Horizon, SimulatedLine, Simulation, as_simulation
 
@@ -109,6 +110,11 @@ class Aggregation(Result):
         return self.total.mc_error(level)["var"]
 
     capital_error = scr_error
+
+    def convergence(self, level: float = 0.995) -> Convergence:
+        """The capital and its band as the replicates add up, and how many a precision needs."""
+        losses = self.total.samples - self.best_estimate
+        return Convergence.of(losses, level, self.discount_basis, self.warnings)
 
     def yearly_losses(self) -> Floats:
         """The loss of every future year, each added up as the first is; years by replicates."""

@@ -255,7 +255,7 @@ def _run_offs(lines: list[Simulation], fits: list[MethodFit], curve: Curve | Non
     for column, line in sorted(enumerate(lines), key=lambda pair: not pair[1].has_fit):
         left.remove(fit := max(left, key=partial(_likeness, line)))
         found[column] = discounting.discount(fit, curve or 0.0).run_off().to_numpy()
-    return [found[column] for column in range(len(lines))]
+    return [np.asarray(found[column], float) for column in range(len(lines))]
 
 
 def _line_patterns(run_offs: list[Floats], years: int, lines: int) -> Floats:

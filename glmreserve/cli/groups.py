@@ -7,12 +7,15 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
 from glmreserve.core.errors import OptionError
+
+if TYPE_CHECKING:
+    from glmreserve.core.curve import Curve
 
 
 def _option(section: str, help_text: str, metavar: str | None = None, *names: str) -> Any:
@@ -41,6 +44,9 @@ Sims = Annotated[int, SIMULATION("The number of replicates.", "N")]
 OptionalSims = Annotated[int | None, SIMULATION("Also simulate, with so many replicates.", "N")]
 Seed = Annotated[int | None, SIMULATION("Without one, a seed is drawn and printed.", "N")]
 Workers = Annotated[int | None, SIMULATION("Threads; all cores if not given.", "N")]
+Discount = Annotated[
+    Text, SIMULATION("0.02, 2% or a file of spot rates; payments in mid-period.", "RATE|FILE")
+]
 DiscountSheet = Annotated[Text, SIMULATION("The sheet of the spot rates.", "NAME")]
 DiscountColumn = Annotated[Text, SIMULATION("Their column, such as Euro.", "COLUMN")]
 Level = Annotated[float, OUTPUT("The level of VaR, TVaR and SCR.", "P")]
@@ -55,6 +61,17 @@ def refuse(options: Mapping[str, object], why: str) -> None:
     """Refuse the first of these options that was given. `why` follows its flag."""
     for name in given(options):
         raise OptionError(f"--{name.replace('_', '-')} {why}")
+
+
+def read_discount(text: Text, sheet: Text, column: Text) -> Curve | None:
+    """The curve of ``--discount`` and its two companions."""
+    from glmreserve.readers.curves import curve_from_text
+
+    if text is None:
+        place = {"discount_sheet": sheet, "discount_column": column}
+        refuse(place, "is for a file of spot rates; add --discount FILE.")
+        return None
+    return curve_from_text(text, sheet, column)
 
 
 class SectionedCommand(TyperCommand):

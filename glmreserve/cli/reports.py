@@ -28,6 +28,11 @@ class Reports:
         """Whether there is anything to write."""
         return self.report is not None or self.excel is not None
 
+    def typed(self, name: str) -> bool:
+        """Whether any flag of the command was given, even at its default."""
+        source = self.context.get_parameter_source(name)
+        return source is not None and source.name != "DEFAULT"
+
     def check(self, inputs: Iterable[Path] = (), new_folder: Path | None = None) -> list[Path]:
         """The files to write. Call it before the long run, to refuse now what would fail then.
 
@@ -63,7 +68,9 @@ class Reports:
         from glmreserve.report.shells import command_text
         from glmreserve.report.writing import build_document, save
 
-        command = command_text(self._command(getattr(result, "seed", seed)))
+        # A study has its seed in its file.
+        in_file = str(self.context.params.get("file")).lower().endswith(".toml")
+        command = command_text(self._command(None if in_file else getattr(result, "seed", seed)))
         document = build_document(result, command=command, files=self._named(), **options)
         targets = self.check()
         save(document, *targets)

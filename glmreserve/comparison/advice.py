@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from glmreserve.core.arguments import as_list
 from glmreserve.glm.model import GLM
 from glmreserve.methods.chain_ladder.fit import ChainLadder
 from glmreserve.simulation.method import Method
@@ -26,8 +25,4 @@ def is_odp(model: Method) -> bool:
 
 def understates_capital(model: Method) -> bool:
     """Whether `CAPITAL_ADVICE` goes with this model's SCR."""
-    settings = model.settings(full=True)
-    inner = [settings.get("pattern"), *(pair[0] for pair in as_list(settings.get("members", ())))]
-    if parts := [part for part in inner if isinstance(part, Method)]:
-        return all(map(understates_capital, parts))
-    return isinstance(model, ChainLadder) or is_odp(model)
+    return all(isinstance(one, ChainLadder) or is_odp(one) for one in model.models)

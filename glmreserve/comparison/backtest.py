@@ -144,7 +144,7 @@ class Backtest(Result):
         for side, far in (("below", ranks < _FAR_TAIL), ("above", ranks > 1 - _FAR_TAIL)):
             if far.any() and far.mean() >= _NEARLY_ALL:
                 return [
-                    f"The held-out payments lie far {side} the forecasts: {far.sum()} of "
+                    f"The held-out amounts lie far {side} the forecasts: {far.sum()} of "
                     f"{far.size} models give such an outcome a chance under {_FAR_TAIL:.1%}. "
                     "Something changed that these models lack, so their agreement is no comfort "
                     "and their ranges are too narrow. Check the latest diagonals."

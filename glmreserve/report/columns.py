@@ -21,12 +21,13 @@ _WORDS = {
 }
 _PHRASES = {"one_year": "one-year", "run_off": "run-off", "p_value": "p-value"}
 _PERCENTAGES = {"cv", "share", "emergence", "weight", "percentile", "confidence_level", "change"}
-_PERCENTAGES |= {"from_data", "probability"}
+_PERCENTAGES |= {"relative", "from_data", "probability"}
 _DECIMALS = {
     **dict.fromkeys(("aic", "bic", "loglik", "parameters"), 1),
-    **dict.fromkeys(("power", "statistic", "z", "standardized", "leverage", "time"), 2),
+    **dict.fromkeys(("power", "statistic", "z", "standardized", "leverage", "time", "skewness"), 2),
     **dict.fromkeys(("ratio", "actual_over_expected", "cooks_distance", "p_value"), 3),
     **dict.fromkeys(("factor", "to_ultimate"), 4),
+    "skewness_mc": 2,
     "df": 0,
 }
 # Each of these is in the unit of its own term, so no number of decimals suits a whole column.

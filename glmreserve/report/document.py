@@ -40,6 +40,13 @@ class Notes:
 
 
 @dataclass(frozen=True)
+class Heading:
+    """The start of a part within a topic."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Paragraph:
     """Plain text."""
 
@@ -76,6 +83,11 @@ class Table:
     mixed_units: bool = False
 
 
+@dataclass(frozen=True, eq=False)
+class Verdicts(Table):
+    """A table of tests, all in text, with the verdict in its first column."""
+
+
 @dataclass(frozen=True)
 class Chart:
     """A figure, which is drawn only for the page."""
@@ -84,7 +96,7 @@ class Chart:
     caption: str = ""
 
 
-Block = Headline | Notes | Paragraph | Code | Facts | Table | Chart
+Block = Headline | Heading | Notes | Paragraph | Code | Facts | Table | Chart
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from glmreserve.report.document import (
     Code,
     Document,
     Facts,
+    Heading,
     Headline,
     Notes,
     Paragraph,
@@ -75,6 +76,8 @@ class _Sheet:
                 self._title(block.title)
                 for line in block.text.splitlines():
                     self._prose(line)
+            case Heading():
+                self._title(block.text.upper())
             case Paragraph():
                 self.row += 1
                 self._prose(block.text)

@@ -10,7 +10,9 @@ from pathlib import Path
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.comparison import Comparison
+from glmreserve.comparison.pack import PortfolioValidation
 from glmreserve.comparison.roll_forward import RollForward
+from glmreserve.comparison.validation import Validation
 from glmreserve.core.errors import OptionError, check_number
 from glmreserve.core.files import atomic_files, check_writable, writing_to
 from glmreserve.core.quiet import quietly
@@ -22,6 +24,7 @@ from glmreserve.report.contents.comparison import comparison_document
 from glmreserve.report.contents.fit import fit_document, simulation_document
 from glmreserve.report.contents.roll_forward import roll_document
 from glmreserve.report.contents.study import study_document
+from glmreserve.report.contents.validation import portfolio_document, validation_document
 from glmreserve.report.document import Document, Facts
 from glmreserve.report.page import render_page
 from glmreserve.report.workbook import render_workbook
@@ -30,7 +33,16 @@ from glmreserve.simulation.result import Simulation
 
 PAGE, WORKBOOK = (".html", ".htm"), (".xlsx",)
 
-Reportable = MethodFit | Simulation | Aggregation | RollForward | Comparison | Study
+Reportable = (
+    MethodFit
+    | Simulation
+    | Aggregation
+    | RollForward
+    | Comparison
+    | Study
+    | Validation
+    | PortfolioValidation
+)
 
 
 def write_report(
@@ -48,7 +60,8 @@ def write_report(
     path
         A file ending in ``.html``. It is replaced whole or not at all.
     result
-        Any method's fit, any simulation, an aggregation, a roll-forward, a comparison or a study.
+        Any method's fit, any simulation, an aggregation, a roll-forward, a comparison, a study
+        or a validation.
     title
         By default the name of the data, or of the study.
     level
@@ -93,6 +106,10 @@ def build_document(
                 document = study_document(result, command)
             case Comparison():
                 document = comparison_document(result, average, command)
+            case Validation():
+                document = validation_document(result, command)
+            case PortfolioValidation():
+                document = portfolio_document(result, command)
             case RollForward():
                 document = roll_document(result, command)
             case Aggregation():

@@ -89,14 +89,19 @@ def _unstable(distribution: Distribution, analytic: float, horizon: str) -> str:
     return ""
 
 
+def regression_slope(reserve: Distribution, one_year: Distribution) -> tuple[float, float]:
+    """The slope of the total on the one-year outcome, and its standard error."""
+    x, y = one_year.samples - one_year.mean, reserve.samples - reserve.mean
+    slope = x @ y / (x @ x)
+    # White's standard error, since large outcomes are also the noisy ones.
+    return float(slope), float(np.linalg.norm(x * (y - slope * x)) / (x @ x))
+
+
 def _incoherent(reserve: Distribution, one_year: Distribution, remedy: str) -> Iterator[str]:
     """If next year's estimate is the total to expect then, the total has slope 1 on it."""
     if not _varies(one_year):
         return
-    x, y = one_year.samples - one_year.mean, reserve.samples - reserve.mean
-    slope = x @ y / (x @ x)
-    # White's standard error, since large outcomes are also the noisy ones.
-    error = np.linalg.norm(x * (y - slope * x)) / (x @ x)
+    slope, error = regression_slope(reserve, one_year)
     if abs(slope - 1) > _SLOPE_GAP_ACCEPTED + 3 * error:
         reacts, errs = ("under", "low") if slope > 1 else ("over", "high")
         yield (

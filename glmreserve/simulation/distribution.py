@@ -78,6 +78,22 @@ class Distribution(Result):
         """The standard deviation over the size of the mean; 0 if every outcome is zero."""
         return float(ratio(np.array(self.std), np.array(abs(self.mean))))
 
+    @property
+    def skewness(self) -> float:
+        """The third central moment over the sd cubed; 0 if the outcomes do not vary."""
+        return float((self._scores() ** 3).mean())
+
+    def skewness_error(self) -> float:
+        """The Monte Carlo standard error of `skewness`, by the delta method."""
+        scores = self._scores()
+        effect = scores**3 - 3 * scores - 1.5 * self.skewness * scores**2
+        return float(effect.std() / math.sqrt(scores.size))
+
+    def _scores(self) -> Floats:
+        spread = self.samples.std()
+        varies = spread > 1e-12 * abs(self.mean)
+        return (self.samples - self.mean) / spread if varies else np.zeros(len(self))
+
     @overload
     def quantile(self, q: float) -> float: ...
     @overload
@@ -133,11 +149,12 @@ class Distribution(Result):
         return [*(Distribution(column, self.name) for column in columns), self]
 
     def summary(self, level: float = 0.995) -> pd.DataFrame:
-        """`statistics` by origin and in total, each followed by its Monte Carlo error."""
+        """`statistics` and skewness by origin and in total, each with its Monte Carlo error."""
         rows = []
         for part in self.split():
             figures, errors = part.statistics(level), part.mc_error(level)
             pairs = [((key, figures[key]), (f"{key}_mc", errors[key])) for key in figures]
+            pairs.append((("skewness", part.skewness), ("skewness_mc", part.skewness_error())))
             rows.append(dict(item for pair in pairs for item in pair))
         return pd.DataFrame(rows, index=origin_index(self.origins))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from glmreserve.triangle.triangle import Triangle
@@ -50,6 +51,22 @@ class Method(ABC):
     def settings(self, *, full: bool = False) -> dict[str, object]:
         """The settings that differ from their defaults, or with `full` all of them."""
         return changed_fields(self, full)
+
+    @property
+    def models(self) -> list[Method]:
+        """The models that `map_models` reaches."""
+        found: list[Method] = []
+
+        def note(model: Method) -> Method:
+            found.append(model)
+            return model
+
+        self.map_models(note)
+        return found
+
+    def map_models(self, change: Callable[[Method], Method]) -> Method:
+        """The method after a change to each model in it: itself, unless it is made of others."""
+        return change(self)
 
     def a_year_later(self) -> Self:
         """The same assumptions at the next year end: a path of future rates has moved on."""

@@ -20,14 +20,16 @@ from glmreserve.core.errors import (
     warn_all,
 )
 from glmreserve.core.quiet import quietly
-from glmreserve.core.results import Floats, Json, Result, origin_index, plain, ratio
+from glmreserve.core.results import Floats, Json, Mask, Result, origin_index, plain, ratio
 from glmreserve.simulation.adjustable import Adjustable
 from glmreserve.simulation.adjustments import Adjustment, Book
 from glmreserve.simulation.blocks import MAX_FAILED
 from glmreserve.simulation.checks import thin_tail
+from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.steps import Linear, Step, apply, statements
+from glmreserve.simulation.stress import ReverseStress
 
 if TYPE_CHECKING:
     from glmreserve.simulation.fit import MethodFit
@@ -98,6 +100,12 @@ class Simulation(Result, Adjustable["Simulation"]):
     def best_estimate(self) -> float:
         """Today's best estimate, R0."""
         return float(self.best_estimates.sum())
+
+    @property
+    def succeeded(self) -> Mask:
+        """For each of the replicates that were run, whether it is among the samples."""
+        kept = None if self._plan is None else self._plan.kept
+        return np.ones(len(self.reserve), dtype=bool) if kept is None else kept
 
     def base(self, horizon: Horizon) -> float:
         """The best estimate that a loss at this horizon is measured from."""
@@ -194,6 +202,17 @@ class Simulation(Result, Adjustable["Simulation"]):
         """The Monte Carlo standard error of `scr`."""
         return self.one_year.mc_error(level)["var"]
 
+    def convergence(self, level: float = 0.995) -> Convergence:
+        """The SCR and its band as the replicates add up, and how many a precision needs."""
+        return Convergence.of(-self.cdr.samples, level, self.discount_basis, self.warnings)
+
+    def reverse_stress(self, level: float = 0.995, *, count: int | None = None) -> ReverseStress:
+        """The `count` simulated years nearest the loss at `level`, told by origin.
+
+        By default they are two fifths as many as lie beyond it.
+        """
+        return ReverseStress.of(self, level, count)
+
     def yearly_losses(self) -> Floats:
         """Minus the CDR of every year to the end of the run-off, as years by replicates."""
         if self._fit is not None and not self._fit.re_reserves:
@@ -286,7 +305,7 @@ class Simulation(Result, Adjustable["Simulation"]):
         return pd.DataFrame(columns, index=pd.RangeIndex(1, self.years + 1, name="year"))
 
     def statistics(self, level: float = 0.995) -> pd.DataFrame:
-        """Mean, sd, CV, VaR and TVaR of each total, each followed by its Monte Carlo error."""
+        """Mean, sd, CV, VaR, TVaR and skewness of each total, each with its Monte Carlo error."""
         names = [name for name in VIEWS if name in self._views]
         rows = [Distribution(self._views[name].samples).summary(level) for name in names]
         return pd.concat(rows).set_axis(pd.Index(names, name="distribution"))
@@ -305,7 +324,7 @@ class Simulation(Result, Adjustable["Simulation"]):
             table["one_year_sd"] = [part.std for part in parts]
             table["scr"] = [part.quantile(level) for part in parts] - table["best_estimate"]
             table["emergence"] = ratio(table["one_year_sd"].to_numpy(), table["sd"].to_numpy())
-        return table
+        return table.assign(skewness=[part.skewness for part in self.reserve.split()])
 
     def printed_table(self, level: float = 0.995) -> pd.DataFrame:
         shown = ["best_estimate", "mean", "sd", "cv", "var", "one_year_sd", "scr", "emergence"]

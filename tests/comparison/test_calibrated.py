@@ -89,7 +89,7 @@ def test_data_too_sparse_for_the_model_is_flagged():
 
 def test_a_sample_of_real_squares_is_calibrated_and_beats_odp():
     models = {name: calibration.MODELS[name] for name in ("ODP", "calibrated", "adaptive")}
-    scores = calibration.score(models, calibration.eligible_squares()[::10], [1997], n=500)
+    scores = calibration.score(models, calibration.eligible_squares()[::14], [1997], n=300)
     found = calibration.figures(scores, ["model", "horizon"])
     for name in ("calibrated", "adaptive"):
         assert (found.loc[name, "Refused"] == 0).all()

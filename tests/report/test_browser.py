@@ -66,3 +66,16 @@ def test_the_page_works_offline_and_fits(browser, report):
     page.set_viewport_size({"width": A4_LESS_MARGINS, "height": 1000})
     assert page.evaluate(OVERFLOWING) == []
     page.close()
+
+
+def test_the_packs_tests_fit_one_screen_and_it_prints_on_a4(browser, taylor_ashe, tmp_path):
+    found = gr.validate(gr.mack(taylor_ashe).scale_to(20e6), n=300, seed=1, discount=0.02)
+    page = browser.new_page(viewport={"width": LAPTOP, "height": 800}, offline=True)
+    page.goto(gr.write_report(tmp_path / "pack.html", found).as_uri())
+    tests = page.locator(".verdicts").bounding_box()
+    assert tests["y"] + tests["height"] < 800
+    assert page.locator(".not-run").all_inner_texts() == ["not run"]
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": A4_LESS_MARGINS, "height": 1000})
+    assert page.evaluate(OVERFLOWING) == []
+    page.close()

@@ -2,12 +2,11 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from glmreserve.cli.booking import Booking
 from glmreserve.cli.groups import (
     OUTPUT,
     SIMULATION,
+    Discount,
     DiscountColumn,
     DiscountSheet,
     File,
@@ -15,8 +14,8 @@ from glmreserve.cli.groups import (
     Level,
     Seed,
     Sims,
-    Text,
     Workers,
+    read_discount,
     refuse,
 )
 from glmreserve.cli.model import ModelOptions, SchemeOptions, capital_advice
@@ -49,9 +48,7 @@ def run(
     seed: Seed = None,
     years: Annotated[str, SIMULATION("Years of re-reserving, or all.", "N")] = "1",
     level: Level = 0.995,
-    discount: Annotated[
-        Text, SIMULATION("0.02, 2% or a file of spot rates; payments in mid-period.", "RATE|FILE")
-    ] = None,
+    discount: Discount = None,
     discount_sheet: DiscountSheet = None,
     discount_column: DiscountColumn = None,
     max_failed: Annotated[float, SIMULATION("The share of replicates that may fail.", "P")] = 0.1,
@@ -61,7 +58,6 @@ def run(
 ) -> None:
     """Fit, simulate and re-reserve: the one-year capital."""
     from glmreserve.comparison.advice import understates_capital
-    from glmreserve.readers.curves import curve_from_text
     from glmreserve.simulation.export import write_samples
 
     check_number("--level", level, 0, 1)
@@ -69,17 +65,13 @@ def run(
     target = None if export is None else reports.check_export(export)
     method = model.build()
     options: dict[str, Any] = scheme.keywords(method) | {"seed": seed, "workers": workers}
-    if discount is None:
-        place = {"discount_sheet": discount_sheet, "discount_column": discount_column}
-        refuse(place, "is for a file of spot rates; add --discount FILE.")
-    else:
-        options["discount"] = curve_from_text(discount, discount_sheet, discount_column)
+    options["discount"] = read_discount(discount, discount_sheet, discount_column)
     options["years"] = int(years) if years.isdecimal() else years
-    options |= {"max_failed": max_failed} if _typed(reports.context, "max_failed") else {}
+    options |= {"max_failed": max_failed} if reports.typed("max_failed") else {}
     fit = booking.apply(method.fit(claims.load_for(method)))
     notes = [capital_advice()] if understates_capital(method) else []
     if not fit.re_reserves:
-        asked = _typed(reports.context, "years") and options["years"] != 0
+        asked = reports.typed("years") and options["years"] != 0
         refuse({"years": asked}, f"must be 0 or left out: {_NO_ONE_YEAR}")
         options["years"], notes = 0, [f"There is no SCR: {_NO_ONE_YEAR}"]
     simulation = fit.bootstrap(sims, **options)
@@ -95,12 +87,6 @@ def run(
     if target is not None:
         tell(f"wrote {write_samples(simulation, target)}")
     reports.write(simulation, level=level)
-
-
-def _typed(context: typer.Context, name: str) -> bool:
-    """Whether a flag was given, even at its default. If not, the method's own default holds."""
-    source = context.get_parameter_source(name)
-    return source is not None and source.name != "DEFAULT"
 
 
 def _print_tables(simulation: "Simulation", level: float) -> None:

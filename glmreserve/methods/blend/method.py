@@ -39,7 +39,7 @@ class Blend(Method, name="blend"):
     >>> young = [0] * 7 + [1] * 3
     >>> blend = Blend([(gr.ChainLadder(), [1 - w for w in young]), (gr.CapeCod(), young)])
     >>> round(blend.fit(gr.example("raa").with_exposure(40_000)).reserve)
-    58158
+    58386
     """
 
     members: Sequence[tuple[Method, ByOrigin]] = field(default=(), hash=False)
@@ -78,11 +78,14 @@ class Blend(Method, name="blend"):
             warnings=warn_all(inherited, ModelWarning, triangle.warnings),
         )
 
+    def map_models(self, change: Callable[[Method], Method]) -> Self:
+        return self.replace(members=[(one.map_models(change), w) for one, w in self.members])
+
     def a_year_later(self) -> Self:
-        return self._each(lambda method: method.a_year_later())
+        return self.map_models(lambda method: method.a_year_later())
 
     def without_tail(self) -> Self:
-        return self._each(lambda method: method.without_tail())
+        return self.map_models(lambda method: method.without_tail())
 
     def for_earlier(self, triangle: Triangle, earlier: Triangle) -> Self:
         members = [
@@ -90,9 +93,6 @@ class Blend(Method, name="blend"):
             for method, weights in self.members
         ]
         return self.replace(members=members)
-
-    def _each(self, change: Callable[[Method], Method]) -> Self:
-        return self.replace(members=[(change(method), share) for method, share in self.members])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -72,11 +72,14 @@ class _OnPattern(Method):
         found = *self._check(fit), *_without_exposure(fit)
         return replace(fit, warnings=warn_all(found, ModelWarning, fit.warnings))
 
+    def map_models(self, change: Callable[[Method], Method]) -> Self:
+        return self.replace(pattern=self.pattern.map_models(change))
+
     def a_year_later(self) -> Self:
-        return self.replace(pattern=self.pattern.a_year_later())
+        return self.map_models(lambda model: model.a_year_later())
 
     def without_tail(self) -> Self:
-        return self.replace(pattern=self.pattern.without_tail())
+        return self.map_models(lambda model: model.without_tail())
 
     def for_earlier(self, triangle: Triangle, earlier: Triangle) -> Self:
         return self.replace(pattern=self.pattern.for_earlier(triangle, earlier))
@@ -118,7 +121,7 @@ class BornhuetterFerguson(_OnPattern, name="bornhuetter_ferguson"):
     >>> import glmreserve as gr
     >>> paid = gr.example("raa").with_exposure(40_000)
     >>> round(BornhuetterFerguson(loss_ratio=0.6).fit(paid).reserve)
-    63025
+    64460
     """
 
     loss_ratio: ByOrigin | None = field(default=None, hash=False)

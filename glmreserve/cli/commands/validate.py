@@ -1,0 +1,84 @@
+"""``glmreserve validate``."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from glmreserve.cli.booking import Booking
+from glmreserve.cli.groups import (
+    MODEL,
+    SIMULATION,
+    Discount,
+    DiscountColumn,
+    DiscountSheet,
+    JsonFlag,
+    Seed,
+    Text,
+    Workers,
+    given,
+    read_discount,
+    refuse,
+)
+from glmreserve.cli.model import ModelOptions, SchemeOptions
+from glmreserve.cli.output import print_json, print_result
+from glmreserve.cli.reports import Reports
+from glmreserve.cli.source import Claims
+
+if TYPE_CHECKING:
+    from glmreserve.comparison.validation import Tested
+
+_OF_A_STUDY = {"file", "workers", "json", "report", "excel"}
+
+
+def validate(
+    claims: Claims,
+    model: ModelOptions,
+    booking: Booking,
+    scheme: SchemeOptions,
+    reports: Reports,
+    regulatory_segment: Annotated[
+        Text, MODEL("For the standard formula: 1 to 12, or H1 to H4.", "SEGMENT")
+    ] = None,
+    sims: Annotated[int | None, SIMULATION("Replicates; 50000 if not given.", "N")] = None,
+    seed: Seed = None,
+    discount: Discount = None,
+    discount_sheet: DiscountSheet = None,
+    discount_column: DiscountColumn = None,
+    workers: Workers = None,
+    json: JsonFlag = False,
+) -> None:
+    """Test a line's capital model, or a study's (FILE.toml), and write the evidence.
+
+    It writes a page and a workbook, by default validation.html and validation.xlsx.
+    """
+    from glmreserve.comparison import pack
+    from glmreserve.portfolio.specification import read_specification
+    from glmreserve.portfolio.validation import validate_study
+
+    stem = reports.report or reports.excel or Path("validation")
+    page, workbook = stem.with_suffix(".html"), stem.with_suffix(".xlsx")
+    reports = replace(reports, report=reports.report or page, excel=reports.excel or workbook)
+    result: Tested
+    if claims.file is not None and claims.file.suffix.lower() == ".toml":
+        others = {name: reports.typed(name) for name in reports.context.params.keys() - _OF_A_STUDY}
+        refuse(
+            dict(sorted(others.items())), "is for one line. A study has its settings in its file."
+        )
+        reports.check(read_specification(claims.file).inputs.values())
+        result = validate_study(claims.file, workers=workers)
+    else:
+        reports.check()
+        method = model.build()
+        refuse({"refit_dispersion": scheme.refit_dispersion}, "is not offered here; leave it out.")
+        if chosen := given(vars(scheme)) and scheme.keywords(method):
+            method = method.replace(scheme=chosen["method"])
+        result = pack.validate(
+            booking.apply(method.fit(claims.load_for(method))),
+            n=pack.REPLICATES if sims is None else sims,
+            seed=seed,
+            discount=read_discount(discount, discount_sheet, discount_column),
+            segment=regulatory_segment,
+            workers=workers,
+        )
+    print_json(result.to_dict()) if json else print_result(result)
+    reports.write(result)

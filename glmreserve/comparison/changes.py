@@ -1,0 +1,155 @@
+"""The changes that `sensitivities` makes to a line, one at a time."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from glmreserve.core.errors import FitError, ReservingError
+from glmreserve.core.results import Mask
+from glmreserve.design.calendar import Inflation
+from glmreserve.design.tail import Tail
+from glmreserve.glm.diagnostics.result import diagnose
+from glmreserve.glm.fit import Fit
+from glmreserve.glm.model import GLM
+from glmreserve.simulation.adjustments import ExcessInflation
+from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.method import Method
+from glmreserve.simulation.reinsurance import Cover
+from glmreserve.simulation.residual import Residual
+from glmreserve.simulation.schemes import Normal, Parametric
+from glmreserve.triangle.triangle import Triangle
+
+_POWERS = (1.0, 1.5, 2.0)
+_TAIL_YEARS = 5
+_CANDIDATE_CELLS = 8
+_MOST_CELLS_TRIED = 120
+
+
+class Change(NamedTuple):
+    """`make` gives the changed fit. `before` gives what to set it against, if not the fit itself.
+
+    That has the same figures as the fit and the cells of the changed one, so the draws line up.
+    """
+
+    topic: str
+    name: str
+    make: Callable[[], MethodFit]
+    before: Callable[[], MethodFit] | None = None
+
+
+def changes(fit: MethodFit, cells: int, named: bool) -> Iterator[Change]:
+    """All that apply to this fit. Its `cells` most influential ones are `named`, or just ranked."""
+    yield from _of_glms(fit)
+    yield from _of_the_tail(fit)
+    triangle = fit.triangle
+    counted = triangle.observed & ~triangle.excluded
+    # Without its only cell an origin or an age would have no estimate at all.
+    shared = (counted.sum(axis=1, keepdims=True) > 1) & (counted.sum(axis=0) > 1)
+    latest = counted & shared & (triangle.calendar == triangle.diagonals)
+    yield Change("diagonal", "without the latest diagonal", partial(_without, fit, latest))
+    for rank, cell in enumerate(_influential(fit, counted & shared)[:cells], 1):
+        name = triangle.cell_name(*np.argwhere(cell)[0]) if named else f"influential cell {rank}"
+        yield Change("cell", f"without {name}", partial(_without, fit, cell))
+    yield Change("inflation", "1% more inflation a year", partial(_inflated, fit))
+
+
+def refit(fit: MethodFit, model: Method, triangle: Triangle) -> MethodFit:
+    """Another model or triangle, with this fit's adjustments."""
+    check_refittable(fit)
+    return model.fit(triangle)._with(fit.adjustments)
+
+
+def check_refittable(fit: MethodFit) -> None:
+    """Refuse a fit that its model and triangle would not give again."""
+    if fit.conventions.get("weights") == "a table":
+        raise FitError("A fit with a table of weights cannot be refitted; use an expression.")
+
+
+def _changed(fit: MethodFit, change: Callable[[Method], Method]) -> Callable[[], MethodFit]:
+    return lambda: refit(fit, fit.model.map_models(change), fit.triangle)
+
+
+def _of_glms(fit: MethodFit) -> Iterator[Change]:
+    glms = [model for model in fit.model.models if isinstance(model, GLM)]
+    if not glms:
+        return
+
+    def setting(**changes: object) -> Callable[[], MethodFit]:
+        return _changed(fit, lambda m: m.replace(**changes) if isinstance(m, GLM) else m)
+
+    for power in _POWERS:
+        if power != glms[0].power:
+            yield Change("power", f"power {power:g}", setting(power=power))
+    scheme = glms[0].default_scheme
+    if not glms[0].terms.penalised:
+        for other in (Parametric(), Residual(), Normal()):
+            if type(other) is not type(scheme):
+                name = f"{type(other).__name__.lower()} scheme"
+                yield Change("scheme", name, setting(scheme=other))
+    elif isinstance(scheme, Normal):
+        # A scheme that refits would leave out the priors' risk, so only the tails are varied.
+        light, heavy = replace(scheme, student=False, df=None), replace(scheme, student=True, df=6)
+        for name, varied in (("normal tails", light), ("Student tails, 6 df", heavy)):
+            if varied != scheme:
+                yield Change("scheme", name, setting(scheme=varied))
+
+
+def _of_the_tail(fit: MethodFit) -> Iterator[Change]:
+    def tail(given: Tail) -> Callable[[], MethodFit]:
+        def change(model: Method) -> Method:
+            takes = isinstance(model.settings(full=True).get("tail", False), Tail | None)
+            return model.replace(tail=given) if takes else model
+
+        return _changed(fit, change)
+
+    periods = fit.grid.shape[1] - fit.triangle.shape[1]
+    tails = [model.settings(full=True).get("tail", False) for model in fit.model.models]
+    if not any(isinstance(one, Tail | None) for one in tails):
+        return
+    if periods:
+        yield Change("tail", "no tail", tail(Tail(periods, factor=1.0)))
+        factor = 1 + 2 * (float(fit.development()["to_ultimate"].iloc[-periods]) - 1)
+        yield Change("tail", "twice the tail", lambda: tail(Tail(periods, factor=factor))())
+    else:
+        periods = _TAIL_YEARS * fit.triangle.periods.per_year
+        name, none = f"an exponential tail of {_TAIL_YEARS} years", Tail(periods, factor=1.0)
+        yield Change("tail", name, tail(Tail(periods, "exponential")), tail(none))
+
+
+def _without(fit: MethodFit, cells: Mask) -> MethodFit:
+    if not cells.any():
+        raise FitError("Every such cell is the only one of its origin or age.")
+    return refit(fit, fit.model, replace(fit.triangle, excluded=fit.triangle.excluded | cells))
+
+
+def _influential(fit: MethodFit, allowed: Mask) -> list[Mask]:
+    """Single cells, by how far the model's reserve moves without them."""
+    triangle, model = fit.triangle, fit.unadjusted
+    places = np.arange(allowed.size).reshape(allowed.shape)
+    if isinstance(model, Fit):
+        moves = diagnose(model).influence(_CANDIDATE_CELLS)["reserve_change"].dropna()
+        labelled = triangle.frame(places).stack()
+        return [places == labelled.loc[cell] for cell in moves.index]
+    # Those furthest from the pattern are tried first.
+    pattern = model.pattern()[: allowed.shape[1]] * triangle.observed
+    levels = triangle.latest / np.where(pattern.sum(axis=1) == 0, np.inf, pattern.sum(axis=1))
+    misses = np.abs(np.nan_to_num(triangle.increments) - levels[:, None] * pattern)[allowed]
+    found = {}
+    for place in places[allowed][np.argsort(-misses, kind="stable")[:_MOST_CELLS_TRIED]]:
+        with contextlib.suppress(ReservingError):
+            found[place] = abs(_without(model, places == place).reserve - model.reserve)
+    return [places == place for place in sorted(found, key=lambda place: -found[place])]
+
+
+def _inflated(fit: MethodFit) -> MethodFit:
+    """On top of any booked reserve, and before any covers."""
+    covers = (k for k, one in enumerate(fit.adjustments) if isinstance(one, Cover))
+    first = next(covers, len(fit.adjustments))
+    more = ExcessInflation(Inflation(0.01))
+    return fit._with((*fit.adjustments[:first], more, *fit.adjustments[first:]))

@@ -1,0 +1,259 @@
+"""The validator's pack: of a line, or of a portfolio and each of its lines."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import overload
+
+import pandas as pd
+
+from glmreserve.capital.aggregation import Aggregation, Name, aggregate
+from glmreserve.capital.copulas import Copula
+from glmreserve.capital.segments import SegmentKey, as_segment
+from glmreserve.capital.standard_formula import StandardFormula, standard_formula
+from glmreserve.comparison import verdicts
+from glmreserve.comparison.sensitivities import Sensitivities, line_fits, line_seed, sensitivities
+from glmreserve.comparison.validation import (
+    Tested,
+    Validation,
+    as_json,
+    attempt,
+    checks_of,
+    part_replicates,
+    validate_line,
+)
+from glmreserve.comparison.verdicts import LIMITS, VERDICTS, Check
+from glmreserve.core.curve import CurveLike
+from glmreserve.core.errors import OptionError, SimulationWarning, listing, warn_all
+from glmreserve.core.quiet import quietly
+from glmreserve.core.results import Json, plain
+from glmreserve.simulation.blocks import check_replicates, check_size, resolve_seed
+from glmreserve.simulation.convergence import Convergence
+from glmreserve.simulation.fit import MethodFit
+
+REPLICATES = 50_000
+_OF_THE_TOTAL = ("Convergence", "Standard formula")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PortfolioValidation(Tested):
+    """The result of `validate` for a portfolio. What could not run is the text of the reason.
+
+    The tests of convergence, dependence and the standard formula are of the total. Each other is
+    that of the worst line, with a p-value adjusted for the number of lines.
+    """
+
+    lines: dict[Hashable, Validation | str]
+    checks: tuple[Check, ...]
+    aggregation: Aggregation | str
+    sensitivities: Sensitivities | str
+    convergence: Convergence | str
+    standard_formula: StandardFormula | str
+    n: int
+    seed: int
+    warnings: tuple[str, ...] = ()
+
+    def by_line(self) -> pd.DataFrame:
+        """Lines by tests: each line's own verdict."""
+        rows = [
+            {} if isinstance(line, str) else {check.name: check.verdict for check in line.checks}
+            for line in self.lines.values()
+        ]
+        table = pd.DataFrame(rows, pd.Index(list(self.lines), name="line", tupleize_cols=False))
+        table.loc[[isinstance(line, str) for line in self.lines.values()]] = "not run"
+        return table.filter(list(LIMITS)).fillna("")
+
+    def to_dict(self) -> dict[str, Json]:
+        """The tests, the parts and each line's validation, as JSON can hold them."""
+        names = "aggregation", "sensitivities", "convergence", "standard_formula"
+        content: dict[str, object] = {"verdict": self.verdict, "tests": self.summary()}
+        content |= {name: as_json(vars(self)[name]) for name in names}
+        content["lines"] = {name: as_json(line) for name, line in self.lines.items()}
+        return plain(content | {"conventions": self.conventions, "warnings": self.warnings})
+
+    @property
+    def title(self) -> str:
+        return f"Validation of a portfolio of {len(self.lines)} line{'s' * (len(self.lines) > 1)}"
+
+    @property
+    def conventions(self) -> dict[str, object]:
+        stated = {} if isinstance(self.aggregation, str) else self.aggregation.conventions
+        own = {"replicates of each part": part_replicates(self.n), "seed": self.seed}
+        return stated | own
+
+
+@overload
+def validate(
+    fit: MethodFit,
+    *,
+    n: int = REPLICATES,
+    seed: int | None = None,
+    discount: CurveLike | None = None,
+    segment: SegmentKey | None = None,
+    workers: int | None = None,
+) -> Validation: ...
+@overload
+def validate(
+    fit: Mapping[Name, MethodFit],
+    *,
+    copula: Copula,
+    n: int = REPLICATES,
+    seed: int | None = None,
+    discount: CurveLike | None = None,
+    segment: Mapping[Name, SegmentKey] | None = None,
+    workers: int | None = None,
+) -> PortfolioValidation: ...
+def validate(
+    fit: MethodFit | Mapping[Name, MethodFit],
+    *,
+    copula: Copula | None = None,
+    n: int = REPLICATES,
+    seed: int | None = None,
+    discount: CurveLike | None = None,
+    segment: SegmentKey | Mapping[Name, SegmentKey] | None = None,
+    workers: int | None = None,
+) -> Validation | PortfolioValidation:
+    """Gather and test the evidence on a capital model. `write_report` makes a page of it.
+
+    Parameters
+    ----------
+    fit
+        Of any method, with any adjustments; or the fits of a portfolio's lines by name.
+    copula
+        Adds a portfolio's lines.
+    n
+        Replicates for the SCR. The back-test, other models and sensitivities take a tenth each,
+        but no fewer than 5,000.
+    seed, discount, workers
+        As for `MethodFit.bootstrap`.
+    segment
+        The regulatory segment, 1 to 12 or "H1" to "H4"; for a portfolio, one for each line.
+
+    Returns
+    -------
+    Validation or PortfolioValidation
+    """
+    fits, n, seed = line_fits(fit, copula), check_replicates(n), resolve_seed(seed)
+    if isinstance(segment, Mapping) != (copula is not None) and segment is not None:
+        raise OptionError(
+            "Give a line one segment, and a portfolio a mapping of lines to segments."
+        )
+    result: Validation | PortfolioValidation
+    with quietly():
+        if isinstance(segment, Mapping) or copula is not None:
+            segments = dict(segment) if isinstance(segment, Mapping) else {}
+            result = validate_portfolio(fits, copula, n, seed, discount, segments, workers)
+        else:
+            result = validate_line(fits[""], n, seed, discount, segment, workers)
+    warn_all(result.warnings, SimulationWarning, *(one.warnings for one in fits.values()))
+    return result
+
+
+def validate_portfolio(
+    fits: Mapping[Hashable, MethodFit | str],
+    copula: Copula | None,
+    n: int,
+    seed: int,
+    discount: CurveLike | None,
+    segments: Mapping[Name, SegmentKey],
+    workers: int | None,
+    seeds: Mapping[Hashable, int] | None = None,
+) -> PortfolioValidation:
+    """A line may be the reason that it has no fit. Without a copula there is no total.
+
+    `seed` is the copula's, and gives the lines theirs unless they have `seeds`.
+    """
+    if strangers := [name for name in segments if name not in fits]:
+        raise OptionError(f"segment names {listing(strangers)}, which is not a line.")
+    keys: dict[Hashable, SegmentKey] = {k: as_segment(v).key for k, v in segments.items()}
+    sound = {name: fit for name, fit in fits.items() if not isinstance(fit, str)}
+    stored = sum(3 * fit.triangle.shape[0] for fit in sound.values())
+    check_size(n, stored=stored, remedy="fewer lines")
+    lines: dict[Hashable, Validation | str] = {}
+    for place, (name, fit) in enumerate(fits.items()):
+        own_seed = seeds[name] if seeds else line_seed(seed, place)
+        options = n, own_seed, discount, keys.get(name), workers
+        lines[name] = fit if isinstance(fit, str) else attempt(lambda: validate_line(fit, *options))  # noqa: B023
+    drawn = {name: line.simulation for name, line in lines.items() if not isinstance(line, str)}
+
+    def total() -> Aggregation:
+        if lacking := [name for name in lines if name not in drawn]:
+            raise OptionError(f"The total would lack {listing(lacking)}, which could not be run.")
+        if copula is None:
+            raise OptionError("The total needs a copula; give the study a dependence by one.")
+        return aggregate(drawn, copula, seed=seed)
+
+    def standard() -> StandardFormula:
+        if lacking := [name for name in lines if name not in keys or name not in drawn]:
+            raise OptionError(f"It needs the regulatory segment and reserve of {listing(lacking)}.")
+        volumes = dict.fromkeys(keys.values(), 0.0)
+        for name, simulation in drawn.items():
+            volumes[keys[name]] += simulation.best_estimate
+        return standard_formula(volumes)
+
+    added, few = attempt(total), part_replicates(n)
+    varied: Sensitivities | str
+    convergence: Convergence | str
+    if isinstance(added, str):
+        varied = convergence = added
+    else:
+        varied = attempt(
+            lambda: sensitivities(
+                sound, n=few, seed=seed, discount=discount, copula=copula, cells=1, workers=workers
+            )
+        )
+        convergence = added.convergence()
+    inherited = [f"{name}: {text}" for name, one in drawn.items() for text in one.warnings]
+    inherited += [f"{name}: not run. {why}" for name, why in lines.items() if isinstance(why, str)]
+    warnings = warn_all(
+        [], SimulationWarning, () if isinstance(added, str) else added.warnings, inherited
+    )
+    result = PortfolioValidation(
+        lines, (), added, varied, convergence, attempt(standard), n, seed, warnings
+    )
+    return replace(result, checks=tuple(_checks(result)))
+
+
+def _checks(found: PortfolioValidation) -> Iterator[Check]:
+    for name in LIMITS:
+        own = {
+            line: check
+            for line, one in found.lines.items()
+            for check in ([Check(name, math.nan, one)] if isinstance(one, str) else one.checks)
+            if check.name == name
+        }
+        if own and name not in (*_OF_THE_TOTAL, "Sensitivity to dependence"):
+            yield _worst(name, own)
+    name = "Sensitivity to dependence"
+    yield from checks_of(
+        found.sensitivities,
+        [name],
+        lambda one: [verdicts.of_sensitivity(name, one, "correlation", "copula")],
+    )
+    yield from checks_of(
+        found.convergence, ["Convergence"], lambda one: [verdicts.of_convergence(one)]
+    )
+    standard = found.standard_formula
+    yield from checks_of(
+        standard if isinstance(standard, str) else found.aggregation,
+        ["Standard formula"],
+        lambda total: [verdicts.of_standard_formula(total.scr(), standard.scr())],  # type: ignore[union-attr]
+    )
+
+
+def _worst(name: str, by_line: Mapping[Hashable, Check]) -> Check:
+    """A line on which the test could not run keeps the portfolio from a pass."""
+    limits, ran = LIMITS[name], sum(check.verdict != "not run" for check in by_line.values())
+    if limits is verdicts.P_VALUE:
+        by_line = {
+            k: c._replace(figure=1 - (1 - c.figure) ** max(ran, 1)) for k, c in by_line.items()
+        }
+
+    def badness(line: Hashable) -> tuple[int, float]:
+        check = by_line[line]
+        return VERDICTS.index(check.verdict), check.figure * (-1 if limits.low_is_bad else 1)
+
+    line = max(by_line, key=badness)
+    return by_line[line]._replace(note=f"{line}: {by_line[line].note}" * bool(by_line[line].note))

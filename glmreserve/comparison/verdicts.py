@@ -1,0 +1,201 @@
+"""The tests of a validation: each with its figure, its stated threshold and its verdict."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from glmreserve.comparison.sensitivities import Sensitivities
+from glmreserve.core.results import format_number
+from glmreserve.simulation.checks import regression_slope
+from glmreserve.simulation.convergence import Convergence
+from glmreserve.simulation.result import Simulation
+from glmreserve.triangle.triangle import Triangle
+
+Verdict = Literal["pass", "attention", "fail", "not run"]
+#: From the best to the worst.
+VERDICTS: tuple[Verdict, ...] = ("pass", "not run", "attention", "fail")
+
+
+class Limits(NamedTuple):
+    """What a figure is, how it prints, and beyond what it gets attention or fails.
+
+    `fail` is None for a matter of judgement, which has no rate of false alarms.
+    """
+
+    measure: str
+    form: str
+    attention: float
+    fail: float | None = None
+    low_is_bad: bool = False
+
+    def __str__(self) -> str:
+        side = "<" if self.low_is_bad else ">"
+        limits = {"attention": self.attention, "fail": self.fail}
+        shown = (f"{k} {side} {v:{self.form}}" for k, v in limits.items() if v is not None)
+        return ", ".join(shown)
+
+    def verdict(self, figure: float) -> Verdict:
+        """Where a figure falls."""
+        sign = -1 if self.low_is_bad else 1
+        if math.isnan(figure):
+            return "not run"
+        if self.fail is not None and sign * figure > sign * self.fail:
+            return "fail"
+        return "attention" if sign * figure > sign * self.attention else "pass"
+
+
+P_VALUE = Limits("p-value", ".2g", 0.05, 0.01, low_is_bad=True)
+_COUNT = Limits("count", ".0f", 0)
+#: Every test of a line or a portfolio.
+LIMITS = {
+    "Data warnings": _COUNT,
+    "Model warnings": _COUNT,
+    "Calendar trend": P_VALUE,
+    "Calendar periods": P_VALUE,
+    "Variance": P_VALUE,
+    "Largest outlier": P_VALUE,
+    "Back-test: worst year": P_VALUE,
+    "Back-test: spread": P_VALUE,
+    "Back-test: bias": P_VALUE,
+    "Other models": Limits("gap in sds", ".2g", 1),
+    "Booked reserve": Limits("chance beyond it", ".1%", 0.05, 0.005, low_is_bad=True),
+    "Re-reserving": Limits("slope off 1 by", ".2g", 0.15, 0.5),
+    "Drift": Limits("share of the SCR", ".0%", 0.1),
+    "Sensitivity to one cell": Limits("share of the SCR", ".0%", 0.25),
+    "Sensitivity to dependence": Limits("share of the SCR", ".0%", 0.25),
+    "Convergence": Limits("error over the SCR", ".1%", 0.025, 0.05),
+    "Standard formula": Limits("SCR over it", ".0%", 0.75, low_is_bad=True),
+}
+BACK_TESTS = [name for name in LIMITS if name.startswith("Back-test")]
+
+
+class Check(NamedTuple):
+    """One test. With a figure of NaN it could not run, and the note says why."""
+
+    name: str
+    figure: float
+    note: str
+
+    @property
+    def verdict(self) -> Verdict:
+        """By the test's `LIMITS`."""
+        return LIMITS[self.name].verdict(self.figure)
+
+    @property
+    def shown(self) -> str:
+        """The figure with what it measures; blank if there is none."""
+        limits = LIMITS[self.name]
+        text = f"{self.figure:{limits.form}}"
+        text = "< 0.001" if limits is P_VALUE and self.figure < 0.001 else text
+        return "" if math.isnan(self.figure) else f"{limits.measure} {text}"
+
+
+def table_of(checks: Iterable[Check]) -> pd.DataFrame:
+    """A row for each test."""
+    rows = {
+        name: (figure, LIMITS[name].measure, str(LIMITS[name]), LIMITS[name].verdict(figure), note)
+        for name, figure, note in checks
+    }
+    columns = ["figure", "measure", "threshold", "verdict", "note"]
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="test"), columns)
+
+
+def of_warnings(name: str, messages: list[str]) -> Check:
+    """Any warning asks for attention."""
+    first = messages[0].partition(". ")[0].partition(": ")[0] if messages else ""
+    return Check(name, len(messages), first[:100])
+
+
+def of_back_test(table: pd.DataFrame, triangle: Triangle, knows_noise: bool) -> Iterator[Check]:
+    """Of one model's rows of `Backtest.one_year`.
+
+    A model that `knows_noise` takes its dispersion as known, so that in the short triangles of
+    the past its scores follow Student's law. That is taken out, as today's triangle is longer.
+    """
+    years_ago = np.arange(len(table), 0, -1)
+    used = (table["percentile"].notna() & (table["scr"] > 0)).to_numpy()
+    if not used.any():
+        reason = next(filter(None, table["reason"]), "No past year end had any risk.")
+        yield from (Check(name, math.nan, reason) for name in BACK_TESTS)
+        return
+    rows = table[used]
+    beyond = (rows["loss"] / rows["scr"]).to_numpy()
+    # Past the SCR the samples run out, so the score goes on in proportion to the loss.
+    inside = special.ndtri(rows["percentile"].clip(1e-4, 0.995).to_numpy())
+    scores = np.where(beyond > 1, special.ndtri(0.995) * beyond, inside)
+    if knows_noise:
+        earlier = (triangle.drop_diagonals(k * triangle.periods.per_year) for k in years_ago[used])
+        freedom = np.array([max(t.observed.sum() - sum(t.shape) + 1, 1) for t in earlier])
+        scores = -np.sign(scores) * special.ndtri(special.stdtr(freedom, -np.abs(scores)))
+    count, breaches = scores.size, int((beyond > 1).sum())
+    worst = f"{breaches} of {count} SCRs exceeded; the worst is {rows.index[int(scores.argmax())]}"
+    lean = "losses" if scores.sum() > 0 else "releases"
+    figures = (
+        (-math.expm1(count * special.log_ndtr(scores.max())), worst),
+        (special.chdtrc(count, scores @ scores), "Past losses against the simulated spread"),
+        (2 * special.ndtr(-abs(scores.sum()) / count**0.5), f"Past years lean towards {lean}"),
+    )
+    for name, (p_value, note) in zip(BACK_TESTS, figures, strict=True):
+        yield Check(name, float(p_value), note)
+
+
+def of_other_models(table: pd.DataFrame, own: str) -> Check:
+    """The gap from the median reserve of the others, in this model's sds."""
+    others = table["reserve"].drop(own).dropna()
+    reserve, sd = table.loc[[own], ["reserve", "sd"]].to_numpy(float)[0]
+    if others.size < 2 or not sd > 0:
+        return Check("Other models", math.nan, "Too few other models fit, or this one has no sd.")
+    note = f"The median of {others.size} is {format_number(others.median())}"
+    return Check("Other models", abs(others.median() - reserve) / sd, note)
+
+
+def of_booking(percentile: float) -> Check:
+    """From the booked total's percentile in the model's distribution."""
+    note = f"It lies at {percentile:.1%} of the model's distribution"
+    return Check("Booked reserve", min(percentile, 1 - percentile), note)
+
+
+def of_re_reserving(simulation: Simulation) -> Iterator[Check]:
+    """Whether next year's estimate is, on average, today's and the total to expect then."""
+    scr = simulation.scr()
+    if not scr > 1e-9 * abs(simulation.best_estimate):
+        yield from (Check(name, math.nan, "The SCR is zero.") for name in ("Re-reserving", "Drift"))
+        return
+    slope, error = regression_slope(simulation.reserve, simulation.one_year)
+    note = f"The total's slope on the one-year outcome is {slope:.2f}"
+    yield Check("Re-reserving", max(abs(slope - 1) - 2 * error, 0.0), note)
+    drift = simulation.cdr.mean
+    yield Check("Drift", abs(drift) / scr, f"The mean CDR is {format_number(drift)}")
+
+
+def of_sensitivity(name: str, found: Sensitivities, *topics: str) -> Check:
+    """The largest move of the SCR among some topics."""
+    table = found.summary()
+    moves = table.loc[table["topic"].isin(topics), "scr_change"].dropna()
+    if moves.empty or not found.scr > 0:
+        return Check(name, math.nan, "No such change could be made, or the SCR is zero.")
+    place = int(moves.abs().argmax())
+    share = float(moves.iloc[place]) / found.scr
+    return Check(name, abs(share), f"{str(moves.index[place]).capitalize()}: {share:+.0%}")
+
+
+def of_convergence(found: Convergence) -> Check:
+    """The Monte Carlo error of the SCR."""
+    if found.summary()["scr"].iloc[-1] <= 0:
+        return Check("Convergence", math.nan, "The SCR is not positive.")
+    return Check(
+        "Convergence", found.precision, f"1% needs {found.replicates_for(0.01):,} replicates"
+    )
+
+
+def of_standard_formula(scr: float, standard: float) -> Check:
+    """An SCR far below the standard formula's needs a reason."""
+    if standard <= 0:
+        return Check("Standard formula", math.nan, "The best estimate is not positive.")
+    return Check("Standard formula", scr / standard, f"It gives {format_number(standard)}")

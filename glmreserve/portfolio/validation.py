@@ -1,0 +1,52 @@
+"""The validator's pack for a study."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable
+from dataclasses import replace
+
+from glmreserve.comparison.pack import PortfolioValidation, validate_portfolio
+from glmreserve.core.errors import SimulationWarning, warn_all
+from glmreserve.core.quiet import quietly
+from glmreserve.portfolio.fits import fit_study
+from glmreserve.simulation.fit import MethodFit
+
+
+def validate_study(
+    path: str | os.PathLike[str], *, workers: int | None = None
+) -> PortfolioValidation:
+    """`validate` for the chosen models of a study file, with their judgements.
+
+    It takes the study's replicates, seeds, curve and copula, so its SCRs are the study's at 99.5%.
+
+    Parameters
+    ----------
+    path
+        The study's TOML file.
+    workers
+        Threads; by default one for each core.
+
+    Returns
+    -------
+    PortfolioValidation
+    """
+    study, found = fit_study(path)
+    segments, settings = sorted(found, key=lambda one: one.name), study.settings
+    fits: dict[Hashable, MethodFit | str] = {
+        one.name: one.fit or str(one.error) for one in segments
+    }
+    keys = {s.name: s.regulatory_segment for s in segments if s.regulatory_segment}
+    copula = study.dependence.copula if study.dependence else None
+    seeds: dict[Hashable, int] = {one.name: one.seed for one in segments}
+    options = settings.replicates, study.aggregation_seed, settings.curve, keys, workers, seeds
+    with quietly():
+        result = validate_portfolio(fits, copula, *options)
+    unlike = {
+        "is at 99.5%, and not at the study's level": settings.level != 0.995,
+        "does not refit the dispersion, as the study does": settings.refit_dispersion,
+        "simulates each segment alone, and not on the same cells": study.dependence and not copula,
+    }
+    caveats = [f"This validation {text}." for text, holds in unlike.items() if holds]
+    warnings = warn_all([*study.warnings, *caveats, *result.warnings], SimulationWarning)
+    return replace(result, warnings=warnings)
