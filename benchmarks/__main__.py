@@ -12,6 +12,7 @@ NAMES = (
     "reading",
     "portfolio",
     "adaptive",
+    "pack",
 )
 
 if __name__ == "__main__":

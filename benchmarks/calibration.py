@@ -1,7 +1,7 @@
 """How often real outcomes fall where each model says they will, on the 1988-1997 squares.
 
-``python -m benchmarks.calibration`` takes about a quarter of an hour on two cores, and as long
-again with ``--others``, which scores the average of the catalogue among others.
+``python -m benchmarks.calibration`` takes about twenty minutes on two cores. With ``--others`` it
+scores the average of the catalogue, and `adaptive` without exposure, in five.
 """
 
 import sys
@@ -167,6 +167,7 @@ def plot(scores):
 def report(scores):
     """Print the tables, and save the plot."""
     early, losses = scores[scores["year"] <= 1997], scores[scores["horizon"] == HORIZONS[2]]
+    pair = early[early["model"].isin(["calibrated", "adaptive"])]
     largest = scores[scores["rank"] <= LARGEST]
     parts = {
         "One-year loss, 1993 to 2000": (losses, []),
@@ -175,7 +176,8 @@ def report(scores):
         f"The {LARGEST} largest books, 1993 to 2000": (largest, ["horizon"]),
         f"The {LARGEST} largest books, 1997": (largest[largest["year"] == 1997], ["horizon"]),
         "1993 to 1997": (early, ["horizon"]),
-        "The same, by size": (early, ["horizon", "size"]),
+        "The same, on the cases that both score": (pair, ["horizon"]),
+        "The same, by size": (pair, ["horizon", "size"]),
         "Mature books: the end of 2000": (scores[scores["year"] == 2000], ["horizon"]),
     }
     for title, (part, by) in parts.items():
@@ -190,11 +192,11 @@ def main():
         if "--others" not in sys.argv:
             report(run(MODELS, years=VALUATIONS))
             return
-        models = {"power 1.5": gr.GLM(power=1.5), "average": AVERAGE} | MODELS
-        scores = run(models, years=[1997], one_year=False)
-        print(f"\nThe end of 1997\n\n{table(scores, ['horizon', 'model'])}", flush=True)
-        scores = run({"adaptive": MODELS["adaptive"]}, years=range(1993, 1998), exposure=False)
-        print(f"\nWithout exposure, 1993 to 1997\n\n{table(scores, ['horizon', 'model'])}")
+        models = {"ODP": MODELS["ODP"], "average": AVERAGE, "adaptive": MODELS["adaptive"]}
+        scores = run(models, squares=squares[::3], years=[1997], one_year=False)
+        print(f"\nEvery third square, 1997\n\n{table(scores, ['horizon', 'model'])}", flush=True)
+        scores = run({"adaptive": MODELS["adaptive"]}, years=[1997], exposure=False)
+        print(f"\nWithout exposure, 1997\n\n{table(scores, ['horizon', 'model'])}")
 
 
 if __name__ == "__main__":

@@ -19,7 +19,8 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.results import Result, format_number, printed_name
 from glmreserve.simulation.distribution import Distribution
-from glmreserve.simulation.result import SimulatedLine, Simulation, as_simulation
+from glmreserve.simulation.outside import SimulatedLine, as_simulation
+from glmreserve.simulation.result import Simulation
 
 AdjustmentMethod = Literal["var", "tvar", "cost_of_capital"]
 Base = Literal["best_estimate", "mean"]

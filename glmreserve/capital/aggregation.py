@@ -36,7 +36,8 @@ from glmreserve.core.results import (
 from glmreserve.simulation.blocks import check_size, generator, resolve_seed
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.distribution import Distribution
-from glmreserve.simulation.result import Horizon, SimulatedLine, Simulation, as_simulation
+from glmreserve.simulation.outside import SimulatedLine, as_simulation
+from glmreserve.simulation.result import Horizon, Simulation
 
 HORIZONS: tuple[Horizon, ...] = ("one_year", "reserve")
 Name = TypeVar("Name", bound=Hashable)

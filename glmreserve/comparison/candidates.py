@@ -14,7 +14,8 @@ from glmreserve.design.grid import VARIABLES
 from glmreserve.glm.model import GLM
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.method import Method
-from glmreserve.simulation.result import SimulatedLine, Simulation, as_simulation
+from glmreserve.simulation.outside import SimulatedLine, as_simulation
+from glmreserve.simulation.result import Simulation
 
 View = Simulation | SimulatedLine | Distribution
 Candidate = Method | View

@@ -16,7 +16,8 @@ from glmreserve.simulation.blocks import check_size, generator
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
-from glmreserve.simulation.result import Horizon, Simulation, ViewName, as_simulation
+from glmreserve.simulation.outside import as_simulation
+from glmreserve.simulation.result import Horizon, Simulation, ViewName
 from glmreserve.triangle.triangle import Triangle
 
 

@@ -6,14 +6,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, Protocol, cast, get_args
+from typing import TYPE_CHECKING, Literal, cast, get_args
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import (
-    OptionError,
     SimulationError,
     SimulationWarning,
     check_choice,
@@ -442,41 +441,4 @@ def _adjust_totals(source: Simulation, adjustments: tuple[Adjustment, ...]) -> S
         _views=views,
         _conventions={"discounting": "none"} | source.conventions | statements(steps),
         _unadjusted=source,
-    )
-
-
-class SimulatedLine(Protocol):
-    """Simulated payments from elsewhere. It may have a `one_year` and a `best_estimate` too."""
-
-    @property
-    def reserve(self) -> Distribution:
-        """All future payments."""
-
-
-def as_simulation(
-    source: Simulation | SimulatedLine | Distribution, name: str, horizon: Horizon = "reserve"
-) -> Simulation:
-    """A simulation as it is, or samples from elsewhere as one. `name` is for the refusal.
-
-    A bare distribution stands for the `horizon` given, and its mean for the best estimate.
-    """
-    if isinstance(source, Simulation):
-        return source
-    bare = isinstance(source, Distribution)
-    found = {
-        key: source if bare and key == horizon else getattr(source, key, None) for key in VIEWS
-    }
-    views = {key: view for key, view in found.items() if isinstance(view, Distribution)}
-    if horizon not in views:
-        raise OptionError(
-            f"{name} is a {type(source).__name__} without a simulated {horizon!r}. Give a "
-            "simulation that has this horizon, as from bootstrap, or Distribution(samples)."
-        )
-    return Simulation(
-        best_estimates=np.array([getattr(source, "best_estimate", views[horizon].mean)]),
-        n=len(views[horizon]),
-        failed=getattr(source, "failed", 0),
-        discount=getattr(source, "discount", None),
-        warnings=getattr(source, "warnings", ()),
-        _views={"reserve": views[horizon], **views},
     )

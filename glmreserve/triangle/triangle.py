@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Protocol, TypeAlias, Unpack, get_args
+from typing import TYPE_CHECKING, Unpack, get_args
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from glmreserve.core.results import Floats, Frozen, Ints, Json, Mask
 from glmreserve.triangle import display, regrouping
 from glmreserve.triangle.checks import check_pattern, check_same_grid, part_earned, shape_warnings
 from glmreserve.triangle.labels import ByOrigin, by_origin, pick_cells
+from glmreserve.triangle.peers import PeerTriangle, Table, is_chainladder
 from glmreserve.triangle.periods import GRAIN_MONTHS, Grain, Periods
 
 if TYPE_CHECKING:
@@ -423,15 +424,7 @@ class Triangle(Frozen):
         return display.as_html(self)
 
 
-class PeerTriangle(Protocol):
-    """A triangle of the chainladder package."""
-
-    is_cumulative: bool | None
-
-
 TriangleLike = Triangle | PeerTriangle
-#: A pandas or Polars DataFrame, an array, or a list of rows.
-Table: TypeAlias = "ArrayLike | Sequence[object] | PeerTriangle"
 
 
 def as_triangle(triangle: TriangleLike, name: str = "triangle") -> Triangle:
@@ -455,14 +448,6 @@ def as_triangle(triangle: TriangleLike, name: str = "triangle") -> Triangle:
     raise DataError(
         f"{name} must be a Triangle, not {type(triangle).__name__}. Build one with read_triangle, "
         "Triangle.from_wide or Triangle.from_long, saying whether the amounts are cumulative."
-    )
-
-
-def is_chainladder(table: object) -> bool:
-    """Whether this is a triangle of the chainladder package, which need not be installed."""
-    return any(
-        kind.__name__ == "Triangle" and kind.__module__.startswith("chainladder.")
-        for kind in type(table).__mro__
     )
 
 

@@ -11,7 +11,8 @@ from glmreserve.core.errors import DataError, DataWarning, check_choice, listing
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.methods.chain_ladder.factors import factors_to_ultimate, link_factors, usable_links
 from glmreserve.methods.ultimates.refit import RefittedUltimates
-from glmreserve.triangle.triangle import Table, Triangle
+from glmreserve.triangle.peers import Table
+from glmreserve.triangle.triangle import Triangle
 
 Covariance = Literal["full", "raw", "fill-in", "diagonal"]
 Estimates: TypeAlias = "Triangle | Table | RefittedUltimates"

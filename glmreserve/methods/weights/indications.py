@@ -17,8 +17,9 @@ from glmreserve.methods.expected_claims.cape_cod import CapeCodPriors
 from glmreserve.simulation.priors import bornhuetter_ferguson
 from glmreserve.triangle.checks import check_same_grid
 from glmreserve.triangle.labels import ByOrigin, as_setting, weights_by_origin
+from glmreserve.triangle.peers import is_chainladder
 from glmreserve.triangle.periods import Periods
-from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle, is_chainladder
+from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 _OWN_COLUMNS = ("paid", "low", "high", "outcome", "origin", "age")
 _WIDEST_GAP = 10.0

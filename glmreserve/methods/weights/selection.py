@@ -42,7 +42,8 @@ from glmreserve.methods.weights.result import AgeErrors, MethodWeights
 from glmreserve.simulation.blocks import resolve_seed
 from glmreserve.triangle.checks import check_same_grid
 from glmreserve.triangle.labels import ByLabel, ByOrigin
-from glmreserve.triangle.triangle import Table, Triangle, TriangleLike, as_triangle
+from glmreserve.triangle.peers import Table
+from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 Scale = Literal["log", "premium"]
 _COMPLETED_BY = {

@@ -18,8 +18,9 @@ from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
 from glmreserve.readers.tables.columns import as_frame, check_size, find_column
 from glmreserve.readers.tables.split_dates import date_pairs, joined, note_joined
 from glmreserve.readers.tables.wide import Wide, read_wide
+from glmreserve.triangle.peers import is_chainladder
 from glmreserve.triangle.periods import period_label
-from glmreserve.triangle.triangle import Triangle, is_chainladder
+from glmreserve.triangle.triangle import Triangle
 
 
 def read_table(table: object, reading: Reading) -> Triangle:

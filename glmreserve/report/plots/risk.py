@@ -14,7 +14,8 @@ from glmreserve.report.basis import in_brackets
 from glmreserve.report.plots import style
 from glmreserve.report.plots.style import BLUE, GREY, INK, ORANGE, RED, amount, percent, styled
 from glmreserve.simulation.distribution import Distribution
-from glmreserve.simulation.result import Horizon, SimulatedLine, Simulation, as_simulation
+from glmreserve.simulation.outside import SimulatedLine, as_simulation
+from glmreserve.simulation.result import Horizon, Simulation
 
 _MOST_LINES = 25
 _HORIZONS = {"one_year": "one-year outcome", "reserve": "run-off", None: "outcome"}
