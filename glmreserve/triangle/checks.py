@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -89,8 +91,18 @@ def incurred_warnings(triangle: Triangle) -> list[str]:
 
 
 def named_incurred(triangle: Triangle) -> bool:
-    """Whether its source is called incurred, and not paid as well."""
-    return "incurred" in triangle.source.lower() and "paid" not in triangle.source.lower()
+    """Whether its source is called incurred and not paid; a sheet or column outranks its file."""
+    names = [
+        name for name in triangle.source.lower().split("[") if re.search("incurred|paid", name)
+    ]
+    return bool(names) and "paid" not in names[-1]
+
+
+def with_heading(triangle: Triangle, heading: str) -> Triangle:
+    """With the column of its amounts in its source, if only that tells incurred from paid."""
+    source = f"{triangle.source} [{heading}]" if triangle.source else f"column {heading!r}"
+    headed = replace(triangle, source=source)
+    return triangle if named_incurred(headed) == named_incurred(triangle) else headed
 
 
 def falling_share(triangle: Triangle) -> float:

@@ -124,3 +124,15 @@ def test_a_missing_amount_to_date_does_not_pass_for_a_case_reserve(name):
     with pytest.raises(gr.DataError, match=f"origin {PAID.origins[4]}, .* no {name} amount"):
         gr.GLM().fit(both(4, 2))
     assert gr.GLM().fit(both(2, 2)).case_reserve == approx(CASE.sum())
+
+
+@pytest.mark.parametrize("name", ["claims.csv", "incurred.csv", "paid_and_incurred.csv"])
+def test_the_heading_of_a_column_tells_incurred_claims_from_paid(tmp_path, name):
+    table = MCL.to_frame(keepdims=True, origin_as_datetime=True)
+    table.assign(origin=table["origin"].dt.year).to_csv(tmp_path / name, index=False)
+    options = {"cumulative": True, "origin": "origin", "age": "development"}
+    incurred, paid = (
+        gr.read_triangle(tmp_path / name, value=value, **options) for value in ("incurred", "paid")
+    )
+    assert "IBNR only" in gr.mack(incurred).warnings[0]
+    assert gr.mack(paid).warnings == gr.mack(incurred.with_paid(paid)).warnings == ()

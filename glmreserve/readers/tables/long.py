@@ -36,6 +36,7 @@ from glmreserve.readers.tables.assembly import assemble
 from glmreserve.readers.tables.columns import find_column, names_column
 from glmreserve.readers.tables.placing import Entries, Placement, place
 from glmreserve.readers.tables.split_dates import join_dates
+from glmreserve.triangle.checks import with_heading
 from glmreserve.triangle.triangle import Triangle
 
 #: More distinct labels than there are days in 200 years.
@@ -83,7 +84,8 @@ def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
         raise
     _check_repeats(frame, roles, entries, placed, reading)
     _doubt_second_table(frame, breaks, placed, reading)
-    return assemble(entries, placed, _exposure(frame, roles, entries, placed, reading), reading)
+    exposure = _exposure(frame, roles, entries, placed, reading)
+    return with_heading(assemble(entries, placed, exposure, reading), text(frame.columns[roles[2]]))
 
 
 def _cells(column: pd.Series) -> Cells | Floats:
