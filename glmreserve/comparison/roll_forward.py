@@ -185,6 +185,11 @@ def roll_forward(
             raise type(error)(f"On last year's origins: {error}") from error
     opening = opening or year.opening
     check_same_grid(year.opening.triangle, opening.triangle, "the data a year ago", "previous")
+    if opening.triangle.has_case_reserves != year.opening.triangle.has_case_reserves:
+        raise OptionError(
+            "Only one of the two years has incurred claims with their payments, so the CDR would "
+            "not be like for like. Give both as incurred.with_paid(paid), or both as paid claims."
+        )
 
     prices = _Prices(data, curve_then)
     steps = _steps(prices, opening, year, all_ages, closing, curve)

@@ -136,3 +136,9 @@ def test_the_heading_of_a_column_tells_incurred_claims_from_paid(tmp_path, name)
     )
     assert "IBNR only" in gr.mack(incurred).warnings[0]
     assert gr.mack(paid).warnings == gr.mack(incurred.with_paid(paid)).warnings == ()
+
+
+def test_a_roll_forward_does_not_take_a_change_of_basis_for_a_restatement():
+    for now, then in ((BOTH, INCURRED), (BOTH, PAID), (PAID, BOTH)):
+        with pytest.raises(gr.OptionError, match="like for like"):
+            gr.roll_forward(gr.ChainLadder(), now, previous=gr.mack(then.drop_diagonals(1)), n=10)
