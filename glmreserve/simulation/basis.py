@@ -77,14 +77,17 @@ def earned_step(book: Book, triangle: Triangle, share: float) -> Step:
     """Cuts the latest origin's ultimate to a share, of which all that is paid is a part."""
     is_last = np.arange(len(book.flows)) == len(book.flows) - 1
     paid, unpaid = triangle.paid.latest[-1], book.flows[-1].sum()
-    overpaid = (
-        f"Origin {triangle.origins[-1]} has already paid more than {share:.0%} of its projected "
-        "ultimate, so the cut leaves it a negative reserve. Give a larger share."
+    ultimate, incurred = paid + unpaid, triangle.latest[-1]
+    is_overpaid = share * ultimate < paid
+    verb, left = ("paid", "a negative reserve") if is_overpaid else ("incurred", "negative IBNR")
+    too_deep = (
+        f"Origin {triangle.origins[-1]} has already {verb} more than {share:.0%} of its projected "
+        f"ultimate, so the cut leaves it {left}. Give a larger share."
     )
     return Linear(
         "earned share",
         f"the ultimate of origin {triangle.origins[-1]} is cut to {share:.1%}",
         np.where(is_last, share, 1.0)[:, None],
         -(1 - share) * paid * is_last[:, None] * book.timing(),
-        warnings=(overpaid,) * bool(share * (paid + unpaid) < paid),
+        warnings=(too_deep,) * bool(is_overpaid or share * ultimate < incurred <= ultimate),
     )

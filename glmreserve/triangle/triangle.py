@@ -253,6 +253,11 @@ class Triangle(Frozen):
         check_same_grid(self, paid, "incurred", "paid")
         exposure = paid.exposure if self.exposure is None else self.exposure
         own = (f"Paid: {text}" for text in paid._reading_warnings if text not in self.warnings)
+        if paid.earned not in (None, self.earned):
+            raise OptionError(
+                "Only the payments are cut to that earned share, which would leave the reserve "
+                "uncut. Cut the two together: incurred.with_paid(paid).cut_to_earned()."
+            )
         return replace(
             self,
             exposure=exposure,

@@ -142,3 +142,15 @@ def test_a_roll_forward_does_not_take_a_change_of_basis_for_a_restatement():
     for now, then in ((BOTH, INCURRED), (BOTH, PAID), (PAID, BOTH)):
         with pytest.raises(gr.OptionError, match="like for like"):
             gr.roll_forward(gr.ChainLadder(), now, previous=gr.mack(then.drop_diagonals(1)), n=10)
+
+
+def test_a_cut_is_not_lost_made_twice_or_taken_below_incurred_in_silence():
+    with pytest.raises(gr.OptionError, match="Cut the two together"):
+        INCURRED.with_paid(PAID.cut_to_earned(0.5))
+    with pytest.warns(gr.ModelWarning, match="already incurred .* negative IBNR"):
+        assert gr.mack(BOTH.cut_to_earned(0.5)).summary()["ibnr"].iloc[6] < 0
+    assert gr.mack(BOTH.cut_to_earned(0.9)).warnings == ()
+    plan, cut = gr.BornhuetterFerguson(loss_ratio=0.7), gr.example("quarterly").cut_to_earned()
+    with pytest.warns(gr.ModelWarning, match="cut twice"):
+        plan.fit(cut.with_exposure([2000] * 11 + [500]))
+    assert "cut twice" not in str(plan.fit(cut.with_exposure(2000)).warnings)
