@@ -219,3 +219,12 @@ def test_a_booked_amount_for_an_unknown_origin_is_not_lost():
     assert fit.scale_to(booked | {1980: 0}).reserve == pytest.approx(fit.reserve)
     with pytest.raises(gr.OptionError, match="origin 1980"):
         fit.scale_to(booked | {1980: 500})
+
+
+def test_a_warning_of_drift_does_not_pass_the_models_scr_for_the_net_one():
+    fit = gr.BornhuetterFerguson(ultimates=3e6).fit(gr.example("taylor_ashe"))
+    own, net = (
+        next(text for text in one.bootstrap(2000, seed=1).warnings if "That drift" in text)
+        for one in (fit, fit.net_of(gr.QuotaShare(0.5)))
+    )
+    assert net == f"Before the adjustments: {own}"
