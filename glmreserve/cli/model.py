@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from glmreserve.simulation.names import SchemeName
 
 
-def capital_advice() -> str:
+def capital_advice(incurred: bool = False) -> str:
     """Which model to use for capital and why, with its flag."""
     from glmreserve.comparison.advice import CAPITAL_ADVICE
 
-    return CAPITAL_ADVICE.replace('the model "adaptive"', "--model adaptive")
+    advice = CAPITAL_ADVICE.replace('the model "adaptive"', "--model adaptive")
+    on_paid = " Fit adaptive to the paid claims, not to these incurred ones; run takes --booked."
+    return advice + on_paid * incurred
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -69,7 +69,7 @@ def run(
     options["years"] = int(years) if years.isdecimal() else years
     options |= {"max_failed": max_failed} if reports.typed("max_failed") else {}
     fit = booking.apply(method.fit(claims.load_for(method)))
-    notes = [capital_advice()] if understates_capital(method) else []
+    notes = [capital_advice(fit.triangle.has_case_reserves)] if understates_capital(method) else []
     if not fit.re_reserves:
         asked = reports.typed("years") and options["years"] != 0
         refuse({"years": asked}, f"must be 0 or left out: {_NO_ONE_YEAR}")
