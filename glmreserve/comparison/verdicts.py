@@ -136,13 +136,13 @@ def of_back_test(table: pd.DataFrame, triangle: Triangle, knows_noise: bool) -> 
     count, breaches = scores.size, int((beyond > 1).sum())
     worst = f"{breaches} of {count} SCRs exceeded; the worst is {rows.index[int(scores.argmax())]}"
     lean = "losses" if scores.sum() > 0 else "releases"
-    figures = (
+    figures: tuple[tuple[float, str], ...] = (
         (-math.expm1(count * special.log_ndtr(scores.max())), worst),
         (special.chdtrc(count, scores @ scores), "Past losses against the simulated spread"),
         (2 * special.ndtr(-abs(scores.sum()) / count**0.5), f"Past years lean towards {lean}"),
     )
     for name, (p_value, note) in zip(BACK_TESTS, figures, strict=True):
-        yield Check(name, float(p_value), note)
+        yield Check(name, p_value, note)
 
 
 def of_other_models(table: pd.DataFrame, own: str) -> Check:

@@ -88,3 +88,9 @@ def test_sds_that_cycle_are_held_with_a_warning():
     with pytest.warns(gr.ReservingWarning, match="do not settle"):
         fit = MODEL.fit(square("commercial_auto 10048"))
     assert 0 < fit.reserve < 10 * fit.triangle.latest.sum()
+
+
+def test_one_large_first_payment_does_not_run_away():
+    """217 where first payments had been under 20; 1,826 was then paid in all."""
+    triangle = square("other_liability 28550").as_of(1994)
+    assert MODEL.fit(triangle).reserve < 2 * 1826

@@ -57,7 +57,7 @@ class Grammar(random.Random):
         return f"te({spline}, cr(OY, df=3))" if self.random() < 0.1 else spline
 
     def estimate(self):
-        option = self.choice(["spread", "noise", "floor"])
+        option = self.choice(["spread", "noise", "floor", "ceiling"])
         return f"estimate({self.number()}{self.choice(['', f', {option}={self.number()}'])})"
 
     def term(self):

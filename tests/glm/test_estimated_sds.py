@@ -122,3 +122,15 @@ def test_recoveries_keep_two_moments_and_lengthen_the_lower_tail(taylor_ashe):
 def test_a_bad_estimate_is_refused(taylor_ashe, sd):
     with pytest.raises(gr.ReservingError, match=r"estimate|sd"):
         gr.GLM(f"C(DY) + walk(CY, {sd})").fit(taylor_ashe)
+
+
+def test_a_ceiling_holds_one_sd_and_the_other_adjusts_to_it(taylor_ashe):
+    def fit(sd):
+        formula = f"DY + log(DY) + shrink(C(OY), {sd}) + walk(CY, estimate(0.1))"
+        return gr.GLM(formula, power=1.5).fit(taylor_ashe)
+
+    held, fixed = fit("estimate(0.3, ceiling=0.05)"), fit(0.05)
+    assert held.prior_sds["estimate"].tolist() == pytest.approx(
+        [0.05, fixed.prior_sds["estimate"].item()]
+    )
+    assert fit("estimate(0.3, ceiling=5)").reserve == pytest.approx(fit("estimate(0.3)").reserve)
