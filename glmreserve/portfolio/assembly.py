@@ -19,6 +19,7 @@ from glmreserve.portfolio.result import Study
 from glmreserve.portfolio.segments import Segment
 from glmreserve.portfolio.specification import Specification
 from glmreserve.portfolio.totals import add_up
+from glmreserve.triangle.triangle import Triangle
 
 
 def assemble(
@@ -41,7 +42,8 @@ def assemble(
             added, total = add_up([*lines.values()], dependence.copula, settings, seed)
         aggregates = {h: replace(one, warnings=gaps + one.warnings) for h, one in added.items()}
         found |= tables.aggregate_tables(aggregates, settings.level, len(missing))
-        general += [*total.warnings, *_valuation_warnings([s for s in segments if s.name in lines])]
+        triangles = {s.name: s.triangle for s in segments if s.name in lines}
+        general += [*total.warnings, *valuation_warnings(triangles)]
         totals.append(total)
     if chosen and (settings.margin or settings.adjustment):
         found["margins"] = tables.margin_table([*chosen, *totals], len(missing))
@@ -110,13 +112,14 @@ def _standard_gaps(lacking: Sequence[str]) -> Iterator[str]:
         )
 
 
-def _valuation_warnings(segments: Sequence[Segment]) -> list[str]:
+def valuation_warnings(triangles: Mapping[str, Triangle | None]) -> list[str]:
+    """A warning if the segments of a total are valued at different dates."""
     closing: dict[str, str] = {}
-    for segment in segments:
-        if segment.triangle and segment.triangle.periods.start_month is not None:
-            label = segment.triangle.valuation
+    for name, triangle in triangles.items():
+        if triangle and triangle.periods.start_month is not None:
+            label = triangle.valuation
             month = f"{label}-12" if isinstance(label, int) else str(label)
-            closing.setdefault(month, segment.name)
+            closing.setdefault(month, name)
     if len(closing) < 2:
         return []
     found = listing(f"{name} at {month}" for month, name in closing.items())
