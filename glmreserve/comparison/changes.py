@@ -11,12 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from glmreserve.core.errors import FitError, ReservingError
-from glmreserve.core.results import Mask
+from glmreserve.core.results import Ints, Mask
 from glmreserve.design.calendar import Inflation
 from glmreserve.design.tail import Tail
 from glmreserve.glm.diagnostics.result import diagnose
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.model import GLM
+from glmreserve.methods.chain_ladder.fit import ChainLadder
 from glmreserve.simulation.adjustments import ExcessInflation
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
@@ -29,6 +30,8 @@ _POWERS = (1.0, 1.5, 2.0)
 _TAIL_YEARS = 5
 _CANDIDATE_CELLS = 8
 _MOST_CELLS_TRIED = 120
+#: How far a figure moves without each cell, by the cell's place in the flattened triangle.
+_Moves = dict[int, float]
 
 
 class Change(NamedTuple):
@@ -53,7 +56,7 @@ def changes(fit: MethodFit, cells: int, named: bool) -> Iterator[Change]:
     shared = (counted.sum(axis=1, keepdims=True) > 1) & (counted.sum(axis=0) > 1)
     latest = counted & shared & (triangle.calendar == triangle.diagonals)
     yield Change("diagonal", "without the latest diagonal", partial(_without, fit, latest))
-    for rank, cell in enumerate(_influential(fit, counted & shared)[:cells], 1):
+    for rank, cell in enumerate(_influential(fit, counted & shared, cells), 1):
         name = triangle.cell_name(*np.argwhere(cell)[0]) if named else f"influential cell {rank}"
         yield Change("cell", f"without {name}", partial(_without, fit, cell))
     yield Change("inflation", "1% more inflation a year", partial(_inflated, fit))
@@ -128,23 +131,64 @@ def _without(fit: MethodFit, cells: Mask) -> MethodFit:
     return refit(fit, fit.model, replace(fit.triangle, excluded=fit.triangle.excluded | cells))
 
 
-def _influential(fit: MethodFit, allowed: Mask) -> list[Mask]:
-    """Single cells, by how far the model's reserve moves without them."""
-    triangle, model = fit.triangle, fit.unadjusted
-    places = np.arange(allowed.size).reshape(allowed.shape)
-    if isinstance(model, Fit):
-        moves = diagnose(model).influence(_CANDIDATE_CELLS)["reserve_change"].dropna()
-        labelled = triangle.frame(places).stack()
-        return [places == labelled.loc[cell] for cell in moves.index]
+def _influential(fit: MethodFit, allowed: Mask, count: int) -> list[Mask]:
+    """Single cells that move the reserve most. Of two or more, one moves the spread most.
+
+    A wild cell of a small origin can make much of the SCR and hardly any of the reserve.
+    """
+    if not count:
+        return []
+    places, model = np.arange(allowed.size).reshape(allowed.shape), fit.unadjusted
+    on_reserve, on_spread = (
+        _glm_moves(model, places, allowed)
+        if isinstance(model, Fit)
+        else _refitted_moves(model, places, allowed)
+    )
+    chosen = sorted(on_reserve, key=lambda place: -on_reserve[place])[:count]
+    if (
+        count > 1
+        and on_spread
+        and (wild := max(on_spread, key=on_spread.__getitem__)) not in chosen
+    ):
+        chosen = [*chosen[: count - 1], wild]
+    return [places == place for place in chosen]
+
+
+def _glm_moves(model: Fit, places: Ints, allowed: Mask) -> tuple[_Moves, _Moves]:
+    """The largest residual adds the most to the dispersion."""
+    table = diagnose(model).influence(_CANDIDATE_CELLS)
+    labelled = dict(
+        zip(model.triangle.frame(places).stack().index, range(places.size), strict=True)
+    )
+    on_reserve, on_spread = (
+        {labelled[cell]: abs(size) for cell, size in table[name].dropna().items()}
+        for name in ("reserve_change", "standardized")
+    )
+    return on_reserve, {place: size for place, size in on_spread.items() if allowed.flat[place]}
+
+
+def _refitted_moves(model: MethodFit, places: Ints, allowed: Mask) -> tuple[_Moves, _Moves]:
+    triangle = model.triangle
     # Those furthest from the pattern are tried first.
     pattern = model.pattern()[: allowed.shape[1]] * triangle.observed
     levels = triangle.latest / np.where(pattern.sum(axis=1) == 0, np.inf, pattern.sum(axis=1))
     misses = np.abs(np.nan_to_num(triangle.increments) - levels[:, None] * pattern)[allowed]
-    found = {}
+    on_reserve, on_spread, spread = {}, {}, _spread(model)
     for place in places[allowed][np.argsort(-misses, kind="stable")[:_MOST_CELLS_TRIED]]:
         with contextlib.suppress(ReservingError):
-            found[place] = abs(_without(model, places == place).reserve - model.reserve)
-    return [places == place for place in sorted(found, key=lambda place: -found[place])]
+            changed = _without(model, places == place)
+            on_reserve[place] = abs(changed.reserve - model.reserve)
+            on_spread[place] = abs(_spread(changed) - spread)
+    return on_reserve, {place: move for place, move in on_spread.items() if move > 0}
+
+
+def _spread(fit: MethodFit) -> float:
+    """Its one-year error by formula, or else the chain ladder's; NaN if there is neither."""
+    with contextlib.suppress(ReservingError):
+        return fit.one_year_se
+    with contextlib.suppress(ReservingError):
+        return ChainLadder().fit(fit.triangle).one_year_se
+    return np.nan
 
 
 def _inflated(fit: MethodFit) -> MethodFit:

@@ -111,7 +111,8 @@ def sensitivities(
     copula
         Adds the lines of a portfolio. Its correlations and its kind are changed too.
     cells
-        How many of the most influential cells to leave out in turn.
+        How many of the most influential cells to leave out in turn. Of two or more, one is the cell
+        that matters most to the spread, and the rest are those that move the reserve most.
     level
         Of the SCR.
 

@@ -242,7 +242,9 @@ def _checks(
         before = fit._with(fit.adjustments[:place])
         totals = before.bootstrap(model.n, years=0, seed=seed, workers=workers).reserve
         yield verdicts.of_booking(totals.percentile_of(amount))
-    yield from checks_of(model, ["Re-reserving", "Drift"], verdicts.of_re_reserving)
+    for check in checks_of(model, ["Re-reserving", "Drift"], verdicts.of_re_reserving):
+        differs = model is not drawn and check.verdict != "not run"
+        yield check._replace(note=check.note + ", undiscounted and unadjusted" * differs)
     name = "Sensitivity to one cell"
     yield from checks_of(
         found.sensitivities, [name], lambda one: [verdicts.of_sensitivity(name, one, "cell")]

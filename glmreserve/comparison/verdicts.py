@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
@@ -11,8 +12,9 @@ import pandas as pd
 from scipy import special
 
 from glmreserve.comparison.sensitivities import Sensitivities
+from glmreserve.core.errors import listing
 from glmreserve.core.results import format_number
-from glmreserve.simulation.checks import regression_slope
+from glmreserve.simulation.checks import regression_slope, thin_tail
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.result import Simulation
 from glmreserve.triangle.triangle import Triangle
@@ -87,6 +89,12 @@ class Check(NamedTuple):
         """By the test's `LIMITS`."""
         return LIMITS[self.name].verdict(self.figure)
 
+    def short_of(self, gap: str) -> Check:
+        """With a `gap` in its evidence, if any, a test can still object but cannot pass."""
+        if gap and self.verdict == "pass":
+            return self._replace(figure=math.nan, note=gap)
+        return self
+
     @property
     def shown(self) -> str:
         """The figure with what it measures; blank if there is none."""
@@ -109,7 +117,7 @@ def table_of(checks: Iterable[Check]) -> pd.DataFrame:
 def of_warnings(name: str, messages: list[str]) -> Check:
     """Any warning asks for attention."""
     first = messages[0].partition(". ")[0].partition(": ")[0] if messages else ""
-    return Check(name, len(messages), first[:100])
+    return Check(name, len(messages), textwrap.shorten(first, 100, placeholder="…"))
 
 
 def of_back_test(table: pd.DataFrame, triangle: Triangle, knows_noise: bool) -> Iterator[Check]:
@@ -138,11 +146,13 @@ def of_back_test(table: pd.DataFrame, triangle: Triangle, knows_noise: bool) -> 
     lean = "losses" if scores.sum() > 0 else "releases"
     figures: tuple[tuple[float, str], ...] = (
         (-math.expm1(count * special.log_ndtr(scores.max())), worst),
-        (special.chdtrc(count, scores @ scores), "Past losses against the simulated spread"),
+        (float(special.chdtrc(count, scores @ scores)), "Past losses against the simulated spread"),
         (2 * special.ndtr(-abs(scores.sum()) / count**0.5), f"Past years lean towards {lean}"),
     )
+    ran = f"{count} of {used.size} past years could be scored"
     for name, (p_value, note) in zip(BACK_TESTS, figures, strict=True):
-        yield Check(name, p_value, note)
+        check = Check(name, p_value, note + f"; {ran}" * (count < used.size))
+        yield check.short_of(f"Only {ran}." * (2 * count < used.size))
 
 
 def of_other_models(table: pd.DataFrame, own: str) -> Check:
@@ -177,21 +187,25 @@ def of_re_reserving(simulation: Simulation) -> Iterator[Check]:
 def of_sensitivity(name: str, found: Sensitivities, *topics: str) -> Check:
     """The largest move of the SCR among some topics."""
     table = found.summary()
-    moves = table.loc[table["topic"].isin(topics), "scr_change"].dropna()
+    tried = table.loc[table["topic"].isin(topics), "scr_change"]
+    moves, failed = tried.dropna(), tried.index[tried.isna()]
+    gap = f"These could not run: {listing(failed)}." * bool(failed.size)
     if moves.empty or not found.scr > 0:
-        return Check(name, math.nan, "No such change could be made, or the SCR is zero.")
+        return Check(name, math.nan, gap or "No such change could be made, or the SCR is zero.")
     place = int(moves.abs().argmax())
     share = float(moves.iloc[place]) / found.scr
-    return Check(name, abs(share), f"{str(moves.index[place]).capitalize()}: {share:+.0%}")
+    note = f"{str(moves.index[place]).capitalize()}: {share:+.0%}"
+    return Check(name, abs(share), note).short_of(gap)
 
 
 def of_convergence(found: Convergence) -> Check:
     """The Monte Carlo error of the SCR."""
-    if found.summary()["scr"].iloc[-1] <= 0:
+    table = found.summary()
+    if table["scr"].iloc[-1] <= 0:
         return Check("Convergence", math.nan, "The SCR is not positive.")
-    return Check(
-        "Convergence", found.precision, f"1% needs {found.replicates_for(0.01):,} replicates"
-    )
+    note = f"1% needs {found.replicates_for(0.01):,} replicates"
+    too_few = "".join(thin_tail(int(table.index[-1]), found.level))
+    return Check("Convergence", found.precision, note).short_of(too_few)
 
 
 def of_standard_formula(scr: float, standard: float) -> Check:

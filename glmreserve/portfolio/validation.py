@@ -7,8 +7,10 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 from glmreserve.comparison.pack import PortfolioValidation, validate_portfolio
+from glmreserve.comparison.verdicts import Check, of_warnings
 from glmreserve.core.errors import SimulationWarning, warn_all
 from glmreserve.core.quiet import quietly
+from glmreserve.portfolio.assembly import valuation_warnings
 from glmreserve.portfolio.fits import fit_study
 from glmreserve.simulation.fit import MethodFit
 
@@ -48,5 +50,16 @@ def validate_study(
         "simulates each segment alone, and not on the same cells": study.dependence and not copula,
     }
     caveats = [f"This validation {text}." for text, holds in unlike.items() if holds]
-    warnings = warn_all([*study.warnings, *caveats, *result.warnings], SimulationWarning)
-    return replace(result, warnings=warnings)
+    dates = valuation_warnings({one.name: one.triangle for one in segments} if copula else {})
+    own = {"Data warnings": dates, "Model warnings": [*study.warnings, *caveats]}
+    checks = tuple(_counting(check, own.get(check.name, [])) for check in result.checks)
+    warnings = warn_all([*dates, *study.warnings, *caveats, *result.warnings], SimulationWarning)
+    return replace(result, checks=checks, warnings=warnings)
+
+
+def _counting(check: Check, warnings: list[str]) -> Check:
+    """The worst line's count of warnings, and the study's own."""
+    if not warnings:
+        return check
+    found = of_warnings(check.name, warnings)
+    return found._replace(figure=found.figure + (check.figure if check.figure > 0 else 0))

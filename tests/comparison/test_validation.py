@@ -10,7 +10,9 @@ from scipy import stats
 import glmreserve as gr
 from benchmarks.pack import p_values
 from glmreserve.comparison import pack, validation, verdicts
+from glmreserve.comparison.changes import changes
 from glmreserve.comparison.verdicts import Check
+from glmreserve.report.contents.validation import validation_document
 
 PAID = gr.example("taylor_ashe")
 LINES = {"motor": gr.mack(PAID), "fire": gr.mack(gr.example("vnj_paid"))}
@@ -93,6 +95,37 @@ def test_each_sensitivity_is_the_change_made_by_hand():
     assert table.loc["1% more inflation a year", "scr_change_mc"] < 0.2 * base.scr_error()
 
 
+@pytest.mark.parametrize("model", [gr.ChainLadder(), gr.BornhuetterFerguson(ultimates=22_000)])
+def test_the_cell_that_makes_the_spread_is_tried_though_it_hardly_moves_the_reserve(model):
+    found = gr.sensitivities(model.fit(gr.example("raa")), n=2000, seed=1)
+    assert "without origin 1982, age 24" in found.summary().index
+    if isinstance(model, gr.ChainLadder):
+        check = verdicts.of_sensitivity("Sensitivity to one cell", found, "cell")
+        assert check.verdict == "attention" and "1982, age 24" in check.note
+
+
+def test_a_glm_is_tried_without_its_largest_residual():
+    names = [one.name for one in changes(gr.GLM().fit(PAID), 3, True) if one.topic == "cell"]
+    assert len(names) == 3 and names[-1] == "without origin 2004, age 48"
+
+
+def test_partial_evidence_can_object_but_not_pass():
+    def of_cells(*moves):
+        table = pd.DataFrame({"topic": "cell", "scr_change": moves}, index=["a", "b"])
+        found = gr.Sensitivities(1000, 100, 0.995, 1, table, {})
+        return verdicts.of_sensitivity("Sensitivity to one cell", found, "cell").verdict
+
+    assert [of_cells(1, 2), of_cells(1, np.nan)] == ["pass", "not run"]
+    assert of_cells(50, np.nan) == "attention"
+    for count, verdict in ((100, "not run"), (1000, "pass")):
+        even = gr.Convergence.of(np.linspace(0, 1, count), 0.995, "", ())
+        assert verdicts.of_convergence(even).verdict == verdict
+    past = pd.DataFrame({"percentile": [np.nan, np.nan, 0.6], "scr": 9.0, "loss": 1, "reason": ""})
+    assert {one.verdict for one in verdicts.of_back_test(past, PAID, False)} == {"not run"}
+    for one in verdicts.of_back_test(past[1:], PAID, False):
+        assert one.verdict == "pass" and "1 of 2 past years" in one.note
+
+
 def test_the_stated_error_of_a_change_is_its_spread_over_seeds():
     runs = [
         gr.sensitivities(
@@ -151,6 +184,10 @@ def test_a_line_has_every_part_and_its_figures():
     assert table.loc["Standard formula", "figure"] == approx(drawn.scr() / standard)
     assert table.loc[["Booked reserve", "Model warnings"], "verdict"].ne("pass").all()
     assert found.sigmas["method_2"].own_sigma == approx(1_778_968 / 18_680_856)
+    headline = validation_document(found, None).topics["Figures under test"][0]
+    scr = headline.figures[-1]
+    assert scr.error / scr.value == approx(table.loc["Convergence", "figure"])
+    assert "unadjusted" in table.loc["Drift", "note"]
     assert "not_run" not in json.dumps(found.to_dict(), allow_nan=False)
 
 
@@ -177,6 +214,15 @@ def test_a_portfolio_adjusts_for_its_lines_and_hides_no_gap():
     assert set(found.by_line().loc["fire"]) == {"not run"}
 
 
+def test_a_study_that_adds_different_valuations_gets_attention(tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY.replace("vnj_paid", "raa"))
+    with pytest.warns(gr.SimulationWarning) as caught:
+        found = gr.validate_study(tmp_path / "study.toml")
+    assert any("different dates" in str(one.message) for one in caught)
+    verdict, note = found.summary().loc["Data warnings", ["verdict", "note"]]
+    assert verdict == "attention" and "different dates" in note
+
+
 def test_the_command_writes_both_files_for_a_line_and_a_study(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     flags = "--example taylor_ashe --model mack --sims 300 --seed 1 --regulatory-segment 1"
@@ -192,5 +238,6 @@ def test_the_command_writes_both_files_for_a_line_and_a_study(cli, tmp_path, mon
     assert (tmp_path / "pack.xlsx").exists() and "motor/&lt;b&gt;" in (
         tmp_path / "pack.html"
     ).read_text("utf-8")
+    assert ">0.09" in (tmp_path / "pack.html").read_text("utf-8")
     assert "--seed" not in (tmp_path / "pack.html").read_text("utf-8")
     assert "in its file" in cli("validate", "study.toml", "--seed", 2).err

@@ -10,6 +10,7 @@ from typing import TypeVar
 import pandas as pd
 
 from glmreserve.capital.aggregation import Aggregation
+from glmreserve.capital.standard_formula import StandardFormula
 from glmreserve.capital.usp import UndertakingSigma
 from glmreserve.comparison.comparison import Comparison
 from glmreserve.comparison.pack import PortfolioValidation
@@ -77,12 +78,12 @@ def portfolio_document(found: PortfolioValidation, command: str | None) -> Docum
             shared.warnings_of(found.warnings),
         ],
         "Total": [
-            *_part(found.aggregation, _total),
+            *_part(found.aggregation, partial(_total, found.convergence)),
             shared.settings("Conventions", found.conventions),
         ],
         "Sensitivities": _part(found.sensitivities, _sensitivities),
         "Convergence": _part(found.convergence, _convergence),
-        "Standard formula": _part(found.standard_formula, _whole),
+        "Standard formula": _part(found.standard_formula, partial(_standard, found)),
     }
     triangles = []
     for number, (name, line) in enumerate(found.lines.items(), 1):
@@ -112,7 +113,7 @@ def _line_topics(found: Validation) -> dict[str, list[Block]]:
     return {
         "Tests": _tests(found),
         "Figures under test": [
-            *_figures(drawn),
+            *_figures(drawn, found.convergence),
             shared.capital_advice({"": fit.model}),
             shared.warnings_of(found.warnings),
             shared.settings("Conventions", found.conventions),
@@ -148,18 +149,24 @@ def _tests(found: Tested, more: str = "") -> list[Block]:
     ]
 
 
-def _figures(drawn: Simulation) -> Iterator[Block]:
+def _scr(of: Simulation | Aggregation, convergence: Convergence | str) -> KeyFigure:
+    """With the Monte Carlo error that the test of convergence is on."""
+    error = None if isinstance(convergence, str) else convergence.summary()["scr_mc"].iloc[-1]
+    return KeyFigure("SCR at 99.5%", of.scr(), shared.basis(of), error)
+
+
+def _figures(drawn: Simulation, convergence: Convergence | str) -> Iterator[Block]:
     basis = shared.basis(drawn)
-    scr = [KeyFigure("SCR at 99.5%", drawn.scr(), basis, drawn.scr_error())] if drawn.years else []
+    scr = [_scr(drawn, convergence)] if drawn.years else []
     yield Headline([KeyFigure("Best estimate", drawn.best_estimate, basis), *scr])
     yield Chart(partial(risk.distribution, drawn))
     totals = drawn.statistics().filter(regex="(?<!_mc)$").rename(index=heading)
     yield Table("Distributions", totals, f"{basis}; VaR and TVaR at 99.5%.")
 
 
-def _total(total: Aggregation) -> Iterator[Block]:
+def _total(convergence: Convergence | str, total: Aggregation) -> Iterator[Block]:
     basis = shared.basis(total)
-    scr = KeyFigure("SCR at 99.5%", total.scr(), basis, total.scr_error())
+    scr = _scr(total, convergence)
     yield Headline([KeyFigure("Best estimate", total.best_estimate, basis), scr])
     yield Chart(partial(risk.allocation, total))
     note = f"{basis}. Allocated capital is each line's part in the years that lose the total's SCR."
@@ -211,7 +218,16 @@ def _stress(found: ReverseStress) -> Iterator[Block]:
     yield Table("The ten nearest years", found.scenarios().head(10), f"{shared.basis(found)}.")
 
 
-def _whole(result: Result, known: Iterable[str] = ()) -> Iterator[Block]:
+def _standard(found: PortfolioValidation, formula: StandardFormula) -> Iterator[Block]:
+    table = formula.summary()[["name", "reserve", "sigma", "scr", "allocated_scr"]]
+    line = next(one.simulation for one in found.lines.values() if not isinstance(one, str))
+    note = f"On the lines' {line.discount_basis} best estimates, after any booking and covers."
+    yield Table(formula.title, table, note, mixed_units=True)
+    yield shared.warnings_of(formula.warnings)
+    yield shared.settings("Their conventions", formula.conventions)
+
+
+def _whole(result: Result, known: Iterable[str]) -> Iterator[Block]:
     yield Table(result.title, shared.filled(result.summary()), f"{shared.basis(result)}.")
     yield shared.warnings_of(text for text in result.warnings if text not in known)
     yield shared.settings("Their conventions", result.conventions)
