@@ -141,6 +141,8 @@ def _goes_on(
         return True
     label = text(grid.cells[row, block.side])
     if block.ages:
+        if gap and titled and _ends_in_tip(grid, block, origins):
+            return False
         seen = any(text(grid.cells[n, block.side]) == label for n in origins)
         spaced = len(origins) > 1 and gap <= _gap(grid, *origins[-2:]) and not pending
         return not seen and (spaced or not _shape_restarts(grid, block, origins, row))
@@ -170,6 +172,11 @@ def _names_new_segment(grid: Grid, block: Block, origins: list[int], row: int) -
             if is_code or not is_figure(here):
                 return True
     return False
+
+
+def _ends_in_tip(grid: Grid, block: Block, origins: list[int]) -> bool:
+    """Whether the rows have narrowed to one cell, so that no later origin can follow."""
+    return [int(grid.filled[n, block.ages].sum()) for n in origins[-3:]] == [3, 2, 1]
 
 
 def _shape_restarts(grid: Grid, block: Block, origins: list[int], row: int) -> bool:

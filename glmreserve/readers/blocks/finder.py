@@ -42,6 +42,7 @@ def find_blocks(grid: Grid) -> list[Block]:
         if grid.free[row].any():
             before = len(blocks)
             grid.join_quarters(row)
+            grid.drop_column_numbers(row)
             runs = grid.age_runs(row)
             for run, following in zip(runs, [*runs[1:], [grid.width]], strict=False):
                 _add(grid, _wide(grid, row, run, following[0], blocks), blocks)

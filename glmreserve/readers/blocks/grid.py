@@ -174,6 +174,19 @@ class Grid:
             self.cells[row, column], self.cells[row + 1, column] = "", label
             self.filled[row, column] = self.free[row, column] = False
 
+    def drop_column_numbers(self, row: int) -> None:
+        """Empty the (1), (2), (3) with which exhibits number their columns, origins included."""
+        for columns in self.groups([row + 1]) if row + 2 < self.height else []:
+            numbers = (text(self.cells[row + 1, n]).strip("()[]-") for n in columns)
+            if (
+                all(number == str(n) for n, number in enumerate(numbers, 1))
+                and is_dated(self.cells[row + 2, columns[0]])
+                and any(len(run) > 2 and run[0] in columns[1:] for run in self.age_runs(row))
+                and not is_dated(self.cells[row, columns[0]])
+            ):
+                self.cells[row + 1, columns] = ""
+                self.filled[row + 1, columns] = self.free[row + 1, columns] = False
+
     def age_runs(self, row: int) -> list[list[int]]:
         """The columns of each run of ages or calendar periods in a row."""
         columns = np.flatnonzero(self.free[row]).tolist()

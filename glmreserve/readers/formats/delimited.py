@@ -120,8 +120,15 @@ def _delimiter(start: str) -> str:
             re.search(r"[,;] *\t|\t *[,;]", s) for s in lines[-3:-1] or ["x"]
         )
         if 2 * inside >= max(counts.values(), default=1) + 1 and not spaced:
-            return mark
+            return " " if mark == "\t" and _is_aligned(lines) else mark
     return " " if any(re.search(r"\d +\d", line) for line in lines) else ","
+
+
+def _is_aligned(lines: list[str]) -> bool:
+    """Whether tabs are doubled only to line up columns, each of which is filled on every line."""
+    counts = {len(cells) for s in lines for cells in (s.split(), re.split(r"\s*\t\s*", s.strip()))}
+    doubled = {bool(re.search(r"\t *\t", line.strip())) for line in lines[1:]}
+    return len(counts) == 1 and len(doubled) == 2 and not any(s.startswith("\t") for s in lines)
 
 
 @contextmanager
@@ -142,6 +149,8 @@ def read_rows(path: Path, reading: Reading, most: int | None = None) -> tuple[Sh
     with _decoding(reading), path.open(encoding=reading.encoding, newline="") as stream:
         # A mark that was not taken as one, as when files are joined, is no part of a cell.
         clean = (line.lstrip("\ufeff") for line in stream)
+        if reading.delimiter == " ":
+            clean = (line.replace("\t", " ") for line in clean)
         reader = csv.reader(clean, delimiter=reading.delimiter or ",", skipinitialspace=True)
         line, swallowed = 1, re.compile(rf"[\r\n].*\d{re.escape(reading.delimiter or ',')}\W?\d")
         try:
@@ -174,7 +183,7 @@ def read_records(
         try:
             frame = pd.read_csv(
                 stream,
-                sep=reading.delimiter,
+                sep=r"\s+" if reading.delimiter == " " else reading.delimiter,
                 header=None,
                 names=range(width),
                 index_col=False,

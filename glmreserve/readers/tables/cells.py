@@ -67,13 +67,10 @@ def refuse_lone_diagonal(
     if reading.blanks is not None or (reading.layout == "long" and not reading.cumulative):
         return
     calendar, known = periods.calendar(), ~np.isnan(values)
-    latest = calendar == diagonals
-    lacking = (latest & ~known).any(axis=1)
-    if reading.as_of is not None or lacking.sum() < max(3, 2 * (latest & known).sum()):
-        return
-    ends = np.where(known, calendar, 0).max(axis=1)[lacking]
-    if ends.min() == ends.max() > 0:
-        end = int(ends[0])
+    reached = np.where(known, calendar, 0).max(axis=1)
+    ends = reached[reached < np.minimum(calendar[:, -1], diagonals)]
+    end = int(ends.max(initial=0))
+    if reading.as_of is None and end and (ends == end).sum() >= max(3, 2 * (reached > end).sum()):
         later = cell_names(known & (calendar > end), periods) or "a cell with a dash"
         raise DataError(
             f"Most origins end at calendar period {periods.calendar_label(end)}, but there is a "

@@ -36,6 +36,7 @@ from glmreserve.readers.tables.advice import segment_advice, segment_columns
 from glmreserve.readers.tables.assembly import assemble
 from glmreserve.readers.tables.columns import find_column, names_column
 from glmreserve.readers.tables.placing import Entries, Placement, place
+from glmreserve.readers.tables.remarks import find_remarks, stand_clear
 from glmreserve.triangle.triangle import Triangle
 
 _OPEN_ENDED = re.compile(r"[<>≤≥]=? ?\d+ ?\w*|\d+ ?\w* ?(& ?\+|\+|(&|and|or) \w+)")
@@ -81,12 +82,20 @@ def read_wide(table: Wide, reading: Reading) -> Triangle:
         cell = f"origin {text(table.side[row])}, age {text(table.top[column])}"
         return f"{table.side_places[row]}, {table.top_places[column]} ({cell})"
 
-    values, dashes = parse_amounts(table.cells[np.ix_(rows, columns)].ravel(), reading, where)
+    cells = table.cells[np.ix_(rows, columns)]
+    remarks, cells = find_remarks(cells).ravel(), cells.ravel()
+    amounts = np.where(remarks, "", cells) if remarks.any() else cells
+    values, dashes = parse_amounts(amounts, reading, where)
     origin_codes, age_codes = np.indices((len(rows), len(columns))).reshape(2, -1)
     origins = Labels([table.side[n] for n in rows], lambda n: table.side_places[rows[n]])
     ages = Labels([table.top[n] for n in columns], lambda n: table.top_places[columns[n]])
     entries = Entries(origins, ages, origin_codes, age_codes, values, dashes, where)
     placed = place(entries, reading)
+    if remarks.any():
+        if not stand_clear(remarks, values, placed):
+            parse_amounts(cells, reading, where)  # It refuses the words, and names their cell.
+        found = (f"{text(cells[n])[:40]!r} at {where(n)}" for n in np.flatnonzero(remarks).tolist())
+        reading.note(f"Set aside in the empty half of the table: {listing(found, 3)}.")
     _check_distinct(table, rows, entries, placed, reading)
     _check_totals(table, rows, columns, values.reshape(len(rows), -1), reading)
     exposure = _exposure(table, rows, columns, placed, reading)
@@ -105,8 +114,9 @@ def _is_transposed(table: Wide, reading: Reading) -> bool:
     if top_dated and side_dated:
         # Amounts lie at valuations on or after their origin.
         side, top = rough_months(table.side), rough_months(table.top)
-        filled = np.vectorize(is_non_zero, otypes=[bool])
-        gaps = (top[None, :] - side[:, None])[:60, :60][filled(table.cells[:60, :60])]
+        corner = table.cells[:60, :60]
+        filled = np.array([is_non_zero(cell) for cell in corner.flat], dtype=bool)
+        gaps = (top[None, :] - side[:, None])[:60, :60].ravel()[filled]
         return bool((gaps < -12).sum() > (gaps > 12).sum() or (gaps < 0).sum() > 0.6 * gaps.size)
     if top_dated or side_dated:
         return top_dated
@@ -156,6 +166,11 @@ def _kept(
         if (not label and all(map(is_filler, whole.cells[n]))) or _is_exposure(label, reading):
             continue
         aside.append(f"{label[:40]!r} ({where})" if label else where)
+        if name == "origin" and _is_oldest_origin(table, n, kept):
+            reading.warn(
+                f"{label[:40]!r} ({where}) is set aside, as it is no one origin, and with it the "
+                "only amount at the last age. To develop to that age, label it with one period."
+            )
         opens = name == "age" and n == kept[0] - 1 and _is_first_age(table, n, kept)
         if not any(map(is_figure, table.cells[n])) or (_is_summary(label) and not opens):
             continue
@@ -175,6 +190,14 @@ def _kept(
 def _is_numbered_footnote(table: Wide, n: int, first: int) -> bool:
     unlike = is_dated(table.side[first]) and not is_dated(table.side[n])
     return unlike and not any(map(is_amount, table.cells[n]))
+
+
+def _is_oldest_origin(table: Wide, n: int, kept: list[int]) -> bool:
+    """Whether a row such as "2011 and prior" is the longest row of the triangle."""
+    if not vocabulary.PRIOR.search(normalise(table.side[n])):
+        return False
+    full = all(map(is_non_zero, table.cells[n]))
+    return full and not any(map(is_figure, table.cells[kept, -1]))
 
 
 def _is_first_age(table: Wide, n: int, kept: list[int]) -> bool:
