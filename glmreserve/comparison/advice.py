@@ -7,10 +7,10 @@ from glmreserve.methods.chain_ladder.fit import ChainLadder
 from glmreserve.simulation.method import Method
 
 CAPITAL_ADVICE = (
-    'For capital, use the model "adaptive", whose one-year loss is back-tested. The over-dispersed '
-    "Poisson (ODP) and Mack chain ladders leave out drift in inflation and in the speed of "
-    "settlement, so their ranges are too narrow: real one-year losses passed their 99.5% point "
-    "several times as often as they should."
+    'For capital, use the model "adaptive" on paid claims, whose one-year loss is back-tested. The '
+    "over-dispersed Poisson (ODP) and Mack chain ladders leave out drift in inflation and in the "
+    "speed of settlement, so their ranges are too narrow: real one-year losses passed their 99.5% "
+    "point several times as often as they should."
 )
 
 

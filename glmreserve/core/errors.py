@@ -100,7 +100,8 @@ def as_float(value: Any) -> float:
 def _shown(value: object) -> str:
     # Python refuses to print an integer of thousands of digits.
     huge = isinstance(value, numbers.Rational) and math.isinf(as_float(value))
-    return "a number of over 308 digits" if huge else repr(value)
+    text = "a number of over 308 digits" if huge else repr(value)
+    return f"a {type(value).__name__}" if "\n" in text else text
 
 
 def check_choice(name: str, value: object, choices: Collection[Any]) -> None:

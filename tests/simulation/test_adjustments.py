@@ -184,6 +184,7 @@ def test_the_samples_for_a_capital_model_add_up():
         (lambda drawn: drawn.scale_to([1, 2]), "2 values for 10"),
         (lambda drawn: drawn.scale_to(math.nan), "finite"),
         (lambda drawn: drawn.scale_to("a lot"), "finite"),
+        (lambda drawn: drawn.scale_to(drawn.fit), "booked is a Fit; give"),
         (lambda drawn: drawn.scale_to(1e7, keep="var"), "cv"),
         (lambda drawn: drawn.with_inflation(5), "0.05 is 5%"),
         (lambda drawn: drawn.net_of(), "one or more covers"),
