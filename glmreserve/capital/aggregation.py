@@ -38,6 +38,7 @@ from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.outside import SimulatedLine, as_simulation
 from glmreserve.simulation.result import Horizon, Simulation
+from glmreserve.simulation.stress import ReverseStress, expected_next_year, nearest_years
 
 HORIZONS: tuple[Horizon, ...] = ("one_year", "reserve")
 Name = TypeVar("Name", bound=Hashable)
@@ -111,6 +112,22 @@ class Aggregation(Result):
         return self.total.mc_error(level)["var"]
 
     capital_error = scr_error
+
+    def reverse_stress(self, level: float = 0.995, *, count: int | None = None) -> ReverseStress:
+        """The `count` simulated years nearest the total's loss at `level`, told by line."""
+        if self.horizon != "one_year":
+            raise SimulationError("A reverse stress test needs the one-year view of each line.")
+        years, lines = nearest_years(self.total.samples, level, count), self.simulations.values()
+        expected, paid = np.array([expected_next_year(line).sum() for line in lines]), []
+        for line, outcomes in zip(lines, self.outcomes[:, years], strict=True):
+            # A copula only reorders a line's outcomes, so each leads back to its replicate.
+            order = np.argsort(samples := line.one_year.samples)
+            own = order[np.searchsorted(samples[order], outcomes)] if self.copula else years
+            paid.append(line.next_payments.samples[own])
+        losses = self.outcomes[:, years].T - self.best_estimates
+        figures = self.best_estimates, expected, np.transpose(paid) - expected, losses
+        names = _line_index(self.names)
+        return ReverseStress(level, names, years, *figures, tuple(lines), self.warnings)
 
     def convergence(self, level: float = 0.995) -> Convergence:
         """The capital and its band as the replicates add up, and how many a precision needs."""

@@ -32,6 +32,7 @@ from glmreserve.core.results import Json, plain
 from glmreserve.simulation.blocks import check_replicates, check_size, resolve_seed
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.stress import ReverseStress
 
 REPLICATES = 50_000
 _OF_THE_TOTAL = ("Convergence", "Standard formula")
@@ -55,6 +56,12 @@ class PortfolioValidation(Tested):
     seed: int
     warnings: tuple[str, ...] = ()
 
+    @property
+    def reverse_stress(self) -> ReverseStress | str:
+        """The total's, by line."""
+        total = self.aggregation
+        return total if isinstance(total, str) else attempt(total.reverse_stress)
+
     def by_line(self) -> pd.DataFrame:
         """Lines by tests: each line's own verdict."""
         rows = [
@@ -70,6 +77,7 @@ class PortfolioValidation(Tested):
         names = "aggregation", "sensitivities", "convergence", "standard_formula"
         content: dict[str, object] = {"verdict": self.verdict, "tests": self.summary()}
         content |= {name: as_json(vars(self)[name]) for name in names}
+        content["reverse_stress"] = as_json(self.reverse_stress)
         content["lines"] = {name: as_json(line) for name, line in self.lines.items()}
         return plain(content | {"conventions": self.conventions, "warnings": self.warnings})
 

@@ -74,6 +74,7 @@ LIMITS = {
     "Convergence": Limits("error over the SCR", ".1%", 0.025, 0.05),
     "Standard formula": Limits("SCR over it", ".0%", 0.75, low_is_bad=True),
 }
+_WIDEST_SD = 3
 BACK_TESTS = [name for name in LIMITS if name.startswith("Back-test")]
 
 
@@ -156,11 +157,12 @@ def of_back_test(table: pd.DataFrame, triangle: Triangle, knows_noise: bool) -> 
 
 
 def of_other_models(table: pd.DataFrame, own: str) -> Check:
-    """The gap from the median reserve of the others, in this model's sds."""
+    """The gap from the median reserve of the others, in this model's sds unless those explode."""
     others = table["reserve"].drop(own).dropna()
     reserve, sd = table.loc[[own], ["reserve", "sd"]].to_numpy(float)[0]
     if others.size < 2 or not sd > 0:
         return Check("Other models", math.nan, "Too few other models fit, or this one has no sd.")
+    sd = min(sd, _WIDEST_SD * float(table["sd"].drop(own).median()) or sd)
     note = f"The median of {others.size} is {format_number(others.median())}"
     return Check("Other models", abs(others.median() - reserve) / sd, note)
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.core.errors import SimulationError, check_count
+from glmreserve.core.curve import Curve
+from glmreserve.core.errors import SimulationError, check_count, check_number
 from glmreserve.core.results import (
     Floats,
     Ints,
@@ -27,65 +28,52 @@ _FEWEST, _SHARE_OF_TAIL = 5, 0.4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReverseStress(Result):
-    """The result of `Simulation.reverse_stress`.
+    """The result of `reverse_stress`. Its parts are a simulation's origins, or a total's lines.
 
     Attributes
     ----------
     replicates
         The positions of the simulated years whose losses are nearest the SCR, nearest first.
+    best_estimates, expected_payments
+        Of each part; the payments are next year's.
     extra_payments, losses
-        Those years by origins: payments over those expected, and the one-year loss.
-    expected_payments
-        Next year's, by origin.
+        Those years by parts: payments over those expected, and the one-year loss.
     """
 
-    simulation: Simulation
     level: float
+    parts: pd.Index[Any]
     replicates: Ints
+    best_estimates: Floats
     expected_payments: Floats
     extra_payments: Floats
     losses: Floats
+    _sources: tuple[Simulation, ...]
     warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, simulation: Simulation, level: float, count: int | None) -> ReverseStress:
         """See `Simulation.reverse_stress`."""
-        scr, outlook = simulation.scr(level), simulation.one_year.parts
-        fit, curve = simulation.projection, simulation.discount
+        outlook, best = simulation.one_year.parts, simulation.best_estimates
+        expected = expected_next_year(simulation)
         if outlook is None or (paid := simulation.next_payments.parts) is None:
             raise SimulationError(
                 "A reverse stress test is by origin; simulate with by_origin=True."
             )
-        usual = min(max(round(_SHARE_OF_TAIL * (1 - level) * len(paid)), _FEWEST), len(paid))
-        count = check_count("count", usual if count is None else count, 1, len(paid))
-        nearest = np.argsort(np.abs(simulation.cdr.samples + scr), kind="stable")[:count]
-        per_year = fit.triangle.periods.per_year
-        flows = fit.cash_flow(by_origin=True).to_numpy()[:, :per_year]
-        if curve is not None:
-            flows = flows * curve.factors(
-                curve.payment_times(np.arange(flows.shape[1]) + 1, per_year)
-            )
-        expected, losses = flows.sum(axis=1), outlook[nearest] - simulation.best_estimates
-        return cls(
-            simulation,
-            level,
-            nearest,
-            expected,
-            paid[nearest] - expected,
-            losses,
-            simulation.warnings,
-        )
+        years = nearest_years(simulation.one_year.samples, level, count)
+        origins = pd.Index(simulation.reserve.origins, name="origin", dtype=object)
+        figures = best, expected, paid[years] - expected, outlook[years] - best
+        return cls(level, origins, years, *figures, (simulation,), simulation.warnings)
 
     def summary(self) -> pd.DataFrame:
-        """By origin, the mean over those years: the loss, as extra payments and extra reserve.
+        """For each part, the mean over those years: the loss, as extra payments and extra reserve.
 
-        `share` is the origin's part of the loss, and `years_largest` counts the years in which it
+        `share` is its part of the loss, and `years_largest` counts the years in which it
         lost the most.
         """
         payments, loss = (with_total(x.mean(axis=0)) for x in (self.extra_payments, self.losses))
         largest = np.bincount(self.losses.argmax(axis=1), minlength=loss.size - 1)
         columns = {
-            "best_estimate": with_total(self.simulation.best_estimates),
+            "best_estimate": with_total(self.best_estimates),
             "expected_payments": with_total(self.expected_payments),
             "extra_payments": payments,
             "extra_reserve": loss - payments,
@@ -93,17 +81,18 @@ class ReverseStress(Result):
             "share": ratio(loss, np.full(loss.size, loss[-1])),
             "years_largest": np.append(largest, largest.sum()),
         }
-        return pd.DataFrame(columns, origin_index(self.simulation.reserve.origins))
+        return pd.DataFrame(columns, origin_index(tuple(self.parts)).rename(self.parts.name))
 
     def scenarios(self) -> pd.DataFrame:
-        """Each of those years in total, with the origin that lost the most in it."""
+        """Each of those years in total, with the part that lost the most in it."""
         payments, loss = self.extra_payments.sum(axis=1), self.losses.sum(axis=1)
-        origins = self.simulation.reserve.origins
         columns = {
             "extra_payments": payments,
             "extra_reserve": loss - payments,
             "loss": loss,
-            "worst_origin": [str(origins[row]) for row in self.losses.argmax(axis=1)],
+            f"worst_{self.parts.name}": [
+                str(self.parts[row]) for row in self.losses.argmax(axis=1)
+            ],
             "its_loss": self.losses.max(axis=1),
         }
         return pd.DataFrame(columns, pd.Index(self.replicates, name="replicate"))
@@ -117,8 +106,8 @@ class ReverseStress(Result):
         )
         return (
             f"In a year that loses the SCR, payments exceed the expected {expected} by {paid}, and "
-            f"the reserve then needs {more} more. Origin {table.index[worst]} loses the most, "
-            f"{format_number(table['loss'].iloc[worst])}."
+            f"the reserve then needs {more} more. The largest loss is that of {self.parts.name} "
+            f"{table.index[worst]}, {format_number(table['loss'].iloc[worst])}."
         )
 
     def printed_table(self) -> pd.DataFrame:
@@ -136,9 +125,25 @@ class ReverseStress(Result):
         low, high = map(format_number, np.quantile(self.losses.sum(axis=1), [0, 1]))
         stated: dict[str, object] = {
             "years": f"the {len(self.replicates)} nearest the SCR, with losses of {low} to {high}",
-            "discounting": str(self.simulation.discount or "none"),
+            "discounting": " and ".join({str(one.discount or "none"): 0 for one in self._sources}),
         }
         fixed = "a fixed share of unpaid claims, as only incurred claims are simulated"
-        return stated | (
-            {"payments": fixed} if self.simulation.fit.triangle.has_case_reserves else {}
-        )
+        incurred = any(one.fit.triangle.has_case_reserves for one in self._sources)
+        return stated | ({"payments": fixed} if incurred else {})
+
+
+def nearest_years(outcomes: Floats, level: float, count: int | None) -> Ints:
+    """The positions of the outcomes nearest their quantile, nearest first."""
+    level = check_number("level", level, 0, 1)
+    usual = min(max(round(_SHARE_OF_TAIL * (1 - level) * outcomes.size), _FEWEST), outcomes.size)
+    count = check_count("count", usual if count is None else count, 1, outcomes.size)
+    return np.argsort(np.abs(outcomes - np.quantile(outcomes, level)), kind="stable")[:count]
+
+
+def expected_next_year(simulation: Simulation) -> Floats:
+    """Each origin's expected payments in the next twelve months, on the simulation's basis."""
+    fit, curve = simulation.projection, simulation.discount or Curve(0.0)
+    per_year = fit.triangle.periods.per_year
+    flows = fit.cash_flow(by_origin=True).to_numpy()[:, :per_year]
+    times = curve.payment_times(np.arange(flows.shape[1]) + 1, per_year)
+    return np.asarray(flows @ curve.factors(times))

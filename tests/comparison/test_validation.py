@@ -70,7 +70,9 @@ def test_the_reverse_stress_test_splits_the_years_nearest_the_scr():
     assert table["extra_reserve"].to_numpy() == approx(left - (fit.reserves - expected), abs=1e-3)
     discounted = fit.bootstrap(2000, seed=1, discount=0.21).reverse_stress()
     assert discounted.expected_payments == approx(expected / 1.1)
-    assert discounted.summary()["loss"].iloc[-1] == approx(discounted.simulation.scr(), rel=0.03)
+    assert discounted.summary()["loss"].iloc[-1] == approx(
+        fit.bootstrap(2000, seed=1, discount=0.21).scr(), rel=0.03
+    )
 
 
 def test_each_sensitivity_is_the_change_made_by_hand():
@@ -241,3 +243,19 @@ def test_the_command_writes_both_files_for_a_line_and_a_study(cli, tmp_path, mon
     assert ">0.09" in (tmp_path / "pack.html").read_text("utf-8")
     assert "--seed" not in (tmp_path / "pack.html").read_text("utf-8")
     assert "in its file" in cli("validate", "study.toml", "--seed", 2).err
+
+
+def test_a_totals_reverse_stress_test_has_each_lines_own_payments():
+    lines = {name: fit.bootstrap(1000, seed=k) for k, (name, fit) in enumerate(LINES.items())}
+    total = gr.aggregate(lines, gr.GaussianCopula(0.5), seed=1)
+    found = total.reverse_stress(count=1)
+    assert found.summary()["loss"].iloc[-1] == approx(total.scr(), rel=0.02)
+    for name, drawn in lines.items():
+        (own,) = np.flatnonzero(drawn.one_year.samples == total.by_line[name][found.replicates[0]])
+        extra = drawn.next_payments.samples[own] - LINES[name].cash_flow().iloc[0]
+        assert found.summary().loc[name, "extra_payments"] == approx(extra)
+
+
+def test_an_exploding_sd_does_not_hide_the_gap_from_other_models():
+    table = pd.DataFrame({"reserve": [200, 100, 100.0], "sd": [1e9, 10, 10]}, ["own", "a", "b"])
+    assert verdicts.of_other_models(table, "own").verdict == "attention"

@@ -83,6 +83,7 @@ def portfolio_document(found: PortfolioValidation, command: str | None) -> Docum
         ],
         "Sensitivities": _part(found.sensitivities, _sensitivities),
         "Convergence": _part(found.convergence, _convergence),
+        "Reverse stress test": _part(found.reverse_stress, _stress),
         "Standard formula": _part(found.standard_formula, partial(_standard, found)),
     }
     triangles = []
@@ -214,7 +215,7 @@ def _stress(found: ReverseStress) -> Iterator[Block]:
     yield Paragraph(found.answer())
     yield Chart(partial(evidence.reverse_stress, found))
     note = f"{shared.basis(found)}. The mean of {found.conventions['years']}."
-    yield Table("By origin", found.summary(), note)
+    yield Table(f"By {found.parts.name}", found.summary(), note)
     yield Table("The ten nearest years", found.scenarios().head(10), f"{shared.basis(found)}.")
 
 

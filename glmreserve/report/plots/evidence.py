@@ -88,7 +88,7 @@ def convergence(result: Convergence) -> Figure:
 
 @styled
 def reverse_stress(result: ReverseStress) -> Figure:
-    """Each origin's extra payments and extra reserve in the years that lose the SCR.
+    """Each origin's or line's extra payments and extra reserve in the years that lose the SCR.
 
     Parameters
     ----------
@@ -105,7 +105,7 @@ def reverse_stress(result: ReverseStress) -> Figure:
     panel.bar(places + 0.2, table["extra_reserve"], 0.4, label="Extra reserve", **hatched)  # type: ignore[arg-type]
     panel.axhline(0, color=INK, lw=0.8)
     style.label_axis(panel.xaxis, table.index, 8)
-    panel.set_xlabel("Origin")
+    panel.set_xlabel(str(result.parts.name).capitalize())
     style.amount_axis(panel.yaxis)
     style.legend(figure)
     return figure
