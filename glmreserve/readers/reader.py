@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
+from pathlib import Path
 from typing import Unpack
 
-from glmreserve.core.errors import DataError, listing, option
+import numpy as np
+
+from glmreserve.core.errors import DataError, ReservingError, listing, option
+from glmreserve.core.quiet import quietly
 from glmreserve.readers.blocks.choosing import SeveralTablesError
 from glmreserve.readers.blocks.kinds import Table
 from glmreserve.readers.blocks.layout import NoTableError
@@ -47,13 +52,40 @@ def read_triangle(
     file = checked_path(path)
     reading.source = file.name
     with naming(path):
-        loaders = open_tables(file, reading)
-        if len(loaders) != 1:
-            return _from_only_sheet_with_table(loaders, reading)
-        ((sheet, load),) = loaders.items()
-        if sheet:
-            reading.note(f"Read from sheet {sheet!r}.")
-        return to_triangle(load(reading), reading)
+        untouched = reading.branch()
+        try:
+            return _read(file, reading)
+        except SeveralTablesError:
+            if (source := _source_of_pivot(file, untouched)) is None:
+                raise
+            return _read(file, untouched.branch(sheet=source.sheet or None, table=source.number))
+
+
+def _read(file: Path, reading: Reading) -> Triangle:
+    loaders = open_tables(file, reading)
+    if len(loaders) != 1:
+        return _from_only_sheet_with_table(loaders, reading)
+    ((sheet, load),) = loaders.items()
+    if sheet:
+        reading.note(f"Read from sheet {sheet!r}.")
+    return to_triangle(load(reading), reading)
+
+
+def _source_of_pivot(file: Path, reading: Reading) -> Table | None:
+    """A long table that shares its sheet with a triangle of the same claims: there is no choice."""
+    tables = [table for table in list_tables(file, reading.branch()) if table.holds_claims]
+    is_long = [table.kind == "long table" for table in tables]
+    if reading.table is not None or is_long != [True, False] or tables[0].sheet != tables[1].sheet:
+        return None
+    for kinds in ((reading.cumulative, True), (reading.cumulative, False)):
+        with quietly(), contextlib.suppress(ReservingError):
+            long, wide = (
+                _read(file, reading.branch(sheet=t.sheet or None, table=t.number, cumulative=kind))
+                for t, kind in zip(tables, kinds, strict=True)
+            )
+            if long.shape == wide.shape and np.allclose(long.latest, wide.latest, 1e-9, 0):
+                return tables[0]
+    return None
 
 
 def find_tables(path: str | os.PathLike[str], sheet: str | int | None = None) -> list[Table]:

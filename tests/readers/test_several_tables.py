@@ -481,3 +481,11 @@ def test_tables_placed_anywhere_are_read_back(tmp_path, seed):
             triangle = read(path, **choice)
             np.testing.assert_array_equal(triangle.cumulatives, values)
             assert triangle.origins == tuple(origins)
+
+
+def test_a_long_table_beside_its_own_pivot_needs_no_choice(sheet):
+    cells = TA.cumulative().stack().dropna().items()
+    long = [["origin", "age", "paid"], *([origin, age, amount] for (origin, age), amount in cells)]
+    assert read(sheet(beside(long, PAID))).latest == pytest.approx(TA.latest)
+    with pytest.raises(gr.DataError, match="2 triangles"):
+        read(sheet(beside(long, INCURRED)))
