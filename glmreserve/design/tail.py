@@ -49,7 +49,7 @@ class Tail:
         check_count("The tail's start", self.start, 1)
         check_choice("The tail's curve", self.curve, (None, *get_args(TailCurve)))
         if self.factor is not None:
-            check_number("The tail factor", self.factor, above=0)
+            check_number("The tail factor (1.05 is 105%)", self.factor, above=0, below=100)
         if self.curve and self.factor is not None:
             raise OptionError("Give the tail a curve or a factor, not both.")
         if self.start != 1 and not self.curve:

@@ -99,3 +99,8 @@ def test_a_factor_in_dy_needs_a_curve(taylor_ashe):
 def test_a_tail_that_has_already_elapsed_is_reported():
     with pytest.warns(gr.ModelWarning, match="tail of origin 2000, 2001 lies before the valuation"):
         gr.GLM(tail=gr.Tail(factor=1.1)).fit(simulated(8, 6))
+
+
+def test_a_factor_given_as_a_percentage_is_refused():
+    with pytest.raises(gr.OptionError, match=r"1\.05 is 105%"):
+        gr.Tail(3, factor=105)
