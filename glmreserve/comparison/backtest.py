@@ -108,7 +108,7 @@ class Backtest(Result):
             the simulated ones, and the `reason` for any that is blank.
         """
         level, triangle = check_number("level", level, 0, 1), self._holdout.triangle
-        per_year, rows = triangle.periods.per_year, {}
+        per_year, rows, messages = triangle.periods.per_year, {}, []
         for name, model in self._models.items():
             for years_ago in range(triangle.diagonals // per_year - _FEWEST_YEARS, 0, -1):
                 valuation = triangle.periods.calendar_label(
@@ -119,6 +119,7 @@ class Backtest(Result):
                 if isinstance(model, Method):
                     try:
                         year = Experience.of(model, triangle, years_ago, tail=False)
+                        messages += year.exclusion_warnings
                         row |= {"reserve": year.opening.reserve, "loss": year.loss}
                         with quietly():
                             drawn = year.opening.bootstrap(
@@ -132,6 +133,7 @@ class Backtest(Result):
                         row["reason"] = str(error)
         if not rows:
             raise FitError(f"No past year end has {_FEWEST_YEARS} years of history; give more.")
+        warn_all(messages, ModelWarning)
         index = pd.MultiIndex.from_tuples(list(rows), names=["model", "valuation"])
         return pd.DataFrame(
             list(rows.values()), index, ["reserve", "scr", "loss", "percentile", "reason"]

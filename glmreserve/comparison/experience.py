@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from glmreserve.core.errors import DataError
+from glmreserve.core.errors import DataError, listing
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats
 from glmreserve.simulation.fit import MethodFit
@@ -63,6 +63,20 @@ class Experience:
         by_cell = np.bincount(rows, amounts * (columns < shape[1]), shape[0])
         payments[:, -1] += refit.triangle.paid.latest - opening.triangle.paid.latest - by_cell
         return cls(opening, refit, payments, assumed)
+
+    @property
+    def exclusion_warnings(self) -> list[str]:
+        """A warning if the refit leaves out some of the year's cells, as no replicate does."""
+        later = self.refit.triangle
+        left_out = later.excluded & (later.calendar > self.opening.triangle.diagonals)
+        origins = [later.origins[row] for row in np.flatnonzero(left_out.any(axis=1))]
+        if not origins:
+            return []
+        return [
+            f"Cells of the year to {later.valuation} are excluded, for origin {listing(origins)}. "
+            "The realised result is refitted without them, but the simulated ones use every new "
+            "cell, so its percentile is no fair test of the SCR. For that, leave them in."
+        ]
 
     @property
     def loss(self) -> float:

@@ -12,7 +12,16 @@ import pandas as pd
 from glmreserve.comparison.candidates import candidates
 from glmreserve.comparison.experience import Experience
 from glmreserve.core.curve import Curve, CurveLike, as_curve
-from glmreserve.core.errors import ModelWarning, OptionError, ReservingError, listing, warn_all
+from glmreserve.core.errors import (
+    DataError,
+    FitError,
+    ModelWarning,
+    OptionError,
+    ReservingError,
+    SimulationError,
+    listing,
+    warn_all,
+)
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import (
     Floats,
@@ -168,6 +177,11 @@ def roll_forward(
             then, opening = previous.model, previous
         elif isinstance(previous, Method):
             then = previous
+        elif isinstance(previous, str):
+            raise OptionError(
+                f"previous is the text {previous!r}. Give a method, such as catalogue()[name], a "
+                "fit, or a triangle from read_triangle."
+            )
         elif previous is not None:
             before = as_triangle(previous, "previous")
             opening = now.for_earlier(data, before).fit(before)
@@ -184,7 +198,7 @@ def roll_forward(
         except ReservingError as error:
             raise type(error)(f"On last year's origins: {error}") from error
     opening = opening or year.opening
-    check_same_grid(year.opening.triangle, opening.triangle, "the data a year ago", "previous")
+    check_previous(year.opening.triangle, opening.triangle, "previous")
     if opening.triangle.has_case_reserves != year.opening.triangle.has_case_reserves:
         raise OptionError(
             "Only one of the two years has incurred claims with their payments, so the CDR would "
@@ -203,10 +217,16 @@ def roll_forward(
     )
     simulation, percentiles = None, np.full(len(table), math.nan)
     if opening.re_reserves:
-        with quietly():
-            simulation = opening.bootstrap(
-                n, seed=seed, workers=workers, discount=curve_then, progress=progress
-            )
+        try:
+            with quietly():
+                simulation = opening.bootstrap(
+                    n, seed=seed, workers=workers, discount=curve_then, progress=progress
+                )
+        except (FitError, SimulationError) as error:
+            # The movement and the CDR need no simulation.
+            messages.append(f"Last year's fit cannot be simulated. Its bootstrap says: {error}")
+    if simulation is not None:
+        messages += year.exclusion_warnings
         losses = with_total(loss[: len(table) - 1])
         pairs = zip(simulation.cdr.split(), losses, strict=True)
         percentiles = np.array(
@@ -223,6 +243,10 @@ def roll_forward(
     conventions: dict[str, object] = {"model": repr(now)}
     conventions |= {"last year's model": repr(then)} if then != now else {}
     conventions["cdr"] = "on last year's origins, up to last year's last age, by last year's model"
+    if "restatement" in steps:
+        conventions["restatement"] = "not in the cdr, which starts from the restated reserve"
+    if then == now != then.a_year_later():
+        conventions["change of model"] = "the same path of future rates, begun a year later"
     conventions["discounting"] = str(curve or "none")
     conventions |= {"last year's discounting": str(curve_then)} if curve != curve_then else {}
     conventions |= {"replicates": simulation.n, "seed": simulation.seed} if simulation else {}
@@ -236,6 +260,17 @@ def roll_forward(
         conventions,
         warn_all(messages, ModelWarning, closing.warnings),
     )
+
+
+def check_previous(restated: Triangle, previous: Triangle, name: str) -> None:
+    """Refuse last year's triangle unless it has the cells of this year's, less twelve months."""
+    try:
+        check_same_grid(restated, previous, "the data a year ago", name)
+    except DataError as error:
+        raise DataError(
+            f"{error} Last year's triangle must be valued at {restated.valuation}, twelve months "
+            f"before this year's, and begin with origin {restated.origins[0]} as this year's does."
+        ) from error
 
 
 def _one_method(method: Method | str) -> Method:

@@ -137,11 +137,44 @@ def test_the_backtest_has_the_loss_of_each_past_year_end(taylor_ashe):
     assert table.loc["odp", "loss"].to_numpy() == pytest.approx(table.loc["mack", "loss"])
 
 
+def test_an_exclusion_in_the_year_is_no_fair_test(taylor_ashe):
+    new, old = (taylor_ashe.exclude([(origin, taylor_ashe.ages[2])]) for origin in (2008, 2007))
+    rolled = roll(gr.ChainLadder(), new)
+    assert rolled.cdr > roll(gr.ChainLadder(), taylor_ashe).cdr
+    assert "year to 2010 are excluded, for origin 2008" in " ".join(rolled.warnings)
+    assert roll(gr.ChainLadder(), old).warnings == ()
+    with pytest.warns(gr.ModelWarning, match="year to 2009 are excluded, for origin 2007"):
+        gr.backtest(old, ["mack"], n=200, seed=1).one_year()
+
+
+def test_the_movement_stands_when_last_year_cannot_be_simulated(taylor_ashe):
+    young = taylor_ashe.drop_diagonals(7)
+    rolled = roll(gr.ChainLadder(), young)
+    assert rolled.movement()["closing"] == pytest.approx(reserves(young.cumulatives).sum())
+    assert rolled.simulation is None
+    assert np.isnan(rolled.percentile)
+    assert "Last year's fit cannot be simulated" in " ".join(rolled.warnings)
+
+
+def test_the_conventions_explain_steps_outside_the_cdr(taylor_ashe):
+    stated = taylor_ashe.drop_diagonals(1).cumulative() * 0.9
+    rolled = roll(gr.GLM(), taylor_ashe, previous=gr.Triangle.from_wide(stated, cumulative=True))
+    assert "not in the cdr" in rolled.conventions["restatement"]
+    assert "change of model" not in rolled.conventions
+    assert "a year later" in roll(METHODS["inflation"], taylor_ashe).conventions["change of model"]
+
+
 def test_bad_requests_are_refused(taylor_ashe):
     with pytest.raises(gr.ReservingError, match="one method and then the triangle"):
         roll([gr.GLM(), gr.GLM(power=2)], taylor_ashe)
     with pytest.raises(gr.ReservingError, match="do not match"):
         roll(gr.GLM(), taylor_ashe, previous=taylor_ashe.drop_diagonals(2))
+    with pytest.raises(gr.ReservingError, match="must be valued at 2009"):
+        roll(gr.GLM(), taylor_ashe, previous=taylor_ashe)
+    with pytest.raises(gr.ReservingError, match=r"catalogue\(\)\[name\]"):
+        roll(gr.GLM(), taylor_ashe, previous="odp")
+    with pytest.raises(gr.ReservingError, match="20,000,000"):
+        roll(gr.GLM(), taylor_ashe, n=10**9)
     with pytest.raises(gr.ReservingError, match="give discount"):
         roll(gr.GLM(), taylor_ashe, previous_discount=0.01)
     with pytest.raises(gr.ReservingError, match="longer history"):

@@ -83,7 +83,7 @@ def roll(
                 options["previous"] = then.fit_earlier(earlier, 0)
     options |= given({"n": sims, "seed": seed, "workers": workers})
     rolled = roll_forward(now, triangle, **options)
-    if rolled.simulation is None:
+    if not rolled.opening.re_reserves:
         idle = {"sims": sims, "seed": seed, "workers": workers}
         refuse(idle, "has no use, as last year's method has no one-year view; leave it out.")
     notes = [capital_advice(triangle.has_case_reserves)] if understates_capital(then) else []
@@ -98,7 +98,7 @@ def roll(
 
 def _last_year(claims: Claims, file: Path, today: "Triangle", method: "Method") -> "Triangle":
     """Last year's file, read like this year's, with those exclusions that it had reached."""
-    from glmreserve.triangle.checks import check_same_grid
+    from glmreserve.comparison.roll_forward import check_previous
 
     refuse(
         {name: vars(claims)[name] for name in (*method.needs, "paid")},
@@ -112,7 +112,7 @@ def _last_year(claims: Claims, file: Path, today: "Triangle", method: "Method") 
     changes: dict[str, Any] = dict.fromkeys(dropped) | {"file": file}
     earlier = replace(claims, **changes).load_for(method)
     restated = today.drop_diagonals(today.periods.per_year)
-    check_same_grid(restated, earlier, "the data a year ago", "--previous")
+    check_previous(restated, earlier, "--previous")
     if claims.premiums is not None:
         earlier = replace(earlier, exposure=restated.exposure)
     cells = zip(*(restated.excluded & earlier.observed).nonzero(), strict=True)
