@@ -107,12 +107,8 @@ class WorkingModel:
         log_sds = np.minimum(log_sds, highest := self.priors.highest)
         now = self._with_prior(log_sds)
         for _ in range(_STEPS_A_ROUND):
-            # An sd that presses against its ceiling stays there, and the others adjust to it.
-            free, step = (log_sds < highest - 1e-9) | (now.score < 0), np.zeros(log_sds.size)
-            information = now.information[:-1, :-1][np.ix_(free, free)]
-            step[free] = np.linalg.solve(information, now.score[free])
+            step = _scoring_step(now.information[:-1, :-1], now.score, highest - log_sds)
             step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
-            step = np.minimum(step, highest - log_sds)
             for _ in range(6):
                 then = self._with_prior(log_sds + step)
                 # Near the mode the gain is lost in rounding, while the slopes still show it.
@@ -167,3 +163,17 @@ class WorkingModel:
         factor = np.linalg.cholesky(information / np.outer(size, size))
         root = np.linalg.inv(factor) / size
         return precision, root.T @ root, 2 * float(np.log(np.diag(factor) * size).sum())
+
+
+def _scoring_step(information: Floats, score: Floats, room: Floats) -> Floats:
+    """Newton's step. An sd that would pass its ceiling stops there, and the others adjust to it."""
+    step, held = np.zeros(score.size), np.zeros(score.size, dtype=bool)
+    while True:
+        rest = score[~held] - information[np.ix_(~held, held)] @ room[held]
+        step[held], step[~held] = (
+            room[held],
+            np.linalg.solve(information[np.ix_(~held, ~held)], rest),
+        )
+        if not (over := step > room).any():
+            return step
+        held |= over

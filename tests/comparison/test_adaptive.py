@@ -94,3 +94,9 @@ def test_one_large_first_payment_does_not_run_away():
     """217 where first payments had been under 20; 1,826 was then paid in all."""
     triangle = square("other_liability 28550").as_of(1994)
     assert MODEL.fit(triangle).reserve < 2 * 1826
+
+
+def test_an_sd_at_its_ceiling_settles():
+    fit = MODEL.fit(square("private_passenger_auto 19119"))
+    assert fit.prior_sds["estimate"].filter(like="ceiling").item() == pytest.approx(0.2)
+    assert not fit.estimate.sds_held
