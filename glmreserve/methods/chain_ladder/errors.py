@@ -14,7 +14,7 @@ import numpy as np
 
 from glmreserve.core.errors import FitError
 from glmreserve.core.results import Floats, Mask, with_total
-from glmreserve.methods.chain_ladder.factors import factors_to_ultimate
+from glmreserve.methods.chain_ladder.factors import factors_to_ultimate, usable_links
 from glmreserve.methods.chain_ladder.links import Links
 
 
@@ -63,24 +63,22 @@ def yearly_variances(links: Links) -> Floats:
 
 def _revision(links: Links, amounts: Floats, taken: Mask, needed: Mask, year: int) -> Floats:
     """Origins by steps: how far each factor moves for a unit of surprise in a step `taken`."""
-    slopes, cumulatives = np.zeros(amounts.shape), links.triangle.cumulatives
-    for column in np.flatnonzero(needed & ~links.given[links.first :]).tolist():
-        step, starts = links.first + column, amounts[:, column]
-        old, new = links.in_window(step, taken[:, column])
-        new &= starts != 0
-        exponent, in_tail = 2 - links.powers[step], step + 1 >= cumulatives.shape[1]
-        known = np.empty(0) if in_tail else cumulatives[old, step]
-        volume = (np.append(known[known != 0], starts[new]) ** exponent).sum()
-        volume += links.volumes[step] * in_tail
-        if volume > 0:
-            slopes[new, column] = starts[new] ** (exponent - 1) / volume
-        elif links.variances[step] and new.any():
-            raise FitError(
-                "The negative latest amounts outweigh the older origins, so the factors of "
-                f"future year {year + 1} cannot be estimated. Correct those amounts or leave "
-                "their origins out of the triangle."
-            )
-    return slopes
+    ahead, triangle = slice(links.first, None), links.triangle
+    starts = np.where(usable_links(triangle), triangle.cumulatives[:, :-1], 0.0)[:, ahead]
+    known = np.pad(starts, ((0, 0), (0, amounts.shape[1] - starts.shape[1])))
+    in_tail = np.arange(amounts.shape[1]) >= starts.shape[1]
+    counted = links.selection.window((links.latest_age[:, None] > links.steps) | taken) | in_tail
+    sizes = np.where(counted, np.where(taken, amounts, known), 0.0)
+    weights = np.where(links.powers[ahead] == 1, sizes, sizes != 0)
+    volumes = weights.sum(axis=0) + links.volumes[ahead] * in_tail
+    new = taken & (sizes != 0) & needed & ~links.given[ahead]
+    if (new & (volumes <= 0) & (links.variances[ahead] > 0)).any():
+        raise FitError(
+            "The negative latest amounts outweigh the older origins, so the factors of "
+            f"future year {year + 1} cannot be estimated. Correct those amounts or leave "
+            "their origins out of the triangle."
+        )
+    return np.divide(weights, sizes * volumes, out=np.zeros(sizes.shape), where=new & (volumes > 0))
 
 
 def _open_steps(links: Links) -> tuple[Floats, Floats, Floats]:

@@ -88,7 +88,7 @@ class Links(Frozen):
         divisor = np.where(self.volumes == 0, np.inf, self.volumes)
         return self.variances * (self.gross_volumes / divisor / divisor)
 
-    def in_window(self, step: int, taken: Mask) -> tuple[Mask, Mask]:
+    def _in_window(self, step: int, taken: Mask) -> tuple[Mask, Mask]:
         """The origins whose known links, and whose new ones, count once `taken` have taken a step.
 
         A tail has no known links and no window.
@@ -101,7 +101,7 @@ class Links(Frozen):
 
     def revised(self, step: int, taken: Mask, starts: Floats, ends: Floats) -> Floats:
         """A factor by the same rule, after the new links of the origins `taken`, by replicates."""
-        old, new = self.in_window(step, taken)
+        old, new = self._in_window(step, taken)
         starts, ends, rule = starts[new[taken]], ends[new[taken]], self.selection
         if step + 1 >= self.triangle.shape[1]:
             rule = Selection("volume" if self.powers[step] == 1 else "simple")
