@@ -78,7 +78,9 @@ def _revision(links: Links, amounts: Floats, taken: Mask, needed: Mask, year: in
             f"future year {year + 1} cannot be estimated. Correct those amounts or leave "
             "their origins out of the triangle."
         )
-    return np.divide(weights, sizes * volumes, out=np.zeros(sizes.shape), where=new & (volumes > 0))
+    slopes = np.zeros(sizes.shape)
+    np.divide(weights, sizes * volumes, out=slopes, where=new & (volumes > 0))
+    return slopes
 
 
 def _open_steps(links: Links) -> tuple[Floats, Floats, Floats]:
