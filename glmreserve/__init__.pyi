@@ -47,6 +47,7 @@ from .comparison.roll_forward import roll_forward as roll_forward
 from .comparison.sensitivities import Sensitivities as Sensitivities
 from .comparison.sensitivities import sensitivities as sensitivities
 from .comparison.validation import Validation as Validation
+from .comparison.verdicts import Check as Check
 from .core.curve import Curve as Curve
 from .core.errors import DataError as DataError
 from .core.errors import DataWarning as DataWarning

@@ -11,7 +11,7 @@ import numpy as np
 from glmreserve.core.errors import OptionError, check_number
 from glmreserve.core.results import format_number
 from glmreserve.simulation.adjustments import Adjustment, Book, check_share
-from glmreserve.simulation.steps import Difference, Layer, Linear, Step
+from glmreserve.simulation.steps import Layer, Linear, Recoveries, Step
 from glmreserve.triangle.labels import ByOrigin, as_setting, setting_values
 
 
@@ -117,7 +117,7 @@ class Ceded(Adjustment):
             book, kept = book.after(step), kept * step.past_share
         statement = "; ".join(f"{step.name}, {step.statement}" for step in steps)
         found = tuple(text for step in steps for text in step.warnings)
-        return Difference("ceded to", statement, tuple(steps), warnings=found, past_share=1 - kept)
+        return Recoveries("ceded to", statement, tuple(steps), warnings=found, past_share=1 - kept)
 
 
 def check_covers(covers: Sequence[Cover]) -> tuple[Cover, ...]:

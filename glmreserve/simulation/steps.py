@@ -91,7 +91,7 @@ class Layer(Step):
 
 
 @dataclass(frozen=True, eq=False)
-class Difference(Step):
+class Recoveries(Step):
     """What other steps would take off."""
 
     steps: tuple[Step, ...]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ class ReverseStress(Result):
     """
 
     level: float
-    parts: pd.Index[Any]
+    parts: pd.Index[str | int]
     replicates: Ints
     best_estimates: Floats
     expected_payments: Floats

@@ -22,6 +22,7 @@ COMMANDS = [
     f"ultimates {ASHE} {QUICK} --refit",
     f"weights {ASHE} --premium 7e6 --loss-ratio 0.75",
     "study small.toml --fresh",
+    f"validate {ASHE} {QUICK} --model mack",
 ]
 STUDY = """version = 1
 seed = 1
@@ -41,6 +42,8 @@ def test_every_command_is_tried():
 def test_the_output_fits_and_keeps_every_figure(cli, monkeypatch, tmp_path, command):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "small.toml").write_text(STUDY)
+    # Drawing is slow, and no chart reaches the terminal.
+    monkeypatch.setattr("glmreserve.report.page._picture", lambda chart: {"reason": "Not drawn."})
     monkeypatch.setenv("COLUMNS", "2000")
     wide = cli(*command.split())
     monkeypatch.setenv("COLUMNS", "80")

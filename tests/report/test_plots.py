@@ -34,6 +34,11 @@ def test_every_plot_draws_and_leaves_the_users_settings_alone(simulation, compar
     results |= dict.fromkeys(["forest", "variance_split", "pp"], comparison)
     results |= {"rbns_ibnr": dcl, "aggregate": study, "allocation": study}
     results["waterfall"] = gr.roll_forward(gr.ChainLadder(), simulation.fit.triangle, n=50, seed=1)
+    results |= {
+        "convergence": simulation.convergence(),
+        "reverse_stress": simulation.reverse_stress(),
+    }
+    results["tornado"] = gr.sensitivities(gr.mack(simulation.fit.triangle), n=50, seed=1, cells=0)
     assert sorted(results) == sorted(plot.__all__)
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30}):
         before = matplotlib.rcParams.copy()

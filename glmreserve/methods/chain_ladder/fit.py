@@ -92,7 +92,7 @@ class ChainLadder(Method, name="chain_ladder"):
     last_sigma: LastSigma = "mack"
 
     def __post_init__(self) -> None:
-        _ = self.selection
+        _ = self._selection
         check_choice("last_sigma", self.last_sigma, LAST_SIGMA_RULES)
         factors, sds = _by_age("factors", self.factors), _by_age("sds", self.sds)
         vars(self).update(factors=factors or None, sds=sds or None)
@@ -107,14 +107,14 @@ class ChainLadder(Method, name="chain_ladder"):
             )
 
     @property
-    def selection(self) -> Selection:
+    def _selection(self) -> Selection:
         """The rule that makes a factor of link ratios."""
         return Selection(self.average, self.periods, self.drop_high, self.drop_low)
 
     def fit(self, triangle: TriangleLike) -> Mack:
         """Fit the model to a Triangle, or to a chainladder triangle."""
         triangle = as_triangle(triangle)
-        links = self._links(triangle, self.selection)
+        links = self._links(triangle, self._selection)
         variances = *ultimate_variances(links), yearly_variances(links)
         found = *links.warnings, *self._selection_warnings(links)
         messages = warn_all(found, ModelWarning, triangle.warnings)
@@ -271,12 +271,12 @@ class Mack(MethodFit):
         ]
         kept = "; each keeps the estimation error of the average" * (factors.keys() != sds.keys())
         settings = {
-            "factors": f"{model.selection}" + ", no tail" * (tail is None),
+            "factors": f"{model._selection}" + ", no tail" * (tail is None),
             "given factors": ", ".join(given) + kept,
             "tail": tail and f"{tail}, with extrapolated errors",
             "last sigma": self.last_sigma if (self.links.counts == 1).any() else "estimated",
             "one year": "Merz-Wuthrich, twelve months"
-            + "; only the simulation applies the drops again" * model.selection.drops,
+            + "; only the simulation applies the drops again" * model._selection.drops,
             "excluded cells": int(self.triangle.excluded.sum()),
         }
         return {key: value for key, value in settings.items() if value}
