@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import overload
 
 import pandas as pd
@@ -183,7 +184,9 @@ def validate_portfolio(
     for place, (name, fit) in enumerate(fits.items()):
         own_seed = seeds[name] if seeds else line_seed(seed, place)
         options = n, own_seed, discount, keys.get(name), workers
-        lines[name] = fit if isinstance(fit, str) else attempt(lambda: validate_line(fit, *options))  # noqa: B023
+        lines[name] = (
+            fit if isinstance(fit, str) else attempt(partial(validate_line, fit, *options))
+        )
     drawn = {name: line.simulation for name, line in lines.items() if not isinstance(line, str)}
 
     def total() -> Aggregation:
@@ -243,12 +246,13 @@ def _checks(found: PortfolioValidation) -> Iterator[Check]:
     yield from checks_of(
         found.convergence, ["Convergence"], lambda one: [verdicts.of_convergence(one)]
     )
-    standard = found.standard_formula
-    yield from checks_of(
-        standard if isinstance(standard, str) else found.aggregation,
-        ["Standard formula"],
-        lambda total: [verdicts.of_standard_formula(total.scr(), standard.scr())],  # type: ignore[union-attr]
-    )
+    standard, total = found.standard_formula, found.aggregation
+    if isinstance(standard, str) or isinstance(total, str):
+        yield Check(
+            "Standard formula", math.nan, str(total if isinstance(total, str) else standard)
+        )
+    else:
+        yield verdicts.of_standard_formula(total.scr(), standard.scr())
 
 
 def _worst(name: str, by_line: Mapping[Hashable, Check]) -> Check:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -243,19 +244,21 @@ def _cases(
         for change in changes(fit, cells, named=base.copula is None):
             by_name.setdefault((change.topic, change.name), {})[line] = change
     for (topic, name), found in by_name.items():
-        yield topic, name, lambda found=found: _changed(runner, base, curve, found)  # type: ignore[misc]
+        yield topic, name, partial(_changed, runner, base, curve, found)
+
+    def shifted(shift: float) -> tuple[_Case, _Case, str]:
+        start = curve or Curve(0.0)
+        moved = replace(start, rates=(np.asarray(start.rates) + shift).tolist())
+        runs = {line: runner.run(line, fit, moved) for line, fit in runner.fits.items()}
+        return base, base._replace(runs=runs), ""
+
+    def joined_by(copula: Copula) -> tuple[_Case, _Case, str]:
+        return base, base._replace(copula=copula), ""
 
     for shift in (_CURVE_SHIFT, -_CURVE_SHIFT)[: 1 + (curve is not None)]:
-
-        def shifted(shift: float = shift) -> tuple[_Case, _Case, str]:
-            start = curve or Curve(0.0)
-            moved = replace(start, rates=(np.asarray(start.rates) + shift).tolist())
-            runs = {line: runner.run(line, fit, moved) for line, fit in runner.fits.items()}
-            return base, base._replace(runs=runs), ""
-
-        yield "curve", f"interest rates {shift:+.0%}", shifted
+        yield "curve", f"interest rates {shift:+.0%}", partial(shifted, shift)
     for topic, name, copula in _other_copulas(base):
-        yield topic, name, lambda copula=copula: (base, base._replace(copula=copula), "")  # type: ignore[misc]
+        yield topic, name, partial(joined_by, copula)
 
 
 def _changed(

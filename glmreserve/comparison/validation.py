@@ -171,15 +171,15 @@ def validate_line(
 ) -> Validation:
     """See `validate`. It raises no warning of its own."""
     segment = None if segment is None else as_segment(segment).key
-    few, run = part_replicates(n), {"seed": seed, "workers": workers}
-    options: dict[str, Any] = run | {"years": int(fit.re_reserves)}
+    few = part_replicates(n)
+    options: dict[str, Any] = {"seed": seed, "workers": workers, "years": int(fit.re_reserves)}
     drawn = fit.bootstrap(n, discount=discount, **options)
     model = fit.unadjusted.bootstrap(few, **options) if fit.adjustments or drawn.discount else drawn
-    triangle, run_few = fit.triangle, run | {"n": few}
+    triangle = fit.triangle
 
     def past() -> pd.DataFrame:
         check_refittable(fit)
-        tested = backtest(triangle, {THIS_MODEL: fit.model}, **run_few)  # type: ignore[arg-type]
+        tested = backtest(triangle, {THIS_MODEL: fit.model}, n=few, seed=seed, workers=workers)
         return tested.one_year(workers=workers).droplevel("model")
 
     def sigma(method: Callable[[SegmentKey], UndertakingSigma]) -> UndertakingSigma | str:

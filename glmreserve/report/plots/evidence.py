@@ -101,8 +101,8 @@ def reverse_stress(result: ReverseStress) -> Figure:
     figure, (panel,) = style.canvas(f"{result.title}, {result.discount_basis}", 3.4)
     places = np.arange(len(table))
     panel.bar(places - 0.2, table["extra_payments"], 0.4, color=RED, label="Extra payments")
-    hatched = {"color": "white", "edgecolor": BLUE, "hatch": "////", "lw": 0.8}
-    panel.bar(places + 0.2, table["extra_reserve"], 0.4, label="Extra reserve", **hatched)  # type: ignore[arg-type]
+    bars = places + 0.2, table["extra_reserve"], 0.4
+    panel.bar(*bars, color="white", edgecolor=BLUE, hatch="////", lw=0.8, label="Extra reserve")
     panel.axhline(0, color=INK, lw=0.8)
     style.label_axis(panel.xaxis, table.index, 8)
     panel.set_xlabel(str(result.parts.name).capitalize())
