@@ -79,6 +79,8 @@ def statsmodels_results(model: GLM, estimate: Estimate) -> Any:
             family=_family(family),
             offset=design.offset[live][order] if design.formula.offsets else None,
             var_weights=problem.weights[live][order],
+            # NumPy 1 cannot take the rank of no columns, as the search for a constant would.
+            hasconst=None if exog.shape[1] else False,
         )
     container.scale, container.scaletype, container.mu = dispersion, "X2", signed[order]
     container.reversals = np.zeros(params.size)

@@ -21,7 +21,7 @@ def test_both_formats_hold_every_digit_and_the_same_description(simulation, tmp_
     text, binary = (gr.write_samples(simulation, tmp_path / f"a{s}") for s in export.SUFFIXES)
     for table in (pd.read_csv(text, engine="pyarrow"), pd.read_parquet(binary)):
         assert list(table) == list(simulation.to_frame())
-        np.testing.assert_array_equal(table, simulation.to_frame())
+        np.testing.assert_array_equal(table.to_numpy(), simulation.to_frame().to_numpy())
     assert np.loadtxt(text, delimiter=",", skiprows=1).shape == table.shape
     found = json.loads((tmp_path / "a.csv.json").read_text())
     assert found == json.loads(parquet.read_metadata(binary).metadata[b"glmreserve"])

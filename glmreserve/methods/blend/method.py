@@ -122,7 +122,9 @@ class BlendFit(MethodFit):
     def tables(self) -> dict[str, pd.DataFrame]:
         origins = self.triangle.origins
         reserves = {name: with_total(fit._reserves) for name, fit in self.fits.items()}
-        weights = pd.DataFrame(self.weights.T, pd.Index(origins, name="origin"), list(self.fits))
+        weights = pd.DataFrame(
+            self.weights.T.copy(), pd.Index(origins, name="origin"), list(self.fits)
+        )
         own = {
             "reserve_by_method": pd.DataFrame(reserves, origin_index(origins)),
             "weights": weights,

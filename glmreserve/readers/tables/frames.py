@@ -46,7 +46,12 @@ def _from_array(table: Any) -> Wide:
             raise DataError("A wide table has rows and columns; give a list for each origin.")
         width = max(map(len, table), default=0)
         _check_periods(len(table), width)
-        table = pd.DataFrame([[*row, *[np.nan] * (width - len(row))] for row in table]).to_numpy()
+        rows = [[*row, *[np.nan] * (width - len(row))] for row in table]
+        try:
+            table = pd.DataFrame(rows).to_numpy()
+        except OverflowError:
+            # pandas 2 cannot hold an integer beyond floats; as an object, its cell gets named.
+            table = np.array(rows, dtype=object)
     if np.ndim(table) != 2 or 0 in np.shape(table):
         raise DataError(f"A wide table has rows and columns; this has shape {np.shape(table)}.")
     _check_periods(*table.shape)
