@@ -1,10 +1,8 @@
 """How often real outcomes fall where each model says they will, on the 1988-1997 squares.
 
-``python -m benchmarks.calibration`` takes about twenty minutes on two cores. With ``--others`` it
-scores the average of the catalogue, and `adaptive` without exposure, in five.
+``python -m benchmarks.calibration`` takes about half an hour on two cores.
 """
 
-import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
@@ -25,7 +23,6 @@ LINES = ("commercial_auto", "private_passenger_auto", "workers_compensation", "o
 HORIZONS = ("total", "next year", "one-year loss")
 VALUATIONS = range(1993, 2001)
 REPLICATES = 2000
-REPLICATES_OF_A_MEMBER = 200
 LARGEST = 60
 PLOT = Path(__file__).parents[1] / "docs/images/calibration.png"
 MODELS = {
@@ -34,7 +31,6 @@ MODELS = {
     "calibrated": gr.catalogue()["calibrated"],
     "adaptive": gr.catalogue()["adaptive"],
 }
-AVERAGE = "the average of the catalogue"
 
 
 def eligible_squares():
@@ -64,10 +60,6 @@ def split(square, year, exposure=True):
 
 def forecast(model, later, n, seed, one_year):
     """A model's simulation from a year before `later`, and the realised loss if it has one."""
-    if model == AVERAGE:
-        triangle = later.drop_diagonals(1)
-        compared = gr.compare(triangle, n=REPLICATES_OF_A_MEMBER, seed=seed, holdout=0, workers=1)
-        return compared.average(), None
     options = {"seed": seed, "workers": 1, "by_origin": False}
     if one_year:
         with suppress(gr.ReservingError):
@@ -186,17 +178,8 @@ def report(scores):
 
 
 def main():
-    squares = eligible_squares()
     with ProcessPoolExecutor() as pool:
-        run = partial(score, squares=squares, mapper=pool.map)
-        if "--others" not in sys.argv:
-            report(run(MODELS, years=VALUATIONS))
-            return
-        models = {"ODP": MODELS["ODP"], "average": AVERAGE, "adaptive": MODELS["adaptive"]}
-        scores = run(models, squares=squares[::3], years=[1997], one_year=False)
-        print(f"\nEvery third square, 1997\n\n{table(scores, ['horizon', 'model'])}", flush=True)
-        scores = run({"adaptive": MODELS["adaptive"]}, years=[1997], exposure=False)
-        print(f"\nWithout exposure, 1997\n\n{table(scores, ['horizon', 'model'])}")
+        report(score(MODELS, eligible_squares(), VALUATIONS, mapper=pool.map))
 
 
 if __name__ == "__main__":
