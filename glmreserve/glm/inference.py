@@ -50,6 +50,9 @@ def statsmodels_results(model: GLM, estimate: Estimate) -> Any:
     shrunk = np.flatnonzero(np.diag(design.precision) > 0)
     names = [f"{design.term_names(np.array([j]))[0]}[{design.labels[j]}]" for j in shrunk]
     exog = plain.join(pd.DataFrame(design.matrix[live][:, shrunk].toarray(), columns=names))
+    # statsmodels takes the rank of the columns, which NumPy 1 cannot do for none.
+    if not exog.shape[1] and np.__version__.startswith("1."):
+        raise FitError("The formula has no coefficient to estimate, so there is no table of them.")
     matrix, split = exog.to_numpy(), plain.shape[1]
     rest = family.predictor(mean) - design.offset[live] - matrix[:, split:] @ estimate.coef[shrunk]
     params = np.append(
@@ -79,8 +82,6 @@ def statsmodels_results(model: GLM, estimate: Estimate) -> Any:
             family=_family(family),
             offset=design.offset[live][order] if design.formula.offsets else None,
             var_weights=problem.weights[live][order],
-            # NumPy 1 cannot take the rank of no columns, as the search for a constant would.
-            hasconst=None if exog.shape[1] else False,
         )
     container.scale, container.scaletype, container.mu = dispersion, "X2", signed[order]
     container.reversals = np.zeros(params.size)
