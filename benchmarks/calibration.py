@@ -44,7 +44,7 @@ def eligible_squares():
     ]
 
 
-def split(square, year, exposure=True):
+def split(square, year):
     """The origins and ages seen by the end of `year`, a year later; and what was then paid."""
     size = min(year - 1987, 10)
     paid = square.paid.iloc[:size, :size]
@@ -52,35 +52,34 @@ def split(square, year, exposure=True):
     later = gr.Triangle.from_wide(
         paid.where(paid_in <= year + 1),
         cumulative=True,
-        exposure=square.premium[:size] if exposure else None,
+        exposure=square.premium[:size],
     )
     increments = np.diff(paid, prepend=0)
     return later, increments[paid_in > year].sum(), increments[paid_in == year + 1].sum()
 
 
-def forecast(model, later, n, seed, one_year):
+def forecast(model, later, n, seed):
     """A model's simulation from a year before `later`, and the realised loss if it has one."""
     options = {"seed": seed, "workers": 1, "by_origin": False}
-    if one_year:
-        with suppress(gr.ReservingError):
-            year = Experience.of(model, later, 1, tail=False)
-            return year.opening.bootstrap(n, **options), year.loss
+    with suppress(gr.ReservingError):
+        year = Experience.of(model, later, 1, tail=False)
+        return year.opening.bootstrap(n, **options), year.loss
     return model.fit_earlier(later, 1).bootstrap(n, years=0, **options), None
 
 
-def score_square(square, number, *, models, years, n, exposure, one_year):
+def score_square(square, number, *, models, years, n):
     """A row for each valuation, model and horizon. A refusal keeps its rows, with no percentile."""
     rows = []
     with warnings.catch_warnings(action="ignore", category=gr.ReservingWarning):
         for year in years:
-            later, total, next_year = split(square, year, exposure)
+            later, total, next_year = split(square, year)
             premium = square.premium[: len(later.origins)].sum()
             for name, model in models.items():
                 labels = {"square": square.name, "line": square.line, "year": year, "model": name}
-                found = [labels | {"horizon": horizon} for horizon in HORIZONS[: 2 + one_year]]
+                found = [labels | {"horizon": horizon} for horizon in HORIZONS]
                 rows += found
                 try:
-                    drawn, loss = forecast(model, later, n, 10_000 * number + year, one_year)
+                    drawn, loss = forecast(model, later, n, 10_000 * number + year)
                 except gr.ReservingError:
                     continue
                 pairs = [(drawn.reserve, total), (drawn.next_payments, next_year)]
@@ -94,9 +93,9 @@ def score_square(square, number, *, models, years, n, exposure, one_year):
     return rows
 
 
-def score(models, squares, years, *, n=REPLICATES, exposure=True, one_year=True, mapper=map):
+def score(models, squares, years, *, n=REPLICATES, mapper=map):
     """The rows of all squares, with each one's third and rank by premium."""
-    options = {"models": models, "years": years, "n": n, "exposure": exposure, "one_year": one_year}
+    options = {"models": models, "years": years, "n": n}
     parts = mapper(partial(score_square, **options), squares, range(len(squares)))
     scores = pd.DataFrame([row for part in parts for row in part])
     premiums = pd.Series({square.name: square.premium.sum() for square in squares})

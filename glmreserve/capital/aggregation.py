@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from glmreserve.capital.copulas import Copula
+from glmreserve.capital.copulas import Copula, in_order_of
 from glmreserve.capital.discounting import effective_curve
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import (
@@ -388,11 +388,7 @@ def _paired(samples: dict[Hashable, Floats], copula: Copula | None, seed: int | 
         return np.array(list(samples.values()))
     most = max(map(len, samples.values()))
     outcomes = copula.scores(tuple(samples), most, generator(seed))
-    for row, values in zip(outcomes, samples.values(), strict=True):
-        # Every order statistic is taken: once each, unless the line is short.
-        ranks = (2 * np.arange(most) + 1) * values.size // (2 * most)
-        row[np.argsort(row, kind="stable")] = np.sort(values)[ranks]
-    return outcomes
+    return in_order_of(outcomes, samples.values())
 
 
 def _unequal_lengths(samples: dict[Hashable, Floats], copula: Copula | None) -> Iterator[str]:

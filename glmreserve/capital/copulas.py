@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -145,3 +145,13 @@ def _log_exponential(size: int | tuple[int, int], rng: np.random.Generator) -> F
 
 def _log(values: Floats) -> Floats:
     return np.log(np.maximum(values, np.finfo(float).tiny))
+
+
+def in_order_of(scores: Floats, lines: Iterable[Floats]) -> Floats:
+    """Overwrite each row of a copula's scores with its line's samples, rank for rank."""
+    count = scores.shape[1]
+    for row, values in zip(scores, lines, strict=True):
+        # Every order statistic is taken: once each, unless the line is short.
+        ranks = (2 * np.arange(count) + 1) * values.size // (2 * count)
+        row[np.argsort(row, kind="stable")] = np.sort(values)[ranks]
+    return scores

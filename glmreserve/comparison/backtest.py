@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.comparison.candidates import Candidate, Models, candidates
-from glmreserve.comparison.experience import Experience
+from glmreserve.comparison.experience import FEWEST_YEARS, Experience
 from glmreserve.comparison.holdout import Forecast, Holdout, crps
 from glmreserve.core.errors import (
     FitError,
@@ -28,7 +28,6 @@ from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import TriangleLike, as_triangle
 
 _OUTSIDE = "An outside view cannot be refitted to an earlier triangle."
-_FEWEST_YEARS = 4
 _FAR_TAIL, _NEARLY_ALL = 0.025, 0.75
 _SCORES = ("crps", "total_crps", "rmse", "actual", "expected", "actual_over_expected", "percentile")
 
@@ -110,7 +109,7 @@ class Backtest(Result):
         level, triangle = check_number("level", level, 0, 1), self._holdout.triangle
         per_year, rows, messages = triangle.periods.per_year, {}, []
         for name, model in self._models.items():
-            for years_ago in range(triangle.diagonals // per_year - _FEWEST_YEARS, 0, -1):
+            for years_ago in range(triangle.diagonals // per_year - FEWEST_YEARS, 0, -1):
                 valuation = triangle.periods.calendar_label(
                     triangle.diagonals - years_ago * per_year
                 )
@@ -132,7 +131,7 @@ class Backtest(Result):
                     except ReservingError as error:
                         row["reason"] = str(error)
         if not rows:
-            raise FitError(f"No past year end has {_FEWEST_YEARS} years of history; give more.")
+            raise FitError(f"No past year end has {FEWEST_YEARS} years of history; give more.")
         warn_all(messages, ModelWarning)
         index = pd.MultiIndex.from_tuples(list(rows), names=["model", "valuation"])
         return pd.DataFrame(

@@ -13,6 +13,9 @@ from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle
 
+#: An earlier year end has too few ages for its reserve to be like today's.
+FEWEST_YEARS = 4
+
 
 @dataclass(frozen=True, eq=False)
 class Experience:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve.capital.segments import SegmentKey
 from glmreserve.capital.usp import UndertakingSigma, usp_from_run_off
-from glmreserve.comparison.experience import Experience
+from glmreserve.comparison.experience import FEWEST_YEARS, Experience
 from glmreserve.core.errors import (
     DataError,
     ModelWarning,
@@ -22,9 +22,6 @@ from glmreserve.core.results import Result, ratio
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.checks import incurred_warnings
 from glmreserve.triangle.triangle import TriangleLike, as_triangle
-
-# An earlier year end has too few ages for its reserve to be like today's.
-_YEARS_BEFORE_FIRST = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,9 +110,9 @@ def run_off_history(
     per_year = data.periods.per_year
     if data.earned:
         raise OptionError("The history is of whole origins; give it without cut_to_earned.")
-    if years is None and (years := data.diagonals // per_year - _YEARS_BEFORE_FIRST) < 1:
+    if years is None and (years := data.diagonals // per_year - FEWEST_YEARS) < 1:
         raise DataError(
-            f"No past year end has {_YEARS_BEFORE_FIRST} years of data; give a longer history, or "
+            f"No past year end has {FEWEST_YEARS} years of data; give a longer history, or "
             "years= to start earlier."
         )
     rows, assumed, warnings = {}, [], incurred_warnings(data)

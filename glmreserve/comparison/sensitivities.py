@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.capital.aggregation import Name
-from glmreserve.capital.copulas import Copula, GaussianCopula, StudentCopula
+from glmreserve.capital.copulas import Copula, GaussianCopula, StudentCopula, in_order_of
 from glmreserve.capital.correlation import matrix_for
 from glmreserve.comparison.changes import Change, changes
 from glmreserve.core.curve import Curve, CurveLike, as_curve
@@ -224,10 +224,7 @@ class _Runner:
             lines = [row[np.isfinite(row)] for row in lines]
             if case.copula is not None:
                 scores = case.copula.scores(tuple(case.runs), self.n, rng)
-                for row, losses in zip(scores, lines, strict=True):
-                    ranks = (2 * np.arange(self.n) + 1) * losses.size // (2 * self.n)
-                    row[np.argsort(row)] = np.sort(losses)[ranks]
-                lines = [scores.sum(axis=0)]
+                lines = [in_order_of(scores, lines).sum(axis=0)]
             found.append(np.quantile(lines[0], self.level) if lines[0].size else math.nan)
         return float(found[0]), np.array(found[1:])
 

@@ -101,9 +101,7 @@ def test_a_sample_of_real_squares_is_calibrated_and_beats_odp():
 def test_the_benchmark_counts_refusals_and_scores_the_outcome():
     square = calibration.eligible_squares()[0]
     models = {"refused": gr.GLM("C(OY):C(DY)"), "mack": gr.ChainLadder()}
-    rows = calibration.score_square(
-        square, 0, models=models, years=[1995], n=100, exposure=True, one_year=True
-    )
+    rows = calibration.score_square(square, 0, models=models, years=[1995], n=100)
     assert ["percentile" in row for row in rows] == [False] * 3 + [True] * 3
     assert "| refused | 0 | 3 |" in calibration.table(pd.DataFrame(rows), ["model"])
     later, total, next_year = calibration.split(square, 1995)
