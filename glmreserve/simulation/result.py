@@ -31,6 +31,7 @@ from glmreserve.simulation.steps import Linear, Step, apply, statements
 from glmreserve.simulation.stress import ReverseStress
 
 if TYPE_CHECKING:
+    from glmreserve.design.grid import Grid
     from glmreserve.simulation.fit import MethodFit
 
 Horizon = Literal["one_year", "reserve"]
@@ -94,6 +95,11 @@ class Simulation(Result, Adjustable["Simulation"]):
         if self._fit is None:
             raise SimulationError("This simulation is not of one fit with cash flows.")
         return self._fit
+
+    @property
+    def grid(self) -> Grid:
+        """The cells that were simulated: the triangle's origins by its ages, with any tail's."""
+        return self.projection.grid
 
     @property
     def best_estimate(self) -> float:
