@@ -113,7 +113,8 @@ def _check_same_cells(fits: Mapping[str, Fit]) -> None:
         raise OptionError("Give a mapping from each line's name to its fit.")
     triangles = {name: fit.triangle for name, fit in fits.items()}
     grids = {
-        name: (t.origins, t.shape, t.diagonals, t.periods.per_year) for name, t in triangles.items()
+        name: (t.origins, t.shape, t.diagonals, t.periods.per_year, t.periods.age_months(0))
+        for name, t in triangles.items()
     }
     first = next(iter(grids))
     for name, grid in grids.items():

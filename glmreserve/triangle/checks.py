@@ -192,6 +192,15 @@ def check_same_grid(first: Triangle, second: Triangle, first_name: str, second_n
     if grains[0] != grains[1]:
         months = " against ".join("{} by {} months".format(*grain) for grain in grains)
         raise DataError(f"{mismatch} grains ({months}). Give both the same grain.")
-    if first.diagonals != second.diagonals:
+    if first.periods.age_months(0) != second.periods.age_months(0):
+        ages = " against ".join(
+            ", ".join(str(t.periods.age_months(column)) for column in range(3)) for t in pair
+        )
+        raise DataError(
+            f"{mismatch} ages in months ({ages}, and so on). Value both in the same month of the "
+            "year, with as_of before any regroup; if they already are, label both in months."
+        )
+    starts = [triangle.periods.start_month for triangle in pair]
+    if first.diagonals != second.diagonals or (None not in starts and starts[0] != starts[1]):
         dates = " against ".join(str(triangle.valuation) for triangle in pair)
         raise DataError(f"{mismatch} latest valuations ({dates}). Value both at one date.")
