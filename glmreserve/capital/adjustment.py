@@ -10,6 +10,7 @@ import pandas as pd
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.discounting import effective_curve
 from glmreserve.capital.margin import RiskMargin, risk_margin
+from glmreserve.core.curve import Curve
 from glmreserve.core.errors import (
     OptionError,
     SimulationWarning,
@@ -137,7 +138,7 @@ def risk_adjustment(
             raise OptionError("There are no yearly results here; give margin=risk_margin(...).")
         margin = margin or risk_margin(source)
         amount, inherited = margin.amount, inherited + margin.warnings
-        if not bare and effective_curve(margin.curve) != effective_curve(source.discount):
+        if not bare and _mixes_bases(margin, source.discount):
             warnings.append(
                 "The margin and the simulation are discounted differently, so the confidence "
                 "level mixes two bases."
@@ -152,3 +153,12 @@ def risk_adjustment(
     confidence = level if method == "var" and level else payments.percentile_of(base + amount)
     basis = "as given" if bare else str(source.discount or "none")
     return RiskAdjustment(amount, base, confidence, method, level, over, basis, kept)
+
+
+def _mixes_bases(margin: RiskMargin, curve: Curve | None) -> bool:
+    """Whether a margin does not belong with payments that are discounted on this curve."""
+    own, curve = effective_curve(margin.curve), effective_curve(curve)
+    if own and curve and margin.simulation_curve == curve:
+        # A margin on the basic curve belongs with a best estimate on an adjusted one.
+        return False
+    return own != curve

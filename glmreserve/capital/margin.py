@@ -52,6 +52,8 @@ class RiskMargin(Result):
         As given. `rate`, `decay` and `floor` are the figures that were used.
     lines
         Those of an aggregation, for `allocation`.
+    curve, simulation_curve
+        The curve that discounts the cost of capital, and that of the simulation behind `scr`.
     """
 
     scr: Floats
@@ -66,6 +68,7 @@ class RiskMargin(Result):
     lines: tuple[Hashable, ...] = ()
     # Each line's part of `scr`, as times by lines.
     _contributions: Floats | None = None
+    simulation_curve: Curve | None = None
 
     @property
     def amount(self) -> float:
@@ -113,13 +116,16 @@ class RiskMargin(Result):
     def conventions(self) -> dict[str, object]:
         used = self.rate, self.decay, self.floor
         changed = ", with figures as given" * (used != REGIMES[self.regime or "eu-2016"])
-        return {
+        stated: dict[str, object] = {
             **({"regime": self.regime + changed} if self.regime else {}),
             "cost of capital": f"{self.rate:.2%}, paid at the end of each year",
             "SCR(t)": f"{self.basis}, as an amount at time t",
             "taper": f"max({self.decay:g}^t, {self.floor:g})" if self.decay < 1 else "none",
             "discounting": str(self.curve or "none"),
         }
+        if self.simulation_curve not in (None, self.curve):
+            stated["discounting within SCR(t)"] = str(self.simulation_curve)
+        return stated
 
 
 def risk_margin(
@@ -148,7 +154,8 @@ def risk_margin(
         The cost of capital: 0.06 is 6%. With neither this nor `regime` it is 6%, with a warning
         if a triangle's valuation is from 30 January 2027.
     discount
-        A rate or a `Curve`. A discounted simulation brings its own.
+        The basic risk-free rate or `Curve`, without a volatility adjustment. By default it is the
+        simulation's. A discounted simulation's SCR(t) stay on its own curve, whatever this is.
     run_off
         A fit, a list of the lines' fits, or the best estimates at t = 0, 1, ... SCR(t) is then in
         proportion to the best estimate. For an aggregation, they may be a column for each line.
@@ -164,7 +171,7 @@ def risk_margin(
     References
     ----------
     Delegated Regulation (EU) 2015/35, Articles 37 to 39; Delegated Regulation (EU) 2026/269; in
-    the UK, SI 2023/1346 and 2023/1347.
+    the UK, SI 2023/1347, regulation 7B.
 
     Examples
     --------
@@ -173,6 +180,10 @@ def risk_margin(
     """
     cost = cost_of_capital(regime, CostOfCapital(rate, decay, floor))
     curve = None if discount is None else as_curve(discount)
+    simulation_curve = scr.discount if isinstance(scr, Simulation | Aggregation) else None
+    # The best estimates that SCR(t) follows are on the same curve as the SCR itself.
+    estimate_curve = simulation_curve or curve
+    curve = curve or simulation_curve
     by_line = None
     if isinstance(run_off, pd.DataFrame):
         by_line = _by_line(scr, run_off)
@@ -180,16 +191,22 @@ def risk_margin(
     fits = [fit for fit in as_list(run_off) if isinstance(fit, MethodFit)]
     dated = [*fits, *(line.fit for line in _lines(scr) if line.has_fit)]
     warnings = list(outdated_default(regime, rate, (fit.triangle for fit in dated)))
+    if curve is not None and curve.volatility_adjusted:
+        warnings.append(
+            "The risk margin is discounted on a curve with the volatility adjustment, but Article "
+            "37 prescribes the basic curve. Give that as discount=..., such as EIOPA's sheet "
+            "RFR_spot_no_VA."
+        )
     inherited = [fit.warnings for fit in fits]
     if isinstance(scr, Simulation | Aggregation):
         level = check_number("level", 0.995 if level is None else level, 0, 1)
-        _check_source(scr, curve, fits)
+        _check_source(scr, fits)
         if scr.discount is None and discounting.effective_curve(curve):
             warnings.append(
                 "The simulation is not discounted, so its SCRs are losses in undiscounted "
                 "reserves. For one basis throughout, give the curve to bootstrap(discount=...)."
             )
-        curve, capital = scr.discount or curve, np.array([scr.scr(level)])
+        capital = np.array([scr.scr(level)])
         if run_off is None:
             today = np.quantile(scr.yearly_losses(), level, axis=1)
             # The losses are values of today, and the capital for year t + 1 is held at time t.
@@ -209,7 +226,8 @@ def risk_margin(
                 "Give a list with the SCR of every year, or today's SCR together with run_off."
             )
     if run_off is not None:
-        capital = capital[0] * _pattern(run_off, fits, curve) if capital[0] >= 0 else capital
+        if capital[0] >= 0:
+            capital = capital[0] * _pattern(run_off, fits, estimate_curve)
         basis = f"{basis} for t = 0, then in proportion to the best estimate"
     if (capital < 0).any():
         warnings.append(
@@ -219,7 +237,9 @@ def risk_margin(
     kept = warn_all(warnings, SimulationWarning, *inherited)
     factors = as_curve(curve or 0.0).factors(np.arange(1, capital.size + 1))
     held = np.maximum(capital, 0)
-    margin = RiskMargin(held, factors, *cost, curve, basis, kept, regime)
+    margin = RiskMargin(
+        held, factors, *cost, curve, basis, kept, regime, simulation_curve=simulation_curve
+    )
     if not isinstance(scr, Aggregation) or level is None:
         return margin
     if run_off is None:
@@ -227,7 +247,7 @@ def risk_margin(
         parts /= as_curve(scr.discount or 0.0).factors(np.arange(held.size))[:, None]
     else:
         today = scr.allocation(level)["allocated_capital"].to_numpy()[:-1]
-        by_line = by_line or _run_offs(_lines(scr), fits, curve)
+        by_line = by_line or _run_offs(_lines(scr), fits, estimate_curve)
         parts = today * _line_patterns(by_line, held.size, today.size)
     return replace(margin, lines=scr.names, _contributions=_adding_up(parts, held))
 
@@ -283,14 +303,8 @@ def _adding_up(parts: Floats, totals: Floats) -> Floats:
     return np.where(totals[:, None] > 0, parts + sizes * gaps[:, None], 0.0)
 
 
-def _check_source(
-    source: Simulation | Aggregation, curve: Curve | None, fits: list[MethodFit]
-) -> None:
-    """Refuse a curve or a run-off that is not the simulation's own."""
-    if source.discount is not None and curve not in (None, source.discount):
-        raise OptionError(
-            f"The simulation is discounted on another basis ({source.discount}); omit discount."
-        )
+def _check_source(source: Simulation | Aggregation, fits: list[MethodFit]) -> None:
+    """Refuse a total without an SCR, or a run-off that is not the simulation's own."""
     if isinstance(source, Aggregation) and source.horizon == "reserve":
         raise OptionError('The margin rests on the SCR; aggregate with horizon="one_year".')
     lines = _lines(source)

@@ -1,4 +1,4 @@
-"""The risk margin's rate and taper, as each regime sets them."""
+"""The regimes: when each applies, and the risk margin's rate and taper under each."""
 
 from __future__ import annotations
 
@@ -53,14 +53,15 @@ def outdated_default(
     regime: Regime | None, rate: float, triangles: Iterable[Triangle]
 ) -> Iterator[str]:
     """Warn if the rate was left to its default at a valuation from 30 January 2027."""
-    if regime is None and isinstance(rate, _Default) and any(map(_is_under_eu_2027, triangles)):
+    if regime is None and isinstance(rate, _Default) and any(map(is_valued_from_2027, triangles)):
         yield (
             "The risk margin is at the default rate of 6%, which the EU replaced for valuations "
             'from 30 January 2027. Give regime="eu-2027", "uk" or "eu-2016", or a rate.'
         )
 
 
-def _is_under_eu_2027(triangle: Triangle) -> bool:
+def is_valued_from_2027(triangle: Triangle) -> bool:
+    """Whether its valuation is known to be on or after 30 January 2027."""
     start = triangle.periods.start_month
     months = triangle.periods.age_months(triangle.diagonals - 1)
     return start is not None and start + months - 1 >= _FIRST_MONTH_OF_EU_2027

@@ -92,7 +92,7 @@ SEGMENTS = (
     Segment(10, "non-proportional casualty", 0.17, 0.20),
     Segment(11, "non-proportional marine, aviation, transport", 0.17, 0.20),
     Segment(12, "non-proportional property", 0.17, 0.20),
-    # The health sigmas are from secondary sources, not from the text of Annex XIV.
+    # Health is from Annex XIV.
     Segment("H1", "medical expense", 0.05, 0.057),
     Segment("H2", "income protection", 0.085, 0.14),
     Segment("H3", "workers' compensation", 0.096, 0.11),

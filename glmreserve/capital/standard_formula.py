@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.capital.correlation import check_correlation, matrix_for
+from glmreserve.capital.regimes import REGIMES, Regime
 from glmreserve.capital.segments import SEGMENTS, Module, Segment, SegmentKey, as_segment
 from glmreserve.capital.standard import SIGMAS_OF_CAPITAL
 from glmreserve.capital.usp import UndertakingSigma, check_fraction, check_sigma
@@ -102,7 +103,9 @@ def standard_formula(
     premiums: BySegment[float] | pd.Series[float] | None = None,
     *,
     regions: BySegment[Sequence[float]] | None = None,
-    non_proportional: bool | BySegment[float] = False,
+    regime: Regime | None = None,
+    non_proportional: bool | Sequence[SegmentKey] | BySegment[float] = False,
+    adverse_development: BySegment[float] | None = None,
     reserve_sigmas: BySegment[float | UndertakingSigma] | None = None,
     premium_sigmas: BySegment[float] | None = None,
     div: BySegment[float] | None = None,
@@ -110,8 +113,7 @@ def standard_formula(
 ) -> StandardFormula:
     """The standard formula's capital for premium and reserve risk.
 
-    Segments are 1 to 12 for non-life, and "H1" to "H4" for health. The sigmas of health are from
-    secondary sources: check them against Annex XIV.
+    Segments are 1 to 12 for non-life, and "H1" to "H4" for health.
 
     Parameters
     ----------
@@ -123,11 +125,19 @@ def standard_formula(
     regions
         By segment, its premium plus reserve volume in each region, or their shares. Segments 6,
         10, 11, 12 and H4 get no credit for this, nor does one with a sigma of its own.
+    regime
+        Under "eu-2016", which ends on 29 January 2027, and under "uk", the premium sigma of
+        segments 1, 4 and 5 is multiplied by 80% with or without non-proportional reinsurance.
+        Under "eu-2027", or with no regime, that is done only where `non_proportional` says.
     non_proportional
-        True multiplies the premium sigma of segments 1, 4 and 5 by 80%, which Article 117 sets
-        with or without such reinsurance. The default leaves it gross. Or give factors by segment.
+        Where non-proportional reinsurance is in place: True for all of segments 1, 4 and 5, or a
+        list of some of them. Or give factors by segment, in place of the regime's.
+    adverse_development
+        By segment, the factor on the reserve sigma for an adverse development cover, which the EU
+        allows from 30 January 2027. Work it out by Article 117(4), or 148(4) for health.
     reserve_sigmas, premium_sigmas
         By segment, in place of the regulation's: fractions, or for reserves an `UndertakingSigma`.
+        The factors for reinsurance multiply these too.
     div
         By segment, the factor for geographical diversification, to be used as it is.
     correlation
@@ -140,13 +150,14 @@ def standard_formula(
     References
     ----------
     Delegated Regulation (EU) 2015/35, Articles 115 to 117 and 146 to 148, and Annexes II to IV,
-    XIV and XV.
+    XIV and XV; Delegated Regulation (EU) 2026/269.
 
     Examples
     --------
     >>> round(standard_formula({1: 1000, 4: 400, 5: 600}).scr(), 2)
     456.12
     """
+    check_choice("regime", regime, (None, *REGIMES))
     reserve = _by_segment("reserves", reserves, _amount)
     premium = _by_segment("premiums", premiums, _premium)
     segments = [segment for segment in SEGMENTS if segment in reserve or segment in premium]
@@ -154,7 +165,8 @@ def standard_formula(
         raise OptionError("There is no volume; give reserves by segment, as in {1: 1000, 4: 400}.")
     own_reserve = _by_segment("reserve_sigmas", reserve_sigmas, _reserve_sigma, [*reserve])
     own_premium = _by_segment("premium_sigmas", premium_sigmas, check_sigma, [*premium])
-    factors = _reinsurance_factors(non_proportional, [*premium])
+    factors = _reinsurance_factors(non_proportional, regime, [*premium])
+    covers = cover_factors(adverse_development, regime, [*reserve])
     spread = _by_segment("regions", regions, _concentration, segments)
     given_div = _by_segment("div", div, check_fraction, segments)
     if both := [segment.key for segment in spread if segment in given_div]:
@@ -178,7 +190,7 @@ def standard_formula(
             premium.get(segment, 0.0),
             max(reserve.get(segment, 0.0), 0.0),
             own_premium.get(segment, segment.premium_sigma) * factors.get(segment, 1.0),
-            sigmas.get(segment, segment.reserve_sigma),
+            sigmas.get(segment, segment.reserve_sigma) * covers.get(segment, 1.0),
             (divs | given_div).get(segment, 1.0),
         )
         for segment in segments
@@ -186,20 +198,23 @@ def standard_formula(
     keys = [segment.key for segment in segments]
     matrix = _matrix(segments, correlation)
     table = pd.DataFrame(rows, pd.Index(keys, name="segment", dtype=object))
-    standard = (reserve.keys() - own_reserve.keys()) | (premium.keys() - own_premium.keys())
-    secondary = [s.key for s in segments if s.module == "health" and s in standard]
-    cuts = [f"{factor:.0%} in segment {s.key}" for s, factor in factors.items() if factor != 1]
-    if not factors and any(segment.reinsurance_factor < 1 for segment in premium):
-        cuts = ["none, though Article 117 sets 80% in segments 1, 4 and 5 (non_proportional=True)"]
+    cuts = _factors_in_words(factors) or "none"
+    if regime is None and any(segment.reinsurance_factor < 1 for segment in premium):
+        cuts += (
+            " (no regime is given: segments 1, 4 and 5 always have 80% in the UK, and in the EU "
+            "until 29 January 2027; after that the EU allows it only where such reinsurance is in "
+            "place)"
+        )
     stated = {
+        "regime": regime,
         "segments": ", ".join(map(str, segments)),
         "correlation": "the regulation's" if correlation is None else "as given",
         "non-life and health": correlation is None
         and table["module"].nunique() > 1
         and "separate modules with a correlation of 0, without lapse and catastrophe risk",
-        "factor for non-proportional reinsurance": premium and (", ".join(cuts) or "none"),
+        "factor for non-proportional reinsurance": premium and cuts,
+        "factor for adverse development covers": _factors_in_words(covers),
         "own sigmas": ", ".join(str(s.key) for s in segments if s in own_reserve | own_premium),
-        "sigmas from secondary sources": listing(secondary),
     }
     conventions: dict[str, object] = {key: text for key, text in stated.items() if text}
     return StandardFormula(table, matrix, conventions, warn_all(warnings, DataWarning, inherited))
@@ -297,12 +312,47 @@ def _concentration(name: str, volumes: object) -> float:
     return float(((amounts / amounts.sum()) ** 2).sum())
 
 
-def _reinsurance_factors(given: object, with_premium: list[Segment]) -> dict[Segment, float]:
-    if not isinstance(given, bool):
-        return _by_segment("non_proportional", given, check_fraction, with_premium)
-    if given and not with_premium:
+def _reinsurance_factors(
+    given: object, regime: Regime | None, with_premium: list[Segment]
+) -> dict[Segment, float]:
+    """The factors on the premium sigmas: the regime's, and on top of those any that are given."""
+    if given is True and not with_premium:
         raise OptionError("non_proportional lowers the premium sigma only; give premiums too.")
-    return {segment: segment.reinsurance_factor for segment in with_premium if given}
+    factors = {}
+    if given is True or regime in ("eu-2016", "uk"):
+        factors = {segment: segment.reinsurance_factor for segment in with_premium}
+    if isinstance(given, bool):
+        return factors
+    if isinstance(given, list | tuple | set):
+        reinsured = [as_segment(key, "An item of non_proportional") for key in given]
+        if others := [segment for segment in reinsured if segment.reinsurance_factor == 1]:
+            raise OptionError(
+                f"non_proportional lists segment {listing(others)}, but only 1, 4 and 5 have the "
+                "factor of 80%. Remove it, or give factors by segment, as in {2: 0.9}."
+            )
+        given = {segment.key: segment.reinsurance_factor for segment in reinsured}
+    return factors | _by_segment("non_proportional", given, check_fraction, with_premium)
+
+
+def cover_factors(
+    given: object, regime: Regime | None, with_reserve: Sequence[Segment]
+) -> dict[Segment, float]:
+    """The checked factors on the reserve sigmas for adverse development covers."""
+    factors = _by_segment("adverse_development", given, check_fraction, with_reserve)
+    if factors and regime not in (None, "eu-2027"):
+        raise OptionError(
+            f'The regime "{regime}" has no factor for an adverse development cover. Leave out '
+            'adverse_development, or use the regime "eu-2027".'
+        )
+    return factors
+
+
+def _factors_in_words(factors: Mapping[Segment, float]) -> str:
+    return ", ".join(
+        f"{100 * factor:.4g}% in segment {segment.key}"
+        for segment, factor in factors.items()
+        if factor != 1
+    )
 
 
 def _matrix(segments: list[Segment], given: float | pd.DataFrame | None) -> Floats:

@@ -121,7 +121,7 @@ def usp_from_run_off(
     outcome
         That year's payments on those claims, plus their best estimate at its end.
     segment
-        1 to 12, or "H1" to "H4". The market sigmas of health are from secondary sources.
+        1 to 12, or "H1" to "H4".
     market_sigma, credibility
         Fractions, in place of the regulation's figures for the segment.
 

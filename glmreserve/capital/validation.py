@@ -10,9 +10,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from glmreserve.capital.cover_factor import Line, cover_warnings
 from glmreserve.capital.discounting import effective_curve
+from glmreserve.capital.regimes import REGIMES, Regime
 from glmreserve.capital.segments import SegmentKey, as_segment
 from glmreserve.capital.standard import SIGMAS_OF_CAPITAL, Lognormal, method_2_cv
+from glmreserve.capital.standard_formula import cover_factors
 from glmreserve.capital.usp import (
     blend,
     check_fraction,
@@ -62,6 +65,8 @@ class CapitalBenchmarks(Result):
     segment: SegmentKey | None = None
     #: How Mack's rows follow the simulation's adjustments, in words; nothing without any.
     adjusted: str = ""
+    #: The factor on the standard formula's sigma for an adverse development cover, if given.
+    adverse_development: float | None = None
 
     def summary(self) -> pd.DataFrame:
         """A row for each method. ``relative`` is its capital over the simulation's."""
@@ -91,6 +96,7 @@ class CapitalBenchmarks(Result):
             "last sigma": self.mack and self.mack.last_sigma,
             "market sigma": self.market_sigma,
             "credibility": self.credibility,
+            "factor for the adverse development cover": self.adverse_development,
             "discounting of the simulation": self.discounting,
         }
         return {key: value for key, value in settings.items() if value is not None}
@@ -103,6 +109,8 @@ def capital_benchmarks(
     market_sigma: float | None = None,
     credibility: float | None = None,
     last_sigma: LastSigma = "mack",
+    regime: Regime | None = None,
+    adverse_development: float | None = None,
 ) -> CapitalBenchmarks:
     """Set Merz-Wuthrich, Mack, the standard formula and a lognormal beside a simulation.
 
@@ -116,14 +124,17 @@ def capital_benchmarks(
         A bootstrap with a year or more of re-reserving. Mack's model is fitted to its triangle.
     segment
         1 to 12, or "H1" to "H4". It adds the standard formula and `usp_from_triangle`, with the
-        regulation's market sigma and credibility unless they are given. The market sigmas of health
-        are from secondary sources.
+        regulation's market sigma and credibility unless they are given.
     market_sigma
         The standard formula's sigma for the segment, such as 0.09. It adds that row.
     credibility
         The weight of method 2's CV against `market_sigma`. It adds the undertaking's row.
     last_sigma
         As in `ChainLadder`. The undertaking's row always follows Mack's rule.
+    regime, adverse_development
+        As for `standard_formula`, with one factor, which multiplies the sigma of that row alone.
+        They need a `segment`. Under "eu-2027", or with no regime at a valuation from 30 January
+        2027, an adverse development cover without a factor gets a warning.
 
     Returns
     -------
@@ -132,15 +143,22 @@ def capital_benchmarks(
     if not isinstance(simulation, Simulation):
         raise OptionError(f"Give the result of fit.bootstrap, not {type(simulation).__name__}.")
     check_choice("last_sigma", last_sigma, LAST_SIGMA_RULES)
+    check_choice("regime", regime, (None, *REGIMES))
+    if segment is None and (regime is not None or adverse_development is not None):
+        raise OptionError("regime and adverse_development are for a segment; give segment too.")
     triangle, key = simulation.fit.triangle, None
+    cover_factor, warnings = 1.0, []
     if segment is not None:
         found = as_segment(segment)
         key, years = found.key, triangle.shape[0]
         market_sigma, credibility = market_and_credibility(found, years, market_sigma, credibility)
+        given = {} if adverse_development is None else {key: adverse_development}
+        cover_factor = cover_factors(given, regime, [found]).get(found, 1.0)
+        warnings += cover_warnings([Line.of(key, simulation)], regime, given)
     elif credibility is not None and market_sigma is None:
         raise OptionError("credibility blends with a market sigma; give segment or market_sigma.")
     best, one_year, reserve = simulation.best_estimate, simulation.one_year, simulation.reserve
-    proportion, warnings = _proportion(simulation), []
+    proportion = _proportion(simulation)
     comparable, scale = proportion is not None, 1.0 if proportion is None else proportion
     try:
         chain = mack(triangle, last_sigma=last_sigma)
@@ -165,7 +183,7 @@ def capital_benchmarks(
             own, caveats = _own_sigma(triangle.paid, key)
             warnings += caveats
             rows.append(_standard("undertaking-specific", blend(own, market, weight), best))
-        rows.append(_standard("standard formula", market, best))
+        rows.append(_standard("standard formula", market * cover_factor, best))
     rows += [
         Benchmark("bootstrap", "run-off", best, reserve.std, reserve.quantile(_LEVEL) - best),
         Benchmark("Mack", "run-off", *by_mack(run_off)),
@@ -186,6 +204,7 @@ def capital_benchmarks(
         warn_all(warnings, ModelWarning, simulation.warnings, chain.warnings if chain else ()),
         key,
         adjusted if simulation.adjustments else "",
+        None if adverse_development is None else cover_factor,
     )
 
 

@@ -30,6 +30,9 @@ class Curve:
         "start", "middle" or "end" of each development period.
     extrapolate
         Whether the last forward rate goes on past the last maturity. If not, that is refused.
+    volatility_adjusted
+        Whether the rates include Solvency II's volatility adjustment. It changes no rate, but a
+        risk margin, which needs the basic curve, warns if it is discounted on this one.
 
     Examples
     --------
@@ -41,9 +44,11 @@ class Curve:
     maturities: Sequence[float] | None = None
     timing: Timing = "middle"
     extrapolate: bool = False
+    volatility_adjusted: bool = False
 
     def __post_init__(self) -> None:
         check_choice("timing", self.timing, get_args(Timing))
+        check_choice("volatility_adjusted", self.volatility_adjusted, (True, False))
         name = "An interest rate (0.02 is 2%)"
         rates = tuple(check_number(name, rate, -1, 1) for rate in np.ravel(self.rates).tolist())
         flat = np.ndim(self.rates) == 0 and self.maturities is None
@@ -55,12 +60,19 @@ class Curve:
         object.__setattr__(self, "maturities", None if flat else years)
 
     def __str__(self) -> str:
+        return f"{self.rates_in_words}, payments at the {self.timing} of each period"
+
+    @property
+    def rates_in_words(self) -> str:
+        """Its description without the timing of payments."""
         if self.maturities is None:
             rates = f"{self.rates:.3%} a year"
         else:
             further = ", then the last forward rate" * self.extrapolate
             rates = f"spot curve to {self.maturities[-1]:g} years{further}"
-        return f"{rates}, payments at the {self.timing} of each period"
+        if self.volatility_adjusted:
+            rates += ", with the volatility adjustment"
+        return rates
 
     def factors(self, years: ArrayLike) -> Floats:
         """Today's value of one unit paid after these times."""

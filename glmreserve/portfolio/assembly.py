@@ -57,7 +57,7 @@ def assemble(
         lacking = [name for name in choices if name not in lines or name not in regulatory]
         with quietly():
             formula, found["standard_formula"] = compare_with_standard(
-                named, aggregates.get("one_year"), len(lacking)
+                named, aggregates.get("one_year"), len(lacking), specification.formula, segments
             )
         general += [
             *(f"Standard formula: {text}" for text in formula.warnings),
@@ -144,6 +144,8 @@ def _conventions(specification: Specification, adjusted: bool) -> dict[str, obje
             f", {k} {v}" if k == "regime" else f", {k} {v:g}" for k, v in rule.cost.items()
         )
         found["risk margin"] = f"SCR(t) {basis}{cost}"
+        if rule.curve and rule.curve != settings.curve:
+            found["discounting of the risk margin"] = rule.curve.rates_in_words
     if adjustment := settings.adjustment:
         level = f" at {100 * adjustment.level:g}%" if adjustment.level else ""
         found["risk adjustment"] = adjustment.method + level

@@ -151,7 +151,13 @@ def with_margins(
     try:
         if (asked := settings.margin) and one_year:
             pattern = None if asked.simulated else run_off
-            margin = risk_margin(one_year, run_off=pattern, level=settings.level, **asked.cost)
+            margin = risk_margin(
+                one_year,
+                run_off=pattern,
+                level=settings.level,
+                discount=asked.discount,
+                **asked.cost,
+            )
             figures["risk_margin"] = margin.amount
             warnings += [text for text in margin.warnings if text not in one_year.warnings]
         if (rule := settings.adjustment) and (margin or rule.level):

@@ -1,15 +1,20 @@
-"""The ``[risk_margin]`` and ``[risk_adjustment]`` tables of a study file."""
+"""A study's ``[risk_margin]``, ``[risk_adjustment]`` and ``[standard_formula]`` tables."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 from glmreserve.capital.adjustment import AdjustmentMethod
 from glmreserve.capital.margin import risk_margin
+from glmreserve.capital.regimes import REGIMES, Regime
+from glmreserve.capital.segments import SegmentKey, as_segment
+from glmreserve.capital.standard_formula import cover_factors
 from glmreserve.comparison.settings import check_keys
+from glmreserve.core.curve import Curve
 from glmreserve.core.errors import OptionError, check_choice, check_number
+from glmreserve.readers.tables.sources import naming
 from glmreserve.simulation.plan import Years
 
 
@@ -18,11 +23,27 @@ class MarginRule:
     """A risk margin whose SCR(t) is `simulated` year by year, or in proportion to the run-off.
 
     `cost` has arguments of `risk_margin`. It is `by_default` if the file gave no regime or rate.
+    `curve` is the margin's own if it has one, and otherwise the study's.
     """
 
     simulated: bool
     cost: Mapping[str, Any]
     by_default: bool
+    curve: Curve | None = None
+
+    @property
+    def discount(self) -> Curve | None:
+        """The curve for `risk_margin`, unmarked so that the study warns once, in its own terms."""
+        return replace(self.curve, volatility_adjusted=False) if self.curve else None
+
+    def curve_warnings(self) -> Iterator[str]:
+        """Warn if the curve is known not to be the basic one."""
+        if self.curve and self.curve.volatility_adjusted:
+            yield (
+                "The risk margin is discounted on a curve with the volatility adjustment, but "
+                "Article 37 prescribes the basic curve. Give that under [risk_margin.curve], such "
+                "as EIOPA's sheet RFR_spot_no_VA."
+            )
 
 
 @dataclass(frozen=True)
@@ -33,10 +54,25 @@ class AdjustmentRule:
     level: float | None
 
 
-def read_margin(table: Any, years: Years) -> MarginRule:
-    """The checked table."""
-    check_keys(table, ("method", "regime", "rate", "decay", "floor"), "the risk margin")
+@dataclass(frozen=True)
+class FormulaRule:
+    """The ``[standard_formula]`` table: the regime, and the covers' factors by segment."""
+
+    regime: Regime | None
+    adverse_development: Mapping[SegmentKey, float]
+
+
+def read_margin(
+    table: Any, years: Years, curve: Curve | None, read_curve: Callable[[Any], Curve]
+) -> MarginRule:
+    """The checked table. `curve` is the study's, and `read_curve` reads the table of another."""
+    check_keys(table, ("method", "regime", "rate", "decay", "floor", "curve"), "the risk margin")
     cost = dict(table)
+    if "curve" in cost:
+        with naming("curve"):
+            curve = read_curve(cost.pop("curve"))
+            if "timing" in table["curve"]:
+                raise OptionError("The cost of capital falls at each year's end; leave out timing.")
     method = cost.pop("method", "proportional")
     check_choice("method", method, ("proportional", "simulated"))
     if years == 0 or (method == "simulated" and years != "all"):
@@ -46,7 +82,8 @@ def read_margin(table: Any, years: Years) -> MarginRule:
     used = {"rate": margin.rate}
     if margin.regime:
         used |= {"decay": margin.decay, "floor": margin.floor}
-    return MarginRule(method == "simulated", used | cost, not cost.keys() & {"regime", "rate"})
+    by_default = not cost.keys() & {"regime", "rate"}
+    return MarginRule(method == "simulated", used | cost, by_default, curve)
 
 
 def read_adjustment(table: Any, has_margin: bool) -> AdjustmentRule:
@@ -59,3 +96,25 @@ def read_adjustment(table: Any, has_margin: bool) -> AdjustmentRule:
     if "level" in table or not has_margin:
         raise OptionError("cost_of_capital takes no level, and needs a [risk_margin] table.")
     return AdjustmentRule(method, None)
+
+
+def read_formula(
+    table: Any, margin_regime: Regime | None, regulatory: Sequence[SegmentKey]
+) -> FormulaRule:
+    """The checked table. `regulatory` has the regulatory segments that the study names."""
+    check_keys(table, ("regime", "adverse_development"), "the standard formula")
+    if not regulatory:
+        raise OptionError("No segment has a regulatory_segment; add one, or remove this table.")
+    regime = table.get("regime", margin_regime)
+    check_choice("regime", regime, (None, *REGIMES))
+    if margin_regime not in (None, regime):
+        raise OptionError(
+            f'regime is "{regime}", but that of [risk_margin] is "{margin_regime}"; give one.'
+        )
+    given = table.get("adverse_development", {})
+    if not isinstance(given, Mapping):
+        raise OptionError(
+            "Give adverse_development a factor for each regulatory segment, as in { 5 = 0.8 }."
+        )
+    factors = cover_factors(given, regime, [as_segment(key) for key in regulatory])
+    return FormulaRule(regime, {segment.key: factor for segment, factor in factors.items()})

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.capital.aggregation import Aggregation
+from glmreserve.capital.cover_factor import Line, cover_warnings
 from glmreserve.capital.segments import SegmentKey, as_segment
 from glmreserve.capital.standard_formula import StandardFormula, standard_formula
 from glmreserve.core.results import TOTAL
 from glmreserve.portfolio.jobs import Outcome
-from glmreserve.portfolio.segments import INCOMPLETE_TOTAL
+from glmreserve.portfolio.margins import FormulaRule
+from glmreserve.portfolio.segments import INCOMPLETE_TOTAL, Segment
 from glmreserve.simulation.distribution import Distribution
 
 #: That of the standard formula, whatever the study's.
@@ -20,13 +23,21 @@ _LEVEL = 0.995
 
 
 def compare_with_standard(
-    lines: Sequence[tuple[SegmentKey, Outcome]], one_year: Aggregation | None, missing: int
+    lines: Sequence[tuple[SegmentKey, Outcome]],
+    one_year: Aggregation | None,
+    missing: int,
+    rule: FormulaRule,
+    segments: Sequence[Segment],
 ) -> tuple[StandardFormula, pd.DataFrame]:
     """The formula on the lines' net best estimates, and a table with their own SCR beside it."""
     groups: dict[SegmentKey, list[Outcome]] = {}
     for key, line in lines:
         groups.setdefault(key, []).append(line)
-    formula = standard_formula({key: _best_estimate(group) for key, group in groups.items()})
+    volumes = {key: _best_estimate(group) for key, group in groups.items()}
+    # A regulatory segment whose lines all failed has no volume for its factor to act on.
+    factors = {key: factor for key, factor in rule.adverse_development.items() if key in groups}
+    formula = standard_formula(volumes, regime=rule.regime, adverse_development=factors)
+    formula = replace(formula, warnings=(*formula.warnings, *_of_covers(lines, rule, segments)))
     # With health and non-life, the formula has a row for each module too.
     members: dict[SegmentKey, list[Outcome]] = {**groups, TOTAL: [line for _, line in lines]}
     for key, line in lines:
@@ -44,6 +55,21 @@ def compare_with_standard(
         for key, name, scr in formula.summary()[["name", "scr"]].itertuples()
     ]
     return formula, pd.DataFrame(rows).set_index("segment")
+
+
+def _of_covers(
+    lines: Sequence[tuple[SegmentKey, Outcome]], rule: FormulaRule, segments: Sequence[Segment]
+) -> list[str]:
+    """Warnings where the factors do not match the segments' adverse development covers."""
+    by_name = {segment.name: segment for segment in segments}
+    known = []
+    for key, line in lines:
+        segment = by_name[line.segment]
+        if segment.triangle is not None:
+            covers = segment.treatment.judgements.adjustments.covers
+            known.append(Line(key, _best_estimate([line]), segment.triangle, covers))
+    remedy = "Give it under [standard_formula], as in adverse_development = { 5 = 0.8 }."
+    return cover_warnings(known, rule.regime, rule.adverse_development, remedy)
 
 
 def _best_estimate(lines: Sequence[Outcome]) -> float:

@@ -6,6 +6,7 @@ import datetime
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args
 
@@ -19,7 +20,7 @@ from glmreserve.portfolio.dependence import Dependence, read_dependence
 from glmreserve.portfolio.entries import Entry, Treatment, read_entries
 from glmreserve.portfolio.fingerprints import derive_seed
 from glmreserve.portfolio.jobs import Settings
-from glmreserve.portfolio.margins import read_adjustment, read_margin
+from glmreserve.portfolio.margins import FormulaRule, read_adjustment, read_formula, read_margin
 from glmreserve.portfolio.models import Models
 from glmreserve.readers.curves import read_curve
 from glmreserve.readers.tables.sources import checked_path, naming
@@ -31,9 +32,10 @@ FORMAT_VERSION = 1
 _KEYS = (
     *("title", "seed", "replicates", "years", "level", "scheme", "refit_dispersion", "max_failed"),
     *("run", "chosen", "models", "inflation", "segments", "curve", "aggregation"),
-    *("risk_margin", "risk_adjustment", "output"),
+    *("risk_margin", "risk_adjustment", "standard_formula", "output"),
 )
 _CURVE_SOURCES = {"rate": (), "rates": ("maturities",), "file": ("column", "percent", "sheet")}
+_CURVE_OPTIONS = ("timing", "extrapolate", "volatility_adjusted")
 
 SimulationFormat = Literal["csv", "parquet", "none"]
 T = TypeVar("T")
@@ -65,12 +67,14 @@ class Specification:
     folder: Path
     contents: dict[str, Any]
     warnings: tuple[str, ...]
+    formula: FormulaRule
 
     @property
     def inputs(self) -> dict[str, Path]:
         """The data files, by their paths as written."""
         files = [source.file for entry in self.entries for source in entry.sources.values()]
-        files.append(self.contents.get("curve", {}).get("file"))
+        for table in (self.contents, self.contents.get("risk_margin", {})):
+            files.append(table.get("curve", {}).get("file"))
         return {file: locate(self.folder, file) for file in files if file}
 
     @property
@@ -113,10 +117,11 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
     max_failed = check_number("max_failed", contents.get("max_failed", MAX_FAILED))
     if not 0 <= max_failed <= 1:
         raise OptionError(f"max_failed is {max_failed!r}; give a share from 0 to 1.")
-    margin = section("risk_margin", lambda table: read_margin(table, years))
+    curve_of = partial(_curve, folder=folder)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        curve = section("curve", lambda table: _curve(table, folder))
+        curve = section("curve", curve_of)
+        margin = section("risk_margin", lambda table: read_margin(table, years, curve, curve_of))
     settings = Settings(
         check_replicates(contents.get("replicates", 10_000)),
         years,
@@ -138,7 +143,12 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
         _check_same_cells([(t.chosen, t.models.to_run(t.chosen)) for t in treatments], settings)
         if any(t.simulation_seed is not None for t in treatments):
             raise OptionError('copula = "same_cells" has one seed for all; remove simulation_seed.')
+    regime = margin.cost.get("regime") if margin else None
+    regulatory = [t.regulatory_segment for t in treatments if t.regulatory_segment]
+    formula = section("standard_formula", lambda table: read_formula(table, regime, regulatory))
     messages = [str(warning.message) for warning in caught]
+    if margin:
+        messages += margin.curve_warnings()
     unused = set(models.tables).difference(default.used, *(t.used for t in treatments))
     if unused:
         messages.append(f"No segment runs the model {listing(sorted(unused))}; add it to run.")
@@ -159,6 +169,7 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
         folder,
         {**contents, **pinned},
         tuple(messages),
+        formula or FormulaRule(regime, {}),
     )
 
 
@@ -183,15 +194,16 @@ def _check_same_cells(chosen: Sequence[tuple[str, Method]], settings: Settings) 
 
 def _curve(table: Any, folder: Path) -> Curve:
     extras = [key for more in _CURVE_SOURCES.values() for key in more]
-    check_keys(table, (*_CURVE_SOURCES, *extras, "timing", "extrapolate"), "the curve")
+    check_keys(table, (*_CURVE_SOURCES, *extras, *_CURVE_OPTIONS), "the curve")
     sources = [key for key in _CURVE_SOURCES if key in table]
     if len(sources) != 1:
         raise OptionError("Give exactly one of rate, rates and file.")
     options = dict(table)
     source, given = sources[0], options.pop(sources[0])
-    for key in options.keys() - {*_CURVE_SOURCES[source], "timing", "extrapolate"}:
+    for key in options.keys() - {*_CURVE_SOURCES[source], *_CURVE_OPTIONS}:
         raise OptionError(f"{key} has no use with {source}; leave it out.")
-    keys.flag("extrapolate", options.get("extrapolate", False))
+    for key in ("extrapolate", "volatility_adjusted"):
+        keys.flag(key, options.get(key, False))
     if source == "file":
         return read_curve(locate(folder, keys.text("file", given)), **options)
     if source == "rate":

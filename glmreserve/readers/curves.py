@@ -42,6 +42,10 @@ _PERCENT_HEADING = re.compile(r"%|\b(per ?cent\w*|pct|prozent|pourcent\w*)\b", r
 _NOT_SPOT = re.compile(
     r"\b(forwards?|fwd|fa[ck]tor\w*|df|prices?|continuous\w*|bps?|basis points)\b"
 )
+# As in EIOPA's sheet RFR_spot_with_VA.
+_WITH_VOLATILITY_ADJUSTMENT = re.compile(
+    r"(?<![a-z])with[ _-](va|volatility[ _-]adjustment)(?![a-z])", re.I
+)
 
 
 def read_curve(
@@ -52,6 +56,7 @@ def read_curve(
     sheet: str | int | None = None,
     timing: Literal["start", "middle", "end"] = "middle",
     extrapolate: bool = False,
+    volatility_adjusted: bool | None = None,
 ) -> Curve:
     """Read maturities and annually compounded spot rates from a CSV, TSV, Excel or ods file.
 
@@ -68,17 +73,25 @@ def read_curve(
         The name of a sheet, or its position from 0.
     timing, extrapolate
         As in `Curve`.
+    volatility_adjusted
+        As in `Curve`. By default it is true if the name of the sheet or the heading of the rates
+        says "with VA", as EIOPA's ``RFR_spot_with_VA`` does.
 
     Returns
     -------
     Curve
     """
     check_choice("percent", percent, (None, True, False))
+    check_choice("volatility_adjusted", volatility_adjusted, (None, True, False))
     warnings: list[str] = []
     with naming(path):
-        table = _upright(_load(checked_path(path), sheet))
-        maturities, rates = _read_table(table, column, percent, warnings)
-        curve = Curve(rates.tolist(), maturities.tolist(), timing, extrapolate)
+        table, sheet_name = _load(checked_path(path), sheet)
+        maturities, rates, heading = _read_table(_upright(table), column, percent, warnings)
+        if volatility_adjusted is None:
+            volatility_adjusted = any(
+                _WITH_VOLATILITY_ADJUSTMENT.search(name) for name in (sheet_name, heading)
+            )
+        curve = Curve(rates.tolist(), maturities.tolist(), timing, extrapolate, volatility_adjusted)
     warn_all((f"{path}: {message}" for message in warnings), DataWarning)
     return curve
 
@@ -100,7 +113,8 @@ def curve_from_text(written: str, sheet: str | None = None, column: str | None =
     return Curve(rate / 100 if "%" in written else rate)
 
 
-def _load(path: Path, sheet: str | int | None) -> Sheet:
+def _load(path: Path, sheet: str | int | None) -> tuple[Sheet, str]:
+    """The cells, and the name of their sheet, which is empty for a text file."""
     if path.exists() and not path.is_file():
         raise DataError("This is a folder or a device, not a file.")
     with path.open("rb") as stream:
@@ -119,15 +133,16 @@ def _load(path: Path, sheet: str | int | None) -> Sheet:
             f"{pairs[0]!r} may be one rate with a decimal comma, or a maturity and a rate. Give "
             "two columns with headings, such as maturity and rate."
         )
-    return table
+    return table, ""
 
 
-def _load_sheet(path: Path, sheet: str | int | None) -> Sheet:
+def _load_sheet(path: Path, sheet: str | int | None) -> tuple[Sheet, str]:
     from glmreserve.readers.formats.workbooks import Workbook
 
     book = Workbook(path)
     if sheet is not None:
-        return book.read(book.name_of(sheet))
+        chosen = book.name_of(sheet)
+        return book.read(chosen), chosen
     sheets = {name: book.read(name) for name in book.visible}
     filled = [name for name, found in sheets.items() if _numeric(found.cells).sum() > 1]
     if len(filled) != 1:
@@ -135,7 +150,7 @@ def _load_sheet(path: Path, sheet: str | int | None) -> Sheet:
             f"The curve must be on one of the sheets {listing(map(repr, filled or sheets), 15)}. "
             "Choose it with sheet=... (--discount-sheet)."
         )
-    return sheets[filled[0]]
+    return sheets[filled[0]], filled[0]
 
 
 def _upright(table: Sheet) -> Sheet:
@@ -149,7 +164,8 @@ def _upright(table: Sheet) -> Sheet:
 
 def _read_table(
     table: Sheet, column: str | None, percent: bool | None, warnings: list[str]
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, str]:
+    """The maturities, their rates, and the heading of the rates."""
     numeric = _numeric(table.cells)
     if not numeric.any():
         raise DataError("There are no rates. Give a column of maturities and one of spot rates.")
@@ -181,11 +197,11 @@ def _read_table(
         if terms in named or len(filled) > 1:
             raise DataError("Give a maturity and a spot rate on each row, in two columns.")
         warnings.append("There are no maturities, so the rates are taken for years 1, 2, ...")
-        return np.arange(1.0, rates.size + 1), rates
+        return np.arange(1.0, rates.size + 1), rates, heading
     years = _maturities(body[:, terms], lines, " ".join(above[terms][-1:]), warnings)
     order = np.argsort(years)
     order = order[years[order] > 0]
-    return years[order], rates[order]
+    return years[order], rates[order], heading
 
 
 def _numeric(cells: Cells) -> Mask:

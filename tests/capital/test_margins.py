@@ -104,8 +104,8 @@ def test_scr_in_proportion_to_the_run_off(fit):
 
 
 def test_mixed_bases_and_negative_capital_are_not_silent(plain, discounted):
-    with pytest.raises(gr.OptionError, match="another basis"):
-        gr.risk_margin(discounted, discount=0.02)
+    with pytest.warns(gr.SimulationWarning, match="two bases"):
+        gr.risk_adjustment(discounted, "cost_of_capital", margin=gr.risk_margin(plain))
     with pytest.warns(gr.SimulationWarning, match="not discounted"):
         margin = gr.risk_margin(plain, discount=0.02)
     with pytest.warns(gr.SimulationWarning, match="two bases"):

@@ -65,6 +65,61 @@ def lines():
     }
 
 
+@pytest.mark.parametrize("proportional", [False, True])
+def test_the_margin_is_discounted_on_the_basic_curve(lines, proportional):
+    total = gr.aggregate(lines, None)
+    for source, fits in ((lines["long"], ["long"]), (total, lines)):
+        run_off = [lines[name].fit for name in fits] if proportional else None
+        own = gr.risk_margin(source, run_off=run_off)
+        basic = gr.risk_margin(source, run_off=run_off, discount=0.02)
+        assert basic.scr == approx(own.scr)
+        assert basic.amount == approx(0.06 * own.scr @ 1.02 ** -np.arange(1.0, 10))
+        assert basic.conventions["discounting within SCR(t)"].startswith("3.000%")
+        assert not basic.warnings
+    assert basic.scr_by_line().to_numpy() == approx(own.scr_by_line().to_numpy())
+    assert basic.allocation()["risk_margin"].iloc[-1] == approx(basic.amount)
+
+
+def test_a_volatility_adjusted_curve_warns_only_if_the_margin_is_on_it(taylor_ashe):
+    adjusted = gr.Curve(0.03, volatility_adjusted=True)
+    line = gr.mack(taylor_ashe).bootstrap(1000, years="all", discount=adjusted, seed=1)
+    for source, curve in ((line, None), (gr.aggregate({"a": line}, None), None), (SCRS, adjusted)):
+        with pytest.warns(gr.SimulationWarning, match="basic curve"):
+            assert gr.risk_margin(source, discount=curve).warnings
+        assert not gr.risk_margin(source, discount=0.028).warnings
+    margin = gr.risk_margin(line, discount=0.028)
+    assert not gr.risk_adjustment(line, "cost_of_capital", margin=margin).warnings
+
+
+@pytest.mark.parametrize(
+    ("first_year", "attachment", "options", "warning"),
+    [
+        (2018, 19e6, {}, "leaves that factor out"),
+        (2017, 19e6, {"regime": "eu-2027"}, "leaves that factor out"),
+        (2017, 19e6, {}, None),
+        (2018, 19e6, {"regime": "uk"}, None),
+        (2018, 21e6, {}, None),
+        (2018, 19e6, {"adverse_development": 0.7}, None),
+        (2018, 19e6, {"adverse_development": 1}, None),
+        (2018, 21e6, {"adverse_development": 0.7}, "Check that the cover qualifies"),
+        (2017, 19e6, {"adverse_development": 0.7}, "before 30 January 2027"),
+        (2017, 19e6, {"adverse_development": 0.7, "regime": "eu-2027"}, None),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::glmreserve.errors.ReservingWarning")
+def test_a_known_cover_is_set_against_its_factor(
+    taylor_ashe, first_year, attachment, options, warning
+):
+    dated = replace(taylor_ashe, periods=replace(taylor_ashe.periods, start_month=12 * first_year))
+    fit = gr.mack(dated).net_of(gr.AdverseDevelopmentCover(attachment, 1e6))
+    line = fit.bootstrap(300, seed=1)
+    result = gr.capital_benchmarks(line, segment=1, **options)
+    capital = 3 * 0.09 * options.get("adverse_development", 1) * line.best_estimate
+    assert result.summary().loc["standard formula", "capital"] == approx(capital)
+    found = [text for text in result.warnings if "(motor liability)" in text]
+    assert [warning in text for text in found] == ([True] if warning else [])
+
+
 def test_each_year_is_shared_by_the_lines_part_of_its_tail(lines):
     total = gr.aggregate(lines, None)
     margin = gr.risk_margin(total, regime="eu-2027")

@@ -59,6 +59,36 @@ def test_premiums_regions_and_reinsurance_by_hand():
     assert factors[factors != 1].to_dict() == approx({1: 0.8, 4: 0.8, 5: 0.8})
 
 
+@pytest.mark.parametrize(
+    ("regime", "reinsured", "expected"),
+    [
+        (None, False, [0.10, 0.08, 0.08, 0.14]),
+        (None, True, [0.08, 0.08, 0.064, 0.112]),
+        ("eu-2016", False, [0.08, 0.08, 0.064, 0.112]),
+        ("eu-2016", [4], [0.08, 0.08, 0.064, 0.112]),
+        ("uk", False, [0.08, 0.08, 0.064, 0.112]),
+        ("uk", {1: 1.0, 2: 0.5}, [0.10, 0.04, 0.064, 0.112]),
+        ("eu-2027", False, [0.10, 0.08, 0.08, 0.14]),
+        ("eu-2027", [4], [0.10, 0.08, 0.064, 0.14]),
+        ("eu-2027", True, [0.08, 0.08, 0.064, 0.112]),
+    ],
+)
+def test_the_premium_sigmas_of_each_regime(regime, reinsured, expected):
+    premiums = dict.fromkeys([1, 2, 4, 5], 100)
+    result = gr.standard_formula({}, premiums, regime=regime, non_proportional=reinsured)
+    assert result.summary()["scr"][[*premiums]].tolist() == approx(300 * np.array(expected))
+    assert ("29 January 2027" in " ".join(repr(result).split())) == (regime is None)
+
+
+def test_a_cover_multiplies_the_reserve_sigma_of_its_segment_alone():
+    result = gr.standard_formula(
+        {1: 1000, "H3": 100}, {1: 500}, regime="eu-2027", adverse_development={1: 0.6}
+    )
+    motor = 3 * math.sqrt(50**2 + 50 * 54 + 54**2)
+    assert result.summary()["scr"][[1, "H3"]].tolist() == approx([motor, 33])
+    assert result.conventions["factor for adverse development covers"] == "60% in segment 1"
+
+
 def test_who_gets_no_credit_for_regions():
     with pytest.warns(gr.DataWarning, match="no credit"):
         result = gr.standard_formula(
@@ -77,7 +107,7 @@ def test_health_is_a_module_of_its_own():
     assert result.scr() == approx(math.hypot(health, 456.1184))
     assert result.summary()["scr"][["Non-life", "Health"]].tolist() == approx([456.1184, health])
     assert "correlation of 0" in result.conventions["non-life and health"]
-    assert result.conventions["sigmas from secondary sources"] == "H1, H2"
+    assert "secondary" not in repr(result)
     content = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert (content["scr"], content["modules"]["health"]) == approx((result.scr(), health))
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
@@ -140,6 +170,13 @@ def test_the_matrix_joins_normal_lines_as_the_formula_does():
         ({1: 1}, {"reserve_sigmas": {1: 9}}, "fraction"),
         ({1: 1}, {"premium_sigmas": {1: 0.1}}, "no such volume"),
         ({1: 1}, {"non_proportional": True}, "give premiums"),
+        ({1: 1}, {"regime": "eu"}, "choose from"),
+        ({1: 1}, {"premiums": {2: 1}, "non_proportional": [2]}, "only 1, 4 and 5"),
+        ({1: 1}, {"premiums": {1: 1}, "non_proportional": [4]}, "no such volume"),
+        ({1: 1}, {"adverse_development": {1: 80}}, "adverse_development, for segment 1"),
+        ({1: 1}, {"adverse_development": {4: 0.8}}, "no such volume"),
+        ({1: 1}, {"adverse_development": {1: 0.8}, "regime": "uk"}, "has no factor"),
+        ({1: 1}, {"adverse_development": {1: 0.8}, "regime": "eu-2016"}, "has no factor"),
         ({1: 1}, {"regions": {1: 0.5}}, "use div"),
         ({1: 1}, {"regions": {1: [2, -1]}}, "negative"),
         ({1: 1}, {"regions": {1: [1, 1]}, "div": {1: 0.5}}, "both"),

@@ -70,3 +70,68 @@ def test_the_default_rate_is_questioned_from_2027(study_file, tmp_path, given, c
     segment = '[[segments]]\nname = "A"\nfile = "late.csv"\ncumulative = true'
     study = gr.run_study(study_file(TOP, segment, f"[risk_margin]\n{given}"), output=False)
     assert study.tables["warnings"]["warning"].str.contains("30 January 2027").sum() == count
+
+
+ADJUSTED = "[curve]\nrate = 0.03\nvolatility_adjusted = true\n[risk_margin]\nrate = 0.06\n"
+
+
+def test_the_margin_has_a_curve_of_its_own(study_file, tmp_path):
+    rows = "".join(f"{year},2%\n" for year in range(1, 12))
+    (tmp_path / "basic.csv").write_text(f"maturity,rate\n{rows}", encoding="utf-8")
+    rest = study_file.gaussian + '[risk_adjustment]\nmethod = "cost_of_capital"\n' + ADJUSTED
+    adjusted = gr.run_study(study_file(TOP, rest=rest), output=False)
+    assert adjusted.tables["warnings"]["warning"].str.contains("basic curve").sum() == 1
+    assert any("[risk_margin.curve]" in text for text in adjusted.warnings)
+
+    rest += '[risk_margin.curve]\nfile = "basic.csv"'
+    study = gr.run_study(study_file(TOP, rest=rest), output=tmp_path / "out")
+    assert not study.tables["warnings"]["warning"].str.contains("basic curve|two bases").any()
+    assert study.conventions["discounting of the risk margin"] == "spot curve to 11 years"
+    fit = gr.mack(gr.example("taylor_ashe"))
+    line = fit.bootstrap(200, discount=0.03, seed=derive_seed(7, "Liability", "mack"))
+    margins, before = study.tables["margins"], adjusted.tables["margins"]
+    expected = gr.risk_margin(line, run_off=fit, discount=0.02).amount
+    assert margins["risk_margin"].iloc[0] == pytest.approx(expected)
+    assert (margins["risk_margin"] > 1.01 * before["risk_margin"]).all()
+    assert margins["best_estimate"].tolist() == before["best_estimate"].tolist()
+    assert "basic.csv" in study.record["inputs"]
+    assert gr.check_study(tmp_path / "out").passed
+
+
+COVERED = (
+    '[[segments]]\nname = "A"\nexample = "taylor_ashe"\nregulatory_segment = 5\n'
+    'covers = [{ kind = "adverse_development", attachment = 19e6, limit = 1e6 }]\n'
+)
+
+
+@pytest.mark.parametrize(
+    ("rest", "factor", "warns"),
+    [
+        ("", 1, False),
+        ('[risk_margin]\nregime = "eu-2027"', 1, True),
+        ('[standard_formula]\nregime = "eu-2027"', 1, True),
+        ('[standard_formula]\nregime = "eu-2027"\nadverse_development = { 5 = 0.7 }', 0.7, False),
+    ],
+)
+def test_the_factor_for_a_cover(study_file, rest, factor, warns):
+    study = gr.run_study(study_file(TOP, COVERED, rest), output=False)
+    row = study.tables["standard_formula"].loc["5"]
+    assert row["standard_scr"] == pytest.approx(3 * 0.11 * factor * row["best_estimate"])
+    assert any("Give it under [standard_formula]" in text for text in study.warnings) == warns
+
+
+@pytest.mark.parametrize(
+    ("rest", "message"),
+    [
+        ("[standard_formula]\nadverse_development = 0.7", "for each regulatory segment"),
+        ("[standard_formula]\nadverse_development = { 1 = 0.7 }", "no such volume"),
+        ('[standard_formula]\nregime = "uk"\nadverse_development = { 5 = 0.7 }', "has no factor"),
+        ('[standard_formula]\nregime = "uk"\n[risk_margin]\nregime = "eu-2027"', "give one"),
+        ('[risk_margin.curve]\nrate = 0.02\ntiming = "end"', "leave out timing"),
+        ("[risk_margin]\ncurve = 0.02", "curve"),
+        ('[curve]\nrate = 0.02\nvolatility_adjusted = "no"', "volatility_adjusted"),
+    ],
+)
+def test_bad_regulatory_keys_are_refused(study_file, rest, message):
+    with pytest.raises(gr.OptionError, match=message):
+        gr.run_study(study_file(TOP, COVERED, rest), output=False)

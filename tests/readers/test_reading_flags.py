@@ -131,6 +131,25 @@ def eiopa_sheet(euro):
     ]
 
 
+def test_a_curve_from_eiopas_adjusted_sheet_is_marked(tmp_path):
+    sheets = {"RFR_spot_no_VA": eiopa_sheet(0.02), "RFR_spot_with_VA": eiopa_sheet(0.03)}
+    path = save(tmp_path / "eiopa.xlsx", [["Main menu"]], **sheets)
+    for sheet, options, expected in [
+        ("RFR_spot_no_VA", {}, False),
+        ("RFR_spot_with_VA", {}, True),
+        (2, {}, True),
+        ("RFR_spot_with_VA", {"volatility_adjusted": False}, False),
+        ("RFR_spot_no_VA", {"volatility_adjusted": True}, True),
+    ]:
+        curve = gr.read_curve(path, sheet=sheet, column="Euro", **options)
+        assert curve.volatility_adjusted is expected
+        assert ("volatility adjustment" in str(curve)) is expected
+    text = tmp_path / "spot.csv"
+    text.write_text("maturity,without VA,with VA,with value\n1,2%,3%,4%\n2,2%,3%,4%\n", "utf-8")
+    for column in ("without VA", "with VA", "with value"):
+        assert gr.read_curve(text, column=column).volatility_adjusted == (column == "with VA")
+
+
 def test_discount_names_the_sheet_and_column_of_eiopas_workbook(tmp_path, cli):
     sheets = {"RFR_spot_no_VA": eiopa_sheet(0.02), "RFR_spot_with_VA": eiopa_sheet(0.03)}
     path = save(tmp_path / "eiopa.xlsx", [["Main menu"]], **sheets)

@@ -1,0 +1,86 @@
+"""When an adverse development cover bears on the standard formula's reserve sigma.
+
+From 30 January 2027 the EU multiplies a segment's reserve sigma by a factor for such a cover
+(Articles 117(4) and 148(4)). The user works the factor out. Here a cover that we know of is set
+against the factor that was given, or left out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from glmreserve.capital.regimes import Regime, is_valued_from_2027
+from glmreserve.capital.segments import SegmentKey, as_segment
+from glmreserve.core.results import format_number
+from glmreserve.simulation.reinsurance import AdverseDevelopmentCover
+from glmreserve.simulation.result import Simulation
+from glmreserve.triangle.triangle import Triangle
+
+
+class Line(NamedTuple):
+    """A line in a regulatory segment, with its net best estimate and any covers."""
+
+    segment: SegmentKey
+    best_estimate: float
+    triangle: Triangle
+    adjustments: Sequence[object]
+
+    @classmethod
+    def of(cls, segment: SegmentKey, simulation: Simulation) -> Line:
+        """The line that was simulated."""
+        triangle = simulation.fit.triangle
+        return cls(segment, simulation.best_estimate, triangle, simulation.adjustments)
+
+
+def cover_warnings(
+    lines: Iterable[Line],
+    regime: Regime | None = None,
+    factors: Mapping[SegmentKey, float] | None = None,
+    remedy: str = "Work it out by Article 117(4), and give it as adverse_development=FACTOR.",
+) -> list[str]:
+    """Warn of a factor that is left out where it may apply, or given where it cannot.
+
+    Without a `regime`, the triangles' valuation says whether the rule is in force.
+    """
+    groups: dict[SegmentKey, list[Line]] = {}
+    for line in lines:
+        groups.setdefault(line.segment, []).append(line)
+    warnings = []
+    for key, group in groups.items():
+        segment, triangles = as_segment(key), [line.triangle for line in group]
+        in_force = regime == "eu-2027"
+        if regime is None:
+            in_force = any(map(is_valued_from_2027, triangles))
+        attachments = [
+            cover.attachment
+            for line in group
+            for cover in line.adjustments
+            if isinstance(cover, AdverseDevelopmentCover)
+        ]
+        highest = (1 + segment.reserve_sigma) * sum(line.best_estimate for line in group)
+        qualifies = any(attachment <= highest for attachment in attachments)
+        factor = (factors or {}).get(key)
+        if factor is None and in_force and qualifies:
+            warnings.append(
+                f"Segment {segment} has an adverse development cover, for which the EU multiplies "
+                "the reserve sigma by a factor from 30 January 2027. The standard formula's "
+                f"figure leaves that factor out, so it may be too high. {remedy}"
+            )
+        if factor is None or factor == 1:
+            continue
+        if attachments and not qualifies:
+            warnings.append(
+                f"The adverse development cover of segment {segment} attaches at "
+                f"{format_number(min(attachments))}. Its factor is used as given, but the "
+                f"regulation allows one only up to {format_number(highest)}, the best estimate "
+                "times one plus the reserve sigma. Check that the cover qualifies."
+            )
+        is_dated = all(triangle.periods.start_month is not None for triangle in triangles)
+        if is_dated and not in_force:
+            warnings.append(
+                f"The factor for the adverse development cover of segment {segment} is used as "
+                "given, but the valuation is before 30 January 2027, from when the EU allows it. "
+                'Leave it out, or give the regime "eu-2027" to look ahead.'
+            )
+    return warnings
