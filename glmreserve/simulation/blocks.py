@@ -8,13 +8,13 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
 
-from glmreserve.core.blas import one_blas_thread
+from glmreserve.core.blas import worker_pool
 from glmreserve.core.errors import OptionError, check_count
 
 MAX_REPLICATES = 20_000_000
@@ -110,18 +110,14 @@ def run_blocks(
     # temporaries go back to the system and are paged in again, which takes a third of the time.
     np.empty(30 << 20, dtype=np.uint8)
     queued: deque[tuple[slice, Future[T]]] = deque()
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="glmreserve")
-    try:
-        with one_blas_thread(), progress_bar(n, "replicates", progress) as show:
-            for index, start in enumerate(range(0, n, size)):
-                block = slice(start, min(start + size, n))
-                queued.append((block, pool.submit(work, index, block)))
-                while queued and (len(queued) > 4 * threads or block.stop == n):
-                    done, future = queued.popleft()
-                    yield done, future.result()
-                    show(done.stop)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with worker_pool(threads) as pool, progress_bar(n, "replicates", progress) as show:
+        for index, start in enumerate(range(0, n, size)):
+            block = slice(start, min(start + size, n))
+            queued.append((block, pool.submit(work, index, block)))
+            while queued and (len(queued) > 4 * threads or block.stop == n):
+                done, future = queued.popleft()
+                yield done, future.result()
+                show(done.stop)
 
 
 @contextmanager
