@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import os
 import re
+from pathlib import Path
 
 import pandas as pd
 
@@ -36,6 +37,12 @@ def unmark_text(text: str) -> str:
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], *, index: bool = True) -> None:
     """Write a table atomically: numbers bare and in full, and all text quoted and marked."""
+    with atomic_path(path) as scratch:
+        fill_csv(table, scratch, index=index)
+
+
+def fill_csv(table: pd.DataFrame, scratch: Path, *, index: bool = True) -> None:
+    """`write_csv` straight into a scratch file, whose owner puts it in place and reports errors."""
     flat = table.reset_index(allow_duplicates=True) if index else table
     headings = [mark_text(str(name)) for name in flat.columns]
     columns = [
@@ -45,15 +52,14 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str], *, index: bool 
     texts = [*headings, *(str(v) for column in columns if column.dtype.kind == "O" for v in column)]
     # Excel needs a byte order mark to read accents; other readers are better off without one.
     encoding = "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
-    with atomic_path(path) as scratch:
-        pd.DataFrame(dict(enumerate(columns)), copy=False).to_csv(
-            scratch,
-            header=headings,
-            index=False,
-            quoting=csv.QUOTE_NONNUMERIC,
-            encoding=encoding,
-            lineterminator="\n",
-        )
+    pd.DataFrame(dict(enumerate(columns)), copy=False).to_csv(
+        scratch,
+        header=headings,
+        index=False,
+        quoting=csv.QUOTE_NONNUMERIC,
+        encoding=encoding,
+        lineterminator="\n",
+    )
 
 
 def _marked(cell: object) -> object:

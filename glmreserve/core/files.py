@@ -6,15 +6,19 @@ other names almost for ever (CPython issue 66305).
 
 from __future__ import annotations
 
+import errno
 import hashlib
 import os
 import shutil
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from glmreserve.core.errors import OptionError
+from glmreserve.core.scratch import ScratchFiles, remove_abandoned
+
+#: The code by which Windows says that a user's quota is used up; Python gives it no `errno`.
+_WINDOWS_QUOTA_EXCEEDED = 1295
 
 
 class Staging:
@@ -22,7 +26,7 @@ class Staging:
 
     def __init__(self) -> None:
         self._changes: dict[Path, Path | None] = {}
-        self._scratches: list[Path] = []
+        self._scratches: dict[Path, ScratchFiles] = {}
 
     @contextmanager
     def replace(self, path: str | os.PathLike[str]) -> Iterator[Path]:
@@ -37,10 +41,11 @@ class Staging:
         self._changes[target] = None
 
     def _scratch(self, target: Path) -> Path:
-        scratch = target.parent / f".{uuid.uuid4().hex}.partial{target.suffix}"
-        scratch.touch()
-        self._scratches.append(scratch)
-        return scratch
+        folder = target.parent
+        if folder not in self._scratches:
+            self._scratches[folder] = ScratchFiles(folder)
+            remove_abandoned(folder)
+        return self._scratches[folder].new(target.suffix)
 
     def _commit(self) -> None:
         """Make the changes in order, and undo them if one fails."""
@@ -70,20 +75,19 @@ class Staging:
                 _put(backups.get(target), target)
             except OSError:
                 if target in backups:
-                    self._scratches.remove(backups[target])
-                    left.append(f"Could not restore {target}; its old copy is {backups[target]}.")
+                    copy = self._keep(backups[target])
+                    left.append(f"Could not restore {target}; its old copy is {copy}.")
                 else:
                     left.append(f"Could not remove the new {target}; delete it.")
         if left:
             raise OptionError(" ".join([str(cause), *left])) from cause
 
+    def _keep(self, backup: Path) -> Path:
+        return self._scratches[backup.parent].keep(backup)
+
     def _clean(self) -> None:
-        for scratch in self._scratches:
-            # Windows does not delete a read-only file, which the copy of one is.
-            with suppress(OSError):
-                scratch.chmod(0o600)
-            with suppress(OSError):
-                scratch.unlink()
+        for scratches in self._scratches.values():
+            scratches.close()
 
 
 @contextmanager
@@ -109,7 +113,7 @@ def check_writable(target: Path) -> None:
     with writing_to(target):
         if target.exists():
             target.open("r+b").close()
-        Staging()._scratch(target).unlink()
+        ScratchFiles(target.parent).close()
 
 
 @contextmanager
@@ -118,10 +122,22 @@ def writing_to(target: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise OptionError(
-            f"Cannot write {target}: {error.strerror or error}. Choose a file in a folder that "
-            "exists and that you can write to, and close it if it is open."
-        ) from error
+        remedy = remedy_for_no_room(error) or (
+            "Choose a file in a folder that exists and that you can write to, and close it if it "
+            "is open."
+        )
+        raise OptionError(f"Cannot write {target}: {error.strerror or error}. {remedy}") from error
+
+
+def remedy_for_no_room(error: OSError) -> str | None:
+    """What to do if a write failed for lack of room, and None if it had another cause."""
+    if error.errno == errno.ENOSPC:
+        return "The disk is full: free some space on it, or write to another disk."
+    if error.errno == errno.EDQUOT or getattr(error, "winerror", 0) == _WINDOWS_QUOTA_EXCEEDED:
+        return "Your quota on this disk is used up: free some space, or write to another disk."
+    if error.errno == errno.EFBIG:
+        return "The file is larger than this disk or account allows: write to another disk."
+    return None
 
 
 def _put(source: Path | None, target: Path) -> None:

@@ -14,7 +14,7 @@ from glmreserve.core.errors import OptionError, listing
 from glmreserve.core.results import Json, Result, plain
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.output import FILES, RECORD
-from glmreserve.portfolio.record import read_record
+from glmreserve.portfolio.record import is_altered, read_record
 from glmreserve.portfolio.result import Study
 from glmreserve.portfolio.run import execute
 from glmreserve.portfolio.specification import parse_specification
@@ -135,12 +135,21 @@ def check_study(
     present = [name for name in FILES if name in then["files"] and (path.parent / name).exists()]
     for name in present:
         differences += _compare(f"file {name}", then["files"][name], hash_file(path.parent / name))
+    # A table that the record does not list would pass for one of this study's.
+    for name in FILES:
+        if name not in then["files"] and (path.parent / name).is_file():
+            differences.append((f"file {name}", "absent", "present"))
     changes = _compare("Software", then["software"], now["software"])
     notes = [f"{what} was {old} and is {new}." for what, old, new in changes]
     if absent := [name for name in then["files"] if name not in present]:
         notes.append(f"Not beside the record, so not checked: {listing(absent, 12)}.")
     if not then.get("complete"):
         notes.append("The recorded study is INCOMPLETE; see its failures.")
+    if is_altered(then):
+        notes.append(f"{path.name} has been edited or damaged; restore it from a copy.")
+        # The change may lie where nothing is compared, and the check must fail all the same.
+        if not differences:
+            differences.append((f"file {path.name}", "a checksum", "other contents"))
     identical = then["samples"] == now["samples"]
     return StudyCheck(study, tuple(differences), identical, tuple(notes))
 

@@ -1,13 +1,19 @@
-"""Finished jobs on disk, each in an ``.npz`` file named by the hash of all that it depends on."""
+"""Finished jobs on disk, each in an ``.npz`` file named by the hash of all that it depends on.
+
+An ``.npz`` file is a zip archive. Its comment, which ends the file, is the SHA-256 of every byte
+before it. Format 1 had no such comment, and relies on the archive's checksum of each member.
+"""
 
 from __future__ import annotations
 
 import contextlib
+import hashlib
+import io
 import json
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -16,7 +22,9 @@ from glmreserve.core.files import atomic_path
 from glmreserve.portfolio.fingerprints import versions
 from glmreserve.portfolio.jobs import Outcome
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_DIGEST_LENGTH = 64
+_CHUNK = 1 << 20
 _FIRST_RELEASE = "glmreserve 0.1, some of whose random draws have since been corrected"
 
 
@@ -37,6 +45,7 @@ class Checkpoints:
         }
         with atomic_path(self.folder / f"{key}.npz") as scratch:
             np.savez(scratch, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+            _append_digest(scratch)
 
     def load(self, key: str) -> list[Outcome] | None:
         """The outcomes of a job; None if they are absent, damaged or of another format."""
@@ -68,16 +77,47 @@ class Checkpoints:
 
     def _read(self, key: str) -> tuple[list[Outcome] | None, dict[str, str]]:
         try:
-            with (
-                (self.folder / f"{key}.npz").open("rb") as stream,
-                np.load(stream, allow_pickle=False) as stored,
-            ):
-                header = json.loads(stored["header"].tobytes())
-                if (header["version"], header["key"]) != (FORMAT_VERSION, key):
-                    return None, {}
-                for number, fields in enumerate(header["outcomes"]):
-                    fields["arrays"] = {n: stored[f"{number}.{n}"] for n in fields["arrays"]}
-                outcomes = [Outcome(**fields) for fields in header["outcomes"]]
-                return outcomes, dict(header.get("software", {}))
-        except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile):
+            with (self.folder / f"{key}.npz").open("rb") as stream:
+                return _parse(stream, key)
+        except Exception:
+            # Damage can raise almost anything in zipfile or NumPy, and the cure is always the same.
             return None, {}
+
+
+def _parse(stream: BinaryIO, key: str) -> tuple[list[Outcome] | None, dict[str, str]]:
+    with zipfile.ZipFile(stream) as archive:
+        header = json.loads(_array(archive, "header").tobytes())
+        if header["key"] != key or header["version"] not in (1, FORMAT_VERSION):
+            return None, {}
+        if header["version"] != 1 and _digest(stream) != stream.read():
+            return None, {}
+        for number, fields in enumerate(header["outcomes"]):
+            fields["arrays"] = {n: _array(archive, f"{number}.{n}") for n in fields["arrays"]}
+    outcomes = [Outcome(**fields) for fields in header["outcomes"]]
+    return outcomes, dict(header.get("software", {}))
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray[Any, Any]:
+    """A member's checksum is tested at its end, which NumPy misses if the shape is damaged."""
+    content = io.BytesIO(archive.read(f"{name}.npy"))
+    return np.asarray(np.load(content, allow_pickle=False))
+
+
+def _append_digest(path: Path) -> None:
+    # The archive records the length of its comment, so the space is made before the hash is taken.
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.comment = b"0" * _DIGEST_LENGTH
+    with path.open("r+b") as stream:
+        digest = _digest(stream)
+        stream.seek(-_DIGEST_LENGTH, io.SEEK_END)
+        stream.write(digest)
+
+
+def _digest(stream: BinaryIO) -> bytes:
+    """The hash of all that comes before the comment, at whose start the stream is left."""
+    length = stream.seek(-_DIGEST_LENGTH, io.SEEK_END)
+    stream.seek(0)
+    digest = hashlib.sha256()
+    for start in range(0, length, _CHUNK):
+        digest.update(stream.read(min(_CHUNK, length - start)))
+    return digest.hexdigest().encode()

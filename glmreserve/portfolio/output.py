@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import shutil
+from collections.abc import Collection, Iterable
 from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
 
 from glmreserve.capital.aggregation import HORIZONS
-from glmreserve.core.csv_files import write_csv
+from glmreserve.core.csv_files import fill_csv
 from glmreserve.core.errors import OptionError, ReservingError
-from glmreserve.core.files import atomic_files
+from glmreserve.core.files import Staging, atomic_files, remedy_for_no_room
+from glmreserve.core.scratch import remove_abandoned
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.record import read_record, record_text
 from glmreserve.portfolio.result import Study, StudyRecord
@@ -34,7 +36,7 @@ FILES = (
 
 
 def prepare_folder(folder: Path, inputs: Iterable[Path], output: Output) -> None:
-    """Make the folder, and find out now what would stop the writing at the end."""
+    """Make or tidy the folder, and find out now what would stop the writing at the end."""
     if "parquet" in (output.simulations, output.samples) and find_spec("pyarrow") is None:
         raise OptionError(
             "Parquet needs pyarrow: pip install 'glmreserve[parquet]', or set simulations "
@@ -47,18 +49,24 @@ def prepare_folder(folder: Path, inputs: Iterable[Path], output: Output) -> None
     try:
         (folder / CHECKPOINTS).mkdir(parents=True, exist_ok=True)
     except OSError as error:
+        remedy = remedy_for_no_room(error) or "Choose another."
         raise OptionError(
-            f"Cannot make the folder {folder}: {error.strerror or error}. Choose another."
+            f"Cannot make the folder {folder}: {error.strerror or error}. {remedy}"
         ) from error
+    remove_abandoned(folder)
+    remove_abandoned(folder / CHECKPOINTS)
 
 
-def write_study(study: Study, record: StudyRecord, folder: Path, output: Output) -> None:
-    """Replace all the study's files or none, and enter their hashes in the record."""
+def write_study(study: Study, record: StudyRecord, folder: Path, output: Output) -> list[str]:
+    """Replace all the study's files or none, and enter their hashes in the record.
+
+    Gives a note on each file that had to be renamed.
+    """
     hashes = record["files"]
     with atomic_files() as staging:
         for name, table in study.tables.items():
             with staging.replace(folder / f"{name}.csv") as scratch:
-                write_csv(table, scratch)
+                fill_csv(table, scratch)
             hashes[f"{name}.csv"] = hash_file(scratch)
         for horizon in study.horizons if output.simulations != "none" else ():
             name = f"simulations_{horizon}.{output.simulations}"
@@ -69,12 +77,38 @@ def write_study(study: Study, record: StudyRecord, folder: Path, output: Output)
             target = folder / f"samples_{horizon}.{output.samples}"
             staged = stage_table(staging, study.samples(horizon), _about(study, horizon), target)
             hashes |= {file.name: hash_file(scratch) for file, scratch in staged.items()}
-        # An old aggregate beside new segments would pass for theirs.
-        for name in sorted(_earlier_files(folder) - hashes.keys()):
-            staging.remove(folder / name)
+        notes = _clear_other_results(staging, folder, hashes.keys())
         # Last, so that a record vouches only for files that are in place.
         with staging.replace(folder / RECORD) as scratch:
             scratch.write_text(record_text(record), encoding="utf-8")
+    return notes
+
+
+def _clear_other_results(staging: Staging, folder: Path, written: Collection[str]) -> list[str]:
+    """An old aggregate beside new segments would pass for theirs, so none may keep its name.
+
+    A file that the last record lists is removed. Any other may be the user's own, and is renamed.
+    """
+    listed, notes = _earlier_files(folder), []
+    for name in FILES:
+        file = folder / name
+        if name in written or not file.is_file():
+            continue
+        if name not in listed:
+            kept = _unused_name(file)
+            with staging.replace(kept) as scratch:
+                shutil.copyfile(file, scratch)
+            notes.append(f"{name} is not a result of this run, and was renamed {kept.name}.")
+        staging.remove(file)
+    return notes
+
+
+def _unused_name(file: Path) -> Path:
+    candidate, number = file.with_name(f"{file.name}.old"), 1
+    while candidate.exists():
+        number += 1
+        candidate = file.with_name(f"{file.name}.old{number}")
+    return candidate
 
 
 def _about(study: Study, horizon: Horizon) -> dict[str, object]:
@@ -93,9 +127,10 @@ def _about(study: Study, horizon: Horizon) -> dict[str, object]:
 
 def _write_simulations(table: pd.DataFrame, path: Path) -> None:
     if path.suffix == ".csv":
-        write_csv(table, path, index=False)
+        fill_csv(table, path, index=False)
     else:
-        table.to_parquet(path, engine="pyarrow", index=False)
+        # Given a path, pyarrow would open the file itself and word a full disk in its own way.
+        path.write_bytes(table.to_parquet(engine="pyarrow", index=False, write_page_checksum=True))
 
 
 def _earlier_files(folder: Path) -> set[str]:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import json
 import os
 import platform
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import cast
 
 from glmreserve.core.errors import DataError
 from glmreserve.core.results import plain
-from glmreserve.portfolio.fingerprints import hash_numbers, hash_triangle, versions
+from glmreserve.portfolio.fingerprints import hash_content, hash_numbers, hash_triangle, versions
 from glmreserve.portfolio.jobs import Outcome
 from glmreserve.portfolio.result import Study, StudyRecord
 from glmreserve.portfolio.segments import Segment
@@ -20,6 +20,17 @@ from glmreserve.portfolio.specification import Specification
 FORMAT = "glmreserve study record"
 FORMAT_VERSION = 1
 _PARTS = ("study", "software", "inputs", "triangles", "seeds", "tables", "samples", "files")
+_CHECKSUM = "sha256"
+#: All that a record could hold before records had a checksum.
+_KEYS_WITHOUT_CHECKSUM = {
+    *_PARTS,
+    "format",
+    "version",
+    "complete",
+    "missing",
+    "data_folder",
+    "notes",
+}
 
 
 def software() -> dict[str, str]:
@@ -63,8 +74,23 @@ def make_record(
 
 
 def record_text(record: StudyRecord) -> str:
-    """Strict JSON."""
-    return json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+    """Strict JSON, which ends with a checksum of its contents."""
+    # The checksum is of the contents as they will be read back, when every key is text.
+    contents = json.loads(json.dumps(record))
+    contents[_CHECKSUM] = _checksum(contents)
+    return json.dumps(contents, indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def is_altered(record: Mapping[str, object]) -> bool:
+    """Whether a record is known to have changed since it was written. Its layout does not count."""
+    if _CHECKSUM in record:
+        return record[_CHECKSUM] != _checksum(record)
+    # Damage to the checksum's own name must not make the record pass for an older one.
+    return not _KEYS_WITHOUT_CHECKSUM.issuperset(record)
+
+
+def _checksum(record: Mapping[str, object]) -> str:
+    return hash_content({key: value for key, value in record.items() if key != _CHECKSUM})
 
 
 def read_record(path: Path) -> StudyRecord:
@@ -76,11 +102,14 @@ def read_record(path: Path) -> StudyRecord:
     except ValueError:
         record = None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
-        raise DataError(f"{path} is not the record of a study; give the record.json of a run.")
+        raise DataError(
+            f"{path} is not the record of a study, or is damaged. Give the record.json of a run, "
+            "or restore it from a copy."
+        )
     if record.get("version") != FORMAT_VERSION:
         raise DataError(
             f"{path} has format version {record.get('version')}, and this release reads "
-            f"{FORMAT_VERSION}; upgrade glmreserve."
+            f"{FORMAT_VERSION}; upgrade glmreserve, or restore the record if it is damaged."
         )
     whole = all(isinstance(record.get(part), dict) for part in _PARTS)
     if not (whole and isinstance(record.get("data_folder"), str)):

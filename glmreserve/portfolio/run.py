@@ -127,14 +127,14 @@ def execute(
                 show(len(found))
     outcomes = [found.pop((run.segment, run.name)) for run in runs]
     study = assemble(specification, segments, outcomes)
-    study = replace(study, folder=folder, resumed=resumed, notes=tuple(notes))
+    study = replace(study, folder=folder, resumed=resumed)
     record = make_record(study, specification, segments, outcomes, inputs)
     del outcomes
     if folder is not None and store is not None:
-        write_study(study, record, folder, specification.output)
+        notes += write_study(study, record, folder, specification.output)
         store.keep_only({job.key for job in jobs})
     warn_all(study.warnings, ReservingWarning)
-    return replace(study, _record=record_text(record))
+    return replace(study, notes=tuple(notes), _record=record_text(record))
 
 
 def _check_size(specification: Specification, segments: Sequence[Segment]) -> None:

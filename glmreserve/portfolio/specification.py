@@ -90,6 +90,7 @@ def locate(folder: Path, file: str) -> Path:
 
 def read_specification(path: Path) -> Specification:
     """Read a study file."""
+    path = checked_path(path)
     contents = read_toml(path, FORMAT_VERSION)
     with naming(path):
         return parse_specification({"title": path.stem} | _for_json(contents), path.parent)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 from pathlib import Path
 from typing import Literal, get_args
@@ -41,14 +42,13 @@ def example_workbook(path: str | os.PathLike[str], year_end: YearEnd = 2024) -> 
     target = checked_path(path)
     if target.suffix.lower() != ".xlsx" or target.exists():
         raise OptionError(f"Give the name of a new file that ends in .xlsx, not {target}.")
-    with (
-        atomic_path(target) as scratch,
-        scratch.open("wb") as file,
-        pd.ExcelWriter(file, engine="xlsxwriter") as book,
-    ):
+    content, options = io.BytesIO(), {"options": {"in_memory": True}}
+    with pd.ExcelWriter(content, engine="xlsxwriter", engine_kwargs=options) as book:
         for name, table in _tables(year_end).items():
             table.to_excel(book, sheet_name=name, startrow=2)
             book.sheets[name].write(0, 0, f"{name} claims: made-up data, simulated from a seed")
+    with atomic_path(target) as scratch:
+        scratch.write_bytes(content.getvalue())
     return target
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 from collections.abc import Mapping
@@ -11,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from glmreserve import __version__
-from glmreserve.core.csv_files import write_csv
+from glmreserve.core.csv_files import fill_csv
 from glmreserve.core.errors import OptionError
 from glmreserve.core.files import Staging, atomic_files
 from glmreserve.core.results import plain
@@ -26,7 +27,8 @@ def write_samples(result: Simulation, path: str | os.PathLike[str]) -> Path:
     """Write `Simulation.to_frame` in full precision: a row of headings, and one for each replicate.
 
     A JSON description has the format version, basis, seed, best estimate, conventions and warnings.
-    Parquet holds it as the metadata "glmreserve"; for CSV it is a second file, ``NAME.csv.json``.
+    Parquet holds it as the metadata "glmreserve"; for CSV it is a second file, ``NAME.csv.json``,
+    which also has the SHA-256 of the first. Parquet has a checksum on each page of numbers.
 
     Parameters
     ----------
@@ -74,16 +76,21 @@ def stage_table(
     """The same for any table of samples, with what its description is to say."""
     files, written = sample_files(target), {}
     content = {"format_version": FORMAT_VERSION, "glmreserve": __version__, **about}
-    description = json.dumps(plain(content), indent=2) + "\n"
     with staging.replace(target) as written[target]:
         if target.suffix.lower() == ".csv":
-            write_csv(table, written[target], index=False)
+            fill_csv(table, written[target], index=False)
+            with written[target].open("rb") as stream:
+                content["sha256"] = hashlib.file_digest(stream, "sha256").hexdigest()
         else:
-            _write_parquet(table, description, written[target])
+            _write_parquet(table, _as_json(content), written[target])
     for beside in files[1:]:
         with staging.replace(beside) as written[beside]:
-            written[beside].write_text(description, encoding="utf-8")
+            written[beside].write_text(_as_json(content), encoding="utf-8")
     return written
+
+
+def _as_json(content: Mapping[str, object]) -> str:
+    return json.dumps(plain(content), indent=2) + "\n"
 
 
 def _description(result: Simulation) -> dict[str, object]:
@@ -103,4 +110,7 @@ def _write_parquet(table: pd.DataFrame, description: str, path: Path) -> None:
     from pyarrow import parquet
 
     columns = pyarrow.Table.from_pandas(table, preserve_index=False)
-    parquet.write_table(columns.replace_schema_metadata({"glmreserve": description}), path)
+    described = columns.replace_schema_metadata({"glmreserve": description})
+    # Through Python's own file, a full disk raises the same error on every system.
+    with path.open("wb") as stream:
+        parquet.write_table(described, stream, write_page_checksum=True)

@@ -1,5 +1,6 @@
 """Samples written for a capital model."""
 
+import hashlib
 import json
 
 import numpy as np
@@ -24,9 +25,19 @@ def test_both_formats_hold_every_digit_and_the_same_description(simulation, tmp_
         np.testing.assert_array_equal(table.to_numpy(), simulation.to_frame().to_numpy())
     assert np.loadtxt(text, delimiter=",", skiprows=1).shape == table.shape
     found = json.loads((tmp_path / "a.csv.json").read_text())
+    assert found.pop("sha256") == hashlib.sha256(text.read_bytes()).hexdigest()
     assert found == json.loads(parquet.read_metadata(binary).metadata[b"glmreserve"])
     assert (found["format_version"], found["seed"], found["basis"]) == (1, 3, "discounted")
     assert found["conventions"]["booked"].startswith("60,000")
+
+
+def test_a_parquet_reader_can_detect_a_changed_number(simulation, tmp_path):
+    file = gr.write_samples(simulation, tmp_path / "a.parquet")
+    content = bytearray(file.read_bytes())
+    content[100] ^= 1
+    file.write_bytes(content)
+    with pytest.raises(OSError, match="checksum"):
+        parquet.read_table(file, page_checksum_verification=True)
 
 
 def test_a_failure_leaves_the_old_samples(simulation, tmp_path):
