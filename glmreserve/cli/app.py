@@ -10,7 +10,8 @@ import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, NoReturn, TextIO
 
 import typer
 
@@ -19,6 +20,7 @@ from glmreserve.cli import commands
 from glmreserve.cli.groups import SectionedCommand, expand_groups
 from glmreserve.cli.output import RAISED, tell
 from glmreserve.core.errors import ReservingError, ReservingWarning
+from glmreserve.core.files import remedy_for_no_room
 
 
 def _show_version(wanted: bool) -> None:
@@ -67,10 +69,49 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.simplefilter("always", ReservingWarning)
         warnings.showwarning = show_once
         try:
-            build_app()(args=arguments, prog_name="glmreserve")
+            _run(arguments)
         except ReservingError as error:
-            tell(f"Error: {error}")
-            sys.exit(2)
+            _fail(str(error))
         except MemoryError:
-            tell("Error: out of memory. Use fewer replicates or a coarser grain.")
-            sys.exit(2)
+            _fail("out of memory. Use fewer replicates or a coarser grain.")
+        except BrokenPipeError:
+            # The reader has all that it wants, as with `head`. Typer ends in the same way.
+            _close_if_unwritable(sys.stdout)
+            sys.exit(1)
+        except OSError as error:
+            # Each named file reports its own errors, so this one is from a redirected stream.
+            remedy = remedy_for_no_room(error)
+            if remedy is None:
+                raise
+            _fail(f"Cannot write to standard output: {error.strerror}. {remedy}")
+
+
+def _run(arguments: Sequence[str] | None) -> None:
+    try:
+        # On Windows, Typer would expand wildcards, variables and ~ even in quoted arguments, which
+        # spoils a name such as paid[1].csv and a formula. The library expands ~ in paths itself.
+        build_app()(args=arguments, prog_name="glmreserve", windows_expand_args=False)
+    finally:
+        # A short output would otherwise be written as Python exits, too late for a plain message.
+        if sys.stdout is not None:
+            sys.stdout.flush()
+
+
+def _fail(message: str) -> NoReturn:
+    # Standard error may be on the same full disk, and the exit status must still tell.
+    with suppress(OSError):
+        tell(f"Error: {message}")
+    _close_if_unwritable(sys.stdout)
+    _close_if_unwritable(sys.stderr)
+    sys.exit(2)
+
+
+def _close_if_unwritable(stream: TextIO | None) -> None:
+    """Python would try the write again on its way out, and replace the exit status."""
+    if stream is None:
+        return
+    try:
+        stream.flush()
+    except OSError:
+        with suppress(OSError):
+            stream.close()

@@ -1,5 +1,6 @@
 """``glmreserve models``."""
 
+import glob
 from pathlib import Path
 from typing import Annotated
 
@@ -22,7 +23,7 @@ def models(
     from glmreserve.comparison.catalogue import catalogue
     from glmreserve.comparison.settings import method_names
 
-    found = catalogue(*files or ())
+    found = catalogue(*[path for file in files or () for path in _matches(file)])
     if json:
         return print_json(found.to_dict() | {"notes": [] if files else [capital_advice()]})
     for name, model in found.items():
@@ -30,3 +31,15 @@ def models(
     if not files:
         print(wrap(f"--model also takes the name of a method: {', '.join(method_names())}."))
         print(wrap(f"\nNote: {capital_advice()}"))
+
+
+def _matches(file: Path) -> list[Path]:
+    """The shells of Windows leave ``~`` and ``*.toml`` for the program to expand."""
+    from glmreserve.readers.tables.sources import checked_path
+
+    path = checked_path(file)
+    if "*" in path.name or "?" in path.name:
+        # Path.glob raises an error for some patterns, such as **.toml.
+        names = glob.glob(path.name, root_dir=path.parent)  # noqa: PTH207
+        return [path.parent / name for name in sorted(names)] or [path]
+    return [path]
