@@ -8,14 +8,47 @@ against the factor that was given, or left out.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from glmreserve.capital.regimes import Regime, is_valued_from_2027
+from glmreserve.capital.regimes import REGIMES, Regime, is_valued_from_2027
 from glmreserve.capital.segments import SegmentKey, as_segment
+from glmreserve.capital.standard_formula import StandardFormula, cover_factors, standard_formula
+from glmreserve.core.errors import OptionError, check_choice
 from glmreserve.core.results import format_number
 from glmreserve.simulation.reinsurance import AdverseDevelopmentCover
 from glmreserve.simulation.result import Simulation
 from glmreserve.triangle.triangle import Triangle
+
+
+@dataclass(frozen=True)
+class FormulaRule:
+    """How the standard formula is applied: its regime, and the covers' factors by segment."""
+
+    regime: Regime | None = None
+    adverse_development: Mapping[SegmentKey, float] = field(default_factory=dict)
+
+    @classmethod
+    def checked(
+        cls, regime: Regime | None, factors: object, segments: Iterable[SegmentKey | None]
+    ) -> FormulaRule:
+        """The rule for lines in these segments. If there is one, its factor may stand alone."""
+        check_choice("regime", regime, (None, *REGIMES))
+        known = list(dict.fromkeys(as_segment(key) for key in segments if key is not None))
+        if not known and (regime is not None or factors is not None):
+            raise OptionError(
+                "A regime or a cover's factor is for the standard formula, which needs the "
+                "regulatory segment: give segment= (--regulatory-segment)."
+            )
+        if len(known) == 1 and isinstance(factors, int | float):
+            factors = {known[0].key: factors}
+        found = cover_factors(factors, regime, known)
+        return cls(regime, {segment.key: factor for segment, factor in found.items()})
+
+    def apply(self, reserves: Mapping[SegmentKey, float]) -> StandardFormula:
+        """The formula on these reserves, which may be those of only some of the segments."""
+        factors = {key: f for key, f in self.adverse_development.items() if key in reserves}
+        return standard_formula(reserves, regime=self.regime, adverse_development=factors)
 
 
 class Line(NamedTuple):
@@ -35,13 +68,14 @@ class Line(NamedTuple):
 
 def cover_warnings(
     lines: Iterable[Line],
-    regime: Regime | None = None,
-    factors: Mapping[SegmentKey, float] | None = None,
-    remedy: str = "Work it out by Article 117(4), and give it as adverse_development=FACTOR.",
+    rule: FormulaRule,
+    remedy: str = (
+        "Give it as adverse_development= (--adc-factor), or in a study under [standard_formula]."
+    ),
 ) -> list[str]:
     """Warn of a factor that is left out where it may apply, or given where it cannot.
 
-    Without a `regime`, the triangles' valuation says whether the rule is in force.
+    Without a regime, the triangles' valuation says whether the rule is in force.
     """
     groups: dict[SegmentKey, list[Line]] = {}
     for line in lines:
@@ -49,8 +83,8 @@ def cover_warnings(
     warnings = []
     for key, group in groups.items():
         segment, triangles = as_segment(key), [line.triangle for line in group]
-        in_force = regime == "eu-2027"
-        if regime is None:
+        in_force = rule.regime == "eu-2027"
+        if rule.regime is None:
             in_force = any(map(is_valued_from_2027, triangles))
         attachments = [
             cover.attachment
@@ -60,7 +94,7 @@ def cover_warnings(
         ]
         highest = (1 + segment.reserve_sigma) * sum(line.best_estimate for line in group)
         qualifies = any(attachment <= highest for attachment in attachments)
-        factor = (factors or {}).get(key)
+        factor = rule.adverse_development.get(key)
         if factor is None and in_force and qualifies:
             warnings.append(
                 f"Segment {segment} has an adverse development cover, for which the EU multiplies "

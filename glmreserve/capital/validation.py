@@ -10,12 +10,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from glmreserve.capital.cover_factor import Line, cover_warnings
+from glmreserve.capital.cover_factor import FormulaRule, Line, cover_warnings
 from glmreserve.capital.discounting import effective_curve
-from glmreserve.capital.regimes import REGIMES, Regime
+from glmreserve.capital.regimes import Regime
 from glmreserve.capital.segments import SegmentKey, as_segment
 from glmreserve.capital.standard import SIGMAS_OF_CAPITAL, Lognormal, method_2_cv
-from glmreserve.capital.standard_formula import cover_factors
 from glmreserve.capital.usp import (
     blend,
     check_fraction,
@@ -143,18 +142,15 @@ def capital_benchmarks(
     if not isinstance(simulation, Simulation):
         raise OptionError(f"Give the result of fit.bootstrap, not {type(simulation).__name__}.")
     check_choice("last_sigma", last_sigma, LAST_SIGMA_RULES)
-    check_choice("regime", regime, (None, *REGIMES))
-    if segment is None and (regime is not None or adverse_development is not None):
-        raise OptionError("regime and adverse_development are for a segment; give segment too.")
+    rule = FormulaRule.checked(regime, adverse_development, [segment])
     triangle, key = simulation.fit.triangle, None
     cover_factor, warnings = 1.0, []
     if segment is not None:
         found = as_segment(segment)
         key, years = found.key, triangle.shape[0]
         market_sigma, credibility = market_and_credibility(found, years, market_sigma, credibility)
-        given = {} if adverse_development is None else {key: adverse_development}
-        cover_factor = cover_factors(given, regime, [found]).get(found, 1.0)
-        warnings += cover_warnings([Line.of(key, simulation)], regime, given)
+        cover_factor = rule.adverse_development.get(key, 1.0)
+        warnings += cover_warnings([Line.of(key, simulation)], rule)
     elif credibility is not None and market_sigma is None:
         raise OptionError("credibility blends with a market sigma; give segment or market_sigma.")
     best, one_year, reserve = simulation.best_estimate, simulation.one_year, simulation.reserve

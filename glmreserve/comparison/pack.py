@@ -12,8 +12,10 @@ import pandas as pd
 
 from glmreserve.capital.aggregation import Aggregation, Name, aggregate
 from glmreserve.capital.copulas import Copula
+from glmreserve.capital.cover_factor import FormulaRule, Line, cover_warnings
+from glmreserve.capital.regimes import Regime
 from glmreserve.capital.segments import SegmentKey, as_segment
-from glmreserve.capital.standard_formula import StandardFormula, standard_formula
+from glmreserve.capital.standard_formula import BySegment, StandardFormula
 from glmreserve.comparison import verdicts
 from glmreserve.comparison.sensitivities import Sensitivities, line_fits, line_seed, sensitivities
 from glmreserve.comparison.validation import (
@@ -102,6 +104,8 @@ def validate(
     discount: CurveLike | None = None,
     segment: SegmentKey | None = None,
     workers: int | None = None,
+    regime: Regime | None = None,
+    adverse_development: float | None = None,
 ) -> Validation: ...
 @overload
 def validate(
@@ -113,6 +117,8 @@ def validate(
     discount: CurveLike | None = None,
     segment: Mapping[Name, SegmentKey] | None = None,
     workers: int | None = None,
+    regime: Regime | None = None,
+    adverse_development: BySegment[float] | None = None,
 ) -> PortfolioValidation: ...
 def validate(
     fit: MethodFit | Mapping[Name, MethodFit],
@@ -123,6 +129,8 @@ def validate(
     discount: CurveLike | None = None,
     segment: SegmentKey | Mapping[Name, SegmentKey] | None = None,
     workers: int | None = None,
+    regime: Regime | None = None,
+    adverse_development: float | BySegment[float] | None = None,
 ) -> Validation | PortfolioValidation:
     """Gather and test the evidence on a capital model. `write_report` makes a page of it.
 
@@ -139,6 +147,8 @@ def validate(
         As for `MethodFit.bootstrap`.
     segment
         The regulatory segment, 1 to 12 or "H1" to "H4"; for a portfolio, one for each line.
+    regime, adverse_development
+        As for `standard_formula`. For one line, the factor for its cover is one number.
 
     Returns
     -------
@@ -153,9 +163,13 @@ def validate(
     with quietly():
         if isinstance(segment, Mapping) or copula is not None:
             segments = dict(segment) if isinstance(segment, Mapping) else {}
-            result = validate_portfolio(fits, copula, n, seed, discount, segments, workers)
+            rule = FormulaRule.checked(regime, adverse_development, segments.values())
+            result = validate_portfolio(
+                fits, copula, n, seed, discount, segments, workers, rule=rule
+            )
         else:
-            result = validate_line(fits[""], n, seed, discount, segment, workers)
+            rule = FormulaRule.checked(regime, adverse_development, [segment])
+            result = validate_line(fits[""], n, seed, discount, segment, workers, rule)
     warn_all(result.warnings, SimulationWarning, *(one.warnings for one in fits.values()))
     return result
 
@@ -169,6 +183,7 @@ def validate_portfolio(
     segments: Mapping[Name, SegmentKey],
     workers: int | None,
     seeds: Mapping[Hashable, int] | None = None,
+    rule: FormulaRule | None = None,
 ) -> PortfolioValidation:
     """A line may be the reason that it has no fit. Without a copula there is no total.
 
@@ -177,13 +192,14 @@ def validate_portfolio(
     if strangers := [name for name in segments if name not in fits]:
         raise OptionError(f"segment names {listing(strangers)}, which is not a line.")
     keys: dict[Hashable, SegmentKey] = {k: as_segment(v).key for k, v in segments.items()}
+    rule = rule or FormulaRule()
     sound = {name: fit for name, fit in fits.items() if not isinstance(fit, str)}
     stored = sum(3 * fit.triangle.shape[0] for fit in sound.values())
     check_size(n, stored=stored, remedy="fewer lines")
     lines: dict[Hashable, Validation | str] = {}
     for place, (name, fit) in enumerate(fits.items()):
         own_seed = seeds[name] if seeds else line_seed(seed, place)
-        options = n, own_seed, discount, keys.get(name), workers
+        options = n, own_seed, discount, keys.get(name), workers, rule
         lines[name] = (
             fit if isinstance(fit, str) else attempt(partial(validate_line, fit, *options))
         )
@@ -202,7 +218,7 @@ def validate_portfolio(
         volumes = dict.fromkeys(keys.values(), 0.0)
         for name, simulation in drawn.items():
             volumes[keys[name]] += simulation.best_estimate
-        return standard_formula(volumes)
+        return rule.apply(volumes)
 
     added, few = attempt(total), part_replicates(n)
     varied: Sensitivities | str
@@ -218,6 +234,8 @@ def validate_portfolio(
         convergence = added.convergence()
     inherited = [f"{name}: {text}" for name, one in drawn.items() for text in one.warnings]
     inherited += [f"{name}: not run. {why}" for name, why in lines.items() if isinstance(why, str)]
+    regulated = [Line.of(keys[name], one) for name, one in drawn.items() if name in keys]
+    inherited += cover_warnings(regulated, rule)
     warnings = warn_all(
         [], SimulationWarning, () if isinstance(added, str) else added.warnings, inherited
     )

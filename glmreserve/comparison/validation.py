@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import pandas as pd
 
+from glmreserve.capital.cover_factor import FormulaRule, Line, cover_warnings
 from glmreserve.capital.segments import SegmentKey, as_segment
-from glmreserve.capital.standard_formula import standard_formula
 from glmreserve.capital.usp import UndertakingSigma, usp_from_triangle
 from glmreserve.capital.validation import CapitalBenchmarks, capital_benchmarks
 from glmreserve.comparison import verdicts
@@ -102,6 +102,7 @@ class Validation(Tested):
     benchmarks: CapitalBenchmarks | str
     sigmas: dict[str, UndertakingSigma | str]
     warnings: tuple[str, ...] = ()
+    _rule: FormulaRule = field(default_factory=FormulaRule)
 
     def to_dict(self) -> dict[str, Json]:
         """The tests and each part, as JSON can hold them."""
@@ -168,6 +169,7 @@ def validate_line(
     discount: CurveLike | None,
     segment: SegmentKey | None,
     workers: int | None,
+    rule: FormulaRule,
 ) -> Validation:
     """See `validate`. It raises no warning of its own."""
     segment = None if segment is None else as_segment(segment).key
@@ -185,6 +187,9 @@ def validate_line(
     def sigma(method: Callable[[SegmentKey], UndertakingSigma]) -> UndertakingSigma | str:
         return _NO_SEGMENT if segment is None else attempt(lambda: method(segment))
 
+    factor = None if segment is None else rule.adverse_development.get(segment)
+    regime = None if segment is None else rule.regime
+    of_covers = [] if segment is None else cover_warnings([Line.of(segment, drawn)], rule)
     result = Validation(
         drawn,
         segment,
@@ -194,12 +199,17 @@ def validate_line(
         attempt(lambda: sensitivities(fit, n=few, seed=seed, discount=discount, workers=workers)),
         attempt(drawn.convergence),
         attempt(drawn.reverse_stress),
-        attempt(lambda: capital_benchmarks(drawn, segment=segment)),
+        attempt(
+            lambda: capital_benchmarks(
+                drawn, segment=segment, regime=regime, adverse_development=factor
+            )
+        ),
         {
             "method_1": sigma(lambda key: run_off_history(fit.model, triangle).usp(segment=key)),
             "method_2": sigma(lambda key: usp_from_triangle(triangle.paid, segment=key)),
         },
-        drawn.warnings,
+        (*drawn.warnings, *of_covers),
+        rule,
     )
     return replace(result, checks=tuple(_checks(result, model, seed, workers)))
 
@@ -256,7 +266,7 @@ def _checks(
     def against_standard(simulation: Simulation) -> list[Check]:
         if found.segment is None:
             raise OptionError(_NO_SEGMENT)
-        standard = standard_formula({found.segment: simulation.best_estimate}).scr()
+        standard = found._rule.apply({found.segment: simulation.best_estimate}).scr()
         return [verdicts.of_standard_formula(simulation.scr(), standard)]
 
     yield from checks_of(drawn, ["Standard formula"], against_standard)

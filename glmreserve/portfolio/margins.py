@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 from glmreserve.capital.adjustment import AdjustmentMethod
+from glmreserve.capital.cover_factor import FormulaRule
 from glmreserve.capital.margin import risk_margin
-from glmreserve.capital.regimes import REGIMES, Regime
-from glmreserve.capital.segments import SegmentKey, as_segment
-from glmreserve.capital.standard_formula import cover_factors
+from glmreserve.capital.regimes import Regime
+from glmreserve.capital.segments import SegmentKey
 from glmreserve.comparison.settings import check_keys
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import OptionError, check_choice, check_number
@@ -52,14 +52,6 @@ class AdjustmentRule:
 
     method: AdjustmentMethod
     level: float | None
-
-
-@dataclass(frozen=True)
-class FormulaRule:
-    """The ``[standard_formula]`` table: the regime, and the covers' factors by segment."""
-
-    regime: Regime | None
-    adverse_development: Mapping[SegmentKey, float]
 
 
 def read_margin(
@@ -106,7 +98,6 @@ def read_formula(
     if not regulatory:
         raise OptionError("No segment has a regulatory_segment; add one, or remove this table.")
     regime = table.get("regime", margin_regime)
-    check_choice("regime", regime, (None, *REGIMES))
     if margin_regime not in (None, regime):
         raise OptionError(
             f'regime is "{regime}", but that of [risk_margin] is "{margin_regime}"; give one.'
@@ -116,5 +107,4 @@ def read_formula(
         raise OptionError(
             "Give adverse_development a factor for each regulatory segment, as in { 5 = 0.8 }."
         )
-    factors = cover_factors(given, regime, [as_segment(key) for key in regulatory])
-    return FormulaRule(regime, {segment.key: factor for segment, factor in factors.items()})
+    return FormulaRule.checked(regime, given, regulatory)

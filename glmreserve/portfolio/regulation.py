@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.capital.aggregation import Aggregation
-from glmreserve.capital.cover_factor import Line, cover_warnings
+from glmreserve.capital.cover_factor import FormulaRule, Line, cover_warnings
 from glmreserve.capital.segments import SegmentKey, as_segment
-from glmreserve.capital.standard_formula import StandardFormula, standard_formula
+from glmreserve.capital.standard_formula import StandardFormula
 from glmreserve.core.results import TOTAL
 from glmreserve.portfolio.jobs import Outcome
-from glmreserve.portfolio.margins import FormulaRule
 from glmreserve.portfolio.segments import INCOMPLETE_TOTAL, Segment
 from glmreserve.simulation.distribution import Distribution
 
@@ -34,9 +33,7 @@ def compare_with_standard(
     for key, line in lines:
         groups.setdefault(key, []).append(line)
     volumes = {key: _best_estimate(group) for key, group in groups.items()}
-    # A regulatory segment whose lines all failed has no volume for its factor to act on.
-    factors = {key: factor for key, factor in rule.adverse_development.items() if key in groups}
-    formula = standard_formula(volumes, regime=rule.regime, adverse_development=factors)
+    formula = rule.apply(volumes)
     formula = replace(formula, warnings=(*formula.warnings, *_of_covers(lines, rule, segments)))
     # With health and non-life, the formula has a row for each module too.
     members: dict[SegmentKey, list[Outcome]] = {**groups, TOTAL: [line for _, line in lines]}
@@ -69,7 +66,7 @@ def _of_covers(
             covers = segment.treatment.judgements.adjustments.covers
             known.append(Line(key, _best_estimate([line]), segment.triangle, covers))
     remedy = "Give it under [standard_formula], as in adverse_development = { 5 = 0.8 }."
-    return cover_warnings(known, rule.regime, rule.adverse_development, remedy)
+    return cover_warnings(known, rule, remedy)
 
 
 def _best_estimate(lines: Sequence[Outcome]) -> float:

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args
 
+from glmreserve.capital.cover_factor import FormulaRule
 from glmreserve.comparison.catalogue import catalogue
 from glmreserve.comparison.settings import check_keys, read_toml, scheme_from_table
 from glmreserve.core.curve import Curve
@@ -20,7 +21,7 @@ from glmreserve.portfolio.dependence import Dependence, read_dependence
 from glmreserve.portfolio.entries import Entry, Treatment, read_entries
 from glmreserve.portfolio.fingerprints import derive_seed
 from glmreserve.portfolio.jobs import Settings
-from glmreserve.portfolio.margins import FormulaRule, read_adjustment, read_formula, read_margin
+from glmreserve.portfolio.margins import read_adjustment, read_formula, read_margin
 from glmreserve.portfolio.models import Models
 from glmreserve.readers.curves import read_curve
 from glmreserve.readers.tables.sources import checked_path, naming
@@ -170,7 +171,7 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
         folder,
         {**contents, **pinned},
         tuple(messages),
-        formula or FormulaRule(regime, {}),
+        formula or FormulaRule(regime),
     )
 
 

@@ -43,7 +43,7 @@ def validate_study(
     seeds: dict[Hashable, int] = {one.name: one.seed for one in segments}
     options = settings.replicates, study.aggregation_seed, settings.curve, keys, workers, seeds
     with quietly():
-        result = validate_portfolio(fits, copula, *options)
+        result = validate_portfolio(fits, copula, *options, study.formula)
     unlike = {
         "is at 99.5%, and not at the study's level": settings.level != 0.995,
         "does not refit the dispersion, as the study does": settings.refit_dispersion,

@@ -246,6 +246,24 @@ def test_the_command_writes_both_files_for_a_line_and_a_study(cli, tmp_path, mon
     assert "in its file" in cli("validate", "study.toml", "--seed", 2).err
 
 
+@pytest.mark.filterwarnings("ignore::glmreserve.errors.ReservingWarning")
+def test_the_command_takes_the_regime_and_a_covers_factor(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("glmreserve.report.page._picture", lambda chart: {"reason": "Not drawn."})
+    flags = "--example taylor_ashe --model mack --sims 200 --seed 1 --adc 19e6,1e6 --regime eu-2027"
+    command = ("validate", *flags.split(), "--json")
+    assert "--regulatory-segment" in cli(*command).err
+    without = json.loads(cli(*command, "--regulatory-segment", 1).out)
+    assert any("--adc-factor" in text for text in without["warnings"])
+    assert "leaves that factor out" in (tmp_path / "validation.html").read_text("utf-8")
+    found = json.loads(cli(*command, "--regulatory-segment", 1, "--adc-factor", 0.7).out)
+    assert not any("--adc-factor" in text for text in found["warnings"])
+    assert found["benchmarks"]["conventions"]["factor for the adverse development cover"] == 0.7
+    fit = LINES["motor"].net_of(gr.AdverseDevelopmentCover(19e6, 1e6))
+    same = gr.validate(fit, n=200, seed=1, segment=1, regime="eu-2027", adverse_development=0.7)
+    assert "adverse_development=0.7" in repr(validation_document(same, None).topics)
+
+
 def test_a_totals_reverse_stress_test_has_each_lines_own_payments():
     lines = {name: fit.bootstrap(1000, seed=k) for k, (name, fit) in enumerate(LINES.items())}
     total = gr.aggregate(lines, gr.GaussianCopula(0.5), seed=1)

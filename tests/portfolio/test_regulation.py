@@ -135,3 +135,15 @@ def test_the_factor_for_a_cover(study_file, rest, factor, warns):
 def test_bad_regulatory_keys_are_refused(study_file, rest, message):
     with pytest.raises(gr.OptionError, match=message):
         gr.run_study(study_file(TOP, COVERED, rest), output=False)
+
+
+def test_a_studys_validation_has_its_regime_and_factor(study_file):
+    rest = study_file.gaussian + '[standard_formula]\nregime = "eu-2027"\n'
+    without = gr.validate_study(study_file(TOP, COVERED, rest))
+    assert sum("leaves that factor out" in text for text in without.warnings) == 1
+    found = gr.validate_study(study_file(TOP, COVERED, rest + "adverse_development = { 5 = 0.7 }"))
+    assert not any("leaves that factor out" in text for text in found.warnings)
+    assert found.standard_formula.scr() == pytest.approx(0.7 * without.standard_formula.scr())
+    for now, before in ((found, without), (found.lines["A"], without.lines["A"])):
+        ratios = [one.summary().loc["Standard formula", "figure"] for one in (now, before)]
+        assert 0.7 * ratios[0] == pytest.approx(ratios[1])

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 from glmreserve.cli.booking import Booking
 from glmreserve.cli.groups import (
@@ -25,6 +25,7 @@ from glmreserve.cli.reports import Reports
 from glmreserve.cli.source import Claims
 
 if TYPE_CHECKING:
+    from glmreserve.capital.regimes import Regime
     from glmreserve.comparison.validation import Tested
 
 _OF_A_STUDY = {"file", "workers", "json", "report", "excel"}
@@ -38,6 +39,10 @@ def validate(
     reports: Reports,
     regulatory_segment: Annotated[
         Text, MODEL("For the standard formula: 1 to 12, or H1 to H4.", "SEGMENT")
+    ] = None,
+    regime: Annotated[Text, MODEL("Its regime: eu-2016, eu-2027 or uk.", "NAME")] = None,
+    adc_factor: Annotated[
+        float | None, MODEL("Its factor on the reserve sigma for --adc.", "FACTOR")
     ] = None,
     sims: Annotated[int | None, SIMULATION("Replicates; 50000 if not given.", "N")] = None,
     seed: Seed = None,
@@ -78,6 +83,8 @@ def validate(
             seed=seed,
             discount=read_discount(discount, discount_sheet, discount_column),
             segment=regulatory_segment,
+            regime=cast("Regime | None", regime),
+            adverse_development=adc_factor,
             workers=workers,
         )
     print_json(result.to_dict()) if json else print_result(result)

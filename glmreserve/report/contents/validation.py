@@ -54,6 +54,10 @@ def validation_document(found: Validation, command: str | None) -> Document:
     options = (
         f"n={drawn.n}, seed={drawn.seed}, discount={drawn.discount!r}, segment={found.segment!r}"
     )
+    if found._rule.regime:
+        options += f", regime={found._rule.regime!r}"
+    if found.segment is not None and found.segment in found._rule.adverse_development:
+        options += f", adverse_development={found._rule.adverse_development[found.segment]!r}"
     adjusted = "".join(f".{adjustment.code()}" for adjustment in drawn.adjustments)
     code = [
         *fit_code(drawn.fit.unadjusted, None, None),
