@@ -63,6 +63,11 @@ class Backtest(Result):
         return self._holdout.diagonals
 
     @property
+    def amounts(self) -> str:
+        """What `actual` and `expected` are: "payments", or "movements of incurred claims"."""
+        return self._holdout.amounts
+
+    @property
     def forecasts(self) -> dict[str, Forecast]:
         """The forecast of each model that has one, with its `total` and its `warnings`."""
         return {name: item for name, item in self._outcomes.items() if isinstance(item, Forecast)}
@@ -91,7 +96,7 @@ class Backtest(Result):
         return str(self.table["crps"].idxmin())
 
     def detail(self, name: str) -> pd.DataFrame:
-        """One model's forecast of each origin's payments in each held-out year."""
+        """One model's forecast of each origin's `amounts` in each held-out year."""
         check_choice("The model", name, self._outcomes)
         forecast = self._outcomes[name]
         if isinstance(forecast, str):
@@ -145,7 +150,7 @@ class Backtest(Result):
         )
 
     def far_tail(self) -> list[str]:
-        """A warning if nearly every model puts the held-out payments in the same far tail."""
+        """A warning if nearly every model puts the held-out amounts in the same far tail."""
         actual = self._holdout.actual.sum()
         ranks = np.array([item.total.percentile_of(actual) for item in self.forecasts.values()])
         for side, far in (("below", ranks < _FAR_TAIL), ("above", ranks > 1 - _FAR_TAIL)):

@@ -26,15 +26,18 @@ class Experience:
     Attributes
     ----------
     payments
-        The year's payments in the cells that `opening` projects, as origins by periods.
+        The year's payments on the claims that `opening` reserves for, as origins by periods.
     assumed
-        The part of them in tail cells that the triangle does not show, taken to be as expected.
+        By origin, the part of them that the triangle does not show, taken to be as expected.
+    case_movement
+        By origin, the change in case reserves beyond the last age, which `refit` does not see.
     """
 
     opening: MethodFit
     refit: MethodFit
     payments: Floats
     assumed: Floats
+    case_movement: Floats
 
     @classmethod
     def of(cls, method: Method, triangle: Triangle, years_ago: int, *, tail: bool) -> Experience:
@@ -50,22 +53,27 @@ class Experience:
             opening = method.fit_earlier(triangle, back, tail=tail)
             shape, later = opening.triangle.shape, method.a_year_later()
             refit = later.fit_earlier(triangle, back - per_year, tail=tail, shape=shape)
-        grid, cells = opening.grid, slice(opening.grid.known(), opening.grid.known(1))
-        rows, columns = grid.row[cells], grid.column[cells]
-        shown = columns < triangle.shape[1]
-        amounts = opening.expected_increments()[rows, columns]
-        assumed = np.bincount(rows, amounts * ~shown, shape[0]).astype(float)
-        # With case reserves, only the movement beyond last year's last age stands in for payments.
-        actual = np.where(
-            np.arange(triangle.shape[1]) < shape[1], triangle.paid.increments, triangle.increments
-        )
-        amounts[shown] = np.nan_to_num(actual[rows[shown], columns[shown]])
-        payments = np.zeros((shape[0], per_year))
-        payments[rows, grid.period[cells] - grid.valuation(0) - 1] = amounts
-        # After a gap, the amounts to date can show payments that no increment does.
-        by_cell = np.bincount(rows, amounts * (columns < shape[1]), shape[0])
-        payments[:, -1] += refit.triangle.paid.latest - opening.triangle.paid.latest - by_cell
-        return cls(opening, refit, payments, assumed)
+        projected, assumed = _in_projected_cells(opening, refit, triangle)
+        if not triangle.has_case_reserves:
+            return cls(opening, refit, projected, assumed, np.zeros(shape[0]))
+        # Case reserves are paid at any age, even one that the model does not project. Beyond the
+        # last age, the incurred movement that is not paid stays in the reserve.
+        payments, assumed = _at_all_ages(opening, triangle.drop_diagonals(back - per_year).paid)
+        return cls(opening, refit, payments, assumed, (projected - payments).sum(axis=1))
+
+    @property
+    def closing(self) -> float:
+        """The reserve at the year's end, like for like."""
+        return self.refit.reserve + float(self.case_movement.sum())
+
+    def closing_flows(self) -> Floats:
+        """The payments that make up `closing`, as origins by future periods."""
+        flows = _flows(self.refit, fewest_periods=1)
+        timing = np.abs(flows)
+        # An origin that has no other payments left settles its case reserves at once.
+        timing[timing.sum(axis=1) == 0, 0] = 1.0
+        timing /= timing.sum(axis=1, keepdims=True)
+        return np.asarray(flows + self.case_movement[:, None] * timing)
 
     @property
     def exclusion_warnings(self) -> list[str]:
@@ -84,4 +92,52 @@ class Experience:
     @property
     def loss(self) -> float:
         """The year's payments plus the refitted reserve, less the opening one: minus the CDR."""
-        return float(self.payments.sum()) + self.refit.reserve - self.opening.reserve
+        return float(self.payments.sum()) + self.closing - self.opening.reserve
+
+
+def _in_projected_cells(
+    opening: MethodFit, refit: MethodFit, triangle: Triangle
+) -> tuple[Floats, Floats]:
+    """The year's amounts in the cells that `opening` projects, and those that are assumed.
+
+    They are payments up to its last age, and the triangle's own movements in its tail.
+    """
+    origins, ages = opening.triangle.shape
+    grid, cells = opening.grid, slice(opening.grid.known(), opening.grid.known(1))
+    rows, columns = grid.row[cells], grid.column[cells]
+    shown = columns < triangle.shape[1]
+    amounts = opening.expected_increments()[rows, columns]
+    assumed = np.bincount(rows, amounts * ~shown, origins).astype(float)
+    is_before_tail = np.arange(triangle.shape[1]) < ages
+    actual = np.where(is_before_tail, triangle.paid.increments, triangle.increments)
+    amounts[shown] = np.nan_to_num(actual[rows[shown], columns[shown]])
+    by_period = np.zeros((origins, triangle.periods.per_year))
+    by_period[rows, grid.period[cells] - grid.valuation(0) - 1] = amounts
+    # After a gap, the amounts to date can show payments that no increment does.
+    by_cell = np.bincount(rows, amounts * (columns < ages), origins)
+    by_period[:, -1] += refit.triangle.paid.latest - opening.triangle.paid.latest - by_cell
+    return by_period, assumed
+
+
+def _at_all_ages(opening: MethodFit, paid: Triangle) -> tuple[Floats, Floats]:
+    """The year's payments on the origins of `opening`, and those that are assumed.
+
+    `paid` is valued at the year's end.
+    """
+    before, per_year = opening.triangle, paid.periods.per_year
+    origins = before.shape[0]
+    periods = before.diagonals + 1 + np.arange(per_year)
+    columns = periods - before.calendar[:, :1]
+    shown = columns < paid.shape[1]
+    increments = np.nan_to_num(paid.increments[:origins])
+    seen = np.take_along_axis(increments, np.where(shown, columns, 0), axis=1) * shown
+    # After a gap, the amounts to date can show payments that no increment does.
+    seen[:, -1] += paid.latest[:origins] - before.paid.latest - seen.sum(axis=1)
+    assumed = _flows(opening, per_year)[:, :per_year] * ~shown
+    return seen + assumed, assumed.sum(axis=1)
+
+
+def _flows(fit: MethodFit, fewest_periods: int) -> Floats:
+    """Its expected payments, as origins by at least so many future periods."""
+    flows = fit.cash_flow(by_origin=True).to_numpy()
+    return np.pad(flows, ((0, 0), (0, max(fewest_periods - flows.shape[1], 0))))

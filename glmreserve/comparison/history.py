@@ -126,7 +126,7 @@ def run_off_history(
         label = data.periods.calendar_label(data.diagonals - (ago - 1) * per_year)
         # Undated years are labelled by their last diagonal, and a year may have several.
         label = f"period {label}" if per_year > 1 and data.periods.start_month is None else label
-        rows[label] = year.opening.reserve, float(year.payments.sum()), year.refit.reserve
+        rows[label] = year.opening.reserve, float(year.payments.sum()), year.closing
         assumed += [label] * bool(year.assumed.any())
         for text in dict.fromkeys((*year.opening.warnings, *year.refit.warnings)):
             if text not in shared:
@@ -137,7 +137,9 @@ def run_off_history(
             f"The triangle does not show the payments in the tail in year {listing(assumed[::-1])}"
             ". They are taken to be as expected, so the outcomes vary too little."
         )
-    if (data.missing & (data.calendar > year.opening.triangle.diagonals)).any():
+    if (
+        (data.missing | data.paid.missing) & (data.calendar > year.opening.triangle.diagonals)
+    ).any():
         warnings.append(
             "Some payments of these years are missing. Any that no later amount to date includes "
             "count as zero, which lowers the outcomes."

@@ -42,7 +42,7 @@ class Forecast(Frozen):
 class Holdout(Frozen):
     """The amounts to forecast. They depend on the triangle alone, never on the models.
 
-    An amount is one origin's held-out payments in twelve months: a cell, at the annual grain.
+    An amount is one origin's held-out increments in twelve months: a cell, at the annual grain.
 
     Attributes
     ----------
@@ -82,6 +82,11 @@ class Holdout(Frozen):
         index = pd.MultiIndex.from_tuples(labels, names=["origin", "period"])
         return cls(triangle, diagonals, amount_of, actual, index)
 
+    @property
+    def amounts(self) -> str:
+        """What is forecast, in words. A model of incurred claims is scored on their movements."""
+        return "movements of incurred claims" if self.triangle.has_case_reserves else "payments"
+
     def forecast(
         self, model: Method, n: int, seed: int, workers: int | None, progress: Progress = False
     ) -> Forecast:
@@ -106,13 +111,16 @@ class Holdout(Frozen):
             np.array([crps(drawn.samples, actual) for drawn, actual in pairs]),
             np.array([drawn.percentile_of(actual) for drawn, actual in pairs]),
             Distribution(
-                np.sum([drawn.samples for drawn, _ in pairs], axis=0), "held-out payments"
+                np.sum([drawn.samples for drawn, _ in pairs], axis=0), f"held-out {self.amounts}"
             ),
             simulation.warnings,
         )
 
     def __str__(self) -> str:
         cells = np.count_nonzero(self.amount_of >= 0)
-        return (
+        text = (
             f"{cells:,} cells of the last {self.diagonals} of {self.triangle.diagonals} diagonals"
         )
+        if self.triangle.has_case_reserves:
+            text += f"; actual and expected are {self.amounts}, not payments"
+        return text

@@ -88,7 +88,8 @@ class RollForward(Result):
     def summary(self) -> pd.DataFrame:
         """Last year's origins, like for like: actual against expected, the CDR and its percentile.
 
-        `refitted` is their reserve now, by last year's model and up to last year's last age.
+        `actual` and `expected` are payments, also on incurred claims `with_paid`. `refitted` is
+        the reserve now, by last year's model and up to last year's last age.
         """
         return self._by_origin.copy()
 
@@ -215,7 +216,7 @@ def roll_forward(
     # The simulation's amounts are all values as of last year, and so is the loss set against them.
     loss = (
         prices.value(year.payments, 0)
-        + prices.reserve(year.refit, 1, 0)
+        + prices.value(year.closing_flows(), 1, 0)
         - prices.reserve(year.opening, 0, 0)
     )
     simulation, percentiles = None, np.full(len(table), math.nan)
@@ -344,8 +345,9 @@ def _steps(
     paid = prices.by_origin(
         all_ages[0].triangle.paid.latest - year.opening.triangle.paid.latest + year.assumed
     )
-    refitted, old_model, new_model, whole = (
-        prices.reserve(fit, 1, 1) for fit in (year.refit, all_ages[0], all_ages[-1], closing)
+    refitted = prices.value(year.closing_flows(), 1, 1)
+    old_model, new_model, whole = (
+        prices.reserve(fit, 1, 1) for fit in (all_ages[0], all_ages[-1], closing)
     )
     first, last = prices.reserve(opening, 0, 0), _Prices(data, curve).reserve(closing, 0, 0)
     is_restated = opening.triangle != year.opening.triangle or not np.allclose(
@@ -374,7 +376,7 @@ def _like_for_like(prices: _Prices, year: Experience) -> pd.DataFrame:
         prices.expected(year.opening),
         prices.by_origin(year.payments.sum(axis=1)),
     )
-    refitted = prices.reserve(year.refit, 1, 1)
+    refitted = prices.value(year.closing_flows(), 1, 1)
     columns = {
         "opening": prices.reserve(year.opening, 0, 0),
         "expected": expected,
@@ -394,7 +396,7 @@ def _data_warnings(year: Experience, data: Triangle) -> list[str]:
             f"The triangle does not show the year's payments in the tail. They are taken to be as "
             f"expected, {format_number(year.assumed.sum())}, so the CDR does not test the tail."
         )
-    unknown = data.missing & (data.calendar > year.opening.triangle.diagonals)
+    unknown = (data.missing | data.paid.missing) & (data.calendar > year.opening.triangle.diagonals)
     if rows := [data.origins[row] for row in np.flatnonzero(unknown.any(axis=1))]:
         messages.append(
             f"Some of the year's payments are missing for origin {listing(rows)}. Any that no "

@@ -103,21 +103,23 @@ def _diagnostics(comparison: Comparison, average: Average | None) -> Iterator[Bl
     note = "Undiscounted. Lower AIC, BIC and CRPS are better."
     if comparison.backtest:
         note += (
-            " CRPS scores the forecasts of the held-out diagonals, and the percentile is that of "
-            "their actual total."
+            f" CRPS scores the forecasts of the held-out {comparison.backtest.amounts}, and the "
+            "percentile is that of their actual total."
         )
     scores = shared.filled(comparison.table.filter([*fit, *held_out, "percentile"]))
     yield Table("Fit and back-test", scores, note)
     if comparison.backtest:
         caption = (
-            "Each origin's payments in each held-out year; the named models have the best CRPS. "
+            f"Each origin's {comparison.backtest.amounts} in each held-out year; the named models "
+            "have the best CRPS. "
             "Intervals that are too narrow start below the diagonal and end above it. The band "
             "takes the outcomes as independent, which they are not quite."
         )
         yield Chart(partial(models.pp, comparison), caption)
     notes = comparison.notes().reset_index().replace({"kind": {"reason": "incomplete"}})
     for name, why in (average.left_out if average else {}).items():
-        if not any(known.startswith(why) for known in notes.loc[notes["model"] == name, "note"]):
+        # The reason that a model has no simulation is among its notes already.
+        if why != comparison[name].reason:
             notes.loc[len(notes)] = [name, "not averaged", why]
     grouped = notes.groupby(["kind", "note"], sort=False)["model"].agg(", ".join)
     yield Table("Notes on the models", grouped.reset_index().set_index("model"))

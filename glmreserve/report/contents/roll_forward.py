@@ -49,6 +49,9 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
         KeyFigure("Claims development result", rolled.cdr, f"{kind}, like for like"),
     ]
     table = steps.to_frame().assign(meaning=steps.index.map(_STEPS)).rename(index=heading)
+    note = f"{basis}. {_LIKE_FOR_LIKE}"
+    if not triangle.has_case_reserves:
+        note += " Actual leaves out payments at ages that last year's fit did not project."
     triangles = [rolled.opening.triangle, triangle]
     thin = shared.thin_tail(len(simulation.reserve), 0.995) if simulation else ()
     topics: dict[str, list[Block]] = {
@@ -61,7 +64,7 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
             Table("Movement", table, f"{basis}."),
         ],
         "By origin": [
-            Table("Actual against expected", rolled.summary(), f"{basis}. {_LIKE_FOR_LIKE}"),
+            Table("Actual against expected", rolled.summary(), note),
             Table("Movement by origin", rolled.movement(by_origin=True), f"{basis}."),
         ],
         "Data": shared.data_topic(triangle),

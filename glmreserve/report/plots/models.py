@@ -139,7 +139,7 @@ def pp(result: Backtest | Comparison | ArrayLike | Mapping[str, ArrayLike]) -> F
     Parameters
     ----------
     result
-        A back-test or a comparison, for each origin's payments in each held-out year. Or plain
+        A back-test or a comparison, for each origin's amounts in each held-out year. Or plain
         percentiles from 0 to 1: one sequence, or a mapping or table of them by name. Of more than
         six, the first three are named, which for a back-test are those of the best score.
     """
