@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import inspect
 import math
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -25,6 +24,7 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Json, Result, plain
+from glmreserve.core.warning_kinds import of_new_kinds
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.tilted import TiltedSimulator, can_tilt
 from glmreserve.simulation.blocks import MAX_FAILED, Progress, check_replicates, resolve_seed
@@ -46,7 +46,6 @@ _FLAT, _LOPSIDED = 0.01, 10
 #: An error that rests on fewer plain replicates in the tail is too rough to end a search: the
 #: seeds on which it is low by chance also have a low SCR.
 _FEWEST_TO_STOP = 200
-_FIGURES = re.compile(r"[-\d,.]+")
 
 
 class Losses(NamedTuple):
@@ -169,8 +168,7 @@ class PreciseSCR(Result):
 
     def warnings_beyond(self, known: Iterable[str]) -> list[str]:
         """Its warnings without those that differ from `known` ones only in their figures."""
-        words = {_FIGURES.sub("", text) for text in known}
-        return [text for text in self.warnings if _FIGURES.sub("", text) not in words]
+        return of_new_kinds(self.warnings, known)
 
     def summary(self) -> pd.DataFrame:
         """One row: the best estimate, the SCR and its Monte Carlo error."""

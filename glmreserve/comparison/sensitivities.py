@@ -33,6 +33,7 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Json, Result, format_number, plain
+from glmreserve.core.warning_kinds import of_new_kinds
 from glmreserve.simulation.blocks import check_replicates, check_size, generator, resolve_seed
 from glmreserve.simulation.checks import thin_tail
 from glmreserve.simulation.convergence import check_precision, relative_error
@@ -67,8 +68,9 @@ class Sensitivities(Result):
         """A row for each change: the reserve and SCR after it, and how far they moved.
 
         `scr_change_mc` is the Monte Carlo error of that move, and `note` has why a change could
-        not be made, or its first new warning. A booked reserve stays as booked, so then
-        `model_change` has the move in the model's own, undiscounted.
+        not be made, or its first warning of a kind that the unchanged run lacks. A booked
+        reserve stays as booked, so then `model_change` has the move in the model's own,
+        undiscounted.
         """
         return self._table.copy()
 
@@ -340,8 +342,8 @@ def _changed(
                 raise
             notes.insert(0, f"{prefix}left as it is. {error}")
             continue
-        known = {text[:40] for text in base.runs[line].warnings}
-        notes += [prefix + text for text in after[line].warnings if text[:40] not in known]
+        new = of_new_kinds(after[line].warnings, base.runs[line].warnings)
+        notes += [prefix + text for text in new]
     if all(after[line] is base.runs[line] for line in found):
         raise OptionError(notes[0])
     is_matched = any(before[line] is not base.runs[line] for line in found)

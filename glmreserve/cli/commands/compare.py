@@ -102,8 +102,10 @@ def _print_comparison(comparison: "Comparison", mixture: "Average | None") -> No
     print_conventions(comparison.conventions)
     pairs = list(notes.loc[notes["kind"] != "no AIC", "note"].items())
     names_by_note: dict[str, dict[str, None]] = {}
-    for name, note in [*pairs, *(mixture.left_out.items() if mixture else ())]:
-        if not any(note != known and known.startswith(note) for _, known in pairs):
-            names_by_note.setdefault(note, {})[str(name)] = None
+    if mixture:
+        # The reason that a model has no simulation is among its notes already.
+        pairs += [(k, why) for k, why in mixture.left_out.items() if why != comparison[k].reason]
+    for name, note in pairs:
+        names_by_note.setdefault(note, {})[str(name)] = None
     if lines := [f"{', '.join(names)}: {note}" for note, names in names_by_note.items()]:
         print(wrap("\n".join(lines), "  "), end="\n\n")
