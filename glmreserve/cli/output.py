@@ -24,6 +24,7 @@ RAISED: list[str] = []
 _TITLES = {
     "weights": "Weights",
     "development": "Development from each age to the next",
+    "factors_by_method": "The factor that each method uses from each age",
     "prior_sds": "Standard deviations of the priors, as assumed and as estimated",
     "link_ratios": "Link ratios from each age, and their averages",
 }

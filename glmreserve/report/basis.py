@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from glmreserve.core.results import Result
+from glmreserve.methods.blend.method import has_implied_factors
 from glmreserve.simulation.fit import MethodFit
 
 #: By the names of the steps, which every adjusted result has among its conventions.
@@ -37,6 +38,8 @@ def of_table(fit: MethodFit, name: str) -> str:
     """The same for one of the fit's `tables`."""
     if name in ("adjustments", "run_off", "weights"):
         return ""
+    if name == "development" and has_implied_factors(fit):
+        return f", as implied by the blend and not selected{of_model(fit)}"
     # Each method of a blend gives its reserve on the triangle's basis.
     return before_judgement(fit) if name == "reserve_by_method" else of_model(fit)
 

@@ -14,6 +14,7 @@ from glmreserve.core.results import Floats, origin_index, with_total
 from glmreserve.simulation.blending import BlendedSimulator
 from glmreserve.simulation.fit import MethodFit, fit_member
 from glmreserve.simulation.method import Method
+from glmreserve.simulation.priors import PriorFit
 from glmreserve.simulation.simulator import Part, Refit, Simulator
 from glmreserve.triangle.labels import ByOrigin, as_setting, first_origins, weights_by_origin
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
@@ -132,8 +133,27 @@ class BlendFit(MethodFit):
         own = {
             "reserve_by_method": pd.DataFrame(reserves, origin_index(origins)),
             "weights": weights,
+            "factors_by_method": self._factors_by_method(),
         }
         return own | super().tables()
+
+    def development(self) -> pd.DataFrame:
+        """The `factor`, `to_ultimate` and `share` that the blended projection implies at each age.
+
+        Nobody selected these: they are those of the completed triangle. Each method's own factors
+        are in ``tables()["factors_by_method"]``.
+        """
+        return super().development()
+
+    def _factors_by_method(self) -> pd.DataFrame:
+        """Ages by methods. A method has no factor beyond the end of its own tail."""
+        ages = pd.Index(self.grid.ages[:-1], name="age")
+        table = pd.DataFrame(index=ages)
+        for name, fit in self.fits.items():
+            factors = fit._development_factors()
+            heading = f"{name} (implied)" if has_implied_factors(fit) else name
+            table[heading] = np.pad(factors, (0, ages.size - factors.size), constant_values=np.nan)
+        return table
 
     @property
     def _settings(self) -> dict[str, object]:
@@ -141,6 +161,13 @@ class BlendFit(MethodFit):
 
     def _simulator(self) -> Simulator:
         return _BlendSimulator(self)
+
+
+def has_implied_factors(fit: MethodFit) -> bool:
+    """Whether its development is a blend's: its own, or that of the pattern under its priors."""
+    if isinstance(fit, PriorFit):
+        return has_implied_factors(fit.source)
+    return isinstance(fit, BlendFit)
 
 
 class _BlendSimulator(BlendedSimulator):

@@ -12,8 +12,7 @@ from glmreserve.capital.discounting import discount
 from glmreserve.capital.precise import PreciseSCR
 from glmreserve.core.errors import ReservingError
 from glmreserve.core.results import format_number
-from glmreserve.report.basis import in_brackets, of_model, of_table
-from glmreserve.report.columns import heading
+from glmreserve.report.basis import in_brackets
 from glmreserve.report.contents import alternatives, booking, shared
 from glmreserve.report.contents.repeating import fit_code, repeat_topic
 from glmreserve.report.contents.sections import own_sections
@@ -26,10 +25,6 @@ from glmreserve.simulation.result import Simulation
 _NO_CHECKS = Paragraph("This method has no coefficients or tests of residuals; try backtest.")
 _NOT_SIMULATED = Paragraph("This fit was not simulated. For distributions, see its bootstrap.")
 _NO_FIT = Paragraph("This simulation is not of one fit, so it has no data or cash flows to show.")
-_TABLE_NOTES = {
-    "prior_sds": "Each prior median, its estimate and a 95% interval. From data is the share of "
-    "the prior variance that the triangle removed: near 0, the prior set the figure."
-}
 
 
 def fit_document(
@@ -165,12 +160,8 @@ def _tables(fit: MethodFit) -> Iterator[Block]:
     figures = {name: value for name, value in fit.figures().items() if name not in fit.summary()}
     row = pd.DataFrame(figures, pd.Index([fit.triangle.valuation], name="valuation"))
     for name, table in {"figures": row, **fit.tables()}.items():
-        note = _TABLE_NOTES.get(name, f"Any amounts are undiscounted{of_table(fit, name)}.")
-        if name == "link_ratios":
-            note = f"From each age to the next, with their averages{of_model(fit)}."
-            yield Table(heading(name), table.dropna(how="all"), note, own_headings=True)
-        elif name != "adjustments":
-            yield Table(heading(name), table, note, mixed_units=True)
+        if name != "adjustments":
+            yield shared.own_table(fit, name, table)
 
 
 def _distributions(simulation: Simulation, level: float) -> Iterator[Block]:

@@ -11,10 +11,12 @@ import pandas as pd
 from glmreserve.comparison.advice import CAPITAL_ADVICE, understates_capital
 from glmreserve.core.errors import ReservingError, listing
 from glmreserve.core.results import Result
-from glmreserve.report.basis import basis_words
+from glmreserve.methods.blend.method import has_implied_factors
+from glmreserve.report.basis import basis_words, of_model, of_table
 from glmreserve.report.columns import heading
 from glmreserve.report.document import Block, Facts, Notes, Paragraph, Table
 from glmreserve.simulation import checks
+from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle
 
@@ -22,6 +24,10 @@ MONTE_CARLO = "An MC error is the standard error that comes from the finite numb
 _FEWEST_IN_TAIL = 10
 _MOST_WARNINGS = 6
 _MOST_AGES_SHOWN_TWICE = 20
+_PRIOR_SDS = (
+    "Each prior median, its estimate and a 95% interval. From data is the share of the prior "
+    "variance that the triangle removed: near 0, the prior set the figure."
+)
 
 
 thin_tail = partial(checks.thin_tail, fewest=_FEWEST_IN_TAIL)
@@ -73,6 +79,26 @@ def settings(title: str, conventions: Mapping[str, object]) -> Facts:
 def filled(table: pd.DataFrame) -> pd.DataFrame:
     """A table without its blank columns."""
     return table.loc[:, (table.notna() & (table != "")).any()]
+
+
+def own_table(fit: MethodFit, name: str, table: pd.DataFrame) -> Table:
+    """One of a fit's `tables`, with its title and note."""
+    if name == "link_ratios":
+        note = f"From each age to the next, with their averages{of_model(fit)}."
+        return Table(heading(name), table.dropna(how="all"), note, own_headings=True)
+    if name == "factors_by_method":
+        note = f"The undiscounted factor that each method uses from each age{of_model(fit)}."
+        return Table(heading(name), table, note, own_headings=True)
+    if name == "development" and has_implied_factors(fit):
+        note = (
+            "Nobody selected these factors. They are those of the triangle as the blend completes "
+            f"it, undiscounted{of_model(fit)}."
+        )
+        return Table("Implied development", table, note, mixed_units=True)
+    note = f"Any amounts are undiscounted{of_table(fit, name)}."
+    return Table(
+        heading(name), table, _PRIOR_SDS if name == "prior_sds" else note, mixed_units=True
+    )
 
 
 def data_name(triangle: Triangle) -> str:
