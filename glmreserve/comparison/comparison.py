@@ -137,6 +137,11 @@ class Comparison(Result):
         weighting = weigh(members, weights, screen, self._table["aic"], self.backtest)
         return Average.of(self.triangle, members, weighting, self.seed)
 
+    def _with_absent(self, reasons: Mapping[str, str]) -> Comparison:
+        """A copy with a blank row for each of these models, and the reason for it."""
+        absent = {name: Member(reason=reason) for name, reason in reasons.items()}
+        return replace(self, _members={**self._members, **absent})
+
     def printed_table(self) -> pd.DataFrame:
         shown = self._table[["reserve", "se", "one_year_se", "scr", "aic", "crps", "percentile"]]
         if self.precision:

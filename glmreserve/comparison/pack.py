@@ -78,7 +78,7 @@ class PortfolioValidation(Tested):
     def to_dict(self) -> dict[str, Json]:
         """The tests, the parts and each line's validation, as JSON can hold them."""
         names = "aggregation", "sensitivities", "convergence", "standard_formula"
-        content: dict[str, object] = {"verdict": self.verdict, "tests": self.summary()}
+        content = self._findings()
         content |= {name: as_json(vars(self)[name]) for name in names}
         content["reverse_stress"] = as_json(self.reverse_stress)
         content["lines"] = {name: as_json(line) for name, line in self.lines.items()}

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import pandas as pd
 
@@ -16,27 +15,26 @@ from glmreserve.capital.usp import UndertakingSigma, usp_from_triangle
 from glmreserve.capital.validation import CapitalBenchmarks, capital_benchmarks
 from glmreserve.comparison import verdicts
 from glmreserve.comparison.backtest import backtest
-from glmreserve.comparison.catalogue import catalogue
 from glmreserve.comparison.changes import check_refittable
 from glmreserve.comparison.comparison import Comparison, compare
 from glmreserve.comparison.history import run_off_history
+from glmreserve.comparison.other_models import MAIN_MODELS, THIS_MODEL, other_models
 from glmreserve.comparison.residual_tests import residual_tests
 from glmreserve.comparison.sensitivities import Sensitivities, sensitivities
 from glmreserve.comparison.verdicts import VERDICTS, Check, Verdict
 from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import OptionError, ReservingError
 from glmreserve.core.results import Json, Result, plain
-from glmreserve.design.tail import Tail
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
 from glmreserve.simulation.stress import ReverseStress
 from glmreserve.triangle.checks import incurred_warnings
 
-THIS_MODEL = "this model"
-OTHER_MODELS = ("adaptive", "odp", "mack", "compound_poisson", "gamma", "hoerl", "origin_trend")
 _FEWEST_FOR_A_PART = 5000
-_NO_SEGMENT = "It needs the regulatory segment, 1 to 12 or H1 to H4."
+_NO_SEGMENT = (
+    "It needs the regulatory segment, 1 to 12 or H1 to H4: give segment= (--regulatory-segment)."
+)
 
 Part = TypeVar("Part")
 
@@ -54,15 +52,32 @@ class Tested(Result):
         return verdicts.table_of(self.checks)
 
     @property
-    def verdict(self) -> Verdict:
-        """The worst of the tests'. It is "pass" only if all ran and passed."""
-        return max((check.verdict for check in self.checks), key=VERDICTS.index)
+    def verdict(self) -> Verdict | Literal["partial pass"]:
+        """The worst of the tests'. It is "pass" only if all ran and passed.
+
+        It is "partial pass" if all that ran passed, and "not run" only if none ran.
+        """
+        found = {check.verdict for check in self.checks}
+        if found == {"pass", "not run"}:
+            return "partial pass"
+        return max(found, key=VERDICTS.index)
 
     def answer(self) -> str:
-        """The count of each verdict."""
-        counts = Counter(check.verdict for check in self.checks)
+        """The count of each verdict, and the names of the tests that did not pass."""
         order: tuple[Verdict, ...] = ("pass", "attention", "fail", "not run")
-        return f"Of {len(self.checks)} tests: " + ", ".join(f"{counts[v]} {v}" for v in order) + "."
+        names = {v: [check.name for check in self.checks if check.verdict == v] for v in order}
+        counts = ", ".join(f"{len(names[verdict])} {verdict}" for verdict in order)
+        sentences = [f"Of {len(self.checks)} tests: {counts}."]
+        if self.verdict == "partial pass":
+            sentences.append("Every test that ran passed.")
+        for verdict in reversed(VERDICTS):
+            if verdict != "pass" and names[verdict]:
+                sentences.append(f"{verdict.capitalize()}: {'; '.join(names[verdict])}.")
+        return " ".join(sentences)
+
+    def _findings(self) -> dict[str, object]:
+        """What its JSON begins with."""
+        return {"verdict": self.verdict, "answer": self.answer(), "tests": self.summary()}
 
     def printed_table(self) -> pd.DataFrame:
         return self.summary().assign(figure=[c.shown for c in self.checks])[["figure", "verdict"]]
@@ -109,7 +124,7 @@ class Validation(Tested):
         names = "models", "sensitivities", "convergence", "reverse_stress", "benchmarks"
         parts = {name: vars(self)[name] for name in ("simulation", "back_test", *names)}
         content = {name: as_json(part) for name, part in (parts | self.sigmas).items()}
-        return plain({"verdict": self.verdict, "tests": self.summary()} | content) | {
+        return plain(self._findings() | content) | {
             "conventions": plain(self.conventions),
             "warnings": list(self.warnings),
         }
@@ -215,15 +230,11 @@ def validate_line(
 
 
 def _other_models(model: Simulation, n: int, seed: int, workers: int | None) -> Comparison:
-    fit, known = model.fit, catalogue()
-    others = {name: known[name] for name in OTHER_MODELS}
-    if periods := fit.grid.shape[1] - fit.triangle.shape[1]:
-        tail = Tail(periods, factor=float(1 / fit.pattern()[:-periods].sum()))
-        others = {name: other.replace(tail=tail) for name, other in others.items()}
-    own = fit.model.without_tail()
-    others = {name: other for name, other in others.items() if known[name] != own}
-    models = {THIS_MODEL: model, **others}
-    return compare(fit.triangle, models, n=n, seed=seed, workers=workers, holdout=0)
+    """The main rows of `other_models`, simulated."""
+    others = other_models(model.fit, MAIN_MODELS)
+    models = {THIS_MODEL: model, **others.models}
+    compared = compare(others.triangle, models, n=n, seed=seed, workers=workers, holdout=0)
+    return compared._with_absent({name: f"No fit: {why}" for name, why in others.absent.items()})
 
 
 def _checks(

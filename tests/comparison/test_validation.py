@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from benchmarks.pack import p_values
 from glmreserve.comparison import pack, validation, verdicts
 from glmreserve.comparison.changes import changes
 from glmreserve.comparison.verdicts import Check
+from glmreserve.core.warning_kinds import of_new_kinds
 from glmreserve.report.contents.validation import validation_document
 
 PAID = gr.example("taylor_ashe")
@@ -30,7 +32,7 @@ segments = [
 
 @pytest.fixture(autouse=True)
 def few_other_models(monkeypatch):
-    monkeypatch.setattr(validation, "OTHER_MODELS", ("odp", "mack", "gamma", "hoerl"))
+    monkeypatch.setattr(validation, "MAIN_MODELS", ("odp", "mack", "gamma", "hoerl"))
 
 
 def test_skewness_and_its_error():
@@ -202,6 +204,46 @@ def test_what_cannot_run_says_why_and_is_no_pass(tmp_path):
     assert lacking["figure"].isna().all() and lacking["note"].str.len().min() > 10
     assert found.verdict != "pass"
     assert gr.write_excel(tmp_path / "dcl.xlsx", found).exists()
+
+
+def test_without_a_segment_it_says_what_passed_and_what_was_not_run():
+    found = gr.validate(LINES["motor"], n=20_000, seed=1)
+    assert found.verdict == found.to_dict()["verdict"] == "partial pass"
+    assert found.answer() == (
+        "Of 15 tests: 14 pass, 0 attention, 0 fail, 1 not run. Every test that ran passed. "
+        "Not run: Standard formula."
+    )
+    assert "--regulatory-segment" in found.summary().loc["Standard formula", "note"]
+
+    passed, absent = Check("Variance", 0.5, ""), Check("Drift", math.nan, "")
+    failed = Check("Calendar trend", 0.001, "")
+    assert replace(found, checks=(passed,)).verdict == "pass"
+    assert replace(found, checks=(absent,)).verdict == "not run"
+    mixed = replace(found, checks=(passed, absent, failed))
+    assert mixed.verdict == "fail"
+    assert mixed.answer().endswith("1 not run. Fail: Calendar trend. Not run: Drift.")
+
+
+def test_a_sensitivity_does_not_repeat_the_base_runs_warning_with_other_figures():
+    fit = gr.BornhuetterFerguson(ultimates=4e6).fit(PAID)
+    found = gr.sensitivities(fit, n=1000, seed=1, cells=1)
+    assert any("The estimate is expected to fall" in text for text in found.warnings)
+    assert set(found.summary()["note"]) == {""}
+
+
+def test_a_sensitivity_notes_a_warning_that_the_change_brings():
+    fit = gr.ChainLadder(tail=gr.Tail(2, factor=1.3)).fit(PAID)
+    found = gr.sensitivities(fit.scale_to(fit.reserve), n=500, seed=1, cells=0)
+    assert not any("booked" in text for text in found.warnings)
+    assert "booked" in found.summary().loc["no tail", "note"]
+
+
+def test_warnings_are_of_one_kind_only_if_all_their_words_agree():
+    start = "The simulated run-off sd is 1,200.5, against an analytic 900"
+    known = [f"{start}. Rely on quantiles.", "Origin 2001, 2002 and 3 more is 12% short."]
+    repeats = [known[0].replace("1,200.5", "3.1e+07"), "Origin 2005Q3 is -7.5% short."]
+    new = f"{start}. Compare with another model."
+    assert of_new_kinds([*repeats, new], known) == [new]
 
 
 def test_a_portfolio_adjusts_for_its_lines_and_hides_no_gap():

@@ -117,17 +117,6 @@ def test_every_kind_of_fit_has_a_report(kind, tmp_path, quick, read_book):
     assert "nan" not in book.text.lower().split()
 
 
-def test_other_models_share_the_tail_and_exclusions(quick):
-    model = KINDS["discounted tail"][0]
-    table, absent = alternatives.alternatives(model.fit(ASHE))
-    assert table.loc["gamma", "reserve"] == pytest.approx(model.replace(power=2).fit(ASHE).reserve)
-    mack = gr.ChainLadder(tail=model.tail).fit(ASHE.exclude(model.exclude))
-    assert table.loc["mack", "reserve"] == pytest.approx(mack.reserve)
-    assert "odp" not in table.index
-    _, absent = alternatives.alternatives(gr.GLM("C(OY) + DY", tail=3).fit(ASHE))
-    assert any("needs a curve" in why and names == ["mack"] for why, names in absent.items())
-
-
 def repeated(result, **options):
     (code,) = blocks(build_document(result, **options), Code)
     names = {}

@@ -13,9 +13,10 @@ from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.standard_formula import StandardFormula
 from glmreserve.capital.usp import UndertakingSigma
 from glmreserve.comparison.comparison import Comparison
+from glmreserve.comparison.other_models import THIS_MODEL
 from glmreserve.comparison.pack import PortfolioValidation
 from glmreserve.comparison.sensitivities import Sensitivities
-from glmreserve.comparison.validation import THIS_MODEL, Tested, Validation
+from glmreserve.comparison.validation import Tested, Validation
 from glmreserve.core.results import Result, format_number
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
@@ -111,7 +112,9 @@ def _line_topics(found: Validation) -> dict[str, list[Block]]:
     drawn, fit = found.simulation, found.simulation.fit
     own = own_sections(fit.unadjusted).topics
     tables = [
-        Table(heading(name), table.rename(columns={"change": "effect"}))
+        Table("Adjustments", table.rename(columns={"change": "effect"}))
+        if name == "adjustments"
+        else shared.own_table(fit, name, table)
         for name, table in fit.tables().items()
     ]
     no_glm = "This method is no GLM, so the tests are on the residuals of the link ratios."
