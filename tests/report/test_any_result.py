@@ -81,7 +81,7 @@ def test_a_method_without_a_one_year_view_says_what_it_lacks():
     run = fit.bootstrap(30, seed=1, years=0, parameter_error=False)
     report = Report(run)
     assert "one-year view" in report.figures["One-year SCR at 99.5%"].note
-    assert "without this model's tail" in report.text and "Cumulative counts" in report.tables
+    assert "with the same tail factor" in report.text and "Cumulative counts" in report.tables
     assert any("RBNS 3.03m against IBNR 296k" in title for title in report.titles())
     assert np.array_equal(report.repeated("simulation").reserve.samples, run.reserve.samples)
     assert "no formula" in Report(fit).figures["Prediction error"].note
@@ -140,7 +140,8 @@ def test_an_adjusted_report_is_on_one_basis(case, rate):
     )
     assert tables["Other models"].loc["this model", "reserve"] == approx(fit.unadjusted.reserve)
     assert ("before the adjustments" in report.tables["Other models"].note) == bool(fit.adjustments)
-    assert "before the adjustments" in report.tables["Development"].note
+    title = "Implied development" if isinstance(fit, gr.BlendFit) else "Development"
+    assert "before the adjustments" in report.tables[title].note
     assert ("are not payments" in report.text) == (case == "incurred")
     if case == "incurred":
         assert "with_paid(paid, [0.2, 0.5, 0.8])" in report.blocks(Code)[0].text
