@@ -18,7 +18,7 @@ COUNTED = gr.example("vnj_paid").with_counts(gr.example("vnj_counts"))
 CHAIN_LADDER = 18_680_856  # Mack (1993)
 WITHOUT_AMOUNTS = {"Coefficients", "Tests", "Prior SDs", "Weights", "Specifications", "Exposure"}
 WITHOUT_AMOUNTS |= {"Sources", "Notes from reading", "Notes on the models", "Correlation"}
-WITHOUT_AMOUNTS |= {"Failures", "Warnings", "Runs", "Link ratios"}
+WITHOUT_AMOUNTS |= {"Failures", "Warnings", "Runs", "Link ratios", "Factors by method"}
 
 
 @pytest.fixture(autouse=True)

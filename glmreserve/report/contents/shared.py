@@ -87,7 +87,7 @@ def own_table(fit: MethodFit, name: str, table: pd.DataFrame) -> Table:
         note = f"From each age to the next, with their averages{of_model(fit)}."
         return Table(heading(name), table.dropna(how="all"), note, own_headings=True)
     if name == "factors_by_method":
-        note = f"The undiscounted factor that each method uses from each age{of_model(fit)}."
+        note = f"The factor that each method uses from each age{of_model(fit)}."
         return Table(heading(name), table, note, own_headings=True)
     if name == "development" and has_implied_factors(fit):
         note = (
