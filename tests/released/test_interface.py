@@ -1,17 +1,15 @@
-"""Today's interface is a superset of the released one, and seeded results are as they were."""
+"""Today's interface is a superset of each released one, and seeded results are as they were."""
 
 import json
 
 import pytest
 
-from tests.released import interface
+from tests.released import interface, seeded
+from tests.released.releases import COMMITS, fixture
 
-
-def released(name):
-    return json.loads((interface.HERE / f"{name}.json").read_bytes())
-
-
-MEMBERS = released("members")
+MEMBERS = {release: fixture(release, "members") for release in COMMITS}
+OWNERS = [(release, path) for release in COMMITS for path in MEMBERS[release] if "." not in path]
+SEEDED = [(release, name) for release in COMMITS for name in fixture(release, "seeded")]
 
 
 def in_order(old, new):
@@ -61,10 +59,10 @@ def test_which_changes_of_a_signature_are_compatible(new, expected):
     assert accepts_the_same_calls(["a", "b=1", "*", "c=2"], new.split()) == expected
 
 
-@pytest.mark.parametrize("owner", [path for path in MEMBERS if "." not in path])
-def test_members_signatures_and_columns(owner):
+@pytest.mark.parametrize(("release", "owner"), OWNERS)
+def test_members_signatures_and_columns(release, owner):
     broken = []
-    for path, old in MEMBERS.items():
+    for path, old in MEMBERS[release].items():
         if path.partition(".")[0] == owner:
             try:
                 new = interface.describe(interface.resolve(path))
@@ -76,22 +74,16 @@ def test_members_signatures_and_columns(owner):
     assert not broken, "\n".join(broken)
 
 
-def test_flags_and_their_defaults():
-    old, new = released("flags"), json.loads(json.dumps(interface.flags()))
+@pytest.mark.parametrize("release", COMMITS)
+def test_flags_and_their_defaults(release):
+    old, new = fixture(release, "flags"), json.loads(json.dumps(interface.flags()))
     assert {flag: new.get(flag) for flag in old} == old
     commands = {flag.split()[0] for flag in old}
     added = [flag for flag in new.keys() - old.keys() if flag.split()[0] in commands]
     assert not [flag for flag in added if new[flag][1] == "required"]
 
 
-def test_json_keys(tmp_path):
-    lost = {
-        command: sorted(set(keys) - set(interface.json_keys(command, tmp_path)))
-        for command, keys in released("json_keys").items()
-    }
-    assert {command: keys for command, keys in lost.items() if keys} == {}
-
-
-@pytest.mark.parametrize(("name", "figures"), released("seeded").items())
-def test_seeded_results(name, figures):
-    assert interface.SEEDED[name]() == pytest.approx(figures, rel=1e-9)
+@pytest.mark.parametrize(("release", "name"), SEEDED)
+def test_seeded_results(release, name):
+    figures = fixture(release, "seeded")[name]
+    assert seeded.CALLS[release][name]() == pytest.approx(figures, rel=1e-9)

@@ -1,0 +1,82 @@
+"""The code and the commands of each released manual still run.
+
+They run on few replicates, so what they print is not compared; other tests hold the figures.
+"""
+
+import ast
+import shutil
+from pathlib import Path
+
+import pytest
+from matplotlib.figure import Figure
+
+from tests.released import commands, manuals
+from tests.released.releases import COMMITS, fixture, run_command
+
+MANUALS = {release: fixture(release, "manual") for release in COMMITS}
+PAGES = [(release, page) for release in COMMITS for page in MANUALS[release]]
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    commands.write_inputs(folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def commands_run():
+    """Pages and releases share commands, and each needs to run only once."""
+    return set()
+
+
+@pytest.fixture(autouse=True)
+def figures_not_rendered(monkeypatch):
+    """Figures are built but not rendered, which would take most of the time."""
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *arguments, **options: None)
+
+
+@pytest.mark.parametrize(("release", "page"), PAGES)
+def test_a_page_runs(release, page, inputs, commands_run, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(inputs, tmp_path / "work"))
+    namespace = {"__name__": "__main__"}
+    for language, code in MANUALS[release][page]:
+        if language == "python":
+            exec(compile(manuals.with_few_replicates(code), page, "exec"), namespace)
+            continue
+        command = manuals.command_with_few_replicates(code)
+        if command in commands_run or needs_a_server(command):
+            continue
+        supply_own_file(command)
+        assert run_command(command)
+        commands_run.add(command)
+        for study in Path().glob("*.toml"):
+            manuals.reduce_study(study)
+
+
+def supply_own_file(command):
+    """Two commands mean other contents by a file's name than the rest do."""
+    if command.startswith("ultimates booked.csv"):
+        shutil.copy("ultimates.csv", "booked.csv")
+    if "--premium 900,950,1000" in command:
+        three_years = "origin,12,24,36\n2021,300,550,640\n2022,330,580\n2023,350\n"
+        Path("paid.csv").write_text(three_years, encoding="utf-8")
+
+
+def needs_a_server(command):
+    """The explorer and the cluster have tests of their own, and their flags are held."""
+    return command.startswith("explore") or "--scheduler" in command
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("fit.bootstrap(100_000, seed=1)", "fit.bootstrap(200, seed=1)"),
+        ("gr.bootstrap_together(fits, n)", "gr.bootstrap_together(fits, 200)"),
+        ("gr.compare(paid, n=5000)", "gr.compare(paid, n=200)"),
+        ("gr.compare(paid)", "gr.compare(paid, n=200)"),
+        ("fit.scale_to(20_000)", "fit.scale_to(20000)"),
+    ],
+)
+def test_only_the_replicates_are_changed(code, expected):
+    assert ast.unparse(manuals.with_few_replicates(code)) == expected
