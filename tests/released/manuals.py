@@ -73,8 +73,8 @@ def _fewer_in_study(text):
 
 
 def command_with_few_replicates(command):
-    """A command without its comment, and with `REPLICATES` if it simulates."""
-    command = " ".join(command.partition(" #")[0].split())
+    """A command without its comment or redirection, and with `REPLICATES` if it simulates."""
+    command = " ".join(re.split(" [#>] ", command)[0].split())
     if "--sims" in command:
         return re.sub(r"--sims \d+", f"--sims {REPLICATES}", command)
     if command.split()[0] in _SIMULATING_COMMANDS:

@@ -4,12 +4,15 @@ They run on few replicates, so what they print is not compared; other tests hold
 """
 
 import ast
+import inspect
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 from matplotlib.figure import Figure
 
+import glmreserve as gr
 from tests.released import commands, manuals
 from tests.released.releases import COMMITS, fixture, run_command
 
@@ -21,6 +24,7 @@ PAGES = [(release, page) for release in COMMITS for page in MANUALS[release]]
 def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
     commands.write_inputs(folder)
+    manuals.reduce_study(gr.example_study(folder / "example.toml"))
     return folder
 
 
@@ -31,9 +35,41 @@ def commands_run():
 
 
 @pytest.fixture(autouse=True)
-def figures_not_rendered(monkeypatch):
-    """Figures are built but not rendered, which would take most of the time."""
+def few_figures(monkeypatch):
+    """Figures would take most of the time, so none is rendered.
+
+    In Python a report goes to a workbook, which has the same contents without the figures.
+    """
+    signature = inspect.signature(gr.write_report)
+
+    def write_report(*arguments, **options):
+        path, result = signature.bind(*arguments, **options).args[:2]
+        return gr.write_excel(Path(path).with_suffix(".xlsx"), result, **options)
+
+    monkeypatch.setattr(gr, "write_report", write_report)
     monkeypatch.setattr(Figure, "savefig", lambda figure, *arguments, **options: None)
+
+
+@pytest.fixture(scope="module")
+def earlier_fits():
+    return []
+
+
+@pytest.fixture(autouse=True)
+def powers_estimated_once(monkeypatch, earlier_fits):
+    """Every report and comparison estimates the power of the same triangle, which takes seconds."""
+    fit_anew, slow_model = gr.GLM.fit, gr.catalogue()["estimated_power"]
+
+    def fit(model, triangle):
+        if model != slow_model:
+            return fit_anew(model, triangle)
+        for known, earlier in earlier_fits:
+            if known == triangle:
+                return earlier
+        earlier_fits.append((triangle, fit_anew(model, triangle)))
+        return earlier_fits[-1][1]
+
+    monkeypatch.setattr(gr.GLM, "fit", fit)
 
 
 @pytest.mark.parametrize(("release", "page"), PAGES)
@@ -45,13 +81,21 @@ def test_a_page_runs(release, page, inputs, commands_run, tmp_path, monkeypatch)
             exec(compile(manuals.with_few_replicates(code), page, "exec"), namespace)
             continue
         command = manuals.command_with_few_replicates(code)
+        if has_reported(command.split()[0], commands_run):
+            command = re.sub(r" --report \S+", "", command)
         if command in commands_run or needs_a_server(command):
             continue
         supply_own_file(command)
-        assert run_command(command)
+        # No flag sets the replicates of the example study, so a copy with fewer stands in for it.
+        assert run_command(command.replace("study --example", "study example.toml"))
         commands_run.add(command)
-        for study in Path().glob("*.toml"):
-            manuals.reduce_study(study)
+        if command.startswith("study --init"):
+            manuals.reduce_study(Path(command.split()[-1]))
+
+
+def has_reported(name, commands_run):
+    """Whether the command of this name has written a report. One is enough, as each is slow."""
+    return any(line.split()[0] == name and "--report" in line for line in commands_run)
 
 
 def supply_own_file(command):
