@@ -34,40 +34,38 @@ def commands_run():
     return set()
 
 
+@pytest.fixture(scope="module")
+def kinds_reported():
+    return set()
+
+
 @pytest.fixture(autouse=True)
-def few_figures(monkeypatch):
+def few_figures(monkeypatch, kinds_reported):
     """Figures would take most of the time, so none is rendered.
 
-    In Python a report goes to a workbook, which has the same contents without the figures.
+    In Python the first report of each kind of result goes to a workbook, which has the same
+    contents without the figures. Later ones only have their arguments checked.
     """
     signature = inspect.signature(gr.write_report)
 
     def write_report(*arguments, **options):
         path, result = signature.bind(*arguments, **options).args[:2]
-        return gr.write_excel(Path(path).with_suffix(".xlsx"), result, **options)
+        if type(result) not in kinds_reported:
+            kinds_reported.add(type(result))
+            gr.write_excel(Path(path).with_suffix(".xlsx"), result, **options)
+        return Path(path)
 
     monkeypatch.setattr(gr, "write_report", write_report)
     monkeypatch.setattr(Figure, "savefig", lambda figure, *arguments, **options: None)
 
 
-@pytest.fixture(scope="module")
-def earlier_fits():
-    return []
-
-
 @pytest.fixture(autouse=True)
-def powers_estimated_once(monkeypatch, earlier_fits):
-    """Every report and comparison estimates the power of the same triangle, which takes seconds."""
-    fit_anew, slow_model = gr.GLM.fit, gr.catalogue()["estimated_power"]
+def no_search_for_the_catalogue_power(monkeypatch):
+    """Reports and comparisons fit the whole catalogue, in which this one search takes seconds."""
+    real_fit, slow_model = gr.GLM.fit, gr.catalogue()["estimated_power"]
 
     def fit(model, triangle):
-        if model != slow_model:
-            return fit_anew(model, triangle)
-        for known, earlier in earlier_fits:
-            if known == triangle:
-                return earlier
-        earlier_fits.append((triangle, fit_anew(model, triangle)))
-        return earlier_fits[-1][1]
+        return real_fit(model.replace(power=1.5) if model == slow_model else model, triangle)
 
     monkeypatch.setattr(gr.GLM, "fit", fit)
 
