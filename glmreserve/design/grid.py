@@ -75,6 +75,10 @@ class Grid(Frozen):
         """Which cells are in the past `year` years from now."""
         return self.period <= self.valuation(year)
 
+    def shown(self, year: int = 0) -> Mask:
+        """Which cells the triangle shows `year` years from now: the past, without any tail."""
+        return self.past(year) & (self.column < len(self.triangle.ages))
+
     def flatten(self, table: np.ndarray, fill: Any) -> np.ndarray:
         """A table of origins by ages as a list of cells, with `fill` in any tail that it lacks."""
         padding = ((0, 0), (0, self.shape[1] - table.shape[1]))

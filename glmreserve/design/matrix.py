@@ -118,9 +118,8 @@ class Design(Frozen):
             for run in np.flatnonzero(self.block_of == index).reshape(-1, block.periods)
         ]
 
-    @cached_property
-    def future_steps(self) -> sparse.csr_array:
-        """Cells by columns: how far the calendar walks have moved since today's valuation."""
+    def steps_since(self, base: int) -> sparse.csr_array:
+        """Cells by columns: how far the calendar walks have moved since calendar period `base`."""
         grid, now = self.grid, self.grid.valuation(0)
         heights = np.zeros((max(int(grid.period[-1]), now), self.block_of.size))
         for index, block in enumerate(self.blocks):
@@ -128,8 +127,8 @@ class Design(Frozen):
                 position = _calendar_positions(block.term, grid, len(heights))
                 stops = np.arange(len(block.labels)) + 2
                 heights[:, self.block_of == index] = position[:, None] == stops
-        heights -= heights[now - 1].copy()
-        heights[:now] = 0.0
+        heights -= heights[base - 1].copy()
+        heights[:base] = 0.0
         return sparse.csr_array(heights)[grid.period - 1]
 
     @cached_property

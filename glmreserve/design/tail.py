@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, cast, get_args
 
 import numpy as np
 
 from glmreserve.core.errors import FitError, OptionError, check_choice, check_count, check_number
-from glmreserve.core.results import Floats
+from glmreserve.core.results import Floats, format_number
 
 TailCurve = Literal["exponential", "sherman"]
 MAX_TAIL_PERIODS = 1200
 TAIL_REMEDY = "Use another curve, or Tail(periods, factor=...)."
+#: A factor within this of 1 is taken as 1. Rounding in the amounts can make such an excess, and
+#: its logarithm would steer any line that is fitted through it.
+LEAST_GROWTH = 1e-5
+#: A factor is an outlier if the curve through the others gives it this many times its growth.
+_OUTLIER_RATIO = 30.0
+#: The share of the reserve by which such a factor may move the tail without a warning.
+_OUTLIER_EFFECT = 0.02
 
 
 @dataclass(frozen=True)
@@ -26,12 +34,15 @@ class Tail:
     periods
         How many development periods to add.
     curve
-        "exponential" or "sherman": log(f - 1) of the model's development factors above 1 is a
-        straight line in DY, or in log(DY). It is refitted in every replicate.
+        "exponential" or "sherman": log(f - 1) of the model's development factors above 1.00001
+        is a straight line in DY, or in log(DY). It is refitted in every replicate.
     factor
         A given factor from the last age to ultimate, spread evenly over the periods.
     start
         DY of the first development factor that the curve is fitted to.
+    inflation_since
+        For a tail at the prices of an earlier valuation: the rate of the calendar rule for each
+        year since then, or 0 under a calendar walk. ``a_year_later()`` sets it.
 
     References
     ----------
@@ -42,6 +53,7 @@ class Tail:
     curve: TailCurve | None = None
     factor: float | None = None
     start: int = 1
+    inflation_since: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         periods = check_count("The tail's periods", self.periods, 1, MAX_TAIL_PERIODS)
@@ -54,12 +66,37 @@ class Tail:
             raise OptionError("Give the tail a curve or a factor, not both.")
         if self.start != 1 and not self.curve:
             raise OptionError("The tail's start applies to a fitted curve; give curve= as well.")
+        name = "A rate in inflation_since (0.05 is 5%)"
+        given = np.ravel(np.array(self.inflation_since, dtype=object)).tolist()
+        rates = tuple(check_number(name, rate, -1, 1) for rate in given)
+        object.__setattr__(self, "inflation_since", rates)
+        if rates and self.extends_formula:
+            raise OptionError("inflation_since applies to a curve or a factor; give one.")
+
+    def __repr__(self) -> str:
+        text = f"periods={self.periods}, curve={self.curve!r}, factor={self.factor!r}"
+        text += f", start={self.start}"
+        if self.inflation_since:
+            text += f", inflation_since={self.inflation_since!r}"
+        return f"Tail({text})"
 
     def __str__(self) -> str:
         if self.factor is not None:
-            return f"factor {self.factor:g} over {self.periods} periods"
-        fitted = f"{self.curve} curve from DY {self.start}" if self.curve else "the formula"
-        return f"{self.periods} periods of {fitted}"
+            text = f"factor {self.factor:g} over {self.periods} periods"
+        elif self.curve:
+            text = f"{self.periods} periods of {self.curve} curve from DY {self.start}"
+        else:
+            text = f"{self.periods} periods of the formula"
+        years = len(self.inflation_since)
+        if years:
+            text += f", at the prices of {years} {'year' if years == 1 else 'years'} ago"
+        return text
+
+    def a_year_later(self, inflation: float) -> Tail:
+        """The same tail, still at today's prices, after a year of this assumed inflation."""
+        if self.extends_formula:
+            return self
+        return replace(self, inflation_since=(*self.inflation_since, inflation))
 
     @property
     def extends_formula(self) -> bool:
@@ -74,7 +111,7 @@ class Tail:
         age = np.arange(1.0, len(pattern))[:, None]
         with np.errstate(invalid="ignore", divide="ignore"):
             growth = pattern[1:] / pattern.cumsum(axis=0)[:-1]
-            used = np.isfinite(growth) & (growth > 1e-12) & (age >= self.start)
+            used = np.isfinite(growth) & (growth > LEAST_GROWTH) & (age >= self.start)
             height, time = np.log(np.where(used, growth, 1.0)), self._time(age)
             middle = (used * time).sum(axis=0) / used.sum(axis=0)
             centred = used * (time - middle)
@@ -92,9 +129,40 @@ class Tail:
 
     def growth(self, factors: Floats) -> Floats:
         """The factor from the last age to each tail period, given the age-to-age factors."""
-        pattern = np.diff(np.cumprod([1.0, *factors]), prepend=0.0)
-        self.check_decay(pattern)
-        return np.cumsum(self.shares(pattern[:, None])[:, 0]) + 1.0
+        self.check_decay(factor_pattern(factors))
+        return self.growths(factors[:, None])[:, 0]
+
+    def growths(self, factors: Floats) -> Floats:
+        """`growth` for factors by replicates; NaN where the curve does not decay."""
+        return np.cumsum(self.shares(factor_pattern(factors)), axis=0) + 1.0
+
+    def outlier_warnings(
+        self, factors: Floats, ages: Sequence[Hashable], reserve: float, last_age_total: float
+    ) -> list[str]:
+        """A warning if one factor, barely above 1, drags the curve down.
+
+        `last_age_total` is what the tail multiplies: all origins' amounts at the last age.
+        """
+        if not self.curve:
+            return []
+        # Column k has the factors with the one of step k taken out of the fit.
+        without = np.where(np.eye(factors.size, dtype=bool), 1.0, factors[:, None])
+        intercept, slope = self.line(factor_pattern(without))
+        times = self._time(np.arange(1.0, factors.size + 1))
+        with np.errstate(over="ignore", invalid="ignore"):
+            on_curve = np.exp(intercept + slope * times)
+            rise = (self.growths(without)[-1] - self.growth(factors)[-1]) * last_age_total
+        is_outlier = (on_curve > _OUTLIER_RATIO * (factors - 1)) & np.isfinite(rise)
+        rise = np.where(is_outlier, rise, 0.0)
+        step = int(np.abs(rise).argmax())
+        if abs(rise[step]) <= _OUTLIER_EFFECT * abs(reserve):
+            return []
+        return [
+            f"One factor sets the tail: that from age {ages[step]} is {factors[step]:.6f}, far "
+            f"nearer to 1 than the curve through the others. Without it the reserve would be "
+            f"{format_number(reserve + rise[step])}, not {format_number(reserve)}. Select that "
+            "factor, or give the tail as a factor."
+        ]
 
     def shares(self, pattern: Floats) -> Floats:
         """Each tail period's amount as a share of the total up to the last age, by replicates.
@@ -113,3 +181,10 @@ class Tail:
 
     def _time(self, age: Floats) -> Floats:
         return np.log(age) if self.curve == "sherman" else age
+
+
+def factor_pattern(factors: Floats) -> Floats:
+    """The amount at each age for one unit at the first, from factors along the first axis."""
+    first = np.ones((1, *factors.shape[1:]))
+    reached = np.concatenate([first, np.cumprod(factors, axis=0)])
+    return np.diff(reached, axis=0, prepend=0.0)

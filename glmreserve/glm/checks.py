@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from glmreserve.core.errors import FitError, listing
-from glmreserve.core.results import format_number
+from glmreserve.core.results import Floats, format_number
 from glmreserve.design.calendar import Trend
 from glmreserve.design.identification import (
     CHAIN_LADDER_SEES_MORE,
@@ -19,7 +19,8 @@ from glmreserve.design.tail import TAIL_REMEDY
 from glmreserve.glm.extrapolation import extrapolation_warnings, refuse_explosion
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.valuation import Valuation
-from glmreserve.triangle.checks import falling_share, named_incurred
+from glmreserve.simulation.fit import pattern_factors
+from glmreserve.triangle.checks import cut_twice_warnings, falling_share, named_incurred
 
 if TYPE_CHECKING:
     from glmreserve.glm.model import GLM
@@ -87,8 +88,7 @@ def _refuse_rising_tail(model: GLM, estimate: Estimate) -> None:
     grid = estimate.problem.design.grid
     if model.tail is None or model.tail.factor is not None:
         return
-    at_todays_prices = estimate.body / np.exp(estimate.problem.log_index)
-    ages, pattern = len(grid.triangle.ages), np.nansum(grid.table(at_todays_prices), axis=0)
+    ages, pattern = len(grid.triangle.ages), _pattern_at_base_prices(estimate)
     if model.tail.extends_formula:
         late = pattern[ages - 1 :]
         rising = np.flatnonzero((late[1:] > 0) & (late[1:] >= late[:-1] * (1 - 1e-9)))
@@ -99,6 +99,30 @@ def _refuse_rising_tail(model: GLM, estimate: Estimate) -> None:
                 f"gets no less than the age before it. {TAIL_REMEDY}"
             )
     model.tail.check_decay(pattern[:ages])
+
+
+def _pattern_at_base_prices(estimate: Estimate) -> Floats:
+    """The fitted total of each age, at the prices that a tail is found at."""
+    table = estimate.problem.design.grid.table(estimate.body / estimate.tail_prices)
+    return np.asarray(np.nansum(table, axis=0))
+
+
+def _tail_warnings(estimate: Estimate) -> list[str]:
+    problem, grid = estimate.problem, estimate.problem.design.grid
+    if problem.tail is None:
+        return []
+    pattern = problem.scale * _pattern_at_base_prices(estimate)[: len(grid.triangle.ages)]
+    factors = np.nan_to_num(pattern_factors(pattern[None]), nan=1.0)
+    reserve = problem.scale * float(estimate.means[~grid.past()].sum())
+    return problem.tail.outlier_warnings(factors, grid.ages, reserve, float(pattern.sum()))
+
+
+def _ultimates_follow_exposure(model: GLM) -> bool:
+    """A free level for each origin takes the place of the exposure."""
+    has_origin_levels = any(
+        term.factors == ("C(OY)",) and not term.prior for term in model.terms.terms
+    )
+    return model.reads_exposure and not has_origin_levels
 
 
 def fit_warnings(model: GLM, estimate: Estimate) -> Iterator[str]:
@@ -132,6 +156,10 @@ def fit_warnings(model: GLM, estimate: Estimate) -> Iterator[str]:
         )
     yield from _zero_levels(estimate)
     yield from extrapolation_warnings(estimate)
+    yield from _tail_warnings(estimate)
+    exposure = grid.triangle.exposure
+    if exposure is not None and _ultimates_follow_exposure(model):
+        yield from cut_twice_warnings(grid.triangle, exposure, "exposure")
 
     def amount(values: np.ndarray) -> str:
         return format_number(float(values.sum()) * problem.scale)

@@ -38,7 +38,8 @@ class Layout:
         tail = model.tail
         grid = Grid.of(triangle, tail.periods if tail else 0)
         curve = None if tail is None or tail.extends_formula else tail
-        modelled = (grid.column < len(triangle.ages)) | (curve is None)
+        in_triangle = grid.column < len(triangle.ages)
+        modelled = in_triangle | (curve is None)
         design = build_design(model.terms, grid, modelled, model.functions)
 
         future = ~grid.past()
@@ -57,7 +58,8 @@ class Layout:
             as_rule(model.calendar),
             scale,
             np.where(fitted, y, 0.0)[~future] / scale,
-            fitted | (future & modelled),
+            # A later triangle has the same ages, so payments in a tail enter no refit.
+            fitted | (future & in_triangle),
             np.where(cell_weights > 0, cell_weights, 1.0),
             floor_negatives=model.negatives == "floor",
             tail=curve,

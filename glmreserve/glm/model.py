@@ -130,6 +130,11 @@ class GLM(Method, name="glm"):
         inflates = isinstance(self.calendar, Inflation)
         if (self.terms.penalised or inflates) and self.link_power:
             raise OptionError("shrink, walk and Inflation work on log effects; use the log link.")
+        if self.tail and self.tail.inflation_since and not (inflates or self._walks_calendar):
+            raise OptionError(
+                "The tail's inflation_since needs a model with prices: an inflation rule or a "
+                "calendar walk. Leave it out."
+            )
 
     def __repr__(self) -> str:
         changed = [f"{key}={value!r}" for key, value in self.settings().items() if key != "formula"]
@@ -175,8 +180,17 @@ class GLM(Method, name="glm"):
         return Fit(self, triangle, layout, estimate, profile, warnings=messages)
 
     def a_year_later(self) -> Self:
-        rule = self.calendar
-        return self.replace(calendar=rule.a_year_later()) if isinstance(rule, Inflation) else self
+        rule, tail = self.calendar, self.tail
+        if isinstance(rule, Inflation):
+            rate = float(np.ravel(rule.rates)[0])
+            return self.replace(calendar=rule.a_year_later(), tail=tail and tail.a_year_later(rate))
+        if tail is not None and self._walks_calendar:
+            return self.replace(tail=tail.a_year_later(0.0))
+        return self
+
+    @property
+    def _walks_calendar(self) -> bool:
+        return any(term.walks_calendar for term in self.terms.terms)
 
     def for_earlier(self, triangle: Triangle, earlier: Triangle) -> Self:
         rows, columns = earlier.shape

@@ -12,10 +12,14 @@ import numpy as np
 from scipy import sparse
 
 from glmreserve.core.errors import FitError, check_choice
-from glmreserve.core.results import Floats, format_number
+from glmreserve.core.results import Floats
 from glmreserve.numerics import analytic
 from glmreserve.simulation.blocks import Progress, generator
-from glmreserve.simulation.checks import simulation_warnings
+from glmreserve.simulation.checks import (
+    simulation_warnings,
+    unstable_curve_warnings,
+    unstable_model_warnings,
+)
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.engine import Engine, Outcomes
 from glmreserve.simulation.fit import MethodFit
@@ -239,23 +243,10 @@ class GLMSimulator(Simulator):
     ) -> Iterator[str]:
         scheme, problem = self.scheme, self.estimate.problem
         best = float((engine.sums @ self.means).sum())
-        # The mean's Monte Carlo error, from the median deviation, which outliers cannot inflate.
-        noise = np.median(np.abs(reserve.samples - best)) / np.sqrt(len(reserve))
-        gap = abs(reserve.mean - best) - 6 * noise
-        far = (
-            f"The simulated mean, {format_number(reserve.mean)}, is far from the best estimate, "
-            f"{format_number(best)}."
-        )
-        if problem.tail and problem.tail.curve and gap > 0.03 * abs(best):
-            yield (
-                f"{far} The tail curve is unstable: a late factor that a replicate draws as 1 or "
-                "less drops out of its fit. Compare with a given factor, or with a curve in DY."
-            )
-        elif gap > 0.1 * abs(best):
-            yield (
-                f"{far} The model is unstable on this triangle: compare with one that has fewer "
-                "terms, or with another scheme."
-            )
+        if problem.tail and problem.tail.curve:
+            yield from unstable_curve_warnings(reserve, best)
+        else:
+            yield from unstable_model_warnings(reserve, best)
         # Without process error the one-year view is not expected to cohere with the run-off.
         judged = one_year if scheme.process else None
         yield from simulation_warnings(reserve, judged, *self._analytic_errors(engine))

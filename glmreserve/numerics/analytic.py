@@ -101,10 +101,11 @@ def _tail_gradient(estimate: Estimate, sums: Any, jacobian: sparse.csr_array) ->
     grid, tail = estimate.problem.design.grid, estimate.problem.tail
     assert tail is not None
     ages = len(grid.triangle.ages)
-    # All at today's prices, as in `Valuation.complete`.
-    design, prices = estimate.problem.design, np.exp(estimate.problem.log_index)
-    in_tail = sums.multiply(estimate.means * ~design.modelled) @ design.future_steps
-    in_body = design.future_steps.multiply(estimate.body[:, None])
+    # All amounts are at the prices of the tail's base, as in `Valuation.complete`.
+    design, prices = estimate.problem.design, estimate.tail_prices
+    steps = estimate.problem.tail_steps
+    in_tail = sums.multiply(estimate.means * ~design.modelled) @ steps
+    in_body = steps.multiply(estimate.body[:, None])
     jacobian, sums = (jacobian - in_body).multiply(1 / prices[:, None]), sums.multiply(prices)
     table = grid.table(estimate.body / prices)[:, :ages]
     pattern = table.sum(axis=0)[:, None]

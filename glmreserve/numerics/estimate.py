@@ -58,9 +58,23 @@ class Estimate(Frozen):
         """The mean of every cell, tail included; zero for a past cell with no estimate."""
         means = self.body
         if self.problem.needs_past:
-            means = Valuation(self.problem).complete(means[:, None])[:, 0]
+            means = Valuation(self.problem).complete(means[:, None], self.tail_steps)[:, 0]
         past = self.problem.design.grid.past()
         return np.where(past & ~np.isfinite(self.body), 0.0, means)
+
+    @cached_property
+    def tail_steps(self) -> Floats:
+        """Cells by one column: the estimated steps of calendar walks since the tail's base."""
+        problem = self.problem
+        if problem.tail is None or not problem.tail.inflation_since:
+            # A walk is not expected to move after today.
+            return np.zeros((self.body.size, 1))
+        return np.asarray(problem.tail_steps @ np.nan_to_num(self.coef))[:, None]
+
+    @property
+    def tail_prices(self) -> Floats:
+        """Each cell's prices as a multiple of those that the tail is found at."""
+        return np.exp(self.problem.tail_index + self.tail_steps[:, 0])
 
     @cached_property
     def live(self) -> Mask:

@@ -54,7 +54,7 @@ class Refitter:
         else:
             means, coef = self._iterate(y, first)
             if valuation.problem.needs_past:
-                means = valuation.complete(means, valuation.problem.design.future_steps @ coef)
+                means = valuation.complete(means, valuation.problem.tail_steps @ coef)
         return means if with_past else means[valuation.known - first :]
 
     def _iterate(self, y: Floats, first: int) -> tuple[Floats, Floats]:

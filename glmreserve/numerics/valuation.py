@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from glmreserve.core.results import Floats, Frozen, Mask
-from glmreserve.design.calendar import CalendarRule
+from glmreserve.design.calendar import CalendarRule, Inflation
 from glmreserve.design.identification import is_chain_ladder
 from glmreserve.design.matrix import Design
 from glmreserve.design.tail import Tail
@@ -78,11 +78,36 @@ class Problem(Frozen):
         if not self.design.calendar_runs:
             return np.zeros(grid.size)
         now, per_year = grid.valuation(0), grid.triangle.periods.per_year
-        # The index runs from the last diagonal with payments, which a gap puts before today.
-        paid = np.bincount(grid.period[: self.y.size], self.response(self.y)) > 0
-        start = np.flatnonzero(paid).max(initial=0)
+        start = self._last_paid(now)
         index = self.calendar.index((np.append(start, grid.period) - now) / per_year)
         return np.where(grid.past(), 0.0, index[1:] - index[0])
+
+    @cached_property
+    def tail_index(self) -> Floats:
+        """`log_index` from the valuation whose prices the tail is at, which may be an earlier one."""
+        grid, base = self.design.grid, self._tail_base
+        if self.tail is None or not self.tail.inflation_since or not self.design.calendar_runs:
+            return self.log_index
+        # From today's last diagonal with payments, `log_index` takes over.
+        reached = np.minimum(grid.period, self._last_paid(grid.valuation(0)))
+        years = (np.append(self._last_paid(base), reached) - base) / grid.triangle.periods.per_year
+        index = Inflation(self.tail.inflation_since).index(years)
+        return np.where(grid.period > base, self.log_index + index[1:] - index[0], 0.0)
+
+    @cached_property
+    def tail_steps(self) -> sparse.csr_array:
+        """Cells by columns: how far the calendar walks have moved since that valuation."""
+        return self.design.steps_since(self._tail_base)
+
+    @property
+    def _tail_base(self) -> int:
+        years = len(self.tail.inflation_since) if self.tail else 0
+        return max(self.design.grid.valuation(-years), 1)
+
+    def _last_paid(self, valuation: int) -> int:
+        """The last diagonal with payments up to a valuation. A price index runs from there."""
+        paid = np.bincount(self.design.grid.period[: self.y.size], self.response(self.y)) > 0
+        return int(np.flatnonzero(paid[: valuation + 1]).max(initial=0))
 
     @cached_property
     def precision(self) -> Floats:
@@ -194,15 +219,15 @@ class Valuation:
     def complete(self, means: Floats, steps: Floats | float = 0.0) -> Floats:
         """Apply any tail, which needs the means of all cells.
 
-        A tail is found at today's prices, and then inflated to its own dates by the known index
-        and by `steps`, each cell's value of `Design.future_steps`.
+        A tail is found at the prices of its base, and then inflated to its own dates by the known
+        index and by `steps`, each cell's value of `Problem.tail_steps`.
         """
         problem, grid = self.problem, self.problem.design.grid
         if problem.tail is None:
             return means
         ages = len(grid.triangle.ages)
         with np.errstate(all="ignore"):
-            prices = np.exp(problem.log_index[:, None] + steps)
+            prices = np.exp(problem.tail_index[:, None] + steps)
             table = grid.table(means / prices)
             body = table[:, :ages]
             shares = problem.tail.shares(body.sum(axis=0))

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from glmreserve.design.calendar import Inflation
 from glmreserve.simulation.adjustments import Adjustment, Booked, ExcessInflation, Keep
 from glmreserve.simulation.reinsurance import Ceded, Cover, check_covers, split_covers
-from glmreserve.triangle.labels import ByOrigin, as_setting
+from glmreserve.triangle.labels import ByOrigin
+
+if TYPE_CHECKING:
+    from glmreserve.simulation.fit import MethodFit
 
 Adjusted = TypeVar("Adjusted")
 
@@ -28,14 +31,15 @@ class Adjustable(ABC, Generic[Adjusted]):
     def _with(self, adjustments: tuple[Adjustment, ...]) -> Adjusted:
         """The same, with these adjustments in place of its own."""
 
-    def scale_to(self, booked: ByOrigin, *, keep: Keep = "cv") -> Adjusted:
+    def scale_to(self, booked: ByOrigin | MethodFit, *, keep: Keep = "cv") -> Adjusted:
         """Move the best estimate to the booked reserve, and the risk with it.
 
         Parameters
         ----------
         booked
-            Undiscounted: a total, which is spread in proportion to the origins' best estimates,
-            or an amount for each origin.
+            Another fit of the same claims, whose reserves by origin are booked; or an undiscounted
+            amount for each origin; or a total, which is spread in proportion to the origins' best
+            estimates.
         keep
             "cv" multiplies each origin's amounts by booked over best estimate. "sd" adds the
             difference, which leaves the SCR as it is; so does "cv" for an origin whose best
@@ -45,7 +49,7 @@ class Adjustable(ABC, Generic[Adjusted]):
         -------
         MethodFit or Simulation
         """
-        return self._with((*self.adjustments, Booked(as_setting(booked, "booked"), keep)))
+        return self._with((*self.adjustments, Booked.of(booked, keep)))
 
     def with_inflation(self, rates: float | Sequence[float]) -> Adjusted:
         """Inflate the payments after the valuation, beyond the inflation that the model projects.

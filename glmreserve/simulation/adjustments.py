@@ -4,21 +4,36 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from dataclasses import dataclass, field, replace
+from typing import Literal, Protocol, get_args, runtime_checkable
 
 import numpy as np
+import pandas as pd
 
 from glmreserve.core.errors import OptionError, check_choice, check_number, listing
-from glmreserve.core.results import TOTAL, Floats, Mask, format_number
+from glmreserve.core.results import TOTAL, Floats, Mask, Result, format_number
 from glmreserve.design.calendar import Inflation
 from glmreserve.simulation.steps import Linear, Step
-from glmreserve.triangle.labels import ByOriginSetting
+from glmreserve.triangle.companions import known_case_reserves
+from glmreserve.triangle.labels import ByOrigin, ByOriginSetting, as_setting, setting_values
 from glmreserve.triangle.triangle import Triangle
 
 Keep = Literal["cv", "sd"]
 _ROUNDING = 1e-9
 _WIDEST_RATIO = 5.0
+_SHORTFALL_ACCEPTED = 0.01
+
+
+@runtime_checkable
+class Reserved(Protocol):
+    """A fit, as far as booking needs it."""
+
+    @property
+    def triangle(self) -> Triangle:
+        """The claims."""
+
+    def cash_flow(self, *, by_origin: Literal[True]) -> pd.DataFrame:
+        """The expected payments, as origins by periods."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +45,13 @@ class Book:
 
     flows: Floats
     triangle: Triangle | None = None
+    #: What the steps so far leave of each origin's amounts to date.
+    retained: Floats | float = 1.0
 
     def after(self, step: Step) -> Book:
         """The book as a step leaves it."""
-        return replace(self, flows=step(self.flows[..., None])[..., 0])
+        flows = step(self.flows[..., None])[..., 0]
+        return replace(self, flows=flows, retained=self.retained * step.past_share)
 
     def by_origin(self, values: ByOriginSetting, name: str) -> Floats:
         """A number for each origin."""
@@ -73,6 +91,21 @@ class Booked(Adjustment):
 
     booked: ByOriginSetting
     keep: Keep
+    #: The triangle of the fit whose reserves these are, if they are a fit's.
+    source: Triangle | None = field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def of(cls, booked: ByOrigin | Reserved, keep: Keep) -> Booked:
+        """From amounts, or from a fit."""
+        if not isinstance(booked, Reserved):
+            if isinstance(booked, Result):
+                raise OptionError(
+                    f"scale_to takes a fit or amounts, not a {type(booked).__name__}. For a "
+                    "simulation, give its fit."
+                )
+            return cls(as_setting(booked, "booked"), keep)
+        reserves = booked.cash_flow(by_origin=True).sum(axis=1)
+        return cls(as_setting(reserves, "booked"), keep, booked.triangle)
 
     def __post_init__(self) -> None:
         check_choice("keep", self.keep, get_args(Keep))
@@ -91,7 +124,9 @@ class Booked(Adjustment):
             f"{format_number(booked.sum())}, for the model's {format_number(model.sum())}, "
             f"keeping the {'CV' if self.keep == 'cv' else 'sd'}"
         )
-        found = self._warnings(book, added & (booked != 0), ratios) if self.keep == "cv" else ()
+        found = list(self._under_case_reserves(book, booked))
+        if self.keep == "cv":
+            found += self._warnings(book, added & (booked != 0), ratios)
         return Linear(
             "booked",
             statement,
@@ -103,6 +138,11 @@ class Booked(Adjustment):
         )
 
     def _by_origin(self, book: Book, model: Floats) -> Floats:
+        if self.source is not None:
+            if book.triangle is None:
+                # A simulation without origins takes the total.
+                return np.array([sum(setting_values(self.booked))])
+            _check_same_date(self.source, book.triangle)
         if isinstance(self.booked, dict) and book.triangle is not None:
             known = {*map(str, book.triangle.origins), TOTAL}
             if lost := [key for key, amount in self.booked.items() if amount and key not in known]:
@@ -119,6 +159,23 @@ class Booked(Adjustment):
         sizes = np.abs(model) if model.any() else np.arange(model.size) == model.size - 1
         return np.asarray(model + (self.booked - total) * sizes / sizes.sum())
 
+    def _under_case_reserves(self, book: Book, booked: Floats) -> Iterator[str]:
+        """A total is spread by the model's reserves, which know nothing of the case reserves."""
+        if not isinstance(self.booked, float) or book.triangle is None:
+            return
+        case = known_case_reserves(book.triangle)
+        if case is None:
+            return
+        case = case * book.retained
+        is_short = (case > 0) & (booked < case * (1 - _ROUNDING))
+        if (case - booked)[is_short].sum() > _SHORTFALL_ACCEPTED * abs(self.booked):
+            yield (
+                f"Spread by the model's reserves, the booked total leaves origin "
+                f"{book.names(is_short)} with {format_number(booked[is_short].sum())}, under case "
+                f"reserves of {format_number(case[is_short].sum())}. Book by origin: give scale_to "
+                "the selected fit, or an amount for each origin."
+            )
+
     @staticmethod
     def _warnings(book: Book, added: Mask, ratios: Floats) -> Iterator[str]:
         if added.any():
@@ -133,6 +190,16 @@ class Booked(Adjustment):
                 f"1/{_WIDEST_RATIO:g} of it, for origin {book.names(far)}, and the risk is scaled "
                 'as much. Check its unit, and compare with keep="sd".'
             )
+
+
+def _check_same_date(source: Triangle, triangle: Triangle) -> None:
+    """Reserves at one date say nothing of another. The grain of development may differ."""
+    months = [one.periods.age_months(one.diagonals - 1) for one in (source, triangle)]
+    if months[0] != months[1]:
+        raise OptionError(
+            f"The booked fit is valued at {source.valuation}, and this one at "
+            f"{triangle.valuation}. Fit both to the claims of one date."
+        )
 
 
 @dataclass(frozen=True)

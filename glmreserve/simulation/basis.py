@@ -10,11 +10,14 @@ from glmreserve.core.errors import DataError
 from glmreserve.core.results import Floats, Mask, format_number
 from glmreserve.simulation.adjustments import Book
 from glmreserve.simulation.steps import Linear, Spread, Step
-from glmreserve.triangle.checks import unknown_to_date
+from glmreserve.triangle.checks import months_earned, unknown_to_date
 from glmreserve.triangle.triangle import Triangle
 
 _MOST_WITHOUT_PATTERN = 0.05
 _MOST_BELOW_ZERO = 0.1  # of the other origins' reserves, or of the case reserves if larger
+#: Claims that are open at the last age are followed until this share of them is left, or for so
+#: many years. Each year at most that share of a year's payments recurs.
+_LEFT_AT_END, _MOST_YEARS_OPEN, _SLOWEST_DECAY = 0.05, 10, 0.9
 
 
 def unpaid_step(book: Book, triangle: Triangle) -> Step:
@@ -26,18 +29,22 @@ def unpaid_step(book: Book, triangle: Triangle) -> Step:
                 f"cell leaves no {name} amount to date. Give the latest cumulative amount there."
             )
     case = triangle.latest - triangle.paid.latest
-    shares = _shares_by_age(triangle)
+    shares = _shares_by_age(triangle, book)
     ages = triangle.diagonals - triangle.calendar[:, 0]
     width = max(book.flows.shape[1], shares.size - 1 - ages.min())
     ahead = np.minimum(ages[:, None] + 1 + np.arange(width), shares.size)
     pattern = np.append(shares, 0.0)[ahead]
     overdue = pattern.sum(axis=1) == 0
     pattern[overdue, 0] = 1.0
-    source = "the given pattern" if triangle.payment_pattern else "the paid chain ladder's pattern"
+    timing = "the given pattern without its falls, or at once where that has ended"
+    if not triangle.payment_pattern:
+        timing = "the paid chain ladder's pattern without its falls"
+        if shares.size > triangle.shape[1]:
+            later = shares.size - triangle.shape[1]
+            timing += f", and for {later} more periods what is open at the last age"
     return Spread(
         "unpaid claims",
-        f"case reserves of {format_number(case.sum())} plus IBNR, paid on {source} without its "
-        "falls, or at once where that has ended",
+        f"case reserves of {format_number(case.sum())} plus IBNR, paid on {timing}",
         case,
         pattern / pattern.sum(axis=1, keepdims=True),
         warnings=tuple(_unpaid_warnings(book, triangle.latest, case, overdue)),
@@ -45,17 +52,64 @@ def unpaid_step(book: Book, triangle: Triangle) -> Step:
     )
 
 
-def _shares_by_age(triangle: Triangle) -> Floats:
+def _shares_by_age(triangle: Triangle, book: Book) -> Floats:
+    """The share of the ultimate that is paid at each age, which may go on past the last."""
     if triangle.payment_pattern:
-        reached = np.append(triangle.payment_pattern, 1.0)
-    else:
-        paid = triangle.paid
-        starts, ends = paid.cumulatives[:, :-1], paid.cumulatives[:, 1:]
-        links = ~np.isnan(starts + ends) & ~paid.excluded[:, 1:]
-        before, after = (np.where(links, amounts, 0.0).sum(axis=0) for amounts in (starts, ends))
-        inverse_factors = np.divide(before, after, out=np.ones(before.size), where=after > 0)
-        reached = np.append(inverse_factors, 1.0)[::-1].cumprod()[::-1]
+        return _rises(np.append(triangle.payment_pattern, 1.0))
+    paid = triangle.paid
+    starts, ends = paid.cumulatives[:, :-1], paid.cumulatives[:, 1:]
+    links = ~np.isnan(starts + ends) & ~paid.excluded[:, 1:]
+    before, after = (np.where(links, amounts, 0.0).sum(axis=0) for amounts in (starts, ends))
+    inverse_factors = np.divide(before, after, out=np.ones(before.size), where=after > 0)
+    shares = _rises(np.append(inverse_factors, 1.0)[::-1].cumprod()[::-1])
+    settled = _paid_share_at_last_age(triangle, book)
+    if settled == 1:
+        return shares
+    return np.append(settled * shares, (1 - settled) * _after_last_age(triangle, book, shares))
+
+
+def _rises(reached: Floats) -> Floats:
     return np.diff(reached, prepend=0.0).clip(min=0).round(14)
+
+
+def _paid_share_at_last_age(triangle: Triangle, book: Book) -> float:
+    """Paid over ultimate, for the origins that have reached the last age."""
+    reached = ~triangle.future[:, -1]
+    ultimates = triangle.latest + book.flows.sum(axis=1)
+    paid, ultimate = triangle.paid.latest[reached].sum(), ultimates[reached].sum()
+    if paid <= 0 or ultimate <= 0:
+        # Those origins say nothing, so only a tail shows that claims are open at that age.
+        paid, ultimate = ultimates.sum() - _tail_amounts(triangle, book).sum(), ultimates.sum()
+    return round(float(paid / ultimate), 12) if 0 < paid < ultimate else 1.0
+
+
+def _tail_amounts(triangle: Triangle, book: Book) -> Floats:
+    """What the model projects at each age after the last, for all origins together."""
+    today = triangle.diagonals - triangle.calendar[:, 0]
+    columns = today[:, None] + 1 + np.arange(book.flows.shape[1])
+    totals = np.bincount(columns.ravel(), book.flows.ravel())
+    return np.trim_zeros(totals[triangle.shape[1] :], "b")
+
+
+def _after_last_age(triangle: Triangle, book: Book, shares: Floats) -> Floats:
+    """How the claims that are open at the last age are paid, as shares by period."""
+    in_tail = np.abs(_tail_amounts(triangle, book))
+    if in_tail.size:
+        return in_tail / in_tail.sum()
+    per_year = triangle.periods.per_year
+    decay = min(_decay(shares), _SLOWEST_DECAY ** (1 / per_year))
+    still_open = decay ** np.arange(_MOST_YEARS_OPEN * per_year)
+    return np.asarray(-np.diff(still_open[still_open >= _LEFT_AT_END], append=0.0))
+
+
+def _decay(shares: Floats) -> float:
+    """The ratio of each share to the one before, from a line through the logs of the later ones."""
+    ages = np.flatnonzero(shares > 0)
+    ages = ages[ages >= shares.argmax()]
+    later = ages[max(min(ages.size // 2, ages.size - 3), 0) :]
+    if later.size < 2:
+        return 0.0
+    return float(np.exp(np.polyfit(later, np.log(shares[later]), 1)[0]))
 
 
 def _unpaid_warnings(book: Book, incurred: Floats, case: Floats, overdue: Mask) -> Iterator[str]:
@@ -84,19 +138,46 @@ def _unpaid_warnings(book: Book, incurred: Floats, case: Floats, overdue: Mask) 
 
 def earned_step(book: Book, triangle: Triangle, share: float) -> Step:
     """Cuts the latest origin's ultimate to a share, of which all that is paid is a part."""
-    is_last = np.arange(len(book.flows)) == len(book.flows) - 1
     paid, unpaid = triangle.paid.latest[-1], book.flows[-1].sum()
     ultimate, incurred = paid + unpaid, triangle.latest[-1]
+    multiple, addition = np.ones((len(book.flows), 1)), np.zeros(book.flows.shape)
+    multiple[-1] = share
+    timing = _earned_timing(triangle, book.flows[-1], share)
+    if timing is None:
+        addition[-1] = -(1 - share) * paid * book.timing()[-1]
+    else:
+        addition[-1] = (share * ultimate - paid) * timing - share * book.flows[-1]
+    found = []
     is_overpaid = share * ultimate < paid
-    verb, left = ("paid", "a negative reserve") if is_overpaid else ("incurred", "negative IBNR")
-    too_deep = (
-        f"Origin {triangle.origins[-1]} has already {verb} more than {share:.0%} of its projected "
-        f"ultimate, so the cut leaves it {left}. Give a larger share."
-    )
-    return Linear(
-        "earned share",
-        f"the ultimate of origin {triangle.origins[-1]} is cut to {share:.1%}",
-        np.where(is_last, share, 1.0)[:, None],
-        -(1 - share) * paid * is_last[:, None] * book.timing(),
-        warnings=(too_deep,) * bool(is_overpaid or share * ultimate < incurred <= ultimate),
-    )
+    if is_overpaid or share * ultimate < incurred <= ultimate:
+        verb, left = (
+            ("paid", "a negative reserve") if is_overpaid else ("incurred", "negative IBNR")
+        )
+        found.append(
+            f"Origin {triangle.origins[-1]} has already {verb} more than {share:.0%} of its "
+            f"projected ultimate, so the cut leaves it {left}. Give a larger share."
+        )
+    statement = f"the ultimate of origin {triangle.origins[-1]} is cut to {share:.1%}"
+    return Linear("earned share", statement, multiple, addition, warnings=tuple(found))
+
+
+def _earned_timing(triangle: Triangle, flows: Floats, share: float) -> Floats | None:
+    """The shares by period in which the claims that have occurred are paid; None if unknown.
+
+    They are older than the whole origin's, and so are paid sooner. At each date, the part of them
+    that is paid is that of the whole origin's claims when those are as old on average.
+    """
+    periods, months = triangle.periods, months_earned(triangle)
+    length = periods.origin_months
+    if months >= length:
+        return None
+    ages = months + periods.development_months * np.arange(flows.size + 1)
+    occurred = np.interp(ages, [months, length], [share, 1.0])
+    average_age = ages - np.minimum(ages, length) / 2
+    to_date = triangle.paid.latest[-1] + np.append(0.0, flows.cumsum())
+    # What is paid for each unit of claims that has occurred can only rise, up to the ultimate.
+    paid = np.maximum.accumulate(np.minimum(to_date / occurred, to_date[-1]))
+    payments = np.diff(np.interp(ages - months / 2, average_age, paid))
+    if not payments.sum() > 0:
+        return None
+    return np.asarray(payments / payments.sum())

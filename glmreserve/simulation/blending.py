@@ -89,8 +89,11 @@ class BlendedSimulator(Simulator):
 
 
 def developed(fit: MethodFit, patterns: Floats, year: int = 0) -> Floats:
-    """The share of its ultimate that each origin has reached `year` years from now."""
-    return np.asarray(1 - fit.grid.table(1.0 * ~fit.grid.past(year)) @ patterns)
+    """The share of its ultimate that the triangle shows of each origin `year` years from now.
+
+    Payments in a tail are in no amount to date, so their share is left out too.
+    """
+    return np.asarray(1 - fit.grid.table(1.0 * ~fit.grid.shown(year)) @ patterns)
 
 
 class _Precedence(NamedTuple):

@@ -15,6 +15,7 @@ _FEW_REPLICATES = 5
 _SD_RATIO_ACCEPTED = 1.5
 _SLOPE_GAP_ACCEPTED = 0.15
 _DRIFT_ACCEPTED = 0.1
+_BIAS_ACCEPTED, _CURVE_BIAS_ACCEPTED = 0.1, 0.03
 ANOTHER_MODEL = "another model (for a GLM, one with fewer terms or another scheme)"
 WALK_IS_COHERENT = (
     'A model with walk(CY, sd), such as "calendar_walk" in the catalogue, is coherent.'
@@ -51,6 +52,41 @@ def drift_warnings(one_year: Distribution, best_estimate: float, cause: str) -> 
             f"{format_number(abs(drift))} next year, because {cause}. That drift is part of the "
             f'SCR of {format_number(scr)}; scr(over="mean") leaves it out.'
         )
+
+
+def unstable_curve_warnings(reserve: Distribution, best_estimate: float) -> list[str]:
+    """A warning if refitting a tail curve in each replicate moves the mean by over 3%."""
+    if _gap_to_mean(reserve, best_estimate) <= _CURVE_BIAS_ACCEPTED * abs(best_estimate):
+        return []
+    return [
+        f"{_far_from_mean(reserve, best_estimate)} The tail curve is unstable: a late factor that "
+        "a replicate draws as 1 or less drops out of its fit. Compare with a given factor, or "
+        "with a curve in DY."
+    ]
+
+
+def unstable_model_warnings(reserve: Distribution, best_estimate: float) -> list[str]:
+    """A warning if the simulated mean is over 10% from the best estimate."""
+    if _gap_to_mean(reserve, best_estimate) <= _BIAS_ACCEPTED * abs(best_estimate):
+        return []
+    return [
+        f"{_far_from_mean(reserve, best_estimate)} The model is unstable on this triangle: "
+        "compare with one that has fewer terms, or with another scheme."
+    ]
+
+
+def _gap_to_mean(reserve: Distribution, best_estimate: float) -> float:
+    """How far the simulated mean is from the best estimate, beyond its Monte Carlo error."""
+    # That error is taken from the median deviation, which outliers cannot inflate.
+    noise = np.median(np.abs(reserve.samples - best_estimate)) / np.sqrt(len(reserve))
+    return float(abs(reserve.mean - best_estimate) - 6 * noise)
+
+
+def _far_from_mean(reserve: Distribution, best_estimate: float) -> str:
+    return (
+        f"The simulated mean, {format_number(reserve.mean)}, is far from the best estimate, "
+        f"{format_number(best_estimate)}."
+    )
 
 
 def failure_warning(failed: int, replicates: int, cause: str) -> list[str]:

@@ -182,7 +182,7 @@ class Normal(Scheme):
         eta = np.nan_to_num(today.predictor(estimate.coef[:, None], first))
         sign = estimate.signs[first:, None]
         shifts = self._shifts(matrix[first:], roots)
-        steps = self._shifts(problem.design.future_steps, roots) if problem.tail else None
+        steps = self._shifts(problem.tail_steps, roots) if problem.tail else None
         sd_root = np.linalg.cholesky(estimate.sd_covariance) if problem.log_sds.size else None
 
         def sample(rng: np.random.Generator, count: int) -> ParameterDraws:
@@ -203,7 +203,8 @@ class Normal(Scheme):
             drawn = root @ normals, sds**2, multiple
             with np.errstate(invalid="ignore"):
                 means = np.where(sign == 0, 0.0, sign * family.mean(eta + shifts(*drawn)))
-            means = today.complete(means, steps(*drawn) if steps else 0.0)
+            if steps is not None:
+                means = today.complete(means, estimate.tail_steps + steps(*drawn))
             return ParameterDraws(means if with_past else means[today.known - first :], noise)
 
         return sample

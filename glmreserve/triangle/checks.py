@@ -16,6 +16,9 @@ from glmreserve.core.results import Floats, Mask
 if TYPE_CHECKING:
     from glmreserve.triangle.triangle import Triangle
 
+#: Enough for the largest triangle with the longest tail.
+MAX_PATTERN_AGES = 2400
+
 
 def kind_warnings(values: Floats, cumulative: bool) -> list[str]:
     """Warn if amounts said to be cumulative look incremental, or the reverse."""
@@ -44,7 +47,7 @@ def kind_warnings(values: Floats, cumulative: bool) -> list[str]:
 
 def shape_warnings(triangle: Triangle) -> list[str]:
     """Warn of a part-earned origin, a ragged latest diagonal, or a triangle with no future."""
-    periods, found, age = triangle.periods, [], _months_earned(triangle)
+    periods, found, age = triangle.periods, [], months_earned(triangle)
     if age < periods.origin_months and triangle.earned is None:
         found.append(
             f"The latest origin, {triangle.origins[-1]}, is only part earned: {age} of its "
@@ -135,7 +138,7 @@ def required_exposure(triangle: Triangle) -> Floats:
 
 def part_earned(triangle: Triangle) -> float:
     """The share of the latest origin's months that have passed; refused if all have."""
-    share = _months_earned(triangle) / triangle.periods.origin_months
+    share = months_earned(triangle) / triangle.periods.origin_months
     if share >= 1:
         raise OptionError(
             f"The latest origin, {triangle.origins[-1]}, is over, so it is not part earned. Leave "
@@ -153,7 +156,26 @@ def check_uncut(triangle: Triangle, subject: str) -> None:
         )
 
 
-def _months_earned(triangle: Triangle) -> int:
+def cut_twice_warnings(triangle: Triangle, levels: Floats, name: str) -> list[str]:
+    """Warn if an origin is cut to its earned share, and its prior or exposure looks cut already.
+
+    `levels` are what the ultimates are in proportion to, and `name` is what to call them.
+    """
+    share = triangle.earned
+    if not share or levels.size < 2:
+        return []
+    # It is nearer, as a ratio, to the earned share of the origin before it than to the whole.
+    if not 0 < levels[-1] < share**0.5 * levels[-2]:
+        return []
+    return [
+        f"The {name} of origin {triangle.origins[-1]} is {levels[-1] / levels[-2]:.0%} of the one "
+        f"before, and its ultimate is then cut to {share:.0%}. If that {name} rests on earned "
+        "premium, it is cut twice; give the whole period's."
+    ]
+
+
+def months_earned(triangle: Triangle) -> int:
+    """The months from the start of the latest origin to the valuation."""
     return triangle.periods.age_months(triangle.diagonals - int(triangle.calendar[-1, 0]))
 
 
@@ -162,6 +184,11 @@ def check_pattern(pattern: ArrayLike | None) -> tuple[float, ...]:
     if pattern is None:
         return ()
     shares = as_floats(pattern)
+    if shares.size > MAX_PATTERN_AGES:
+        raise OptionError(
+            f"The pattern has {shares.size:,} ages, and the limit is {MAX_PATTERN_AGES:,}. Give "
+            "one share for each age, and end it where almost all is paid."
+        )
     rising = shares.ndim == 1 and shares.size and shares[-1] >= shares.max() / 2
     if not (rising and shares.min() >= 0 and 0 < shares.max() < 2):
         raise OptionError(

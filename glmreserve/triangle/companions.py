@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import OptionError
-from glmreserve.triangle.checks import check_pattern, check_same_grid
+from glmreserve.core.results import Floats
+from glmreserve.triangle.checks import check_pattern, check_same_grid, unknown_to_date
 
 if TYPE_CHECKING:
     from glmreserve.triangle.triangle import Triangle
@@ -18,6 +20,7 @@ def attach(paid: Triangle, **others: Triangle) -> Triangle:
     """The payments with these companions, by name."""
     for name, other in others.items():
         check_same_grid(paid, other, "paid", name)
+    others = {name: _cut_like(other, paid) for name, other in others.items()}
     return replace(paid, companions={**paid.companions, **others})
 
 
@@ -34,6 +37,25 @@ def attach_paid(incurred: Triangle, paid: Triangle, pattern: ArrayLike | None) -
         incurred,
         exposure=paid.exposure if incurred.exposure is None else incurred.exposure,
         warnings=(*incurred.warnings, *own),
-        companions={**incurred.companions, "paid": paid},
+        companions={**incurred.companions, "paid": _cut_like(paid, incurred)},
         payment_pattern=check_pattern(pattern),
     )
+
+
+def known_case_reserves(triangle: Triangle) -> Floats | None:
+    """Incurred less paid by origin, if the triangle was joined to the other of the two."""
+    paid = triangle.paid
+    incurred = triangle.companions.get("incurred", paid._paid_of)
+    # Payments that were taken out may since have moved to another date or grain.
+    if incurred is None or (incurred.periods, incurred.diagonals) != (
+        triangle.periods,
+        triangle.diagonals,
+    ):
+        return None
+    is_known = ~(unknown_to_date(incurred) | unknown_to_date(paid))
+    return np.where(is_known, incurred.latest - paid.latest, 0.0)
+
+
+def _cut_like(companion: Triangle, triangle: Triangle) -> Triangle:
+    """A companion is of the same claims, so it is cut to the same earned share."""
+    return companion if triangle.earned is None else companion._cut(triangle.earned)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Unpack, get_args
 
@@ -19,6 +19,7 @@ from glmreserve.core.errors import (
     check_number,
     warn_all,
 )
+from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Frozen, Ints, Json, Mask
 from glmreserve.triangle import display, regrouping
 from glmreserve.triangle.checks import part_earned, shape_warnings
@@ -71,6 +72,8 @@ class Triangle(Frozen):
     companions: Mapping[str, Triangle] = field(default_factory=dict)
     payment_pattern: tuple[float, ...] = ()
     earned: float | None = None
+    # The incurred claims that these payments were taken from, for `known_case_reserves`.
+    _paid_of: Triangle | None = None
 
     @classmethod
     def from_wide(
@@ -223,8 +226,10 @@ class Triangle(Frozen):
         return by_origin(self.origins, values, name)
 
     def with_exposure(self, exposure: ByOrigin) -> Triangle:
-        """A copy with this exposure by origin."""
-        return replace(self, exposure=self.by_origin(exposure, "exposure"))
+        """A copy with this exposure by origin, which its companions have too."""
+        values = self.by_origin(exposure, "exposure")
+        others = self._each_companion(lambda other: other.with_exposure(values))
+        return replace(self, exposure=values, companions=others)
 
     def with_counts(self, counts: TriangleLike, incurred: TriangleLike | None = None) -> Triangle:
         """A copy with the numbers of claims reported, and any incurred amounts, for `DCL`."""
@@ -256,7 +261,9 @@ class Triangle(Frozen):
     @property
     def paid(self) -> Triangle:
         """The payments: those given to `with_paid`, or else these amounts."""
-        return self.companions.get("paid", self)
+        if "paid" not in self.companions:
+            return self
+        return replace(self.companions["paid"], _paid_of=self)
 
     @property
     def has_case_reserves(self) -> bool:
@@ -266,10 +273,14 @@ class Triangle(Frozen):
     def cut_to_earned(self, share: float | None = None) -> Triangle:
         """A copy whose fits cut the ultimate of a part-earned latest origin to its earned share.
 
-        By default that is the share of its months that have passed.
+        By default that is the share of its months that have passed. Its companions are cut too.
         """
         share = check_number("share", part_earned(self) if share is None else share, 0, 1)
-        return _with_warnings(replace(self, earned=share, warnings=self._reading_warnings))
+        return _with_warnings(self._cut(share))
+
+    def _cut(self, share: float) -> Triangle:
+        others = self._each_companion(lambda other: other._cut(share))
+        return replace(self, earned=share, warnings=self._reading_warnings, companions=others)
 
     def drop_part_earned(self) -> Triangle:
         """A copy without its part-earned latest origin, whose claims are then in no figure."""
@@ -284,11 +295,29 @@ class Triangle(Frozen):
         """Its labels, cells and notes, as JSON can hold them."""
         return display.as_dict(self)
 
-    def advance(self, payments: Floats, diagonals: int) -> Triangle:
-        """The same origins and ages at a later valuation, CY `diagonals`.
+    def advance(self, payments: Floats, diagonals: int, **companions: Floats) -> Triangle:
+        """The same origins and ages at a later valuation.
 
-        `payments` has the increments until then, as origins by at least as many ages.
+        Parameters
+        ----------
+        payments
+            The increments until then, as origins by at least as many ages.
+        diagonals
+            CY of that valuation.
+        **companions
+            The same for each companion, such as ``paid=``. One that is not given has missing cells.
+
+        Returns
+        -------
+        Triangle
         """
+        for name in companions:
+            check_choice("The companion", name, self.companions)
+        unknown = np.full(self.shape, np.nan)
+        others = {
+            name: other.advance(companions.get(name, unknown), diagonals)
+            for name, other in self.companions.items()
+        }
         arriving = self.future & (self.calendar <= diagonals)
         new = np.where(arriving, payments[:, : self.shape[1]], 0.0)
         totals = self.latest[:, None] + new.cumsum(axis=1)
@@ -297,6 +326,7 @@ class Triangle(Frozen):
             increments=np.where(arriving, new, self.increments),
             cumulatives=np.where(arriving, totals, self.cumulatives),
             diagonals=diagonals,
+            companions=others,
         )
 
     def exclude(
@@ -309,7 +339,8 @@ class Triangle(Frozen):
     ) -> Triangle:
         """A copy whose fits leave out these (origin, age) cells, origins, ages or diagonals.
 
-        All are given by label. The amounts still count towards `latest`.
+        All are given by label. The amounts still count towards `latest`. An exclusion is a
+        judgement on this triangle alone, so its companions keep all their cells.
         """
         picked = pick_cells(self, cells, origins, ages, calendar)
         return replace(self, excluded=self.excluded | picked)
@@ -333,9 +364,7 @@ class Triangle(Frozen):
             exposure=None if self.exposure is None else self.exposure[:rows],
             warnings=self._reading_warnings,
             earned=self.earned if (diagonals, rows) == (self.diagonals, self.shape[0]) else None,
-            companions={
-                name: one.drop_diagonals(count, shape) for name, one in self.companions.items()
-            },
+            companions=self._each_companion(lambda other: other.drop_diagonals(count, shape)),
         )
 
     def as_of(self, valuation: Hashable) -> Triangle:
@@ -379,9 +408,15 @@ class Triangle(Frozen):
         if year_end is not None:
             year_end = check_count("year_end", year_end, 1, 12)
         months = GRAIN_MONTHS[grain], GRAIN_MONTHS[development_grain or grain]
-        others = {n: regrouping.regroup(t, *months, year_end) for n, t in self.companions.items()}
-        coarser = regrouping.regroup(self, *months, year_end)
-        return _with_warnings(replace(coarser, warnings=self._reading_warnings, companions=others))
+        return _with_warnings(self._regrouped(*months, year_end))
+
+    def _regrouped(self, origin_months: int, months: int, year_end: int | None) -> Triangle:
+        others = self._each_companion(lambda one: one._regrouped(origin_months, months, year_end))
+        coarser = regrouping.regroup(self, origin_months, months, year_end)
+        return replace(coarser, warnings=self._reading_warnings, companions=others)
+
+    def _each_companion(self, change: Callable[[Triangle], Triangle]) -> dict[str, Triangle]:
+        return {name: change(other) for name, other in self.companions.items()}
 
     @property
     def _reading_warnings(self) -> tuple[str, ...]:
@@ -444,5 +479,8 @@ def as_triangle(triangle: TriangleLike, name: str = "triangle") -> Triangle:
 
 
 def _with_warnings(triangle: Triangle) -> Triangle:
+    """With the warnings of its new shape. Its companions keep theirs, without raising them."""
     warnings = warn_all(shape_warnings(triangle), DataWarning, triangle.warnings)
-    return replace(triangle, warnings=warnings)
+    with quietly():
+        others = triangle._each_companion(_with_warnings)
+    return replace(triangle, warnings=warnings, companions=others)

@@ -4,11 +4,14 @@ Each step adds its own, uncorrelated error. The origins that take a step within 
 their process error and the error of the factor; the factor is then revised, which moves the
 origins that have yet to take it. Mack's error is the case of one period that holds the whole
 run-off. Every array has a figure for each origin and then the total.
+
+A tail is not revised by its own payments, which a later triangle does not show. A tail curve
+follows the revised factors instead.
 """
 
 from __future__ import annotations
 
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -34,30 +37,25 @@ def ultimate_variances(links: Links) -> tuple[Floats, Floats]:
     return with_total(noise.sum(axis=1)), exposed**2 @ errors
 
 
+def run_off_variance(links: Links) -> float:
+    """The variance of the total run-off, if a tail curve moves with the errors of the factors."""
+    amounts, noise, _ = _open_steps(links)
+    today, end = _outlook(links, amounts, -1), _outlook(links, amounts, _years(links))
+    return float(_change(links, amounts, noise, today, end).total[-1])
+
+
 def yearly_variances(links: Links) -> Floats:
     """The variance of the claims development result, with a column for each future year.
 
     A window moves on each year. Drops are taken to leave the new link ratios' weights unchanged.
     """
-    amounts, noise, errors = _open_steps(links)
-    year_taken = (np.array(links.steps) - links.latest_age[:, None]) // links.per_year
-    variances = np.zeros((links.latest.size + 1, -(-len(links.steps) // links.per_year)))
-
-    def variance(slopes: Floats) -> Floats:
-        """By step, of a sum of the surprises: each origin's next amount less its expectation."""
-        return cast(Floats, (slopes**2 * noise).sum(0) + (slopes * amounts).sum(0) ** 2 * errors)
-
-    before, total_before = np.zeros((2, *amounts.shape))
+    variances = np.zeros((links.latest.size + 1, _years(links)))
+    amounts, noise, _ = _open_steps(links)
+    before = _outlook(links, amounts, -1)
     for year in range(variances.shape[1]):
-        taking, taken = year_taken == year, (year_taken >= 0) & (year_taken <= year)
-        waiting = amounts * (year_taken > year)
-        slopes = _revision(links, amounts, taken, waiting.any(axis=0), year)
-        unlearnt = (1 - (before * amounts).sum(axis=0)) ** 2 * errors
-        own = noise + amounts**2 * ((before**2 * noise).sum(axis=0) + unlearnt)
-        variances[:-1, year] = (own * taking).sum(axis=1) + waiting**2 @ variance(slopes - before)
-        total = taken + waiting.sum(axis=0) * slopes
-        variances[-1, year] = variance(total - total_before).sum()
-        before, total_before = slopes, total
+        after = _outlook(links, amounts, year)
+        variances[:, year] = _change(links, amounts, noise, before, after).total
+        before = after
     return variances
 
 
@@ -66,15 +64,109 @@ def retrospective_variances(links: Links) -> tuple[Floats, Floats]:
 
     The true CDR is the one that the true factors would give: the year's process error alone.
     """
-    amounts, noise, errors = _open_steps(links)
-    away = np.array(links.steps) - links.latest_age[:, None]
-    taken = (away >= 0) & (away < links.per_year)
-    waiting = amounts * ~taken
-    slopes = _revision(links, amounts, taken, waiting.any(axis=0), 0)
-    exposed, waiting = (np.vstack([a, a.sum(axis=0)]) for a in (amounts * taken, waiting))
-    estimation = (exposed + waiting * (slopes * amounts).sum(axis=0)) ** 2 @ errors
-    revision = waiting**2 @ (slopes**2 * noise).sum(axis=0)
-    return with_total((noise * taken).sum(axis=1)), estimation + revision
+    amounts, noise, _ = _open_steps(links)
+    today, next_year = _outlook(links, amounts, -1), _outlook(links, amounts, 0)
+    change = _change(links, amounts, noise, today, next_year)
+    return change.own, change.revision + change.estimation
+
+
+class _Outlook(NamedTuple):
+    """How the estimate at a future year end moves with the surprises of the steps to come.
+
+    A surprise is an origin's next amount less its expectation, carried to ultimate.
+
+    Attributes
+    ----------
+    own
+        Origins by steps: the part of a surprise that is in that origin's own estimate.
+    slopes
+        Origins by steps: how far a surprise moves the step's factor.
+    exposed
+        Origins and then the total, by steps: the amount that a move of the factor acts on.
+    """
+
+    own: Floats
+    slopes: Floats
+    exposed: Floats
+
+
+class _Change(NamedTuple):
+    """The parts of the variance of a change of estimate, for each origin and then the total."""
+
+    own: Floats
+    revision: Floats
+    shared: Floats
+    estimation: Floats
+
+    @property
+    def total(self) -> Floats:
+        """The whole variance. `shared` is twice the covariance of `own` and `revision`."""
+        return np.maximum(self.own + self.revision + self.shared + self.estimation, 0.0)
+
+
+def _years(links: Links) -> int:
+    return -(-len(links.steps) // links.per_year)
+
+
+def _with_total_row(table: Floats) -> Floats:
+    return np.vstack([table, table.sum(axis=0)])
+
+
+def _outlook(links: Links, amounts: Floats, year: int) -> _Outlook:
+    """The estimate at the end of future year `year`, from 0; today's is at -1."""
+    steps, to_ultimate = (
+        np.arange(links.first, links.factors.size),
+        factors_to_ultimate(links.factors),
+    )
+    age = np.minimum(links.latest_age + (year + 1) * links.per_year, links.factors.size)
+    taken = (steps >= links.latest_age[:, None]) & (steps < age[:, None])
+    in_tail = steps >= links.tail_start
+    # A surprise in the tail counts as far as it has been paid, and no further.
+    own = taken * np.where(in_tail, 1 / to_ultimate[age][:, None], 1.0)
+    exposed = amounts * ~taken * ~in_tail
+    if links.tail is not None and links.first < links.tail_start:
+        by_period = np.pad(links.curve_slopes, ((1, 0), (0, 0)))
+        growth_left = by_period[-1] - by_period[np.maximum(age - links.tail_start, 0)]
+        at_last_age = amounts[:, links.tail_start - links.first]
+        passed = links.latest_age > links.tail_start
+        at_last_age = np.where(passed, links.triangle.latest, at_last_age)
+        through_curve = at_last_age[:, None] * growth_left / to_ultimate[1 : links.tail_start + 1]
+        exposed[:, ~in_tail] += through_curve[:, links.first :]
+    slopes = _revision(links, amounts, taken & ~in_tail, exposed.any(axis=0), year)
+    return _Outlook(own, slopes, _with_total_row(exposed))
+
+
+def _change(
+    links: Links, amounts: Floats, noise: Floats, before: _Outlook, after: _Outlook
+) -> _Change:
+    own, slopes, exposed = (new - old for old, new in zip(before, after, strict=True))
+    # The revision changes by the new slopes, and by the old ones on the change of what is exposed.
+    revision = after.exposed**2 * (slopes**2 * noise).sum(axis=0)
+    revision += 2 * after.exposed * exposed * (slopes * before.slopes * noise).sum(axis=0)
+    revision += exposed**2 * (before.slopes**2 * noise).sum(axis=0)
+    shared = after.exposed * _with_total_row(own * slopes * noise)
+    shared += exposed * _with_total_row(own * before.slopes * noise)
+    on_factors = _with_total_row(own * amounts) + after.exposed * (slopes * amounts).sum(axis=0)
+    on_factors += exposed * (before.slopes * amounts).sum(axis=0)
+    return _Change(
+        with_total((own**2 * noise).sum(axis=1)),
+        revision.sum(axis=1),
+        2 * shared.sum(axis=1),
+        _estimation_variances(links, on_factors),
+    )
+
+
+def _estimation_variances(links: Links, exposed: Floats) -> Floats:
+    """The variance that the errors of the factors bring to amounts that are exposed to them."""
+    carried = factors_to_ultimate(links.factors[links.first :])[1:]
+    by_factor = np.pad(exposed * carried, ((0, 0), (links.first, 0)))
+    if links.tail is not None:
+        # The true tail lies around the curve through the true factors.
+        reached = np.cumprod(links.factors[links.tail_start :])[:, None]
+        log_slopes = np.diff(links.curve_slopes / reached, axis=0, prepend=0.0)
+        in_tail = (by_factor * links.factors)[:, links.tail_start :]
+        by_factor[:, : links.tail_start] += in_tail @ log_slopes
+    return cast(Floats, by_factor**2 @ np.nan_to_num(links.factor_variances))
 
 
 def _revision(links: Links, amounts: Floats, taken: Mask, needed: Mask, year: int) -> Floats:
@@ -82,11 +174,10 @@ def _revision(links: Links, amounts: Floats, taken: Mask, needed: Mask, year: in
     ahead, triangle = slice(links.first, None), links.triangle
     starts = np.where(usable_links(triangle), triangle.cumulatives[:, :-1], 0.0)[:, ahead]
     known = np.pad(starts, ((0, 0), (0, amounts.shape[1] - starts.shape[1])))
-    in_tail = np.arange(amounts.shape[1]) >= starts.shape[1]
-    counted = links.selection.window((links.latest_age[:, None] > links.steps) | taken) | in_tail
+    counted = links.selection.window((links.latest_age[:, None] > links.steps) | taken)
     sizes = np.where(counted, np.where(taken, amounts, known), 0.0)
     weights = np.where(links.powers[ahead] == 1, sizes, sizes != 0)
-    volumes = weights.sum(axis=0) + links.volumes[ahead] * in_tail
+    volumes = weights.sum(axis=0)
     new = taken & (sizes != 0) & needed & ~links.given[ahead]
     if (new & (volumes <= 0) & (links.variances[ahead] > 0)).any():
         raise FitError(

@@ -25,6 +25,7 @@ from glmreserve.design.tail import Tail
 from glmreserve.methods.chain_ladder.errors import (
     projected_starts,
     retrospective_variances,
+    run_off_variance,
     ultimate_variances,
     yearly_variances,
 )
@@ -38,6 +39,7 @@ from glmreserve.triangle.labels import ByLabel
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 _ERROR_KEPT = 0.85
+_CURVE_ERROR_ACCEPTED = 1.1
 _LARGEST_GIVEN = 1e9
 
 
@@ -64,6 +66,7 @@ class ChainLadder(Method, name="chain_ladder"):
         uncertainty of the step, and nothing is estimated for it.
     tail
         A `Tail` with a curve or a factor. Its sigma and error are extrapolated from the others.
+        Re-reserving fits a curve again, and keeps a factor as it is.
     last_sigma
         For a step with a single link ratio: ``"mack"`` continues the two sigmas before it, and
         ``"log-linear"`` extends a line through the logs of all sigmas. If that line's slope is not
@@ -106,6 +109,11 @@ class ChainLadder(Method, name="chain_ladder"):
                 "The chain ladder's tail needs a curve or a factor, as in Tail(10, "
                 'curve="exponential") or Tail(factor=1.05).'
             )
+        if self.tail is not None and self.tail.inflation_since:
+            raise OptionError(
+                "The chain ladder has no prices for the tail's inflation_since to move; leave it "
+                "out."
+            )
 
     @property
     def _selection(self) -> Selection:
@@ -117,7 +125,7 @@ class ChainLadder(Method, name="chain_ladder"):
         triangle = as_triangle(triangle)
         links = self._links(triangle, self._selection)
         variances = *ultimate_variances(links), yearly_variances(links)
-        found = *links.warnings, *self._selection_warnings(links)
+        found = *links.warnings, *self._selection_warnings(links), *_curve_warnings(links)
         messages = warn_all(found, ModelWarning, triangle.warnings)
         return Mack(self, triangle, links, *variances, warnings=messages)
 
@@ -156,6 +164,27 @@ class ChainLadder(Method, name="chain_ladder"):
                         f"could not recur. The error is {format_number(ours)}; with them it would "
                         f"be {format_number(full)}."
                     )
+
+
+def _curve_warnings(links: Links) -> Iterator[str]:
+    """Warn of a tail curve that one factor sets, or that is less certain than Mack's error says."""
+    if links.tail is None or not links.tail.curve:
+        return
+    amounts, start = projected_starts(links), links.tail_start
+    reserve = float(amounts[:, -1].sum() - links.latest.sum())
+    at_last_age = np.where(links.latest_age > start, links.triangle.latest, amounts[:, start])
+    factors = np.nan_to_num(links.factors[:start], nan=1.0)
+    ages = links.triangle.ages
+    yield from links.tail.outlier_warnings(factors, ages, reserve, float(at_last_age.sum()))
+    if links.no_errors:
+        return
+    macks, whole = np.sqrt([np.add(*ultimate_variances(links))[-1], run_off_variance(links)])
+    if whole > _CURVE_ERROR_ACCEPTED * macks:
+        yield (
+            f"Mack's error, {format_number(macks)}, leaves out that the tail curve moves with the "
+            f"factors that it is fitted to. With that it is about {format_number(whole)}. The "
+            "one-year error and the simulation include it."
+        )
 
 
 def _by_age(name: str, given: ByLabel | None) -> dict[str, float]:

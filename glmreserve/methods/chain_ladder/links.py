@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, cast, get_args
 
 import numpy as np
 
 from glmreserve.core.errors import FitError, OptionError, listing
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
+from glmreserve.design.tail import Tail
 from glmreserve.methods.chain_ladder.factors import (
     checked_factors,
     latest_ages,
@@ -43,11 +44,16 @@ class Links(Frozen):
     volumes, gross_volumes
         The sum of the weights of each step's links, and of their sizes.
     latest, latest_age
-        Each origin's amount to date, and the position of its age.
+        Each origin's amount to date, and the position of its age. For an origin in the tail, that
+        amount is projected from the last age, since the triangle does not show it.
     warnings
         Where the data departs from the model, and what was done about it.
     no_errors
         Why a sigma that is needed cannot be estimated; empty if all can.
+    tail
+        What gives the steps after the last age.
+    curve_slopes
+        Tail periods by the triangle's steps: how the growth up to a period moves with a factor.
     """
 
     triangle: Triangle
@@ -65,6 +71,8 @@ class Links(Frozen):
     rule: LastSigma
     warnings: tuple[str, ...]
     no_errors: str = ""
+    tail: Tail | None = None
+    curve_slopes: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
     def with_sigmas(self) -> Links:
         """The same links, unless a sigma is lacking, which is refused."""
@@ -83,18 +91,18 @@ class Links(Frozen):
         return range(self.first, self.factors.size)
 
     @property
+    def tail_start(self) -> int:
+        """The first step of any tail, which is the number of steps in the triangle."""
+        return self.triangle.shape[1] - 1
+
+    @property
     def factor_variances(self) -> Floats:
         """The estimation variance of each factor."""
         divisor = np.where(self.volumes == 0, np.inf, self.volumes)
         return self.variances * (self.gross_volumes / divisor / divisor)
 
     def _in_window(self, step: int, taken: Mask) -> tuple[Mask, Mask]:
-        """The origins whose known links, and whose new ones, count once `taken` have taken a step.
-
-        A tail has no known links and no window.
-        """
-        if step + 1 >= self.triangle.shape[1]:
-            return np.zeros_like(taken), taken
+        """The origins whose known links, and whose new ones, count once `taken` took a step."""
         window = self.selection.window((self.latest_age > step) | taken)
         known = ~np.isnan(self.triangle.cumulatives[:, step : step + 2]).any(axis=1)
         return window & known & ~self.triangle.excluded[:, step + 1], window & taken
@@ -103,10 +111,8 @@ class Links(Frozen):
         """A factor by the same rule, after the new links of the origins `taken`, by replicates."""
         old, new = self._in_window(step, taken)
         starts, ends, rule = starts[new[taken]], ends[new[taken]], self.selection
-        if step + 1 >= self.triangle.shape[1]:
-            rule = Selection("volume" if self.powers[step] == 1 else "simple")
-            known = self.volumes[step], self.volumes[step] * self.factors[step]
-        elif rule.drops:
+        known: tuple[float, ...]
+        if rule.drops:
             past = self.triangle.cumulatives[old, step : step + 2, None].repeat(starts.shape[1], 2)
             starts, ends = np.vstack([past[:, 0], starts]), np.vstack([past[:, 1], ends])
             known = 0.0, 0.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import cast
 
@@ -9,9 +10,12 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.results import Floats, Json
+from glmreserve.methods.chain_ladder.errors import run_off_variance
 from glmreserve.methods.chain_ladder.factors import factors_to_ultimate
 from glmreserve.methods.chain_ladder.links import LastSigma, Links
 from glmreserve.simulation.blocks import generator
+from glmreserve.simulation.checks import simulation_warnings, unstable_curve_warnings
+from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.engine import Engine, Outcomes
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
@@ -55,6 +59,10 @@ class MackSimulator(Simulator):
             self.remedy = "The given factors stay as they are in re-reserving."
         if links.given[links.first :].any() or links.selection.periods or links.selection.drops:
             self.drift_cause = "next year's link ratios will change the selection"
+        self._refits_curve = links.tail is not None and links.tail.curve is not None
+        if self._refits_curve:
+            self.remedy = "The tail curve follows the late factors closely; compare with a factor."
+            self.failure_cause += ", or their factors gave no tail curve that decays"
         self.block_size = int(np.clip(_BLOCK_NUMBERS // max(self.means.size, 1), 1, _BLOCK))
         # Origins by ages: each cell's place among the future ones.
         self._cell = fit.grid.table(np.arange(fit.grid.size) - fit.grid.known())
@@ -62,8 +70,8 @@ class MackSimulator(Simulator):
     def draw(self, seed: int, index: int, count: int) -> Draws:
         links, rng = self._links, generator(seed, index)
         amounts, payments = np.tile(links.latest, (count, 1)), np.empty((self.means.size, count))
-        for step in links.steps:
-            taking, factor = links.latest_age <= step, self._draw_factor(step, count, rng)
+        for step, factor in self._draw_factors(count, rng):
+            taking = links.latest_age <= step
             starts = amounts[:, taking]
             amounts[:, taking] = ends = self._develop(step, starts, factor, rng)
             payments[self._cell[taking, step + 1]] = (ends - starts).T
@@ -73,8 +81,8 @@ class MackSimulator(Simulator):
         """The hybrid chain ladder of Arbenz and Salzmann (2012): a blended amount develops."""
         links, rng = self._links, generator(seed, index)
         factors = np.tile(np.nan_to_num(links.factors, nan=1.0), (count, 1))
-        for step in links.steps:
-            factors[:, [step]] = self._draw_factor(step, count, rng)
+        for step, factor in self._draw_factors(count, rng):
+            factors[:, [step]] = factor
         reached = 1 / factors_to_ultimate(factors)
         level = levels(np.diff(reached, prepend=0.0).T).T
         # The inverse of a drawn factor is too large on average, by the gamma law's 1 / (1 - CV^2).
@@ -95,11 +103,15 @@ class MackSimulator(Simulator):
         def remaining(paid: Floats) -> Floats:
             means = np.empty((self.means.size - len(paid), paid.shape[1]))
             factors, amounts = self._revise(paid)
-            for step in self._links.steps:
+            links = self._links
+            for step in range(min(links.first, links.tail_start), len(factors)):
                 cells = self._cell[:, step + 1] - len(paid)
                 waiting = cells >= 0
-                means[cells[waiting]] = expected = amounts[waiting] * (factors[step] - 1)
-                amounts[waiting] += expected
+                expected = amounts * (factors[step] - 1)
+                means[cells[waiting]] = expected[waiting]
+                # A later triangle shows no payments in the tail, so there all origins are projected.
+                projected = waiting | (step >= links.tail_start)
+                amounts[projected] += expected[projected]
             return means
 
         return remaining
@@ -108,22 +120,47 @@ class MackSimulator(Simulator):
         return lambda paid: np.diff(1 / factors_to_ultimate(self._revise(paid)[0].T), prepend=0.0).T
 
     def _revise(self, paid: Floats) -> tuple[Floats, Floats]:
-        """The factors and the amounts to date after these payments, each by replicates."""
+        """The factors after these payments, and the amounts up to the last age, by replicates."""
         links, count = self._links, paid.shape[1]
         factors = np.nan_to_num(links.factors, nan=1.0)[:, None].repeat(count, axis=1)
-        amounts = links.latest[:, None].repeat(count, axis=1)
-        for step in links.steps:
+        amounts = links.triangle.latest[:, None].repeat(count, axis=1)
+        for step in range(links.first, links.tail_start):
             cells = self._cell[:, step + 1]
             taken = (cells >= 0) & (cells < len(paid))
             starts = amounts[taken]
             amounts[taken] = ends = starts + paid[cells[taken]]
             if taken.any() and not links.given[step]:
                 factors[step] = links.revised(step, taken, starts, ends)
+        if self._refits_curve:
+            factors[links.tail_start :] = self._on_curve(factors[: links.tail_start])
         return factors, amounts
 
-    def _draw_factor(self, step: int, count: int, rng: np.random.Generator) -> Floats:
-        factor, variance = self._links.factors[step], self._links.factor_variances[step]
-        drawn = _gamma(np.full((count, 1), factor), variance / factor, rng)
+    def _on_curve(self, factors: Floats) -> Floats:
+        """The tail's factors from a curve through these, by replicates; NaN if it does not decay."""
+        assert self._links.tail is not None
+        reached = np.pad(self._links.tail.growths(factors), ((1, 0), (0, 0)), constant_values=1.0)
+        return reached[1:] / reached[:-1]
+
+    def _draw_factors(self, count: int, rng: np.random.Generator) -> Iterator[tuple[int, Floats]]:
+        """Each step to come with its true factor, as a column of replicates.
+
+        The tail's lie around the curve through the others, so that the run-off has the
+        uncertainty that re-reserving reveals.
+        """
+        links = self._links
+        factors = np.nan_to_num(links.factors, nan=1.0)[:, None].repeat(count, axis=1)
+        for step in links.steps:
+            if self._refits_curve and step == max(links.tail_start, links.first):
+                # No origin has the first steps still to take, but the curve rests on them too.
+                for early in range(min(links.first, links.tail_start)):
+                    factors[early] = self._draw_factor(early, factors[early], rng)
+                factors[links.tail_start :] = self._on_curve(factors[: links.tail_start])
+            factors[step] = self._draw_factor(step, factors[step], rng)
+            yield step, factors[step, :, None]
+
+    def _draw_factor(self, step: int, factor: Floats, rng: np.random.Generator) -> Floats:
+        variance = np.nan_to_num(self._links.factor_variances[step])
+        drawn = _gamma(factor, variance / factor, rng)
         # A draw can underflow to zero, and it is about to be a divisor.
         return cast(Floats, np.maximum(drawn, factor * 1e-100))
 
@@ -134,6 +171,18 @@ class MackSimulator(Simulator):
         if self._links.powers[step] == 2:
             scale = scale * np.where(starts == 0, 1.0, np.abs(starts))
         return _gamma(starts * factor, scale, rng)
+
+    def judge(
+        self, engine: Engine, reserve: Distribution, one_year: Distribution | None
+    ) -> Iterator[str]:
+        if not self._refits_curve:
+            yield from super().judge(engine, reserve, one_year)
+            return
+        yield from unstable_curve_warnings(reserve, float((engine.sums @ self.means).sum()))
+        errors = []
+        if engine.plan.discount is None:
+            errors = [run_off_variance(self._links) ** 0.5, float(self.fit._one_year_errors[-1])]
+        yield from simulation_warnings(reserve, one_year, *errors, remedy=self.remedy)
 
     def result(self, engine: Engine, outcomes: Outcomes) -> MackSimulation:
         settings = {"factors and link ratios": "gamma", "var": "99.5%"}

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from glmreserve.core.errors import listing
-from glmreserve.core.results import Floats
-from glmreserve.design.tail import Tail
+from glmreserve.core.results import Floats, Mask
+from glmreserve.design.tail import LEAST_GROWTH, Tail
 from glmreserve.methods.chain_ladder.links import Links
 from glmreserve.triangle.triangle import Triangle
 
@@ -23,7 +23,7 @@ def with_tail(links: Links, tail: Tail, triangle: Triangle) -> Links:
     power = links.powers[-1] if links.powers.size else 1
     weights = reached[:-1] ** (2 - power)
     variances = parts * variance * weights
-    # The volume that would give a factor this error, for new link ratios to be weighed against.
+    # These volumes give each period's factor its part of the error.
     volumes = weights * (variance / factor_variance if factor_variance else 1.0)
 
     ages = triangle.diagonals - triangle.calendar[:, 0]
@@ -32,18 +32,35 @@ def with_tail(links: Links, tail: Tail, triangle: Triangle) -> Links:
         f"Part of the tail of origin {listing(late)} lies before the valuation date. That part is "
         "in neither the reserve nor the ultimate."
     )
+    latest_age = np.minimum(ages, links.factors.size + tail.periods)
+    periods_passed = np.maximum(latest_age - links.factors.size, 0)
     return replace(
         links,
         factors=np.append(links.factors, factors),
         variances=np.append(links.variances, variances),
         powers=np.append(links.powers, np.full(tail.periods, power)),
-        given=np.append(links.given, np.full(tail.periods, not factor_variance)),
+        given=np.append(links.given, np.zeros(tail.periods, dtype=bool)),
         counts=np.append(links.counts, np.zeros(tail.periods, dtype=np.int64)),
         volumes=np.append(links.volumes, volumes),
         gross_volumes=np.append(links.gross_volumes, volumes * bool(factor_variance)),
-        latest_age=np.minimum(ages, links.factors.size + tail.periods),
-        warnings=links.warnings + (elapsed,) * bool(late),
+        latest=links.latest * reached[periods_passed],
+        latest_age=latest_age,
+        warnings=(*links.warnings, elapsed) if late else links.warnings,
+        tail=tail,
+        curve_slopes=_curve_slopes(np.nan_to_num(links.factors, nan=1.0), tail),
     )
+
+
+def _curve_slopes(factors: Floats, tail: Tail) -> Floats:
+    """See `Links.curve_slopes`. They are zero for a given tail factor."""
+    if not tail.curve:
+        return np.zeros((tail.periods, factors.size))
+    # The differences are relative to the growth, so that a factor of 1 stays out of the curve.
+    changes = 1e-4 * (factors - 1)
+    up, down = (tail.growths(factors[:, None] + sign * np.diag(changes)) for sign in (1, -1))
+    in_curve = factors - 1 > 1.001 * LEAST_GROWTH
+    slopes = np.divide(up - down, 2 * changes, out=np.zeros(up.shape), where=in_curve)
+    return np.asarray(np.nan_to_num(slopes))
 
 
 def _extrapolated(links: Links, total: float) -> tuple[float, float]:
@@ -55,7 +72,14 @@ def _extrapolated(links: Links, total: float) -> tuple[float, float]:
     if total == 1 or not links.factors.size:
         return 0.0, 0.0
     alike = np.where(links.powers == links.powers[-1], links.variances, 0.0)
-    lines = [_log_line(v) for v in (links.factors - 1, alike, links.factor_variances)]
+    # The log of what may be only rounding, in a factor or in its spread, would steer a line.
+    grows = links.factors - 1 > LEAST_GROWTH
+    varies = np.sqrt(links.factor_variances) > LEAST_GROWTH
+    lines = [
+        _log_line(links.factors - 1, grows),
+        _log_line(alike, varies),
+        _log_line(links.factor_variances, varies),
+    ]
     if not (np.isfinite(lines).all() and lines[0][0] < 0):
         last = np.nan_to_num([links.variances[-1], links.factor_variances[-1]])
         return float(last[0]), float(last[1])
@@ -64,7 +88,7 @@ def _extrapolated(links: Links, total: float) -> tuple[float, float]:
     return variance, factor_variance
 
 
-def _log_line(values: Floats) -> Floats:
-    """The slope and intercept of the logs of the positive values; NaN with fewer than two."""
-    steps = np.flatnonzero(values > 0)
+def _log_line(values: Floats, used: Mask) -> Floats:
+    """The slope and intercept of the logs of the positive values in use; NaN without two."""
+    steps = np.flatnonzero(used & (values > 0))
     return np.polyfit(steps, np.log(values[steps]), 1) if steps.size > 1 else np.full(2, np.nan)

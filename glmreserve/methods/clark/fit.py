@@ -31,7 +31,7 @@ from glmreserve.methods.clark.estimate import Cells, CurveEstimate
 from glmreserve.methods.clark.simulation import ClarkSimulator
 from glmreserve.simulation.fit import MethodFit, pattern_factors
 from glmreserve.simulation.method import Method
-from glmreserve.triangle.checks import origin_names, required_exposure
+from glmreserve.triangle.checks import cut_twice_warnings, origin_names, required_exposure
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 #: An untruncated tail is laid out to this age or for this long, whichever ends later.
@@ -280,6 +280,8 @@ def _check_origins(triangle: Triangle, known: Mask, totals: Floats, has_tail: bo
 
 def _warnings(fit: ClarkFit) -> Iterator[str]:
     model, triangle, estimate = fit.model, fit.triangle, fit._estimate
+    if model.cape_cod:
+        yield from cut_twice_warnings(triangle, required_exposure(triangle), "exposure")
     future = fit.expected_increments()
     beyond = future[:, triangle.shape[1] :].sum()
     if model.max_age is None and beyond > _TAIL_ACCEPTED * future.sum():

@@ -24,7 +24,12 @@ from glmreserve.methods.expected_claims.cape_cod import CapeCodPriors
 from glmreserve.simulation.fit import MethodFit, fit_member
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.priors import PriorFit, Priors
-from glmreserve.triangle.checks import origin_names, required_exposure, unknown_to_date
+from glmreserve.triangle.checks import (
+    cut_twice_warnings,
+    origin_names,
+    required_exposure,
+    unknown_to_date,
+)
 from glmreserve.triangle.labels import ByOrigin, as_setting, first_origins, setting_values
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
@@ -72,7 +77,11 @@ class _OnPattern(Method):
             tuple(settings.items()),
             warnings=warn_all(inherited, ModelWarning, triangle.warnings),
         )
-        found = *self._check(fit), *_without_exposure(fit), *_cut_twice(fit)
+        found = (
+            *self._check(fit),
+            *_without_exposure(fit),
+            *cut_twice_warnings(triangle, fit.priors()["prior"].to_numpy(), "prior"),
+        )
         return replace(fit, warnings=warn_all(found, ModelWarning, fit.warnings))
 
     def map_models(self, change: Callable[[Method], Method]) -> Self:
@@ -266,17 +275,6 @@ def _without_exposure(fit: PriorFit) -> Iterator[str]:
         yield (
             f"Origin {names} has claims but no exposure, so its prior ultimate is zero. Give its "
             "exposure, or use a Blend that gives it to another method."
-        )
-
-
-def _cut_twice(fit: PriorFit) -> Iterator[str]:
-    share, priors = fit.triangle.earned, fit.priors()["prior"].to_numpy()
-    # Nearer, as a ratio, to the earned share of the origin before it than to the whole.
-    if share and priors.size > 1 and 0 < priors[-1] < share**0.5 * priors[-2]:
-        yield (
-            f"The prior of origin {fit.triangle.origins[-1]} is {priors[-1] / priors[-2]:.0%} of "
-            f"the one before, and its ultimate is then cut to {share:.0%}. If that prior rests on "
-            "earned premium, it is cut twice; give the whole period's."
         )
 
 

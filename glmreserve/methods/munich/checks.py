@@ -8,6 +8,7 @@ import numpy as np
 
 from glmreserve.core.results import format_number
 from glmreserve.methods.munich.projection import Projection
+from glmreserve.triangle.checks import origin_names
 
 # Of the larger reserve. On Schedule P this picks out most projections that turn out far worse
 # than the separate chain ladders.
@@ -25,6 +26,7 @@ def munich_warnings(found: Projection) -> Iterator[str]:
             "are not swapped: it is paid.with_incurred(incurred)."
         )
     yield from _reversed(found)
+    yield from _nothing_paid(found)
     ours, plain = (np.c_[u, u.sum(axis=1)] for u in (found.ultimates, found.separate))
     outside = np.abs(ours - ours.clip(plain.min(axis=0), plain.max(axis=0)))
     straying = np.maximum(outside[:, :-1].sum(axis=1), outside[:, -1])
@@ -46,6 +48,21 @@ def munich_warnings(found: Projection) -> Iterator[str]:
             f"The corrections take the reserve from the {own} chain ladder's {before} to {after}, "
             f"drawn by the {other} chain ladder's {theirs}. The two disagree too much to be "
             "reconciled this way: find out which is wrong."
+        )
+
+
+def _nothing_paid(found: Projection) -> Iterator[str]:
+    """An origin with case reserves alone has a ratio far from those that the slopes rest on."""
+    paid_side, incurred_side = found.pair.order
+    paid, incurred = found.pair.latest[found.pair.order]
+    rows = (paid == 0) & (incurred != 0) & found.triangle.future[:, -1]
+    if rows.any():
+        on_paid, on_incurred = found.ultimates[[paid_side, incurred_side]][:, rows].sum(axis=1)
+        yield (
+            f"Paid: The latest amount is zero for origin {origin_names(found.triangle, rows)}. Its "
+            f"ultimates, {format_number(on_paid)} from paid and {format_number(on_incurred)} from "
+            f"incurred claims, rest on that zero, while {format_number(incurred[rows].sum())} is "
+            "incurred. Use ChainLadder on the incurred claims for it."
         )
 
 
