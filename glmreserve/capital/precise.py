@@ -35,6 +35,7 @@ from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.names import as_scheme
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.result import Simulation
+from glmreserve.simulation.time_value import valued_layers
 
 #: The most replicates that a search for a precision runs: half a minute on ten by ten.
 MOST_FOR_PRECISION = 4_000_000
@@ -311,6 +312,9 @@ def draw_losses(fit: MethodFit, n: int, level: float | None, **options: Any) -> 
 def _tilted(fit: MethodFit, level: float, options: dict[str, Any]) -> TiltedSimulator | None:
     known = {"seed", "discount", "workers", "max_failed", "progress", "method", "refit_dispersion"}
     if not isinstance(fit, Fit) or any(options[key] is not None for key in options.keys() - known):
+        return None
+    if valued_layers(fit.steps):
+        # A cover's value next year is found by regression, which needs equally likely replicates.
         return None
     method = options.get("method")
     scheme = fit.model.default_scheme if method is None else as_scheme(method)

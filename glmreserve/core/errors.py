@@ -10,6 +10,9 @@ import warnings
 from collections.abc import Collection, Hashable, Iterable
 from typing import Any
 
+# Results are often made by `dataclasses.replace`, which is no more the user's line than ours are.
+_INSIDE = ("glmreserve.", "dataclasses")
+
 
 class ReservingError(ValueError):
     """The root of all that the package raises."""
@@ -54,7 +57,7 @@ class SimulationWarning(ReservingWarning):
 def warn(message: str, category: type[ReservingWarning] = ReservingWarning) -> None:
     """Warn, pointing at the first line outside the package."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("glmreserve."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

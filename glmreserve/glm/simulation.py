@@ -214,12 +214,13 @@ class GLMSimulator(Simulator):
             "negative future means": means and f"{means:.2%} of cells, kept with their sign",
         }
         conventions |= {key: value for key, value in settings.items() if value}
+        fields = engine.fields(outcomes, **conventions)
         return GLMSimulation(
-            **engine.fields(outcomes, **conventions),
+            **fields,
             scheme=scheme,
             negative_share=float(data),
             negative_mean_share=float(means),
-            _without_priors=self.fit,
+            _without_priors=fields["_fit"] if engine.simulator is self else self.fit,
         )
 
     def _negative_share(self, outcomes: Outcomes) -> float:

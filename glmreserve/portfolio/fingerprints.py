@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import hashlib
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib import metadata
 from pathlib import Path
 
@@ -45,7 +45,9 @@ def hash_triangle(triangle: Triangle) -> str:
     """The SHA-256 of the periods, labels, amounts, exclusions, exposure, companions and basis."""
     arrays = triangle.increments, triangle.cumulatives, triangle.excluded, triangle.exposure
     hashes = [None if array is None else hash_numbers(np.ravel(array)) for array in arrays]
-    hashes += [hash_triangle(other) for _, other in sorted(triangle.companions.items())]
+    # A companion's earned share is this triangle's, and stored records count it only once.
+    for _, other in sorted(triangle.companions.items()):
+        hashes.append(hash_triangle(replace(other, earned=None)))
     # Only where it is given, so that any other triangle keeps the hash in its records.
     if "paid" in triangle.companions or triangle.earned:
         basis = sorted(triangle.companions), triangle.payment_pattern, triangle.earned

@@ -218,6 +218,9 @@ def _on_same_cells(
 
 
 def _outcome(run: Run, fit: MethodFit, simulation: Simulation, settings: Settings) -> Outcome:
+    if fit.adjustments:
+        # The simulation's own copy has any cover at its mean recovery.
+        fit = simulation.projection
     # Those of the data are the segment's, whichever model runs.
     warnings = [text for text in simulation.warnings if text not in run.triangle.warnings]
     outcome = Outcome(run.segment, run.name, _figures(run, fit, simulation, settings))

@@ -22,7 +22,10 @@ from glmreserve.triangle.triangle import Triangle
 
 KEYS = ("exclude", "payment_pattern", "part_earned", "inflation", "booked", "covers")
 _EXCLUSIONS = ("cells", "origins", "ages", "calendar")
-_COVERS = {"quota_share": ("ceded",), "adverse_development": ("attachment", "limit", "share")}
+_COVERS = {
+    "quota_share": ("ceded",),
+    "adverse_development": ("attachment", "limit", "share", "value"),
+}
 
 #: What becomes of a part-earned origin; a number is the share to cut it to.
 PartEarned = Literal["cut", "drop"] | float
@@ -197,9 +200,13 @@ def _cover(table: Any) -> Cover:
     if table["kind"] == "quota_share":
         _check(table, "a quota share", ("kind", "ceded"))
         return QuotaShare(table["ceded"])
-    _check(table, "an adverse development cover", ("kind", "attachment", "limit"), ("share",))
+    _check(
+        table, "an adverse development cover", ("kind", "attachment", "limit"), ("share", "value")
+    )
     limit = math.inf if table["limit"] == "none" else table["limit"]
-    return AdverseDevelopmentCover(table["attachment"], limit, table.get("share", 1.0))
+    return AdverseDevelopmentCover(
+        table["attachment"], limit, table.get("share", 1.0), table.get("value", "mean")
+    )
 
 
 #: For each key, what a bare value stands for, and the reader of its table.

@@ -18,9 +18,11 @@ from glmreserve.simulation.checks import ANOTHER_MODEL, drift_warnings, failure_
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.result import VIEWS, Simulation, ViewName
+from glmreserve.simulation.time_value import later_time_value, valued_layers
 from glmreserve.simulation.valuer import Valuer
 
 if TYPE_CHECKING:
+    from glmreserve.simulation.fit import MethodFit
     from glmreserve.simulation.simulator import Refit, Simulator
 
 _PATH_NUMBERS = 500_000
@@ -36,12 +38,17 @@ class Outcomes:
     `expected` is the total of the future means. `estimates` has, for each year, all payments so
     far plus the reserve then. `tracked` has the sum of each set of tracked cells. If the fit has
     steps, `model` has the totals of `reserve` and `one_year` before them; see also `Values`.
+
+    If a cover has a time value, `layer_entering` and `layer_value` have those of `LayerValues` for
+    each year's re-estimate, and the last row of `layer_value` is for the run-off. `layer_flows`
+    is its effect on the run-offs that succeeded, added up.
     """
 
     figures: dict[str, Floats]
     succeeded: Mask
     paths: Floats
     counts: Counter[str]
+    layer_flows: Floats | float = 0.0
 
 
 class Engine:
@@ -59,6 +66,7 @@ class Engine:
         )[:, known:]
         self._first_year = grid.known(1) - known
         self._adjusts = bool(simulator.fit.steps)
+        self._has_time_value = bool(valued_layers(simulator.fit.steps))
         self._valuer = Valuer(simulator.fit, plan)
         self._years: list[tuple[sparse.csr_array, sparse.csr_array, Refit | None]] = []
         for year in range(1, max(plan.years, 1) + 1):
@@ -77,6 +85,8 @@ class Engine:
         simulator, steps = self.simulator, len(self.simulator.fit.steps)
         rows = plan.rows | {"model": 2 * bool(steps), "entering": steps}
         rows["by_year"] = self._valuer.years * plan.by_year
+        if self._has_time_value:
+            rows |= {"layer_entering": plan.years, "layer_value": plan.years + 1}
         kept = min(plan.n, _MOST_PATHS, max(_PATH_NUMBERS // plan.grid.size, 20))
         whole = Outcomes(
             {name: np.empty((count, plan.n)) for name, count in rows.items()},
@@ -94,8 +104,9 @@ class Engine:
         )
         failed = 0
         with contextlib.closing(blocks):
-            for block, counts in blocks:
+            for block, (counts, layer_flows) in blocks:
                 whole.counts.update(counts)
+                whole.layer_flows = whole.layer_flows + layer_flows
                 failed += int(np.count_nonzero(~whole.succeeded[block]))
                 if failed > plan.max_failed * plan.n or failed == plan.n:
                     raise SimulationError(
@@ -113,6 +124,8 @@ class Engine:
         failed = int(np.count_nonzero(~succeeded))
         for name in figures if failed else ():
             figures[name] = figures[name][:, succeeded]
+        if self._has_time_value:
+            fit = self._add_time_value(outcomes)
 
         def distribution(key: ViewName) -> Distribution:
             if not plan.by_origin:
@@ -125,7 +138,7 @@ class Engine:
         found += simulator.caveats(outcomes)
         found += self._judge(figures, views, float(best.sum()))
         if self._adjusts:
-            best = self._valuer(simulator.means[:, None] * simulator.unit).total[:, 0]
+            best = self._valuer.present_values(fit._flows)
         if simulator.drift_cause and plan.years:
             conventions["drift"] = (
                 f"the mean CDR is {format_number(best.sum() - views['one_year'].mean)}"
@@ -152,6 +165,22 @@ class Engine:
             "adjustments": fit.adjustments,
         }
 
+    def _add_time_value(self, outcomes: Outcomes) -> MethodFit:
+        """Add the covers' time value to each re-estimate, and give the fit with today's."""
+        fit, figures = self.simulator.fit, outcomes.figures
+        mean_effect = outcomes.layer_flows / np.count_nonzero(outcomes.succeeded)
+        today = self._valuer.layers(self.simulator.means[:, None] * self.simulator.unit)
+        # An origin bears a later time value as it bears the mean recovery.
+        sizes = np.abs(self._valuer.present_values(np.asarray(mean_effect)))
+        sizes = sizes if sizes.any() else np.ones(sizes.size)
+        *re_estimated, final = figures["layer_value"]
+        for year, intrinsic in enumerate(re_estimated):
+            added = later_time_value(figures["layer_entering"][year], intrinsic, final)
+            figures["estimates"][year] += added
+            if year == 0:
+                figures["one_year"] += np.outer(sizes / sizes.sum(), added)
+        return fit._with_time_value(mean_effect - today.flows)
+
     def _judge(
         self, figures: Mapping[str, Floats], views: Mapping[ViewName, Distribution], best: float
     ) -> Iterator[str]:
@@ -168,8 +197,10 @@ class Engine:
         for step, entering in zip(simulator.fit.steps, figures["entering"], strict=True):
             yield from step.judge(Distribution(entering))
 
-    def _fill(self, whole: Outcomes, index: int, block: slice) -> Mapping[str, float]:
-        """Simulate one block into its columns of `whole`, and give its counts."""
+    def _fill(
+        self, whole: Outcomes, index: int, block: slice
+    ) -> tuple[Mapping[str, float], Floats | float]:
+        """Simulate one block into its columns of `whole`. Give its counts and `layer_flows`."""
         plan, simulator, figures = self.plan, self.simulator, whole.figures
         count, size = block.stop - block.start, simulator.refit_size
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
@@ -192,19 +223,29 @@ class Engine:
                 outlook = sum_paid @ paid
                 restated = outlook if adjusted is None else adjusted.copy()
                 for start in range(0, count, size):
+                    part = slice(start, start + size)
+                    cells = paid[:, part]
                     if refit is not None:
-                        part = slice(start, start + size)
-                        outlook[:, part] += sum_left @ (left := refit(paid[:, part]))
+                        left = refit(cells)
+                        outlook[:, part] += sum_left @ left
                         if adjusted is not None:
-                            cells = np.vstack([paid[:, part], left]) * simulator.unit
-                            restated[:, part] = self._valuer(cells).total
+                            cells = np.vstack([cells, left])
+                            restated[:, part] = self._valuer(cells * simulator.unit).total
+                    if self._has_time_value:
+                        layers = self._valuer.layers(cells * simulator.unit)
+                        figures["layer_entering"][year, block][part] = layers.entering
+                        figures["layer_value"][year, block][part] = layers.value
                 succeeded &= np.isfinite(outlook.sum(axis=0) ** 2)
                 figures["estimates"][year, block] = restated.sum(axis=0)
                 if year == 0:
                     figures["one_year"][:, block] = restated
                     figures["model"][1:, block] = outlook.sum(axis=0)
         whole.succeeded[block] = succeeded
-        return counts
+        if not (self._has_time_value and succeeded.any()):
+            return counts, 0.0
+        layers = self._valuer.layers(payments[:, succeeded] * simulator.unit)
+        figures["layer_value"][-1, block][succeeded] = layers.value
+        return counts, layers.flows
 
     def _adjust(
         self, figures: Mapping[str, Floats], block: slice, payments: Floats, means: Floats | None

@@ -8,7 +8,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, NamedTuple, overload
+from typing import Literal, NamedTuple, Self, overload
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ from glmreserve.simulation.plan import Plan, Tracks, Years
 from glmreserve.simulation.result import Simulation
 from glmreserve.simulation.simulator import Draws, Simulator
 from glmreserve.simulation.steps import Step, apply, statements
+from glmreserve.simulation.time_value import intrinsic_warnings
 from glmreserve.triangle.checks import incurred_warnings
 from glmreserve.triangle.triangle import Triangle
 
@@ -63,13 +64,14 @@ class MethodFit(Result, Adjustable["MethodFit"]):
     triangle: Triangle
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     adjustments: tuple[Adjustment, ...] = field(default=(), kw_only=True)
+    # What a simulation found the covers to add to the flows, beyond their intrinsic value.
+    _time_value: Floats | None = field(default=None, kw_only=True)
 
     discount_basis = "undiscounted"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        found = [text for step in self.steps for text in step.warnings]
-        found = incurred_warnings(self.triangle) + found
+        found = incurred_warnings(self.triangle) + self._step_warnings
         vars(self)["warnings"] = warn_all(found, ModelWarning, self.warnings)
 
     @abstractmethod
@@ -293,10 +295,22 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         return self.model.settings(full=True)
 
     def _with(self, adjustments: tuple[Adjustment, ...]) -> MethodFit:
-        stale = {text for step in self.steps for text in step.warnings}
+        stale = set(self._step_warnings)
         stale -= {text for step in self._steps_kept(adjustments) for text in step.warnings}
         kept = tuple(text for text in self.warnings if text not in stale)
-        return replace(self, adjustments=adjustments, warnings=kept)
+        return replace(self, adjustments=adjustments, warnings=kept, _time_value=None)
+
+    def _with_time_value(self, flows: Floats) -> Self:
+        """The same fit, with its covers valued by a simulation."""
+        stale = intrinsic_warnings(self.steps, is_simulated=False)
+        kept = tuple(text for text in self.warnings if text not in stale)
+        with quietly():
+            return replace(self, warnings=kept, _time_value=flows)
+
+    @property
+    def _step_warnings(self) -> list[str]:
+        found = [text for step in self.steps for text in step.warnings]
+        return found + intrinsic_warnings(self.steps, self._time_value is not None)
 
     def _steps_kept(self, adjustments: tuple[Adjustment, ...]) -> tuple[Step, ...]:
         shared = [
@@ -313,7 +327,8 @@ class MethodFit(Result, Adjustable["MethodFit"]):
     def _flows(self) -> Floats:
         if not self.steps:
             return self._model_flows()
-        return apply(self.steps, self._model_flows(1)[..., None])[..., 0]
+        flows = apply(self.steps, self._model_flows(1)[..., None])[..., 0]
+        return flows if self._time_value is None else flows + self._time_value
 
     @property
     def _reserves(self) -> Floats:
@@ -335,9 +350,12 @@ class MethodFit(Result, Adjustable["MethodFit"]):
             return {}
         flows = self._model_flows(1)[..., None]
         reserves = [apply(self.steps[:k], flows).sum() for k in range(len(self.steps) + 1)]
-        names = pd.Index(["model", *statements(self.steps)], name="step")
+        names = ["model", *statements(self.steps)]
+        if self._time_value is not None:
+            names.append("time value of the cover")
+            reserves.append(self.reserve)
         columns = {"change": np.diff(reserves, prepend=np.nan), "reserve": reserves}
-        return {"adjustments": pd.DataFrame(columns, names)}
+        return {"adjustments": pd.DataFrame(columns, pd.Index(names, name="step"))}
 
     def _check_errors_hold(self) -> None:
         if changed := [step.name for step in self.steps if not step.keeps_errors]:

@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
-from glmreserve.core.errors import OptionError, check_number
+from glmreserve.core.errors import OptionError, check_choice, check_number
 from glmreserve.core.results import format_number
 from glmreserve.simulation.adjustments import Adjustment, Book, check_share
 from glmreserve.simulation.steps import Layer, Linear, Recoveries, Step
 from glmreserve.triangle.labels import ByOrigin, as_setting, setting_values
+
+CoverValue = Literal["mean", "intrinsic"]
 
 
 class Cover(Adjustment):
@@ -51,8 +54,7 @@ class QuotaShare(Cover):
 class AdverseDevelopmentCover(Cover):
     """A layer of the total of unpaid claims is ceded.
 
-    It pays as the undiscounted payments pass through the layer. In a best estimate, today's or a
-    re-estimated one, it is worth what it would pay on that estimate, with no time value.
+    It pays as the undiscounted payments pass through the layer.
 
     Parameters
     ----------
@@ -62,13 +64,19 @@ class AdverseDevelopmentCover(Cover):
         The width of the layer; ``math.inf`` if it has no top.
     share
         The part of the layer that is placed.
+    value
+        "mean": in a simulation it is worth its mean recovery, today and at each later year end.
+        "intrinsic": it is worth what it would pay on each best estimate. A fit has no replicates,
+        so it always gives the intrinsic value.
     """
 
     attachment: float
     limit: float
     share: float = 1.0
+    value: CoverValue = "mean"
 
     def __post_init__(self) -> None:
+        check_choice("The cover's value", self.value, get_args(CoverValue))
         if check_number("The attachment", self.attachment) < 0:
             raise OptionError(f"The attachment is {self.attachment:g}; give zero or more.")
         if self.limit != math.inf:
@@ -78,13 +86,18 @@ class AdverseDevelopmentCover(Cover):
     def __repr__(self) -> str:
         limit = 'float("inf")' if self.limit == math.inf else float(self.limit)
         layer = f"attachment={float(self.attachment)}, limit={limit}, share={float(self.share)}"
+        if self.value != "mean":
+            layer += f", value={self.value!r}"
         return f"AdverseDevelopmentCover({layer})"
 
     def step(self, book: Book) -> Step:
         limit = "all" if self.limit == math.inf else format_number(self.limit)
+        valued = "at its intrinsic value on each best estimate, without time value"
+        if self.value == "mean":
+            valued = "at its mean recovery once simulated, and until then at its intrinsic value"
         statement = (
             f"{100 * self.share:g}% of {limit} in excess of {format_number(self.attachment)} of "
-            "unpaid claims; valued on each best estimate, without time value"
+            f"unpaid claims; valued {valued}"
         )
         expected = book.flows.sum()
         inside = (
@@ -97,6 +110,7 @@ class AdverseDevelopmentCover(Cover):
             self.attachment,
             self.limit,
             self.share,
+            self.value == "mean",
             warnings=(inside,) * bool(self.attachment < expected * (1 - 1e-9)),
         )
 

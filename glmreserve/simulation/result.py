@@ -13,6 +13,7 @@ import pandas as pd
 
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import (
+    ModelWarning,
     SimulationError,
     SimulationWarning,
     check_choice,
@@ -29,6 +30,12 @@ from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.steps import Linear, Step, apply, statements
 from glmreserve.simulation.stress import ReverseStress
+from glmreserve.simulation.time_value import (
+    intrinsic_warnings,
+    later_time_value,
+    layer_effect,
+    valued_layers,
+)
 
 if TYPE_CHECKING:
     from glmreserve.design.grid import Grid
@@ -393,11 +400,13 @@ class Simulation(Result, Adjustable["Simulation"]):
     def _with(self, adjustments: tuple[Adjustment, ...]) -> Simulation:
         if self._plan is None:
             return _adjust_totals(self._unadjusted or self, adjustments)
-        projection = self.projection._with(adjustments)
         # The warnings that it already has are not raised a second time.
         with quietly():
-            again = self._run_again(projection, self._plan)
-        warn_all(again.warnings, SimulationWarning, self.warnings, projection.warnings)
+            again = self._run_again(self.projection._with(adjustments), self._plan)
+        warn_all(
+            [text for text in again.projection.warnings if text not in self.warnings], ModelWarning
+        )
+        warn_all(again.warnings, SimulationWarning, self.warnings, again.projection.warnings)
         return again
 
     def _run_again(self, projection: MethodFit, plan: Plan) -> Simulation:
@@ -432,13 +441,23 @@ def _adjust_totals(source: Simulation, adjustments: tuple[Adjustment, ...]) -> S
     # Next year's payments follow only a plain ratio; anything else needs their timing.
     is_ratio = all(isinstance(step, Linear) and not step.addition.any() for step in steps)
     shifts = {"one_year": source.best_estimate - source.base("one_year")} if source.years else {}
-    views = {
-        name: Distribution(adjusted(view.samples + shifts.get(name, 0.0)), view.name)
+    before = {
+        name: view.samples + shifts.get(name, 0.0)
         for name, view in source._views.items()
         if is_ratio or name != "next_payments"
     }
+    after, best = {name: adjusted(samples) for name, samples in before.items()}, book.flows[0]
+    if valued_layers(steps):
+        final = layer_effect(steps, before["reserve"][None, None]).flows[0, 0]
+        today = layer_effect(steps, np.full((1, 1, 1), source.best_estimate)).flows[0, 0]
+        best = best + final.mean() - today
+        if source.years:
+            later = layer_effect(steps, before["one_year"][None, None])
+            after["one_year"] += later_time_value(later.entering, later.flows[0, 0], final)
+    found += intrinsic_warnings(steps, is_simulated=True)
+    views = {name: Distribution(after[name], source._views[name].name) for name in after}
     return Simulation(
-        best_estimates=book.flows[0],
+        best_estimates=best,
         n=source.n,
         failed=source.failed,
         seed=source.seed,

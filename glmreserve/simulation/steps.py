@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -37,6 +37,19 @@ class Step(Frozen, ABC):
     @abstractmethod
     def __call__(self, flows: Floats) -> Floats:
         """The adjusted flows."""
+
+    @property
+    def has_time_value(self) -> bool:
+        """Whether it holds a layer that is to be valued at its mean recovery."""
+        return False
+
+    def without_layers(self) -> Step:
+        """The same step if such layers paid nothing."""
+        return self
+
+    def entering_layer(self, flows: Floats) -> Floats:
+        """For each replicate, the total that the first such layer meets."""
+        return cast(Floats, flows.sum(axis=(0, 1)))
 
     def judge(self, before: Distribution) -> Iterator[str]:
         """Warnings, given the distribution of the undiscounted total that enters it."""
@@ -82,6 +95,14 @@ class Layer(Step):
     attachment: float
     limit: float
     share: float
+    at_mean: bool
+
+    @property
+    def has_time_value(self) -> bool:
+        return self.at_mean
+
+    def without_layers(self) -> Step:
+        return replace(self, share=0.0) if self.at_mean else self
 
     def __call__(self, flows: Floats) -> Floats:
         totals = flows.sum(axis=0)
@@ -95,6 +116,17 @@ class Recoveries(Step):
     """What other steps would take off."""
 
     steps: tuple[Step, ...]
+
+    @property
+    def has_time_value(self) -> bool:
+        return any(step.has_time_value for step in self.steps)
+
+    def without_layers(self) -> Step:
+        return replace(self, steps=tuple(step.without_layers() for step in self.steps))
+
+    def entering_layer(self, flows: Floats) -> Floats:
+        first = [step.has_time_value for step in self.steps].index(True)
+        return self.steps[first].entering_layer(apply(self.steps[:first], flows))
 
     def __call__(self, flows: Floats) -> Floats:
         return flows - apply(self.steps, flows)

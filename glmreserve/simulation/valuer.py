@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from glmreserve.core.results import Floats
 from glmreserve.simulation.plan import Plan
+from glmreserve.simulation.time_value import layer_effect
 
 if TYPE_CHECKING:
     from glmreserve.simulation.fit import MethodFit
@@ -27,6 +29,17 @@ class Values(NamedTuple):
     entering: Floats
 
 
+class LayerValues(NamedTuple):
+    """For each replicate, the total that layers meet and the value today of their effect.
+
+    `flows` is that effect, undiscounted, as origins by periods and added up over the replicates.
+    """
+
+    entering: Floats
+    value: Floats
+    flows: Floats
+
+
 class Valuer:
     """Lays out future cells as flows, takes them through the steps, and discounts them."""
 
@@ -40,10 +53,28 @@ class Valuer:
 
     def __call__(self, cells: Floats) -> Values:
         """For future cells by replicates, in currency."""
-        size = max(_NUMBERS_AT_ONCE // (self._fit.grid.shape[0] * self._factors.size), 1)
-        chunks = (cells[:, start : start + size] for start in range(0, cells.shape[1], size))
-        parts = (self.of_flows(self._fit.grid.flows(chunk, 1)) for chunk in chunks)
+        parts = (self.of_flows(flows) for flows in self._in_chunks(cells))
         return Values(*map(np.hstack, zip(*parts, strict=True)))
+
+    def layers(self, cells: Floats) -> LayerValues:
+        """The effect of the layers that have a time value, for the same cells."""
+        entering, values, total = [], [], np.zeros((self._fit.grid.shape[0], self._factors.size))
+        for flows in self._in_chunks(cells):
+            effect = layer_effect(self._fit.steps, flows)
+            entering.append(effect.entering)
+            values.append((effect.flows * self._factors).sum(axis=(0, 1)))
+            total += effect.flows.sum(axis=2)
+        return LayerValues(np.hstack(entering), np.hstack(values), total)
+
+    def present_values(self, flows: Floats) -> Floats:
+        """Of flows that have been through the steps, by origin or in total as the plan says."""
+        values = flows @ self._factors[:, 0]
+        return values if self._by_origin else values.sum(keepdims=True)
+
+    def _in_chunks(self, cells: Floats) -> Iterator[Floats]:
+        size = max(_NUMBERS_AT_ONCE // (self._fit.grid.shape[0] * self._factors.size), 1)
+        for start in range(0, cells.shape[1], size):
+            yield self._fit.grid.flows(cells[:, start : start + size], 1)
 
     def of_flows(self, flows: Floats) -> Values:
         """For the model's flows, as origins by periods by replicates."""

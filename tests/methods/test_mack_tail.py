@@ -6,6 +6,7 @@ from pytest import approx
 
 import glmreserve as gr
 from tests.reference import load
+from tests.schedule_p import paid_squares
 
 PAID = gr.example("taylor_ashe")
 TAILS = {
@@ -112,3 +113,53 @@ def test_a_curve_through_equal_factors_is_refused_whatever_their_rounding(curve,
     paid = gr.Triangle.from_wide(np.where(known, square, np.nan), cumulative=True)
     with pytest.raises(gr.FitError, match="does not decay"):
         gr.ChainLadder(tail=gr.Tail(20, curve)).fit(paid)
+
+
+@pytest.mark.parametrize("tail", [gr.Tail(3, factor=1.04), gr.Tail(10, "exponential")])
+def test_errors_with_a_tail_do_not_depend_on_the_currency(tail):
+    squares = [s for s in paid_squares() if s.line == "workers_compensation"]
+    compared = 0
+    for square in squares:
+        scaled = gr.Triangle.from_wide(1.1 * square.triangle.cumulative(), cumulative=True)
+        try:
+            fit = gr.ChainLadder(tail=tail).fit(square.triangle)
+            expected = [fit.reserve, fit.se, fit.one_year_se]
+        except gr.ReservingError:
+            continue
+        fit, compared = gr.ChainLadder(tail=tail).fit(scaled), compared + 1
+        found = np.array([fit.reserve, fit.se, fit.one_year_se]) / 1.1
+        assert found == approx(expected, rel=1e-6, abs=1e-6), square.name
+        if str(square.company) == "6408" and tail.factor:
+            assert found[1] == approx(1166, abs=0.5)
+    assert compared > 80
+
+
+def with_one_flat_step(growth):
+    """Seven years of claims, whose factor from the fourth age is 1 + growth."""
+    table = np.array(
+        [
+            [40000, 72000, 90000, 99000, 99000, 101500, 102700],
+            [42000, 76000, 94000, 104000, 104000, 106700, np.nan],
+            [45000, 80000, 101000, 111000, 111000, np.nan, np.nan],
+            [44000, 80500, 100000, 110500, *[np.nan] * 3],
+            [48000, 86000, 108000, *[np.nan] * 4],
+            [50000, 91000, *[np.nan] * 5],
+            [52000, *[np.nan] * 6],
+        ]
+    )
+    table[:, 4] += 100_000 * growth
+    return gr.Triangle.from_wide(table, cumulative=True)
+
+
+@pytest.mark.parametrize("method", [gr.ChainLadder, gr.GLM])
+def test_a_factor_barely_above_one_does_not_set_the_tail_in_silence(method):
+    model = method(tail=gr.Tail(20, "exponential"))
+    flat, rounded, slight = (model.fit(with_one_flat_step(g)) for g in (0, 1e-6, 1e-4))
+    assert flat.reserve == approx(153_711.58, abs=1) and rounded.reserve == approx(
+        153_711.58, abs=1
+    )
+    assert not any("One factor sets" in text for text in rounded.warnings)
+    (warning,) = [text for text in slight.warnings if "One factor sets the tail" in text]
+    assert "from age 4" in warning and "would be 153,7" in warning
+    if method is gr.ChainLadder:
+        assert rounded.se == approx(flat.se, rel=1e-3)

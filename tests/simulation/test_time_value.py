@@ -1,0 +1,94 @@
+"""An adverse development cover is worth its mean recovery."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import glmreserve as gr
+
+PAID = gr.example("taylor_ashe")
+FIT = gr.GLM().fit(PAID)
+COVER = gr.AdverseDevelopmentCover(19e6, 5e6)
+
+
+def recoveries(samples):
+    return np.clip(samples - 19e6, 0, 5e6)
+
+
+def test_the_best_estimate_is_net_of_the_mean_recovery():
+    net = FIT.net_of(COVER).bootstrap(10_000, seed=1)
+    worth = recoveries(net.gross.reserve.samples).mean()
+    assert worth == approx(1.0e6, rel=0.05)
+    assert net.best_estimate == approx(FIT.reserve - worth)
+    assert net.ceded.best_estimate == approx(worth)
+    assert net.fit.reserve == net.fit.cash_flow().sum() == approx(net.best_estimate)
+    assert net.fit.tables()["adjustments"]["change"].iloc[-1] == approx(-worth)
+    assert not net.warnings
+
+
+def test_a_fit_gives_the_intrinsic_value_and_says_so():
+    with pytest.warns(gr.ModelWarning, match="intrinsic value"):
+        net = FIT.net_of(COVER)
+    assert net.reserve == approx(FIT.reserve) and "intrinsic" in net.warnings[-1]
+    assert not net.gross.warnings
+
+
+def test_the_intrinsic_value_is_an_option():
+    cover = gr.AdverseDevelopmentCover(19e6, 5e6, value="intrinsic")
+    net = FIT.net_of(cover).bootstrap(500, seed=1)
+    assert net.best_estimate == approx(FIT.reserve) and not FIT.net_of(cover).warnings
+    assert net.ceded.one_year.samples == approx(recoveries(net.gross.one_year.samples), abs=1e-3)
+    assert eval(repr(cover), vars(gr) | {"AdverseDevelopmentCover": type(cover)}) == cover
+
+
+@pytest.mark.parametrize("discount", [None, 0.05])
+@pytest.mark.parametrize("incurred", [False, True])
+def test_results_add_up_and_the_cover_brings_no_drift(discount, incurred):
+    claims = gr.example("mcl_incurred").with_paid(gr.example("mcl_paid")) if incurred else PAID
+    fit = gr.ChainLadder(tail=gr.Tail(2, factor=1.02)).fit(claims).with_inflation(0.02)
+    share = gr.QuotaShare(np.linspace(0, 0.4, claims.shape[0]))
+    attachment = 1.02 * fit.net_of(share).reserve
+    covers = share, gr.AdverseDevelopmentCover(attachment, 0.2 * attachment, 0.8)
+    net = fit.net_of(*covers).bootstrap(4000, years="all", seed=2, discount=discount)
+    gross, ceded = net.gross, net.ceded
+    assert gross.best_estimates == approx(net.best_estimates + ceded.best_estimates)
+    assert gross.one_year.parts == approx(net.one_year.parts + ceded.one_year.parts)
+    assert gross.yearly_losses() == approx(net.yearly_losses() + ceded.yearly_losses(), abs=1e-4)
+    assert net.yearly_losses().sum(axis=0) == approx(net.reserve.samples - net.best_estimate)
+    without = fit.net_of(share).bootstrap(4000, years="all", seed=2, discount=discount)
+    assert net.yearly_cdr().mean().to_numpy() == approx(without.yearly_cdr().mean(), abs=1e-4)
+    assert net.scr() < without.scr()
+
+
+def test_next_year_it_is_worth_its_mean_recovery_given_the_estimate():
+    fit = gr.ChainLadder().fit(PAID)
+    ceded = fit.net_of(COVER).ceded.bootstrap(40_000, seed=3)
+    gross = fit.bootstrap(40_000, seed=3)
+    order = np.argsort(gross.one_year.samples)
+    assert np.diff(ceded.one_year.samples[order]).min() > -1e-6
+    for tenth in np.split(order, 10):
+        expected = recoveries(gross.reserve.samples[tenth]).mean()
+        assert ceded.one_year.samples[tenth].mean() == approx(expected, rel=0.02, abs=3000)
+
+
+def test_an_average_of_models_values_it_alike():
+    models = {"odp": gr.GLM(), "mack": gr.ChainLadder()}
+    gross = gr.compare(PAID, models, n=2000, seed=1, holdout=0).average()
+    net = gross.net_of(COVER)
+    assert gross.best_estimate - net.best_estimate == approx(
+        recoveries(gross.reserve.samples).mean()
+    )
+    assert net.cdr.mean == approx(gross.cdr.mean)
+
+
+def test_a_precise_scr_has_the_same_value():
+    net = FIT.net_of(COVER)
+    assert gr.precise_scr(net, 2000, seed=1).scr() == approx(
+        net.bootstrap(2000, seed=1).scr(), rel=0.02
+    )
+
+
+def test_a_later_booking_stands_and_warns():
+    run = FIT.net_of(COVER).scale_to(18e6).bootstrap(200, seed=1)
+    assert run.best_estimate == approx(18e6)
+    assert any("Book the gross reserve first" in text for text in run.warnings)
