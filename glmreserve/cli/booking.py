@@ -11,7 +11,7 @@ from glmreserve.core.errors import OptionError
 if TYPE_CHECKING:
     from glmreserve.simulation.adjustments import Keep
     from glmreserve.simulation.fit import MethodFit
-    from glmreserve.simulation.reinsurance import Cover
+    from glmreserve.simulation.reinsurance import Cover, CoverValue
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,13 @@ class Booking:
         Text,
         BOOKING("An adverse development cover on the unpaid claims.", "ATTACHMENT,LIMIT[,SHARE]"),
     ] = None
+    adc_value: Annotated[
+        Text,
+        BOOKING(
+            "It is worth its mean recovery (default), or what it pays on the best estimate.",
+            "mean|intrinsic",
+        ),
+    ] = None
 
     def apply(self, fit: "MethodFit") -> "MethodFit":
         """The fit with these adjustments."""
@@ -44,10 +51,13 @@ class Booking:
             fit = fit.scale_to(by_origin("--booked", self.booked, "amount"), keep=keep)
         if self.quota_share is not None:
             fit = fit.net_of(QuotaShare(by_origin("--quota-share", self.quota_share, "share")))
-        return fit if self.adc is None else fit.net_of(_cover(self.adc))
+        if self.adc is None:
+            refuse({"adc_value": self.adc_value}, "is for a cover; add --adc.")
+            return fit
+        return fit.net_of(_cover(self.adc, cast("CoverValue", self.adc_value or "mean")))
 
 
-def _cover(written: str) -> "Cover":
+def _cover(written: str, value: "CoverValue") -> "Cover":
     from glmreserve.simulation.reinsurance import AdverseDevelopmentCover
 
     if written.count(",") not in (1, 2):
@@ -59,5 +69,6 @@ def _cover(written: str) -> "Cover":
     return AdverseDevelopmentCover(
         number("--adc", attachment, "amount"),
         math.inf if limit.strip() == "inf" else number("--adc", limit, "amount"),
-        *(number("--adc", part, "share") for part in share),
+        number("--adc", share[0], "share") if share else 1.0,
+        value,
     )

@@ -32,8 +32,6 @@ from glmreserve.core.results import (
     plain,
     with_total,
 )
-from glmreserve.design.calendar import Inflation
-from glmreserve.glm.model import GLM
 from glmreserve.simulation.blocks import Progress
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
@@ -212,7 +210,7 @@ def roll_forward(
     prices = _Prices(data, curve_then)
     steps = _steps(prices, opening, year, all_ages, closing, curve)
     table = _like_for_like(prices, year)
-    messages = _data_warnings(year, data) + _tail_warnings(then)
+    messages = _data_warnings(year, data)
     # The simulation's amounts are all values as of last year, and so is the loss set against them.
     loss = (
         prices.value(year.payments, 0)
@@ -250,7 +248,9 @@ def roll_forward(
     if "restatement" in steps:
         conventions["restatement"] = "not in the cdr, which starts from the restated reserve"
     if then == now != then.a_year_later():
-        conventions["change of model"] = "the same path of future rates, begun a year later"
+        conventions["change of model"] = (
+            "the same path of rates or the same tail, given again a year later"
+        )
     conventions["discounting"] = str(curve or "none")
     conventions |= {"last year's discounting": str(curve_then)} if curve != curve_then else {}
     conventions |= {"replicates": simulation.n, "seed": simulation.seed} if simulation else {}
@@ -275,25 +275,6 @@ def check_previous(restated: Triangle, previous: Triangle, name: str) -> None:
             f"{error} Last year's triangle must be valued at {restated.valuation}, twelve months "
             f"before this year's, and begin with origin {restated.origins[0]} as this year's does."
         ) from error
-
-
-def _tail_warnings(method: Method) -> list[str]:
-    """A tail factor is at the prices of its valuation, so the same one is less a year later."""
-    moves = any(
-        isinstance(model, GLM)
-        and model.tail is not None
-        and model.tail.factor is not None
-        and (
-            isinstance(model.calendar, Inflation)
-            or any(term.walks_calendar for term in model.terms.terms)
-        )
-        for model in method.models
-    )
-    return [
-        "The tail factor is applied anew at this year's prices, so the tail loses the year's "
-        "inflation on the payments to date. That is part of the CDR, but not of the distribution "
-        "that ranks it, in which the factor keeps last year's prices."
-    ] * moves
 
 
 def _one_method(method: Method | str) -> Method:

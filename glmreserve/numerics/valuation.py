@@ -84,7 +84,7 @@ class Problem(Frozen):
 
     @cached_property
     def tail_index(self) -> Floats:
-        """`log_index` from the valuation whose prices the tail is at, which may be an earlier one."""
+        """`log_index` from the valuation whose prices the tail is at, today or earlier."""
         grid, base = self.design.grid, self._tail_base
         if self.tail is None or not self.tail.inflation_since or not self.design.calendar_runs:
             return self.log_index

@@ -182,9 +182,21 @@ def test_bad_requests_are_refused(taylor_ashe):
 
 
 @pytest.mark.parametrize("tail", [None, gr.Tail(5, factor=1.2)])
-def test_a_tail_factor_that_sheds_a_years_inflation_is_warned_of(tail, taylor_ashe):
+def test_a_year_that_goes_to_plan_shows_no_profit_under_inflation(tail, taylor_ashe):
     model = gr.GLM("C(DY) + C(CY)", calendar="inflation(0.05)", tail=tail)
-    to_plan = taylor_ashe.advance(model.fit(taylor_ashe).expected_increments(), 11)
+    last_year = model.fit(taylor_ashe)
+    to_plan = taylor_ashe.advance(last_year.expected_increments(), 11)
+    kept = gr.roll_forward(model.a_year_later(), to_plan, previous=last_year, n=100, seed=1)
+    assert abs(kept.cdr) < 1 and abs(kept.movement().get("change_of_model", 0)) < 1
+    # The same factor, given again, is at this year's prices and so is a smaller tail.
     rolled = gr.roll_forward(model, to_plan, n=100, seed=1)
-    assert ("loses the year's inflation" in "".join(rolled.warnings)) == (rolled.cdr > 1)
-    assert (rolled.cdr > 1) == (tail is not None)
+    assert abs(rolled.cdr) < 1
+    assert rolled.movement().get("change_of_model", 0) == pytest.approx(
+        -445_183 if tail else 0, abs=1
+    )
+
+
+def test_nor_does_it_under_the_chain_ladders_tail(taylor_ashe):
+    model = gr.ChainLadder(tail=gr.Tail(3, factor=1.1))
+    to_plan = taylor_ashe.advance(model.fit(taylor_ashe).expected_increments(), 11)
+    assert abs(gr.roll_forward(model, to_plan, n=100, seed=1).cdr) < 1

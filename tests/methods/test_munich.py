@@ -255,3 +255,11 @@ def test_a_one_year_view_far_wider_than_the_run_off_is_not_to_be_relied_on():
     assert "Re-reserving amplifies" in "".join(whole.warnings)
     assert "rely on quantiles" not in "".join(whole.warnings)
     assert "amplif" not in "".join(ended.warnings)
+
+
+def test_an_origin_with_nothing_paid_is_warned_of():
+    paid = gr.example("mcl_paid").cumulative()
+    paid.iloc[-1, 0] = 0
+    claims = gr.example("mcl_incurred").with_paid(gr.Triangle.from_wide(paid, cumulative=True))
+    with pytest.warns(gr.ModelWarning, match="latest amount is zero .* 5,022 is incurred"):
+        gr.MunichChainLadder().fit(claims)

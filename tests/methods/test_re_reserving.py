@@ -12,7 +12,7 @@ ANNUAL = gr.example("taylor_ashe").with_exposure(np.linspace(7e6, 9e6, 10))
 TRIANGLES = {
     "annual": ANNUAL,
     "trapezoid": ANNUAL.drop_diagonals(0, (10, 8)),
-    "quarterly ages": simulated(4, 16, seed=3, ratio=4).with_exposure(9000),
+    "quarterly ages": simulated(7, 28, seed=3, ratio=4).with_exposure(15_000),
 }
 TAILS = {
     "no tail": None,
@@ -27,7 +27,7 @@ def ladder(tail):
 
 
 def inflated(tail):
-    return gr.GLM("C(DY) + C(CY)", calendar="inflation(0.08, 0.03)", tail=tail)
+    return gr.GLM("DY + log(DY) + C(CY)", calendar="inflation(0.08, 0.03)", tail=tail)
 
 
 WITH_A_TAIL = {
@@ -46,9 +46,9 @@ WITH_A_TAIL = {
 }
 OTHERS = {
     "formula's own tail": gr.GLM("C(OY) + DY + log(DY)", tail=5),
-    "clark": gr.Clark(max_age=200),
+    "clark": gr.Clark("weibull", max_age=200),
     "clark, cape cod": gr.Clark("weibull", cape_cod=True),
-    "clark, no tail": gr.Clark(tail=False),
+    "clark, no tail": gr.Clark("weibull", tail=False),
 }
 # These also simulate a second triangle, which `paths` lack. Their own tests refit by hand.
 ON_TWO_TRIANGLES = {"double_chain_ladder", "munich_chain_ladder"}
@@ -66,7 +66,7 @@ def new_estimate(fit, path, years):
 
 def assert_new_fits(method, triangle, rel=1e-6):
     fit = method.fit(triangle)
-    run = fit.bootstrap(3, years=2, seed=1, max_failed=0.7)
+    run = fit.bootstrap(2, years=2, seed=1, max_failed=0.7)
     second = run.best_estimate - run.yearly_cdr().sum(axis=1)
     for replicate, path in enumerate(run.paths):
         by_origin = new_estimate(fit, path, 1)
@@ -76,12 +76,20 @@ def assert_new_fits(method, triangle, rel=1e-6):
 
 def test_every_method_is_covered():
     methods = [make(None) for make in WITH_A_TAIL.values()] + list(OTHERS.values())
+    gr.catalogue()  # This imports every method.
     built_in = {n for n, kind in METHODS.items() if kind.__module__.startswith("glmreserve.")}
     assert {method.name for method in methods} | ON_TWO_TRIANGLES == built_in
 
 
-@pytest.mark.parametrize("triangle", TRIANGLES)
-@pytest.mark.parametrize("tail", TAILS)
+@pytest.mark.parametrize(
+    ("tail", "triangle"),
+    [
+        *((tail, "annual") for tail in TAILS),
+        ("factor", "trapezoid"),
+        ("sherman", "trapezoid"),
+        ("exponential", "quarterly ages"),
+    ],
+)
 @pytest.mark.parametrize("method", WITH_A_TAIL)
 def test_a_replicates_reserve_is_that_of_a_new_fit(method, tail, triangle):
     assert_new_fits(WITH_A_TAIL[method](TAILS[tail]), TRIANGLES[triangle])

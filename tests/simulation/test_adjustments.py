@@ -10,7 +10,7 @@ from tests.triangles import altered
 
 PAID = gr.example("taylor_ashe")
 RATIOS = np.linspace(0.9, 1.3, 10)
-ADC = gr.AdverseDevelopmentCover(19e6, 3e6, 0.8)
+ADC = gr.AdverseDevelopmentCover(19e6, 3e6, 0.8, value="intrinsic")
 YEARS = np.arange(9) + 0.5
 
 
@@ -134,9 +134,9 @@ def test_a_cover_pays_as_payments_pass_through_it():
         outlook - 0.8 * np.clip(outlook - 19e6, 0, 3e6)
     )
     assert "without time value" in net.conventions["adverse development cover"]
-    assert plain.net_of(gr.AdverseDevelopmentCover(19e6, math.inf)).scr() == approx(
-        19e6 - plain.best_estimate
-    )
+    assert plain.net_of(
+        gr.AdverseDevelopmentCover(19e6, math.inf, value="intrinsic")
+    ).scr() == approx(19e6 - plain.best_estimate)
 
 
 def test_a_quota_share_by_origin_reaches_the_payments_to_date():
@@ -184,7 +184,8 @@ def test_the_samples_for_a_capital_model_add_up():
         (lambda drawn: drawn.scale_to([1, 2]), "2 values for 10"),
         (lambda drawn: drawn.scale_to(math.nan), "finite"),
         (lambda drawn: drawn.scale_to("a lot"), "finite"),
-        (lambda drawn: drawn.scale_to(drawn.fit), "booked is a Fit; give"),
+        (lambda drawn: drawn.scale_to(drawn), "give its fit"),
+        (lambda drawn: drawn.scale_to(gr.mack(PAID.drop_diagonals(1))), "of one date"),
         (lambda drawn: drawn.scale_to(1e7, keep="var"), "cv"),
         (lambda drawn: drawn.with_inflation(5), "0.05 is 5%"),
         (lambda drawn: drawn.net_of(), "one or more covers"),
@@ -229,3 +230,19 @@ def test_a_warning_of_drift_does_not_pass_the_models_scr_for_the_net_one():
         for one in (fit, fit.net_of(gr.QuotaShare(0.5)))
     )
     assert net == f"Before the adjustments: {own}"
+
+
+def test_booking_a_fit_books_its_reserves_by_origin():
+    claims = gr.example("mcl_incurred").with_paid(gr.example("mcl_paid"))
+    selected, capital = gr.ChainLadder().fit(claims), gr.GLM().fit(claims.paid)
+    booked = capital.scale_to(selected)
+    assert booked.summary()["reserve"].to_numpy() == approx(selected.summary()["reserve"])
+    assert capital.bootstrap(50, seed=1).scale_to(selected).best_estimates == approx(
+        selected.reserves
+    )
+    assert not any("under case reserves" in text for text in booked.warnings)
+    with pytest.warns(gr.ModelWarning, match="under case reserves"):
+        capital.scale_to(selected.reserve)
+    # Payments at another date say nothing of these case reserves.
+    earlier = gr.GLM().fit(claims.paid.drop_diagonals(1)).scale_to(5000)
+    assert not any("under case reserves" in text for text in earlier.warnings)

@@ -4,6 +4,7 @@ import dataclasses
 
 import chainladder as cl
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -31,12 +32,16 @@ def test_the_reserve_is_unpaid_claims_and_the_cdr_the_change_in_the_ultimate(met
     assert ours.yearly_cdr().to_numpy() == approx(theirs.yearly_cdr().to_numpy(), abs=1e-8)
 
 
-def test_cash_flows_and_discounting_follow_the_paid_pattern():
-    fit, paid = gr.mack(BOTH), gr.mack(PAID).cash_flow(by_origin=True).to_numpy(copy=True)
-    paid[0, 0] = 1
-    expected = fit.reserves[:, None] * paid / paid.sum(axis=1, keepdims=True)
+def test_cash_flows_and_discounting_follow_the_paid_pattern_and_then_the_tail():
+    fit = gr.ChainLadder(tail=gr.Tail(2, factor=1.0201)).fit(BOTH)
+    settled = PAID.latest[0] / (INCURRED.latest[0] * 1.0201)
+    shares = np.append(
+        settled * gr.mack(PAID).pattern(), (1 - settled) * np.array([1, 1.01]) / 2.01
+    )
+    ahead = np.array([np.pad(shares[7 - origin :], (0, 6 - origin)) for origin in range(7)])
+    expected = fit.reserves[:, None] * ahead / ahead.sum(axis=1, keepdims=True)
     assert fit.cash_flow(by_origin=True).to_numpy() == approx(expected)
-    value = expected.sum(axis=0) @ 1.03 ** -(np.arange(6) + 0.5)
+    value = expected.sum(axis=0) @ 1.03 ** -(np.arange(8) + 0.5)
     assert gr.discount(fit, 0.03).best_estimate == approx(value)
     assert fit.bootstrap(100, seed=1, discount=0.03).best_estimate == approx(value)
     assert fit.run_off()["reserve"].iloc[0] == approx(fit.reserve)
@@ -193,3 +198,61 @@ def test_a_warning_on_the_models_own_spread_says_that_it_is_before_a_cut():
         for one in (quarterly, quarterly.cut_to_earned())
     )
     assert whole and cut == [f"Before the adjustments: {text}" for text in whole]
+
+
+def test_without_a_tail_open_claims_are_paid_on_the_patterns_own_decay():
+    known = np.add.outer(range(6), range(6)) < 6
+    paid = np.where(known, 1000 * (1 - 0.5 ** np.arange(1, 7)), np.nan)
+    pair = (gr.Triangle.from_wide(t, cumulative=True) for t in (1000 + 0 * paid, paid))
+    flows = gr.ChainLadder().fit(gr.Triangle.with_paid(*pair)).cash_flow(by_origin=True).to_numpy()
+    assert flows[:, 0] == approx(1000 * 0.5 ** np.arange(7, 1, -1))
+    assert flows[0, :4] == approx(1000 * 0.5 ** np.arange(7, 11))
+
+
+@pytest.mark.parametrize("tail", [None, gr.Tail(3, factor=1.02)])
+def test_next_years_payments_on_real_incurred_claims_are_near_those_made(tail):
+    ratios = {}
+    for square in sorted(paid_squares(), key=lambda one: -one.triangle.latest.sum())[:120]:
+        flows = gr.ChainLadder(tail=tail).fit(square.incurred_triangle).cash_flow(by_origin=True)
+        made = np.fliplr(np.diff(square.paid.to_numpy())[1:]).trace()
+        ratios.setdefault(square.line, []).append(flows.iloc[1:, 0].sum() / made)
+    for line in ("private_passenger_auto", "commercial_auto", "workers_compensation"):
+        assert np.median(ratios[line]) == approx(1, abs=0.04)
+
+
+def test_a_pattern_of_absurd_length_is_refused():
+    with pytest.raises(gr.OptionError, match="limit is 2,400"):
+        INCURRED.with_paid(PAID, np.linspace(0, 1, 100_000))
+
+
+@pytest.mark.parametrize("months", [3, 6, 9])
+def test_a_cut_origin_is_paid_as_the_claims_that_have_occurred_are(months):
+    # Losses fall evenly, and are paid after an exponential delay with a mean of two years.
+    def paid_by(age, earned):
+        delays = age - (np.arange(100 * earned) + 0.5) / 100
+        return (1 - np.exp(-delays.clip(min=0) / 24)).sum()
+
+    ages = 3 * np.arange(1, 61)
+    row = [paid_by(age, 12) for age in ages]
+    known = 12 * np.arange(16)[:, None] + ages <= 180 + months
+    table = pd.DataFrame(np.where(known, row, np.nan), range(2000, 2016), ages)
+    fit = gr.ChainLadder().fit(gr.Triangle.from_wide(table, cumulative=True).cut_to_earned())
+    true = np.diff([paid_by(months + 3 * quarter, months) for quarter in range(9)])
+    # Matching the average age is an approximation, which is roughest in the first quarter.
+    assert fit.cash_flow(by_origin=True).iloc[-1, :8].to_numpy() == approx(true, rel=0.07)
+    run = fit.bootstrap(20, seed=1, discount=0.05)
+    assert run.best_estimate == approx(gr.discount(fit, 0.05).best_estimate)
+
+
+@pytest.mark.parametrize(
+    "method",
+    [gr.CapeCod(), gr.Clark("weibull", cape_cod=True), gr.GLM("C(DY) + offset(log(exposure))")],
+    ids=repr,
+)
+def test_earned_premium_with_a_cut_is_warned_of_by_every_method_that_rests_on_it(method):
+    def cut_twice(model, last_premium):
+        claims = PAID.with_exposure([6000] * 6 + [last_premium]).cut_to_earned(0.5)
+        return any("cut twice" in text for text in model.fit(claims).warnings)
+
+    assert cut_twice(method, 3000) and not cut_twice(method, 6000)
+    assert not cut_twice(gr.GLM("C(OY) + C(DY) + offset(log(exposure))"), 3000)

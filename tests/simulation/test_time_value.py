@@ -83,9 +83,9 @@ def test_an_average_of_models_values_it_alike():
 
 def test_a_precise_scr_has_the_same_value():
     net = FIT.net_of(COVER)
-    assert gr.precise_scr(net, 2000, seed=1).scr() == approx(
-        net.bootstrap(2000, seed=1).scr(), rel=0.02
-    )
+    precise, plain = gr.precise_scr(net, 4000, seed=1), net.bootstrap(4000, seed=1)
+    assert precise.best_estimate == approx(plain.best_estimate)
+    assert precise.scr() == approx(plain.scr(), abs=plain.scr_error())
 
 
 def test_a_later_booking_stands_and_warns():

@@ -109,7 +109,7 @@ class MackSimulator(Simulator):
                 waiting = cells >= 0
                 expected = amounts * (factors[step] - 1)
                 means[cells[waiting]] = expected[waiting]
-                # A later triangle shows no payments in the tail, so there all origins are projected.
+                # A later triangle shows no payments in the tail, so every origin is projected.
                 projected = waiting | (step >= links.tail_start)
                 amounts[projected] += expected[projected]
             return means
@@ -136,7 +136,7 @@ class MackSimulator(Simulator):
         return factors, amounts
 
     def _on_curve(self, factors: Floats) -> Floats:
-        """The tail's factors from a curve through these, by replicates; NaN if it does not decay."""
+        """The tail's factors from a curve through these; NaN where it does not decay."""
         assert self._links.tail is not None
         reached = np.pad(self._links.tail.growths(factors), ((1, 0), (0, 0)), constant_values=1.0)
         return reached[1:] / reached[:-1]

@@ -33,7 +33,10 @@ def bridge(fit: MethodFit, simulation: Simulation | None) -> Iterator[Block]:
         return
     table = fit.tables()["adjustments"].rename(columns={"change": "effect"})
     first = "IBNR: the projected movement of incurred claims" * fit.triangle.has_case_reserves
-    table["meaning"] = [first, *(step.statement for step in fit.steps)]
+    meanings = [first, *(step.statement for step in fit.steps)]
+    if fit._time_value is not None:
+        meanings.append("the cover's mean recovery in the simulation, less its intrinsic value")
+    table["meaning"] = meanings
     note = "Undiscounted."
     if simulation and simulation.discount:
         best, note = simulation.best_estimate, "Undiscounted until the last line."
