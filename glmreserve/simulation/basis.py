@@ -87,7 +87,7 @@ def _tail_amounts(triangle: Triangle, book: Book) -> Floats:
     """What the model projects at each age after the last, for all origins together."""
     today = triangle.diagonals - triangle.calendar[:, 0]
     columns = today[:, None] + 1 + np.arange(book.flows.shape[1])
-    totals = np.bincount(columns.ravel(), book.flows.ravel())
+    totals = np.bincount(columns.ravel(), book.flows.ravel()).astype(np.float64)
     return np.trim_zeros(totals[triangle.shape[1] :], "b")
 
 
@@ -95,7 +95,7 @@ def _after_last_age(triangle: Triangle, book: Book, shares: Floats) -> Floats:
     """How the claims that are open at the last age are paid, as shares by period."""
     in_tail = np.abs(_tail_amounts(triangle, book))
     if in_tail.size:
-        return in_tail / in_tail.sum()
+        return np.asarray(in_tail / in_tail.sum())
     per_year = triangle.periods.per_year
     decay = min(_decay(shares), _SLOWEST_DECAY ** (1 / per_year))
     still_open = decay ** np.arange(_MOST_YEARS_OPEN * per_year)

@@ -18,11 +18,10 @@ from glmreserve.simulation.checks import ANOTHER_MODEL, drift_warnings, failure_
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.result import VIEWS, Simulation, ViewName
-from glmreserve.simulation.time_value import later_time_value, valued_layers
+from glmreserve.simulation.time_value import valued_layers
 from glmreserve.simulation.valuer import Valuer
 
 if TYPE_CHECKING:
-    from glmreserve.simulation.fit import MethodFit
     from glmreserve.simulation.simulator import Refit, Simulator
 
 _PATH_NUMBERS = 500_000
@@ -125,7 +124,8 @@ class Engine:
         for name in figures if failed else ():
             figures[name] = figures[name][:, succeeded]
         if self._has_time_value:
-            fit = self._add_time_value(outcomes)
+            mean_effect = np.asarray(outcomes.layer_flows) / np.count_nonzero(outcomes.succeeded)
+            fit = self._valuer.add_time_value(figures, mean_effect)
 
         def distribution(key: ViewName) -> Distribution:
             if not plan.by_origin:
@@ -164,22 +164,6 @@ class Engine:
             "_yearly_payments": figures["by_year"] if plan.by_year else None,
             "adjustments": fit.adjustments,
         }
-
-    def _add_time_value(self, outcomes: Outcomes) -> MethodFit:
-        """Add the covers' time value to each re-estimate, and give the fit with today's."""
-        fit, figures = self.simulator.fit, outcomes.figures
-        mean_effect = outcomes.layer_flows / np.count_nonzero(outcomes.succeeded)
-        today = self._valuer.layers(self.simulator.means[:, None] * self.simulator.unit)
-        # An origin bears a later time value as it bears the mean recovery.
-        sizes = np.abs(self._valuer.present_values(np.asarray(mean_effect)))
-        sizes = sizes if sizes.any() else np.ones(sizes.size)
-        *re_estimated, final = figures["layer_value"]
-        for year, intrinsic in enumerate(re_estimated):
-            added = later_time_value(figures["layer_entering"][year], intrinsic, final)
-            figures["estimates"][year] += added
-            if year == 0:
-                figures["one_year"] += np.outer(sizes / sizes.sum(), added)
-        return fit._with_time_value(mean_effect - today.flows)
 
     def _judge(
         self, figures: Mapping[str, Floats], views: Mapping[ViewName, Distribution], best: float

@@ -132,7 +132,9 @@ class PriorSimulator(BlendedSimulator):
 
     def refit(self, year: int) -> Refit:
         fit, grid, refit_pattern = self.fit, self.fit.grid, self.source.refit_pattern(year)
-        sums = grid.origin_sums(1.0 * grid.shown(year))[:, grid.known() : grid.known(year)]
+        sums = grid.origin_sums(grid.shown(year).astype(np.float64))[
+            :, grid.known() : grid.known(year)
+        ]
         rows, columns = grid.row[grid.known(year) :], grid.column[grid.known(year) :]
 
         def remaining(paid: Floats) -> Floats:

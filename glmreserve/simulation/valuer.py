@@ -9,7 +9,7 @@ import numpy as np
 
 from glmreserve.core.results import Floats
 from glmreserve.simulation.plan import Plan
-from glmreserve.simulation.time_value import layer_effect
+from glmreserve.simulation.time_value import later_time_value, layer_effect
 
 if TYPE_CHECKING:
     from glmreserve.simulation.fit import MethodFit
@@ -65,6 +65,24 @@ class Valuer:
             values.append((effect.flows * self._factors).sum(axis=(0, 1)))
             total += effect.flows.sum(axis=2)
         return LayerValues(np.hstack(entering), np.hstack(values), total)
+
+    def add_time_value(self, figures: dict[str, Floats], mean_effect: Floats) -> MethodFit:
+        """Add the layers' time value to each re-estimate, and give the fit with today's.
+
+        `figures` are those of `Outcomes`, and `mean_effect` is the mean of `LayerValues.flows`.
+        """
+        # An origin bears a later time value as it bears the mean recovery.
+        sizes = np.abs(self.present_values(mean_effect))
+        if not sizes.any():
+            sizes = np.ones(sizes.size)
+        *re_estimated, final = figures["layer_value"]
+        for year, intrinsic in enumerate(re_estimated):
+            added = later_time_value(figures["layer_entering"][year], intrinsic, final)
+            figures["estimates"][year] += added
+            if year == 0:
+                figures["one_year"] += np.outer(sizes / sizes.sum(), added)
+        today = layer_effect(self._fit.steps, self._fit._model_flows(1)[..., None]).flows[..., 0]
+        return self._fit._with_time_value(mean_effect - today)
 
     def present_values(self, flows: Floats) -> Floats:
         """Of flows that have been through the steps, by origin or in total as the plan says."""

@@ -217,6 +217,14 @@ def test_discounting_and_margins(case):
     assert WARNING in margin.warnings
 
 
+def test_a_cover_is_worth_its_mean_recovery(case):
+    cover = gr.AdverseDevelopmentCover(case.fit.reserve, np.inf)
+    gross, net = case.simulation, case.simulation.net_of(cover)
+    worth = (gross.reserve.samples - case.fit.reserve).clip(min=0).mean()
+    assert [net.best_estimate, net.fit.reserve] == approx([case.fit.reserve - worth] * 2)
+    assert not gross.years or net.cdr.mean == approx(gross.cdr.mean, abs=1e-6 * worth)
+
+
 def test_aggregation(case):
     run, horizon = case.simulation, "one_year" if case.fit.re_reserves else "reserve"
     lines, together = {"a": run, "b": run}, gr.GaussianCopula(1)

@@ -11,7 +11,7 @@ follows the revised factors instead.
 
 from __future__ import annotations
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -122,7 +122,7 @@ def _outlook(links: Links, amounts: Floats, year: int) -> _Outlook:
     taken = (steps >= links.latest_age[:, None]) & (steps < age[:, None])
     in_tail = steps >= links.tail_start
     # A surprise in the tail counts as far as it has been paid, and no further.
-    own = taken * np.where(in_tail, 1 / to_ultimate[age][:, None], 1.0)
+    own = np.where(taken, np.where(in_tail, 1 / to_ultimate[age][:, None], 1.0), 0.0)
     exposed = amounts * ~taken * ~in_tail
     if links.tail is not None and links.first < links.tail_start:
         by_period = np.pad(links.curve_slopes, ((1, 0), (0, 0)))
@@ -132,7 +132,7 @@ def _outlook(links: Links, amounts: Floats, year: int) -> _Outlook:
         at_last_age = np.where(passed, links.triangle.latest, at_last_age)
         through_curve = at_last_age[:, None] * growth_left / to_ultimate[1 : links.tail_start + 1]
         exposed[:, ~in_tail] += through_curve[:, links.first :]
-    slopes = _revision(links, amounts, taken & ~in_tail, exposed.any(axis=0), year)
+    slopes = _revision(links, amounts, taken & ~in_tail, np.asarray(exposed.any(axis=0)), year)
     return _Outlook(own, slopes, _with_total_row(exposed))
 
 
@@ -166,7 +166,7 @@ def _estimation_variances(links: Links, exposed: Floats) -> Floats:
         log_slopes = np.diff(links.curve_slopes / reached, axis=0, prepend=0.0)
         in_tail = (by_factor * links.factors)[:, links.tail_start :]
         by_factor[:, : links.tail_start] += in_tail @ log_slopes
-    return cast(Floats, by_factor**2 @ np.nan_to_num(links.factor_variances))
+    return by_factor**2 @ np.nan_to_num(links.factor_variances)
 
 
 def _revision(links: Links, amounts: Floats, taken: Mask, needed: Mask, year: int) -> Floats:

@@ -20,6 +20,7 @@ from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.result import VIEWS, Simulation, ViewName
+from glmreserve.simulation.time_value import valued_layers
 from glmreserve.simulation.valuer import Valuer
 
 if TYPE_CHECKING:
@@ -113,7 +114,9 @@ def simulate(
     figures: dict[str, Floats] = {}
     failed = 0
     blocks = run_blocks(work, n, sampler.block_size, workers=workers, progress=progress)
+    layer_flows = np.zeros(())
     for block, (part, failures) in blocks:
+        layer_flows = layer_flows + part.pop("layer_flows", 0.0)
         figures = figures or {name: np.empty((*rows.shape[:-1], n)) for name, rows in part.items()}
         for name, rows in part.items():
             figures[name][..., block] = rows
@@ -124,6 +127,8 @@ def simulate(
             f"{failed + stale:,} simulated triangles could not be re-estimated, for {n - stale:,} "
             f"that could. Use a coarser grain, or raise max_failed (now {plan.max_failed:g})."
         )
+    if valued_layers(fit.steps):
+        fit = cast("DCLFit", valuer.add_time_value(figures, layer_flows / n))
 
     def distribution(rows: Floats, name: str) -> Distribution:
         if plan.by_origin:
@@ -138,7 +143,7 @@ def simulate(
     views: dict[ViewName, Distribution] = {"reserve": reserve}
     views |= {key: distribution(figures[key], VIEWS[key]) for key in VIEWS if key in figures}
     if fit.steps:
-        best = valuer.of_flows(fit._model_flows(1)[..., None]).total[:, 0]
+        best = valuer.present_values(fit._flows)
         pairs = zip(fit.steps, figures["entering"], strict=True)
         found += [text for step, totals in pairs for text in step.judge(Distribution(totals))]
     risk = "process and parameter" if sampler.parameter_error else "process only"
@@ -184,6 +189,12 @@ def _timed_figures(fit: DCLFit, plan: Plan, valuer: Valuer, drawn: Drawn) -> dic
         figures["by_year"] = valued.by_year
     if fit.steps:
         figures |= {"reserve": valued.total, "entering": valued.entering}
+    has_time_value = bool(valued_layers(fit.steps))
+    if has_time_value:
+        run_off = valuer.layers(future)
+        figures["layer_flows"] = run_off.flows
+        figures["layer_entering"] = np.empty((plan.years, len(payments)))
+        figures["layer_value"] = np.tile(run_off.value, (plan.years + 1, 1))
     if not plan.years:
         return figures
     estimates, stale = np.empty((plan.years, len(payments))), np.zeros(len(payments))
@@ -197,6 +208,10 @@ def _timed_figures(fit: DCLFit, plan: Plan, valuer: Valuer, drawn: Drawn) -> dic
             outlook[paid:, refitted], stale[~refitted] = left[:, refitted], 1
         totals = valuer(outlook).total
         estimates[year - 1] = totals.sum(axis=0)
+        if has_time_value:
+            layers = valuer.layers(outlook)
+            figures["layer_entering"][year - 1] = layers.entering
+            figures["layer_value"][year - 1] = layers.value
         if year == 1:
             figures |= {"one_year": totals, "model": values @ outlook}
     return figures | {"next_payments": valued.first_year, "estimates": estimates, "stale": stale}
