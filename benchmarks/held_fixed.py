@@ -52,7 +52,7 @@ def main():
         example, *real = (sd_ratio(method, one) for one in (gr.example("taylor_ashe"), *positive))
         print(f"| {name} | {example:.2f} | {min(real):.2f} to {max(real):.2f} |", flush=True)
     moves = np.abs([timing_effect(square) - 1 for square in largest[:60]])
-    print(f"\nTiming of unpaid claims: median {np.median(moves):.2%}, most {moves.max():.2%}")
+    print(f"\nTiming of unpaid claims: a median of {np.median(moves):.2%}")
 
 
 if __name__ == "__main__":
