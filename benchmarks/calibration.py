@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 from scipy.stats import kstest
 
 import glmreserve as gr
-from glmreserve.comparison.experience import Experience
 from glmreserve.comparison.holdout import crps
+from glmreserve.movement.experience import Experience
 from tests.schedule_p import paid_squares
 
 LINES = ("commercial_auto", "private_passenger_auto", "workers_compensation", "other_liability")

@@ -9,8 +9,8 @@ import pandas as pd
 
 import glmreserve as gr
 from benchmarks.measure import best_seconds
-from glmreserve.comparison import verdicts
-from glmreserve.comparison.residual_tests import residual_tests
+from glmreserve.validation import verdicts
+from glmreserve.validation.residual_tests import residual_tests
 from tests.triangles import from_increments
 
 TRIANGLES = 400

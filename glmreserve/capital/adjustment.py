@@ -10,6 +10,7 @@ import pandas as pd
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.discounting import effective_curve
 from glmreserve.capital.margin import RiskMargin, risk_margin
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import (
     OptionError,
@@ -48,7 +49,7 @@ class RiskAdjustment(Result):
     level: float | None
     over: Base
     discounting: str
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         """One row: the base, the adjustment, their sum and the confidence level."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from glmreserve.capital.copulas import Copula, in_order_of
 from glmreserve.capital.discounting import effective_curve
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import (
     OptionError,
@@ -73,7 +74,7 @@ class Aggregation(Result):
     copula: Copula | None
     horizon: Horizon | None
     seed: int | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
     simulations: Lines
 
     @property

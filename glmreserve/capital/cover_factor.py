@@ -11,12 +11,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from glmreserve.adjustments.covers import AdverseDevelopmentCover
 from glmreserve.capital.regimes import REGIMES, Regime, is_valued_from_2027
 from glmreserve.capital.segments import SegmentKey, as_segment
 from glmreserve.capital.standard_formula import StandardFormula, cover_factors, standard_formula
 from glmreserve.core.errors import OptionError, check_choice
 from glmreserve.core.results import format_number
-from glmreserve.simulation.reinsurance import AdverseDevelopmentCover
 from glmreserve.simulation.result import Simulation
 from glmreserve.triangle.triangle import Triangle
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import Curve, CurveLike, as_curve
 from glmreserve.core.errors import OptionError
 from glmreserve.core.results import Floats, Result, origin_index, ratio, with_total
@@ -35,7 +36,7 @@ class Discounted(Result):
     times: Floats
     factors: Floats
     per_year: int
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     @property
     def best_estimate(self) -> float:

@@ -20,6 +20,7 @@ from glmreserve.capital.regimes import (
     outdated_default,
 )
 from glmreserve.core.arguments import as_list
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import Curve, CurveLike, as_curve
 from glmreserve.core.errors import OptionError, SimulationWarning, check_number, warn_all
 from glmreserve.core.results import (
@@ -63,7 +64,7 @@ class RiskMargin(Result):
     floor: float
     curve: Curve | None
     basis: str
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     regime: Regime | None = None
     lines: tuple[Hashable, ...] = ()
     # Each line's part of `scr`, as times by lines.

@@ -14,6 +14,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from glmreserve.adjustments.time_value import valued_layers
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import (
     FitError,
@@ -26,16 +28,15 @@ from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Json, Result, plain
 from glmreserve.core.warning_kinds import of_new_kinds
 from glmreserve.glm.fit import Fit
+from glmreserve.glm.scheme_names import as_scheme
 from glmreserve.glm.tilted import TiltedSimulator, can_tilt
 from glmreserve.simulation.blocks import MAX_FAILED, Progress, check_replicates, resolve_seed
 from glmreserve.simulation.checks import failure_warning, thin_tail
 from glmreserve.simulation.convergence import check_precision, relative_error
 from glmreserve.simulation.engine import Engine
 from glmreserve.simulation.fit import MethodFit
-from glmreserve.simulation.names import as_scheme
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.result import Simulation
-from glmreserve.simulation.time_value import valued_layers
 
 #: The most replicates that a search for a precision runs: half a minute on ten by ten.
 MOST_FOR_PRECISION = 4_000_000
@@ -59,7 +60,7 @@ class Losses(NamedTuple):
     weights: Floats
     untilted: int
     simulation: Simulation
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
     @property
     def is_tilted(self) -> bool:
@@ -138,7 +139,7 @@ class PreciseSCR(Result):
     importance_sampled: bool
     _losses: Losses
     _conventions: dict[str, object]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     def scr(self, level: float | None = None) -> float:
         """The quantile of the one-year loss; at another `level` than its own it is less precise."""

@@ -16,6 +16,7 @@ from glmreserve.capital.segments import SEGMENTS, Module, Segment, SegmentKey, a
 from glmreserve.capital.standard import SIGMAS_OF_CAPITAL
 from glmreserve.capital.usp import UndertakingSigma, check_fraction, check_sigma
 from glmreserve.core.arguments import as_floats
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import (
     DataWarning,
     OptionError,
@@ -38,7 +39,7 @@ class StandardFormula(Result):
     _segments: pd.DataFrame
     _correlation: Floats
     _conventions: dict[str, object]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     @property
     def correlation(self) -> pd.DataFrame:

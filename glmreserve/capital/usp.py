@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from glmreserve.capital.segments import FEWEST_YEARS, Segment, SegmentKey, as_segment
 from glmreserve.core.arguments import as_floats
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import (
     DataError,
     FitError,
@@ -57,7 +58,7 @@ class UndertakingSigma(Result):
     market_sigma: float
     credibility: float
     estimates: Mapping[str, float]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     @property
     def sigma(self) -> float:

@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from glmreserve.adjustments.steps import Linear
 from glmreserve.capital.cover_factor import FormulaRule, Line, cover_warnings
 from glmreserve.capital.discounting import effective_curve
 from glmreserve.capital.regimes import Regime
@@ -22,13 +23,13 @@ from glmreserve.capital.usp import (
     market_and_credibility,
     usp_from_triangle,
 )
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import ModelWarning, OptionError, ReservingError, check_choice, warn_all
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Result, format_number, ratio
 from glmreserve.methods.chain_ladder.fit import Mack, mack
 from glmreserve.methods.chain_ladder.links import LAST_SIGMA_RULES, LastSigma
 from glmreserve.simulation.result import Simulation
-from glmreserve.simulation.steps import Linear
 from glmreserve.triangle.triangle import Triangle
 
 # The standard formula is calibrated to this level and no other.
@@ -60,7 +61,7 @@ class CapitalBenchmarks(Result):
     market_sigma: float | None
     credibility: float | None
     discounting: str
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     segment: SegmentKey | None = None
     #: How Mack's rows follow the simulation's adjustments, in words; nothing without any.
     adjusted: str = ""

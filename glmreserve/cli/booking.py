@@ -9,9 +9,9 @@ from glmreserve.cli.values import by_origin, number, numbers
 from glmreserve.core.errors import OptionError
 
 if TYPE_CHECKING:
-    from glmreserve.simulation.adjustments import Keep
+    from glmreserve.adjustments.base import Keep
+    from glmreserve.adjustments.covers import Cover, CoverValue
     from glmreserve.simulation.fit import MethodFit
-    from glmreserve.simulation.reinsurance import Cover, CoverValue
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Booking:
 
     def apply(self, fit: "MethodFit") -> "MethodFit":
         """The fit with these adjustments."""
-        from glmreserve.simulation.reinsurance import QuotaShare
+        from glmreserve.adjustments.covers import QuotaShare
 
         if self.excess_inflation is not None:
             fit = fit.with_inflation(numbers("--excess-inflation", self.excess_inflation, "rate"))
@@ -58,7 +58,7 @@ class Booking:
 
 
 def _cover(written: str, value: "CoverValue") -> "Cover":
-    from glmreserve.simulation.reinsurance import AdverseDevelopmentCover
+    from glmreserve.adjustments.covers import AdverseDevelopmentCover
 
     if written.count(",") not in (1, 2):
         raise OptionError(

@@ -9,13 +9,13 @@ from glmreserve.cli.values import one_method
 from glmreserve.core.errors import OptionError, listing
 
 if TYPE_CHECKING:
+    from glmreserve.glm.scheme_names import SchemeName
     from glmreserve.simulation.method import Method
-    from glmreserve.simulation.names import SchemeName
 
 
 def capital_advice(incurred: bool = False) -> str:
     """Which model to use for capital and why, with its flag."""
-    from glmreserve.comparison.advice import CAPITAL_ADVICE
+    from glmreserve.catalogues.advice import CAPITAL_ADVICE
 
     advice = CAPITAL_ADVICE.replace('the model "adaptive"', "--model adaptive")
     on_paid = " Fit adaptive to the paid claims, not to these incurred ones; run takes --booked."
@@ -105,7 +105,7 @@ class SchemeOptions:
 
     def keywords(self, model: Any) -> dict[str, Any]:
         """The arguments for `bootstrap`; none for a method that has no `scheme` setting."""
-        from glmreserve.simulation.names import as_scheme
+        from glmreserve.glm.scheme_names import as_scheme
 
         if "scheme" not in model.settings(full=True):
             refuse(vars(self), "is for the bootstrap of a GLM; leave it out with this --model.")

@@ -69,7 +69,7 @@ def by_origin(flag: str, written: str, kind: Kind) -> float | list[float] | dict
 
 def models_in(written: str) -> dict[str, "Method"]:
     """The models of ``FILE.toml``, or that of ``FILE.toml:NAME``; none for any other text."""
-    from glmreserve.comparison.catalogue import catalogue
+    from glmreserve.catalogues.models import catalogue
     from glmreserve.readers.tables.sources import checked_path
 
     if not (found := MODEL_FILE.fullmatch(written)):
@@ -82,7 +82,7 @@ def models_in(written: str) -> dict[str, "Method"]:
 
 def one_method(written: str) -> "Method":
     """The method of a name in the catalogue, or of a file."""
-    from glmreserve.comparison.catalogue import catalogue
+    from glmreserve.catalogues.models import catalogue
 
     models = models_in(written) or {written: catalogue()[written]}
     if len(models) > 1:

@@ -1,1 +1,1 @@
-"""The catalogue of models, and comparing, averaging and back-testing them."""
+"""Comparing models: back-tests, weights and averages."""

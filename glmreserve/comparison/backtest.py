@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.comparison.candidates import Candidate, Models, candidates
-from glmreserve.comparison.experience import FEWEST_YEARS, Experience
+from glmreserve.catalogues.candidates import Candidate, Models, candidates
 from glmreserve.comparison.holdout import Forecast, Holdout, crps
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import (
     FitError,
     ModelWarning,
@@ -23,6 +23,7 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Result, ratio
+from glmreserve.movement.experience import FEWEST_YEARS, Experience
 from glmreserve.simulation.blocks import (
     Progress,
     check_replicates,
@@ -53,7 +54,7 @@ class Backtest(Result):
     _holdout: Holdout
     _outcomes: Mapping[str, Forecast | str]
     _models: Mapping[str, Candidate]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     discount_basis = "undiscounted"
 

@@ -9,9 +9,10 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 import pandas as pd
 
-from glmreserve.comparison.candidates import one_model
+from glmreserve.catalogues.candidates import one_model
 from glmreserve.comparison.holdout import Forecast, Holdout
 from glmreserve.core.arguments import as_list
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import (
     ModelWarning,
     OptionError,
@@ -64,7 +65,7 @@ class BreakSearch(Result):
     _holdout: Holdout
     _path: tuple[Trial, ...]
     _trials: tuple[Trial, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     @property
     def breaks(self) -> tuple[str, ...]:
@@ -173,7 +174,7 @@ def find_breaks(
         path.append(best)
         del terms[best.term]
 
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     if all(trial.reason for trial in trials):
         warnings = (
             "No break could be scored: the model has them all already, or the triangle is too "

@@ -10,13 +10,14 @@ from functools import cached_property
 
 import pandas as pd
 
+from glmreserve.catalogues.candidates import Models, candidates
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.backtest import Backtest, score_models
-from glmreserve.comparison.candidates import Models, candidates
 from glmreserve.comparison.holdout import Holdout
 from glmreserve.comparison.member import Member, check_members, own_seed
 from glmreserve.comparison.weighting import Rule, Weights, weigh
 from glmreserve.core.arguments import as_list
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import (
     DataError,
     FitError,
@@ -67,7 +68,7 @@ class Comparison(Result):
     seed: int
     level: float
     _members: Mapping[str, Member]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     precision: float | None = None
 
     discount_basis = "undiscounted"

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import DataError, check_count
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Frozen, Ints
@@ -35,7 +36,7 @@ class Forecast(Frozen):
     crps: Floats
     percentile: Floats
     total: Distribution
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from glmreserve.capital.precise import PreciseSCR, precise_scr
-from glmreserve.comparison.candidates import View
+from glmreserve.catalogues.candidates import View
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import ReservingError, SimulationError
 from glmreserve.core.quiet import quietly
 from glmreserve.simulation.blocks import check_size, generator
@@ -53,7 +54,7 @@ class Member:
     fit: MethodFit | None = None
     simulation: View | None = None
     reason: str = ""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     precise: PreciseSCR | None = None
 
     @classmethod

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from glmreserve.catalogues.candidates import one_model
 from glmreserve.comparison.average import Average
-from glmreserve.comparison.candidates import one_model
 from glmreserve.comparison.member import Member, check_members, own_seed
 from glmreserve.comparison.weighting import Weighting
 from glmreserve.core.errors import SimulationError, check_count, listing

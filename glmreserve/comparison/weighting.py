@@ -12,6 +12,7 @@ from glmreserve.capital.aggregation import HORIZONS
 from glmreserve.comparison.backtest import Backtest
 from glmreserve.comparison.member import Member
 from glmreserve.core.arguments import as_floats
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import OptionError, SimulationError, check_choice, listing
 from glmreserve.core.results import Floats
 from glmreserve.methods.weights.credibility import credibility_weights
@@ -38,7 +39,7 @@ class Weighting(NamedTuple):
     weights: dict[str, float]
     rule: str
     left_out: dict[str, str]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
 
 def weigh(

@@ -7,9 +7,14 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
+from glmreserve.core.caveats import Caveat, all_kinds, as_caveat, is_known
+
+_IGNORED: ContextVar[frozenset[str]] = ContextVar("ignored warnings", default=frozenset())
 # Results are often made by `dataclasses.replace`, which is no more the user's line than ours are.
 _INSIDE = ("glmreserve.", "dataclasses")
 
@@ -39,7 +44,17 @@ class SimulationError(ReservingError):
 
 
 class ReservingWarning(UserWarning):
-    """The root of all that the package warns."""
+    """The root of all that the package warns. Its `code` says which kind it is."""
+
+    @property
+    def caveat(self) -> Caveat:
+        """The same warning as results keep it."""
+        return as_caveat(self.args[0])
+
+    @property
+    def code(self) -> str:
+        """The name of its kind, which the manual lists."""
+        return self.caveat.code
 
 
 class DataWarning(ReservingWarning):
@@ -55,19 +70,51 @@ class SimulationWarning(ReservingWarning):
 
 
 def warn(message: str, category: type[ReservingWarning] = ReservingWarning) -> None:
-    """Warn, pointing at the first line outside the package."""
+    """Warn, pointing at the first line outside the package. A note is not raised."""
+    message = as_caveat(message)
+    if message.is_note or message.code in _IGNORED.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 
 
+@contextmanager
+def ignore_warnings(*codes: str) -> Iterator[None]:
+    """Within a ``with`` block, do not raise warnings with these codes. Results still keep them.
+
+    Parameters
+    ----------
+    *codes
+        As in ``warning.code``.
+
+    Returns
+    -------
+    context manager
+    """
+    for code in codes:
+        if not (isinstance(code, str) and is_known(code)):
+            raise OptionError(
+                f"No warning has the code {code!r}.{suggestion(code, all_kinds())} The manual's "
+                "page on warnings lists the codes."
+            )
+    token = _IGNORED.set(_IGNORED.get() | set(codes))
+    try:
+        yield
+    finally:
+        _IGNORED.reset(token)
+
+
 def warn_all(
     messages: Iterable[str], category: type[ReservingWarning], *inherited: Iterable[str]
-) -> tuple[str, ...]:
-    """Raise new warnings. Give them, each once, after those `inherited` from a result's inputs."""
-    kept = dict.fromkeys(message for group in inherited for message in group)
-    for message in messages:
+) -> tuple[Caveat, ...]:
+    """Raise new warnings. Give them, each once, after those `inherited` from a result's inputs.
+
+    Any notes among them are given too. A fit, a simulation or a triangle moves those to `notes`.
+    """
+    kept = dict.fromkeys(as_caveat(message) for group in inherited for message in group)
+    for message in map(as_caveat, messages):
         if message not in kept:
             warn(message, category)
             kept[message] = None

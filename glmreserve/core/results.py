@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from glmreserve.core.caveats import Caveat, as_caveat
 from glmreserve.core.terminal import table_text, wrap
 
 Floats = NDArray[np.float64]
@@ -32,6 +33,18 @@ class Frozen:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
+        if isinstance(vars(self).get("warnings"), tuple):
+            self._sort_caveats()
+
+    def _sort_caveats(self) -> None:
+        """Give each warning a code, and move immaterial ones to `notes` if it has that field."""
+        fields = vars(self)
+        caveats = [as_caveat(text) for text in fields["warnings"]]
+        if isinstance(fields.get("notes"), tuple):
+            notes = [one for one in caveats if one.is_note and one not in fields["notes"]]
+            fields["notes"] = (*fields["notes"], *notes)
+            caveats = [one for one in caveats if not one.is_note]
+        fields["warnings"] = tuple(caveats)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -42,7 +55,7 @@ class Result(Frozen):
     """Base of results. Declare subclasses ``@dataclass(frozen=True, eq=False, repr=False)``."""
 
     #: What a reader of the figures must know. Each was also raised as a warning.
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
     @property
     def title(self) -> str:
@@ -111,8 +124,16 @@ def convention_lines(conventions: Mapping[str, object]) -> list[str]:
 
 
 def plain(content: Mapping[Any, object] | pd.Series[Any]) -> dict[str, Json]:
-    """As strict JSON: a table is a list of rows, and a figure that does not exist is None."""
-    return {str(key): _plain(value) for key, value in content.items()}
+    """As strict JSON: a table is a list of rows, and a figure that does not exist is None.
+
+    Beside any "warnings" it has their "warning_codes".
+    """
+    found: dict[str, Json] = {}
+    for key, value in content.items():
+        found[str(key)] = _plain(value)
+        if key == "warnings" and isinstance(value, list | tuple):
+            found["warning_codes"] = [as_caveat(text).code for text in value]
+    return found
 
 
 def _plain(value: object) -> Json:

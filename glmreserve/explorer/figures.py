@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import glmreserve as gr
+from glmreserve.core.caveats import Caveat
 from glmreserve.explorer.work import NOT_SAID, MistakeError, Work, beside
 
 
@@ -26,7 +27,7 @@ class Figures:
     sd: float
     scr: float
     scr_error: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
 
 @dataclass(frozen=True, eq=False)

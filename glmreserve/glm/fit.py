@@ -19,15 +19,15 @@ from glmreserve.design.grid import Grid
 from glmreserve.glm.layout import Layout
 from glmreserve.glm.likelihood import exact_loglik
 from glmreserve.glm.power import PowerProfile, profile_power
+from glmreserve.glm.scheme_names import SchemeName, as_scheme
+from glmreserve.glm.schemes import Scheme
 from glmreserve.glm.simulation import GLMSimulation, GLMSimulator
 from glmreserve.numerics import analytic
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.simulation.blocks import MAX_FAILED, Progress
 from glmreserve.simulation.fit import Likelihood, MethodFit, pattern_factors
-from glmreserve.simulation.names import SchemeName, as_scheme
 from glmreserve.simulation.plan import Plan, Tracks, Years
 from glmreserve.simulation.priors import PriorFit, Priors
-from glmreserve.simulation.schemes import Scheme
 from glmreserve.triangle.labels import ByOrigin
 
 if TYPE_CHECKING:
@@ -74,13 +74,13 @@ class Fit(MethodFit):
     @property
     def one_year_process_se(self) -> float:
         """The part of `one_year_se` that comes from the randomness of next year's cells."""
-        self._check_errors_hold()
+        self.check_errors()
         return float(self._one_year_parts[0, -1])
 
     @property
     def one_year_parameter_se(self) -> float:
         """The part of `one_year_se` that comes from estimating the coefficients."""
-        self._check_errors_hold()
+        self.check_errors()
         return float(self._one_year_parts[1, -1])
 
     @property
@@ -262,7 +262,7 @@ class Fit(MethodFit):
         return ratio(totals, np.full(totals.size, totals.sum()))
 
     @property
-    def _settings(self) -> dict[str, object]:
+    def own_conventions(self) -> dict[str, object]:
         model, problem = self.model, self.estimate.problem
         power = f"{self.power:.4g}" + (f" ({self._profile.method})" if self._profile else "")
         settings: dict[str, object] = {"formula": model.formula, "power": power, "link": model.link}
@@ -284,15 +284,15 @@ class Fit(MethodFit):
     def _scale(self) -> float:
         return self.estimate.problem.scale
 
-    def _development_factors(self) -> Floats:
+    def development_factors(self) -> Floats:
         return pattern_factors(self.grid.table(self.estimate.means))
 
     @cached_property
-    def _run_off_errors(self) -> Floats:
+    def run_off_errors(self) -> Floats:
         return self._errors(analytic.run_off)
 
     @property
-    def _one_year_errors(self) -> Floats:
+    def one_year_errors(self) -> Floats:
         return cast(Floats, np.hypot(*self._one_year_parts))
 
     @cached_property
@@ -312,7 +312,7 @@ class Fit(MethodFit):
         cells[self.estimate.live] = values
         return self.triangle.frame(self.grid.table(cells)[:, : len(self.triangle.ages)])
 
-    def _simulator(self) -> GLMSimulator:
+    def simulator(self) -> GLMSimulator:
         return GLMSimulator(self, self.model.default_scheme)
 
     def _on_priors(self, ultimates: ByOrigin | None) -> MethodFit:
@@ -324,7 +324,9 @@ class Fit(MethodFit):
                 'ladder, GLM("C(OY) + C(DY)", power=1), or BornhuetterFerguson(pattern=...).'
             )
         priors = Priors(self.triangle.by_origin(ultimates, "prior_ultimates"))
-        settings = self._settings | {"projection": "Bornhuetter-Ferguson, on fixed prior ultimates"}
+        settings = self.own_conventions | {
+            "projection": "Bornhuetter-Ferguson, on fixed prior ultimates"
+        }
         kept = self.unadjusted.warnings
         projection = PriorFit(
             self.model, self.triangle, self, priors, 1, tuple(settings.items()), warnings=kept

@@ -12,14 +12,14 @@ from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import DataError, OptionError, SimulationError
 from glmreserve.core.results import Floats, Mask
 from glmreserve.glm.fit import Fit
+from glmreserve.glm.residual import Residual
+from glmreserve.glm.scheme_names import as_scheme
+from glmreserve.glm.schemes import ProcessSource
 from glmreserve.glm.simulation import GLMSimulation, GLMSimulator
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.simulation.blocks import MAX_FAILED, resolve_seed
 from glmreserve.simulation.engine import Engine
-from glmreserve.simulation.names import as_scheme
 from glmreserve.simulation.plan import Plan, Years
-from glmreserve.simulation.residual import Residual
-from glmreserve.simulation.schemes import ProcessSource
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -19,11 +19,11 @@ from glmreserve.glm.checks import fit_warnings, refuse_unsound
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.layout import Layout
 from glmreserve.glm.power import profile_power
+from glmreserve.glm.residual import Residual
+from glmreserve.glm.scheme_names import as_scheme
+from glmreserve.glm.schemes import Normal, Parametric, Scheme
 from glmreserve.numerics.family import LINK_POWERS, Link
 from glmreserve.simulation.method import Method
-from glmreserve.simulation.names import as_scheme
-from glmreserve.simulation.residual import Residual
-from glmreserve.simulation.schemes import Normal, Parametric, Scheme
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 Power = float | Literal["mle"]

@@ -13,6 +13,14 @@ from scipy import sparse
 
 from glmreserve.core.errors import FitError, check_choice
 from glmreserve.core.results import Floats
+from glmreserve.glm.residual import Residual
+from glmreserve.glm.schemes import (
+    Normal,
+    ParameterDraws,
+    ParameterSampler,
+    Parametric,
+    Scheme,
+)
 from glmreserve.numerics import analytic
 from glmreserve.simulation.blocks import Progress, generator
 from glmreserve.simulation.checks import (
@@ -25,15 +33,7 @@ from glmreserve.simulation.engine import Engine, Outcomes
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.priors import PriorFit, PriorSimulator
-from glmreserve.simulation.residual import Residual
 from glmreserve.simulation.result import Horizon, Simulation
-from glmreserve.simulation.schemes import (
-    Normal,
-    ParameterDraws,
-    ParameterSampler,
-    Parametric,
-    Scheme,
-)
 from glmreserve.simulation.simulator import Draws, Levels, Refit, Simulator
 
 if TYPE_CHECKING:
@@ -78,9 +78,9 @@ class GLMSimulation(Simulation):
     def code(self, fit: str = "fit") -> str:
         if "pool" not in self.conventions:
             return super().code(fit)
-        return f"bootstrap_together(..., {self.n}, {', '.join(self._arguments())})[...]"
+        return f"bootstrap_together(..., {self.n}, {', '.join(self.bootstrap_arguments())})[...]"
 
-    def _run_again(self, projection: MethodFit, plan: Plan) -> GLMSimulation:
+    def run_again(self, projection: MethodFit, plan: Plan) -> GLMSimulation:
         stated = self.conventions
         on_priors = isinstance(projection, PriorFit)
         fit = cast("Fit", self.fit._with(projection.adjustments) if on_priors else projection)
@@ -88,11 +88,15 @@ class GLMSimulation(Simulation):
         pool = {"pool": stated["pool"]} if "pool" in stated else {}
         return simulator.simulate(projection, plan, plan.workers, None, **pool)
 
-    def _arguments(self) -> list[str]:
+    def bootstrap_arguments(self) -> list[str]:
         settings = self.conventions
         own = ["method=..." if "pool" in settings else f"method={self.scheme!r}"]
         own += ["refit_dispersion=True"] * (settings["dispersion in replicates"] == "refitted")
-        return super()._arguments() + own + ["prior_ultimates=..."] * ("projection" in settings)
+        return (
+            super().bootstrap_arguments()
+            + own
+            + ["prior_ultimates=..."] * ("projection" in settings)
+        )
 
 
 class GLMSimulator(Simulator):

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse, special
 
 from glmreserve.core.results import Floats
+from glmreserve.glm.schemes import Normal, Parametric, Scheme
 from glmreserve.glm.simulation import GLMSimulator
 from glmreserve.numerics import analytic
 from glmreserve.numerics.tilt import Linear, Push, Tilted, find_tilt
 from glmreserve.simulation.blocks import MAX_REPLICATES, generator
-from glmreserve.simulation.schemes import Normal, Parametric, Scheme
 from glmreserve.simulation.simulator import Draws
 
 if TYPE_CHECKING:

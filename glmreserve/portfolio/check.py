@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import OptionError, listing
 from glmreserve.core.results import Json, Result, plain
 from glmreserve.portfolio.fingerprints import hash_file
@@ -52,7 +53,7 @@ class StudyCheck(Result):
     differences: tuple[Difference, ...]
     identical: bool
     notes: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     @property
     def passed(self) -> bool:

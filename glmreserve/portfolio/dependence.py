@@ -11,7 +11,7 @@ import pandas as pd
 
 from glmreserve.capital import copulas
 from glmreserve.capital.segments import SegmentKey, segment_correlation
-from glmreserve.comparison.settings import check_keys
+from glmreserve.catalogues.settings import check_keys
 from glmreserve.core.errors import OptionError, check_choice, listing, suggestion
 from glmreserve.portfolio import keys
 from glmreserve.simulation.blocks import generator

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from glmreserve.capital.segments import SegmentKey, as_segment
-from glmreserve.comparison.settings import check_keys
+from glmreserve.catalogues.settings import check_keys
 from glmreserve.core.errors import OptionError, check_choice, check_count, check_number, listing
 from glmreserve.portfolio import judgements, keys
 from glmreserve.portfolio.judgements import Judgements

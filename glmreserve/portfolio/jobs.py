@@ -14,7 +14,7 @@ from glmreserve.capital.adjustment import risk_adjustment
 from glmreserve.capital.aggregation import HORIZONS, Aggregation
 from glmreserve.capital.discounting import discount
 from glmreserve.capital.margin import risk_margin
-from glmreserve.comparison.settings import model_to_table
+from glmreserve.catalogues.settings import model_to_table
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import ReservingError
 from glmreserve.core.results import Floats

@@ -8,14 +8,14 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Generic, Literal, TypeVar
 
-from glmreserve.comparison.settings import check_keys
+from glmreserve.adjustments.base import Booked
+from glmreserve.adjustments.covers import AdverseDevelopmentCover, Cover, QuotaShare
+from glmreserve.catalogues.settings import check_keys
 from glmreserve.core.errors import OptionError, check_choice, check_number, listing
 from glmreserve.design.calendar import Inflation
 from glmreserve.portfolio import keys
 from glmreserve.readers.tables.sources import naming
-from glmreserve.simulation.adjustments import Booked
 from glmreserve.simulation.fit import MethodFit
-from glmreserve.simulation.reinsurance import AdverseDevelopmentCover, Cover, QuotaShare
 from glmreserve.triangle.checks import check_pattern
 from glmreserve.triangle.labels import as_setting
 from glmreserve.triangle.triangle import Triangle

@@ -11,7 +11,7 @@ from glmreserve.capital.cover_factor import FormulaRule
 from glmreserve.capital.margin import risk_margin
 from glmreserve.capital.regimes import Regime
 from glmreserve.capital.segments import SegmentKey
-from glmreserve.comparison.settings import check_keys
+from glmreserve.catalogues.settings import check_keys
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import OptionError, check_choice, check_number
 from glmreserve.readers.tables.sources import naming

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from glmreserve.comparison.catalogue import Catalogue
-from glmreserve.comparison.settings import method_names, model_from_table, model_to_table
+from glmreserve.catalogues.models import Catalogue
+from glmreserve.catalogues.settings import method_names, model_from_table, model_to_table
 from glmreserve.core.errors import OptionError
 from glmreserve.glm.model import GLM
+from glmreserve.glm.schemes import Scheme
 from glmreserve.portfolio import keys
 from glmreserve.readers.tables.sources import naming
 from glmreserve.simulation.method import Method
-from glmreserve.simulation.schemes import Scheme
 
 _NOT_SETTINGS = ("base", "description", "reason")
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.capital.aggregation import HORIZONS, Aggregation
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import SimulationError, check_choice
 from glmreserve.core.results import TOTAL, Floats, Json, Result, plain
 from glmreserve.portfolio.samples import aligned_samples
@@ -61,7 +62,7 @@ class Study(Result):
 
     name: str
     missing: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
     _aggregates: Mapping[str, Aggregation]
     _tables: Mapping[str, pd.DataFrame]
     _unpaired: Mapping[str, Mapping[str, Floats]]

@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args
 
 from glmreserve.capital.cover_factor import FormulaRule
-from glmreserve.comparison.catalogue import catalogue
-from glmreserve.comparison.settings import check_keys, read_toml, scheme_from_table
+from glmreserve.catalogues.models import catalogue
+from glmreserve.catalogues.settings import check_keys, read_toml, scheme_from_table
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import OptionError, check_choice, check_count, check_number, listing
 from glmreserve.glm.model import GLM
+from glmreserve.glm.residual import Residual
 from glmreserve.portfolio import keys
 from glmreserve.portfolio.dependence import Dependence, read_dependence
 from glmreserve.portfolio.entries import Entry, Treatment, read_entries
@@ -27,7 +29,6 @@ from glmreserve.readers.curves import read_curve
 from glmreserve.readers.tables.sources import checked_path, naming
 from glmreserve.simulation.blocks import MAX_FAILED, check_replicates
 from glmreserve.simulation.method import Method
-from glmreserve.simulation.residual import Residual
 
 FORMAT_VERSION = 1
 _KEYS = (
@@ -67,7 +68,7 @@ class Specification:
     output: Output
     folder: Path
     contents: dict[str, Any]
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
     formula: FormulaRule
 
     @property

@@ -6,13 +6,13 @@ import os
 from collections.abc import Hashable
 from dataclasses import replace
 
-from glmreserve.comparison.pack import PortfolioValidation, validate_portfolio
-from glmreserve.comparison.verdicts import Check, of_warnings
 from glmreserve.core.errors import SimulationWarning, warn_all
 from glmreserve.core.quiet import quietly
 from glmreserve.portfolio.assembly import valuation_warnings
 from glmreserve.portfolio.fits import fit_study
 from glmreserve.simulation.fit import MethodFit
+from glmreserve.validation.pack import PortfolioValidation, validate_portfolio
+from glmreserve.validation.verdicts import Check, of_warnings
 
 
 def validate_study(

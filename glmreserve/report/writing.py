@@ -11,12 +11,10 @@ from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.precise import PreciseSCR
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.comparison import Comparison
-from glmreserve.comparison.pack import PortfolioValidation
-from glmreserve.comparison.roll_forward import RollForward
-from glmreserve.comparison.validation import Validation
 from glmreserve.core.errors import OptionError, check_number
 from glmreserve.core.files import atomic_files, check_writable, writing_to
 from glmreserve.core.quiet import quietly
+from glmreserve.movement.roll_forward import RollForward
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.result import Study
 from glmreserve.readers.tables.sources import checked_path
@@ -31,6 +29,8 @@ from glmreserve.report.page import render_page
 from glmreserve.report.workbook import render_workbook
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
+from glmreserve.validation.line import Validation
+from glmreserve.validation.pack import PortfolioValidation
 
 PAGE, WORKBOOK = (".html", ".htm"), (".xlsx",)
 

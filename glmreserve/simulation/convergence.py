@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import SimulationError, SimulationWarning, check_number, warn_all
 from glmreserve.core.results import Floats, Json, Result, plain
 from glmreserve.simulation.checks import thin_tail
@@ -35,7 +36,7 @@ class Convergence(Result):
     level: float
     _table: pd.DataFrame
     _basis: str
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     @classmethod
     def of(cls, losses: Floats, level: float, basis: str, warnings: tuple[str, ...]) -> Convergence:

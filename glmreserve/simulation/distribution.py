@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from glmreserve.core.arguments import as_floats
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import OptionError, SimulationError
 from glmreserve.core.results import Floats, Result, origin_index, ratio
 
@@ -39,7 +40,7 @@ class Distribution(Result):
     name: str = "total"
     parts: Floats | None = None
     origins: tuple[Hashable, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     def __post_init__(self) -> None:
         samples = as_floats(self.samples)

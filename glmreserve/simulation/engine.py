@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from glmreserve.adjustments.time_value import valued_layers
 from glmreserve.core.errors import SimulationError, SimulationWarning, warn_all
 from glmreserve.core.results import Floats, Mask, format_number
 from glmreserve.simulation.blocks import Progress, resolve_workers, run_blocks
@@ -18,7 +19,6 @@ from glmreserve.simulation.checks import ANOTHER_MODEL, drift_warnings, failure_
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.result import VIEWS, Simulation, ViewName
-from glmreserve.simulation.time_value import valued_layers
 from glmreserve.simulation.valuer import Valuer
 
 if TYPE_CHECKING:
@@ -153,6 +153,7 @@ class Engine:
             "seed": plan.seed,
             "discount": plan.discount,
             "warnings": warn_all(found, SimulationWarning, fit.warnings),
+            "notes": fit.notes,
             "_views": views,
             "_estimates": figures["estimates"],
             "_years_left": max(plan.grid.years_left, 1),

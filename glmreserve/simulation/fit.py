@@ -13,22 +13,23 @@ from typing import Literal, NamedTuple, Self, overload
 import numpy as np
 import pandas as pd
 
+from glmreserve.adjustments.adjustable import Adjustable
+from glmreserve.adjustments.base import Adjustment, Book
+from glmreserve.adjustments.basis import earned_step, unpaid_step
+from glmreserve.adjustments.steps import Step, apply, statements
+from glmreserve.adjustments.time_value import intrinsic_warnings
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import FitError, ModelWarning, ReservingError, SimulationError, warn_all
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, ratio, with_total
 from glmreserve.design.grid import Grid
-from glmreserve.simulation.adjustable import Adjustable
-from glmreserve.simulation.adjustments import Adjustment, Book
-from glmreserve.simulation.basis import earned_step, unpaid_step
 from glmreserve.simulation.blocks import MAX_FAILED, Progress, generator
 from glmreserve.simulation.engine import Engine
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.plan import Plan, Tracks, Years
 from glmreserve.simulation.result import Simulation
 from glmreserve.simulation.simulator import Draws, Simulator
-from glmreserve.simulation.steps import Step, apply, statements
-from glmreserve.simulation.time_value import intrinsic_warnings
 from glmreserve.triangle.checks import incurred_warnings
 from glmreserve.triangle.triangle import Triangle
 
@@ -58,11 +59,14 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         cash flows and simulations; the method's own tables stay those of the model.
     warnings
         Those of the data, then its own.
+    notes
+        Its own findings that move no figure by 1%.
     """
 
     model: Method
     triangle: Triangle
-    warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    warnings: tuple[Caveat, ...] = field(default=(), kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
     adjustments: tuple[Adjustment, ...] = field(default=(), kw_only=True)
     # What a simulation found the covers to add to the flows, beyond their intrinsic value.
     _time_value: Floats | None = field(default=None, kw_only=True)
@@ -70,9 +74,9 @@ class MethodFit(Result, Adjustable["MethodFit"]):
     discount_basis = "undiscounted"
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         found = incurred_warnings(self.triangle) + self._step_warnings
         vars(self)["warnings"] = warn_all(found, ModelWarning, self.warnings)
+        super().__post_init__()
 
     @abstractmethod
     def expected_increments(self) -> Floats:
@@ -134,20 +138,20 @@ class MethodFit(Result, Adjustable["MethodFit"]):
     @property
     def process_se(self) -> float:
         """The part of `se` that comes from future randomness."""
-        self._check_errors_hold()
-        return float(self._run_off_errors[0, -1])
+        self.check_errors()
+        return float(self.run_off_errors[0, -1])
 
     @property
     def parameter_se(self) -> float:
         """The part of `se` that comes from estimating the model."""
-        self._check_errors_hold()
-        return float(self._run_off_errors[1, -1])
+        self.check_errors()
+        return float(self.run_off_errors[1, -1])
 
     @property
     def one_year_se(self) -> float:
         """The prediction error of next year's payments plus the reserve then, by formula."""
-        self._check_errors_hold()
-        return float(self._one_year_errors[-1])
+        self.check_errors()
+        return float(self.one_year_errors[-1])
 
     @property
     def has_errors(self) -> bool:
@@ -189,11 +193,11 @@ class MethodFit(Result, Adjustable["MethodFit"]):
             case = with_total(self._case_reserves)
             columns |= {"case_reserve": case, "ibnr": reserve - case}
         if self.has_errors:
-            process, parameter = self._run_off_errors
+            process, parameter = self.run_off_errors
             se = np.hypot(process, parameter)
             columns |= {"se": se, "cv": ratio(se, np.abs(reserve))}
             columns |= {"process_se": process, "parameter_se": parameter}
-            columns["one_year_se"] = self._one_year_errors
+            columns["one_year_se"] = self.one_year_errors
         return pd.DataFrame(columns, index=origin_index(self.triangle.origins))
 
     @overload
@@ -214,7 +218,7 @@ class MethodFit(Result, Adjustable["MethodFit"]):
 
         `share` is the part of the ultimate that has been reached at that age.
         """
-        factors = self._development_factors()
+        factors = self.development_factors()
         to_ultimate = factors[::-1].cumprod()[::-1]
         share = ratio(np.ones(factors.size), to_ultimate)
         columns = {"factor": factors, "to_ultimate": to_ultimate, "share": share}
@@ -226,7 +230,7 @@ class MethodFit(Result, Adjustable["MethodFit"]):
 
     def pattern(self) -> Floats:
         """The share of the ultimate that falls in each age, tail included."""
-        factors = np.append(np.nan_to_num(self._development_factors(), nan=1.0), 1.0)
+        factors = np.append(np.nan_to_num(self.development_factors(), nan=1.0), 1.0)
         return np.diff(ratio(np.ones(factors.size), factors[::-1].cumprod()[::-1]), prepend=0.0)
 
     def bootstrap(
@@ -271,14 +275,14 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         Simulation
         """
         plan = Plan.of(self.grid, n, years, seed, discount, by_origin, max_failed, track)
-        return self._simulate(plan, workers, progress)
+        return self.run_plan(plan, workers, progress)
 
     def to_dict(self) -> dict[str, Json]:
         """Its totals and tables, as JSON can hold them. An error that does not exist is None."""
         errors = dict.fromkeys(("se", "process_se", "parameter_se", "one_year_se"))
         content = {"reserve": self.reserve, **errors, **self.figures(), "by_origin": self.summary()}
         content |= {"cash_flow": self.cash_flow(), **self.tables()}
-        notes = {"conventions": self.conventions, "notes": self.triangle.notes}
+        notes = {"conventions": self.conventions, "notes": (*self.triangle.notes, *self.notes)}
         return plain(content | notes | {"warnings": self.warnings})
 
     @property
@@ -287,10 +291,10 @@ class MethodFit(Result, Adjustable["MethodFit"]):
 
     @property
     def conventions(self) -> dict[str, object]:
-        return self._settings | statements(self.steps)
+        return self.own_conventions | statements(self.steps)
 
     @property
-    def _settings(self) -> dict[str, object]:
+    def own_conventions(self) -> dict[str, object]:
         """The method's part of the `conventions`."""
         return self.model.settings(full=True)
 
@@ -298,7 +302,8 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         stale = set(self._step_warnings)
         stale -= {text for step in self._steps_kept(adjustments) for text in step.warnings}
         kept = tuple(text for text in self.warnings if text not in stale)
-        return replace(self, adjustments=adjustments, warnings=kept, _time_value=None)
+        notes = tuple(text for text in self.notes if text not in stale)
+        return replace(self, adjustments=adjustments, warnings=kept, notes=notes, _time_value=None)
 
     def _with_time_value(self, flows: Floats) -> Self:
         """The same fit, with its covers valued by a simulation."""
@@ -357,7 +362,7 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         columns = {"change": np.diff(reserves, prepend=np.nan), "reserve": reserves}
         return {"adjustments": pd.DataFrame(columns, pd.Index(names, name="step"))}
 
-    def _check_errors_hold(self) -> None:
+    def check_errors(self) -> None:
         if changed := [step.name for step in self.steps if not step.keeps_errors]:
             raise FitError(
                 f"The formulas for the errors do not reach the adjusted reserve "
@@ -365,27 +370,27 @@ class MethodFit(Result, Adjustable["MethodFit"]):
             )
 
     @property
-    def _run_off_errors(self) -> Floats:
+    def run_off_errors(self) -> Floats:
         """Process and parameter error, for each origin and then the total."""
         raise FitError("The method has no formula for its errors; simulate it with bootstrap.")
 
     @property
-    def _one_year_errors(self) -> Floats:
+    def one_year_errors(self) -> Floats:
         """For each origin and then the total."""
         raise FitError("The method has no formula for its one-year error.")
 
-    def _development_factors(self) -> Floats:
+    def development_factors(self) -> Floats:
         """By default those of the completed triangle, with all its origins added up."""
         grid = self.grid
         paid = grid.table(grid.flatten(np.nan_to_num(self.triangle.increments), 0.0))
         return pattern_factors(paid + self.expected_increments())
 
-    def _simulate(self, plan: Plan, workers: int | None, progress: Progress) -> Simulation:
+    def run_plan(self, plan: Plan, workers: int | None, progress: Progress) -> Simulation:
         if plan.years and not self.re_reserves:
             raise SimulationError("The method has no one-year view; use years=0.")
-        return Engine(self._simulator(), plan).simulate(workers, progress)
+        return Engine(self.simulator(), plan).simulate(workers, progress)
 
-    def _simulator(self) -> Simulator:
+    def simulator(self) -> Simulator:
         return _OwnDraws(self)
 
 

@@ -93,7 +93,7 @@ class PriorFit(MethodFit):
         return {"priors": self.priors()} | links | super().tables()
 
     @property
-    def _settings(self) -> dict[str, object]:
+    def own_conventions(self) -> dict[str, object]:
         return dict(self._own_settings)
 
     @cached_property
@@ -107,11 +107,11 @@ class PriorFit(MethodFit):
             level = bornhuetter_ferguson(latest, reached, level)
         return level
 
-    def _development_factors(self) -> Floats:
-        return self.source._development_factors()
+    def development_factors(self) -> Floats:
+        return self.source.development_factors()
 
-    def _simulator(self) -> Simulator:
-        return PriorSimulator(self, self.source._simulator())
+    def simulator(self) -> Simulator:
+        return PriorSimulator(self, self.source.simulator())
 
 
 class PriorSimulator(BlendedSimulator):

@@ -11,6 +11,16 @@ from typing import TYPE_CHECKING, Literal, cast, get_args
 import numpy as np
 import pandas as pd
 
+from glmreserve.adjustments.adjustable import Adjustable
+from glmreserve.adjustments.base import Adjustment, Book
+from glmreserve.adjustments.steps import Linear, Step, apply, statements
+from glmreserve.adjustments.time_value import (
+    intrinsic_warnings,
+    later_time_value,
+    layer_effect,
+    valued_layers,
+)
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import (
     ModelWarning,
@@ -21,21 +31,12 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Json, Mask, Result, origin_index, plain, ratio
-from glmreserve.simulation.adjustable import Adjustable
-from glmreserve.simulation.adjustments import Adjustment, Book
 from glmreserve.simulation.blocks import MAX_FAILED
 from glmreserve.simulation.checks import thin_tail
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.plan import Plan
-from glmreserve.simulation.steps import Linear, Step, apply, statements
 from glmreserve.simulation.stress import ReverseStress
-from glmreserve.simulation.time_value import (
-    intrinsic_warnings,
-    later_time_value,
-    layer_effect,
-    valued_layers,
-)
 
 if TYPE_CHECKING:
     from glmreserve.design.grid import Grid
@@ -64,6 +65,8 @@ class Simulation(Result, Adjustable["Simulation"]):
         The replicates run, and how many of them could not be refitted.
     seed
         Repeats the run.
+    notes
+        The findings, of its fit too, that move no figure by 1%.
     """
 
     best_estimates: Floats
@@ -71,7 +74,8 @@ class Simulation(Result, Adjustable["Simulation"]):
     failed: int = 0
     seed: int | None = None
     discount: Curve | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
+    notes: tuple[str, ...] = ()
     _views: Mapping[ViewName, Distribution]
     # For each year of re-reserving: all payments so far plus the reserve then.
     _estimates: Floats | None = None
@@ -249,7 +253,7 @@ class Simulation(Result, Adjustable["Simulation"]):
         if self._plan is None:
             raise SimulationError("This simulation is not of one fit with cash flows.")
         with quietly():
-            again = self._run_again(self.projection, replace(self._plan, by_year=True))
+            again = self.run_again(self.projection, replace(self._plan, by_year=True))
         years = cast(Floats, again._yearly_payments)
         return pd.DataFrame(years.T, columns=pd.RangeIndex(1, len(years) + 1, name="year"))
 
@@ -373,9 +377,9 @@ class Simulation(Result, Adjustable["Simulation"]):
     def code(self, fit: str = "fit") -> str:
         """Python that repeats it from the code of its fit. ``...`` is what it does not keep."""
         fit += "".join(f".{adjustment.code()}" for adjustment in self.adjustments)
-        return f"{fit}.bootstrap({self.n}, {', '.join(self._arguments())})"
+        return f"{fit}.bootstrap({self.n}, {', '.join(self.bootstrap_arguments())})"
 
-    def _arguments(self) -> list[str]:
+    def bootstrap_arguments(self) -> list[str]:
         """Those of `bootstrap` that made it, as code. A method adds any of its own."""
         optional = {
             f"discount={self.discount!r}": self.discount,
@@ -402,16 +406,16 @@ class Simulation(Result, Adjustable["Simulation"]):
             return _adjust_totals(self._unadjusted or self, adjustments)
         # The warnings that it already has are not raised a second time.
         with quietly():
-            again = self._run_again(self.projection._with(adjustments), self._plan)
+            again = self.run_again(self.projection._with(adjustments), self._plan)
         warn_all(
             [text for text in again.projection.warnings if text not in self.warnings], ModelWarning
         )
         warn_all(again.warnings, SimulationWarning, self.warnings, again.projection.warnings)
         return again
 
-    def _run_again(self, projection: MethodFit, plan: Plan) -> Simulation:
+    def run_again(self, projection: MethodFit, plan: Plan) -> Simulation:
         """The same draws, for a fit that differs from its own in the adjustments alone."""
-        return projection._simulate(plan, plan.workers, None)
+        return projection.run_plan(plan, plan.workers, None)
 
     def _require(self, name: ViewName, otherwise: str) -> Distribution:
         if name not in self._views:

@@ -130,8 +130,8 @@ class Simulator(ABC):
         errors: list[float] = []
         if engine.plan.discount is None:
             with contextlib.suppress(FitError):
-                errors.append(float(np.hypot(*self.fit._run_off_errors[:, -1])))
-                errors.append(float(self.fit._one_year_errors[-1]))
+                errors.append(float(np.hypot(*self.fit.run_off_errors[:, -1])))
+                errors.append(float(self.fit.one_year_errors[-1]))
         return simulation_warnings(reserve, one_year, *errors, remedy=self.remedy)
 
     def _refit_each(self, year: int, read: Callable[[MethodFit], Floats], size: int) -> Refit:

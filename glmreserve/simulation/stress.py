@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import SimulationError, check_count, check_number
 from glmreserve.core.results import (
@@ -48,7 +49,7 @@ class ReverseStress(Result):
     extra_payments: Floats
     losses: Floats
     _sources: tuple[Simulation, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     @classmethod
     def of(cls, simulation: Simulation, level: float, count: int | None) -> ReverseStress:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from glmreserve.adjustments.time_value import later_time_value, layer_effect
 from glmreserve.core.results import Floats
 from glmreserve.simulation.plan import Plan
-from glmreserve.simulation.time_value import later_time_value, layer_effect
 
 if TYPE_CHECKING:
     from glmreserve.simulation.fit import MethodFit

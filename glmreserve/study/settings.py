@@ -1,5 +1,5 @@
 """Methods as plain tables, and back."""
 
-from glmreserve.comparison.settings import model_from_table, model_to_table
+from glmreserve.catalogues.settings import model_from_table, model_to_table
 
 __all__ = ["model_from_table", "model_to_table"]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import (
     DataError,
     DataWarning,
@@ -68,7 +69,7 @@ class Triangle(Frozen):
     exposure: Floats | None = None
     notes: tuple[str, ...] = ()
     source: str = ""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     companions: Mapping[str, Triangle] = field(default_factory=dict)
     payment_pattern: tuple[float, ...] = ()
     earned: float | None = None

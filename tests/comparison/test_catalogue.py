@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import glmreserve as gr
-from glmreserve.comparison import catalogue as module
-from glmreserve.comparison.settings import model_from_table, model_to_table
+from glmreserve.catalogues import models as module
+from glmreserve.catalogues.settings import model_from_table, model_to_table
 from tests.triangles import simulated
 
 STORED = Path(__file__).parent / "formats" / "catalogue_v1.toml"

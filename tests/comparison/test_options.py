@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 import glmreserve as gr
-from glmreserve.comparison import validation
 from glmreserve.simulation.engine import Engine
+from glmreserve.validation import line as validation
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmreserve.ReservingWarning")
 

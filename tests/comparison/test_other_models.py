@@ -4,10 +4,10 @@ import pytest
 from pytest import approx
 
 import glmreserve as gr
-from glmreserve.comparison import validation
-from glmreserve.comparison.other_models import other_models
 from glmreserve.report.contents import alternatives
 from glmreserve.report.document import Table
+from glmreserve.validation import line as validation
+from glmreserve.validation.other_models import other_models
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmreserve.ReservingWarning")
 

@@ -148,7 +148,7 @@ def test_the_tables_agree_with_each_other():
 
 @pytest.mark.parametrize("model", [gr.Clark(), gr.Clark("weibull", max_age=180, cape_cod=True)])
 def test_re_reserving_equals_a_new_fit_of_the_longer_triangle(model):
-    simulator = model.fit(PAID.exclude([(2003, 24)]))._simulator()
+    simulator = model.fit(PAID.exclude([(2003, 24)])).simulator()
     grid = simulator.fit.grid
     paid = simulator.draw(1, 0, 3).payments[: grid.known(2) - grid.known()]
     assert simulator.refit(2)(paid) == approx(Simulator.refit(simulator, 2)(paid), rel=1e-6)

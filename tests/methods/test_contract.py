@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 import glmreserve as gr
-from glmreserve.comparison.settings import model_from_table, model_to_table
+from glmreserve.catalogues.settings import model_from_table, model_to_table
 from glmreserve.core.quiet import quietly
 from glmreserve.report.contents import alternatives, sections
 from glmreserve.report.document import Code, Table

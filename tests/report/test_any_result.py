@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import glmreserve as gr
-from glmreserve.comparison.advice import CAPITAL_ADVICE
+from glmreserve.catalogues.advice import CAPITAL_ADVICE
 from glmreserve.report.contents import alternatives
 from glmreserve.report.document import Chart, Code, Headline, Notes, Paragraph, Table
 from glmreserve.report.writing import build_document

@@ -4,10 +4,10 @@ import pytest
 from pytest import approx
 
 import glmreserve as gr
-from glmreserve.comparison import validation
 from glmreserve.report.contents import alternatives
 from glmreserve.report.document import Table
 from glmreserve.report.writing import build_document
+from glmreserve.validation import line as validation
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmreserve.ReservingWarning")
 

@@ -60,7 +60,7 @@ def compare(
 ) -> None:
     """Run many models, and average over them."""
     import glmreserve as gr
-    from glmreserve.comparison.candidates import candidates
+    from glmreserve.catalogues.candidates import candidates
     from glmreserve.comparison.weighting import RULES
     from glmreserve.simulation.blocks import resolve_seed
 

@@ -20,8 +20,8 @@ def models(
     json: JsonFlag = False,
 ) -> None:
     """List the catalogue of models, and when each suits."""
-    from glmreserve.comparison.catalogue import catalogue
-    from glmreserve.comparison.settings import method_names
+    from glmreserve.catalogues.models import catalogue
+    from glmreserve.catalogues.settings import method_names
 
     found = catalogue(*[path for file in files or () for path in _matches(file)])
     if json:

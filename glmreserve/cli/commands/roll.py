@@ -27,7 +27,7 @@ from glmreserve.cli.values import one_method
 from glmreserve.core.terminal import wrap
 
 if TYPE_CHECKING:
-    from glmreserve.comparison.roll_forward import RollForward
+    from glmreserve.movement.roll_forward import RollForward
     from glmreserve.simulation.method import Method
     from glmreserve.triangle.triangle import Triangle
 
@@ -53,9 +53,9 @@ def roll(
     json: JsonFlag = False,
 ) -> None:
     """Roll last year's reserve forward, and test its SCR."""
-    from glmreserve.comparison.advice import understates_capital
-    from glmreserve.comparison.roll_forward import roll_forward
+    from glmreserve.catalogues.advice import understates_capital
     from glmreserve.core.quiet import quietly
+    from glmreserve.movement.roll_forward import roll_forward
     from glmreserve.readers.curves import curve_from_text
 
     cut = claims.part_earned not in (None, "drop")
@@ -98,7 +98,7 @@ def roll(
 
 def _last_year(claims: Claims, file: Path, today: "Triangle", method: "Method") -> "Triangle":
     """Last year's file, read like this year's, with those exclusions that it had reached."""
-    from glmreserve.comparison.roll_forward import check_previous
+    from glmreserve.movement.roll_forward import check_previous
 
     refuse(
         {name: vars(claims)[name] for name in (*method.needs, "paid")},

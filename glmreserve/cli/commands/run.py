@@ -64,7 +64,7 @@ def run(
 ) -> None:
     """Fit, simulate and re-reserve: the one-year capital."""
     from glmreserve.capital.precise import precise_scr
-    from glmreserve.comparison.advice import understates_capital
+    from glmreserve.catalogues.advice import understates_capital
     from glmreserve.simulation.export import write_samples
 
     check_number("--level", level, 0, 1)

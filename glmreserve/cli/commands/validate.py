@@ -26,7 +26,7 @@ from glmreserve.cli.source import Claims
 
 if TYPE_CHECKING:
     from glmreserve.capital.regimes import Regime
-    from glmreserve.comparison.validation import Tested
+    from glmreserve.validation.line import Tested
 
 _OF_A_STUDY = {"file", "workers", "json", "report", "excel"}
 
@@ -56,9 +56,9 @@ def validate(
 
     It writes a page and a workbook, by default validation.html and validation.xlsx.
     """
-    from glmreserve.comparison import pack
     from glmreserve.portfolio.specification import read_specification
     from glmreserve.portfolio.validation import validate_study
+    from glmreserve.validation import pack
 
     stem = reports.report or reports.excel or Path("validation")
     page, workbook = stem.with_suffix(".html"), stem.with_suffix(".xlsx")

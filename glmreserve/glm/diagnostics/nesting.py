@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import FitError, ModelWarning, OptionError, listing, warn_all
 from glmreserve.core.results import Floats, Mask, Result
 from glmreserve.design.identification import gram, independent_columns
@@ -39,7 +40,7 @@ class FTest(Result):
     method: Literal["deviance", "score"]
     formulas: tuple[str, str]
     reserves: tuple[float, float]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         """A row for each of the two fits."""

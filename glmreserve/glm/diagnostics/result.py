@@ -9,6 +9,7 @@ from typing import get_args
 
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import ModelWarning, OptionError, check_choice, check_count, warn_all
 from glmreserve.core.results import Result, format_number
 from glmreserve.glm.diagnostics import residuals
@@ -28,7 +29,7 @@ class Diagnostics(Result):
     """The result of `diagnose`. In its methods, `by` is "OY", "DY", "CY" or "fitted"."""
 
     fit: Fit
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     def residuals(self) -> pd.DataFrame:
         """A row for each cell in the fit: labels, amounts, residuals, leverage, Cook's distance."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import OptionError
 from glmreserve.core.results import Floats, Ints, Json, Result, plain
 from glmreserve.methods.chain_ladder.factors import link_factors, usable_links
@@ -22,7 +23,7 @@ class Restatement(Result):
     _after: Mapping[str, Triangle]
     _evidence: Mapping[str, Floats]
     _settings: Mapping[str, object]
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
     @property
     def paid(self) -> Triangle:

@@ -150,16 +150,16 @@ class BlendFit(MethodFit):
         ages = pd.Index(self.grid.ages[:-1], name="age")
         table = pd.DataFrame(index=ages)
         for name, fit in self.fits.items():
-            factors = fit._development_factors()
+            factors = fit.development_factors()
             heading = f"{name} (implied)" if has_implied_factors(fit) else name
             table[heading] = np.pad(factors, (0, ages.size - factors.size), constant_values=np.nan)
         return table
 
     @property
-    def _settings(self) -> dict[str, object]:
+    def own_conventions(self) -> dict[str, object]:
         return {name: repr(fit.model) for name, fit in self.fits.items()}
 
-    def _simulator(self) -> Simulator:
+    def simulator(self) -> Simulator:
         return _BlendSimulator(self)
 
 
@@ -172,7 +172,7 @@ def has_implied_factors(fit: MethodFit) -> bool:
 
 class _BlendSimulator(BlendedSimulator):
     def __init__(self, fit: BlendFit) -> None:
-        simulators = [member._simulator() for member in fit.fits.values()]
+        simulators = [member.simulator() for member in fit.fits.values()]
         self._members = list(zip(fit.weights, simulators, strict=True))
         parts = [_weighted(part, share) for share, one in self._members for part in one.parts()]
         super().__init__(fit, parts)

@@ -10,6 +10,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import FitError, check_number
 from glmreserve.core.results import Floats, Json, Result, plain
 from glmreserve.methods.chain_ladder.factors import usable_links
@@ -38,7 +39,7 @@ class MackTest(Result):
     variance: float
     level: float
     _terms: pd.DataFrame
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
     discount_basis = ""
 

@@ -267,7 +267,7 @@ class Mack(MethodFit):
 
         A row for each origin and then the total; a column for each year, from 1.
         """
-        self._check_errors_hold()
+        self.check_errors()
         years = pd.RangeIndex(1, self.cdr_variances.shape[1] + 1, name="year")
         return pd.DataFrame(np.sqrt(self.cdr_variances), origin_index(self.triangle.origins), years)
 
@@ -277,11 +277,11 @@ class Mack(MethodFit):
         `true_cdr_sd` is the sd of the CDR that the true factors would give. `retrospective_se` is
         the error of the observed CDR as an estimate of that, and `one_year_se` its error around 0.
         """
-        self._check_errors_hold()
+        self.check_errors()
         true, retrospective = np.sqrt(retrospective_variances(self.links))
         columns = {"true_cdr_sd": true, "retrospective_se": retrospective}
         table = pd.DataFrame(columns, origin_index(self.triangle.origins))
-        return table.assign(one_year_se=self._one_year_errors)
+        return table.assign(one_year_se=self.one_year_errors)
 
     def run_off(self) -> pd.DataFrame:
         """Each future year's opening reserve, expected payments, and error of the CDR."""
@@ -304,7 +304,7 @@ class Mack(MethodFit):
         return "Mack chain ladder" + (f": {self.triangle.source}" if self.triangle.source else "")
 
     @property
-    def _settings(self) -> dict[str, object]:
+    def own_conventions(self) -> dict[str, object]:
         model, tail = self.model, self.model.tail
         factors, sds = _by_age("", model.factors), _by_age("", model.sds)
         given = [
@@ -328,20 +328,20 @@ class Mack(MethodFit):
         return projected_starts(self.links)
 
     @property
-    def _run_off_errors(self) -> Floats:
+    def run_off_errors(self) -> Floats:
         return np.sqrt([self.process_variances, self.parameter_variances])
 
     @property
-    def _one_year_errors(self) -> Floats:
+    def one_year_errors(self) -> Floats:
         # A book that has run off has no first year, and the empty sum is its error of zero.
         return cast(Floats, np.sqrt(self.cdr_variances[:, :1].sum(axis=1)))
 
-    def _check_errors_hold(self) -> None:
+    def check_errors(self) -> None:
         self.links.with_sigmas()
-        super()._check_errors_hold()
+        super().check_errors()
 
-    def _development_factors(self) -> Floats:
+    def development_factors(self) -> Floats:
         return self.links.factors
 
-    def _simulator(self) -> MackSimulator:
+    def simulator(self) -> MackSimulator:
         return MackSimulator(self, self.links.with_sigmas())

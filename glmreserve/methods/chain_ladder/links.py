@@ -8,6 +8,7 @@ from typing import Literal, cast, get_args
 
 import numpy as np
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import FitError, OptionError, listing
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.design.tail import Tail
@@ -69,7 +70,7 @@ class Links(Frozen):
     latest: Floats
     latest_age: Ints
     rule: LastSigma
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
     no_errors: str = ""
     tail: Tail | None = None
     curve_slopes: Floats = field(default_factory=lambda: np.zeros((0, 0)))

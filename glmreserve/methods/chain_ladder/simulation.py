@@ -181,7 +181,7 @@ class MackSimulator(Simulator):
         yield from unstable_curve_warnings(reserve, float((engine.sums @ self.means).sum()))
         errors = []
         if engine.plan.discount is None:
-            errors = [run_off_variance(self._links) ** 0.5, float(self.fit._one_year_errors[-1])]
+            errors = [run_off_variance(self._links) ** 0.5, float(self.fit.one_year_errors[-1])]
         yield from simulation_warnings(reserve, one_year, *errors, remedy=self.remedy)
 
     def result(self, engine: Engine, outcomes: Outcomes) -> MackSimulation:

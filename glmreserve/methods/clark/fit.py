@@ -230,7 +230,7 @@ class ClarkFit(MethodFit):
         return f"Clark's {self.model.curve.replace('w', 'W')} curve{source}"
 
     @property
-    def _settings(self) -> dict[str, object]:
+    def own_conventions(self) -> dict[str, object]:
         model = self.model
         tail = f"to {model.max_age} months" if model.max_age else "none"
         if model.tail and not model.max_age:
@@ -249,18 +249,18 @@ class ClarkFit(MethodFit):
         return sparse.csr_array(sparse.vstack([self.grid.origin_sums(), total]))
 
     @cached_property
-    def _run_off_errors(self) -> Floats:
+    def run_off_errors(self) -> Floats:
         return self._estimate.run_off(self._sums)
 
     @cached_property
-    def _one_year_errors(self) -> Floats:
+    def one_year_errors(self) -> Floats:
         return self._estimate.one_year(self._sums)
 
-    def _development_factors(self) -> Floats:
+    def development_factors(self) -> Floats:
         return pattern_factors(self._estimate.cells.growth.shares(self._estimate.parameters).T)
 
-    def _simulator(self) -> ClarkSimulator:
-        model, se = self.model, math.hypot(*self._run_off_errors[:, -1])
+    def simulator(self) -> ClarkSimulator:
+        model, se = self.model, math.hypot(*self.run_off_errors[:, -1])
         return ClarkSimulator(self, self._estimate, se, bool(model.max_age or not model.tail))
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 import pandas as pd
 
+from glmreserve.adjustments.time_value import valued_layers
 from glmreserve.core.errors import SimulationError, SimulationWarning, warn_all
 from glmreserve.core.results import Floats, Json, format_number, plain
 from glmreserve.methods.dcl.re_reserving import re_reserve
@@ -20,7 +21,6 @@ from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.result import VIEWS, Simulation, ViewName
-from glmreserve.simulation.time_value import valued_layers
 from glmreserve.simulation.valuer import Valuer
 
 if TYPE_CHECKING:
@@ -81,12 +81,14 @@ class DCLSimulation(Simulation):
         tables = plain({name: part.summary(level) for name, part in parts.items()})
         return super().to_dict(level) | {"parameter_error": self.parameter_error} | tables
 
-    def _run_again(self, projection: MethodFit, plan: Plan) -> DCLSimulation:
+    def run_again(self, projection: MethodFit, plan: Plan) -> DCLSimulation:
         fit = cast("DCLFit", projection)
         return simulate(fit, fit._sampler(self.parameter_error), plan, plan.workers, None)
 
-    def _arguments(self) -> list[str]:
-        return super()._arguments() + ["parameter_error=False"] * (not self.parameter_error)
+    def bootstrap_arguments(self) -> list[str]:
+        return super().bootstrap_arguments() + ["parameter_error=False"] * (
+            not self.parameter_error
+        )
 
     @property
     def title(self) -> str:

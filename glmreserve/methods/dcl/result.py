@@ -234,7 +234,7 @@ class DCLFit(MethodFit):
         return TITLES[self.model.variant]
 
     @property
-    def _settings(self) -> dict[str, object]:
+    def own_conventions(self) -> dict[str, object]:
         settings = self.model
         last = self.paid.shape[1] - 1 if settings.delay == "raw" else self.max_delay
         source = "estimated" if settings.variance is None else "supplied"
@@ -265,7 +265,7 @@ class DCLFit(MethodFit):
         cells = predict(self._data, self._parameters, self.model)[:, 0]
         return np.where(self._reserved(tail), cells, 0.0)
 
-    def _simulator(self) -> NoReturn:
+    def simulator(self) -> NoReturn:
         raise SimulationError(
             f"{self.title} is simulated with its own numbers of claims, and so not in a blend or "
             "as a pattern. Simulate it alone, and scale_to that method's reserve."

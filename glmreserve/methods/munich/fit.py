@@ -206,7 +206,7 @@ class MunichFit(MethodFit):
         return "Munich chain ladder" + (f": {self.triangle.source}" if self.triangle.source else "")
 
     @property
-    def _settings(self) -> dict[str, object]:
+    def own_conventions(self) -> dict[str, object]:
         until = self.model.until
         return {
             "reserve": f"from the {next(iter(self._found.pair.sides))} projection, no tail",
@@ -230,9 +230,9 @@ class MunichFit(MethodFit):
         sides = zip(_NAMES, self._found.ultimates[self._order], strict=True)
         return {f"{name}_ultimate": with_total(values) for name, values in sides}
 
-    def _simulate(self, plan: Plan, workers: int | None, progress: Progress) -> Simulation:
+    def run_plan(self, plan: Plan, workers: int | None, progress: Progress) -> Simulation:
         simulator = JointSimulator(self, self._found, self._separate)
         return Engine(simulator, plan).simulate(workers, progress)
 
-    def _simulator(self) -> MunichSimulator:
+    def simulator(self) -> MunichSimulator:
         return MunichSimulator(self, self._found, self._separate)

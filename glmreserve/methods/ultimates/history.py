@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import DataError, DataWarning, check_choice, listing, warn_all
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.methods.chain_ladder.factors import factors_to_ultimate, link_factors, usable_links
@@ -40,7 +41,7 @@ class History(Frozen):
 
     triangle: Triangle
     paid: Floats | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     @classmethod
     def of(cls, ultimates: Estimates) -> History:

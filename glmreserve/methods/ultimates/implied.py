@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.arguments import as_list
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import ModelWarning, OptionError, check_number, listing, warn_all
 from glmreserve.core.results import Floats, Json, Result, plain
 from glmreserve.methods.chain_ladder.factors import factors_to_ultimate, link_factors, usable_links
@@ -37,7 +38,7 @@ class ImpliedUltimates(Result):
     triangle: Triangle
     paid: Floats
     to_ultimate: Floats
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
     discount_basis = "undiscounted"
 

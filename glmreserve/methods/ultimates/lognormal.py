@@ -10,6 +10,7 @@ from typing import Literal, NoReturn, cast, get_args
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import FitError, ModelWarning, check_choice, check_number, warn_all
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, with_total
 from glmreserve.methods.ultimates.history import Covariance, Estimates, History
@@ -54,7 +55,7 @@ class _RunOffRisk(Result):
     history: History
     variant: Covariance
     run_off: ScaledLognormal
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
     discount_basis = "undiscounted"
 

@@ -8,6 +8,7 @@ from typing import cast, get_args
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import (
     DataError,
     ModelWarning,
@@ -59,7 +60,7 @@ class RefittedUltimates(Result):
     unseen: Unseen
     completed: tuple[str, ...]
     left_out: tuple[tuple[str, str], ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
     discount_basis = "undiscounted"
 

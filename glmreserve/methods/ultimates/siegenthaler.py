@@ -8,6 +8,7 @@ from typing import Literal, cast, get_args
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import ModelWarning, check_choice, warn_all
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, with_total
 from glmreserve.methods.chain_ladder.factors import factors_to_ultimate
@@ -24,7 +25,7 @@ class Siegenthaler(Result):
     history: History
     variances: Floats
     last_sigma: SingleStep
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
     discount_basis = "undiscounted"
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import DataError, ModelWarning, OptionError, check_number, warn_all
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, with_total
 from glmreserve.methods.chain_ladder.factors import chain_ladder
@@ -46,7 +47,7 @@ class Indications(Result):
     values: Floats
     paid: Floats
     settings: tuple[tuple[str, object], ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     discount_basis = "undiscounted"
 

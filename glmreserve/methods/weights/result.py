@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.results import Floats, Frozen, Ints, Json, Result, plain
 from glmreserve.methods.weights.hindcast import Hindcast
 from glmreserve.methods.weights.indications import Indications
@@ -48,7 +49,7 @@ class MethodWeights(Result):
     shares: Floats
     used: Ints
     settings: tuple[tuple[str, str], ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
     discount_basis = "undiscounted"
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from functools import partial
 
-from glmreserve.comparison.catalogue import catalogue
-from glmreserve.comparison.other_models import MAIN_MODELS, THIS_MODEL, other_models
+from glmreserve.catalogues.models import catalogue
 from glmreserve.core.results import format_number
 from glmreserve.report.basis import before_judgement, in_brackets
 from glmreserve.report.contents import shared
 from glmreserve.report.document import Block, Chart, Notes, Paragraph, Table
 from glmreserve.report.plots import models
 from glmreserve.simulation.fit import MethodFit
+from glmreserve.validation.other_models import MAIN_MODELS, THIS_MODEL, other_models
 
 # The limit is on cells and not on time, so that a report is the same on any machine.
 _MOST_CELLS_FOR_ALL = 1000

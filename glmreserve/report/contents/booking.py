@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from glmreserve.adjustments.covers import Cover
 from glmreserve.report.basis import of_model
 from glmreserve.report.columns import heading
 from glmreserve.report.document import Block, Paragraph, Table
 from glmreserve.report.plots.style import percent
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.fit import MethodFit
-from glmreserve.simulation.reinsurance import Cover
 from glmreserve.simulation.result import Simulation
 
 

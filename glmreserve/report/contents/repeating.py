@@ -10,8 +10,8 @@ import numpy as np
 
 import glmreserve
 from glmreserve.capital.aggregation import Aggregation
+from glmreserve.catalogues.models import catalogue
 from glmreserve.comparison.average import Average
-from glmreserve.comparison.catalogue import catalogue
 from glmreserve.comparison.comparison import Comparison
 from glmreserve.portfolio.fingerprints import hash_triangle
 from glmreserve.portfolio.record import software

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
-from glmreserve.comparison.roll_forward import RollForward
+from glmreserve.movement.roll_forward import RollForward
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
 from glmreserve.report.contents.repeating import data_code, repeat_topic

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial, singledispatch
 from typing import NamedTuple
 
-from glmreserve.comparison.advice import is_odp
+from glmreserve.catalogues.advice import is_odp
+from glmreserve.catalogues.models import catalogue
 from glmreserve.comparison.average import Average
-from glmreserve.comparison.catalogue import catalogue
 from glmreserve.glm.diagnostics.result import Diagnostics, diagnose
 from glmreserve.glm.fit import Fit
 from glmreserve.methods.dcl.result import DCLFit

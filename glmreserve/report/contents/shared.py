@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from glmreserve.comparison.advice import CAPITAL_ADVICE, understates_capital
+from glmreserve.catalogues.advice import CAPITAL_ADVICE, understates_capital
 from glmreserve.core.errors import ReservingError, listing
 from glmreserve.core.results import Result
 from glmreserve.methods.blend.method import has_implied_factors

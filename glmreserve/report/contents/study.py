@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.capital.copulas import GaussianCopula, StudentCopula
-from glmreserve.comparison.settings import model_from_table
+from glmreserve.catalogues.settings import model_from_table
 from glmreserve.core.errors import ReservingError, listing
 from glmreserve.core.results import TOTAL
 from glmreserve.portfolio import judgements

@@ -13,10 +13,6 @@ from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.standard_formula import StandardFormula
 from glmreserve.capital.usp import UndertakingSigma
 from glmreserve.comparison.comparison import Comparison
-from glmreserve.comparison.other_models import THIS_MODEL
-from glmreserve.comparison.pack import PortfolioValidation
-from glmreserve.comparison.sensitivities import Sensitivities
-from glmreserve.comparison.validation import Tested, Validation
 from glmreserve.core.results import Result, format_number
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
@@ -39,6 +35,10 @@ from glmreserve.report.plots import evidence, models, risk
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.result import Simulation
 from glmreserve.simulation.stress import ReverseStress
+from glmreserve.validation.line import Tested, Validation
+from glmreserve.validation.other_models import THIS_MODEL
+from glmreserve.validation.pack import PortfolioValidation
+from glmreserve.validation.sensitivities import Sensitivities
 
 Part = TypeVar("Part")
 _READING = (

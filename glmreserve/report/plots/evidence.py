@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from glmreserve.comparison.sensitivities import Sensitivities
 from glmreserve.core.errors import FitError
 from glmreserve.report.plots import style
 from glmreserve.report.plots.style import BLUE, INK, RED, styled
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.stress import ReverseStress
+from glmreserve.validation.sensitivities import Sensitivities
 
 
 @styled

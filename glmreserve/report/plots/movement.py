@@ -7,7 +7,7 @@ import textwrap
 import numpy as np
 from matplotlib.figure import Figure
 
-from glmreserve.comparison.roll_forward import RollForward
+from glmreserve.movement.roll_forward import RollForward
 from glmreserve.report.columns import heading
 from glmreserve.report.plots import style
 from glmreserve.report.plots.style import BLUE, GREY, INK, RED, styled

@@ -9,10 +9,10 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from glmreserve.adjustments.base import Adjustment, Book, check_share
+from glmreserve.adjustments.steps import Layer, Linear, Recoveries, Step
 from glmreserve.core.errors import OptionError, check_choice, check_number
 from glmreserve.core.results import format_number
-from glmreserve.simulation.adjustments import Adjustment, Book, check_share
-from glmreserve.simulation.steps import Layer, Linear, Recoveries, Step
 from glmreserve.triangle.labels import ByOrigin, as_setting, setting_values
 
 CoverValue = Literal["mean", "intrinsic"]

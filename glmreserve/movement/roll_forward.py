@@ -9,8 +9,8 @@ from typing import Literal, overload
 import numpy as np
 import pandas as pd
 
-from glmreserve.comparison.candidates import candidates
-from glmreserve.comparison.experience import Experience
+from glmreserve.catalogues.candidates import candidates
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import Curve, CurveLike, as_curve
 from glmreserve.core.errors import (
     DataError,
@@ -32,6 +32,7 @@ from glmreserve.core.results import (
     plain,
     with_total,
 )
+from glmreserve.movement.experience import Experience
 from glmreserve.simulation.blocks import Progress
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
@@ -63,7 +64,7 @@ class RollForward(Result):
     _steps: pd.DataFrame
     _by_origin: pd.DataFrame
     _conventions: dict[str, object]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     @property
     def cdr(self) -> float:

@@ -13,23 +13,24 @@ from glmreserve.capital.cover_factor import FormulaRule, Line, cover_warnings
 from glmreserve.capital.segments import SegmentKey, as_segment
 from glmreserve.capital.usp import UndertakingSigma, usp_from_triangle
 from glmreserve.capital.validation import CapitalBenchmarks, capital_benchmarks
-from glmreserve.comparison import verdicts
 from glmreserve.comparison.backtest import backtest
-from glmreserve.comparison.changes import check_refittable
 from glmreserve.comparison.comparison import Comparison, compare
-from glmreserve.comparison.history import run_off_history
-from glmreserve.comparison.other_models import MAIN_MODELS, THIS_MODEL, other_models
-from glmreserve.comparison.residual_tests import residual_tests
-from glmreserve.comparison.sensitivities import Sensitivities, sensitivities
-from glmreserve.comparison.verdicts import VERDICTS, Check, Verdict
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import OptionError, ReservingError
 from glmreserve.core.results import Json, Result, plain
+from glmreserve.movement.history import run_off_history
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
 from glmreserve.simulation.stress import ReverseStress
 from glmreserve.triangle.checks import incurred_warnings
+from glmreserve.validation import verdicts
+from glmreserve.validation.changes import check_refittable
+from glmreserve.validation.other_models import MAIN_MODELS, THIS_MODEL, other_models
+from glmreserve.validation.residual_tests import residual_tests
+from glmreserve.validation.sensitivities import Sensitivities, sensitivities
+from glmreserve.validation.verdicts import VERDICTS, Check, Verdict
 
 _FEWEST_FOR_A_PART = 5000
 _NO_SEGMENT = (
@@ -116,7 +117,7 @@ class Validation(Tested):
     reverse_stress: ReverseStress | str
     benchmarks: CapitalBenchmarks | str
     sigmas: dict[str, UndertakingSigma | str]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     _rule: FormulaRule = field(default_factory=FormulaRule)
 
     def to_dict(self) -> dict[str, Json]:

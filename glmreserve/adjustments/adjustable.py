@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Generic, TypeVar
 
+from glmreserve.adjustments.base import Adjustment, Booked, ExcessInflation, Keep
+from glmreserve.adjustments.covers import Ceded, Cover, check_covers, split_covers
 from glmreserve.design.calendar import Inflation
-from glmreserve.simulation.adjustments import Adjustment, Booked, ExcessInflation, Keep
-from glmreserve.simulation.reinsurance import Ceded, Cover, check_covers, split_covers
 from glmreserve.triangle.labels import ByOrigin
 
 if TYPE_CHECKING:

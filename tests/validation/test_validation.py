@@ -10,11 +10,12 @@ from scipy import stats
 
 import glmreserve as gr
 from benchmarks.pack import p_values
-from glmreserve.comparison import pack, validation, verdicts
-from glmreserve.comparison.changes import changes
-from glmreserve.comparison.verdicts import Check
 from glmreserve.core.warning_kinds import of_new_kinds
 from glmreserve.report.contents.validation import validation_document
+from glmreserve.validation import line as validation
+from glmreserve.validation import pack, verdicts
+from glmreserve.validation.changes import changes
+from glmreserve.validation.verdicts import Check
 
 PAID = gr.example("taylor_ashe")
 LINES = {"motor": gr.mack(PAID), "fire": gr.mack(gr.example("vnj_paid"))}

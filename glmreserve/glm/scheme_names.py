@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Literal, get_args
 
 from glmreserve.core.errors import check_choice
-from glmreserve.simulation.residual import Residual
-from glmreserve.simulation.schemes import Normal, Parametric, Scheme
+from glmreserve.glm.residual import Residual
+from glmreserve.glm.schemes import Normal, Parametric, Scheme
 
 SchemeName = Literal["parametric", "residual", "normal"]
 SCHEMES: dict[SchemeName, type[Scheme]] = {

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from glmreserve.adjustments.base import Book
+from glmreserve.adjustments.steps import Linear, Spread, Step
 from glmreserve.core.errors import DataError
 from glmreserve.core.results import Floats, Mask, format_number
-from glmreserve.simulation.adjustments import Book
-from glmreserve.simulation.steps import Linear, Spread, Step
 from glmreserve.triangle.checks import months_earned, unknown_to_date
 from glmreserve.triangle.triangle import Triangle
 

@@ -10,10 +10,10 @@ from typing import Literal, Protocol, get_args, runtime_checkable
 import numpy as np
 import pandas as pd
 
+from glmreserve.adjustments.steps import Linear, Step
 from glmreserve.core.errors import OptionError, check_choice, check_number, listing
 from glmreserve.core.results import TOTAL, Floats, Mask, Result, format_number
 from glmreserve.design.calendar import Inflation
-from glmreserve.simulation.steps import Linear, Step
 from glmreserve.triangle.companions import known_case_reserves
 from glmreserve.triangle.labels import ByOrigin, ByOriginSetting, as_setting, setting_values
 from glmreserve.triangle.triangle import Triangle

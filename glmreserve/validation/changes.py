@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glmreserve.adjustments.base import ExcessInflation
+from glmreserve.adjustments.covers import Cover
 from glmreserve.core.errors import FitError, ReservingError
 from glmreserve.core.results import Ints, Mask
 from glmreserve.design.calendar import Inflation
@@ -17,13 +19,11 @@ from glmreserve.design.tail import Tail
 from glmreserve.glm.diagnostics.result import diagnose
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.model import GLM
+from glmreserve.glm.residual import Residual
+from glmreserve.glm.schemes import Normal, Parametric
 from glmreserve.methods.chain_ladder.fit import ChainLadder
-from glmreserve.simulation.adjustments import ExcessInflation
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
-from glmreserve.simulation.reinsurance import Cover
-from glmreserve.simulation.residual import Residual
-from glmreserve.simulation.schemes import Normal, Parametric
 from glmreserve.triangle.triangle import Triangle
 
 _POWERS = (1.0, 1.5, 2.0)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from glmreserve.comparison.catalogue import Catalogue, catalogue
+from glmreserve.catalogues.models import Catalogue, catalogue
 from glmreserve.core.errors import OptionError
 from glmreserve.design.grid import VARIABLES
 from glmreserve.glm.model import GLM

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glmreserve.adjustments.steps import Step, apply
 from glmreserve.core.results import Floats
-from glmreserve.simulation.steps import Step, apply
 
 
 class Effect(NamedTuple):

@@ -9,12 +9,15 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.results import Floats, Frozen, format_number
-from glmreserve.simulation.distribution import Distribution
+
+if TYPE_CHECKING:
+    from glmreserve.simulation.distribution import Distribution
 
 _PLAUSIBLE = (0.05, 0.95)
 
@@ -26,7 +29,7 @@ class Step(Frozen, ABC):
     name: str
     statement: str
     _: KW_ONLY
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     #: Whether each origin's total only shifts, so that the model's errors still hold.
     keeps_errors: bool = False
     #: What it leaves of each origin's payments to date.

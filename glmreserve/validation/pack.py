@@ -16,18 +16,7 @@ from glmreserve.capital.cover_factor import FormulaRule, Line, cover_warnings
 from glmreserve.capital.regimes import Regime
 from glmreserve.capital.segments import SegmentKey, as_segment
 from glmreserve.capital.standard_formula import BySegment, StandardFormula
-from glmreserve.comparison import verdicts
-from glmreserve.comparison.sensitivities import Sensitivities, line_fits, line_seed, sensitivities
-from glmreserve.comparison.validation import (
-    Tested,
-    Validation,
-    as_json,
-    attempt,
-    checks_of,
-    part_replicates,
-    validate_line,
-)
-from glmreserve.comparison.verdicts import LIMITS, VERDICTS, Check
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import OptionError, SimulationWarning, listing, warn_all
 from glmreserve.core.quiet import quietly
@@ -36,6 +25,18 @@ from glmreserve.simulation.blocks import check_replicates, check_size, resolve_s
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.stress import ReverseStress
+from glmreserve.validation import verdicts
+from glmreserve.validation.line import (
+    Tested,
+    Validation,
+    as_json,
+    attempt,
+    checks_of,
+    part_replicates,
+    validate_line,
+)
+from glmreserve.validation.sensitivities import Sensitivities, line_fits, line_seed, sensitivities
+from glmreserve.validation.verdicts import LIMITS, VERDICTS, Check
 
 REPLICATES = 50_000
 _OF_THE_TOTAL = ("Convergence", "Standard formula")
@@ -57,7 +58,7 @@ class PortfolioValidation(Tested):
     standard_formula: StandardFormula | str
     n: int
     seed: int
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     @property
     def reverse_stress(self) -> ReverseStress | str:

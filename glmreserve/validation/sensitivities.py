@@ -20,7 +20,7 @@ from glmreserve.capital.precise import (
     replicates_needed,
     weighted_quantiles,
 )
-from glmreserve.comparison.changes import Change, changes
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import Curve, CurveLike, as_curve
 from glmreserve.core.errors import (
     OptionError,
@@ -38,6 +38,7 @@ from glmreserve.simulation.blocks import check_replicates, check_size, generator
 from glmreserve.simulation.checks import thin_tail
 from glmreserve.simulation.convergence import check_precision, relative_error
 from glmreserve.simulation.fit import MethodFit
+from glmreserve.validation.changes import Change, changes
 
 _RESAMPLES = 40
 _CURVE_SHIFT = 0.01
@@ -62,7 +63,7 @@ class Sensitivities(Result):
     seed: int
     _table: pd.DataFrame
     _conventions: dict[str, object]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         """A row for each change: the reserve and SCR after it, and how far they moved.
@@ -242,7 +243,7 @@ class _Run(NamedTuple):
     model: float
     losses: Floats
     weights: Floats | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
 
 class _Case(NamedTuple):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from glmreserve.comparison.catalogue import catalogue
+from glmreserve.catalogues.models import catalogue
 from glmreserve.core.errors import FitError, OptionError, ReservingError
 from glmreserve.core.quiet import quietly
 from glmreserve.design.tail import Tail

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from glmreserve.comparison.sensitivities import Sensitivities
 from glmreserve.core.errors import listing
 from glmreserve.core.results import format_number
 from glmreserve.simulation.checks import regression_slope, thin_tail
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.result import Simulation
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation.sensitivities import Sensitivities
 
 Verdict = Literal["pass", "attention", "fail", "not run"]
 #: From the best to the worst.

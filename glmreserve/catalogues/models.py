@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from glmreserve.comparison.settings import (
+from glmreserve.catalogues.settings import (
     check_keys,
     method_names,
     model_from_table,

@@ -10,8 +10,8 @@ import numpy as np
 
 from glmreserve.core.errors import OptionError, SimulationError, check_choice, check_number, listing
 from glmreserve.core.results import Floats, Ints, Mask
+from glmreserve.glm.schemes import Process, PseudoData, Scheme
 from glmreserve.numerics.estimate import Estimate
-from glmreserve.simulation.schemes import Process, PseudoData, Scheme
 
 Adjustment = Literal["hat", "df"]
 Negatives = Literal["keep", "redraw", "floor"]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve.capital.segments import SegmentKey
 from glmreserve.capital.usp import UndertakingSigma, usp_from_run_off
-from glmreserve.comparison.experience import FEWEST_YEARS, Experience
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import (
     DataError,
     ModelWarning,
@@ -19,6 +19,7 @@ from glmreserve.core.errors import (
     warn_all,
 )
 from glmreserve.core.results import Result, ratio
+from glmreserve.movement.experience import FEWEST_YEARS, Experience
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.checks import check_uncut, incurred_warnings
 from glmreserve.triangle.triangle import TriangleLike, as_triangle
@@ -30,7 +31,7 @@ class RunOffHistory(Result):
 
     method: Method
     _table: pd.DataFrame
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
 
     @property
     def opening(self) -> pd.Series[float]:

@@ -1,0 +1,1 @@
+"""Sensitivities, tests of a model, and the validator's pack."""
