@@ -11,6 +11,7 @@ from glmreserve.adjustments.steps import Linear, Spread, Step
 from glmreserve.core.errors import DataError
 from glmreserve.core.results import Floats, Mask, format_number
 from glmreserve.triangle.checks import months_earned, unknown_to_date
+from glmreserve.triangle.links import factors_to_ultimate, link_volumes, usable_links
 from glmreserve.triangle.triangle import Triangle
 
 _MOST_WITHOUT_PATTERN = 0.05
@@ -57,11 +58,10 @@ def _shares_by_age(triangle: Triangle, book: Book) -> Floats:
     if triangle.payment_pattern:
         return _rises(np.append(triangle.payment_pattern, 1.0))
     paid = triangle.paid
-    starts, ends = paid.cumulatives[:, :-1], paid.cumulatives[:, 1:]
-    links = ~np.isnan(starts + ends) & ~paid.excluded[:, 1:]
-    before, after = (np.where(links, amounts, 0.0).sum(axis=0) for amounts in (starts, ends))
+    before, after = link_volumes(paid.cumulatives, usable_links(paid))
     inverse_factors = np.divide(before, after, out=np.ones(before.size), where=after > 0)
-    shares = _rises(np.append(inverse_factors, 1.0)[::-1].cumprod()[::-1])
+    # The product of the inverse factors from an age onwards is the share paid by that age.
+    shares = _rises(factors_to_ultimate(inverse_factors))
     settled = _paid_share_at_last_age(triangle, book)
     if settled == 1:
         return shares

@@ -27,6 +27,7 @@ from glmreserve.core.limits import MAX_AMOUNT
 from glmreserve.core.results import Floats, Json, Result, format_number, plain
 from glmreserve.methods.chain_ladder.errors import yearly_variances
 from glmreserve.methods.chain_ladder.fit import Mack, mack
+from glmreserve.methods.chain_ladder.sigmas import macks_rule
 from glmreserve.triangle.checks import incurred_warnings
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
@@ -251,7 +252,7 @@ def prescribed_error(fit: Mack) -> float:
     """The Merz-Wuthrich error, with the last sigma always by Mack's minimum rule."""
     variances = fit.links.variances.copy()
     before, last = variances[-3:-1]
-    variances[-1] = min(last * (last / before), before, last) if before else 0.0
+    variances[-1] = macks_rule(before, last)
     error = math.sqrt(yearly_variances(replace(fit.links, variances=variances))[-1, 0])
     if math.isnan(error):
         raise FitError("Method 2 needs the sigmas of the two ages before the last; give more data.")

@@ -11,10 +11,10 @@ from glmreserve.core.results import Floats
 from glmreserve.glm.diagnostics.result import diagnose
 from glmreserve.glm.diagnostics.working import no_scale_reason
 from glmreserve.glm.fit import Fit
-from glmreserve.methods.chain_ladder.factors import usable_links
 from glmreserve.methods.chain_ladder.fit import ChainLadder
 from glmreserve.simulation.blocks import generator
 from glmreserve.simulation.fit import MethodFit
+from glmreserve.triangle.links import usable_links
 from glmreserve.triangle.triangle import Triangle
 
 TESTS = ("Calendar trend", "Calendar periods", "Variance", "Largest outlier")

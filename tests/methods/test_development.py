@@ -3,7 +3,8 @@ import pytest
 
 import glmreserve as gr
 from glmreserve.core.errors import DataError, FitError
-from glmreserve.methods.chain_ladder.factors import chain_ladder, link_factors, usable_links
+from glmreserve.methods.chain_ladder.factors import chain_ladder
+from glmreserve.triangle.links import link_factors, usable_links
 from tests.reference import load
 
 NAN = np.nan

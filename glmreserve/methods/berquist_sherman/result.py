@@ -11,7 +11,7 @@ import pandas as pd
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import OptionError
 from glmreserve.core.results import Floats, Ints, Json, Result, plain
-from glmreserve.methods.chain_ladder.factors import link_factors, usable_links
+from glmreserve.triangle.links import link_factors, usable_links
 from glmreserve.triangle.triangle import Triangle
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import FitError, check_number
 from glmreserve.core.results import Floats, Json, Result, plain
-from glmreserve.methods.chain_ladder.factors import usable_links
+from glmreserve.triangle.links import usable_links
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 _NO_TEST = "It needs more origins that develop from a positive amount, at different rates."

@@ -17,8 +17,8 @@ import numpy as np
 
 from glmreserve.core.errors import FitError
 from glmreserve.core.results import Floats, Mask, with_total
-from glmreserve.methods.chain_ladder.factors import factors_to_ultimate, usable_links
 from glmreserve.methods.chain_ladder.links import Links
+from glmreserve.triangle.links import factors_to_ultimate, usable_links
 
 
 def projected_starts(links: Links) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from glmreserve.core.errors import DataError, FitError
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
+from glmreserve.triangle.links import factors_to_ultimate, link_factors, usable_links
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -69,31 +70,6 @@ def chain_ladder(triangle: Triangle, name: str = "the triangle") -> Development:
     return Development(factors, triangle.latest, latest_ages(triangle, name))
 
 
-def usable_links(triangle: Triangle) -> Mask:
-    """Origins by steps: the links that have both ends, and do not end in an excluded cell."""
-    known = ~np.isnan(triangle.cumulatives)
-    return known[:, :-1] & known[:, 1:] & ~triangle.excluded[:, 1:]
-
-
-def link_volumes(cumulatives: Floats, links: Mask) -> tuple[Floats, Floats]:
-    """The sums at the start and at the end of each step. Leading axes are separate triangles."""
-    starts, ends = (np.where(links, c, 0.0) for c in (cumulatives[..., :-1], cumulatives[..., 1:]))
-    return _net_sum(starts), _net_sum(ends)
-
-
-def link_factors(cumulatives: Floats, links: Mask) -> Floats:
-    """Unchecked factors for a stack of triangles: 1 for 0 / 0, and infinite for x / 0."""
-    starts, ends = link_volumes(cumulatives, links)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(starts == ends, 1.0, ends / starts)
-
-
-def factors_to_ultimate(factors: Floats) -> Floats:
-    """The product of the factors from each age onwards, along the last axis; it ends in 1."""
-    closed = np.concatenate([factors, np.ones((*factors.shape[:-1], 1))], axis=-1)
-    return np.cumprod(closed[..., ::-1], axis=-1)[..., ::-1]
-
-
 def checked_factors(
     triangle: Triangle, links: Mask, name: str = "the triangle", needed: Mask | None = None
 ) -> Floats:
@@ -127,9 +103,3 @@ def latest_ages(triangle: Triangle, name: str = "the triangle") -> Ints:
             "missing cells, or use a GLM, which does without them."
         )
     return ages
-
-
-def _net_sum(amounts: Floats) -> Floats:
-    """The sum over origins, with amounts that cancel up to rounding giving exactly zero."""
-    total = amounts.sum(axis=-2)
-    return np.where(np.abs(total) <= 1e-13 * np.abs(amounts).sum(axis=-2), 0.0, total)

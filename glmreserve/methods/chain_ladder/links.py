@@ -12,13 +12,10 @@ from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import FitError, OptionError, listing
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.design.tail import Tail
-from glmreserve.methods.chain_ladder.factors import (
-    checked_factors,
-    latest_ages,
-    link_volumes,
-    usable_links,
-)
+from glmreserve.methods.chain_ladder.factors import checked_factors, latest_ages
 from glmreserve.methods.chain_ladder.selection import Selection
+from glmreserve.methods.chain_ladder.sigmas import macks_rule
+from glmreserve.triangle.links import link_volumes, usable_links
 from glmreserve.triangle.triangle import Triangle
 
 LastSigma = Literal["mack", "log-linear"]
@@ -244,7 +241,7 @@ def _extrapolated(
         earlier = filled[:step][~np.isnan(filled[:step])][-2:]
         if earlier.size == 2:
             before, last = earlier
-            filled[step] = min(last * (last / before), before, last) if before else 0.0
+            filled[step] = macks_rule(before, last)
         elif earlier.size == 1:
             filled[step] = earlier[0]
             warnings.append("Mack's rule needs two earlier sigmas; the only one was repeated.")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmreserve.core.errors import OptionError, check_choice, check_count
 from glmreserve.core.results import Floats, Mask
-from glmreserve.methods.chain_ladder.factors import usable_links
+from glmreserve.triangle.links import usable_links
 from glmreserve.triangle.triangle import TriangleLike, as_triangle
 
 LinkAverage = Literal["volume", "simple"]

@@ -11,7 +11,6 @@ import pandas as pd
 
 from glmreserve.core.results import Floats, Json
 from glmreserve.methods.chain_ladder.errors import run_off_variance
-from glmreserve.methods.chain_ladder.factors import factors_to_ultimate
 from glmreserve.methods.chain_ladder.links import LastSigma, Links
 from glmreserve.simulation.blocks import generator
 from glmreserve.simulation.checks import simulation_warnings, unstable_curve_warnings
@@ -20,6 +19,7 @@ from glmreserve.simulation.engine import Engine, Outcomes
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
 from glmreserve.simulation.simulator import Draws, Levels, Refit, Simulator
+from glmreserve.triangle.links import factors_to_ultimate
 
 _BLOCK, _BLOCK_NUMBERS = 4096, 32_000_000
 

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
-from glmreserve.methods.chain_ladder.factors import Development, link_factors
+from glmreserve.methods.chain_ladder.factors import Development
 from glmreserve.methods.dcl.data import Data
 from glmreserve.methods.dcl.delays import cut_to_probabilities, deconvolve, lagged, settle
 from glmreserve.methods.dcl.likelihood import maximise
+from glmreserve.triangle.links import link_factors
 
 if TYPE_CHECKING:
     from glmreserve.methods.dcl.fit import DCL

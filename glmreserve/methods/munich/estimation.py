@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
+from glmreserve.methods.chain_ladder.sigmas import macks_rule
 
 #: From a step, the origins that take it, and their amounts and next means, to their next amounts.
 Develop = Callable[[int, Mask, Floats, Floats], Floats]
@@ -86,10 +87,12 @@ class Estimator(Frozen):
             return np.where(counts == 1, self.last_sigma, sigmas)
         before = last = np.full(sigmas.shape[::2], np.nan)
         for step in range(sigmas.shape[1]):
-            continued = np.divide(last**2, before, out=last.copy(), where=before > 0)
-            by_rule = np.fmin(continued, np.fmin(before, last))
-            sigmas[:, step] = now = np.where(counts[:, step] == 1, by_rule, sigmas[:, step])
-            before, last = np.where(np.isnan(now), (before, last), (last, now))
+            # A single earlier sigma is repeated, as it is in the chain ladder.
+            by_rule = np.where(np.isnan(before), last, macks_rule(before, last))
+            sigmas[:, step] = np.where(counts[:, step] == 1, by_rule, sigmas[:, step])
+            has_sigma = ~np.isnan(sigmas[:, step])
+            before = np.where(has_sigma, last, before)
+            last = np.where(has_sigma, sigmas[:, step], last)
         return sigmas
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from glmreserve.core.errors import DataError
 from glmreserve.core.results import Floats, Frozen, Mask
-from glmreserve.methods.chain_ladder.factors import usable_links
+from glmreserve.triangle.links import usable_links
 from glmreserve.triangle.triangle import Triangle
 
 

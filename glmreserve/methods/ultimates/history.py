@@ -10,10 +10,10 @@ import numpy as np
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import DataError, DataWarning, check_choice, listing, warn_all
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
-from glmreserve.methods.chain_ladder.factors import factors_to_ultimate, link_factors, usable_links
 from glmreserve.methods.ultimates.implied import ImpliedUltimates
 from glmreserve.methods.ultimates.refit import HISTORY, RefittedUltimates
 from glmreserve.triangle.checks import check_uncut
+from glmreserve.triangle.links import factors_to_ultimate, link_factors, usable_links
 from glmreserve.triangle.peers import Table
 from glmreserve.triangle.triangle import Triangle
 

@@ -12,9 +12,9 @@ from glmreserve.core.arguments import as_list
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import ModelWarning, OptionError, check_number, listing, warn_all
 from glmreserve.core.results import Floats, Json, Result, plain
-from glmreserve.methods.chain_ladder.factors import factors_to_ultimate, link_factors, usable_links
 from glmreserve.methods.ultimates.refit import FIXED_TAIL, as_estimates
 from glmreserve.triangle.labels import ByLabel
+from glmreserve.triangle.links import factors_to_ultimate, link_factors, usable_links
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 _LARGEST = 1e9

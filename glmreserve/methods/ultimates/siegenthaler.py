@@ -11,9 +11,9 @@ import pandas as pd
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import ModelWarning, check_choice, warn_all
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, with_total
-from glmreserve.methods.chain_ladder.factors import factors_to_ultimate
 from glmreserve.methods.chain_ladder.links import estimate_links
 from glmreserve.methods.ultimates.history import Estimates, History
+from glmreserve.triangle.links import factors_to_ultimate
 
 SingleStep = Literal["mack", "zero"]
 
