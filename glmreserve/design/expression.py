@@ -14,7 +14,7 @@ import numpy as np
 
 from glmreserve.core.errors import FormulaError, suggestion
 from glmreserve.design import functions
-from glmreserve.design.grid import VARIABLES, Grid
+from glmreserve.design.grid import EXPOSURES, VARIABLES, Grid
 
 _MAX_DEPTH = 60
 _ARITHMETIC: dict[type, Any] = {
@@ -64,6 +64,12 @@ def syntax_tree(code: str) -> ast.expr:
             f"Cannot read {code!r}. Check its brackets, and join terms with +."
         ) from None
     return tree
+
+
+def variables(code: str) -> frozenset[str]:
+    """The variables that an expression uses."""
+    nodes = ast.walk(syntax_tree(code))
+    return frozenset(node.id for node in nodes if isinstance(node, ast.Name)) & set(VARIABLES)
 
 
 def _check(node: ast.AST, code: str, callables: tuple[str, ...], depth: int) -> None:
@@ -147,7 +153,8 @@ class Evaluator:
         bad = self.cells[~np.isfinite(values).all(axis=1)]
         if bad.size:
             triangle, row = self.grid.triangle, self.grid.row[bad[0]]
-            if "exposure" in code and triangle.exposure is not None and triangle.exposure[row] <= 0:
+            uses_exposure = bool(variables(code) & EXPOSURES)
+            if uses_exposure and triangle.exposure is not None and triangle.exposure[row] <= 0:
                 raise FormulaError(
                     f"The exposure of origin {triangle.origins[row]} is "
                     f"{triangle.exposure[row]:g}, so {code!r} is not defined. Give a positive "

@@ -51,6 +51,16 @@ class Formula:
     offsets: tuple[str, ...]
 
     @property
+    def expressions(self) -> list[str]:
+        """The code of its offsets, of the settings of its priors, and of its factors and sds."""
+        found = list(self.offsets)
+        for term in self.terms:
+            found += [code for _, code in term.estimate or ()]
+        for term in self.terms:
+            found += [code for code in (*term.factors, term.sd) if code]
+        return found
+
+    @property
     def penalised(self) -> bool:
         """Whether any term has a prior."""
         return any(term.prior for term in self.terms)
@@ -90,12 +100,12 @@ def _parse(text: str, functions: tuple[str, ...]) -> Formula:
             offsets.append(whole[2])
         else:
             terms += _penalised_terms(whole[0], whole[1], whole[2])
-    settings = [code for term in terms for _, code in term.estimate or ()]
-    for code in offsets + settings + [c for term in terms for c in (*term.factors, term.sd) if c]:
+    formula = Formula(tuple(terms), tuple(offsets))
+    for code in formula.expressions:
         expression.parse(code, functions)
     if not terms:
         raise FormulaError(f"{text!r} has no term to estimate; add one, such as C(DY).")
-    return Formula(tuple(terms), tuple(offsets))
+    return formula
 
 
 def is_calendar_factor(code: str) -> bool:

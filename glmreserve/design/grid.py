@@ -165,3 +165,5 @@ VARIABLES = (
     "delay",
     "delay_span",
 )
+#: The variables that come from the triangle's exposure.
+EXPOSURES = frozenset({"exposure", "relative_exposure"})

@@ -59,6 +59,10 @@ class Fit(MethodFit):
         """The power, as given or estimated."""
         return self.estimate.problem.family.power
 
+    @property
+    def has_weight_table(self) -> bool:
+        return self.layout.has_weight_table
+
     @cached_property
     def grid(self) -> Grid:
         return self.estimate.problem.design.grid

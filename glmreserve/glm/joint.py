@@ -20,6 +20,7 @@ from glmreserve.numerics.estimate import Estimate
 from glmreserve.simulation.blocks import MAX_FAILED, resolve_seed
 from glmreserve.simulation.engine import Engine
 from glmreserve.simulation.plan import Plan, Years
+from glmreserve.simulation.result import Pool
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -101,7 +102,7 @@ def bootstrap_together(
             f"{1 - succeeded.mean():.1%} of the replicates failed in some line. Use models with "
             "fewer terms, or raise max_failed."
         )
-    pool = f"{donors.sum()} cells shared by {len(fits)} lines"
+    pool = Pool(int(donors.sum()), len(fits))
     return {
         name: simulator.result(engine, replace(outcomes, succeeded=succeeded), pool=pool)
         for name, (simulator, engine, outcomes) in runs.items()

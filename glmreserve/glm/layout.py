@@ -31,6 +31,7 @@ class Layout:
     problem: Problem
     dispersion: Design | None
     shift: float = 0.0
+    has_weight_table: bool = False
 
     @classmethod
     def of(cls, model: GLM, triangle: Triangle, weights: Any = None) -> Layout:
@@ -45,6 +46,9 @@ class Layout:
         future = ~grid.past()
         observed = grid.flatten(triangle.observed, False)
         cell_weights = _cell_weights(model, grid, weights)
+        # A table that leaves all weights equal changes no reserve or error, so it counts as none.
+        is_weighted = model.weights is not None or bool(np.ptp(cell_weights) > 0)
+        has_weight_table = weights is not None and is_weighted
         fitted = observed & ~grid.flatten(triangle.excluded, False) & (cell_weights > 0)
         if not fitted.any():
             if not observed.any():
@@ -65,10 +69,11 @@ class Layout:
             tail=curve,
         )
         formula = parse_formula(model.dispersion, model.functions)
-        if not formula.offsets and not any(term.factors for term in formula.terms):
-            return cls(problem, None, model.shift)
-        everywhere = np.ones(grid.size, dtype=bool)
-        return cls(problem, build_design(formula, grid, everywhere, model.functions), model.shift)
+        dispersion = None
+        if formula.offsets or any(term.factors for term in formula.terms):
+            everywhere = np.ones(grid.size, dtype=bool)
+            dispersion = build_design(formula, grid, everywhere, model.functions)
+        return cls(problem, dispersion, model.shift, has_weight_table)
 
     def solve(self, power: float) -> Estimate:
         """The estimate at this power."""

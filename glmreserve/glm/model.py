@@ -13,7 +13,7 @@ from glmreserve.core.errors import ModelWarning, OptionError, check_choice, chec
 from glmreserve.design import expression
 from glmreserve.design.calendar import CalendarRule, Inflation, Trend, as_rule
 from glmreserve.design.formula import Formula, parse_formula
-from glmreserve.design.grid import VARIABLES
+from glmreserve.design.grid import EXPOSURES, VARIABLES
 from glmreserve.design.tail import Tail
 from glmreserve.glm.checks import fit_warnings, refuse_unsound
 from glmreserve.glm.fit import Fit
@@ -144,6 +144,13 @@ class GLM(Method, name="glm"):
     def terms(self) -> Formula:
         """The formula, as read."""
         return parse_formula(self.formula, self.functions)
+
+    @property
+    def reads_exposure(self) -> bool:
+        codes = self.terms.expressions + parse_formula(self.dispersion, self.functions).expressions
+        if self.weights is not None:
+            codes.append(self.weights)
+        return any(expression.variables(code) & EXPOSURES for code in codes)
 
     @property
     def link_power(self) -> float:

@@ -33,7 +33,7 @@ from glmreserve.simulation.engine import Engine, Outcomes
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.priors import PriorFit, PriorSimulator
-from glmreserve.simulation.result import Horizon, Simulation
+from glmreserve.simulation.result import Horizon, Pool, Simulation
 from glmreserve.simulation.simulator import Draws, Levels, Refit, Simulator
 
 if TYPE_CHECKING:
@@ -51,6 +51,8 @@ class GLMSimulation(Simulation):
     ----------
     scheme
         How parameter error was drawn.
+    refit_dispersion
+        Whether the process error of each replicate uses the dispersion of its own refit.
     negative_share
         The share of pseudo-data cells that came out negative, or would have without `redraw`.
     negative_mean_share
@@ -58,6 +60,7 @@ class GLMSimulation(Simulation):
     """
 
     scheme: Scheme
+    refit_dispersion: bool
     negative_share: float
     negative_mean_share: float
     _without_priors: Fit
@@ -76,27 +79,23 @@ class GLMSimulation(Simulation):
         return (self.fit.one_year_parameter_se / error) ** 2 if error > 0 else math.nan
 
     def code(self, fit: str = "fit") -> str:
-        if "pool" not in self.conventions:
+        if self.pool is None:
             return super().code(fit)
         return f"bootstrap_together(..., {self.n}, {', '.join(self.bootstrap_arguments())})[...]"
 
     def run_again(self, projection: MethodFit, plan: Plan) -> GLMSimulation:
-        stated = self.conventions
-        on_priors = isinstance(projection, PriorFit)
-        fit = cast("Fit", self.fit._with(projection.adjustments) if on_priors else projection)
-        simulator = GLMSimulator(fit, self.scheme, stated["dispersion in replicates"] == "refitted")
-        pool = {"pool": stated["pool"]} if "pool" in stated else {}
-        return simulator.simulate(projection, plan, plan.workers, None, **pool)
+        fit = self.fit._with(projection.adjustments) if self.on_prior_ultimates else projection
+        simulator = GLMSimulator(cast("Fit", fit), self.scheme, self.refit_dispersion)
+        return simulator.simulate(projection, plan, plan.workers, None, self.pool)
 
     def bootstrap_arguments(self) -> list[str]:
-        settings = self.conventions
-        own = ["method=..." if "pool" in settings else f"method={self.scheme!r}"]
-        own += ["refit_dispersion=True"] * (settings["dispersion in replicates"] == "refitted")
-        return (
-            super().bootstrap_arguments()
-            + own
-            + ["prior_ultimates=..."] * ("projection" in settings)
-        )
+        arguments = super().bootstrap_arguments()
+        arguments.append(f"method={self.scheme!r}" if self.pool is None else "method=...")
+        if self.refit_dispersion:
+            arguments.append("refit_dispersion=True")
+        if self.on_prior_ultimates:
+            arguments.append("prior_ultimates=...")
+        return arguments
 
 
 class GLMSimulator(Simulator):
@@ -128,12 +127,12 @@ class GLMSimulator(Simulator):
         plan: Plan,
         workers: int | None,
         progress: Progress,
-        **conventions: object,
+        pool: Pool | None = None,
     ) -> GLMSimulation:
         """Run it for its own fit, or for prior ultimates on that fit's pattern."""
         driver = PriorSimulator(projection, self) if isinstance(projection, PriorFit) else self
         engine = Engine(driver, plan)
-        return self.result(engine, engine.run(workers, progress), **conventions)
+        return self.result(engine, engine.run(workers, progress), pool)
 
     def draw(self, seed: int, index: int, count: int) -> Draws:
         return self._add_noise(self._sampler(generator(seed, index), count), seed, index)
@@ -202,30 +201,50 @@ class GLMSimulator(Simulator):
 
         return remaining
 
-    def result(self, engine: Engine, outcomes: Outcomes, **conventions: object) -> GLMSimulation:
-        from glmreserve.numerics.draws import law_name
-
-        scheme, power, n = self.scheme, self.estimate.problem.family.power, engine.plan.n
-        data = self._negative_share(outcomes)
-        means = outcomes.counts["means"] / (n * max(self.means.size, 1))
-        drawn = "drawn" if isinstance(scheme, Normal) and scheme.student else "fixed"
-        settings = {
-            "scheme": repr(scheme),
-            "pseudo-data": isinstance(scheme, Parametric) and law_name(power),
-            "process error": law_name(power, scheme.process) if scheme.process else "none",
-            "dispersion in replicates": "refitted" if self._refit_dispersion else drawn,
-            "negative pseudo-data": data and f"{data:.2%} of cells",
-            "negative future means": means and f"{means:.2%} of cells, kept with their sign",
-        }
-        conventions |= {key: value for key, value in settings.items() if value}
-        fields = engine.fields(outcomes, **conventions)
+    def result(self, engine: Engine, outcomes: Outcomes, pool: Pool | None = None) -> GLMSimulation:
+        negative_data = self._negative_share(outcomes)
+        negative_means = outcomes.counts["means"] / (engine.plan.n * max(self.means.size, 1))
+        fields = engine.fields(outcomes, **self._conventions(pool, negative_data, negative_means))
+        on_priors = engine.simulator is not self
         return GLMSimulation(
             **fields,
-            scheme=scheme,
-            negative_share=float(data),
-            negative_mean_share=float(means),
-            _without_priors=fields["_fit"] if engine.simulator is self else self.fit,
+            pool=pool,
+            draws_dispersion=self._draws_dispersion,
+            on_prior_ultimates=on_priors,
+            scheme=self.scheme,
+            refit_dispersion=bool(self._refit_dispersion),
+            negative_share=negative_data,
+            negative_mean_share=float(negative_means),
+            _without_priors=self.fit if on_priors else fields["_fit"],
         )
+
+    @property
+    def _draws_dispersion(self) -> bool:
+        return isinstance(self.scheme, Normal) and bool(self.scheme.student)
+
+    def _conventions(
+        self, pool: Pool | None, negative_data: float, negative_means: float
+    ) -> dict[str, object]:
+        """How the run was drawn, as the result prints it."""
+        from glmreserve.numerics.draws import law_name
+
+        scheme, power = self.scheme, self.estimate.problem.family.power
+        stated: dict[str, object] = {}
+        if pool is not None:
+            stated["pool"] = str(pool)
+        stated["scheme"] = repr(scheme)
+        if isinstance(scheme, Parametric):
+            stated["pseudo-data"] = law_name(power)
+        stated["process error"] = law_name(power, scheme.process) if scheme.process else "none"
+        if self._refit_dispersion:
+            stated["dispersion in replicates"] = "refitted"
+        else:
+            stated["dispersion in replicates"] = "drawn" if self._draws_dispersion else "fixed"
+        if negative_data:
+            stated["negative pseudo-data"] = f"{negative_data:.2%} of cells"
+        if negative_means:
+            stated["negative future means"] = f"{negative_means:.2%} of cells, kept with their sign"
+        return stated
 
     def _negative_share(self, outcomes: Outcomes) -> float:
         return float(outcomes.counts["data"] / (outcomes.succeeded.size * self.estimate.live.sum()))

@@ -29,6 +29,8 @@ class Distribution(Result):
         What was simulated.
     parts, origins
         Replicates by origins, and the labels of those columns.
+    is_profit
+        Whether large samples are profits, as those of a claims development result are.
 
     Examples
     --------
@@ -41,6 +43,7 @@ class Distribution(Result):
     parts: Floats | None = None
     origins: tuple[Hashable, ...] = ()
     warnings: tuple[Caveat, ...] = ()
+    is_profit: bool = False
 
     def __post_init__(self) -> None:
         samples = as_floats(self.samples)
@@ -147,7 +150,8 @@ class Distribution(Result):
     def split(self) -> list[Distribution]:
         """The distribution of each origin, and then of the total."""
         columns = [] if self.parts is None else list(self.parts.T)
-        return [*(Distribution(column, self.name) for column in columns), self]
+        parts = [Distribution(column, self.name, is_profit=self.is_profit) for column in columns]
+        return [*parts, self]
 
     def summary(self, level: float = 0.995) -> pd.DataFrame:
         """`statistics` and skewness by origin and in total, each with its Monte Carlo error."""

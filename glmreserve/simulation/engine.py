@@ -139,10 +139,10 @@ class Engine:
         found += self._judge(figures, views, float(best.sum()))
         if self._adjusts:
             best = self._valuer.present_values(fit._flows)
+        drift = None
         if simulator.drift_cause and plan.years:
-            conventions["drift"] = (
-                f"the mean CDR is {format_number(best.sum() - views['one_year'].mean)}"
-            )
+            drift = float(best.sum() - views["one_year"].mean)
+            conventions["drift"] = f"the mean CDR is {format_number(drift)}"
         if np.isfinite(figures["expected"]).all():
             views["expected"] = Distribution(figures["expected"][0], "the future means")
         tracked = zip(plan.track, figures["tracked"], strict=True)
@@ -154,6 +154,7 @@ class Engine:
             "discount": plan.discount,
             "warnings": warn_all(found, SimulationWarning, fit.warnings),
             "notes": fit.notes,
+            "drift": drift,
             "_views": views,
             "_estimates": figures["estimates"],
             "_years_left": max(plan.grid.years_left, 1),

@@ -99,6 +99,11 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         """Whether its simulation can have a one-year view."""
         return True
 
+    @property
+    def has_weight_table(self) -> bool:
+        """Whether it was fitted with a table of weights, which its model does not hold."""
+        return False
+
     @cached_property
     def steps(self) -> tuple[Step, ...]:
         """From the model's increments to the reserve: the triangle's basis, then `adjustments`."""

@@ -46,8 +46,8 @@ class Method(ABC):
 
     @property
     def reads_exposure(self) -> bool:
-        """Whether it uses the triangle's exposure; by default, whether a setting names it."""
-        return "exposure" in repr(self)
+        """Whether it may use the triangle's exposure. A method that never does returns False."""
+        return True
 
     def replace(self, **changes: object) -> Self:
         """A copy with some settings changed."""

@@ -44,5 +44,6 @@ def as_simulation(
         failed=getattr(source, "failed", 0),
         discount=getattr(source, "discount", None),
         warnings=getattr(source, "warnings", ()),
+        basis_is_known=False,
         _views={"reserve": views[horizon], **views},
     )

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, cast, get_args
+from typing import TYPE_CHECKING, Literal, NamedTuple, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -53,6 +53,23 @@ VIEWS: dict[ViewName, str] = {
 _CDR = "the claims development result"
 
 
+class Level(str):
+    """A convention that states the confidence level. `conventions_at` replaces it."""
+
+
+DEFAULT_LEVEL = Level("99.5%")
+
+
+class Pool(NamedTuple):
+    """How many cells the lines of `bootstrap_together` draw from, and how many lines they are."""
+
+    cells: int
+    lines: int
+
+    def __str__(self) -> str:
+        return f"{self.cells} cells shared by {self.lines} lines"
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Simulation(Result, Adjustable["Simulation"]):
     """Simulated payments and re-estimates of any method. With a `discount`, all are values today.
@@ -67,6 +84,17 @@ class Simulation(Result, Adjustable["Simulation"]):
         Repeats the run.
     notes
         The findings, of its fit too, that move no figure by 1%.
+    drift
+        The mean claims development result, if the method gives a reason for it not to be zero.
+        It is part of the SCR, and a loss is negative.
+    pool
+        The cells that it shares with other lines, if it is from `bootstrap_together`.
+    draws_dispersion
+        Whether each replicate draws its dispersion from a distribution.
+    on_prior_ultimates
+        Whether it was run with ``prior_ultimates``.
+    basis_is_known
+        False for samples from elsewhere, which do not say whether they are discounted.
     """
 
     best_estimates: Floats
@@ -76,6 +104,11 @@ class Simulation(Result, Adjustable["Simulation"]):
     discount: Curve | None = None
     warnings: tuple[Caveat, ...] = ()
     notes: tuple[str, ...] = ()
+    drift: float | None = None
+    pool: Pool | None = None
+    draws_dispersion: bool = False
+    on_prior_ultimates: bool = False
+    basis_is_known: bool = True
     _views: Mapping[ViewName, Distribution]
     # For each year of re-reserving: all payments so far plus the reserve then.
     _estimates: Floats | None = None
@@ -164,8 +197,9 @@ class Simulation(Result, Adjustable["Simulation"]):
         outlook = self.one_year
         samples = self.base("one_year") - outlook.samples
         if outlook.parts is None or self.best_estimates.size != len(outlook.origins):
-            return Distribution(samples, _CDR)
-        return Distribution(samples, _CDR, self.best_estimates - outlook.parts, outlook.origins)
+            return Distribution(samples, _CDR, is_profit=True)
+        parts = self.best_estimates - outlook.parts
+        return Distribution(samples, _CDR, parts, outlook.origins, is_profit=True)
 
     @property
     def tracked(self) -> dict[str, Distribution]:
@@ -188,7 +222,7 @@ class Simulation(Result, Adjustable["Simulation"]):
     @property
     def misreading(self) -> str:
         """Why its amounts are not unpaid claims, to follow its name; nothing if they are."""
-        if self.reserve.name != _CDR:
+        if not self.reserve.is_profit:
             return ""
         return (
             "is a claims development result, in which large samples are profits, so its upper "
@@ -348,8 +382,9 @@ class Simulation(Result, Adjustable["Simulation"]):
 
     def conventions_at(self, level: float) -> dict[str, object]:
         """The `conventions` of its tables at another level than 99.5%."""
-        stated = [key for key in self.conventions if key.split()[0] == "var"]
-        return self.conventions | dict.fromkeys(stated, f"{100 * level:g}%")
+        conventions = self.conventions
+        stated = [key for key, value in conventions.items() if isinstance(value, Level)]
+        return conventions | dict.fromkeys(stated, f"{100 * level:g}%")
 
     def to_dict(self, level: float = 0.995) -> dict[str, Json]:
         """Its figures at `level` and its tables, as JSON can hold them."""

@@ -120,6 +120,10 @@ class ChainLadder(Method, name="chain_ladder"):
         """The rule that makes a factor of link ratios."""
         return Selection(self.average, self.periods, self.drop_high, self.drop_low)
 
+    @property
+    def reads_exposure(self) -> bool:
+        return False
+
     def fit(self, triangle: TriangleLike) -> Mack:
         """Fit the model to a Triangle, or to a chainladder triangle."""
         triangle = as_triangle(triangle)

@@ -17,7 +17,7 @@ from glmreserve.simulation.checks import simulation_warnings, unstable_curve_war
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.engine import Engine, Outcomes
 from glmreserve.simulation.fit import MethodFit
-from glmreserve.simulation.result import Simulation
+from glmreserve.simulation.result import DEFAULT_LEVEL, Simulation
 from glmreserve.simulation.simulator import Draws, Levels, Refit, Simulator
 from glmreserve.triangle.links import factors_to_ultimate
 
@@ -185,7 +185,7 @@ class MackSimulator(Simulator):
         yield from simulation_warnings(reserve, one_year, *errors, remedy=self.remedy)
 
     def result(self, engine: Engine, outcomes: Outcomes) -> MackSimulation:
-        settings = {"factors and link ratios": "gamma", "var": "99.5%"}
+        settings = {"factors and link ratios": "gamma", "var": DEFAULT_LEVEL}
         return MackSimulation(**engine.fields(outcomes, **settings), last_sigma=self._links.rule)
 
 

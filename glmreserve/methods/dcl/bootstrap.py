@@ -20,7 +20,7 @@ from glmreserve.simulation.checks import drift_warnings, simulation_warnings
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.plan import Plan
-from glmreserve.simulation.result import VIEWS, Simulation, ViewName
+from glmreserve.simulation.result import DEFAULT_LEVEL, VIEWS, Simulation, ViewName
 from glmreserve.simulation.valuer import Valuer
 
 if TYPE_CHECKING:
@@ -149,7 +149,7 @@ def simulate(
         pairs = zip(fit.steps, figures["entering"], strict=True)
         found += [text for step, totals in pairs for text in step.judge(Distribution(totals))]
     risk = "process and parameter" if sampler.parameter_error else "process only"
-    own = {"risk": risk, "var and tvar": "99.5%"}
+    own = {"risk": risk, "var and tvar": DEFAULT_LEVEL}
     tracked = zip(plan.track, figures.get("tracked", ()), strict=True)
     return DCLSimulation(
         rbns=distribution(figures["parts"][0], "RBNS"),

@@ -124,6 +124,10 @@ class DCL(Method, name="double_chain_ladder"):
     def needs(self) -> tuple[str, ...]:
         return ("counts", "incurred") if self.variant == "bdcl" else ("counts",)
 
+    @property
+    def reads_exposure(self) -> bool:
+        return False
+
     def fit(self, triangle: TriangleLike) -> DCLFit:
         """Fit the model to payments that carry their counts, and for "bdcl" their incurred."""
         paid = as_triangle(triangle, "paid")

@@ -83,6 +83,10 @@ class MunichChainLadder(Method, name="munich_chain_ladder"):
     def needs(self) -> tuple[str, ...]:
         return ("incurred",)
 
+    @property
+    def reads_exposure(self) -> bool:
+        return False
+
     def fit(self, triangle: TriangleLike) -> MunichFit:
         """Fit the model to incurred claims `with_paid`, or to paid claims `with_incurred`."""
         triangle = as_triangle(triangle)

@@ -14,7 +14,7 @@ from glmreserve.core.errors import DataError, SimulationError, check_choice, che
 from glmreserve.core.results import Json
 from glmreserve.simulation.blocks import check_replicates, generator, resolve_seed
 from glmreserve.simulation.distribution import Distribution
-from glmreserve.simulation.result import Simulation
+from glmreserve.simulation.result import DEFAULT_LEVEL, Simulation
 from glmreserve.triangle.checks import check_same_grid
 from glmreserve.triangle.labels import ByOrigin
 from glmreserve.triangle.triangle import Triangle
@@ -62,7 +62,7 @@ class UltimateSimulation(Simulation):
         return {
             "amounts": "ultimates, as no paid to date was given" if self.paid is None else "unpaid",
             "mean": "the present estimate" if self.centred else "past drift goes on",
-            "var and tvar": "99.5%",
+            "var and tvar": DEFAULT_LEVEL,
             "replicates": f"{len(self.reserve):,}",
             "seed": self.seed,
         }
