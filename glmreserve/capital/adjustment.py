@@ -50,6 +50,7 @@ class RiskAdjustment(Result):
     over: Base
     discounting: str
     warnings: tuple[Caveat, ...] = ()
+    discount_basis: str = ""
 
     def summary(self) -> pd.DataFrame:
         """One row: the base, the adjustment, their sum and the confidence level."""
@@ -153,7 +154,10 @@ def risk_adjustment(
     kept = warn_all(warnings, SimulationWarning, inherited)
     confidence = level if method == "var" and level else payments.percentile_of(base + amount)
     basis = "as given" if bare else str(source.discount or "none")
-    return RiskAdjustment(amount, base, confidence, method, level, over, basis, kept)
+    discounted = "discounted" if source.discount else "undiscounted"
+    return RiskAdjustment(
+        amount, base, confidence, method, level, over, basis, kept, "" if bare else discounted
+    )
 
 
 def _mixes_bases(margin: RiskMargin, curve: Curve | None) -> bool:

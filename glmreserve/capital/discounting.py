@@ -79,6 +79,10 @@ class Discounted(Result):
         return pd.Series(left / self.curve.factors(years), index=years, name="best_estimate")
 
     @property
+    def discount_basis(self) -> str:
+        return "discounted"
+
+    @property
     def title(self) -> str:
         return "Discounted best estimate"
 

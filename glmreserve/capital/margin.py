@@ -110,6 +110,10 @@ class RiskMargin(Result):
         return plain({"amount": self.amount, "regime": self.regime, **by_line}) | super().to_dict()
 
     @property
+    def discount_basis(self) -> str:
+        return "discounted" if self.curve else "undiscounted"
+
+    @property
     def title(self) -> str:
         return f"Risk margin {format_number(self.amount)}"
 

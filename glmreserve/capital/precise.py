@@ -184,6 +184,10 @@ class PreciseSCR(Result):
         return plain(content) | super().to_dict()
 
     @property
+    def discount_basis(self) -> str:
+        return self._losses.simulation.discount_basis
+
+    @property
     def title(self) -> str:
         return f"One-year SCR at {100 * self.level:g}%"
 

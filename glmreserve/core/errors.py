@@ -69,10 +69,15 @@ class SimulationWarning(ReservingWarning):
     """A simulation rests on something the user should know."""
 
 
+def is_raised(caveat: Caveat) -> bool:
+    """Whether `warn` would raise it: it is no note, and the user does not ignore its code."""
+    return not caveat.is_note and caveat.code not in _IGNORED.get()
+
+
 def warn(message: str, category: type[ReservingWarning] = ReservingWarning) -> None:
     """Warn, pointing at the first line outside the package. A note is not raised."""
     message = as_caveat(message)
-    if message.is_note or message.code in _IGNORED.get():
+    if not is_raised(message):
         return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(_INSIDE):

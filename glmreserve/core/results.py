@@ -7,13 +7,13 @@ import math
 import numbers
 import re
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from glmreserve.core.caveats import Caveat, as_caveat
+from glmreserve.core.caveats import Caveat, as_caveat, largest_first
 from glmreserve.core.terminal import table_text, wrap
 
 Floats = NDArray[np.float64]
@@ -57,6 +57,15 @@ class Result(Frozen):
     #: What a reader of the figures must know. Each was also raised as a warning.
     warnings: tuple[Caveat, ...]
 
+    if TYPE_CHECKING:
+        # To a type checker it is read-only, so that a subclass may make it a property.
+        @property
+        def discount_basis(self) -> str:
+            """Whether its amounts are "discounted" or "undiscounted"; empty if not known."""
+
+    else:
+        discount_basis = ""
+
     @property
     def title(self) -> str:
         """One line that says what this is."""
@@ -66,12 +75,6 @@ class Result(Frozen):
     def conventions(self) -> Mapping[str, object]:
         """The settings that produced the figures."""
         return {}
-
-    @property
-    def discount_basis(self) -> str:
-        """Whether its amounts are "discounted" or "undiscounted"; nothing if that is not known."""
-        stated = str(self.conventions.get("discounting", "as given"))
-        return {"as given": "", "none": "undiscounted"}.get(stated, "discounted")
 
     def summary(self) -> pd.DataFrame:
         """The main table."""
@@ -88,9 +91,14 @@ class Result(Frozen):
 
     def footnotes(self) -> list[str]:
         """The lines under the printed table."""
-        settings = "; ".join(convention_lines(self.conventions))
-        warnings = [f"Warning: {message}" for message in self.warnings]
-        return [line for line in (settings, *warnings) if line]
+        lines = []
+        if self.conventions:
+            lines.append("; ".join(convention_lines(self.conventions)))
+        lines += [f"Warning: {warning}" for warning in largest_first(self.warnings)]
+        notes = getattr(self, "notes", None)
+        if isinstance(notes, tuple):
+            lines += [f"Note: {note}" for note in notes]
+        return lines
 
     def __repr__(self) -> str:
         table = table_text(format_table(self.printed_table()), most_rows=60)

@@ -33,6 +33,8 @@ class RunOffHistory(Result):
     _table: pd.DataFrame
     warnings: tuple[Caveat, ...] = ()
 
+    discount_basis = "undiscounted"
+
     @property
     def opening(self) -> pd.Series[float]:
         """The best estimate at the start of each year."""

@@ -65,6 +65,7 @@ class RollForward(Result):
     _by_origin: pd.DataFrame
     _conventions: dict[str, object]
     warnings: tuple[Caveat, ...] = ()
+    discount_basis: str = ""
 
     @property
     def cdr(self) -> float:
@@ -264,6 +265,7 @@ def roll_forward(
         table.assign(percentile=percentiles),
         conventions,
         warn_all(messages, ModelWarning, closing.warnings),
+        discount_basis="discounted" if curve else "undiscounted",
     )
 
 

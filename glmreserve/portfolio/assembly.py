@@ -83,7 +83,16 @@ def assemble(
         if line.columns
     }
     return Study(
-        title, missing, tuple(general), aggregates, found, unpaired, conventions, models, kept
+        title,
+        missing,
+        tuple(general),
+        aggregates,
+        found,
+        unpaired,
+        conventions,
+        models,
+        kept,
+        discount_basis="discounted" if settings.curve else "undiscounted",
     )
 
 

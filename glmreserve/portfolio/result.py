@@ -73,6 +73,7 @@ class Study(Result):
     resumed: int = 0
     notes: tuple[str, ...] = ()
     _record: str = "{}"
+    discount_basis: str = ""
 
     @property
     def aggregates(self) -> dict[str, Aggregation]:
@@ -155,9 +156,6 @@ class Study(Result):
         run = {"folder": self.folder, "resumed": self.resumed, "notes": self.notes}
         about = {"conventions": self.conventions, "warnings": self.warnings}
         return plain(status | run | about | {"tables": self._tables})
-
-    def footnotes(self) -> list[str]:
-        return [*super().footnotes(), *self.notes]
 
     @property
     def title(self) -> str:

@@ -12,16 +12,19 @@ from typing import Literal, Unpack
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import (
     DataError,
     DataWarning,
     ReservingError,
     check_choice,
+    is_raised,
     listing,
     option,
     warn,
 )
 from glmreserve.core.limits import MAX_SEGMENT_CELLS, MAX_SEGMENTS, check_limit
+from glmreserve.core.remedies import remedy_naming
 from glmreserve.core.results import Ints
 from glmreserve.readers.blocks.layout import NoTableError
 from glmreserve.readers.options import FileOptions, Reading, SegmentColumns
@@ -39,6 +42,34 @@ from glmreserve.readers.tables.sources import (
     to_triangle,
 )
 from glmreserve.triangle.triangle import Triangle
+
+SEGMENT_ERROR = WarningKind(
+    "segment_error",
+    "Some segments of a file could not be read, and the others were read without them.",
+    Remedy(
+        "See .errors.",
+        flag="Read one of them alone, with --select, to see why.",
+        key="The study's failures say why.",
+        field='Name one of them in the reading option "select" to see why.',
+    ),
+)
+SEGMENT_WARNING = WarningKind(
+    "segment_warning",
+    "Some segments of a file have warnings of their own. This one stands for them all, and "
+    "quotes the first.",
+    Remedy(
+        "For the others, see each triangle's .warnings.",
+        flag="For the others, read each segment alone, with --select.",
+        key="The study's table of warnings has the others.",
+        field='For the others, name each segment in the reading option "select".',
+    ),
+)
+SHEET_SET_ASIDE = WarningKind(
+    "sheet_set_aside",
+    "Each sheet of a workbook was to be a segment, but no table was found on some of them. Any "
+    "claims on those sheets are in no figure.",
+    Remedy("If it holds claims, read that sheet alone to see why."),
+)
 
 
 class Triangles(Mapping[str, Triangle]):
@@ -112,14 +143,8 @@ def read_triangles(
             batch.read(open_tables(checked_path(path), reading, segment), reading)
     else:
         batch.read({"": lambda own: detect_layout(as_frame(path), own)}, reading)
-    if batch.errors:
-        warn(f"Segment {listing(batch.errors)} could not be read; see .errors.", DataWarning)
-    if batch.passed_over:
-        warn(f"Sheet {listing(batch.passed_over)} holds no table and is set aside.", DataWarning)
-    if doubtful := [name for name, triangle in batch.triangles.items() if triangle.warnings]:
-        first = batch.triangles[doubtful[0]].warnings[0]
-        message = f"Segment {listing(doubtful)} has warnings; see each triangle's .warnings."
-        warn(f"{message} The first: {first}", DataWarning)
+    for caveat in batch.warnings():
+        warn(caveat, DataWarning)
     return Triangles(batch.triangles, batch.errors)
 
 
@@ -133,8 +158,29 @@ class _Batch:
         self.passed_over: list[str] = []
         self.cells = 0
 
+    def warnings(self) -> list[Caveat]:
+        """One warning for all the errors, one for the sheets set aside, and one for the rest."""
+        found = []
+        if self.errors:
+            found.append(SEGMENT_ERROR(f"Segment {listing(self.errors)} could not be read."))
+        if self.passed_over:
+            sheets = listing(self.passed_over)
+            found.append(SHEET_SET_ASIDE(f"Sheet {sheets} holds no table and is set aside."))
+        doubtful = {}
+        for name, triangle in self.triangles.items():
+            raised = [caveat for caveat in triangle.warnings if is_raised(caveat)]
+            if raised:
+                doubtful[name] = raised[0]
+        if doubtful:
+            first = next(iter(doubtful.values()))
+            finding = f"Segment {listing(doubtful)} has warnings. The first: {first.finding}"
+            remedy = remedy_naming("{} {}", first.remedy, SEGMENT_WARNING.remedy)
+            found.append(SEGMENT_WARNING(finding, remedy=remedy))
+        return found
+
     @contextmanager
     def attempt(self, name: str) -> Iterator[None]:
+        """Name the segment in any error, and keep that error if errors are collected."""
         try:
             with naming(f"Segment {name}"):
                 yield
@@ -224,7 +270,9 @@ def _settle_styles(frame: pd.DataFrame, reading: Reading) -> None:
 
     def distinct(name: Hashable) -> list[object]:
         column = frame.iloc[:, find_column(frame, name, "column")]
-        return [] if name == reading.value and column.dtype.kind in "iuf" else [*column.unique()]
+        if name == reading.value and column.dtype.kind in "iuf":
+            return []
+        return list(column.unique())
 
     development = reading.age if reading.valuation is None else reading.valuation
     settle_day_order([*distinct(reading.origin), *distinct(development)], reading)

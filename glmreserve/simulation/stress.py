@@ -118,6 +118,10 @@ class ReverseStress(Result):
         return [self.answer(), *super().footnotes()]
 
     @property
+    def discount_basis(self) -> str:
+        return "discounted" if any(one.discount for one in self._sources) else "undiscounted"
+
+    @property
     def title(self) -> str:
         return f"Reverse stress test at {100 * self.level:g}%"
 

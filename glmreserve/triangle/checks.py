@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from glmreserve.core.arguments import as_floats
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import DataError, OptionError, listing, option
+from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Mask
 
 if TYPE_CHECKING:
@@ -19,8 +21,80 @@ if TYPE_CHECKING:
 #: Enough for the largest triangle with the longest tail.
 MAX_PATTERN_AGES = 2400
 
+LOOKS_INCREMENTAL = WarningKind(
+    "looks_incremental",
+    "The amounts were given as cumulative, but they fall away along each row as increments do. "
+    "Read the wrong way, they give a reserve with no meaning.",
+    Remedy(
+        "If they are, set cumulative=False.",
+        flag="If they are, set --incremental.",
+        key="If they are, set cumulative = false.",
+        field='If they are, choose Incremental under "The amounts are".',
+    ),
+)
+LOOKS_CUMULATIVE = WarningKind(
+    "looks_cumulative",
+    "The amounts were given as increments, but they do not fall away with age. If they are "
+    "cumulative, they are added up twice and the reserve is far too high.",
+    Remedy(
+        "If they are, set cumulative=True.",
+        flag="If they are, set --cumulative.",
+        key="If they are, set cumulative = true.",
+        field='If they are, choose Cumulative under "The amounts are".',
+    ),
+)
+PART_EARNED = WarningKind(
+    "part_earned",
+    "The valuation falls before the end of the latest origin period. Its projection then includes "
+    "claims that have not yet occurred, which are no part of a claims reserve.",
+    Remedy(
+        "Use cut_to_earned() or drop_part_earned().",
+        flag="Use --part-earned cut or --part-earned drop.",
+        key='Set part_earned = { rule = "cut" } or { rule = "drop" }.',
+        field='Choose "Cut to earned" or "Leave it out" under "Part-earned origin".',
+    ),
+)
+NO_FUTURE = WarningKind(
+    "no_future",
+    "Every cell lies on or before the latest valuation, so there is nothing to project. The file "
+    "may hold the later run-off as well as the triangle.",
+    remedy_naming(
+        "If the data includes the lower triangle, set {} to the valuation cut-off.",
+        reading_option("as_of"),
+    ),
+)
+STALE_ORIGIN = WarningKind(
+    "stale_origin",
+    "An origin has no value on the latest diagonal. What it paid since its last value is neither "
+    "in the amount to date nor in the reserve.",
+    remedy_naming(
+        "If a stray cell lies in the future, remove it or set {}; if ages are shorter than "
+        "origins, set {}.",
+        reading_option("as_of"),
+        reading_option("development_grain"),
+    ),
+)
+LOOKS_INCURRED = WarningKind(
+    "looks_incurred",
+    "The amounts often fall, or their source is named as incurred, and no payments are attached. "
+    "A projection of incurred claims gives IBNR only, without the case reserves.",
+    Remedy(
+        "For unpaid claims, attach the paid triangle by with_paid.",
+        flag="For unpaid claims, attach the paid triangle by --paid.",
+        key="For unpaid claims, attach the paid triangle by the key paid.",
+        field="For unpaid claims, open the paid triangle instead, or export the work and attach "
+        "the payments there.",
+    ),
+)
+CUT_TWICE = WarningKind(
+    "cut_twice",
+    "The latest origin is cut to its earned share, and its exposure or prior looks as if it were "
+    "for the earned part already. Its ultimate would then be too low.",
+    Remedy("Give that of the whole period."),
+)
 
-def kind_warnings(values: Floats, cumulative: bool) -> list[str]:
+
+def kind_warnings(values: Floats, cumulative: bool) -> list[Caveat]:
     """Warn if amounts said to be cumulative look incremental, or the reverse."""
     before, after = values[:, :-1], values[:, 1:]
     steps = (after - before)[(before > 0) & ~np.isnan(after)]
@@ -32,48 +106,44 @@ def kind_warnings(values: Floats, cumulative: bool) -> list[str]:
     # Old origins end near their peak if cumulative, and far below it if incremental.
     kept = float(np.median([row[-1] / row.max() for row in oldest]))
     if cumulative and kept < 0.5 and falling > 0.25:
-        return [
-            f"The amounts look incremental: {falling:.0%} of the steps along a row are falls. "
-            "If they are, set cumulative=False (--incremental)."
-        ]
+        finding = f"The amounts look incremental: {falling:.0%} of the steps along a row are falls."
+        return [LOOKS_INCREMENTAL(finding)]
     level = kept > 0.9 and len(oldest[0]) >= 5
     if not cumulative and (falling < 0.1 or level) and (steps > 0).any():
-        return [
-            "The amounts look cumulative: they do not fall away with age. "
-            "If they are, set cumulative=True (--cumulative)."
-        ]
+        return [LOOKS_CUMULATIVE("The amounts look cumulative: they do not fall away with age.")]
     return []
 
 
-def shape_warnings(triangle: Triangle) -> list[str]:
+def shape_warnings(triangle: Triangle) -> list[Caveat]:
     """Warn of a part-earned origin, a ragged latest diagonal, or a triangle with no future."""
-    periods, found, age = triangle.periods, [], months_earned(triangle)
-    if age < periods.origin_months and triangle.earned is None:
+    found = []
+    passed, whole = months_earned(triangle), triangle.periods.origin_months
+    if passed < whole and triangle.earned is None:
         found.append(
-            f"The latest origin, {triangle.origins[-1]}, is only part earned: {age} of its "
-            f"{periods.origin_months} months have passed. Its projection is for the whole "
-            "period, and so includes claims that have not yet occurred. Use cut_to_earned() or "
-            "drop_part_earned() (--part-earned)."
+            PART_EARNED(
+                f"The latest origin, {triangle.origins[-1]}, is only part earned: {passed} of its "
+                f"{whole} months have passed. Its projection is for the whole period, and so "
+                "includes claims that have not yet occurred."
+            )
         )
     if not triangle.future.any():
         found.append(
-            "Nothing is left to project: no cell lies after the latest valuation. If the data "
-            f"includes the lower triangle, give the valuation cut-off: {option('as_of')}."
+            NO_FUTURE("Nothing is left to project: no cell lies after the latest valuation.")
         )
     blank = np.isnan(triangle.cumulatives) & np.isnan(triangle.increments)
     stale = np.flatnonzero((blank & (triangle.calendar == triangle.diagonals)).any(axis=1))
     if stale.size:
         found.append(
-            f"Origin {listing(triangle.origins[row] for row in stale)} has no value at the latest "
-            f"valuation, calendar period {triangle.valuation}, so its amount to date and its "
-            "ultimate leave out what is unknown. If a stray cell lies in the future, remove it or "
-            f"set {option('as_of')}; if ages are shorter than origins, set "
-            f"{option('development_grain')}."
+            STALE_ORIGIN(
+                f"Origin {listing(triangle.origins[row] for row in stale)} has no value at the "
+                f"latest valuation, calendar period {triangle.valuation}, so its amount to date "
+                "and its ultimate leave out what is unknown."
+            )
         )
     return found
 
 
-def incurred_warnings(triangle: Triangle) -> list[str]:
+def incurred_warnings(triangle: Triangle) -> list[Caveat]:
     """Warn if amounts without payments attached seem to be incurred claims."""
     if "paid" in triangle.companions:
         return []
@@ -87,9 +157,10 @@ def incurred_warnings(triangle: Triangle) -> list[str]:
     else:
         return []
     return [
-        f"The amounts look like incurred claims: {sign}. If they are, the reserve is IBNR only, "
-        "without the case reserves, and the cash flows are not payments. For unpaid claims, attach "
-        "the paid triangle by with_paid (--paid)."
+        LOOKS_INCURRED(
+            f"The amounts look like incurred claims: {sign}. If they are, the reserve is IBNR "
+            "only, without the case reserves, and the cash flows are not payments."
+        )
     ]
 
 
@@ -102,10 +173,12 @@ def named_incurred(triangle: Triangle) -> bool:
 
 
 def with_heading(triangle: Triangle, heading: str) -> Triangle:
-    """With the column of its amounts in its source, if only that tells incurred from paid."""
+    """Add the heading of the amounts to the source, if only it tells incurred from paid."""
     source = f"{triangle.source} [{heading}]" if triangle.source else f"column {heading!r}"
     headed = replace(triangle, source=source)
-    return triangle if named_incurred(headed) == named_incurred(triangle) else headed
+    if named_incurred(headed) == named_incurred(triangle):
+        return triangle
+    return headed
 
 
 def falling_share(triangle: Triangle) -> float:
@@ -125,13 +198,14 @@ def origin_names(triangle: Triangle, rows: Mask) -> str:
 
 
 def required_exposure(triangle: Triangle) -> Floats:
-    """Its exposure, for a method that cannot do without one."""
+    """The triangle's exposure, for a method that cannot do without one."""
     if triangle.exposure is None:
         raise DataError(
             "The method needs each origin's premium or other exposure. Give it by "
             f"with_exposure (--premiums), or {option('exposure')} in reading."
         )
-    if negative := origin_names(triangle, triangle.exposure < 0):
+    negative = origin_names(triangle, triangle.exposure < 0)
+    if negative:
         raise DataError(f"The exposure is negative for origin {negative}; correct it.")
     return triangle.exposure
 
@@ -156,7 +230,7 @@ def check_uncut(triangle: Triangle, subject: str) -> None:
         )
 
 
-def cut_twice_warnings(triangle: Triangle, levels: Floats, name: str) -> list[str]:
+def cut_twice_warnings(triangle: Triangle, levels: Floats, name: str) -> list[Caveat]:
     """Warn if an origin is cut to its earned share, and its prior or exposure looks cut already.
 
     `levels` are what the ultimates are in proportion to, and `name` is what to call them.
@@ -164,13 +238,15 @@ def cut_twice_warnings(triangle: Triangle, levels: Floats, name: str) -> list[st
     share = triangle.earned
     if not share or levels.size < 2:
         return []
-    # It is nearer, as a ratio, to the earned share of the origin before it than to the whole.
+    # A level looks cut if its ratio to the level before is nearer to the earned share than to 1.
     if not 0 < levels[-1] < share**0.5 * levels[-2]:
         return []
     return [
-        f"The {name} of origin {triangle.origins[-1]} is {levels[-1] / levels[-2]:.0%} of the one "
-        f"before, and its ultimate is then cut to {share:.0%}. If that {name} rests on earned "
-        "premium, it is cut twice; give the whole period's."
+        CUT_TWICE(
+            f"The {name} of origin {triangle.origins[-1]} is {levels[-1] / levels[-2]:.0%} of the "
+            f"one before, and its ultimate is then cut to {share:.0%}. If that {name} rests on "
+            "earned premium, it is cut twice."
+        )
     ]
 
 
@@ -180,7 +256,7 @@ def months_earned(triangle: Triangle) -> int:
 
 
 def check_pattern(pattern: ArrayLike | None) -> tuple[float, ...]:
-    """The shares paid by each age."""
+    """The shares paid by each age, as a tuple. A pattern that is not such shares is refused."""
     if pattern is None:
         return ()
     shares = as_floats(pattern)

@@ -136,6 +136,10 @@ class Validation(Tested):
         return self.simulation.seed
 
     @property
+    def discount_basis(self) -> str:
+        return self.simulation.discount_basis
+
+    @property
     def title(self) -> str:
         return f"Validation of the {self.simulation.fit.title}"
 

@@ -86,6 +86,10 @@ class PortfolioValidation(Tested):
         return plain(content | {"conventions": self.conventions, "warnings": self.warnings})
 
     @property
+    def discount_basis(self) -> str:
+        return "" if isinstance(self.aggregation, str) else self.aggregation.discount_basis
+
+    @property
     def title(self) -> str:
         return f"Validation of a portfolio of {len(self.lines)} line{'s' * (len(self.lines) > 1)}"
 

@@ -64,6 +64,7 @@ class Sensitivities(Result):
     _table: pd.DataFrame
     _conventions: dict[str, object]
     warnings: tuple[Caveat, ...] = ()
+    discount_basis: str = ""
 
     def summary(self) -> pd.DataFrame:
         """A row for each change: the reserve and SCR after it, and how far they moved.
@@ -178,7 +179,8 @@ def sensitivities(
         for text in run.warnings
     )
     warnings = warn_all(found, SimulationWarning, inherited)
-    return Sensitivities(base.reserve, scr, level, seed, table, conventions, warnings)
+    basis = "discounted" if curve else "undiscounted"
+    return Sensitivities(base.reserve, scr, level, seed, table, conventions, warnings, basis)
 
 
 def _rows(
