@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
+from glmreserve.core.caveats import Remedy
 from glmreserve.glm.model import GLM
 from glmreserve.methods.chain_ladder.fit import ChainLadder
 from glmreserve.simulation.method import Method
 
-CAPITAL_ADVICE = (
-    'For capital, use the model "adaptive" on paid claims, whose one-year loss is back-tested. The '
-    "over-dispersed Poisson (ODP) and Mack chain ladders leave out drift in inflation and in the "
-    "speed of settlement, so their ranges are too narrow: real one-year losses passed their 99.5% "
-    "point several times as often as they should."
+_REASON = (
+    "The over-dispersed Poisson (ODP) and Mack chain ladders leave out drift in inflation and in "
+    "the speed of settlement, so their ranges are too narrow: real one-year losses passed their "
+    "99.5% point several times as often as they should."
+)
+
+
+def _advice(choice: str) -> str:
+    return f"For capital, {choice} on paid claims, whose one-year loss is back-tested. {_REASON}"
+
+
+#: Which model to use for capital and why, in the words of each front end.
+CAPITAL_ADVICE = Remedy(
+    call=_advice('use the model "adaptive"'),
+    flag=_advice("use --model adaptive"),
+    key=_advice('use chosen = "adaptive"'),
+    field=_advice("set Model to adaptive"),
 )
 
 
@@ -19,8 +32,9 @@ def is_odp(model: Method) -> bool:
     if not isinstance(model, GLM):
         return False
     terms = {(term.factors, term.prior) for term in model.terms.terms if term.factors}
-    plain = (model.power, model.link_power, model.dispersion) == (1, 0, "1")
-    return plain and terms == {(("C(OY)",), None), (("C(DY)",), None)}
+    is_poisson = model.power == 1 and model.link_power == 0 and model.dispersion == "1"
+    origin_and_age_without_priors = {(("C(OY)",), None), (("C(DY)",), None)}
+    return is_poisson and terms == origin_and_age_without_priors
 
 
 def understates_capital(model: Method) -> bool:

@@ -17,9 +17,12 @@ def capital_advice(incurred: bool = False) -> str:
     """Which model to use for capital and why, with its flag."""
     from glmreserve.catalogues.advice import CAPITAL_ADVICE
 
-    advice = CAPITAL_ADVICE.replace('the model "adaptive"', "--model adaptive")
-    on_paid = " Fit adaptive to the paid claims, not to these incurred ones; run takes --booked."
-    return advice + on_paid * incurred
+    advice = CAPITAL_ADVICE.worded("flag")
+    if incurred:
+        advice += (
+            " Fit adaptive to the paid claims, not to these incurred ones; run takes --booked."
+        )
+    return advice
 
 
 @dataclass(frozen=True, kw_only=True)

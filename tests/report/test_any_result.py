@@ -53,13 +53,15 @@ class Report:
 
 
 def test_a_comparison_and_a_study_state_their_basis_and_the_advice(comparison, study):
-    assert CAPITAL_ADVICE in Report(comparison).text and CAPITAL_ADVICE in Report(study).text
-    assert CAPITAL_ADVICE not in Report(gr.compare(COUNTED, ["dcl"], n=20, seed=1)).text
+    assert (
+        CAPITAL_ADVICE.call in Report(comparison).text and CAPITAL_ADVICE.call in Report(study).text
+    )
+    assert CAPITAL_ADVICE.call not in Report(gr.compare(COUNTED, ["dcl"], n=20, seed=1)).text
 
 
 def test_mack_has_the_advice_beside_its_scr_and_no_section_of_a_glm():
     report = Report(gr.mack(ASHE).bootstrap(300, seed=1), level=0.9)
-    assert report.topics["Answer"][1].lines == [CAPITAL_ADVICE]
+    assert report.topics["Answer"][1].lines == [CAPITAL_ADVICE.call]
     assert round(report.figures["Best estimate"].value) == CHAIN_LADDER
     assert report.tables["Development"].frame["factor"].iloc[0] == approx(3.491, abs=5e-4)
     assert "Coefficients" not in report.tables and "no coefficients" in report.text
@@ -72,7 +74,7 @@ def test_adaptive_shows_its_priors_and_needs_no_advice():
     fit = gr.catalogue()["adaptive"].fit(gr.example("raa"))
     report = Report(fit)
     assert report.tables["Prior SDs"].frame.equals(fit.prior_sds)
-    assert CAPITAL_ADVICE not in report.text
+    assert CAPITAL_ADVICE.call not in report.text
 
 
 @pytest.mark.usefixtures("no_one_year_view")

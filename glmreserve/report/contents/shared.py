@@ -42,7 +42,7 @@ def basis(result: Result) -> str:
 def capital_advice(models: Mapping[str, Method]) -> Notes:
     """The advice that goes beside an SCR, with the names of the models that call for it."""
     names = [name for name, model in models.items() if understates_capital(model)]
-    text = CAPITAL_ADVICE + f" That applies here to {listing(names)}." * any(names)
+    text = CAPITAL_ADVICE.call + f" That applies here to {listing(names)}." * any(names)
     return Notes("Which model to use for capital", [text] * bool(names), warnings=True)
 
 
