@@ -6,9 +6,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Generic, TypeVar
 
-from glmreserve.adjustments.base import Adjustment, Booked, ExcessInflation, Keep
+from glmreserve.adjustments.base import Adjustment
+from glmreserve.adjustments.booking import Booked, Keep
 from glmreserve.adjustments.covers import Ceded, Cover, check_covers, split_covers
-from glmreserve.design.calendar import Inflation
+from glmreserve.adjustments.expenses import Expenses
+from glmreserve.adjustments.inflation import ExcessInflation
+from glmreserve.core.errors import OptionError
 from glmreserve.triangle.labels import ByOrigin
 
 if TYPE_CHECKING:
@@ -63,7 +66,39 @@ class Adjustable(ABC, Generic[Adjusted]):
         -------
         MethodFit or Simulation
         """
-        return self._with((*self.adjustments, ExcessInflation(Inflation(rates))))
+        return self._with((*self.adjustments, ExcessInflation(rates)))
+
+    def with_expenses(self, rate: float) -> Adjusted:
+        """Add claims-handling expenses, as a share of each future payment.
+
+        A cover that follows them cedes its part of them too.
+
+        Parameters
+        ----------
+        rate
+            As a fraction: 0.03 is 3%.
+
+        Returns
+        -------
+        MethodFit or Simulation
+        """
+        return self._with((*self.adjustments, Expenses(rate)))
+
+    def with_adjustment(self, *adjustments: Adjustment) -> Adjusted:
+        """Apply adjustments of your own.
+
+        Parameters
+        ----------
+        *adjustments
+            Each applies to what those before it leave.
+
+        Returns
+        -------
+        MethodFit or Simulation
+        """
+        if not adjustments or not all(isinstance(one, Adjustment) for one in adjustments):
+            raise OptionError("Give one or more instances of a subclass of Adjustment.")
+        return self._with((*self.adjustments, *adjustments))
 
     def net_of(self, *covers: Cover) -> Adjusted:
         """Take off reinsurance, in each replicate.
@@ -93,5 +128,5 @@ class Adjustable(ABC, Generic[Adjusted]):
 
     @property
     def unadjusted(self) -> Adjusted:
-        """The same before `with_inflation`, `scale_to` and `net_of`."""
+        """The same before all its adjustments."""
         return self._with(())

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from glmreserve.adjustments.base import Book
+from glmreserve.adjustments.book import Book
 from glmreserve.adjustments.steps import Linear, Spread, Step
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import DataError
 from glmreserve.core.results import Floats, Mask, format_number
 from glmreserve.triangle.checks import months_earned, unknown_to_date
@@ -19,6 +20,40 @@ _MOST_BELOW_ZERO = 0.1  # of the other origins' reserves, or of the case reserve
 #: Claims that are open at the last age are followed until this share of them is left, or for so
 #: many years. Each year at most that share of a year's payments recurs.
 _LEFT_AT_END, _MOST_YEARS_OPEN, _SLOWEST_DECAY = 0.05, 10, 0.9
+
+PAID_EXCEEDS_INCURRED = WarningKind(
+    "negative_case_reserves",
+    "The payments that are attached to incurred claims are the larger of the two.",
+    Remedy(
+        "Check that the two are not swapped: it is incurred.with_paid(paid).",
+        flag="Check that the two are not swapped: FILE is incurred, and --paid the payments.",
+        key="Check that the two are not swapped: the entry is incurred, and paid the payments.",
+        field="Check that the two are not swapped.",
+    ),
+)
+ULTIMATE_BELOW_PAID = WarningKind(
+    "ultimate_below_paid",
+    "Incurred claims are projected to fall by more than the case reserves.",
+    Remedy("Unless such recoveries are due, project the paid triangle."),
+)
+PATTERN_ENDED = WarningKind(
+    "payment_pattern_ended",
+    "An origin has unpaid claims, but has passed the end of the pattern that times them.",
+    Remedy(
+        "Give with_paid a longer pattern.",
+        flag="Give a longer --payment-pattern.",
+        key="Give a longer payment_pattern.",
+        field="Give a longer pattern, in a study or from Python.",
+    ),
+)
+CUT_TOO_DEEP = WarningKind(
+    "cut_too_deep",
+    "A part-earned origin is cut to less than it has already paid or incurred.",
+    Remedy(
+        "Give a larger share.",
+        field="Leave the origin out, or give a larger share in a study or from Python.",
+    ),
+)
 
 
 def unpaid_step(book: Book, triangle: Triangle) -> Step:
@@ -112,27 +147,25 @@ def _decay(shares: Floats) -> float:
     return float(np.exp(np.polyfit(later, np.log(shares[later]), 1)[0]))
 
 
-def _unpaid_warnings(book: Book, incurred: Floats, case: Floats, overdue: Mask) -> Iterator[str]:
+def _unpaid_warnings(book: Book, incurred: Floats, case: Floats, overdue: Mask) -> Iterator[Caveat]:
     unpaid = case + book.flows.sum(axis=1)
     is_below = unpaid < -1e-9 * np.abs(incurred)
     below, above = -unpaid[is_below].sum(), unpaid[unpaid > 0].sum()
     if case.sum() < 0:
-        yield (
-            f"Paid claims exceed incurred by {format_number(-case.sum())}. Check that the two are "
-            "not swapped: it is incurred.with_paid(paid)."
-        )
+        yield PAID_EXCEEDS_INCURRED(f"Paid claims exceed incurred by {format_number(-case.sum())}.")
     elif below > min(above, _MOST_BELOW_ZERO * max(above, case.sum())):
-        yield (
+        yield ULTIMATE_BELOW_PAID(
             f"Origin {book.names(is_below)} has an ultimate below its payments to date, by "
             f"{format_number(below)} in all: the projected fall in incurred claims exceeds the "
-            "case reserves. Unless such recoveries are due, project the paid triangle."
+            "case reserves.",
+            effect=below / np.abs(unpaid).sum(),
         )
     late = np.abs(unpaid[overdue]).sum()
     if late > _MOST_WITHOUT_PATTERN * np.abs(unpaid).sum():
-        yield (
+        yield PATTERN_ENDED(
             f"The pattern of payments has ended for origin {book.names(overdue & (unpaid != 0))}, "
             f"so {format_number(late)} is taken as paid in the next period. That understates "
-            "discounting and the risk margin; give with_paid a longer pattern."
+            "discounting and the risk margin."
         )
 
 
@@ -154,8 +187,10 @@ def earned_step(book: Book, triangle: Triangle, share: float) -> Step:
             ("paid", "a negative reserve") if is_overpaid else ("incurred", "negative IBNR")
         )
         found.append(
-            f"Origin {triangle.origins[-1]} has already {verb} more than {share:.0%} of its "
-            f"projected ultimate, so the cut leaves it {left}. Give a larger share."
+            CUT_TOO_DEEP(
+                f"Origin {triangle.origins[-1]} has already {verb} more than {share:.0%} of its "
+                f"projected ultimate, so the cut leaves it {left}."
+            )
         )
     statement = f"the ultimate of origin {triangle.origins[-1]} is cut to {share:.1%}"
     return Linear("earned share", statement, multiple, addition, warnings=tuple(found))

@@ -3,23 +3,34 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, get_args
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, Self, get_args
 
-import numpy as np
-
-from glmreserve.adjustments.base import Adjustment, Book, check_share
-from glmreserve.adjustments.steps import Layer, Linear, Recoveries, Step
+from glmreserve.adjustments.base import Adjustment, Flag, Typed, check_share
+from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import OptionError, check_choice, check_number
-from glmreserve.core.results import format_number
-from glmreserve.triangle.labels import ByOrigin, as_setting, setting_values
+
+if TYPE_CHECKING:
+    from glmreserve.adjustments.book import Book
+    from glmreserve.adjustments.steps import Step
+    from glmreserve.triangle.labels import ByOrigin
 
 CoverValue = Literal["mean", "intrinsic"]
 
+COVER_IN_THE_MONEY = WarningKind(
+    "cover_below_estimate",
+    "An adverse development cover attaches below the best estimate, which is rare for a new one.",
+    Remedy("Check that the attachment is a total of future payments, in the unit of the claims."),
+)
+
 
 class Cover(Adjustment):
-    """The base of the covers that `net_of` takes."""
+    """The base of the covers that `net_of` takes. In a study, its `key` is a cover's ``kind``."""
+
+    label = "cover"
+    basis = "net"
+    order = 40
 
     def code(self) -> str:
         return f"net_of({self!r})"
@@ -37,17 +48,28 @@ class QuotaShare(Cover):
 
     ceded: ByOrigin
 
+    key = "quota_share"
+    flag = "--quota-share"
+    label = "quota share"
+
     def __post_init__(self) -> None:
-        vars(self)["ceded"] = ceded = as_setting(self.ceded, "ceded")
+        from glmreserve.triangle.labels import as_setting, setting_values
+
+        ceded = as_setting(self.ceded, "ceded")
         for share in setting_values(ceded):
             check_share("The ceded share", share)
+        vars(self)["ceded"] = ceded
 
     def step(self, book: Book) -> Step:
-        ceded = book.by_origin(as_setting(self.ceded, "ceded"), "the ceded share")
+        ceded = book.by_origin(self.ceded, "the ceded share")
         shares = dict.fromkeys(f"{100 * share:g}%" for share in (ceded.min(), ceded.max()))
         statement = f"{' to '.join(shares)} ceded, of the payments to date too"
-        multiple, none = 1 - ceded[:, None], np.zeros((1, 1))
-        return Linear("quota share", statement, multiple, none, past_share=1 - ceded)
+        return replace(self.linear_step(statement, 1 - ceded[:, None]), past_share=1 - ceded)
+
+    @classmethod
+    def flags(cls) -> tuple[Flag, ...]:
+        help_text = "The share that is ceded."
+        return (Flag(cls.flag, help_text, "X|LIST|FILE", {"ceded": "shares by origin"}),)
 
 
 @dataclass(frozen=True)
@@ -75,6 +97,12 @@ class AdverseDevelopmentCover(Cover):
     share: float = 1.0
     value: CoverValue = "mean"
 
+    key = "adverse_development"
+    flag = "--adc"
+    label = "adverse development cover"
+    order = 50
+    is_amount = True
+
     def __post_init__(self) -> None:
         check_choice("The cover's value", self.value, get_args(CoverValue))
         if check_number("The attachment", self.attachment) < 0:
@@ -91,6 +119,9 @@ class AdverseDevelopmentCover(Cover):
         return f"AdverseDevelopmentCover({layer})"
 
     def step(self, book: Book) -> Step:
+        from glmreserve.adjustments.steps import Layer
+        from glmreserve.core.results import format_number
+
         limit = "all" if self.limit == math.inf else format_number(self.limit)
         valued = "at its intrinsic value on each best estimate, without time value"
         if self.value == "mean":
@@ -99,19 +130,35 @@ class AdverseDevelopmentCover(Cover):
             f"{100 * self.share:g}% of {limit} in excess of {format_number(self.attachment)} of "
             f"unpaid claims; valued {valued}"
         )
-        expected = book.flows.sum()
-        inside = (
-            f"The cover attaches at {format_number(self.attachment)}, below the best estimate of "
-            f"{format_number(expected)}, so it pays even if claims run off as expected."
-        )
-        return Layer(
-            "adverse development cover",
-            statement,
-            self.attachment,
-            self.limit,
-            self.share,
-            self.value == "mean",
-            warnings=(inside,) * bool(self.attachment < expected * (1 - 1e-9)),
+        expected, found = float(book.flows.sum()), []
+        if self.attachment < expected * (1 - 1e-9):
+            finding = (
+                f"The cover attaches at {format_number(self.attachment)}, below the best estimate "
+                f"of {format_number(expected)}, so it pays even if claims run off as expected."
+            )
+            recovery = self.share * min(expected - self.attachment, self.limit)
+            found.append(COVER_IN_THE_MONEY(finding, effect=recovery / expected))
+        at_mean = self.value == "mean"
+        terms = self.attachment, self.limit, self.share
+        return Layer(self.label, statement, *terms, at_mean, warnings=tuple(found))
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> Self:
+        # A study's record is JSON, which has no infinity.
+        limit = math.inf if table["limit"] == "none" else table["limit"]
+        return cls(**{**table, "limit": limit})
+
+    def to_table(self) -> dict[str, Any]:
+        return super().to_table() | {"limit": "none" if self.limit == math.inf else self.limit}
+
+    @classmethod
+    def flags(cls) -> tuple[Flag, ...]:
+        layer: dict[str, Typed] = {"attachment": "amount", "limit": "limit", "share": "share"}
+        layer_help = "An adverse development cover on the unpaid claims; a limit of inf has no top."
+        value_help = "It is worth its mean recovery (default), or what it pays on the estimate."
+        return (
+            Flag(cls.flag, layer_help, "ATTACHMENT,LIMIT[,SHARE]", layer),
+            Flag("--adc-value", value_help, "mean|intrinsic", {"value": "word"}),
         )
 
 
@@ -121,17 +168,25 @@ class Ceded(Adjustment):
 
     covers: tuple[Adjustment, ...]
 
+    label = "ceded to"
+    basis = "ceded"
+
     def code(self) -> str:
         return f"net_of({', '.join(map(repr, self.covers))}).ceded"
 
     def step(self, book: Book) -> Step:
-        steps, kept = [], np.ones(1)
+        from glmreserve.adjustments.steps import Recoveries
+
+        steps = []
+        book = replace(book, retained=1.0)
         for cover in self.covers:
-            steps.append(step := cover.step(book))
-            book, kept = book.after(step), kept * step.past_share
+            steps.append(cover.step(book))
+            book = book.after(steps[-1])
         statement = "; ".join(f"{step.name}, {step.statement}" for step in steps)
-        found = tuple(text for step in steps for text in step.warnings)
-        return Recoveries("ceded to", statement, tuple(steps), warnings=found, past_share=1 - kept)
+        found = tuple(warning for step in steps for warning in step.warnings)
+        return Recoveries(
+            self.label, statement, tuple(steps), warnings=found, past_share=1 - book.retained
+        )
 
 
 def check_covers(covers: Sequence[Cover]) -> tuple[Cover, ...]:

@@ -13,13 +13,19 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.results import Floats, Frozen, format_number
 
 if TYPE_CHECKING:
     from glmreserve.simulation.distribution import Distribution
 
 _PLAUSIBLE = (0.05, 0.95)
+
+BOOKED_OUTSIDE_RANGE = WarningKind(
+    "booked_outside_range",
+    "The booked total lies outside the 5th to 95th percentile of the model's own run-off.",
+    Remedy("Check its unit, or take the risk from a model that agrees with it."),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +60,17 @@ class Step(Frozen, ABC):
         """For each replicate, the total that the first such layer meets."""
         return cast(Floats, flows.sum(axis=(0, 1)))
 
-    def judge(self, before: Distribution) -> Iterator[str]:
+    def judge(self, before: Distribution) -> Iterator[Caveat]:
         """Warnings, given the distribution of the undiscounted total that enters it."""
         if self.booked is None or not before.std:
             return
         low, high = before.quantile(_PLAUSIBLE)
         if not low <= self.booked <= high:
-            yield (
+            yield BOOKED_OUTSIDE_RANGE(
                 f"The booked reserve, {format_number(self.booked)}, lies outside the model's 5th "
                 f"to 95th percentile, {format_number(low)} to {format_number(high)}. The model "
-                "does not support it, so the capital that is scaled to it is in doubt too."
+                "does not support it, so the capital that is scaled to it is in doubt too.",
+                effect=self.booked / before.mean - 1 if before.mean else None,
             )
 
 

@@ -13,7 +13,25 @@ from typing import NamedTuple
 import numpy as np
 
 from glmreserve.adjustments.steps import Step, apply
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.results import Floats
+
+INTRINSIC_IN_FIT = WarningKind(
+    "cover_intrinsic_value",
+    "A fit is net of an adverse development cover, whose mean recovery needs replicates.",
+    Remedy(
+        "The best estimate of its bootstrap has that.",
+        flag="The best estimate of glmreserve run has that.",
+        key="The study's best estimate has that.",
+        field="The simulated best estimate has that.",
+    ),
+)
+BOOKED_AFTER_COVER = WarningKind(
+    "booked_after_cover",
+    "A reserve is booked net of an adverse development cover, which leaves no room for the "
+    "cover's mean recovery.",
+    Remedy("Book the gross reserve first."),
+)
 
 
 class Effect(NamedTuple):
@@ -62,20 +80,23 @@ def later_time_value(entering: Floats, intrinsic: Floats, final: Floats) -> Floa
     return _monotone(entering, final, rising) - _monotone(entering, intrinsic, rising)
 
 
-def intrinsic_warnings(steps: Sequence[Step], is_simulated: bool) -> list[str]:
+def intrinsic_warnings(steps: Sequence[Step], is_simulated: bool) -> list[Caveat]:
     """Warn of layers that should have their mean recovery, and have only their intrinsic value."""
     valued = valued_layers(steps)
     found = []
     if valued and not is_simulated:
         found.append(
-            "A fit has no replicates, so it gives the adverse development cover its intrinsic "
-            "value: what it pays on the best estimate. It is worth its mean recovery, which the "
-            "best estimate of a simulation has."
+            INTRINSIC_IN_FIT(
+                "A fit has no replicates, so it gives the adverse development cover its intrinsic "
+                "value: what it pays on the best estimate. It is worth its mean recovery."
+            )
         )
     if sum(step.has_time_value for step in steps) > len(valued):
         found.append(
-            "The reserve is booked after the adverse development cover, so the cover has only its "
-            "intrinsic value and the mean CDR is not zero. Book the gross reserve first."
+            BOOKED_AFTER_COVER(
+                "The reserve is booked after the adverse development cover, so the cover has only its "
+                "intrinsic value and the mean CDR is not zero."
+            )
         )
     return found
 

@@ -9,7 +9,7 @@ from glmreserve.cli.values import by_origin, number, numbers
 from glmreserve.core.errors import OptionError
 
 if TYPE_CHECKING:
-    from glmreserve.adjustments.base import Keep
+    from glmreserve.adjustments.booking import Keep
     from glmreserve.adjustments.covers import Cover, CoverValue
     from glmreserve.simulation.fit import MethodFit
 

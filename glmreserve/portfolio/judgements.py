@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Generic, Literal, TypeVar
 
-from glmreserve.adjustments.base import Booked
+from glmreserve.adjustments.booking import Booked
 from glmreserve.adjustments.covers import AdverseDevelopmentCover, Cover, QuotaShare
 from glmreserve.catalogues.settings import check_keys
 from glmreserve.core.errors import OptionError, check_choice, check_number, listing

@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.adjustments.adjustable import Adjustable
-from glmreserve.adjustments.base import Adjustment, Book
+from glmreserve.adjustments.base import Adjustment
 from glmreserve.adjustments.basis import earned_step, unpaid_step
+from glmreserve.adjustments.book import Book
 from glmreserve.adjustments.steps import Step, apply, statements
 from glmreserve.adjustments.time_value import intrinsic_warnings
 from glmreserve.core.caveats import Caveat

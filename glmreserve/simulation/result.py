@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.adjustments.adjustable import Adjustable
-from glmreserve.adjustments.base import Adjustment, Book
+from glmreserve.adjustments.base import Adjustment
+from glmreserve.adjustments.book import Book
 from glmreserve.adjustments.steps import Linear, Step, apply, statements
 from glmreserve.adjustments.time_value import (
     intrinsic_warnings,

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glmreserve.adjustments.base import ExcessInflation
 from glmreserve.adjustments.covers import Cover
+from glmreserve.adjustments.inflation import ExcessInflation
 from glmreserve.core.errors import FitError, ReservingError
 from glmreserve.core.results import Ints, Mask
-from glmreserve.design.calendar import Inflation
 from glmreserve.design.tail import Tail
 from glmreserve.glm.diagnostics.result import diagnose
 from glmreserve.glm.fit import Fit
@@ -201,5 +200,5 @@ def _inflated(fit: MethodFit) -> MethodFit:
     """On top of any booked reserve, and before any covers."""
     covers = (k for k, one in enumerate(fit.adjustments) if isinstance(one, Cover))
     first = next(covers, len(fit.adjustments))
-    more = ExcessInflation(Inflation(0.01))
+    more = ExcessInflation(0.01)
     return fit._with((*fit.adjustments[:first], more, *fit.adjustments[first:]))

@@ -246,3 +246,15 @@ def test_booking_a_fit_books_its_reserves_by_origin():
     # Payments at another date say nothing of these case reserves.
     earlier = gr.GLM().fit(claims.paid.drop_diagonals(1)).scale_to(5000)
     assert not any("under case reserves" in text for text in earlier.warnings)
+
+
+def test_expenses_are_a_share_of_every_future_payment():
+    plain = simulate(years="all", discount=0.03)
+    loaded = plain.with_expenses(0.04)
+    assert loaded.fit.cash_flow().to_numpy() == approx(1.04 * plain.fit.cash_flow().to_numpy())
+    assert loaded.fit.summary()["latest"].iloc[-1] == PAID.latest.sum()
+    assert loaded.best_estimate == approx(1.04 * plain.best_estimate)
+    assert loaded.yearly_losses() == approx(1.04 * plain.yearly_losses(), abs=1e-3)
+    assert "4% of each future payment" in loaded.conventions["claims-handling expenses"]
+    with pytest.raises(gr.OptionError, match="for 30%"):
+        plain.with_expenses(4)
