@@ -4,8 +4,10 @@ BIN = $(VENV)/bin
 
 .PHONY: demo explore test test-plain lint docs outputs bench check-install test-oldest clean
 
+# The chain ladder comes first, so that the model for capital is what stays on the screen.
 demo: $(VENV)/.core
-	$(BIN)/glmreserve run --example taylor_ashe --power 1.5 --sims 100000 --seed 1 --report demo.html
+	$(BIN)/glmreserve run --example taylor_ashe --model odp --sims 100000 --seed 1
+	$(BIN)/glmreserve run --example taylor_ashe --model adaptive --sims 100000 --seed 1 --report demo.html
 
 explore: $(VENV)/.explore
 	$(BIN)/glmreserve explore --example taylor_ashe

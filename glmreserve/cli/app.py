@@ -18,7 +18,7 @@ import typer
 from glmreserve import __version__
 from glmreserve.cli import commands
 from glmreserve.cli.groups import SectionedCommand, expand_groups
-from glmreserve.cli.output import RAISED, tell
+from glmreserve.cli.output import WARNINGS, tell
 from glmreserve.core.errors import ReservingError, ReservingWarning
 from glmreserve.core.files import remedy_for_no_room
 
@@ -54,20 +54,20 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the program. Bad input ends with a plain message and exit status 2."""
-    RAISED.clear()
+    """Run the program. Bad input ends with a plain message and exit status 2.
 
-    def show_once(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in RAISED:
-            RAISED.append(str(message))
-            tell(f"Warning: {message}")
-
+    Parameters
+    ----------
+    arguments
+        The words after ``glmreserve``; by default those of this process.
+    """
+    WARNINGS.clear()
     # A console in a legacy code page must not turn a label into a traceback.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("always", ReservingWarning)
-        warnings.showwarning = show_once
+        warnings.showwarning = WARNINGS.receive
         try:
             _run(arguments)
         except ReservingError as error:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+from glmreserve.cli.output import WARNINGS
 from glmreserve.core.errors import OptionError
 
 if TYPE_CHECKING:
@@ -40,6 +41,12 @@ Text = str | None
 Texts = list[str] | None
 File = Path | None
 JsonFlag = Annotated[bool, OUTPUT("Print JSON in place of tables.", None, "--json")]
+Details = Annotated[
+    bool, OUTPUT("Also print every table, the conventions and the notes.", None, "--details")
+]
+IgnoredWarnings = Annotated[
+    Texts, OUTPUT("Do not print the warnings with this code; repeatable.", "CODE")
+]
 Sims = Annotated[int, SIMULATION("The number of replicates.", "N")]
 Precision = Annotated[
     str | None, SIMULATION("Run the SCR to this Monte Carlo error, such as 0.5%.", "SHARE")
@@ -62,8 +69,9 @@ def given(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def refuse(options: Mapping[str, object], why: str) -> None:
     """Refuse the first of these options that was given. `why` follows its flag."""
-    for name in given(options):
-        raise OptionError(f"--{name.replace('_', '-')} {why}")
+    names = list(given(options))
+    if names:
+        raise OptionError(f"--{names[0].replace('_', '-')} {why}")
 
 
 def read_discount(text: Text, sheet: Text, column: Text) -> Curve | None:
@@ -86,13 +94,17 @@ class SectionedCommand(TyperCommand):
             section = getattr(parameter, "rich_help_panel", None)
             default = "Output" if parameter.name == "help" else "Data"
             sections[section or default].append(parameter.get_help_record(ctx))
-        for name in filter(sections.get, sections):
-            with formatter.section(name):
-                formatter.write_dl(sections[name], col_max=26)
+        for name, records in sections.items():
+            if records:
+                with formatter.section(name):
+                    formatter.write_dl(records, col_max=26)
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of each dataclass parameter as if they were the command's own."""
+    """Show typer the fields of each dataclass parameter as if they were the command's own.
+
+    Every command also gains ``--ignore-warning``.
+    """
     groups: dict[str, Any] = {}
     parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
@@ -101,15 +113,20 @@ def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
             parameters += inspect.signature(groups[name], eval_str=True).parameters.values()
         else:
             parameters.append(parameter)
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    parameters.append(
+        inspect.Parameter("ignore_warning", keyword, default=None, annotation=IgnoredWarnings)
+    )
 
     @functools.wraps(command)
     def expanded(**values: Any) -> None:
+        WARNINGS.ignore(values.pop("ignore_warning") or ())
         for name, group in groups.items():
             fields = {field.name: values.pop(field.name) for field in dataclasses.fields(group)}
             values[name] = group(**fields)
         command(**values)
 
-    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    flat = [parameter.replace(kind=keyword) for parameter in parameters]
     vars(expanded)["__signature__"] = inspect.Signature(flat)
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     return expanded

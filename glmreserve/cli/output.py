@@ -1,41 +1,120 @@
-"""Printing results, as tables or as JSON."""
+"""What every command prints: messages, warnings, tables and JSON."""
 
 from __future__ import annotations
 
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from glmreserve import __version__
+from glmreserve.core.caveats import Caveat, FrontEnd, as_caveat
+from glmreserve.core.errors import DataWarning, ignore_warnings
 from glmreserve.core.terminal import table_text, wrap
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from glmreserve.core.results import Result
-    from glmreserve.simulation.fit import MethodFit
 
 JSON_FORMAT_VERSION = 1
-#: The warnings that this run has raised, in order.
-RAISED: list[str] = []
 
-_TITLES = {
-    "weights": "Weights",
-    "development": "Development from each age to the next",
-    "factors_by_method": "The factor that each method uses from each age",
-    "prior_sds": "Standard deviations of the priors, as assumed and as estimated",
-    "link_ratios": "Link ratios from each age, and their averages",
-}
-_AMOUNTS = {"run_off": "Future years", "adjustments": "From the model to the reserve"}
-_MOST_LINK_RATIOS = 20
+
+class WarningLog:
+    """The warnings of one command. It prints each once, and keeps them all for the JSON.
+
+    Attributes
+    ----------
+    raised
+        Every warning so far, in order, whether or not it was printed.
+    front_end
+        Whose words the remedies are in. A command that runs a study file sets it to "key".
+    """
+
+    def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
+        """Start a new command."""
+        self.raised: list[Caveat] = []
+        self.front_end: FrontEnd = "flag"
+        self._printed: set[Caveat] = set()
+        self._ignored: set[str] = set()
+        self._is_holding = False
+
+    def ignore(self, codes: Iterable[str]) -> None:
+        """Print no warning that has one of these codes. An unknown code is refused."""
+        self._ignored = set(codes)
+        # The library only checks the codes. If it held the warnings back, the JSON would lose those
+        # that no result keeps, such as the one on too few replicates for the level.
+        with ignore_warnings(*sorted(self._ignored)):
+            pass
+
+    def receive(self, message: Warning | str, *_: object, **__: object) -> None:
+        """Take a warning that was raised. This stands in for `warnings.showwarning`."""
+        caveat = as_caveat(str(message))
+        if isinstance(message, Warning) and message.args and isinstance(message.args[0], Caveat):
+            caveat = message.args[0]
+        if caveat not in self.raised:
+            self.raised.append(caveat)
+        if isinstance(message, DataWarning) or not self._is_holding:
+            self.show([caveat])
+
+    def show(self, warnings: Iterable[str]) -> None:
+        """Print those of these warnings that are new and not ignored, each with its code."""
+        for caveat in map(as_caveat, warnings):
+            if caveat not in self._printed and not self.is_ignored(caveat):
+                self._printed.add(caveat)
+                tell(f"Warning: {self.text(caveat)}")
+
+    def is_ignored(self, caveat: Caveat) -> bool:
+        """Whether ``--ignore-warning`` names its code."""
+        return caveat.code in self._ignored
+
+    def text(self, caveat: Caveat) -> str:
+        """A warning or a note as it is printed: the finding, the remedy and then the code."""
+        return f"{caveat.worded(self.front_end)} [{caveat.code}]"
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Print only warnings on the data, because a later result may answer the others.
+
+        Afterwards, `show` the warnings of the final result. If the work fails, all are printed,
+        since they may say why.
+        """
+        self._is_holding = True
+        try:
+            yield
+        except Exception:
+            self.show(self.raised)
+            raise
+        finally:
+            self._is_holding = False
+
+
+#: The warnings of the command that is running.
+WARNINGS = WarningLog()
 
 
 def tell(message: str) -> None:
     """Print to standard error. In a log, a message keeps to one line that can be searched."""
     on_screen = sys.stderr.isatty() or "COLUMNS" in os.environ
     print(wrap(message) if on_screen else message, file=sys.stderr)
+
+
+def tell_notes(notes: Iterable[str]) -> None:
+    """Say how the data was read. A finding that moves no figure waits for ``--details``."""
+    for note in notes:
+        if not isinstance(note, Caveat):
+            tell(f"Note: {note}")
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    """Print sentences, each on a line of its own and folded to the terminal's width."""
+    for line in lines:
+        print(wrap(line))
 
 
 def print_table(title: str, table: pd.DataFrame, basis: str = "") -> None:
@@ -52,60 +131,26 @@ def print_conventions(conventions: Mapping[str, object]) -> None:
     print(wrap("\n".join(convention_lines(conventions)), "  "), end="\n\n")
 
 
-def print_result(result: Result) -> None:
-    """Print a result's table and conventions. Its warnings have gone to standard error."""
+def basis_of(result: Result) -> str:
+    """What a result's amounts are, such as "discounted, net"."""
     from glmreserve.report.basis import basis_words
 
-    basis = ", ".join(filter(None, [result.discount_basis, *basis_words(result)]))
-    print_table(result.title, result.printed_table(), basis)
+    words = [result.discount_basis, *basis_words(result)]
+    return ", ".join(word for word in words if word)
+
+
+def print_result(result: Result) -> None:
+    """Print a result's table and conventions. Its warnings have gone to standard error."""
+    print_table(result.title, result.printed_table(), basis_of(result))
     print_conventions(result.conventions)
 
 
-def print_own_tables(fit: MethodFit, *only: str) -> None:
-    """Print the tables of the fit's own method, or those named."""
-    from glmreserve.report.basis import of_table
-
-    for name, table in fit.tables().items():
-        if name in (only or [name]) and not table.empty:
-            title = _TITLES.get(name) or _AMOUNTS.get(name) or name.replace("_", " ").capitalize()
-            if name == "link_ratios":
-                table = _short_link_ratios(table, len(fit.triangle.origins))
-            basis = "" if name in _TITLES else fit.discount_basis
-            print_table(title + of_table(fit, name), table, basis)
-
-
-def _short_link_ratios(table: pd.DataFrame, origins: int) -> pd.DataFrame:
-    """Of a large triangle, the averages alone. Short labels keep ten ages within 80 columns."""
-    rows = table if origins <= _MOST_LINK_RATIOS else table.iloc[origins:]
-    labels = {"simple, latest 5 less high and low": "middle 3 of 5"}
-    return rows.dropna(how="all").rename(index=labels).rename_axis(index=None)
-
-
-def print_case_and_ibnr(fit: MethodFit) -> None:
-    """Print the two parts of the reserve, if it has them."""
-    from glmreserve.core.results import format_number
-
-    if fit.triangle.has_case_reserves:
-        case, ibnr = map(format_number, (fit.case_reserve, fit.ibnr))
-        print(wrap(f"Undiscounted, case reserves are {case} and IBNR is {ibnr}"))
-
-
-def show_fit(fit: MethodFit, simulation: Result | None, as_json: bool) -> None:
-    """Print all that a fit has, and then any simulation of it."""
-    import pandas as pd
-
-    if as_json:
-        return print_json(fit.to_dict(), simulation)
-    print_result(fit)
-    print_table("Expected payments", pd.DataFrame(fit.cash_flow()), fit.discount_basis)
-    print_own_tables(fit)
-    if simulation is not None:
-        print_result(simulation)
-
-
 def print_json(content: Mapping[str, Any], simulation: Result | None = None) -> None:
-    """Print a result's `to_dict`. Its "warnings" gain every other that the run raised."""
+    """Print a result's `to_dict`. Its "warnings" gain every other that the command raised."""
     whole = {"format_version": JSON_FORMAT_VERSION, "glmreserve": __version__, **content}
-    whole |= {} if simulation is None else {"simulation": simulation.to_dict()}
-    whole["warnings"] = list(dict.fromkeys([*content.get("warnings", ()), *RAISED]))
+    if simulation is not None:
+        whole["simulation"] = simulation.to_dict()
+    warnings = list(dict.fromkeys([*content.get("warnings", ()), *WARNINGS.raised]))
+    whole["warnings"] = warnings
+    whole["warning_codes"] = [as_caveat(warning).code for warning in warnings]
     print(json.dumps(whole, indent=2, allow_nan=False))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self, cast
 import typer
 
 from glmreserve.cli.groups import BASIS, DATA, File, Text, Texts, given, refuse
-from glmreserve.cli.output import tell
+from glmreserve.cli.output import tell_notes
 from glmreserve.cli.values import by_origin, number, numbers
 from glmreserve.core.errors import (
     DataWarning,
@@ -82,8 +82,8 @@ class Source:
         if (self.file is None) == (self.example is None):
             raise OptionError("Give either a FILE or --example NAME, such as taylor_ashe.")
         triangle = self._exclude(self._example() if self.file is None else self._read())
-        for note in triangle.notes if notes else ():
-            tell(f"Note: {note}")
+        if notes:
+            tell_notes(triangle.notes)
         return triangle
 
     def other(self, file: Path | None = None, **changes: Any) -> Self:
@@ -205,8 +205,7 @@ class Earned(Source):
             first = self.load()
             whole = self._with_others(first, methods)
             triangle = self._earned(whole)
-        for note in triangle.notes[len(first.notes) :]:
-            tell(f"Note: {note}")
+        tell_notes(note for note in triangle.notes if note not in first.notes)
         others = (one for name, one in whole.companions.items() if name != "paid")
         more = [text for one in others for text in one.warnings if text not in first.warnings]
         warn_all([*triangle.warnings, *more], DataWarning)

@@ -1,6 +1,7 @@
 """`fit`, `run` and `compare` take any method, and refuse the flags that it cannot use."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -125,16 +126,18 @@ def test_a_method_from_outside_needs_no_change_to_the_commands(cli, monkeypatch)
 @pytest.mark.parametrize("command", [("fit",), ("run", *QUICK)])
 def test_estimated_priors_are_printed(cli, taylor_ashe, command):
     sds = gr.catalogue()["adaptive"].fit(taylor_ashe).prior_sds
-    out = cli(*command, *ASHE, "--model", "adaptive").out
+    out = cli(*command, *ASHE, "--model", "adaptive", "--details").out
     assert set(format_table(sds).to_numpy().ravel()) <= set(out.partition("from_data")[2].split())
-    assert "from_data" not in cli(*command, *ASHE).out
+    assert "from_data" not in cli(*command, *ASHE, "--details").out
 
 
 def test_every_warning_is_in_the_json(cli):
     outcome = cli("run", "--example", "quarterly", "--model", "mack", "--sims", 50, "--json")
-    raised = [line[9:] for line in outcome.err.splitlines() if line.startswith("Warning: ")]
-    assert {*gr.example("quarterly").warnings} < {*raised} <= {*content(outcome)["warnings"]}
-    assert any("Run more" in message for message in raised)
+    listed, codes = content(outcome)["warnings"], content(outcome)["warning_codes"]
+    printed = re.findall(r"^Warning: .* \[(\w+)\]$", outcome.err, flags=re.M)
+    assert sorted(printed) == sorted(codes) and len(codes) == len(listed)
+    assert {*gr.example("quarterly").warnings} < {*listed}
+    assert any("Run more" in message for message in listed)
     assert content(cli("fit", *ASHE, "--json"))["warnings"] == []
 
 

@@ -13,7 +13,7 @@ COMMANDS = [
     "show --example quarterly",
     f"fit {ASHE} --coefficients",
     f"run {ASHE} {QUICK} --years all --discount 2%",
-    f"run {ASHE} {QUICK} --model adaptive",
+    f"run {ASHE} {QUICK} --model adaptive --details",
     f"run --example vnj_paid {QUICK} --model dcl",
     f"roll {ASHE} {QUICK} --discount 2%",
     f"compare {ASHE} {QUICK} --model odp --model cape_cod --model adaptive --mack",

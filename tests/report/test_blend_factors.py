@@ -40,7 +40,7 @@ def test_a_member_has_no_factor_beyond_its_own_tail():
 
 
 def test_the_terminal_says_the_same(capsys):
-    from glmreserve.cli.output import print_own_tables
+    from glmreserve.cli.printing import print_own_tables
 
     print_own_tables(BLEND.fit(PAID))
     printed = " ".join(capsys.readouterr().out.split())

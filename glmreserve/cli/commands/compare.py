@@ -15,11 +15,12 @@ from glmreserve.cli.groups import (
     refuse,
 )
 from glmreserve.cli.model import TailOptions
-from glmreserve.cli.output import print_conventions, print_json, print_table
+from glmreserve.cli.output import WARNINGS, print_conventions, print_json, print_lines, print_table
 from glmreserve.cli.reports import Reports
 from glmreserve.cli.selection import LinkAverage, PriorOptions
 from glmreserve.cli.source import Claims
 from glmreserve.cli.values import models_in, one_method, precision_of
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import check_choice
 from glmreserve.core.terminal import wrap
 
@@ -69,9 +70,12 @@ def compare(
     reports.check()
     named: dict[str, Any] = candidates([models_in(m) or m for m in model] if model else None)
     refuse({"mack": mack and "mack" in named}, "repeats the model called mack; leave it out.")
-    named = selection.select(named | ({"mack": one_method("mack")} if mack else {}))
+    if mack:
+        named["mack"] = one_method("mack")
+    named = selection.select(named)
     named = {name: tail.with_tail(method, name) for name, method in named.items()}
-    triangle, models = claims.load_for(*named.values()), [named]
+    triangle = claims.load_for(*named.values())
+    models = [named]
     options: dict[str, Any] = {"n": sims, "seed": resolve_seed(seed), "workers": workers}
     if mack:
         models.append({"mack": named.pop("mack").fit(triangle).bootstrap(**options)})
@@ -91,21 +95,37 @@ def compare(
         title = f"{mixture.title}; VaR at {100 * level:g}%"
         print_table(title, mixture.printed_table(level), mixture.discount_basis)
         print_conventions(mixture.conventions)
-        print(wrap("\n".join(mixture.answer(level) + comparison.plain_figures)))
+        print_lines([*mixture.answer(level), *comparison.plain_figures])
     reports.write(comparison, average=mixture)
 
 
 def _print_comparison(comparison: "Comparison", mixture: "Average | None") -> None:
-    table, notes = comparison.printed_table(), comparison.notes()
-    table = table.assign(weight=mixture.weights) if mixture else table
+    table = comparison.printed_table()
+    if mixture is not None:
+        table = table.assign(weight=mixture.weights)
     print_table(comparison.title, table, comparison.discount_basis)
     print_conventions(comparison.conventions)
-    pairs = list(notes.loc[notes["kind"] != "no AIC", "note"].items())
-    names_by_note: dict[str, dict[str, None]] = {}
-    if mixture:
-        # The reason that a model has no simulation is among its notes already.
-        pairs += [(k, why) for k, why in mixture.left_out.items() if why != comparison[k].reason]
-    for name, note in pairs:
-        names_by_note.setdefault(note, {})[str(name)] = None
-    if lines := [f"{', '.join(names)}: {note}" for note, names in names_by_note.items()]:
+    lines = [f"{', '.join(names)}: {note}" for note, names in _notes(comparison, mixture).items()]
+    if lines:
         print(wrap("\n".join(lines), "  "), end="\n\n")
+
+
+def _notes(comparison: "Comparison", mixture: "Average | None") -> dict[str, list[str]]:
+    """Each note on the models once, with the names of the models that it concerns."""
+    notes = comparison.notes()
+    pairs = list(notes.loc[notes["kind"] == "reason", "note"].items())
+    for name in comparison:
+        pairs += [(name, warning) for warning in comparison[name].warnings]
+    if mixture is not None:
+        for name, reason in mixture.left_out.items():
+            # The reason that a model has no simulation is among its notes already.
+            if reason != comparison[name].reason:
+                pairs.append((name, reason))
+    names_by_note: dict[str, list[str]] = {}
+    for model, note in dict.fromkeys(pairs):
+        if isinstance(note, Caveat):
+            if WARNINGS.is_ignored(note):
+                continue
+            note = WARNINGS.text(note)
+        names_by_note.setdefault(note, []).append(str(model))
+    return names_by_note

@@ -1,10 +1,10 @@
 """``glmreserve dcl``."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from glmreserve.cli.groups import MODEL, SIMULATION, JsonFlag, OptionalSims, Seed, Workers, refuse
-from glmreserve.cli.output import show_fit
+from glmreserve.cli.printing import print_whole_fit
 from glmreserve.cli.source import Companions
 from glmreserve.cli.values import one_method
 
@@ -42,5 +42,9 @@ def dcl(
         refuse(idle, "is for the bootstrap; add --sims, such as --sims 10000.")
     paid = claims.load_for(one_method("dcl").replace(variant=settings.method))
     fit = double_chain_ladder(paid, **{**paid.companions, **vars(settings)})
-    options: dict[str, Any] = {"seed": seed, "workers": workers, "parameter_error": parameter_error}
-    show_fit(fit, None if sims is None else fit.bootstrap(sims, **options), json)
+    simulation = None
+    if sims is not None:
+        simulation = fit.bootstrap(
+            sims, seed=seed, workers=workers, parameter_error=parameter_error
+        )
+    print_whole_fit(fit, simulation, json)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from glmreserve.cli.groups import MODEL, JsonFlag, OptionalSims, Seed, refuse
 from glmreserve.cli.model import TailOptions
-from glmreserve.cli.output import show_fit
+from glmreserve.cli.printing import print_whole_fit
 from glmreserve.cli.selection import FactorOptions, LinkAverage
 from glmreserve.cli.source import Unpaid
 from glmreserve.cli.values import one_method
@@ -32,4 +32,5 @@ def mack(
         refuse({"seed": seed}, "is for the simulation; add --sims, such as --sims 10000.")
     method = tail.with_tail(one_method("mack").replace(last_sigma=last_sigma), "mack")
     fit = factors.select({"mack": method})["mack"].fit(source.load_for(method))
-    show_fit(fit, None if sims is None else fit.bootstrap(sims, seed=seed), json)
+    simulation = None if sims is None else fit.bootstrap(sims, seed=seed)
+    print_whole_fit(fit, simulation, json)

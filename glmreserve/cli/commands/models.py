@@ -25,9 +25,11 @@ def models(
 
     found = catalogue(*[path for file in files or () for path in _matches(file)])
     if json:
-        return print_json(found.to_dict() | {"notes": [] if files else [capital_advice()]})
+        print_json(found.to_dict() | {"notes": [] if files else [capital_advice()]})
+        return
     for name, model in found.items():
-        print(name, wrap(f"{found.descriptions[name]}\n{model!r}".strip(), "    "), "", sep="\n")
+        print(name)
+        print(wrap(f"{found.descriptions[name]}\n{model!r}".strip(), "    "), end="\n\n")
     if not files:
         print(wrap(f"--model also takes the name of a method: {', '.join(method_names())}."))
         print(wrap(f"\nNote: {capital_advice()}"))

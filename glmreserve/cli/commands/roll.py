@@ -20,11 +20,10 @@ from glmreserve.cli.groups import (
     refuse,
 )
 from glmreserve.cli.model import ModelOptions, capital_advice
-from glmreserve.cli.output import print_conventions, print_json, print_table, tell
+from glmreserve.cli.output import print_conventions, print_json, print_lines, print_table, tell
 from glmreserve.cli.reports import Reports
 from glmreserve.cli.source import Claims
 from glmreserve.cli.values import one_method
-from glmreserve.core.terminal import wrap
 
 if TYPE_CHECKING:
     from glmreserve.movement.roll_forward import RollForward
@@ -75,9 +74,11 @@ def roll(
     }
     now = model.build()
     then = now if previous_model is None else one_method(previous_model)
-    triangle, options["previous"] = claims.load_for(now, then), then
+    triangle = claims.load_for(now, then)
+    options["previous"] = then
     if previous is not None:
-        options["previous"] = earlier = _last_year(claims, previous, triangle, then)
+        earlier = _last_year(claims, previous, triangle, then)
+        options["previous"] = earlier
         if then != now:
             with quietly():  # The roll-forward raises its warnings, as last year's.
                 options["previous"] = then.fit_earlier(earlier, 0)
@@ -125,7 +126,8 @@ def _print_tables(rolled: "RollForward", notes: list[str]) -> None:
     print_table(f"{rolled.title}: actual against expected", rolled.summary(), payments)
     print_conventions(rolled.conventions)
     print_table("From the opening reserve to the closing one", rolled.movement().to_frame(), basis)
-    print(wrap("\n".join([*rolled.answer(), *(f"Note: {note}" for note in notes)])))
+    print_lines(rolled.answer())
+    print_lines(f"Note: {note}" for note in notes)
 
 
 def _draw(rolled: "RollForward", target: Path) -> None:

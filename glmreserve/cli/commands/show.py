@@ -4,7 +4,7 @@ import dataclasses
 from typing import TYPE_CHECKING, Annotated
 
 from glmreserve.cli.groups import OUTPUT, JsonFlag
-from glmreserve.cli.output import print_json
+from glmreserve.cli.output import print_json, print_lines
 from glmreserve.cli.source import Source
 from glmreserve.core.terminal import table_text, wrap
 
@@ -27,19 +27,24 @@ def show(
     if source.file and not (source.cumulative or source.incremental or source.example):
         tables = source.tables()
         if len(tables) > 1:
-            return _list(tables, json)
+            _list(tables, json)
+            return
     try:
         triangle = source.load(notes=False)
     except SeveralTablesError:
         if source.table is not None or source.cells is not None or not source.tables():
             raise
-        return _list(source.tables(), json)
+        _list(source.tables(), json)
+        return
     if json:
-        return print_json(triangle.to_dict())
-    cumulative = not (source.incremental if increments is None else increments)
+        print_json(triangle.to_dict())
+        return
+    if increments is None:
+        increments = source.incremental
+    cumulative = not increments
     print(wrap(display.heading(triangle)))
     print(table_text(display.printed_cells(triangle, cumulative)))
-    print(*map(wrap, display.footnotes(triangle, cumulative)), sep="\n")
+    print_lines(display.footnotes(triangle, cumulative))
 
 
 def _list(tables: "list[Table]", json: bool) -> None:
@@ -47,8 +52,9 @@ def _list(tables: "list[Table]", json: bool) -> None:
 
     rows = [dataclasses.asdict(table) for table in tables]
     if json:
-        return print_json({"tables": rows})
+        print_json({"tables": rows})
+        return
     frame = pd.DataFrame(rows).set_index("number")
     print(frame.dropna(axis=1).to_string())
-    sheet = "--sheet NAME and " * (frame["sheet"].nunique() > 1)
+    sheet = "--sheet NAME and " if frame["sheet"].nunique() > 1 else ""
     print(wrap(f"Choose one with {sheet}--table NUMBER or TITLE, or with --cells RANGE."))

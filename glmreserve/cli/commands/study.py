@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from glmreserve.cli.groups import DATA, OUTPUT, SIMULATION, File, JsonFlag, Text, Workers
-from glmreserve.cli.output import print_json, print_result, print_table, tell
+from glmreserve.cli.output import WARNINGS, print_json, print_lines, print_result, print_table, tell
 from glmreserve.cli.reports import Reports
 from glmreserve.core.errors import OptionError
 from glmreserve.core.terminal import wrap
@@ -57,9 +57,9 @@ def study(
     if init is not None:
         if fresh or json or (output, workers, scheduler) != (None, None, None):
             raise OptionError("--init only writes the file; give it no other option.")
-        return print(
-            wrap(f"Wrote {example_study(init)}. Edit it, then run: glmreserve study {init}")
-        )
+        print_lines([f"Wrote {example_study(init)}. Edit it, then run: glmreserve study {init}"])
+        return
+    WARNINGS.front_end = "key"
     where: dict[str, Any] = {"output": output, "workers": workers, "client": scheduler}
     if check is not None:
         with _interruptible(""):
@@ -68,7 +68,7 @@ def study(
         raise typer.Exit(0 if checked.passed else CHECK_FAILED)
     if reports.wanted:
         reports.check(_inputs(file or example_study()), new_folder=output)
-    with _interruptible(" Run the same command again to resume." * (not fresh)):
+    with _interruptible("" if fresh else " Run the same command again to resume."):
         result = run_study(file or example_study(), resume=not fresh, **where)
     _print_study(result, json)
     reports.write(result)
@@ -97,26 +97,31 @@ def _print_study(result: "Study", json: bool) -> None:
         place = ", ".join(str(part) for part in (failure.segment, failure.model) if part)
         tell(f"Failed: {place or 'the total'} ({failure.stage}): {failure.error}")
     if json:
-        return print_json(result.to_dict())
+        print_json(result.to_dict())
+        return
     print_result(result)
-    if "net_reserve" in (runs := tables["segments"]):
-        reserves = runs[["chosen", "reserve", "booked_reserve", "net_reserve"]]
+    if "net_reserve" in tables["segments"]:
+        reserves = tables["segments"][["chosen", "reserve", "booked_reserve", "net_reserve"]]
         print_table("The model's, booked and net reserves", reserves, "undiscounted")
-    lacking = f" (INCOMPLETE: {len(result.missing)} missing)" * bool(result.missing)
+    lacking = f" (INCOMPLETE: {len(result.missing)} missing)" if result.missing else ""
     for name, title in _PRINTED.items():
         if name in tables:
             hidden = ["missing_segments", "cv", "tvar_mc"]
             table = tables[name].drop(columns=hidden, errors="ignore")
             print_table(title + lacking, table, result.discount_basis)
-    resumed = f" {result.resumed} of the runs came from checkpoints." * bool(result.resumed)
-    print(*map(wrap, [*result.notes, f"Results are in {result.folder}.{resumed}"]), sep="\n")
+    print_lines(result.notes)
+    closing = f"Results are in {result.folder}."
+    if result.resumed:
+        closing += f" {result.resumed} of the runs came from checkpoints."
+    print_lines([closing])
 
 
 def _print_check(checked: "StudyCheck", json: bool) -> None:
     table = checked.summary()
     if json:
-        return print_json(checked.to_dict())
-    print(*map(wrap, [checked.title, *checked.notes]), sep="\n")
+        print_json(checked.to_dict())
+        return
+    print_lines([checked.title, *checked.notes])
     for what, recorded, now in table.head(_MOST_DIFFERENCES).itertuples():
         print(wrap(f"{what}: recorded {recorded}, now {now}", "  "))
     if len(table) > _MOST_DIFFERENCES:

@@ -87,11 +87,14 @@ def ultimates(
         if refit:
             content = estimates.to_dict() | content
             content["conventions"] |= estimates.conventions
-        return print_json(content, simulation)
-    for result in (estimates, risk) if refit else (risk,):
-        print_result(result)
+        print_json(content, simulation)
+        return
+    if refit:
+        print_result(estimates)
+    print_result(risk)
     print_table("Steps from each age to the next", risk.steps())
-    if points := {name: content[key] for key, name in _HORIZONS.items() if key in content}:
+    points = {name: content[key] for key, name in _HORIZONS.items() if key in content}
+    if points:
         table = pd.DataFrame({"99.5%": points})
         print_table("Lognormal quantile of the total ultimate", table, risk.discount_basis)
     if simulation is not None:

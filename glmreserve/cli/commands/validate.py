@@ -20,7 +20,7 @@ from glmreserve.cli.groups import (
     refuse,
 )
 from glmreserve.cli.model import ModelOptions, SchemeOptions
-from glmreserve.cli.output import print_json, print_result
+from glmreserve.cli.output import WARNINGS, print_json, print_result
 from glmreserve.cli.reports import Reports
 from glmreserve.cli.source import Claims
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from glmreserve.capital.regimes import Regime
     from glmreserve.validation.line import Tested
 
-_OF_A_STUDY = {"file", "workers", "json", "report", "excel"}
+_OF_A_STUDY = {"file", "workers", "json", "report", "excel", "ignore_warning"}
 
 
 def validate(
@@ -70,6 +70,7 @@ def validate(
             dict(sorted(others.items())), "is for one line. A study has its settings in its file."
         )
         reports.check(read_specification(claims.file).inputs.values())
+        WARNINGS.front_end = "key"
         result = validate_study(claims.file, workers=workers)
     else:
         reports.check()

@@ -64,7 +64,8 @@ def weights(
     }
     if reported or reported_value or reported_sheet or reported_table:
         place = {"value": reported_value or source.value, "sheet": reported_sheet or source.sheet}
-        place |= {"table": reported_table} if reported_table else {}
+        if reported_table:
+            place["table"] = reported_table
         exposure = source.exposure if reported is None else None
         inputs["reported"] = source.other(reported, exposure=exposure, **place).load_for()
     if booked is not None:
@@ -73,10 +74,15 @@ def weights(
         inputs["others"] = {"booked": record.latest if indications_only else record}
     if indications_only:
         found = indications(paid, **inputs)
-        return print_json(found.to_dict()) if json else print_result(found)
+        if json:
+            print_json(found.to_dict())
+        else:
+            print_result(found)
+        return
     result = weigh_methods(paid, **inputs, **hindcast.keywords())
     if json:
-        return print_json(result.to_dict())
+        print_json(result.to_dict())
+        return
     print_table(result.indications.title, result.indications.summary(), result.discount_basis)
     print_table("Weights", result.weights)
     errors = result.errors["sd"].unstack(sort=False)
