@@ -153,4 +153,15 @@ def print_json(content: Mapping[str, Any], simulation: Result | None = None) -> 
     warnings = list(dict.fromkeys([*content.get("warnings", ()), *WARNINGS.raised]))
     whole["warnings"] = warnings
     whole["warning_codes"] = [as_caveat(warning).code for warning in warnings]
-    print(json.dumps(whole, indent=2, allow_nan=False))
+    print(json.dumps(_reworded(whole), indent=2, allow_nan=False))
+
+
+def _reworded(content: object) -> object:
+    """The same content, with the remedy of each warning and note in the words of this command."""
+    if isinstance(content, Caveat):
+        return content.worded(WARNINGS.front_end)
+    if isinstance(content, dict):
+        return {key: _reworded(value) for key, value in content.items()}
+    if isinstance(content, list):
+        return [_reworded(item) for item in content]
+    return content

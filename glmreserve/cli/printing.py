@@ -148,11 +148,13 @@ def print_run(
 
 def print_whole_fit(fit: MethodFit, simulation: Simulation | None, as_json: bool) -> None:
     """Print all that a fit has, and then any simulation of it, for the command of one method."""
+    import pandas as pd
+
     if as_json:
         print_json(fit.to_dict(), simulation)
         return
     print_result(fit)
-    print_table("Expected payments", fit.cash_flow().to_frame(), fit.discount_basis)
+    print_table("Expected payments", pd.DataFrame(fit.cash_flow()), fit.discount_basis)
     print_own_tables(fit)
     if simulation is not None:
         print_result(simulation)

@@ -136,7 +136,7 @@ def test_every_warning_is_in_the_json(cli):
     listed, codes = content(outcome)["warnings"], content(outcome)["warning_codes"]
     printed = re.findall(r"^Warning: .* \[(\w+)\]$", outcome.err, flags=re.M)
     assert sorted(printed) == sorted(codes) and len(codes) == len(listed)
-    assert {*gr.example("quarterly").warnings} < {*listed}
+    assert {one.worded("flag") for one in gr.example("quarterly").warnings} < {*listed}
     assert any("Run more" in message for message in listed)
     assert content(cli("fit", *ASHE, "--json"))["warnings"] == []
 

@@ -32,7 +32,11 @@ def test_the_answer_comes_first_on_one_screen(cli, monkeypatch, taylor_ashe, com
     assert short.index(answer) < short.index("By origin")
     assert ("seed 1" in short) == (command[0] == "run")
     whole = cli(*command, *ASHE, "--model", model, "--details").out
-    for detail in ("process_se", "Development from each age", "  tail: "):
+    for detail in (
+        "process_se",
+        "Development from each age",
+        "\n  factors: " if model == "mack" else "\n  link: ",
+    ):
         assert detail in whole and detail not in short
     assert "_mc" not in short and "shrink(" not in short
 
@@ -79,7 +83,7 @@ def test_a_warning_is_printed_once_for_flags_and_can_be_ignored(cli):
     ignored = cli("fit", *ASHE, "--ignore-warning", "other", "--json")
     assert "Warning" not in ignored.err
     content = json.loads(ignored.out)
-    assert content["warnings"] == ["It is odd. Call mend()."]
+    assert content["warnings"] == ["It is odd. Add --mend."]
     assert content["warning_codes"] == ["other"]
 
 
