@@ -40,6 +40,7 @@ nav:
   - index.md
   - Tutorials:
       - tutorials/first-reserve.md
+      - tutorials/exploring-formulas.md
       - tutorials/year-end.md
       - tutorials/1-exploring-formulas.md
       - tutorials/2-model-error.md
