@@ -84,6 +84,7 @@ nav:
       - reference/reports.md
       - reference/command-line.md
       - reference/limits.md
+      - reference/glossary.md
       - reference/api.md
   - Evidence:
       - evidence/calibration.md
