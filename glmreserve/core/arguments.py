@@ -16,7 +16,9 @@ def as_list(given: Any) -> list[Any]:
     >>> as_list("odp"), as_list((1, 2))
     (['odp'], [1, 2])
     """
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [given]
 
 
 def as_floats(given: object) -> Floats:

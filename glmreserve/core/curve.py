@@ -68,14 +68,25 @@ class Curve:
         if self.maturities is None:
             rates = f"{self.rates:.3%} a year"
         else:
-            further = ", then the last forward rate" * self.extrapolate
-            rates = f"spot curve to {self.maturities[-1]:g} years{further}"
+            rates = f"spot curve to {self.maturities[-1]:g} years"
+            if self.extrapolate:
+                rates += ", then the last forward rate"
         if self.volatility_adjusted:
             rates += ", with the volatility adjustment"
         return rates
 
     def factors(self, years: ArrayLike) -> Floats:
-        """Today's value of one unit paid after these times."""
+        """Today's value of one unit paid after these times.
+
+        Parameters
+        ----------
+        years
+            The times of the payments, in years from now.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         years = np.asarray(years, dtype=float)
         knots = np.array([0.0, *(self.maturities or [1.0])])
         growth = knots * np.append(0.0, np.log1p(self.rates))
@@ -89,7 +100,19 @@ class Curve:
         return cast(Floats, np.exp(-np.interp(years, knots, growth) - beyond * last_forward))
 
     def payment_times(self, periods_ahead: ArrayLike, per_year: int) -> Floats:
-        """Years from now to the payments of future periods 1, 2, ..."""
+        """Years from now to the payments of future periods.
+
+        Parameters
+        ----------
+        periods_ahead
+            The periods, counted from 1 for the next one.
+        per_year
+            The number of periods in a year.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         return cast(Floats, (np.asarray(periods_ahead) - 1 + _ELAPSED[self.timing]) / per_year)
 
 

@@ -114,9 +114,22 @@ def ignore_warnings(*codes: str) -> Iterator[None]:
 def warn_all(
     messages: Iterable[str], category: type[ReservingWarning], *inherited: Iterable[str]
 ) -> tuple[Caveat, ...]:
-    """Raise new warnings. Give them, each once, after those `inherited` from a result's inputs.
+    """Raise the warnings that are new, and return all that a result is to keep.
 
-    Any notes among them are given too. A fit, a simulation or a triangle moves those to `notes`.
+    Parameters
+    ----------
+    messages
+        The result's own warnings and notes. Notes are not raised.
+    category
+        The class to raise them as.
+    *inherited
+        The warnings of the result's inputs, which have been raised already.
+
+    Returns
+    -------
+    tuple of Caveat
+        Each once, with the inherited ones first. A fit, a simulation or a triangle moves the
+        notes among them to its `notes`.
     """
     kept = dict.fromkeys(as_caveat(message) for group in inherited for message in group)
     for message in map(as_caveat, messages):
@@ -154,8 +167,9 @@ def as_float(value: Any) -> float:
 
 def _shown(value: object) -> str:
     # Python refuses to print an integer of thousands of digits.
-    huge = isinstance(value, numbers.Rational) and math.isinf(as_float(value))
-    text = "a number of over 308 digits" if huge else repr(value)
+    if isinstance(value, numbers.Rational) and math.isinf(as_float(value)):
+        return "a number of over 308 digits"
+    text = repr(value)
     return f"a {type(value).__name__}" if "\n" in text else text
 
 
@@ -181,18 +195,23 @@ def check_number(name: str, value: Any, above: float = -math.inf, below: float =
     """A finite number strictly between the bounds, as a float."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and above < as_float(value) < below):
-        bounds = [f" above {above:g}"] * (above > -math.inf)
-        bounds += [f" below {below:g}"] * (below < math.inf)
+        bounds = []
+        if above > -math.inf:
+            bounds.append(f" above {above:g}")
+        if below < math.inf:
+            bounds.append(f" below {below:g}")
         raise OptionError(f"{name} is {_shown(value)}; give a finite number{' and'.join(bounds)}.")
     return float(value)
 
 
 def option(name: str, *values: str) -> str:
-    """An option as a message names it, for Python and for the command line.
+    """An option as an error names it, for Python and for the command line.
 
     >>> print(option("dash", "zero", "missing"))
     dash="zero" or "missing" (--dash)
     """
     choices = " or ".join(f'"{value}"' for value in values) or "..."
-    flag = " ".join([f"--{name.replace('_', '-')}", *values[: len(values) == 1]])
+    flag = f"--{name.replace('_', '-')}"
+    if len(values) == 1:
+        flag += f" {values[0]}"
     return f"{name}={choices} ({flag})"

@@ -33,7 +33,8 @@ class Staging:
         """A scratch path to write to, which is to take the place of `path`."""
         target = Path(path)
         with writing_to(target):
-            self._changes[target] = scratch = self._scratch(target)
+            scratch = self._scratch(target)
+            self._changes[target] = scratch
             yield scratch
 
     def remove(self, target: Path) -> None:

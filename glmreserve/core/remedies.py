@@ -7,7 +7,7 @@ from typing import get_args
 from glmreserve.core.caveats import FrontEnd, Remedy
 
 
-def reading_option(name: str, *values: str) -> Remedy:
+def reading_option(name: str, *values: object) -> Remedy:
     """A reading option as each front end names it, to follow "set" in `remedy_naming`.
 
     Parameters
@@ -25,10 +25,10 @@ def reading_option(name: str, *values: str) -> Remedy:
     field = f'the reading option "{name}"'
     if not values:
         return Remedy(f"{name}=...", flag=flag, key=f"the key {name}", field=field)
-    quoted = " or ".join(f'"{value}"' for value in values)
+    quoted = " or ".join(f'"{value}"' if isinstance(value, str) else str(value) for value in values)
     return Remedy(
         f"{name}={quoted}",
-        flag=f"{flag} {' or '.join(values)}",
+        flag=f"{flag} {' or '.join(map(str, values))}",
         key=f"{name} = {quoted}",
         field=f"{field} to {quoted}",
     )

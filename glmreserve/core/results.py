@@ -114,7 +114,10 @@ class Result(Frozen):
 
 def with_basis(title: str, basis: str) -> str:
     """A title that says whether the amounts under it are discounted."""
-    return title if title.lower().startswith(basis) else f"{title} ({basis})"
+    # "Discounted best estimate" need not say it twice.
+    if not basis or title.lower().startswith(basis):
+        return title
+    return f"{title} ({basis})"
 
 
 def printed_name(name: object) -> str:
@@ -155,12 +158,16 @@ def _plain(value: object) -> Json:
         value = value.item()
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)
+    if value is None or isinstance(value, int | str):
+        return value
+    return str(value)
 
 
 def decimals_for(size: float) -> int:
     """Decimals that show a number of this size to four figures or more."""
-    return 0 if not 0 < size < 1000 else min(3 - math.floor(math.log10(size)), 10)
+    if not 0 < size < 1000:
+        return 0
+    return min(3 - math.floor(math.log10(size)), 10)
 
 
 def format_number(value: float, decimals: int | None = None) -> str:
@@ -172,6 +179,7 @@ def format_number(value: float, decimals: int | None = None) -> str:
     if math.isnan(value):
         return ""
     places = decimals_for(abs(value)) if decimals is None else decimals
+    # Adding zero turns -0.0 into 0.0.
     return f"{round(value, places) + 0.0:,.{places}f}"
 
 

@@ -13,7 +13,7 @@ _WIDTH_WITHOUT_TERMINAL, _NARROWEST, _NARROWEST_TEXT = 100, 40, 24
 _GAP = "  "
 _HEADING_ROWS = 2
 
-#: Its cells from the top down, headings first, each as its lines padded to one width.
+#: A column's cells from the top down, headings first, each as its lines padded to one width.
 _Column = list[list[str]]
 
 
@@ -35,15 +35,8 @@ def table_text(cells: pd.DataFrame, most_rows: int = 0, most_columns: int = 0) -
 
     The middle is left out of one with over `most_rows` or `most_columns`, where those are given.
     """
-    names = [str(name or "") for name in cells.index.names]
-    corner = [*[""] * (len(names) - 1), str(cells.columns.name or "")]
-    labels = [
-        [corner[level], name, *_elided(_row_labels(cells.index, level), most_rows)]
-        for level, name in enumerate(names)
-    ]
-    body = [[str(name), "", *_elided(list(map(str, c)), most_rows)] for name, c in cells.items()]
-    if 0 < most_columns < len(body):
-        body[most_columns // 2 : -(most_columns // 2)] = [["...", "", *["..."] * len(body[0][2:])]]
+    labels = _label_columns(cells, most_rows)
+    body = _body_columns(cells, most_rows, most_columns)
 
     # Long labels are folded to keep the table in one part, or else to leave it half the width.
     width = terminal_width()
@@ -59,16 +52,47 @@ def table_text(cells: pd.DataFrame, most_rows: int = 0, most_columns: int = 0) -
     return "\n\n".join(_lines(stub, part, keep_blank=part is parts[0]) for part in parts)
 
 
+def _label_columns(cells: pd.DataFrame, most_rows: int) -> list[list[str]]:
+    """A column for each level of the row labels, each with two rows of headings."""
+    columns = []
+    for level, name in enumerate(cells.index.names):
+        labels = _elided(_row_labels(cells.index, level), most_rows)
+        columns.append(["", str(name or ""), *labels])
+    # The name of the columns stands in the corner, over the last level.
+    columns[-1][0] = str(cells.columns.name or "")
+    return columns
+
+
+def _body_columns(cells: pd.DataFrame, most_rows: int, most_columns: int) -> list[list[str]]:
+    """The columns of values, each with two rows of headings."""
+    columns = []
+    for name, values in cells.items():
+        columns.append([str(name), "", *_elided([str(value) for value in values], most_rows)])
+    if 0 < most_columns < len(columns):
+        half = most_columns // 2
+        dots = ["..."] * (len(columns[0]) - _HEADING_ROWS)
+        columns[half:-half] = [["...", "", *dots]]
+    return columns
+
+
 def _row_labels(index: pd.Index, level: int) -> list[str]:
     """One level of the labels. An outer level is written once for each run of rows."""
     if level == index.nlevels - 1:
         return [str(label) for label in index.get_level_values(level)]
     outer = [key[: level + 1] for key in index]
-    return [str(key[-1]) * (row == 0 or key != outer[row - 1]) for row, key in enumerate(outer)]
+    labels = []
+    for row, key in enumerate(outer):
+        is_new = row == 0 or key != outer[row - 1]
+        labels.append(str(key[-1]) if is_new else "")
+    return labels
 
 
 def _elided(texts: list[str], most: int) -> list[str]:
-    return [*texts[: most // 2], "...", *texts[-(most // 2) :]] if 0 < most < len(texts) else texts
+    """The texts, with dots for the middle ones if there are over `most`. 0 sets no limit."""
+    if not 0 < most < len(texts):
+        return texts
+    half = most // 2
+    return [*texts[:half], "...", *texts[-half:]]
 
 
 def _padded(texts: list[str], widest: int, *, left: bool) -> _Column:

@@ -17,7 +17,8 @@ def column_letters(position: int) -> str:
     ('A', 'AB')
     """
     higher, last = divmod(position, 26)
-    return (column_letters(higher - 1) if higher else "") + chr(ord("A") + last)
+    letter = chr(ord("A") + last)
+    return column_letters(higher - 1) + letter if higher else letter
 
 
 @functools.cache

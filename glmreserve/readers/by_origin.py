@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from glmreserve.core.errors import DataError, DataWarning, listing, warn_all
+from glmreserve.core.caveats import Remedy, as_caveat
+from glmreserve.core.errors import DataError, DataWarning, listing, warn
 from glmreserve.core.results import TOTAL, format_number
 from glmreserve.readers.formats.delimited import inspect_text, read_rows
 from glmreserve.readers.formats.sheets import Sheet
 from glmreserve.readers.options import Reading
-from glmreserve.readers.parsing.amounts import is_figure, parse_amounts
+from glmreserve.readers.parsing.amounts import AMBIGUOUS_POINT, is_figure, parse_amounts
 from glmreserve.readers.parsing.vocabulary import text
 from glmreserve.readers.tables.sources import checked_path, file_format, naming
 
@@ -23,7 +24,18 @@ def read_by_origin(
 ) -> dict[str, float]:
     """The numbers by label, below any headings. A last row "Total" must be their sum.
 
-    With `percentages`, they may have percent signs.
+    Parameters
+    ----------
+    path
+        A text file or a workbook.
+    sheet
+        The name of a sheet, if there are several.
+    percentages
+        Whether the numbers may have percent signs.
+
+    Returns
+    -------
+    dict
     """
     reading = Reading(cumulative=False, sheet=sheet)
     with naming(path):
@@ -38,19 +50,27 @@ def read_by_origin(
         is_percent = np.array([percentages and text(cell).endswith("%") for cell in written])
         written[is_percent] = [text(cell)[:-1] for cell in written[is_percent]]
         values = parse_amounts(written, reading, lambda row: f"origin {labels[row]}")[0]
-        if blank := [labels[row] for row in np.flatnonzero(np.isnan(values))]:
+        blank = [labels[row] for row in np.flatnonzero(np.isnan(values))]
+        if blank:
             raise DataError(f"There is no number for origin {listing(blank)}; give one, or 0.")
-        if repeated := {label for label in labels if labels.count(label) > 1}:
+        repeated = {label for label in labels if labels.count(label) > 1}
+        if repeated:
             raise DataError(f"Origin {listing(sorted(repeated))} has several rows; keep one.")
         found = dict(zip(labels, (values / np.where(is_percent, 100, 1)).tolist(), strict=True))
         if labels[-1].casefold() == TOTAL.casefold():
-            stated, added = found.pop(labels[-1]), sum(found.values())
+            stated = found.pop(labels[-1])
+            added = sum(found.values())
             if not (percentages or math.isclose(stated, added, rel_tol=1e-3)):
                 raise DataError(
                     f"The total is {format_number(stated)}, but the origins add up to "
                     f"{format_number(added)}; correct it."
                 )
-    warn_all((f"{path}: {message}" for message in reading.warnings), DataWarning)
+    for caveat in map(as_caveat, reading.warnings):
+        if caveat.code == AMBIGUOUS_POINT.code:
+            # No option sets the decimal mark of this file.
+            remedy = Remedy("If it does, write the numbers without it.")
+            caveat = AMBIGUOUS_POINT(caveat.finding, remedy=remedy)
+        warn(caveat.about(path), DataWarning)
     return found
 
 

@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import (
     DataError,
@@ -47,6 +48,24 @@ _WITH_VOLATILITY_ADJUSTMENT = re.compile(
     r"(?<![a-z])with[ _-](va|volatility[ _-]adjustment)(?![a-z])", re.I
 )
 
+CURVE_WITHOUT_MATURITIES = WarningKind(
+    "curve_without_maturities",
+    "A discount curve has one column only, which is read as the spot rates for whole years.",
+    Remedy("To confirm it, add a column of maturities."),
+)
+CURVE_STARTS_LATE = WarningKind(
+    "curve_starts_late",
+    "The first maturity of a discount curve is over one year. Its maturities may be months that "
+    "are read as years.",
+    Remedy('If the maturities are months, head them "months".'),
+)
+CURVE_IN_PERCENT = WarningKind(
+    "curve_in_percent",
+    "The rates of a discount curve are too large to be fractions and are read as percentages, "
+    "though the file does not say so.",
+    Remedy("Put % in their heading to confirm it."),
+)
+
 
 def read_curve(
     path: str | os.PathLike[str],
@@ -83,7 +102,7 @@ def read_curve(
     """
     check_choice("percent", percent, (None, True, False))
     check_choice("volatility_adjusted", volatility_adjusted, (None, True, False))
-    warnings: list[str] = []
+    warnings: list[Caveat] = []
     with naming(path):
         table, sheet_name = _load(checked_path(path), sheet)
         maturities, rates, heading = _read_table(_upright(table), column, percent, warnings)
@@ -92,7 +111,7 @@ def read_curve(
                 _WITH_VOLATILITY_ADJUSTMENT.search(name) for name in (sheet_name, heading)
             )
         curve = Curve(rates.tolist(), maturities.tolist(), timing, extrapolate, volatility_adjusted)
-    warn_all((f"{path}: {message}" for message in warnings), DataWarning)
+    warn_all(about(path, warnings), DataWarning)
     return curve
 
 
@@ -163,7 +182,7 @@ def _upright(table: Sheet) -> Sheet:
 
 
 def _read_table(
-    table: Sheet, column: str | None, percent: bool | None, warnings: list[str]
+    table: Sheet, column: str | None, percent: bool | None, warnings: list[Caveat]
 ) -> tuple[Floats, Floats, str]:
     """The maturities, their rates, and the heading of the rates."""
     numeric = _numeric(table.cells)
@@ -196,7 +215,11 @@ def _read_table(
     if alone:
         if terms in named or len(filled) > 1:
             raise DataError("Give a maturity and a spot rate on each row, in two columns.")
-        warnings.append("There are no maturities, so the rates are taken for years 1, 2, ...")
+        warnings.append(
+            CURVE_WITHOUT_MATURITIES(
+                "There are no maturities, so the rates are taken for years 1, 2, ..."
+            )
+        )
         return np.arange(1.0, rates.size + 1), rates, heading
     years = _maturities(body[:, terms], lines, " ".join(above[terms][-1:]), warnings)
     order = np.argsort(years)
@@ -248,7 +271,7 @@ def _numbers(written: list[str], lines: list[int], name: str) -> Floats:
     return values
 
 
-def _maturities(cells: Cells, lines: list[int], heading: str, warnings: list[str]) -> Floats:
+def _maturities(cells: Cells, lines: list[int], heading: str, warnings: list[Caveat]) -> Floats:
     tenors = [_TENOR.fullmatch(text(cell).lower()) for cell in cells]
     written = [tenor[1] if tenor else text(cell) for tenor, cell in zip(tenors, cells, strict=True)]
     if re.search(r"\b(days?|weeks?|quarters?|tage?n?|jours?)\b", normalise(heading)):
@@ -257,17 +280,22 @@ def _maturities(cells: Cells, lines: list[int], heading: str, warnings: list[str
     in_months = [bool(tenor and (tenor[2] or (monthly and not tenor[3]))) for tenor in tenors]
     years = _numbers(written, lines, "maturity") / np.where(in_months, 12, 1)
     repeated = (years[:, None] == years).sum(axis=1) > 1
-    for bad, fault in (
-        ((years < 0) | (years > _MOST_YEARS), f"is not from 0 to {_MOST_YEARS} years from now"),
-        (repeated, "is given more than once"),
-    ):
-        if bad.any():
-            row = int(bad.argmax())
-            raise DataError(f"The maturity {text(cells[row])} at row {lines[row]} {fault}.")
+    outside = (years < 0) | (years > _MOST_YEARS)
+
+    def first_of(wrong: Mask) -> str:
+        row = int(wrong.argmax())
+        return f"The maturity {text(cells[row])} at row {lines[row]}"
+
+    if outside.any():
+        raise DataError(f"{first_of(outside)} is not from 0 to {_MOST_YEARS} years from now.")
+    if repeated.any():
+        raise DataError(f"{first_of(repeated)} is given more than once.")
     if years[years > 0].min(initial=np.inf) > 1 and years.size > 1:
         warnings.append(
-            f"The first maturity is read as {years[years > 0].min():g} years, and its rate is used "
-            'for all earlier payments. If the maturities are months, head them "months".'
+            CURVE_STARTS_LATE(
+                f"The first maturity is read as {years[years > 0].min():g} years, and its rate is "
+                "used for all earlier payments."
+            )
         )
     return years
 
@@ -278,7 +306,7 @@ def _rates(
     percent: bool | None,
     heading: str,
     titles: str,
-    warnings: list[str],
+    warnings: list[Caveat],
 ) -> Floats:
     values = _numbers([_bare(cell) for cell in cells], lines, "rate")
     signed = np.array(["%" in text(cell) for cell in cells])
@@ -296,18 +324,17 @@ def _rates(
         headed = bool(_PERCENT_HEADING.search(heading))
         hinted = bool(_PERCENT_HEADING.search(titles))
         percent = largest > _SURELY_FRACTION
+        may_be_fractions = percent and largest < _SURELY_PERCENT and not headed
         # A spreadsheet stores 2.5% as 0.025, whatever the heading says.
-        doubtful = largest < _SURELY_PERCENT and not headed if percent else headed and largest > 0
-        if doubtful:
+        may_be_percentages = not percent and headed and largest > 0
+        if may_be_fractions or may_be_percentages:
             raise DataError(
                 f"The rates, of up to {largest:g}, may be fractions or percentages. Write them as "
                 "text with percent signs, or use read_curve(percent=True) or percent=False."
             )
         if percent and not hinted:
-            warnings.append(
-                f"The rates are read as percentages, so {largest:g} is {largest:g}%. Put % in "
-                "their heading to confirm it."
-            )
+            finding = f"The rates are read as percentages, so {largest:g} is {largest:g}%."
+            warnings.append(CURVE_IN_PERCENT(finding))
     rates = values / 100 if percent else values
     if np.abs(rates).max() >= 1:
         row = int(np.abs(rates).argmax())

@@ -42,7 +42,8 @@ def example_workbook(path: str | os.PathLike[str], year_end: YearEnd = 2024) -> 
     target = checked_path(path)
     if target.suffix.lower() != ".xlsx" or target.exists():
         raise OptionError(f"Give the name of a new file that ends in .xlsx, not {target}.")
-    content, options = io.BytesIO(), {"options": {"in_memory": True}}
+    content = io.BytesIO()
+    options = {"options": {"in_memory": True}}
     with pd.ExcelWriter(content, engine="xlsxwriter", engine_kwargs=options) as book:
         for name, table in _tables(year_end).items():
             table.to_excel(book, sheet_name=name, startrow=2)
@@ -53,7 +54,9 @@ def example_workbook(path: str | os.PathLike[str], year_end: YearEnd = 2024) -> 
 
 
 def _tables(year_end: int) -> dict[str, pd.DataFrame]:
-    rng, count, ages = np.random.default_rng(_SEED), _ORIGINS.size, np.arange(_PAID_BY_AGE.size)
+    rng = np.random.default_rng(_SEED)
+    count = _ORIGINS.size
+    ages = np.arange(_PAID_BY_AGE.size)
     premiums = (20_000 * 1.04 ** np.arange(count)).round(-1)
     ultimates = premiums * _LOSS_RATIO * rng.lognormal(0, 0.05, count)
     calendar = np.arange(count)[:, None] + ages
@@ -62,10 +65,10 @@ def _tables(year_end: int) -> dict[str, pd.DataFrame]:
     paid = rng.gamma(means / _DISPERSION, _DISPERSION).cumsum(axis=1)
     case = (paid[:, -1:] - paid) * _RESERVED * rng.lognormal(0, 0.08, paid.shape)
     known = _ORIGINS[0] + calendar <= year_end
-    origins, months = pd.Index(_ORIGINS, name="Accident year"), 12 * (ages + 1)
-    return {
-        name: pd.DataFrame(np.where(known, amounts.round(), np.nan), origins, months)
-        .assign(Premium=premiums)
-        .loc[:year_end]
-        for name, amounts in {"Paid": paid, "Incurred": paid + case}.items()
-    }
+    origins = pd.Index(_ORIGINS, name="Accident year")
+    months = 12 * (ages + 1)
+    tables = {}
+    for name, amounts in {"Paid": paid, "Incurred": paid + case}.items():
+        table = pd.DataFrame(np.where(known, amounts.round(), np.nan), origins, months)
+        tables[name] = table.assign(Premium=premiums).loc[:year_end]
+    return tables

@@ -29,5 +29,5 @@ def from_long(
 
 
 def diagonal_at(valuation: object, periods: Periods) -> int:
-    """CY of the last valuation on or before a date or period."""
+    """The calendar period of the last valuation on or before a date or period."""
     return cut_off_diagonal(valuation, periods, Reading(cumulative=True))

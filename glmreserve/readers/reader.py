@@ -56,7 +56,8 @@ def read_triangle(
         try:
             return _read(file, reading)
         except SeveralTablesError:
-            if (source := _source_of_pivot(file, untouched)) is None:
+            source = _source_of_pivot(file, untouched)
+            if source is None:
                 raise
             return _read(file, untouched.branch(sheet=source.sheet or None, table=source.number))
 

@@ -117,7 +117,8 @@ def kind_warnings(values: Floats, cumulative: bool) -> list[Caveat]:
 def shape_warnings(triangle: Triangle) -> list[Caveat]:
     """Warn of a part-earned origin, a ragged latest diagonal, or a triangle with no future."""
     found = []
-    passed, whole = months_earned(triangle), triangle.periods.origin_months
+    passed = months_earned(triangle)
+    whole = triangle.periods.origin_months
     if passed < whole and triangle.earned is None:
         found.append(
             PART_EARNED(
@@ -279,7 +280,7 @@ def check_same_grid(first: Triangle, second: Triangle, first_name: str, second_n
 
     Ages may be labelled in two ways, such as 1, 2, ... and 12, 24, ...
     """
-    pair = first, second
+    pair = (first, second)
     mismatch = f"The triangles do not match: {first_name} and {second_name} have different"
     ours, theirs = ([str(label) for label in triangle.origins] for triangle in pair)
     if ours != theirs:

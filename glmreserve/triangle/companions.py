@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from glmreserve.core.caveats import about
 from glmreserve.core.errors import OptionError
 from glmreserve.core.results import Floats
 from glmreserve.triangle.checks import check_pattern, check_same_grid, unknown_to_date
@@ -32,11 +33,11 @@ def attach_paid(incurred: Triangle, paid: Triangle, pattern: ArrayLike | None) -
             "Only the payments are cut to that earned share, which would leave the reserve "
             "uncut. Cut the two together: incurred.with_paid(paid).cut_to_earned()."
         )
-    own = (f"Paid: {text}" for text in paid._reading_warnings if text not in incurred.warnings)
+    own = [warning for warning in paid._reading_warnings if warning not in incurred.warnings]
     return replace(
         incurred,
         exposure=paid.exposure if incurred.exposure is None else incurred.exposure,
-        warnings=(*incurred.warnings, *own),
+        warnings=(*incurred.warnings, *about("Paid", own)),
         companions={**incurred.companions, "paid": _cut_like(paid, incurred)},
         payment_pattern=check_pattern(pattern),
     )
@@ -46,11 +47,10 @@ def known_case_reserves(triangle: Triangle) -> Floats | None:
     """Incurred less paid by origin, if the triangle was joined to the other of the two."""
     paid = triangle.paid
     incurred = triangle.companions.get("incurred", paid._paid_of)
+    if incurred is None:
+        return None
     # Payments that were taken out may since have moved to another date or grain.
-    if incurred is None or (incurred.periods, incurred.diagonals) != (
-        triangle.periods,
-        triangle.diagonals,
-    ):
+    if incurred.periods != triangle.periods or incurred.diagonals != triangle.diagonals:
         return None
     is_known = ~(unknown_to_date(incurred) | unknown_to_date(paid))
     return np.where(is_known, incurred.latest - paid.latest, 0.0)

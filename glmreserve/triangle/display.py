@@ -21,10 +21,11 @@ def heading(triangle: Triangle) -> str:
     """What the triangle is: its source, periods and valuation."""
     periods, (rows, columns) = triangle.periods, triangle.shape
     name = f"Triangle {triangle.source}".strip()
+    origins = "1 origin" if rows == 1 else f"{rows} origins"
+    ages = "1 age" if columns == 1 else f"{columns} ages"
     return (
-        f"{name}: {rows} origin{'s' * (rows > 1)} by {periods.grain}, {columns} "
-        f"age{'s' * (columns > 1)} by {periods.development_grain}, valued at calendar period "
-        f"{triangle.valuation}"
+        f"{name}: {origins} by {periods.grain}, {ages} by {periods.development_grain}, valued at "
+        f"calendar period {triangle.valuation}"
     )
 
 

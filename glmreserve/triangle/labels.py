@@ -22,7 +22,7 @@ ByLabel: TypeAlias = (
 )
 #: One number for all origins, a number for each in order, or numbers by label.
 ByOrigin: TypeAlias = "ArrayLike | ByLabel"
-#: The same as frozen settings keep it, so that it compares, prints and can be stored.
+#: Numbers by origin as frozen settings keep them, so that they compare, print and can be stored.
 ByOriginSetting: TypeAlias = "float | tuple[float, ...] | dict[str, float]"
 
 
@@ -46,8 +46,9 @@ def setting_values(setting: ByOriginSetting) -> list[float]:
 def first_origins(values: ByOrigin, triangle: Triangle, earlier: Triangle) -> ByOriginSetting:
     """A setting for a triangle, cut to the origins of an earlier one."""
     setting = as_setting(values, "A value by origin")
-    fits = isinstance(setting, tuple) and len(setting) == len(triangle.origins)
-    return setting[: len(earlier.origins)] if isinstance(setting, tuple) and fits else setting
+    if isinstance(setting, tuple) and len(setting) == len(triangle.origins):
+        return setting[: len(earlier.origins)]
+    return setting
 
 
 def by_origin(origins: Sequence[Hashable], values: ByOrigin, name: str) -> Floats:
@@ -78,10 +79,11 @@ def by_origin(origins: Sequence[Hashable], values: ByOrigin, name: str) -> Float
 
 
 def weights_by_origin(origins: Sequence[Hashable], weights: Iterable[ByOrigin]) -> Floats:
-    """Methods by origins, from each method's weights. An origin's must add up to 1."""
+    """Methods by origins, from each method's weights. An origin's weights must sum to 1."""
     table = np.array([by_origin(origins, given, "A method's weights") for given in weights])
     wrong = (abs(table.sum(axis=0) - 1) > 1e-5) | (table < 0).any(axis=0)
-    for row in np.flatnonzero(wrong).tolist():
+    if wrong.any():
+        row = int(wrong.argmax())
         raise OptionError(
             f"The weights of origin {origins[row]} are {listing(table[:, row].round(6))}; give "
             "each origin shares from 0 to 1 that sum to 1."

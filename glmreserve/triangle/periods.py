@@ -54,7 +54,7 @@ class Periods:
         return 144 / (self.origin_months * self.development_months)
 
     def calendar(self, extra_ages: int = 0) -> Ints:
-        """CY of every cell: its calendar period, in development periods from 1."""
+        """The calendar period (CY) of every cell, counted in development periods from 1."""
         origin, age = np.indices((len(self.origins), len(self.ages) + extra_ages))
         return origin * self.ratio + age + 1
 
@@ -65,7 +65,9 @@ class Periods:
         first_age = self.first_age_months or self.development_months
         closing = self.start_month + first_age + (int(period) - 1) * self.development_months - 1
         year, month = divmod(closing, 12)
-        return year if self.per_year == 1 and month == 11 else f"{year}-{month + 1:02d}"
+        if self.per_year == 1 and month == 11:
+            return year
+        return f"{year}-{month + 1:02d}"
 
     def age_months(self, column: int) -> int:
         """Months from the start of an origin to its valuation in this column, from 0."""

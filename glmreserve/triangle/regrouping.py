@@ -55,7 +55,12 @@ def regroup(triangle: Triangle, origin_months: int, months: int, year_end: int |
             for row in range(len(starts))
         )
     periods = Periods(
-        origins, (*ages.tolist(),), origin_months, months, start, None if first == months else first
+        origins,
+        tuple(ages.tolist()),
+        origin_months,
+        months,
+        start,
+        None if first == months else first,
     )
     future = periods.calendar() > diagonals
     cumulatives = np.where(future, np.nan, at_close(triangle.cumulatives))

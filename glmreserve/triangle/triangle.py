@@ -44,7 +44,7 @@ class Triangle(Frozen):
     increments, cumulatives
         Origins by ages; NaN where the amount is unknown or in the future.
     diagonals
-        CY of the latest valuation. Later cells are the future.
+        The calendar period (CY) of the latest valuation. Later cells are the future.
     excluded
         Observed cells that fits leave out.
     exposure
@@ -174,7 +174,7 @@ class Triangle(Frozen):
 
     @property
     def calendar(self) -> Ints:
-        """CY of every cell."""
+        """The calendar period (CY) of every cell, counted from 1."""
         return self.periods.calendar()
 
     @property
@@ -214,31 +214,93 @@ class Triangle(Frozen):
         return self.frame(self.cumulatives)
 
     def frame(self, values: ArrayLike) -> pd.DataFrame:
-        """Any array of this shape, labelled by origin and age."""
+        """Any array of this shape, labelled by origin and age.
+
+        Parameters
+        ----------
+        values
+            Origins by ages.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         index, columns = pd.Index(self.origins, name="origin"), pd.Index(self.ages, name="age")
         return pd.DataFrame(np.array(values), index=index, columns=columns)
 
     def cell_name(self, row: int, column: int) -> str:
-        """A cell as messages name it, from its position."""
+        """A cell as messages name it, from its position.
+
+        Parameters
+        ----------
+        row, column
+            The positions of its origin and its age, from 0.
+
+        Returns
+        -------
+        str
+        """
         return f"origin {self.origins[row]}, age {self.ages[column]}"
 
     def by_origin(self, values: ByOrigin, name: str) -> Floats:
-        """A finite number for each origin, from a scalar, a sequence, or a mapping by label."""
+        """A finite number for each origin, in the order of the origins.
+
+        Parameters
+        ----------
+        values
+            One number for all origins, a number for each in order, or a mapping by label.
+        name
+            What an error calls the values.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
         return by_origin(self.origins, values, name)
 
     def with_exposure(self, exposure: ByOrigin) -> Triangle:
-        """A copy with this exposure by origin, which its companions have too."""
+        """A copy with this exposure by origin, which its companions have too.
+
+        Parameters
+        ----------
+        exposure
+            A premium or other exposure for each origin, in order or by label.
+
+        Returns
+        -------
+        Triangle
+        """
         values = self.by_origin(exposure, "exposure")
         others = self._each_companion(lambda other: other.with_exposure(values))
         return replace(self, exposure=values, companions=others)
 
     def with_counts(self, counts: TriangleLike, incurred: TriangleLike | None = None) -> Triangle:
-        """A copy with the numbers of claims reported, and any incurred amounts, for `DCL`."""
+        """A copy with the numbers of claims reported, and any incurred amounts, for `DCL`.
+
+        Parameters
+        ----------
+        counts, incurred
+            Triangles of the same origins, ages and valuation as these payments.
+
+        Returns
+        -------
+        Triangle
+        """
         both = attach(self, counts=as_triangle(counts, "counts"))
         return both if incurred is None else both.with_incurred(incurred)
 
     def with_incurred(self, incurred: TriangleLike) -> Triangle:
-        """These payments with their incurred claims, for `MunichChainLadder` to project paid."""
+        """These payments with their incurred claims, for `MunichChainLadder` to project paid.
+
+        Parameters
+        ----------
+        incurred
+            A triangle of the same origins, ages and valuation.
+
+        Returns
+        -------
+        Triangle
+        """
         return attach(self, incurred=as_triangle(incurred, "incurred"))
 
     def with_paid(self, paid: TriangleLike, pattern: ArrayLike | None = None) -> Triangle:
@@ -274,7 +336,17 @@ class Triangle(Frozen):
     def cut_to_earned(self, share: float | None = None) -> Triangle:
         """A copy whose fits cut the ultimate of a part-earned latest origin to its earned share.
 
-        By default that is the share of its months that have passed. Its companions are cut too.
+        Its companions are cut too.
+
+        Parameters
+        ----------
+        share
+            The earned share, between 0 and 1. By default it is the share of the origin's months
+            that have passed.
+
+        Returns
+        -------
+        Triangle
         """
         share = check_number("share", part_earned(self) if share is None else share, 0, 1)
         return _with_warnings(self._cut(share))
@@ -304,7 +376,7 @@ class Triangle(Frozen):
         payments
             The increments until then, as origins by at least as many ages.
         diagonals
-            CY of that valuation.
+            The calendar period (CY) of that valuation.
         **companions
             The same for each companion, such as ``paid=``. One that is not given has missing cells.
 
@@ -340,8 +412,19 @@ class Triangle(Frozen):
     ) -> Triangle:
         """A copy whose fits leave out these (origin, age) cells, origins, ages or diagonals.
 
-        All are given by label. The amounts still count towards `latest`. An exclusion is a
-        judgement on this triangle alone, so its companions keep all their cells.
+        The amounts still count towards `latest`. An exclusion is a judgement on this triangle
+        alone, so its companions keep all their cells.
+
+        Parameters
+        ----------
+        cells
+            Pairs of an origin's label and an age's label.
+        origins, ages, calendar
+            The labels of whole origins, ages and calendar periods.
+
+        Returns
+        -------
+        Triangle
         """
         picked = pick_cells(self, cells, origins, ages, calendar)
         return replace(self, excluded=self.excluded | picked)
@@ -349,7 +432,16 @@ class Triangle(Frozen):
     def drop_diagonals(self, count: int, shape: tuple[int, int] | None = None) -> Triangle:
         """The triangle as it stood `count` diagonals ago, less origins and ages not yet reached.
 
-        With `shape`, it keeps no more than that many of the first origins and ages.
+        Parameters
+        ----------
+        count
+            The number of latest diagonals to leave out.
+        shape
+            The most origins and ages to keep, counted from the first.
+
+        Returns
+        -------
+        Triangle
         """
         diagonals = self.diagonals - check_count("count", count, 0, self.diagonals - 1)
         past = self.calendar <= diagonals
@@ -371,7 +463,14 @@ class Triangle(Frozen):
     def as_of(self, valuation: Hashable) -> Triangle:
         """The triangle at the last valuation on or before a date or period, such as ``2008``.
 
-        Where origins have no dates, give the number of diagonals to keep.
+        Parameters
+        ----------
+        valuation
+            The date or period. Where origins have no dates, give the number of diagonals to keep.
+
+        Returns
+        -------
+        Triangle
         """
         from glmreserve.readers.memory import diagonal_at
 
@@ -420,7 +519,7 @@ class Triangle(Frozen):
         return {name: change(other) for name, other in self.companions.items()}
 
     @property
-    def _reading_warnings(self) -> tuple[str, ...]:
+    def _reading_warnings(self) -> tuple[Caveat, ...]:
         """The warnings that still hold at another valuation or grain."""
         of_shape = shape_warnings(self) if self.warnings else []
         return tuple(message for message in self.warnings if message not in of_shape)
@@ -429,17 +528,16 @@ class Triangle(Frozen):
         """Equal periods, labels, cells, exclusions and exposure; notes and source may differ."""
         if not isinstance(other, Triangle):
             return NotImplemented
-        labels = [
-            (t.periods, t.diagonals, t.companions, t.payment_pattern, t.earned)
-            for t in (self, other)
-        ]
-        arrays = [
-            (t.increments, t.cumulatives, t.excluded, () if t.exposure is None else t.exposure)
-            for t in (self, other)
-        ]
-        return labels[0] == labels[1] and all(
-            np.array_equal(ours, theirs, equal_nan=True)
-            for ours, theirs in zip(*arrays, strict=True)
+        return (
+            self.periods == other.periods
+            and self.diagonals == other.diagonals
+            and self.companions == other.companions
+            and self.payment_pattern == other.payment_pattern
+            and self.earned == other.earned
+            and _same_values(self.increments, other.increments)
+            and _same_values(self.cumulatives, other.cumulatives)
+            and _same_values(self.excluded, other.excluded)
+            and _same_values(self.exposure, other.exposure)
         )
 
     def __hash__(self) -> int:
@@ -479,8 +577,14 @@ def as_triangle(triangle: TriangleLike, name: str = "triangle") -> Triangle:
     )
 
 
+def _same_values(first: Floats | Mask | None, second: Floats | Mask | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return np.array_equal(first, second, equal_nan=True)
+
+
 def _with_warnings(triangle: Triangle) -> Triangle:
-    """With the warnings of its new shape. Its companions keep theirs, without raising them."""
+    """Add and raise the warnings of a triangle's new shape. Its companions' are only added."""
     warnings = warn_all(shape_warnings(triangle), DataWarning, triangle.warnings)
     with quietly():
         others = triangle._each_companion(_with_warnings)

@@ -110,7 +110,7 @@ def test_split_dates_in_memory_and_in_a_large_file(file, monthly):
 def test_a_column_of_dates_beside_the_named_years(file, monthly):
     dates = monthly["paid_year"].astype(str) + monthly["paid_month"].map("-{:02d}-14".format)
     table = monthly.drop(columns="paid_month").assign(paid_date=dates)
-    with pytest.warns(gr.DataWarning, match=r"'paid_date' ends in 2023-07.*as_of='2023-07'"):
+    with pytest.warns(gr.DataWarning, match="'paid_date' ends in 2023-07.*as_of=\"2023-07\""):
         gr.read_triangle(file(table), cumulative=False, origin="loss_year", valuation="paid_year")
     options = {"origin": "loss_year", "valuation": "paid_date", "grain": "year", "as_of": "2023-07"}
     triangle = gr.read_triangle(file(table), cumulative=False, **options)
@@ -173,7 +173,7 @@ def test_cumulative_rows_only_where_the_amount_moved(file):
     increments = TA.increments.copy()
     increments[[0, 2, 5], [6, 4, 2]] = 0
     rows = long(np.where(increments == 0, np.nan, increments.cumsum(axis=1)))
-    with pytest.warns(gr.DataWarning, match="--blanks carry"):
+    with pytest.warns(gr.DataWarning, match='blanks="carry"'):
         reserve(file(rows))
     assert reserve(file(rows), blanks="carry") == pytest.approx(17_606_421.08, abs=0.01)
     # Also before the first payment, on the latest diagonal and at the last age.
@@ -221,7 +221,7 @@ def test_payments_that_run_to_settlement(file):
     paid = lost + rng.geometric(0.4, 900) - 1
     table = pd.DataFrame({"occurrence_period": lost, "payment_period": paid})
     table = table.assign(payment_size=rng.integers(100, 2000, 900), claim_no=range(900))
-    with pytest.warns(gr.DataWarning, match="--as-of 8"):
+    with pytest.warns(gr.DataWarning, match="as_of=8"):
         reserve(file(table), False)
     known = table[paid <= 8].assign(lag=(paid - lost)[paid <= 8])
     cells = known.pivot_table("payment_size", "occurrence_period", "lag", "sum", fill_value=0)
@@ -290,7 +290,7 @@ def test_shares_with_percent_signs_or_without_premiums(file, is_taylor_ashe):
     with pytest.raises(gr.DataError, match="--ratios"):
         reserve(file(rows))
     assert is_taylor_ashe(gr.read_triangle(file(rows), cumulative=True, ratios=True))
-    with pytest.warns(gr.DataWarning, match="--exposure.*--ratios"):
+    with pytest.warns(gr.DataWarning, match="exposure=.*ratios=True"):
         reserve(file([["Paid loss ratio"], *wide((100 * SHARES).round())]))
     with pytest.raises(gr.OptionError, match="--exposure"):
         reserve(file(wide(SHARES)), ratios=True)

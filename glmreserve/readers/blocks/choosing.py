@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import DataError, listing, option, suggestion
+from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.readers.addresses import column_letters, parse_range
 from glmreserve.readers.blocks.grid import Block
 from glmreserve.readers.blocks.kinds import Survey, Table
@@ -14,6 +16,32 @@ from glmreserve.readers.blocks.premiums import find_premiums
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.labels import is_dated
 from glmreserve.readers.parsing.vocabulary import normalise, text
+
+_MOST_DESCRIBED = 40
+
+LINK_RATIOS = WarningKind(
+    "link_ratios",
+    "The table that was read seems to hold development factors. A projection of them is no "
+    "reserve.",
+    Remedy(
+        "Choose the amounts with table=N.",
+        flag="Choose the amounts with --table.",
+        key="Choose the amounts with the key table.",
+        field="Choose the table of amounts on the Data tab.",
+    ),
+)
+STRAY_ROW = WarningKind(
+    "stray_row",
+    "A row with an origin and amounts stands below the table, apart from it, and is set aside. "
+    "If it is the latest origin, the reserve lacks it.",
+    remedy_naming("To include it, set {} to the table's range.", reading_option("cells")),
+)
+UNCALCULATED_FORMULA = WarningKind(
+    "uncalculated_formula",
+    "A program wrote formulas into the workbook without calculating them, so that their saved "
+    "results are 0.",
+    Remedy("Open it in a spreadsheet program, recalculate it and save it."),
+)
 
 
 class SeveralTablesError(DataError):
@@ -35,10 +63,7 @@ def read_chosen(survey: Survey, reading: Reading) -> pd.DataFrame:
             f"tables are {describe(survey.tables)}."
         )
     if table.kind == "link ratios":
-        reading.warn(
-            f"Table {table} seems to hold link ratios, not claims. Choose the amounts with "
-            f"{option('table')}."
-        )
+        reading.warn(LINK_RATIOS(f"Table {table} seems to hold link ratios, not claims."))
     _report_rest(survey, table, reading)
     _doubt_formulas(survey, block, reading)
     if len(survey.blocks) > 1:
@@ -49,9 +74,10 @@ def read_chosen(survey: Survey, reading: Reading) -> pd.DataFrame:
 
 def describe(tables: list[Table]) -> str:
     """Tables for a message."""
-    return "; ".join(map(str, tables[:40])) + (
-        f"; and {len(tables) - 40} more" * (len(tables) > 40)
-    )
+    names = [str(table) for table in tables[:_MOST_DESCRIBED]]
+    if len(tables) > _MOST_DESCRIBED:
+        names.append(f"and {len(tables) - _MOST_DESCRIBED} more")
+    return "; ".join(names)
 
 
 def _several(tables: list[Table], what: str) -> SeveralTablesError:
@@ -185,7 +211,8 @@ def _read_range(survey: Survey, cells: str, reading: Reading) -> pd.DataFrame:
 def _report_rest(survey: Survey, table: Table, reading: Reading) -> None:
     """Say what else is on the sheet, and warn of a row that may have been meant for the table."""
     grid, block = survey.grid, survey.blocks[table.number - 1]
-    if others := [other for other in survey.tables if other is not table]:
+    others = [other for other in survey.tables if other is not table]
+    if others:
         reading.note(f"Read table {table}. Set aside: {describe(others)}; see {option('table')}.")
     loose = np.flatnonzero(grid.free.any(axis=1)).tolist()
     places = {
@@ -204,9 +231,11 @@ def _report_rest(survey: Survey, table: Table, reading: Reading) -> None:
         label = grid.cells[row, block.side]
         if grid.free[row, block.side] and is_dated(label) and grid.has_figures(row, amounts):
             reading.warn(
-                f"{reading.row_word.capitalize()} {grid.lines[row]} has amounts for {text(label)} "
-                f"but stands apart from the table, {table.cells}, and is set aside. Give the "
-                f"table's range with {option('cells')}."
+                STRAY_ROW(
+                    f"{reading.row_word.capitalize()} {grid.lines[row]} has amounts for "
+                    f"{text(label)} but stands apart from the table, {table.cells}, and is set "
+                    "aside."
+                )
             )
             break
 
@@ -220,6 +249,8 @@ def _doubt_formulas(survey: Survey, block: Block | None, reading: Reading) -> No
     cells = [f"{column_letters(c)}{r}" for r, c in sheet.doubtful if r in lines and c in columns]
     if cells:
         reading.warn(
-            f"The formula in {listing(cells)} is read as 0, but the workbook was saved without "
-            "being calculated. Open it in a spreadsheet program, recalculate it and save it."
+            UNCALCULATED_FORMULA(
+                f"The formula in {listing(cells)} is read as 0, but the workbook was saved "
+                "without being calculated."
+            )
         )

@@ -134,9 +134,10 @@ def _goes_on(
     gap = grid.lines[row] - grid.lines[origins[-1]] - 1 - len(pending)
     if block.side is None:
         # Without labels, only the shape can show that the rows belong together.
-        return not repeated and grid.length(row, block.ages) <= grid.length(
-            origins[-1], block.ages
-        ) + (gap == 0)
+        longest = grid.length(origins[-1], block.ages)
+        if gap == 0:
+            longest += 1
+        return not repeated and grid.length(row, block.ages) <= longest
     if _names_new_segment(grid, block, origins, row):
         return True
     label = text(grid.cells[row, block.side])
@@ -146,10 +147,12 @@ def _goes_on(
         seen = any(text(grid.cells[n, block.side]) == label for n in origins)
         spaced = len(origins) > 1 and gap <= _gap(grid, *origins[-2:]) and not pending
         return not seen and (spaced or not _shape_restarts(grid, block, origins, row))
-    if repeated and gap and not lines[:-1]:
+    if repeated and gap and len(lines) <= 1:
         return label == text(grid.cells[origins[-1], block.side])
-    keys = [n for n in block.columns if n != block.side and is_label(grid.cells[origins[0], n])]
-    keys = [block.side, *(keys[:1] if len(block.columns) > 2 else [])]
+    keys = [block.side]
+    if len(block.columns) > 2:
+        others = [n for n in block.columns if n != block.side]
+        keys += [n for n in others if is_label(grid.cells[origins[0], n])][:1]
     return any(text(grid.cells[row, n]) != text(grid.cells[origins[0], n]) for n in keys)
 
 

@@ -67,7 +67,8 @@ def _add(grid: Grid, block: Block | None, blocks: list[Block]) -> None:
         return
     _caption(grid, block)
     own_header = block.header == block.top
-    block.rows = block.rows or body_rows(grid, block, block.top + own_header)
+    if not block.rows:
+        block.rows = body_rows(grid, block, block.top + 1 if own_header else block.top)
     if len(block.rows) < (1 if own_header and block.ages else 2):
         return
     if (
@@ -88,8 +89,10 @@ def _name_from_within(grid: Grid, block: Block, side: int) -> None:
     lone = [n for n in range(block.left, side) if not grid.filled[second, n]]
     own = np.flatnonzero(grid.filled[first, block.columns])
     inner = [block.columns[own[0]]] if len(own) == 1 else lone
-    corner = [*grid.cells[block.top, block.left : side + 1]] * (block.header == block.top)
-    for cells in (grid.cells[first, inner], [] if block.title else corner):
+    corner = []
+    if block.header == block.top and not block.title:
+        corner = list(grid.cells[block.top, block.left : side + 1])
+    for cells in (grid.cells[first, inner], corner):
         names = [text(cell) for cell in cells if text(cell) and not _names_axis(cell)]
         if len(names) == 1 and not is_figure(names[0]) and not is_period(names[0]):
             block.title = names[0]
@@ -114,7 +117,8 @@ def _wide(grid: Grid, row: int, ages: list[int], limit: int, blocks: list[Block]
     if _heads_lower_run(grid, row, ages, sample[0], side):
         return None
     ages = [n for n in ages if n != side]
-    left, right = ages[0] if side is None else side, ages[-1]
+    left = ages[0] if side is None else side
+    right = ages[-1]
     rows = [row, *sample]
     while left and grid.free[sample[:3], left - 1].any() and _is_loose(grid, rows, left - 1):
         left -= 1
@@ -139,6 +143,7 @@ def _wide(grid: Grid, row: int, ages: list[int], limit: int, blocks: list[Block]
 
 
 def _is_loose(grid: Grid, rows: list[int], column: int) -> bool:
+    """Whether no table has taken any of these cells."""
     return bool((grid.free[rows, column] == grid.filled[rows, column]).all())
 
 
@@ -151,11 +156,13 @@ def _side(grid: Grid, row: int, ages: list[int], sample: list[int]) -> int | Non
         if not _is_loose(grid, sample, column) or blanks > (0 if found else MOST_SPACERS):
             break
         cells = grid.cells[sample[:2], column]
-        if labels := grid.labels_in(sample, column):
+        labels = grid.labels_in(sample, column)
+        if labels:
             found.append((is_dated(labels[0]), column))
         elif any(map(is_period, cells)) and (lone is None or any(map(is_dated, cells))):
             name = normalise(grid.cells[row, column])
-            lone = lone if vocabulary.EXPOSURE.search(name) else column
+            if not vocabulary.EXPOSURE.search(name):
+                lone = column
     if found:
         return max(found)[1]
     # R writes no heading over its row names, and a corner may hold 0.
@@ -200,8 +207,9 @@ def _headless(grid: Grid, row: int, columns: list[int], blocks: list[Block]) -> 
     labels = grid.cells[sample, wider[0]]
     if len(wider) == 3 and is_period(first) and text(first) in map(text, labels[1:]):
         return Block(None, [], wider, wider[0], top=row, left=wider[0])
-    labelled = are_origins(labels)
-    return Block(None, [], wider, wider[0] if labelled else None, wider[labelled:], row, wider[0])
+    if are_origins(labels):
+        return Block(None, [], wider, wider[0], wider[1:], row, wider[0])
+    return Block(None, [], wider, None, list(wider), row, wider[0])
 
 
 def _names_axis(cell: object) -> bool:
@@ -215,9 +223,8 @@ def _caption(grid: Grid, block: Block) -> None:
     own = list(range(block.left, block.columns[-1] + 1))
     closed, last, plain = False, block.top, ""
     for row in range(block.top - 1, -1, -1):
-        if grid.lines[row] < grid.lines[block.top] - _TITLE_LINES or not _is_loose_row(
-            grid, row, own
-        ):
+        is_far = grid.lines[row] < grid.lines[block.top] - _TITLE_LINES
+        if is_far or not _is_loose_row(grid, row, own):
             break
         columns = [n for n in own if grid.free[row, n]]
         if not columns:
@@ -239,11 +246,13 @@ def _caption(grid: Grid, block: Block) -> None:
             over = [
                 text(grid.cells[row, n]) for n in columns if block.ages[0] <= n <= block.ages[-1]
             ]
-            cells = over if over and any(map(_names_axis, cells)) else cells
+            if over and any(map(_names_axis, cells)):
+                cells = over
         line = " ".join(cell for cell in cells if not _names_axis(cell))
         if line:
             block.captions.append(line)
-            title += [] if closed else [line]
+            if not closed:
+                title.append(line)
         elif len(columns) == 1 and columns[0] <= block.left and grid.filled[block.top, block.left]:
             # Over the corner, even "Calendar year" is a title.
             plain = plain or cells[0]

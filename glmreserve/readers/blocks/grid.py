@@ -103,11 +103,11 @@ class Grid:
     def length(self, row: int, columns: list[int]) -> int:
         """The cells from the first amount to the last, among these. Zeros may be padding."""
         cells = self.cells[row, columns]
-        ends = [
-            next((n for n, c in enumerate(way) if is_non_zero(c)), 0)
-            for way in (cells, cells[::-1])
-        ]
-        return len(cells) - sum(ends) if any(map(is_non_zero, cells)) else 0
+        first = next((n for n, cell in enumerate(cells) if is_non_zero(cell)), None)
+        if first is None:
+            return 0
+        trailing = next(n for n, cell in enumerate(cells[::-1]) if is_non_zero(cell))
+        return len(cells) - first - trailing
 
     def has_figures(self, row: int, columns: list[int]) -> bool:
         """Whether any of these cells holds a number."""
@@ -135,7 +135,9 @@ class Grid:
         labels = list(itertools.takewhile(is_label, cells[start:]))
         if len(set(map(text, labels))) < 2:
             return []
-        return labels if not all(map(is_amount, labels)) or is_run(labels) else []
+        if all(map(is_amount, labels)) and not is_run(labels):
+            return []
+        return labels
 
     def body_sample(self, row: int, columns: list[int]) -> list[int]:
         """The first rows of numbers under a heading."""
@@ -176,7 +178,9 @@ class Grid:
 
     def drop_column_numbers(self, row: int) -> None:
         """Empty the (1), (2), (3) with which exhibits number their columns, origins included."""
-        for columns in self.groups([row + 1]) if row + 2 < self.height else []:
+        if row + 2 >= self.height:
+            return
+        for columns in self.groups([row + 1]):
             numbers = (text(self.cells[row + 1, n]).strip("()[]-") for n in columns)
             if (
                 all(number == str(n) for n, number in enumerate(numbers, 1))
@@ -244,9 +248,14 @@ class Grid:
         found = []
         for named in sets:
             rows = self.below(row, named, 2)
-            if rows and (columns := self._columns_under(row, named, rows[0])):
-                side = self._origin_column(row, rows, columns)
-                found += [] if side is None else [(columns, side)]
+            if not rows:
+                continue
+            columns = self._columns_under(row, named, rows[0])
+            if not columns:
+                continue
+            side = self._origin_column(row, rows, columns)
+            if side is not None:
+                found.append((columns, side))
         return found
 
     def _columns_under(self, row: int, named: list[int], first: int) -> list[int]:

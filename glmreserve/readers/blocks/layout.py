@@ -63,7 +63,9 @@ def _find_header(sheet: Sheet, reading: Reading) -> int | None:
         position = sheet.lines.index(reading.header_row)
         reading.layout = reading.layout or ("wide" if is_wide_header(cells[position]) else "long")
         return position
-    for position in range(0 if reading.header_row == 0 else min(len(cells) - 1, _SEARCH_ROWS)):
+    if reading.header_row == 0:
+        return None
+    for position in range(min(len(cells) - 1, _SEARCH_ROWS)):
         row, below = cells[position], cells[position + 1 : position + 4]
         count = sum(map(is_development, plain_ages(row)))
         widest = max(sum(map(is_amount, cells)) for cells in below)
@@ -109,7 +111,8 @@ def to_frame(sheet: Sheet, reading: Reading, header: int | None = None) -> pd.Da
     if not sheet.lines:
         raise NoTableError("There is no table: the file or sheet is empty.")
     known = header is not None
-    header = header if known else _find_header(sheet, reading)
+    if not known:
+        header = _find_header(sheet, reading)
     if header is None:
         first = next((n for n, row in enumerate(sheet.cells[:_SEARCH_ROWS]) if _is_data(row)), None)
         if first is None:
@@ -176,12 +179,15 @@ def _headings(sheet: Sheet, header: int, reading: Reading) -> list[object]:
             named = vocabulary.ORIGIN.search(normalise(upper[n])) and two_rows
             if (leads or named) and not is_development(upper[n]) and (two_rows or n):
                 headings[n] = upper[n]
-            for other in (upper[n], lower[n]) if leads or n > (first or 0) else ():
-                if _is_side_heading(other):
-                    headings[n] = other
+            if leads or n > (first or 0):
+                if _is_side_heading(lower[n]):
+                    headings[n] = lower[n]
+                elif _is_side_heading(upper[n]):
+                    headings[n] = upper[n]
         elif n and not is_premium(cell) and not is_development(cell):
             other = lower[n] if is_premium(lower[n]) or not two_rows else upper[n]
-            headings[n] = f"{text(other)} {text(cell)}" if is_premium(other) else cell
+            if is_premium(other):
+                headings[n] = f"{text(other)} {text(cell)}"
     return headings
 
 
@@ -199,9 +205,8 @@ def _has_row_names(headings: Line, body: Cells, reading: Reading) -> bool:
     ):
         return False
     # Unquoted commas in the amounts also make each row longer than the headings.
-    counted = all(map(str.isdecimal, names)) and not vocabulary.IDENTIFIER.search(
-        normalise(headings[0])
-    )
+    is_identifier = vocabulary.IDENTIFIER.search(normalise(headings[0]))
+    counted = all(map(str.isdecimal, names)) and not is_identifier
     return counted or reading.delimiter != ","
 
 
@@ -235,7 +240,7 @@ def _invent_headings(cells: Cells, reading: Reading) -> list[object]:
         dated = [cell for cell in first if is_dated(cell)]
         labelled = are_origins(first) or (len(dated) > max(2, len(first) / 2) and is_run(dated))
         used = list(range(used[0], used[-1] + 1))
-        names = [*["origin"] * labelled, *range(1, len(used) + 1 - labelled)]
+        names = ["origin", *range(1, len(used))] if labelled else range(1, len(used) + 1)
         reading.note("There are no headings, so ages are numbered from 1.")
     for n, name in zip(used, names, strict=True):
         headings[n] = name

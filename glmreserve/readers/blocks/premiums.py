@@ -23,9 +23,9 @@ _MEASURES = re.compile(
 def find_premiums(survey: Survey, block: Block, reading: Reading) -> None:
     """Set ``reading.premiums`` to the named column of another table, or to the only premiums."""
     grid = survey.grid
-    heading_rows = (
-        [] if block.header is None else range(min(block.top, block.header), block.header + 1)
-    )
+    heading_rows = range(0)
+    if block.header is not None:
+        heading_rows = range(min(block.top, block.header), block.header + 1)
     own = [normalise(cell) for row in heading_rows for cell in grid.cells[row, block.columns]]
     if block.side is not None and block.ages:
         own += map(normalise, grid.cells[block.rows, block.side])
@@ -67,7 +67,11 @@ def _subject(title: str) -> frozenset[str]:
 
 
 def _distinct(columns: list[Premiums]) -> list[Premiums]:
-    return list({(*map(text, c.origins), *map(text, c.cells)): c for c in columns}.values())
+    """One column for each set of origins and values, so that a copy is no second choice."""
+    by_content = {}
+    for column in columns:
+        by_content[(*map(text, column.origins), *map(text, column.cells))] = column
+    return list(by_content.values())
 
 
 def _columns(survey: Survey, block: Block, table: Table) -> Iterator[Premiums]:
@@ -75,11 +79,10 @@ def _columns(survey: Survey, block: Block, table: Table) -> Iterator[Premiums]:
     cells = survey.grid.cells
     if block.side is not None:
         rows = [row for row in block.rows if is_period(cells[row, block.side])]
-        spare = (
-            [n for n in block.columns if n != block.side and survey.grid.has_figures(rows[0], [n])]
-            if rows
-            else []
-        )
+        spare = []
+        if rows:
+            others = [n for n in block.columns if n != block.side]
+            spare = [n for n in others if survey.grid.has_figures(rows[0], [n])]
         if table.kind != "by origin":
             spare = [n for n in spare if n not in block.ages]
         origins = cells[rows, block.side]

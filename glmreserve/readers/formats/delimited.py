@@ -103,13 +103,17 @@ def _code_page(block: bytes, reading: Reading) -> str:
         from charset_normalizer import from_bytes
 
         best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-        name = best.encoding if best else (_WESTERN if western else "latin-1")
+        if best:
+            name = best.encoding
+        elif not western:
+            name = "latin-1"
     reading.note(f"The file is not UTF-8 and is read as {name}; see {option('encoding')}.")
     return name
 
 
 def _delimiter(start: str) -> str:
-    if declared := re.match(r'"?sep=(.)', start):
+    declared = re.match(r'"?sep=(.)', start)
+    if declared:
         return declared[1]
     lines = [line for line in re.sub(r'"[^"]*"', "q", start).splitlines() if line.strip()][:200]
     counts = Counter(mark for line in lines for mark in _DELIMITERS if mark in line)
@@ -147,12 +151,14 @@ def read_rows(path: Path, reading: Reading, most: int | None = None) -> tuple[Sh
     rows: list[list[str]] = []
     lines, cells = [], 0
     with _decoding(reading), path.open(encoding=reading.encoding, newline="") as stream:
-        # A mark that was not taken as one, as when files are joined, is no part of a cell.
+        # A byte order mark within the file, as when files are joined, is no part of a cell.
         clean = (line.lstrip("\ufeff") for line in stream)
         if reading.delimiter == " ":
             clean = (line.replace("\t", " ") for line in clean)
         reader = csv.reader(clean, delimiter=reading.delimiter or ",", skipinitialspace=True)
-        line, swallowed = 1, re.compile(rf"[\r\n].*\d{re.escape(reading.delimiter or ',')}\W?\d")
+        line = 1
+        # A cell that holds further rows of numbers has swallowed them after an unclosed quote.
+        swallowed = re.compile(rf"[\r\n].*\d{re.escape(reading.delimiter or ',')}\W?\d")
         try:
             for row in itertools.islice(reader, most):
                 if not (line == 1 and row and row[0].startswith("sep=")):
@@ -174,6 +180,7 @@ def read_records(
     path: Path, first_line: int, width: int, dtypes: dict[Hashable, str], reading: Reading
 ) -> pd.DataFrame:
     """The rows of a large file from this line on, through pandas' parser, indexed by line."""
+    has_decimal_comma = reading.decimal == "," and reading.delimiter != ","
     with _decoding(reading), path.open("rb") as raw, warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)
         warnings.simplefilter("error", pd.errors.ParserWarning)
@@ -188,7 +195,7 @@ def read_records(
                 names=range(width),
                 index_col=False,
                 dtype=dtypes,
-                decimal="," if reading.decimal == "," != reading.delimiter else ".",
+                decimal="," if has_decimal_comma else ".",
                 keep_default_na=False,
                 na_values=[""],
                 skipinitialspace=True,

@@ -64,7 +64,10 @@ class Sheet:
 
 def _width(row: Line) -> int:
     width = len(row)
-    while width and isinstance(last := row[width - 1], str) and not last.strip(_SPACES):
+    while width:
+        last = row[width - 1]
+        if not isinstance(last, str) or last.strip(_SPACES):
+            break
         width -= 1
     return width
 

@@ -241,11 +241,13 @@ class _XlsxScan(_Scan):
             self.row, self.column = int(given.get("r", self.row + 1)), 0
         elif tag == "c":
             self.column += 1
-            if reference := _REFERENCE.fullmatch(given.get("r", "")):
+            reference = _REFERENCE.fullmatch(given.get("r", ""))
+            if reference:
                 self.row, self.column = int(reference[2]), column_position(reference[1]) + 1
             self.kind, self.value, self.formula = given.get("t", "n"), "", False
         elif tag in ("v", "is", "f"):
-            self.formula |= tag == "f"
+            if tag == "f":
+                self.formula = True
             self.reach(self.row, self.column)
 
     def content(self, characters: str) -> None:

@@ -10,8 +10,10 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import WarningKind
 from glmreserve.core.errors import DataError, as_float, option
 from glmreserve.core.limits import MAX_AMOUNT
+from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Mask
 from glmreserve.readers.formats.sheets import UNSAVED, Cells
 from glmreserve.readers.options import DecimalMark, Reading
@@ -38,7 +40,15 @@ _CURRENCY = re.compile(
     r"|MXN|SGD|HKD|kr\.?|Fr\.|Rs\.?|zł|Kč|R(?!0\d))(?![A-Za-z])"
 )
 _FAILED = re.compile(rf"^#(?!N/A)[A-Z/0]+[!?]?$|{UNSAVED}$")
-_SIGNED = re.compile(r"\( ?(.+?) ?\)|- ?(.+)|(.+?) ?-|\+? ?(.+)")
+#: A negative amount in brackets, after a minus sign or before one; or else a positive amount.
+_SIGNED = re.compile(r"\( ?(.+?) ?\)|- ?(.+)|(.+?) ?-|\+? ?(?P<positive>.+)")
+
+AMBIGUOUS_POINT = WarningKind(
+    "ambiguous_point",
+    "Every point in the amounts is followed by three digits, so it may mark thousands. If it "
+    "does, those amounts are read as a thousandth of their size.",
+    remedy_naming("To settle it, set {}.", reading_option("decimal", ".", ",")),
+)
 
 
 def _digits(mark: str, group: str) -> re.Pattern[str]:
@@ -61,10 +71,13 @@ def _is_dash(bare: str) -> bool:
 
 def _number(bare: str, mark: DecimalMark) -> float | None:
     signed = _SIGNED.fullmatch(bare)
-    if signed is None or not _STYLES[mark].fullmatch(digits := signed[signed.lastindex or 0]):
+    if signed is None:
+        return None
+    digits = signed[signed.lastindex or 0]
+    if not _STYLES[mark].fullmatch(digits):
         return None
     size = float(digits.translate(_TO_PLAIN[mark]))
-    return size if signed.lastindex == 4 else 0.0 - size
+    return size if signed["positive"] else 0.0 - size
 
 
 def is_amount(cell: object) -> bool:
@@ -122,7 +135,8 @@ def _implied_mark(cells: Iterable[object]) -> DecimalMark | None:
     if any(re.match(r"[-(]?[$£] ?[-(]?\d+,", cell) for cell in written):
         return "."
     digits = [_bare(cell).strip("()+- ") for cell in written]
-    split = [found for cell in digits if (found := re.fullmatch(r"\d+([.,])\d{3}", cell))]
+    matches = (re.fullmatch(r"\d+([.,])\d{3}", cell) for cell in digits)
+    split = [found for found in matches if found]
     whole = [len(cell) for cell in digits if cell.isdecimal() and cell.strip("0")]
     # A format that keeps the last zero of 1.230 as a decimal would not write 557 without any.
     padded = any(found[0].endswith("0") for found in split)
@@ -163,8 +177,10 @@ def _parse_objects(
         return f"{text(distinct[position])[:60]!r} at {place(int((codes == position).argmax()))}"
 
     mark = reading.decimal or evident_mark(distinct)
-    if mark is None and (mark := _implied_mark(distinct)):
-        reading.note(f"The separator in the amounts marks thousands; see {option('decimal')}.")
+    if mark is None:
+        mark = _implied_mark(distinct)
+        if mark is not None:
+            reading.note(f"The separator in the amounts marks thousands; see {option('decimal')}.")
     elif mark == "," and reading.decimal is None:
         reading.note("Amounts have a decimal comma.")
     # Totals and exposure beside the amounts are written in the same style.
@@ -178,7 +194,8 @@ def _parse_objects(
             continue
         bare = _bare(text(cell))
         percent = bool(reading.ratios) and bare.endswith("%")
-        bare = bare[:-1].strip() if percent else bare
+        if percent:
+            bare = bare[:-1].strip()
         number = _number(bare, mark or ".")
         if number is not None:
             values[position] = number / 100 if percent else number
@@ -218,6 +235,7 @@ def _settle_doubt(cell: str, written: str, reading: Reading) -> None:
         reading.note(f"The comma in {cell} is read as marking thousands; see {remedy}.")
     else:
         reading.warn(
-            f"The point in {cell} is read as a decimal point, but could mark thousands. "
-            f"Settle it with {remedy}."
+            AMBIGUOUS_POINT(
+                f"The point in {cell} is read as a decimal point, but could mark thousands."
+            )
         )

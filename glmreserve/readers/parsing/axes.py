@@ -86,7 +86,9 @@ def dated(stamps: Stamps, year_end: int | None) -> Ints:
     """The month in which each label begins. A year is named by the year in which it ends."""
     if stamps.kind == "fiscal":
         return 12 * stamps.values - 12 + (year_end or 12)
-    return stamps.values - (12 - (year_end or 12)) * (stamps.kind == "year")
+    if stamps.kind == "year":
+        return stamps.values - 12 + (year_end or 12)
+    return stamps.values
 
 
 def place_origins(labels: Labels, stamps: Stamps, reading: Reading) -> Origins:
@@ -108,7 +110,7 @@ def place_origins(labels: Labels, stamps: Stamps, reading: Reading) -> Origins:
     if months == 12 and start % 12:
         reading.note(f"The first origin year runs for twelve months from {period_label(start, 1)}.")
     opening = stamps.kind == "month" and bool((stamps.values == starts).all())
-    kept = _overlay(names, rows, labels) if own_labels else (*names,)
+    kept = _overlay(names, rows, labels) if own_labels else tuple(names)
     return Origins(rows, kept, months, start, by_first_month=opening)
 
 
@@ -169,16 +171,20 @@ def place_ages(labels: Labels, origins: Origins, reading: Reading) -> Ages:
     """Lay ages on a grid without gaps."""
     parsed = []
     for position, cell in enumerate(labels.cells):
-        if (age := parse_age(cell)) is None:
+        age = parse_age(cell)
+        if age is None:
             raise DataError(
                 f"The age {text(cell)[:60]!r} at {labels.place(position)} is not an age like 0, 1, "
                 "12 or 12m. Correct it, or remove it if it is no part of the triangle."
             )
         parsed.append(age)
-    numbers, units = np.array([age[0] for age in parsed]), {age[1] for age in parsed} - {None}
+    numbers = np.array([age[0] for age in parsed])
+    units = {age[1] for age in parsed} - {None}
     unit = min(filter(None, units), default=None)
     if len(units) > 1 or (numbers % 1).any():
-        numbers, unit = np.array([count * (months or unit or 12) for count, months in parsed]), 1
+        # Ages in mixed units, or with fractions, are all turned into months.
+        numbers = np.array([count * (months or unit or 12) for count, months in parsed])
+        unit = 1
     counts = np.rint(numbers).astype(np.int64)
     step = int(np.gcd.reduce(counts - counts.min())) or int(counts[0])
     months: int | None

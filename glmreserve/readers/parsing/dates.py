@@ -42,7 +42,9 @@ def month_number(name: str) -> int | None:
 def full_year(digits: str) -> int:
     """A year of two or four digits; two digits lie from 1960 to 2059."""
     year = int(digits)
-    return year if len(digits) > 2 else year + (2000 if year < 60 else 1900)
+    if len(digits) > 2:
+        return year
+    return 2000 + year if year < 60 else 1900 + year
 
 
 def _date(year: int, month: int | None, day: int) -> dt.date | None:
@@ -64,18 +66,25 @@ def parse_date(cell: object, dayfirst: bool) -> dt.date | None:
     (datetime.date(2010, 12, 31), datetime.date(2010, 12, 31))
     """
     written = _without_time(cell)
-    if found := _YEAR_FIRST.fullmatch(written):
+    found = _YEAR_FIRST.fullmatch(written)
+    if found:
         year, month, day = (int(part) for part in found.groups() if part)
         return _date(year, month, day)
-    if found := _YEAR_LAST.fullmatch(written):
-        day, month = (int(found[1]), int(found[3]))[:: 1 if dayfirst else -1]
+    found = _YEAR_LAST.fullmatch(written)
+    if found:
+        if dayfirst:
+            day, month = int(found[1]), int(found[3])
+        else:
+            month, day = int(found[1]), int(found[3])
         return _date(full_year(found[4]), month, day)
-    if found := _SERIAL.fullmatch(written):
+    found = _SERIAL.fullmatch(written)
+    if found:
         serial = int(found[1])
         return _EXCEL_EPOCH + dt.timedelta(serial) if serial in _SERIALS else None
     spaced = normalise(written)
     for pattern in _NAMED:
-        if found := pattern.fullmatch(spaced):
+        found = pattern.fullmatch(spaced)
+        if found:
             return _date(full_year(found["y"]), month_number(found["m"]), int(found["d"]))
     return None
 

@@ -55,7 +55,7 @@ def split_stem(cell: object) -> tuple[str, object]:
         name = _SPAN.sub(r"\1\3\4", name)
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     stem = " ".join(word for word in _WORD.findall(name) if not is_age_word(word))
-    rest = _WORD.sub(lambda word: word[0] * is_age_word(word[0]), name).strip(" _.-:()")
+    rest = _WORD.sub(lambda word: word[0] if is_age_word(word[0]) else "", name).strip(" _.-:()")
     if not is_development(rest) or vocabulary.EXPOSURE.search(normalise(stem)):
         return "", cell
     return stem, rest
@@ -72,9 +72,10 @@ def plain_ages(headings: Line) -> list[object]:
     others = [cell for n, cell in enumerate(headings) if plain[n] is cell] if changed else []
     if len(changed) < max(1, sum(map(is_label, others))):
         return list(headings)
-    spans = {n: span for n in changed if (span := _SPAN.fullmatch(text(headings[n])))}
+    matches = {n: _SPAN.fullmatch(text(headings[n])) for n in changed}
+    spans = {n: span for n, span in matches.items() if span}
     start, end = min(((int(span[2]), int(span[3])) for span in spans.values()), default=(0, 1))
-    if end == 2 * start and not any((age := parse_age(c)) and age[0] == start for c in others):
+    if end == 2 * start and not any(age and age[0] == start for age in map(parse_age, others)):
         # Nothing comes before 12-24, so it is the first age.
         for n, span in spans.items():
             plain[n] = text(plain[n]).replace(span[3], span[2])
@@ -110,9 +111,8 @@ def is_run(cells: Line) -> bool:
     gaps = np.diff(sorted(set(numbers)))
     if not gaps.size:
         return len(numbers) == 1 and (is_dated(cells[0]) or numbers[0] in (0, 1, 3, 6, 12))
-    regular = np.isin(gaps, (0.25, 0.5, 1, 3, 6, 12)) & (
-        gaps == np.sort(gaps)[(gaps.size - 1) // 2]
-    )
+    usual = np.sort(gaps)[(gaps.size - 1) // 2]
+    regular = np.isin(gaps, (0.25, 0.5, 1, 3, 6, 12)) & (gaps == usual)
     return bool(regular.mean() > 0.6)
 
 

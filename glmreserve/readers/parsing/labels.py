@@ -92,30 +92,59 @@ def period_readings(cell: object, dayfirst: bool = True) -> Mapping[str, tuple[i
 def _period_readings(label: str, dayfirst: bool) -> Mapping[str, tuple[int, int]]:
     name = _PREFIX.sub("", _FOOTNOTE.sub("", label.lower()))
     name = re.sub(r"^(\d+)[.,]0+$", r"\1", name)
-    if (date := parse_date(name, dayfirst)) is not None:
+    date = parse_date(name, dayfirst)
+    if date is not None:
         return {"date": (12 * date.year + date.month - 1, date.day)}
-    found: dict[str, int] = {}
-    if (plain := re.fullmatch(r"(\d)[,. ']?(\d{3})", name)) and int(plain[1] + plain[2]) in YEARS:
-        found["year"] = 12 * int(plain[1] + plain[2])
-    elif count := re.fullmatch(r"(?:n ?(?=-))?(-? ?\d{1,9})|n", name):
+    found = _as_year_or_number(name) | _as_fiscal_year(name) | _as_part_of_year(name)
+    found |= _as_decimal_year(name)
+    return {kind: (value, 1) for kind, value in found.items()}
+
+
+def _as_year_or_number(name: str) -> dict[str, int]:
+    """A year, also as a number format writes it (2,020), or a count such as 3 or N-3."""
+    year = re.fullmatch(r"(\d)[,. ']?(\d{3})", name)
+    if year and int(year[1] + year[2]) in YEARS:
+        return {"year": 12 * int(year[1] + year[2])}
+    count = re.fullmatch(r"(?:n ?(?=-))?(-? ?\d{1,9})|n", name)
+    if count:
         number = int((count[1] or "0").replace(" ", ""))
-        found |= {"number": number} if abs(number) < YEARS[0] else {}
-    if (split := re.fullmatch(r"(?:fy ?)?(\d{4}|\d\d(?=/)) ?[-/]? ?(\d{4}|\d\d)", name)) and (
-        (opening := full_year(split[1])) in YEARS and (opening + 1) % 100 == int(split[2]) % 100
-    ):
-        found["fiscal"] = opening + 1
-    elif closing := re.fullmatch(rf"fy{_GAP}{_SHORT}", name):
-        found["fiscal"] = full_year(closing["y"])
+        if abs(number) < YEARS[0]:
+            return {"number": number}
+    return {}
+
+
+def _as_fiscal_year(name: str) -> dict[str, int]:
+    """The closing year of a label such as 2020/21 or FY21."""
+    both = re.fullmatch(r"(?:fy ?)?(\d{4}|\d\d(?=/)) ?[-/]? ?(\d{4}|\d\d)", name)
+    if both:
+        opening = full_year(both[1])
+        if opening in YEARS and (opening + 1) % 100 == int(both[2]) % 100:
+            return {"fiscal": opening + 1}
+    closing = re.fullmatch(rf"fy{_GAP}{_SHORT}", name)
+    if closing:
+        return {"fiscal": full_year(closing["y"])}
+    return {}
+
+
+def _as_part_of_year(name: str) -> dict[str, int]:
+    """The opening month of each half, quarter or month that a label can name."""
+    found = {}
     for kind, (length, patterns) in _SPANS.items():
         for span in filter(None, (re.fullmatch(pattern, name) for pattern in patterns)):
             part = int(span["n"]) if span["n"].isdigit() else month_number(normalise(span["n"]))
             if part and part * length <= 12 and full_year(span["y"]) in YEARS:
                 found[kind] = 12 * full_year(span["y"]) + (part - 1) * length
-    if (decimal := re.fullmatch(r"(\d{4})([.,]\d+)?", name)) and int(decimal[1]) in YEARS:
-        # R's time series write the second quarter of 2001 as 2001.25.
+    return found
+
+
+def _as_decimal_year(name: str) -> dict[str, int]:
+    """The opening month of a label from R, which writes the second quarter of 2001 as 2001.25."""
+    decimal = re.fullmatch(r"(\d{4})([.,]\d+)?", name)
+    if decimal and int(decimal[1]) in YEARS:
         months = 12 * float(name.replace(",", "."))
-        found |= {"decimal": round(months)} if abs(months - round(months)) < 0.05 else {}
-    return {kind: (value, 1) for kind, value in found.items()}
+        if abs(months - round(months)) < 0.05:
+            return {"decimal": round(months)}
+    return {}
 
 
 def is_period(cell: object) -> bool:

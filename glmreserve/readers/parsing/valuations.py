@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from glmreserve.core.caveats import WarningKind
 from glmreserve.core.errors import DataError, OptionError, option
+from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Ints
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.axes import Labels, Origins, check_span, dated, spacing
@@ -15,6 +17,21 @@ from glmreserve.triangle.periods import GRAIN_NAMES, Periods, period_label
 
 #: From this day on, a lone valuation in a month is its close: books shut on a working day.
 _CLOSING_DAY = 26
+
+LAST_PERIOD_INCOMPLETE = WarningKind(
+    "last_period_incomplete",
+    "The last transaction is dated before the closing month of its period, which is taken as "
+    "complete. If the extract stops there, the latest diagonal and the reserve are too low.",
+    remedy_naming(
+        "If the data stops sooner, set {} to the valuation date.", reading_option("as_of")
+    ),
+)
+VALUED_AT_LAST_AMOUNT = WarningKind(
+    "valued_at_last_amount",
+    "The valuation was taken from the last month with an amount. Payments are sparse, so the "
+    "true valuation may be later.",
+    remedy_naming("If the data runs on to a later date, set {}.", reading_option("as_of")),
+)
 
 
 def closing_months(
@@ -40,10 +57,12 @@ def closing_months(
     if (at_start or late) and not (summed and wanted > 1 and step == 1):
         opens = (values[0] - origins.start) % step == 0
         if at_start and opens:
-            names_period = values.min() <= origins.start or step == 1
-            meaning = "the period that it opens" if names_period else "the close of the day before"
-            reading.note(f"A valuation on the first of a month stands for {meaning}.")
-            return values + step * names_period, step
+            opening = "A valuation on the first of a month stands for"
+            if values.min() <= origins.start or step == 1:
+                reading.note(f"{opening} the period that it opens.")
+                return values + step, step
+            reading.note(f"{opening} the close of the day before.")
+            return values, step
         by_month = stamps.kind == "month" and (step < 12 or origins.by_first_month)
         if by_month and opens and 1 < step <= origins.months:
             reading.note(f"Each valuation stands for the {GRAIN_NAMES[step]} that it opens.")
@@ -56,9 +75,10 @@ def closing_months(
     last = int((values * 32 + stamps.days).argmax())
     if reading.as_of is None and closing[last] > values[last] + 1:
         reading.warn(
-            f"The last date is {labels.named(last)}, but its {GRAIN_NAMES[wanted]} is taken as "
-            f"complete to the end of {period_label(closing[last] - 1, 1)}. If the data stops "
-            f"sooner, give the valuation date: {option('as_of')}."
+            LAST_PERIOD_INCOMPLETE(
+                f"The last date is {labels.named(last)}, but its {GRAIN_NAMES[wanted]} is taken "
+                f"as complete to the end of {period_label(closing[last] - 1, 1)}."
+            )
         )
     return closing, wanted
 
@@ -67,12 +87,17 @@ def _by_last_month(months: Ints, start: int, step: int, reading: Reading) -> Int
     """Group monthly amounts into periods that are counted back from the last month."""
     end = max(int(months.max()), reading.last_month or 0) + 1
     if (end - start) % step:
-        message = (
+        finding = (
             f"The valuation is the end of {period_label(end - 1, 1)}, the last month with an "
-            f"amount. If the data runs on to a later date, give it: {option('as_of')}."
+            "amount."
         )
         sparse = not np.isin([end - 2, end - 3], months).all()
-        (reading.warn if sparse and reading.last_month is None else reading.note)(message)
+        if sparse and reading.last_month is None:
+            reading.warn(VALUED_AT_LAST_AMOUNT(finding))
+        else:
+            reading.note(
+                f"{finding} If the data runs on to a later date, give it: {option('as_of')}."
+            )
     return months + 1 + (end - months - 1) % step
 
 
@@ -83,18 +108,20 @@ def cut_off_month(as_of: object, reading: Reading) -> int:
     own = Reading(reading.cumulative, dayfirst=reading.dayfirst)
     settle_day_order([as_of], own)
     # One label alone cannot show that 2010-11 is a month rather than a fiscal year.
-    if "/" not in text(as_of) and "month" in (readings := period_readings(as_of)):
+    readings = period_readings(as_of)
+    if "/" not in text(as_of) and "month" in readings:
         return readings["month"][0] + 1
     stamps = parse_periods([as_of], "cut-off", own.dayfirst, lambda _: "as_of")
     return int(dated(stamps, reading.year_end)[0]) + (stamps.months or int(stamps.month_ends[0]))
 
 
 def cut_off_diagonal(as_of: object, periods: Periods, reading: Reading) -> int:
-    """CY of the last valuation on or before a date or period."""
+    """The calendar period of the last valuation on or before a date or period."""
     names = [text(origin) for origin in periods.origins]
     if periods.start_month is not None:
-        opening = periods.start_month % 12
-        fiscal = reading.year_end or (opening if periods.origin_months == 12 else 0) or None
+        fiscal = reading.year_end
+        if fiscal is None and periods.origin_months == 12:
+            fiscal = periods.start_month % 12 or None
         month = cut_off_month(as_of, reading.branch(year_end=fiscal))
         if text(as_of) in names and not {"date", "month"} & set(period_readings(as_of)):
             month = periods.start_month + (names.index(text(as_of)) + 1) * periods.origin_months

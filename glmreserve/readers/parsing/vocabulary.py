@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import functools
+import math
 import numbers
 import re
 import unicodedata
 from collections.abc import Hashable
 
-import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import as_float
@@ -75,13 +75,18 @@ def text(cell: object) -> str:
     if type(cell) is int and abs(cell) < 2**53:
         return str(cell)
     if type(cell) is float:
-        return "" if cell != cell else str(int(cell) if cell.is_integer() else cell)
+        return _number_text(cell)
     if cell is None or cell is pd.NA or cell is pd.NaT:
         return ""
     if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
-        number = as_float(cell)
-        return "" if np.isnan(number) else str(int(number) if number.is_integer() else number)
+        return _number_text(as_float(cell))
     return str(cell)
+
+
+def _number_text(number: float) -> str:
+    if math.isnan(number):
+        return ""
+    return str(int(number)) if number.is_integer() else str(number)
 
 
 def normalise(cell: object) -> str:

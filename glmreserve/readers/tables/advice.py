@@ -8,6 +8,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Remedy
 from glmreserve.core.errors import DataError
 from glmreserve.core.limits import MAX_PERIODS
 from glmreserve.core.results import Ints
@@ -39,13 +40,16 @@ def check_day_numbers(heading: object, labels: Line, role: str, reading: Reading
     most = _MOST_YEARS if reading.grain == "year" and role != "age" else MAX_PERIODS
     spread = len(labels) > 20 and sorted(counts)[-3] - min(counts) > most
     if spread or (_DAYS.search(normalise(heading)) and max(counts) > 31):
-        remedy = (
-            'Add them to the origin dates, as in loss_date + pd.to_timedelta(days, unit="D"), and '
-            "name that column as the valuation"
-            if role == "age"
-            else "Make dates of them by adding the date of day 0, in a spreadsheet or as in "
-            'pd.to_datetime(days, unit="D", origin="2019-12-31")'
-        )
+        if role == "age":
+            remedy = (
+                'Add them to the origin dates, as in loss_date + pd.to_timedelta(days, unit="D"), '
+                "and name that column as the valuation"
+            )
+        else:
+            remedy = (
+                "Make dates of them by adding the date of day 0, in a spreadsheet or as in "
+                'pd.to_datetime(days, unit="D", origin="2019-12-31")'
+            )
         raise DataError(
             f"The values of {text(heading)!r}, such as {text(max(counts))}, look like day numbers, "
             f"not periods. {remedy}."
@@ -83,7 +87,7 @@ def segment_columns(frame: pd.DataFrame, roles: list[int], cell: Ints) -> list[s
         for n in _name_columns(frame, roles)
     }
     few = [n for n in codes if 0 < 2 * codes[n].max() < len(frame)][:8]
-    for columns in [*([n] for n in few), *map(list, itertools.combinations(few, 2))]:
+    for columns in [*itertools.combinations(few, 1), *itertools.combinations(few, 2)]:
         group = pd.factorize(codes[columns[0]] * len(frame) + codes[columns[-1]])[0]
         count = int(group.max()) + 1
         if 2 * len(frame) > count * cells and pd.Index(cell * count + group).is_unique:
@@ -106,12 +110,25 @@ def segment_by_labels(
     return []
 
 
-def segment_advice(names: list[str]) -> str:
-    """How to read a table that these columns split."""
+def split_by(names: list[str]) -> str:
+    """A clause that says that these columns split the table."""
+    subject = f"column {names[0]!r} splits" if len(names) == 1 else f"columns {names} split"
+    return f"{subject} the table into several triangles"
+
+
+def reading_by_segment(names: list[str]) -> Remedy:
+    """How each front end reads a table that these columns split, to follow "Read them with"."""
     keyword = names[0] if len(names) == 1 else names
     flags = " ".join(f"--segment {name if name.isidentifier() else repr(name)}" for name in names)
-    subject = f"column {names[0]!r} splits" if len(names) == 1 else f"columns {names} split"
-    return (
-        f"{subject} the table into several triangles. Read them with "
-        f"read_triangles(segment={keyword!r}) ({flags}, and --select NAME for one)"
+    return Remedy(
+        f"read_triangles(segment={keyword!r})",
+        flag=f"{flags}, and --select NAME for one",
+        key="the key split",
+        field='the reading options "segment" and "select"',
     )
+
+
+def segment_advice(names: list[str]) -> str:
+    """For an error: that these columns split the table, and how to read it."""
+    how = reading_by_segment(names)
+    return f"{split_by(names)}. Read them with {how.call} ({how.flag})"

@@ -9,8 +9,10 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import WarningKind, as_caveat
 from glmreserve.core.errors import DataError, DataWarning, listing, option, warn_all
 from glmreserve.core.limits import MAX_PERIODS, check_limit
+from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Mask
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.valuations import cut_off_diagonal
@@ -29,6 +31,30 @@ from glmreserve.triangle.labels import ByOrigin
 from glmreserve.triangle.periods import Periods
 from glmreserve.triangle.regrouping import regroup
 from glmreserve.triangle.triangle import Triangle
+
+EMPTY_CUT_OFF = WarningKind(
+    "empty_cut_off",
+    "The valuation cut-off is later than the last amount, so the diagonals between them are read "
+    "as periods in which nothing was paid. That lowers the reserve.",
+    remedy_naming("If the data ends sooner, set {} to that date.", reading_option("as_of")),
+)
+EMPTY_LAST_AGE = WarningKind(
+    "empty_last_age",
+    "The table has a last age that the oldest origins have reached, but no value under it. The "
+    "age is set aside, so the reserve stops one age sooner.",
+    remedy_naming(
+        "Fill the cell, or if the triangle does end before it, set {}.",
+        reading_option("blanks", "missing"),
+    ),
+)
+ABSENT_ORIGIN = WarningKind(
+    "absent_origin",
+    "An origin between the first and the last has no row. A mistyped label, or periods read as "
+    "shorter than they are, can open such a gap.",
+    remedy_naming(
+        "Check for a mistyped origin; if the periods are longer, set {}.", reading_option("grain")
+    ),
+)
 
 
 def assemble(entries: Entries, placed: Placement, exposure: object, reading: Reading) -> Triangle:
@@ -112,18 +138,17 @@ def _valuation(values: Floats, dashes: Mask, periods: Periods, reading: Reading)
     last = int(calendar[known | dashes].max())
     label = periods.calendar_label(diagonals)
     if diagonals > last:
-        unknown = (
-            reading.blanks != "carry"
-            if reading.cumulative
-            else reading.layout == "wide" and reading.blanks != "zero"
-        )
+        if reading.cumulative:
+            unknown = reading.blanks != "carry"
+        else:
+            unknown = reading.layout == "wide" and reading.blanks != "zero"
         if unknown:
             raise DataError(
                 f"as_of is {reading.as_of}, but the data ends at calendar period "
                 f"{periods.calendar_label(last)}. Give that or an earlier one."
             )
         check_limit("as_of adds {} diagonals", diagonals - last, MAX_PERIODS, "Correct it.")
-        reading.warn(f"No amount is dated in calendar period {label}, the cut-off.")
+        reading.warn(EMPTY_CUT_OFF(f"No amount is dated in calendar period {label}, the cut-off."))
     if not (known & (calendar <= diagonals)).any():
         raise DataError(f"No amount is dated by as_of, {reading.as_of}; give a later cut-off.")
     later = int((known & (calendar > diagonals)).sum())
@@ -138,9 +163,10 @@ def _doubt_last_age(
     reached = np.flatnonzero(past.any(axis=1))
     if reading.valuation is None and reading.blanks is None and 0 < len(reached) < 3:
         reading.warn(
-            f"Origin {listing(periods.origins[row] for row in reached)} has reached age {ages[0]} "
-            "but has no value there, so nothing is projected to that age. Fill the cell, or if "
-            f"the triangle does end before it, set {option('blanks', 'missing')}."
+            EMPTY_LAST_AGE(
+                f"Origin {listing(periods.origins[row] for row in reached)} has reached age "
+                f"{ages[0]} but has no value there, so nothing is projected to that age."
+            )
         )
 
 
@@ -163,15 +189,18 @@ def _report_absent_origins(
     absent: Mask, periods: Periods, transactions: bool, reading: Reading
 ) -> None:
     names = [periods.origins[row] for row in np.flatnonzero(absent.all(axis=1))]
-    if names:
-        zero = reading.blanks in ("zero", "carry") or (transactions and reading.blanks is None)
-        meaning = (
-            "zero" if zero else f"unknown. If it had no claims, set {option('blanks', 'zero')}"
+    if not names:
+        return
+    finding = f"The table has nothing for origin {listing(names)}, whose amounts are taken as"
+    if reading.blanks in ("zero", "carry") or (transactions and reading.blanks is None):
+        reading.warn(ABSENT_ORIGIN(f"{finding} zero."))
+    else:
+        remedy = remedy_naming(
+            "If it had no claims, set {}. {}",
+            reading_option("blanks", "zero"),
+            ABSENT_ORIGIN.remedy,
         )
-        reading.warn(
-            f"The table has nothing for origin {listing(names)}, whose amounts are taken as "
-            f"{meaning}. Check for a mistyped origin, and the {option('grain')}."
-        )
+        reading.warn(ABSENT_ORIGIN(f"{finding} unknown.", remedy=remedy))
 
 
 def _triangle(values: Floats, periods: Periods, diagonals: int, reading: Reading) -> Triangle:
@@ -211,6 +240,6 @@ def _finish(triangle: Triangle, reading: Reading) -> Triangle:
         year_end = reading.year_end if grain > periods.origin_months else None
         triangle = regroup(triangle, grain, months, year_end)
     warnings = (*reading.warnings, *shape_warnings(triangle))
-    return replace(
-        triangle, warnings=warnings if reading.quiet else warn_all(warnings, DataWarning)
-    )
+    if not reading.quiet:
+        warn_all(warnings, DataWarning)
+    return replace(triangle, warnings=tuple(map(as_caveat, warnings)))

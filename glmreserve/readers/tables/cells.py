@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from glmreserve.core.errors import DataError, listing, option
+from glmreserve.core.caveats import WarningKind
+from glmreserve.core.errors import DataError, option
+from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Mask
 from glmreserve.readers.options import Reading
 from glmreserve.triangle.periods import Periods
@@ -13,16 +15,78 @@ from glmreserve.triangle.periods import Periods
 #: the claims have been followed to settlement.
 _RUN_OFF_SHARE = 0.1
 
+ZERO_DIAGONAL = WarningKind(
+    "zero_diagonal",
+    "The latest diagonal holds only zeros. If it is really the future, the valuation is one "
+    "period too late and the reserve is too low.",
+    remedy_naming("To settle the valuation, set {}.", reading_option("as_of")),
+)
+ZEROS_AS_FUTURE = WarningKind(
+    "zeros_as_future",
+    "The zeros after the last diagonal with amounts were read as padding for the future. They "
+    "could also be observed cells in which nothing was paid.",
+    remedy_naming("To settle it, set {}.", reading_option("zeros", "future", "observed")),
+)
+SPARSE_DIAGONAL = WarningKind(
+    "sparse_diagonal",
+    "A few late transactions set the valuation, so that the other cells up to that date are read "
+    "as zero. One mistyped date can lower the whole reserve in this way.",
+    remedy_naming("Check those dates, and set {}.", reading_option("as_of")),
+)
+LATE_PAYMENTS = WarningKind(
+    "late_payments",
+    "The payments run on long after the last origin and have almost ended. The file may follow "
+    "the claims to settlement, past the valuation that was meant.",
+    remedy_naming("If they run on past the valuation, set {}.", reading_option("as_of")),
+)
+ZERO_TO_DATE = WarningKind(
+    "zero_to_date",
+    "A cumulative amount is zero among others that are not. It is kept, but if it stands for an "
+    "unknown value it makes a false fall and a false rise.",
+    remedy_naming(
+        "If such a value is unknown, leave its cell empty; if it is right, set {}.",
+        reading_option("zeros", "observed"),
+    ),
+)
+EMPTY_HISTORY = WarningKind(
+    "empty_history",
+    "The first diagonals have no amounts, and are read as zero. If their payments were only not "
+    "recorded, the early development is understated.",
+    remedy_naming(
+        "If that history is lost, set {}; if nothing was paid, set {}.",
+        reading_option("blanks", "missing"),
+        reading_option("blanks", "zero"),
+    ),
+)
+MISSING_TO_DATE = WarningKind(
+    "missing_to_date",
+    "A long table of cumulative amounts has no row for some past cells, which are read as "
+    "unknown. A ledger may write a row only when the amount moves.",
+    remedy_naming(
+        "If the amount had not moved, set {}; if it is unknown, set {}.",
+        reading_option("blanks", "carry"),
+        reading_option("blanks", "missing"),
+    ),
+)
+MISSING_INCREMENTS = WarningKind(
+    "missing_increments",
+    "Some past increments are blank, and are read as unknown. The amounts to date leave them "
+    "out, and no fit uses them.",
+    remedy_naming("If nothing was paid in them, set {}.", reading_option("blanks", "zero")),
+)
+
 
 def cell_names(cells: Mask, periods: Periods, most: int = 3) -> str:
     """The first few of these cells, for a message."""
     where = np.argwhere(cells)
     names = [f"origin {periods.origins[i]} at age {periods.ages[j]}" for i, j in where[:most]]
-    return listing(names + [""] * (len(where) - len(names)), most)
+    if len(where) > most:
+        return f"{', '.join(names)} and {len(where) - most} more"
+    return ", ".join(names)
 
 
 def latest_diagonal(values: Floats, periods: Periods, reading: Reading) -> int:
-    """CY of the valuation. Zeros that only pad the future do not count."""
+    """The calendar period of the valuation. Zeros that only pad the future do not count."""
     calendar, known = periods.calendar(), ~np.isnan(values)
     last = int(calendar[known].max())
     paid = int(calendar[np.abs(values) > 0].max(initial=0))
@@ -49,12 +113,13 @@ def latest_diagonal(values: Floats, periods: Periods, reading: Reading) -> int:
         reading.note(message)
         if diagonal > paid and (np.abs(values[calendar == paid]) > 0).sum() >= 3:
             reading.warn(
-                f"Calendar period {periods.calendar_label(diagonal)} holds only zeros, which are "
-                f"read as observed because the last origin is listed. Settle the valuation with "
-                f"{option('as_of')}."
+                ZERO_DIAGONAL(
+                    f"Calendar period {periods.calendar_label(diagonal)} holds only zeros, which "
+                    "are read as observed because the last origin is listed."
+                )
             )
     elif (reading.cumulative and fell.any()) or (padded and sharp):
-        reading.warn(f"{message} Settle it with {option('zeros', 'future', 'observed')}.")
+        reading.warn(ZEROS_AS_FUTURE(message))
     else:
         return last
     return diagonal
@@ -98,19 +163,25 @@ def doubt_valuation(
     if diagonals > usual and before >= 3 and 2 * last < before:
         late = ~absent & (calendar == diagonals)
         reading.warn(
-            f"The valuation is taken as calendar period {periods.calendar_label(diagonals)}, in "
-            f"which few cells have an amount: {cell_names(late, periods)}. The others are read "
-            f"as zero. Check those dates, and give {option('as_of')}."
+            SPARSE_DIAGONAL(
+                f"The valuation is taken as calendar period {periods.calendar_label(diagonals)}, "
+                f"in which few cells have an amount: {cell_names(late, periods)}. The others are "
+                "read as zero."
+            )
         )
     elif diagonals > usual + periods.ratio and (calendar > diagonals).any():
         paid = np.bincount(calendar.ravel(), np.abs(np.nan_to_num(values)).ravel())
         if paid[diagonals] < _RUN_OFF_SHARE * paid[usual]:
-            reading.warn(
+            finding = (
                 f"Payments run to calendar period {periods.calendar_label(diagonals)}, long after "
-                f"the last origin, {periods.origins[-1]}, so little is left to project. If they "
-                "run on past the valuation, give its date; at the end of the last origin that is "
-                f"{_cut_off(usual, periods)}."
+                f"the last origin, {periods.origins[-1]}, so little is left to project."
             )
+            remedy = remedy_naming(
+                "If they run on past the valuation, give its date; for the end of the last "
+                "origin, set {}.",
+                reading_option("as_of", periods.calendar_label(usual)),
+            )
+            reading.warn(LATE_PAYMENTS(finding, remedy=remedy))
 
 
 def doubt_zeros(values: Floats, periods: Periods, reading: Reading) -> None:
@@ -123,11 +194,8 @@ def doubt_zeros(values: Floats, periods: Periods, reading: Reading) -> None:
     if (calendar[:, 0] < first).sum() > 1 and paid[calendar == first].all():
         doubtful |= (values == 0) & (calendar < first)
     if doubtful.any():
-        reading.warn(
-            f"The amount to date is zero for {cell_names(doubtful, periods)}, though not beside "
-            "it. If such a value is unknown, leave its cell empty; if it is right, set "
-            f"{option('zeros', 'observed')}."
-        )
+        names = cell_names(doubtful, periods)
+        reading.warn(ZERO_TO_DATE(f"The amount to date is zero for {names}, though not beside it."))
 
 
 def resolve_dashes(
@@ -159,11 +227,11 @@ def resolve_gaps(
 ) -> Floats:
     """Fill the past cells that have no value, if they are zeros, and say what was done."""
     gaps = past & np.isnan(values)
-    remedy = option("blanks", "zero", "missing")
     calendar, known = periods.calendar(), ~np.isnan(values)
     # Whole early diagonals without a value are lost history, not claims that had yet to move.
     lost = calendar < calendar[known].min(initial=calendar.max())
-    lost &= lost[:, 0].sum() > 1
+    if lost[:, 0].sum() <= 1:
+        lost = np.zeros_like(lost)
     if reading.blanks == "carry" and (gaps & ~lost).any():
         source = np.maximum.accumulate(np.where(known, np.arange(known.shape[1]), -1), axis=1)
         carried = np.where(source < 0, 0.0, np.take_along_axis(values, source, axis=1))
@@ -176,8 +244,10 @@ def resolve_gaps(
         first = int(calendar[~absent].min())
         if (calendar[:, 0] < first).sum() > 1:
             reading.warn(
-                f"No row is dated before calendar period {periods.calendar_label(first)}, so all "
-                f"earlier cells are read as zero. If that history is lost, set {remedy}."
+                EMPTY_HISTORY(
+                    f"No row is dated before calendar period {periods.calendar_label(first)}, so "
+                    "all earlier cells are read as zero."
+                )
             )
     if zero.any():
         reading.note(f"Cells without an amount are zero: {cell_names(zero, periods)}.")
@@ -189,11 +259,15 @@ def resolve_gaps(
         unmoved = gaps & ~lost & known.any(axis=1, keepdims=True)
         if reading.cumulative and reading.blanks is None and unmoved.any():
             # A ledger writes a row only when the amount moves; a wide table is filled in.
-            say = reading.warn if (unmoved & absent).any() else reading.note
-            carry, unknown = option("blanks", "carry"), option("blanks", "missing")
-            say(f"{message} If the amount had not moved, set {carry}; if it is unknown, {unknown}.")
+            if (unmoved & absent).any():
+                reading.warn(MISSING_TO_DATE(message))
+            else:
+                reading.note(
+                    f"{message} If the amount had not moved, set {option('blanks', 'carry')}; if "
+                    f"it is unknown, {option('blanks', 'missing')}."
+                )
         elif reading.cumulative or reading.blanks or reading.dash == "missing":
             reading.note(message)
         else:
-            reading.warn(f"{message} If nothing was paid in them, set {option('blanks', 'zero')}.")
+            reading.warn(MISSING_INCREMENTS(message))
     return np.where(zero, 0.0, values)

@@ -33,7 +33,8 @@ def as_frame(table: object) -> pd.DataFrame:
     library = type(table).__module__.partition(".")[0]
     if library == "polars" and hasattr(table, "collect"):
         table = table.collect()
-    if len(shape := getattr(table, "shape", ())) == 2:
+    shape = getattr(table, "shape", ())
+    if len(shape) == 2:
         check_size(*shape)
     if library == "polars" and hasattr(table, "get_columns"):
         # Column by column, since to_pandas needs pyarrow.
@@ -107,11 +108,9 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
     used = {find_column(frame, name, role) for role, name in named.items() if name is not None}
     used |= {find_column(frame, name, "segment") for name in segment_names(segment)}
     # The months that go with a column of years are joined to it later.
-    pairs = (
-        date_pairs(frame)
-        if None in (reading.origin, reading.value, reading.age or reading.valuation)
-        else {}
-    )
+    pairs = {}
+    if None in (reading.origin, reading.value, reading.age or reading.valuation):
+        pairs = date_pairs(frame)
     used |= {year for year, (part, _) in pairs.items() if part in used}
     used |= {part for part, _ in pairs.values()}
     found = []
@@ -130,7 +129,9 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
             shown = listing(
                 (repr(text(headings[n])) for n in candidates or range(len(headings))), 15
             )
-            remedy = option(role) + (f" or {option('valuation')}" if role == "age" else "")
+            remedy = option(role)
+            if role == "age":
+                remedy += f" or {option('valuation')}"
             raise DataError(f"Cannot tell which column is the {role}: {shown}. Name it: {remedy}.")
         used.add(candidates[0])
         reading.detected |= {role}
@@ -170,12 +171,10 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
         # A table that has both kinds of amount names them.
         kinds = {n: re.findall(r"\b(cum|incr)", normalise(headings[n])) for n in by_name}
         if len(by_name) == 2 and sorted(kinds.values()) == [["cum"], ["incr"]]:
-            same = (
-                len({re.sub(r"\b(cum|incr)\w*", "", normalise(headings[n])) for n in by_name}) == 1
-            )
-            by_name = [
-                n for n in by_name if not same or (kinds[n] == ["cum"]) == reading.cumulative
-            ]
+            stems = {re.sub(r"\b(cum|incr)\w*", "", normalise(headings[n])) for n in by_name}
+            if len(stems) == 1:
+                wanted = ["cum"] if reading.cumulative else ["incr"]
+                by_name = [n for n in by_name if kinds[n] == wanted]
         if len(by_name) == 1 and vocabulary.COUNT.search(normalise(headings[by_name[0]])):
             # Beside counts, numbers under any other heading may be the amounts that are meant.
             rivals = set(unclaimed(_is_number, vocabulary.AGE)) - set(free(None, is_dated))
@@ -203,7 +202,10 @@ def _earlier(frame: pd.DataFrame, candidates: list[int]) -> list[int]:
     sample = frame.iloc[:: max(1, len(frame) // 200), candidates]
     lags = rough_months(sample.iloc[:, 1].tolist()) - rough_months(sample.iloc[:, 0].tolist())
     forward, backward = bool((lags > 0).any()), bool((lags < 0).any())
-    return candidates if forward == backward else [candidates[backward]]
+    if forward == backward:
+        return candidates
+    first, second = candidates
+    return [first] if forward else [second]
 
 
 def _one_of_equals(frame: pd.DataFrame, candidates: list[int]) -> list[int]:

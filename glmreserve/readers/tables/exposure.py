@@ -6,7 +6,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import DataError, OptionError, listing, option
+from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats
 from glmreserve.readers.options import Premiums, Reading
 from glmreserve.readers.parsing.amounts import parse_amounts
@@ -15,7 +17,19 @@ from glmreserve.readers.parsing.vocabulary import RATIO, normalise, text
 
 #: A typical loss ratio above this is a percentage; no percentage lies above the second.
 _MOST_AS_FRACTION, _MOST_AS_PERCENTAGE = 5, 1_000
-_SETTLE = "set ratios=True (--ratios); if they are amounts, ratios=False (--not-ratios)"
+_AS_RATIOS = Remedy(
+    "ratios=True", flag="--ratios", key="ratios = true", field='the reading option "ratios" to yes'
+)
+_AS_AMOUNTS = Remedy(
+    "ratios=False", flag="--not-ratios", key="ratios = false", field='"ratios" to no'
+)
+
+LOOKS_LIKE_RATIOS = WarningKind(
+    "looks_like_ratios",
+    "The values look like loss ratios or other shares of premium. Projected as they are, they "
+    "weight every origin equally and give a reserve that is no amount of money.",
+    remedy_naming("If they are, set {}; if they are amounts, set {}.", _AS_RATIOS, _AS_AMOUNTS),
+)
 
 
 def from_premiums(
@@ -27,12 +41,13 @@ def from_premiums(
     for row, label in enumerate(premiums.origins):
         rows.setdefault(_key(label), []).append(row)
     try:
-        if odd := [origin for origin in origins if len(rows.get(_key(origin), [])) != 1]:
+        odd = [origin for origin in origins if len(rows.get(_key(origin), [])) != 1]
+        if odd:
             raise DataError(f"{name} has not one value for origin {listing(odd)}; give one each.")
         cells = np.array([premiums.cells[rows[_key(o)][0]] for o in origins], dtype=object)
-        values = parse_amounts(cells, reading.branch(), lambda n: f"origin {origins[n]} of {name}")[
-            0
-        ]
+        values, _ = parse_amounts(
+            cells, reading.branch(), lambda n: f"origin {origins[n]} of {name}"
+        )
         if np.isnan(values).any():
             raise DataError(
                 f"{name} has no value for origin {origins[int(np.isnan(values).argmax())]}."
@@ -52,9 +67,12 @@ def _key(label: object) -> object:
     month, day = found.get("date", (0, 0))
     if (month % 12, day) in ((0, 1), (11, 31)):
         return "year", month - month % 12
-    return next(
-        ((kind, *value[: 1 + (kind == "date")]) for kind, value in found.items()), text(label)
-    )
+    if not found:
+        return text(label)
+    kind, (value, day) = next(iter(found.items()))
+    if kind == "date":
+        return kind, value, day
+    return kind, value
 
 
 def as_amounts(values: Floats, exposure: Floats | None, reading: Reading) -> Floats:
@@ -63,11 +81,19 @@ def as_amounts(values: Floats, exposure: Floats | None, reading: Reading) -> Flo
     largest = np.nan_to_num(totals).max(axis=1)
     typical = float(np.median(largest[largest > 0])) if largest.any() else 0.0
     if reading.ratios is None and typical and _look_like_shares(values, largest, exposure, reading):
-        needs = "" if exposure is not None else f"give the {option('exposure')} and "
-        reading.warn(
+        finding = (
             f"The values, of up to {largest.max():.3g}, look like shares of premium, so that the "
-            f"reserve is no amount. If they are, {needs}{_SETTLE}."
+            "reserve is no amount."
         )
+        remedy = None
+        if exposure is None:
+            remedy = remedy_naming(
+                "If they are, set {} and {}; if they are amounts, set {}.",
+                reading_option("exposure"),
+                _AS_RATIOS,
+                _AS_AMOUNTS,
+            )
+        reading.warn(LOOKS_LIKE_RATIOS(finding, remedy=remedy))
     if not reading.ratios:
         return values
     if exposure is None:

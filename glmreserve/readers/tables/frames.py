@@ -15,6 +15,7 @@ from glmreserve.readers.parsing import vocabulary
 from glmreserve.readers.parsing.headings import is_development, plain_ages
 from glmreserve.readers.parsing.labels import is_dated, is_period
 from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
+from glmreserve.readers.tables.cells import EMPTY_HISTORY
 from glmreserve.readers.tables.columns import as_frame, check_size, find_column
 from glmreserve.readers.tables.split_dates import date_pairs, joined, note_joined
 from glmreserve.readers.tables.wide import Wide, read_wide
@@ -46,7 +47,7 @@ def _from_array(table: Any) -> Wide:
             raise DataError("A wide table has rows and columns; give a list for each origin.")
         width = max(map(len, table), default=0)
         _check_periods(len(table), width)
-        rows = [[*row, *[np.nan] * (width - len(row))] for row in table]
+        rows = [list(row) + [np.nan] * (width - len(row)) for row in table]
         try:
             table = pd.DataFrame(rows).to_numpy()
         except OverflowError:
@@ -55,11 +56,10 @@ def _from_array(table: Any) -> Wide:
     if np.ndim(table) != 2 or 0 in np.shape(table):
         raise DataError(f"A wide table has rows and columns; this has shape {np.shape(table)}.")
     _check_periods(*table.shape)
-    cells = (
-        np.ma.filled(table.astype(object if table.dtype == object else float), np.nan)
-        if np.ma.isMaskedArray(table)
-        else np.asarray(table)
-    )
+    if np.ma.isMaskedArray(table):
+        cells = np.ma.filled(table.astype(object if table.dtype == object else float), np.nan)
+    else:
+        cells = np.asarray(table)
     side, top = (range(1, count + 1) for count in cells.shape)
     return Wide(cells, side, top, [f"row {n}" for n in side], [f"column {n}" for n in top])
 
@@ -110,7 +110,9 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
     position = None if labelled and reading.origin is None else origin_column(frame, reading)
     if position is not None and not from_file and reading.origin is None:
         # A column that repeats one value, such as a company's number, labels nothing.
-        position = position if len(frame) == 1 or frame.iloc[:, position].nunique() > 1 else None
+        is_constant = len(frame) > 1 and frame.iloc[:, position].nunique() <= 1
+        if is_constant:
+            position = None
     if position is not None and (
         headed or vocabulary.ORIGIN.search(normalise(frame.columns[position]))
     ):
@@ -135,10 +137,10 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
     side = plain_ages(side)
     if not any(is_period(label) or is_development(label) for label in side):
         side = _numbered(side, "rows", "origins", reading)
-    numeric = all(dtype.kind in "iuf" for dtype in frame.dtypes)
-    cells = (
-        frame.to_numpy(dtype=float, na_value=np.nan) if numeric else frame.to_numpy(dtype=object)
-    )
+    if all(dtype.kind in "iuf" for dtype in frame.dtypes):
+        cells = frame.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        cells = frame.to_numpy(dtype=object)
     return Wide(cells, side, top, rows, columns, corner)
 
 
@@ -210,10 +212,7 @@ def _from_chainladder(peer: Any, reading: Reading) -> Triangle:
         if reading.cumulative:
             zero = empty & ~(lost & short) & (np.cumsum(~np.isnan(values), axis=1) == 0)
         elif short:
-            reading.warn(
-                "The first diagonals are empty and are read as zero. If that history is lost, "
-                f"set {option('blanks', 'missing')}."
-            )
+            reading.warn(EMPTY_HISTORY("The first diagonals are empty and are read as zero."))
         if zero.any():
             values[zero] = 0.0
             reading.note(f"chainladder stores zero as NaN: {zero.sum():,} cells are read as zero.")

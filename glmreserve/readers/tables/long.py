@@ -8,8 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import DataError, listing, option
 from glmreserve.core.limits import MAX_PERIODS
+from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.readers.formats.sheets import Cells, CellTest
 from glmreserve.readers.options import Reading
@@ -28,9 +30,11 @@ from glmreserve.readers.parsing.vocabulary import (
 )
 from glmreserve.readers.tables.advice import (
     check_day_numbers,
+    reading_by_segment,
     segment_advice,
     segment_by_labels,
     segment_columns,
+    split_by,
 )
 from glmreserve.readers.tables.assembly import assemble
 from glmreserve.readers.tables.columns import find_column, names_column
@@ -41,6 +45,40 @@ from glmreserve.triangle.triangle import Triangle
 
 #: More distinct labels than there are days in 200 years.
 _MOST_LABELS = 75_000
+
+SECOND_TABLE = WarningKind(
+    "second_table",
+    "After a break in a long file, the same cells begin again. They are added to those above, "
+    "which is wrong if they are another table, such as the incurred claims.",
+    remedy_naming(
+        "If that is a second table, set {} to the range of one; if not, set {}.",
+        reading_option("cells"),
+        reading_option("duplicates", "sum"),
+    ),
+)
+BLANK_AMOUNTS = WarningKind(
+    "blank_amounts",
+    "Some transactions have no amount. Their cells hold the sum of the other rows, and are too "
+    "low if those amounts were lost.",
+    Remedy("Fill in their amounts, or remove those rows."),
+)
+REPEATED_ROWS = WarningKind(
+    "repeated_rows",
+    "Some rows are equal to an earlier row in every column. They may be equal payments, or one "
+    "payment that was extracted twice.",
+    remedy_naming(
+        "To say whether they count, set {}.", reading_option("duplicates", "sum", "drop")
+    ),
+)
+SEGMENTS_ADDED = WarningKind(
+    "segments_added",
+    "A column, such as the line of business, splits a table of increments into several "
+    "triangles, and they were added into one.",
+    remedy_naming(
+        "Read each segment as its own triangle, or to add them up set {}.",
+        reading_option("duplicates", "sum"),
+    ),
+)
 
 
 def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
@@ -77,7 +115,8 @@ def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
     try:
         placed = place(entries, reading)
     except DataError:
-        if names := segment_by_labels(frame, roles, *keys[0]):
+        names = segment_by_labels(frame, roles, *keys[0])
+        if names:
             raise DataError(
                 f"The origins are labelled in more than one way: {segment_advice(names)}."
             ) from None
@@ -178,9 +217,10 @@ def _doubt_second_table(
         and cell[again] == cell[0]
     ):
         reading.warn(
-            f"The cells begin again at {reading.row_word} {frame.index[again]}, and are added to "
-            f"those above. If that is a second table, choose one with {option('cells')}; if not, "
-            f"set {option('duplicates', 'sum')}."
+            SECOND_TABLE(
+                f"The cells begin again at {reading.row_word} {frame.index[again]}, and are added "
+                "to those above."
+            )
         )
 
 
@@ -200,8 +240,10 @@ def _check_repeats(
     blank[blank] = (placed.columns[blank] >= 0) & np.isin(everywhere[blank], np.flatnonzero(counts))
     if blank.any():
         reading.warn(
-            f"Rows without an amount add nothing to their cells: {blank.sum():,} in all, first at "
-            f"{entries.place(int(blank.argmax()))}."
+            BLANK_AMOUNTS(
+                f"Rows without an amount add nothing to their cells: {blank.sum():,} in all, "
+                f"first at {entries.place(int(blank.argmax()))}."
+            )
         )
     if reading.duplicates == "sum":
         return
@@ -211,25 +253,38 @@ def _check_repeats(
         f"for {placed.periods.origins[placed.rows[first]]} at age "
         f"{placed.periods.ages[placed.columns[first]]}"
     )
-    remedy = option("duplicates", "sum", "drop")
-    used = [*roles, *reading.joined]
-    if len(rows) < 200 * cells and (names := segment_columns(frame.iloc[rows], used, cell)):
-        message = (
+    names = []
+    if len(rows) < 200 * cells:
+        names = segment_columns(frame.iloc[rows], [*roles, *reading.joined], cell)
+    if names:
+        _doubt_segments(clash, names, reading)
+        return
+    choice = option("duplicates", "sum", "drop")
+    if reading.cumulative:
+        raise DataError(f"{clash}, and a cell has one amount to date. Correct it, or set {choice}.")
+    repeats = _exact_repeats(frame, entries)
+    if repeats.size:
+        finding = (
+            f"Rows repeat an earlier row in every column: {len(repeats):,} in all, first "
+            f"{reading.row_word} {frame.index[repeats[0]]}."
+        )
+        if len(rows) - len(repeats) == cells and 2 * len(repeats) < cells:
+            raise DataError(f"{finding} Say whether they count: {choice}.")
+        reading.warn(REPEATED_ROWS(f"{finding} They are counted."))
+
+
+def _doubt_segments(clash: str, names: list[str], reading: Reading) -> None:
+    """Refuse a table that these columns split. Increments in memory are added, with a warning."""
+    if reading.cumulative or reading.source:
+        raise DataError(
             f"{clash}: {segment_advice(names)}, or add them up with {option('duplicates', 'sum')}."
         )
-        if reading.cumulative or reading.source:
-            raise DataError(message)
-        reading.warn(message)
-    elif reading.cumulative:
-        raise DataError(f"{clash}, and a cell has one amount to date. Correct it, or set {remedy}.")
-    elif (repeat := _exact_repeats(frame, entries)).size:
-        message = (
-            f"Rows repeat an earlier row in every column: {len(repeat):,} in all, first "
-            f"{reading.row_word} {frame.index[repeat[0]]}. Say whether they count: {remedy}."
-        )
-        if len(rows) - len(repeat) == cells and 2 * len(repeat) < cells:
-            raise DataError(message)
-        reading.warn(f"{message} They are counted.")
+    remedy = remedy_naming(
+        "Read them with {}, or to add them up set {}.",
+        reading_by_segment(names),
+        reading_option("duplicates", "sum"),
+    )
+    reading.warn(SEGMENTS_ADDED(f"{clash}: {split_by(names)}.", remedy=remedy))
 
 
 def _exact_repeats(frame: pd.DataFrame, entries: Entries) -> Ints:

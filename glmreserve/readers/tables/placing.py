@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import DataError, OptionError, option
 from glmreserve.core.limits import MAX_PERIODS, check_limit
 from glmreserve.core.results import Floats, Ints, Mask
@@ -23,6 +24,19 @@ from glmreserve.readers.parsing.dates import settle_day_order
 from glmreserve.readers.parsing.labels import Stamps, is_calendar, parse_age
 from glmreserve.readers.parsing.valuations import closing_months
 from glmreserve.triangle.periods import GRAIN_NAMES, Periods
+
+SHARED_VALUATIONS = WarningKind(
+    "shared_valuations",
+    "The ages are further apart than the origins, as with quarterly origins at annual ages. The "
+    "shape suggests that the origins of one year are valued together, and they are read so.",
+    Remedy("If they count from each origin's own start, give valuation dates in place of ages."),
+)
+PAID_BEFORE_ORIGIN = WarningKind(
+    "paid_before_origin",
+    "Some amounts are dated before their own loss date, though in the same period. They are "
+    "counted, but the dates may be mistyped or have day and month exchanged.",
+    Remedy("Check the dates."),
+)
 
 
 @dataclass(frozen=True)
@@ -102,8 +116,11 @@ def _by_calendar(
                 f"Origin {entries.origins.named(0)} is a fiscal year. Give the month in which it "
                 f"ends, to set it against the valuations: {option('year_end')}."
             )
-        opens = valuations.kind == "date" and (valuations.days == 1).all()
-        reading.year_end = (closes.pop() - opens) % 12 + 1
+        month = closes.pop()
+        if valuations.kind == "date" and (valuations.days == 1).all():
+            # A valuation on the first of a month closes the month before.
+            month -= 1
+        reading.year_end = month % 12 + 1
     if reading.valuation is None:
         reading.note("Development is given as calendar periods, and is turned into ages.")
         reading.valuation = "valuation"
@@ -150,7 +167,8 @@ def _expect_regrouping(step: int, reading: Reading) -> None:
             f"Valuations are a {GRAIN_NAMES[step]} apart, longer than an origin period. Group "
             f"the origins to match: {option('grain', GRAIN_NAMES[step])}."
         )
-    reading.blanks = reading.blanks or (None if reading.cumulative else "zero")
+    if reading.blanks is None and not reading.cumulative:
+        reading.blanks = "zero"
 
 
 def _ages_too_long(months: int, origin_months: int) -> DataError:
@@ -181,9 +199,10 @@ def _from_shared_valuations(
         raise _ages_too_long(ages.months, step)
     _expect_regrouping(ages.months, reading)
     reading.warn(
-        f"Ages are taken to count from the start of each origin's {name}, so that its "
-        f"{GRAIN_NAMES[step]}s are valued together. If they count from each origin's own start, "
-        "give valuation dates in place of ages."
+        SHARED_VALUATIONS(
+            f"Ages are taken to count from the start of each origin's {name}, so that its "
+            f"{GRAIN_NAMES[step]}s are valued together."
+        )
     )
     columns = np.maximum(months // step - 1, -1)
     check_limit("There are {} ages", int(columns.max()) + 1, MAX_PERIODS, "Correct the last one.")
@@ -195,8 +214,10 @@ def _check_date_order(entries: Entries, losses: Stamps, payments: Stamps, readin
     early = (payments.values * 32 + payments.days)[entries.development_codes] < lost
     if early.any():
         reading.warn(
-            f"{early.sum():,} of the amounts are dated before their origin date, first at "
-            f"{entries.place(int(early.argmax()))}. Check the dates."
+            PAID_BEFORE_ORIGIN(
+                f"{early.sum():,} of the amounts are dated before their origin date, first at "
+                f"{entries.place(int(early.argmax()))}."
+            )
         )
 
 

@@ -103,6 +103,7 @@ def list_tables(path: Path, reading: Reading) -> list[Table]:
 
 
 def file_format(path: Path, reading: Reading) -> Literal["text", "workbook", "parquet"]:
+    """The format that a file's first bytes show. Options for another format are refused."""
     if path.exists() and not path.is_file():
         raise DataError("This is a folder or a device, not a file.")
     check_limit("The file has {} bytes", path.stat().st_size, MAX_FILE_BYTES, "Sum it by period.")
@@ -176,7 +177,7 @@ def _load_text(path: Path, segment: SegmentColumns, reading: Reading) -> pd.Data
         dtypes[position_of(reading.value)] = "object"
     elif evident == "," and reading.decimal is None:
         reading.note("Amounts have a decimal comma.")
-    if evident == "," == reading.delimiter:
+    if evident == "," and reading.delimiter == ",":
         dtypes = dict.fromkeys(range(head.cells.shape[1]), "object") | dtypes
     reading.decimal = evident
     first = int(sample.index[0])

@@ -7,7 +7,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from glmreserve.core.errors import DataError, option
+from glmreserve.core.caveats import WarningKind
+from glmreserve.core.errors import DataError
+from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.dates import month_number
 from glmreserve.readers.parsing.labels import is_dated, period_readings, rough_months
@@ -24,6 +26,19 @@ _FORMS = {6: "{}H{}", 3: "{}Q{}", 1: "{}M{:02d}"}
 #: The days of a century.
 _MOST_DATES = 36_600
 _PART = re.compile(r"(?:[hsqtm]|qtr|quarter|month)? ?(\d\d?)")
+
+_USE_THE_DATES = "If it is not, set {} to that column, {} and {}."
+LAST_YEAR_INCOMPLETE = WarningKind(
+    "last_year_incomplete",
+    "Payments were grouped by a column of years, but a column of dates beside it ends within the "
+    "last year. A part of a year that is read as a whole one lowers the reserve.",
+    remedy_naming(
+        _USE_THE_DATES,
+        reading_option("valuation"),
+        reading_option("grain", "year"),
+        reading_option("as_of"),
+    ),
+)
 
 
 def _parts(heading: object) -> tuple[str, int]:
@@ -43,7 +58,8 @@ def _parts(heading: object) -> tuple[str, int]:
 
 def _part_number(cell: object) -> int | None:
     name = normalise(tidy_label(cell))
-    return int(found[1]) if (found := _PART.fullmatch(name)) else month_number(name)
+    found = _PART.fullmatch(name)
+    return int(found[1]) if found else month_number(name)
 
 
 def _sample(frame: pd.DataFrame, position: int) -> list[object]:
@@ -115,7 +131,9 @@ def join_dates(frame: pd.DataFrame, roles: list[int], reading: Reading) -> pd.Da
     if reading.valuation is None:
         # Lags in quarters count from the start of a quarter, not of its year.
         same_unit = origin in pairs and _parts(frame.columns[roles[1]])[1] == pairs[origin][1]
-        wanted = {0: origin} if origin in pairs and (same_unit or not by_year[0]) else {}
+        wanted = {}
+        if origin in pairs and (same_unit or not by_year[0]):
+            wanted[0] = origin
     else:
         wanted = {axis: n for axis, n in enumerate((origin, development)) if n in pairs}
         if by_year[0] and 1 not in wanted:
@@ -152,11 +170,17 @@ def _doubt_last_year(frame: pd.DataFrame, position: int, reading: Reading) -> No
             ]
             if ends and max(ends) % 12:
                 last = period_label(max(ends) - 1, 1)
-                reading.warn(
+                finding = (
                     f"Column {text(heading)!r} ends in {last}, but the last year is taken as "
-                    f"complete. If it is not, name that column with {option('valuation')}, and set "
-                    f"{option('grain', 'year')} and as_of={last!r} (--as-of {last})."
+                    "complete."
                 )
+                remedy = remedy_naming(
+                    _USE_THE_DATES,
+                    reading_option("valuation"),
+                    reading_option("grain", "year"),
+                    reading_option("as_of", last),
+                )
+                reading.warn(LAST_YEAR_INCOMPLETE(finding, remedy=remedy))
                 return
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import DataError, listing, option
 from glmreserve.core.results import Floats
 from glmreserve.readers.formats.sheets import Cells, CellTest, Line
@@ -40,6 +41,25 @@ from glmreserve.readers.tables.remarks import find_remarks, stand_clear
 from glmreserve.triangle.triangle import Triangle
 
 _OPEN_ENDED = re.compile(r"[<>≤≥]=? ?\d+ ?\w*|\d+ ?\w* ?(& ?\+|\+|(&|and|or) \w+)")
+
+PRIOR_YEARS_SET_ASIDE = WarningKind(
+    "prior_years_set_aside",
+    'A row such as "2011 and prior" is no single origin, and is set aside. It held the only '
+    "amount at the last age, so the reserve stops one age sooner.",
+    Remedy("To develop to that age, label it with one period."),
+)
+OPEN_AGE_SET_ASIDE = WarningKind(
+    "open_age_set_aside",
+    'A column such as "10 & +" holds the amounts of several ages, and is set aside. The reserve '
+    "then has nothing for those ages.",
+    Remedy("Allow for them with a tail, or give each age its own column."),
+)
+TOTAL_DIFFERS = WarningKind(
+    "total_differs",
+    "A row of increments does not add up to the total beside it, by more than rounding explains. "
+    "A cell may be mistyped, or a column may have been set aside.",
+    Remedy("Check the row."),
+)
 
 
 @dataclass(frozen=True)
@@ -120,10 +140,8 @@ def _is_transposed(table: Wide, reading: Reading) -> bool:
         return bool((gaps < -12).sum() > (gaps > 12).sum() or (gaps < 0).sum() > 0.6 * gaps.size)
     if top_dated or side_dated:
         return top_dated
-    side_months, top_months = (
-        _share(cells, lambda cell: (age := parse_age(cell)) and age[0] % 3 == 0) == 1
-        for cells in (table.side, table.top)
-    )
+    side_months = _share(table.side, _is_in_months) == 1
+    top_months = _share(table.top, _is_in_months) == 1
     if side_months != top_months and min(table.cells.shape) > 1:
         return side_months
     # "Origin / development" is the usual corner; development alone or first leaves it open.
@@ -138,6 +156,12 @@ def _is_transposed(table: Wide, reading: Reading) -> bool:
     return False
 
 
+def _is_in_months(cell: object) -> bool:
+    """Whether a label is a multiple of three, as ages in months are."""
+    age = parse_age(cell)
+    return age is not None and age[0] % 3 == 0
+
+
 def _with_age_zero(top: Line) -> list[object]:
     """N before N+1 is age 0. Alone, it could head a column of counts."""
     counted = any(re.search(r"\bN ?\+ ?1$", text(label)) for label in top)
@@ -150,7 +174,7 @@ def _with_age_zero(top: Line) -> list[object]:
 def _kept(
     whole: Wide, columns: list[int], is_label: CellTest, name: str, reading: Reading
 ) -> list[int]:
-    """The rows that belong to the triangle. The others are set aside aloud, or refused."""
+    """The rows that belong to the triangle. The others are set aside with a note, or refused."""
     table = replace(whole, cells=whole.cells[:, columns])
     kept = [n for n, label in enumerate(table.side) if is_label(label)]
     while name == "origin" and len(kept) > 1 and _is_numbered_footnote(table, kept[-1], kept[0]):
@@ -168,15 +192,18 @@ def _kept(
         aside.append(f"{label[:40]!r} ({where})" if label else where)
         if name == "origin" and _is_oldest_origin(table, n, kept):
             reading.warn(
-                f"{label[:40]!r} ({where}) is set aside, as it is no one origin, and with it the "
-                "only amount at the last age. To develop to that age, label it with one period."
+                PRIOR_YEARS_SET_ASIDE(
+                    f"{label[:40]!r} ({where}) is set aside, as it is no one origin, and with it "
+                    "the only amount at the last age."
+                )
             )
         opens = name == "age" and n == kept[0] - 1 and _is_first_age(table, n, kept)
         if not any(map(is_figure, table.cells[n])) or (_is_summary(label) and not opens):
             continue
         if _OPEN_ENDED.fullmatch(label):
             if name == "age" and any(map(is_non_zero, table.cells[n])):
-                reading.warn(f"The amounts under {label!r} are set aside: they have no one age.")
+                finding = f"The amounts under {label!r} are set aside: they have no one age."
+                reading.warn(OPEN_AGE_SET_ASIDE(finding))
         elif opens or _belongs(table, n, kept, name, reading):
             raise DataError(
                 f"{label[:60]!r} at {where} has amounts but is not an {name} like "
@@ -302,8 +329,10 @@ def _check_totals(
     if wrong.any():
         row = int(wrong.argmax())
         reading.warn(
-            f"Origin {text(table.side[rows[row]])} adds up to {sums[row]:,.2f}, but its "
-            f"{text(table.top[found[0]])!r} is {totals[row]:,.2f}. Check the row."
+            TOTAL_DIFFERS(
+                f"Origin {text(table.side[rows[row]])} adds up to {sums[row]:,.2f}, but its "
+                f"{text(table.top[found[0]])!r} is {totals[row]:,.2f}."
+            )
         )
     elif reading.dash is None:
         reading.dash = "zero"
@@ -335,8 +364,10 @@ def _exposure(
         if given is None or np.isnan(given).any() or any(is_blank(table.side[n]) for n in rows):
             return None
         reading.note(f"{text(table.top[found[0]])!r} is the exposure.")
-    elif isinstance(given, pd.Series) and given.index.equals(pd.RangeIndex(len(rows))):
-        given = given if 0 in placed.periods.origins else given.to_numpy()
+    elif isinstance(given, pd.Series) and 0 not in placed.periods.origins:
+        # A default index only counts the rows, as no origin is numbered 0.
+        if given.index.equals(pd.RangeIndex(len(rows))):
+            given = given.to_numpy()
     in_order = not isinstance(given, pd.Series | dict | Set) and getattr(given, "ndim", 1) == 1
     if not in_order or not hasattr(given, "__len__") or len(given) != len(rows):
         return given
