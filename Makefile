@@ -31,6 +31,7 @@ docs: $(VENV)/.docs
 	$(BIN)/mkdocs build --strict --quiet
 
 outputs: $(VENV)/.test
+	$(BIN)/python -m tests.test_warnings_page
 	$(BIN)/python -m tests.test_docs
 	$(BIN)/python -m tests.test_notebooks
 

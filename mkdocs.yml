@@ -83,6 +83,7 @@ nav:
       - reference/method-weights.md
       - reference/reports.md
       - reference/command-line.md
+      - reference/warnings.md
       - reference/limits.md
       - reference/glossary.md
       - reference/api.md

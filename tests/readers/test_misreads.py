@@ -277,7 +277,7 @@ SHARES = TA.cumulatives / np.array(PREMIUM)[:, None]
 )
 def test_shares_of_premium(file, is_taylor_ashe, rows):
     path = file(rows, "a.xlsx")
-    with pytest.warns(gr.DataWarning, match="--ratios"):
+    with pytest.warns(gr.DataWarning, match="ratios=True"):
         reserve(path)
     assert is_taylor_ashe(gr.read_triangle(path, cumulative=True, ratios=True))
     assert gr.read_triangle(path, cumulative=True, ratios=False).warnings == ()
@@ -287,7 +287,7 @@ def test_shares_with_percent_signs_or_without_premiums(file, is_taylor_ashe):
     rows = [
         [f"{c:.12%}" if isinstance(c, float) else c for c in row] for row in with_premium(SHARES)
     ]
-    with pytest.raises(gr.DataError, match="--ratios"):
+    with pytest.raises(gr.DataError, match="ratios=True"):
         reserve(file(rows))
     assert is_taylor_ashe(gr.read_triangle(file(rows), cumulative=True, ratios=True))
     with pytest.warns(gr.DataWarning, match="exposure=.*ratios=True"):

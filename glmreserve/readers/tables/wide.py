@@ -364,10 +364,13 @@ def _exposure(
         if given is None or np.isnan(given).any() or any(is_blank(table.side[n]) for n in rows):
             return None
         reading.note(f"{text(table.top[found[0]])!r} is the exposure.")
-    elif isinstance(given, pd.Series) and 0 not in placed.periods.origins:
+    elif (
+        isinstance(given, pd.Series)
+        and given.index.equals(pd.RangeIndex(len(rows)))
+        and 0 not in placed.periods.origins
+    ):
         # A default index only counts the rows, as no origin is numbered 0.
-        if given.index.equals(pd.RangeIndex(len(rows))):
-            given = given.to_numpy()
+        given = given.to_numpy()
     in_order = not isinstance(given, pd.Series | dict | Set) and getattr(given, "ndim", 1) == 1
     if not in_order or not hasattr(given, "__len__") or len(given) != len(rows):
         return given
