@@ -9,14 +9,15 @@ from pathlib import Path
 import pytest
 
 from glmreserve.core.caveats import Remedy, WarningKind, all_kinds
+from glmreserve.design.functions import CONTRASTS, LEARNED, PLAIN
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "reference" / "warnings.md"
 MARKER = "<!-- `python -m tests.test_warnings_page` writes the rest of this page. -->\n"
 OTHER_FRONT_ENDS = {"flag": "Command line", "key": "Study file", "field": "Explorer"}
 FLAG = re.compile(r"(?<![\w-])--[a-z][\w-]*")
 #: Terms of a formula and calendar rules are written alike in every front end.
-TERMS = "C|I|log|walk|ar1|random|spline|bs|poly|trend|drift|inflation|offset|after|hinge"
-TERM = re.compile(rf"(?<![\w.])(?:{TERMS})\((?:[^()]|\([^()]*\))*\)")
+TERMS = (*PLAIN, *LEARNED, *CONTRASTS, "offset", "shrink", "walk", "trend", "drift", "inflation")
+TERM = re.compile(rf"(?<![\w.])(?:{'|'.join(TERMS)})\((?:[^()]|\([^()]*\))*\)")
 #: A call, a keyword argument or an attribute.
 PYTHON = re.compile(r"\b[A-Za-z_]\w*\(|(?<![\w-])[a-z_]+=|(?<!\S)\.[a-z_]{5,}")
 

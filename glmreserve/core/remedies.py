@@ -24,7 +24,7 @@ def reading_option(name: str, *values: object) -> Remedy:
     flag = "--" + name.replace("_", "-")
     field = f'the reading option "{name}"'
     if not values:
-        return Remedy(f"{name}=...", flag=flag, key=f"the key {name}", field=field)
+        return Remedy(f"the option {name}", flag=flag, key=f"the key {name}", field=field)
     quoted = " or ".join(f'"{value}"' if isinstance(value, str) else str(value) for value in values)
     return Remedy(
         f"{name}={quoted}",

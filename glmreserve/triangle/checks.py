@@ -23,8 +23,8 @@ MAX_PATTERN_AGES = 2400
 
 LOOKS_INCREMENTAL = WarningKind(
     "looks_incremental",
-    "The amounts were given as cumulative, but they fall away along each row as increments do. "
-    "Read the wrong way, they give a reserve with no meaning.",
+    "The amounts were given as cumulative, but they fall away along each row. They may be "
+    "increments, and the reserve then has no meaning.",
     Remedy(
         "If they are, set cumulative=False.",
         flag="If they are, set --incremental.",
@@ -90,7 +90,7 @@ CUT_TWICE = WarningKind(
     "cut_twice",
     "The latest origin is cut to its earned share, and its exposure or prior looks as if it were "
     "for the earned part already. Its ultimate would then be too low.",
-    Remedy("Give that of the whole period."),
+    Remedy("Give the exposure or prior of the whole period."),
 )
 
 

@@ -287,10 +287,10 @@ def test_shares_with_percent_signs_or_without_premiums(file, is_taylor_ashe):
     rows = [
         [f"{c:.12%}" if isinstance(c, float) else c for c in row] for row in with_premium(SHARES)
     ]
-    with pytest.raises(gr.DataError, match="ratios=True"):
+    with pytest.raises(gr.DataError, match="--ratios"):
         reserve(file(rows))
     assert is_taylor_ashe(gr.read_triangle(file(rows), cumulative=True, ratios=True))
-    with pytest.warns(gr.DataWarning, match="exposure=.*ratios=True"):
+    with pytest.warns(gr.DataWarning, match="exposure and ratios=True"):
         reserve(file([["Paid loss ratio"], *wide((100 * SHARES).round())]))
     with pytest.raises(gr.OptionError, match="--exposure"):
         reserve(file(wide(SHARES)), ratios=True)

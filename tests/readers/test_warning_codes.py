@@ -13,6 +13,7 @@ from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.quiet import quietly
 from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Result
+from glmreserve.readers.by_origin import read_by_origin
 
 TA = gr.example("taylor_ashe")
 
@@ -82,8 +83,6 @@ def test_the_warning_for_segments_quotes_the_first_and_follows_what_is_ignored()
 
 
 def test_a_file_by_origin_is_not_told_of_an_option_that_it_lacks(write):
-    from glmreserve.readers.by_origin import read_by_origin
-
     with pytest.warns(gr.DataWarning, match="write the numbers without it") as raised:
         read_by_origin(write("origin,premium\n2001,1.234\n2002,2.345\n"))
     assert raised[0].message.code == "ambiguous_point"
@@ -92,7 +91,7 @@ def test_a_file_by_origin_is_not_told_of_an_option_that_it_lacks(write):
 def test_a_reading_option_in_each_front_end():
     remedy = remedy_naming("Set {} or {}.", reading_option("as_of", 2010), reading_option("cells"))
     assert remedy == Remedy(
-        "Set as_of=2010 or cells=....",
+        "Set as_of=2010 or the option cells.",
         flag="Set --as-of 2010 or --cells.",
         key="Set as_of = 2010 or the key cells.",
         field='Set the reading option "as_of" to 2010 or the reading option "cells".',

@@ -24,7 +24,7 @@ LINK_RATIOS = WarningKind(
     "The table that was read seems to hold development factors. A projection of them is no "
     "reserve.",
     Remedy(
-        "Choose the amounts with table=N.",
+        "Choose the amounts with the option table.",
         flag="Choose the amounts with --table.",
         key="Choose the amounts with the key table.",
         field="Choose the table of amounts on the Data tab.",

@@ -47,7 +47,7 @@ AMBIGUOUS_POINT = WarningKind(
     "ambiguous_point",
     "Every point in the amounts is followed by three digits, so it may mark thousands. If it "
     "does, those amounts are read as a thousandth of their size.",
-    remedy_naming("To settle it, set {}.", reading_option("decimal", ".", ",")),
+    remedy_naming("To settle it, set {} to the decimal mark.", reading_option("decimal")),
 )
 
 

@@ -27,7 +27,7 @@ _FORMS = {6: "{}H{}", 3: "{}Q{}", 1: "{}M{:02d}"}
 _MOST_DATES = 36_600
 _PART = re.compile(r"(?:[hsqtm]|qtr|quarter|month)? ?(\d\d?)")
 
-_USE_THE_DATES = "If it is not, set {} to that column, {} and {}."
+_USE_THE_DATES = "If the year is not complete, set {} to that column, and set {} and {}."
 LAST_YEAR_INCOMPLETE = WarningKind(
     "last_year_incomplete",
     "Payments were grouped by a column of years, but a column of dates beside it ends within the "
