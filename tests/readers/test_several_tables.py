@@ -237,7 +237,7 @@ def test_a_second_table_far_down_a_large_file(tmp_path):
         titled("A", long(values, range(1, 91))), titled("B", long(values * 2, range(1, 91)))
     )
     path = save(tmp_path / "large.csv", rows)
-    with pytest.warns(gr.DataWarning, match="begin again at line 4101.*cells="):
+    with pytest.warns(gr.DataWarning, match="begin again at line 4101.*option cells"):
         gr.read_triangle(path, cumulative=False)
     for choice in ({"table": "B"}, {"cells": gr.find_tables(path)[1].cells}):
         triangle = gr.read_triangle(path, cumulative=False, **choice)
@@ -279,7 +279,7 @@ def test_a_gap_in_a_triangle_without_labels(sheet, is_taylor_ashe):
 
 
 def test_a_row_that_stands_apart_is_not_dropped_in_silence(sheet):
-    with pytest.warns(gr.DataWarning, match="13 has amounts for 2004.*cells="):
+    with pytest.warns(gr.DataWarning, match="13 has amounts for 2004.*option cells"):
         read(sheet(stacked(PAID, [BODY[3]])))
 
 
