@@ -4,6 +4,7 @@ from .adjustments.covers import AdverseDevelopmentCover as AdverseDevelopmentCov
 from .adjustments.covers import Cover as Cover
 from .adjustments.covers import QuotaShare as QuotaShare
 from .adjustments.steps import Step as Step
+from .analysis.analysis import Analysis as Analysis
 from .capital.adjustment import RiskAdjustment as RiskAdjustment
 from .capital.adjustment import risk_adjustment as risk_adjustment
 from .capital.aggregation import Aggregation as Aggregation

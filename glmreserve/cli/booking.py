@@ -1,74 +1,81 @@
-"""The options that take a model's reserve to a booked, net one."""
+"""The flags that take a model's reserve to a booked, net one. Each adjustment declares its own."""
 
+import dataclasses
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, cast
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
 
+from glmreserve.adjustments.base import Adjustment, Flag, Typed
+from glmreserve.adjustments.declared import declared
 from glmreserve.cli.groups import BOOKING, Text, refuse
 from glmreserve.cli.values import by_origin, number, numbers
 from glmreserve.core.errors import OptionError
 
+
+def _field_name(flag: Flag) -> str:
+    return flag.name.removeprefix("--").replace("-", "_")
+
+
+def _flag_fields() -> list[tuple[str, Any, None]]:
+    flags = [flag for kind in declared() for flag in kind.flags()]
+    return [(_field_name(f), Annotated[Text, BOOKING(f.help, f.metavar)], None) for f in flags]
+
+
 if TYPE_CHECKING:
-    from glmreserve.adjustments.booking import Keep
-    from glmreserve.adjustments.covers import Cover, CoverValue
-    from glmreserve.simulation.fit import MethodFit
+    _Flags = object
+else:
+    _Flags = dataclasses.make_dataclass("_Flags", _flag_fields(), frozen=True)
 
 
-@dataclass(frozen=True)
-class Booking:
-    """Adjustments, which apply in the order of the fields."""
+@dataclasses.dataclass(frozen=True)
+class Booking(_Flags):
+    """The text of each adjustment's flags, as typed."""
 
-    excess_inflation: Annotated[
-        Text, BOOKING("A rate a year, or a path such as 4%,2%,0%.", "RATES")
-    ] = None
-    booked: Annotated[
-        Text, BOOKING("Gross and undiscounted: a total, or by origin.", "X|LIST|FILE")
-    ] = None
-    keep: Annotated[Text, BOOKING("Booking keeps the cv (default) or the sd.", "cv|sd")] = None
-    quota_share: Annotated[Text, BOOKING("The share that is ceded.", "X|LIST|FILE")] = None
-    adc: Annotated[
-        Text,
-        BOOKING("An adverse development cover on the unpaid claims.", "ATTACHMENT,LIMIT[,SHARE]"),
-    ] = None
-    adc_value: Annotated[
-        Text,
-        BOOKING(
-            "It is worth its mean recovery (default), or what it pays on the best estimate.",
-            "mean|intrinsic",
-        ),
-    ] = None
-
-    def apply(self, fit: "MethodFit") -> "MethodFit":
-        """The fit with these adjustments."""
-        from glmreserve.adjustments.covers import QuotaShare
-
-        if self.excess_inflation is not None:
-            fit = fit.with_inflation(numbers("--excess-inflation", self.excess_inflation, "rate"))
-        if self.booked is None:
-            refuse({"keep": self.keep}, "is for a booked reserve; add --booked.")
-        else:
-            keep = cast("Keep", "cv" if self.keep is None else self.keep)
-            fit = fit.scale_to(by_origin("--booked", self.booked, "amount"), keep=keep)
-        if self.quota_share is not None:
-            fit = fit.net_of(QuotaShare(by_origin("--quota-share", self.quota_share, "share")))
-        if self.adc is None:
-            refuse({"adc_value": self.adc_value}, "is for a cover; add --adc.")
-            return fit
-        return fit.net_of(_cover(self.adc, cast("CoverValue", self.adc_value or "mean")))
+    def adjustments(self) -> list[Adjustment]:
+        """Those that were asked for, in their declared order."""
+        found = []
+        for kind in declared():
+            typed = {flag.name: vars(self).get(_field_name(flag)) for flag in kind.flags()}
+            if typed and typed[kind.flag] is not None:
+                found.append(_adjustment(kind, typed))
+            else:
+                others = {name.removeprefix("--"): text for name, text in typed.items()}
+                refuse(others, f"goes with {kind.flag}; add {kind.flag}, or leave it out.")
+        return found
 
 
-def _cover(written: str, value: "CoverValue") -> "Cover":
-    from glmreserve.adjustments.covers import AdverseDevelopmentCover
+def _adjustment(kind: type[Adjustment], typed: Mapping[str, Text]) -> Adjustment:
+    table: dict[str, Any] = {}
+    for flag in kind.flags():
+        written = typed[flag.name]
+        if written is not None:
+            table |= _settings(flag, written, needed=kind.table_keys()[0])
+    return kind.from_table(table)
 
-    if written.count(",") not in (1, 2):
+
+def _settings(flag: Flag, written: str, needed: list[str]) -> dict[str, Any]:
+    """The keys of a study's table that one flag gives."""
+    parts = written.split(",") if len(flag.settings) > 1 else [written]
+    fewest = sum(key in needed for key in flag.settings)
+    if not fewest <= len(parts) <= len(flag.settings):
         raise OptionError(
-            f"--adc is {written!r}; give ATTACHMENT,LIMIT[,SHARE] without thousands separators, "
-            "such as 20e6,5e6,80%. A limit of inf has no top."
+            f"{flag.name} is {written!r}; give {flag.metavar} without thousands separators."
         )
-    attachment, limit, *share = written.split(",")
-    return AdverseDevelopmentCover(
-        number("--adc", attachment, "amount"),
-        math.inf if limit.strip() == "inf" else number("--adc", limit, "amount"),
-        number("--adc", share[0], "share") if share else 1.0,
-        value,
-    )
+    pairs = zip(flag.settings.items(), parts, strict=False)
+    return {key: _value(flag.name, part, how) for (key, how), part in pairs}
+
+
+def _value(flag: str, written: str, how: Typed) -> object:
+    match how:
+        case "word":
+            return written
+        case "rates":
+            return numbers(flag, written, "rate")
+        case "amounts by origin":
+            return by_origin(flag, written, "amount")
+        case "shares by origin":
+            return by_origin(flag, written, "share")
+        case "limit":
+            return math.inf if written.strip() == "inf" else number(flag, written, "amount")
+        case _:
+            return number(flag, written, how)

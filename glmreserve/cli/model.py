@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from glmreserve.cli.groups import MODEL, SIMULATION, Text, given, refuse
 from glmreserve.cli.selection import LinkAverage, PriorOptions, changed, reachable
-from glmreserve.cli.values import one_method
+from glmreserve.cli.values import MODEL_FILE, one_method
 from glmreserve.core.errors import OptionError, listing
 
 if TYPE_CHECKING:
@@ -75,6 +75,14 @@ class ModelOptions(TailOptions, SelectionOptions):
     dispersion: Annotated[Text, MODEL("A formula for log(dispersion).", "TEXT")] = None
     weights: Annotated[Text, MODEL("An expression for the cells' weights.", "TEXT")] = None
 
+    @property
+    def name(self) -> str:
+        """What a study file is to call the method."""
+        in_file = MODEL_FILE.fullmatch(self.model or "")
+        name = (in_file["name"] or "model") if in_file else self.model or "odp"
+        is_changed = given(vars(self)).keys() - {"model"}
+        return f"{name}_changed" if is_changed else name
+
     def build(self) -> "Method":
         """The method. A flag for a setting that it lacks is refused."""
         from glmreserve.glm.model import GLM
@@ -106,13 +114,14 @@ class SchemeOptions:
         bool, SIMULATION("Refit it in every replicate.", None, "--refit-dispersion")
     ] = False
 
-    def keywords(self, model: Any) -> dict[str, Any]:
-        """The arguments for `bootstrap`; none for a method that has no `scheme` setting."""
+    def applied(self, model: Any) -> "Method":
+        """The method with this scheme. One that has no `scheme` setting takes none of the flags."""
         from glmreserve.glm.scheme_names import as_scheme
 
         if "scheme" not in model.settings(full=True):
             refuse(vars(self), "is for the bootstrap of a GLM; leave it out with this --model.")
-            return {}
+        if (self.method, self.process, self.negatives) == (None, None, None):
+            return cast("Method", model)
         name = cast("SchemeName | None", self.method)
         scheme: Any = model.default_scheme if name is None else as_scheme(name)
         if self.process is not None:
@@ -121,7 +130,7 @@ class SchemeOptions:
             if "negatives" not in vars(scheme):
                 raise OptionError("--negatives applies to residuals; add --method residual.")
             scheme = replace(scheme, negatives=self.negatives)
-        return {"method": scheme, "refit_dispersion": self.refit_dispersion}
+        return cast("Method", model.replace(scheme=scheme))
 
 
 def _number_or_name(text: str) -> float | str:

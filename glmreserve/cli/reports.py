@@ -5,14 +5,17 @@ import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from glmreserve.cli.groups import OUTPUT, File
 from glmreserve.cli.values import MODEL_FILE, SHEET_FILE
 
-_OUTPUTS = ("report", "excel", "export", "plot")
+if TYPE_CHECKING:
+    from glmreserve.analysis.analysis import Analysis
+
+_OUTPUTS = ("report", "excel", "export", "plot", "save")
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,15 @@ class Reports:
         for file in files:
             check_target(file, (file.suffix.lower(),), self._named())
         return files[0]
+
+    def check_save(self, path: Path, analysis: "Analysis") -> Path:
+        """The path for the study file of an analysis, checked like the others."""
+        from glmreserve.report.writing import check_target
+
+        target = check_target(path, (".toml",), self._named())
+        # A method that no file can hold is refused now, and not after the run.
+        analysis.toml(target.parent)
+        return target
 
     def write(self, result: Any, seed: int | None = None, **options: Any) -> None:
         """Write the files, with the `options` of `write_report`. `seed` is for a result without."""

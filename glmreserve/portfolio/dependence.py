@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmreserve.analysis import keys
 from glmreserve.capital import copulas
 from glmreserve.capital.segments import SegmentKey, segment_correlation
 from glmreserve.catalogues.settings import check_keys
 from glmreserve.core.errors import OptionError, check_choice, listing, suggestion
-from glmreserve.portfolio import keys
 from glmreserve.simulation.blocks import generator
 
 _COPULAS: dict[str, tuple[Any, tuple[str, ...]]] = {

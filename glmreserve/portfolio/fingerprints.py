@@ -55,17 +55,6 @@ def hash_triangle(triangle: Triangle) -> str:
     return hash_content([asdict(triangle.periods), int(triangle.diagonals), hashes])
 
 
-def derive_seed(seed: int, *names: str) -> int:
-    """A seed that depends on the study's and on these names alone.
-
-    It has 48 bits, so that a spreadsheet, which keeps 15 digits, holds it exactly.
-
-    >>> derive_seed(1, "Motor", "odp") == derive_seed(1, "motor", "odp")
-    False
-    """
-    return int(hash_content([seed, *names])[:12], 16)
-
-
 def versions() -> dict[str, str]:
     """What the figures pass through. The code is hashed, as one version can cover several."""
     return {"glmreserve": glmreserve.__version__} | _installed()

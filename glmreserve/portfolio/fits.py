@@ -28,7 +28,7 @@ class SegmentFit:
     model_name, model
         The chosen model. A GLM has the study's scheme.
     fit
-        Inflated, booked and net. Its `unadjusted` is the model's own.
+        With all its adjustments. Its `unadjusted` is the model's own.
     seed
         That of its simulation in the study, unless the segments resample the same cells.
     """
@@ -46,18 +46,20 @@ class SegmentFit:
 def fit_study(path: str | os.PathLike[str]) -> tuple[Specification, Iterator[SegmentFit]]:
     """A study's settings, and its segments in order. Warnings are kept on them, and not raised."""
     specification, segments = read_segments(read_specification(checked_path(path)))
-    return specification, (_fitted(segment, specification.seed) for segment in segments)
+    return specification, map(_fitted, segments)
 
 
-def _fitted(segment: Segment, study_seed: int) -> SegmentFit:
-    name, triangle, treatment = segment.name, segment.triangle, segment.treatment
-    chosen, model = treatment.chosen, treatment.models.to_run(treatment.chosen)
-    seed = segment.seed(study_seed, chosen)
-    found = SegmentFit(name, triangle, chosen, model, treatment.regulatory_segment, seed)
+def _fitted(segment: Segment) -> SegmentFit:
+    analysis, triangle = segment.chosen, segment.triangle
+    assert analysis.seed is not None
+    regulatory = segment.treatment.regulatory_segment
+    found = SegmentFit(
+        segment.name, triangle, analysis.model_name, analysis.method, regulatory, analysis.seed
+    )
     if triangle is None:
         return replace(found, error=segment.error)
     try:
         with quietly():
-            return replace(found, fit=treatment.judgements.adjustments.apply(model.fit(triangle)))
+            return replace(found, fit=analysis.fit(triangle))
     except Exception as error:
         return replace(found, error=describe(error))

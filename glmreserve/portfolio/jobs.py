@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
@@ -10,22 +9,24 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from glmreserve.adjustments.base import Adjustment
+from glmreserve.adjustments.covers import Cover
+from glmreserve.analysis.analysis import Analysis
+from glmreserve.analysis.code import imports_of
+from glmreserve.analysis.settings import SimulationSettings
 from glmreserve.capital.adjustment import risk_adjustment
 from glmreserve.capital.aggregation import HORIZONS, Aggregation
 from glmreserve.capital.discounting import discount
 from glmreserve.capital.margin import risk_margin
 from glmreserve.catalogues.settings import model_to_table
-from glmreserve.core.curve import Curve
 from glmreserve.core.errors import ReservingError
 from glmreserve.core.results import Floats
 from glmreserve.glm.joint import bootstrap_together
 from glmreserve.glm.model import GLM
 from glmreserve.portfolio.fingerprints import hash_content, hash_triangle, versions
-from glmreserve.portfolio.judgements import Adjustments
 from glmreserve.portfolio.margins import AdjustmentRule, MarginRule
 from glmreserve.simulation.fit import MethodFit
-from glmreserve.simulation.method import METHODS, Method
-from glmreserve.simulation.plan import Years
+from glmreserve.simulation.method import Method
 from glmreserve.simulation.result import Simulation
 from glmreserve.triangle.triangle import Triangle
 
@@ -33,16 +34,10 @@ Stage = Literal["fit", "simulation", "re-reserving", "margins", "aggregation"]
 _ONE_YEAR = ("one_year_mean", "one_year_sd", "scr", "scr_mc", "emergence")
 
 
-@dataclass(frozen=True)
-class Settings:
+@dataclass(frozen=True, kw_only=True)
+class Settings(SimulationSettings):
     """What all the jobs of a study share."""
 
-    replicates: int
-    years: Years
-    level: float
-    refit_dispersion: bool
-    max_failed: float
-    curve: Curve | None
     margin: MarginRule | None
     adjustment: AdjustmentRule | None
 
@@ -74,14 +69,35 @@ class Outcome:
 class Run:
     """One model on one segment."""
 
-    segment: str
-    name: str
+    analysis: Analysis
     triangle: Triangle
-    model: Method
-    adjustments: Adjustments
-    seed: int
     chosen: bool
     keeps_samples: bool
+
+    @property
+    def segment(self) -> str:
+        """The segment's name."""
+        return self.analysis.name
+
+    @property
+    def name(self) -> str:
+        """The model's name."""
+        return self.analysis.model_name
+
+    @property
+    def model(self) -> Method:
+        """What is fitted."""
+        return self.analysis.method
+
+    @property
+    def adjustments(self) -> tuple[Adjustment, ...]:
+        """What is done to the fit."""
+        return self.analysis.judgements.of_fit
+
+    @property
+    def seed(self) -> int | None:
+        """That of its simulation."""
+        return self.analysis.seed
 
     def failed(self, cause: Exception | str, stage: Stage = "simulation") -> Outcome:
         """The outcome of a failure."""
@@ -109,14 +125,14 @@ class Job:
             for r in self.runs
         ]
         data = [(hash_triangle(r.triangle), model_to_table(r.model, full=True)) for r in self.runs]
-        return hash_content([versions(), runs, data, asdict(self.settings), self.shared_seed])
+        # The curve counts, but not where its file lies.
+        settings = asdict(replace(self.settings, curve_file=None))
+        return hash_content([versions(), runs, data, settings, self.shared_seed])
 
     @property
     def resumable(self) -> bool:
-        """Whether `key` covers its code, which it cannot for a method from outside the package."""
-        tables = json.dumps([model_to_table(run.model, full=True) for run in self.runs])
-        used = (kind for name, kind in METHODS.items() if json.dumps(name) in tables)
-        return all(kind.__module__.startswith("glmreserve.") for kind in used)
+        """Whether `key` covers its code, which it cannot for code from outside the package."""
+        return not any(imports_of([run.model], run.adjustments) for run in self.runs)
 
 
 def run_job(job: Job, threads: int) -> list[Outcome]:
@@ -124,7 +140,7 @@ def run_job(job: Job, threads: int) -> list[Outcome]:
     fits, failed = {}, []
     for run in job.runs:
         try:
-            fits[run.segment] = run.adjustments.apply(run.model.fit(run.triangle))
+            fits[run.segment] = run.analysis.fit(run.triangle)
         except Exception as error:
             failed.append(run.failed(error, "fit"))
     runs = [run for run in job.runs if run.segment in fits]
@@ -177,19 +193,12 @@ def with_margins(
 
 
 def _options(run: Run, fit: MethodFit, settings: Settings, threads: int) -> dict[str, Any]:
-    return {
-        "years": settings.years if fit.re_reserves else 0,
-        "discount": settings.curve,
-        "max_failed": settings.max_failed,
-        "by_origin": run.keeps_samples,
-        "workers": threads,
-    }
+    own = {"by_origin": run.keeps_samples, "workers": threads}
+    return settings.keywords(run.model, fit.re_reserves) | own
 
 
 def _alone(run: Run, fit: MethodFit, settings: Settings, threads: int) -> Outcome:
     options = _options(run, fit, settings, threads)
-    if settings.refit_dispersion and isinstance(run.model, GLM):
-        options["refit_dispersion"] = True
     try:
         simulation = fit.bootstrap(settings.replicates, seed=run.seed, progress=False, **options)
         return _outcome(run, fit, simulation, settings)
@@ -259,7 +268,8 @@ def _figures(run: Run, fit: MethodFit, sim: Simulation, settings: Settings) -> d
     own, level = fit.unadjusted.figures(), settings.level
     figures: dict[str, object] = {"latest": float(np.sum(fit.triangle.paid.latest))}
     figures |= {name: float(own.get(name, np.nan)) for name in ("reserve", "se", "one_year_se")}
-    gross = fit.gross if run.adjustments.covers else fit
+    is_net = any(isinstance(adjustment, Cover) for adjustment in run.adjustments)
+    gross = fit.gross if is_net else fit
     figures |= {"case_reserve": float(own.get("case_reserve", np.nan))}
     figures |= {"booked_reserve": gross.reserve, "net_reserve": fit.reserve}
     figures |= {"best_estimate": sim.best_estimate, **sim.reserve.statistics(level)}

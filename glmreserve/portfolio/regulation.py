@@ -63,8 +63,8 @@ def _of_covers(
     for key, line in lines:
         segment = by_name[line.segment]
         if segment.triangle is not None:
-            covers = segment.treatment.judgements.adjustments.covers
-            known.append(Line(key, _best_estimate([line]), segment.triangle, covers))
+            adjustments = segment.treatment.judgements.of_fit
+            known.append(Line(key, _best_estimate([line]), segment.triangle, adjustments))
     remedy = "Give it under [standard_formula], as in adverse_development = { 5 = 0.8 }."
     return cover_warnings(known, rule, remedy)
 

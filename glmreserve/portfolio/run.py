@@ -157,21 +157,14 @@ def _check_size(specification: Specification, segments: Sequence[Segment]) -> No
 
 def _plan(study: Specification, segments: Sequence[Segment]) -> tuple[list[Run], list[Job]]:
     """Each model on each segment, and the jobs: one a run, but one for all that share cells."""
-    runs = [
-        Run(
-            s.name,
-            name,
-            s.triangle,
-            s.treatment.models.to_run(name),
-            s.treatment.judgements.adjustments,
-            s.seed(study.seed, name),
-            name == s.treatment.chosen,
-            name == s.treatment.chosen and study.output.samples != "none",
-        )
-        for s in segments
-        if s.triangle
-        for name in s.treatment.run
-    ]
+    runs = []
+    for segment in segments:
+        if segment.triangle is None:
+            continue
+        for analysis in segment.analyses.values():
+            is_chosen = analysis is segment.chosen
+            keeps_samples = is_chosen and study.output.samples != "none"
+            runs.append(Run(analysis, segment.triangle, is_chosen, keeps_samples))
     if study.dependence is None or study.dependence.copula is not None:
         return runs, [Job((run,), study.settings) for run in runs]
     shared = sorted((run for run in runs if run.chosen), key=lambda run: run.segment)

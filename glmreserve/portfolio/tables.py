@@ -10,7 +10,6 @@ import pandas as pd
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.core.results import TOTAL, ratio
 from glmreserve.portfolio.jobs import Outcome
-from glmreserve.portfolio.judgements import Adjustments
 from glmreserve.portfolio.segments import INCOMPLETE_TOTAL, Segment
 
 _PAIR = ["segment", "model"]
@@ -26,7 +25,7 @@ def segment_table(segments: Sequence[Segment], outcomes: Sequence[Outcome]) -> p
     ]
     table = pd.DataFrame(rows, columns=None if rows else _PAIR).set_index(_PAIR)
     unused = []
-    if all(s.treatment.judgements.adjustments == Adjustments() for s in segments):
+    if not any(segment.treatment.judgements.adjustments for segment in segments):
         unused += ["booked_reserve", "net_reserve"]
     if not any(s.triangle and "paid" in s.triangle.companions for s in segments):
         unused.append("case_reserve")
@@ -43,7 +42,7 @@ def judgement_tables(
         for name in treatment.run:
             if (reason := models.reason(name)) or models.is_particular(name):
                 rows.append((segment.name, f"model {name}", repr(models.to_run(name)), reason))
-        rows += [(segment.name, k, j.setting, j.reason) for k, j in treatment.judgements.named()]
+        rows += [(segment.name, *row) for row in treatment.judgements.rows()]
     judgements = pd.DataFrame(rows, columns=["segment", "judgement", "setting", "reason"])
     steps = [(o.segment, step, reserve) for o in chosen for step, reserve in o.bridge.items()]
     bridge = pd.DataFrame(steps, columns=["segment", "step", "reserve"])

@@ -115,9 +115,14 @@ def read_curve(
     return curve
 
 
+def is_flat_rate(written: str) -> bool:
+    """Whether the text is one rate, such as 0.02, 2% or 2,5%, and not the path of a curve."""
+    return bool(re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)? ?%?", written.strip()))
+
+
 def curve_from_text(written: str, sheet: str | None = None, column: str | None = None) -> Curve:
     """A flat rate written as 0.02, 2% or 2,5%; anything else is the path of a curve."""
-    if not re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)? ?%?", written.strip()):
+    if not is_flat_rate(written):
         return read_curve(written, sheet=sheet, column=column)
     if (sheet, column) != (None, None):
         raise OptionError(

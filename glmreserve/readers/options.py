@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, TypedDict, get_args
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,18 @@ from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import OptionError, check_choice, check_count, listing, suggestion
 from glmreserve.readers.addresses import parse_range
+from glmreserve.readers.keywords import (
+    READING_OPTIONS,
+    Blanks,
+    Dash,
+    DecimalMark,
+    Duplicates,
+    Layout,
+    ReadingOptions,
+    Zeros,
+)
 from glmreserve.triangle.periods import GRAIN_MONTHS, Grain
 
-Dash = Literal["zero", "missing"]
-Blanks = Literal["zero", "missing", "carry"]
-Zeros = Literal["future", "observed"]
-Duplicates = Literal["sum", "drop"]
-DecimalMark = Literal[".", ","]
-Layout = Literal["wide", "long"]
 CutOff = str | int | dt.date | pd.Period
 Exposure = ArrayLike | Mapping[Hashable, float]
 SegmentColumns = Hashable | Sequence[Hashable]
@@ -106,21 +110,6 @@ class FileOptions(TableOptions, total=False):
     delimiter: str | None
 
 
-_CHOICES: dict[str, Collection[object]] = {
-    "grain": GRAIN_MONTHS,
-    "development_grain": GRAIN_MONTHS,
-    "dayfirst": (True, False),
-    "transposed": (True, False),
-    "ratios": (True, False),
-    "decimal": get_args(DecimalMark),
-    "dash": get_args(Dash),
-    "blanks": get_args(Blanks),
-    "zeros": get_args(Zeros),
-    "duplicates": get_args(Duplicates),
-    "layout": get_args(Layout),
-}
-
-
 class Premiums(NamedTuple):
     """A value for each origin in another table of the sheet, as written."""
 
@@ -133,35 +122,10 @@ class Premiums(NamedTuple):
 
 
 @dataclass
-class Reading:
+class Reading(ReadingOptions):
     """One table being read: the user's options, and what has been inferred so far."""
 
     cumulative: bool
-    grain: Grain | None = None
-    development_grain: Grain | None = None
-    year_end: int | None = None
-    as_of: CutOff | None = None
-    dayfirst: bool | None = None
-    decimal: DecimalMark | None = None
-    dash: Dash | None = None
-    blanks: Blanks | None = None
-    zeros: Zeros | None = None
-    duplicates: Duplicates | None = None
-    transposed: bool | None = None
-    ratios: bool | None = None
-    sheet: str | int | None = None
-    table: int | str | None = None
-    cells: str | None = None
-    layout: Layout | None = None
-    header_row: int | None = None
-    origin: Hashable = None
-    age: Hashable = None
-    valuation: Hashable = None
-    value: Hashable = None
-    exposure: object = None
-    encoding: str | None = None
-    delimiter: str | None = None
-
     source: str = ""
     row_word: str = "row"
     #: Where each column of the table stands in its file.
@@ -202,8 +166,8 @@ class Reading:
                     f"There is no option {name!r}.{suggestion(name, known)} "
                     f"The options are {listing(known, 30)}."
                 )
-            if name in _CHOICES and value is not None:
-                check_choice(name, value, _CHOICES[name])
+            if READING_OPTIONS[name].choices and value is not None:
+                check_choice(name, value, READING_OPTIONS[name].choices)
         reading = cls(bool(cumulative)).branch(**options)
         if reading.year_end is not None:
             reading.year_end = check_count("year_end", reading.year_end, 1, 12)

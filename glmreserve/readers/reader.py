@@ -23,6 +23,7 @@ from glmreserve.readers.tables.sources import (
     open_tables,
     to_triangle,
 )
+from glmreserve.triangle.provenance import FromFile, described_as
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -54,12 +55,15 @@ def read_triangle(
     with naming(path):
         untouched = reading.branch()
         try:
-            return _read(file, reading)
+            triangle = _read(file, reading)
         except SeveralTablesError:
             source = _source_of_pivot(file, untouched)
             if source is None:
                 raise
-            return _read(file, untouched.branch(sheet=source.sheet or None, table=source.number))
+            triangle = _read(
+                file, untouched.branch(sheet=source.sheet or None, table=source.number)
+            )
+    return described_as(triangle, FromFile(file.absolute(), {"cumulative": cumulative, **options}))
 
 
 def _read(file: Path, reading: Reading) -> Triangle:

@@ -41,6 +41,7 @@ from glmreserve.readers.tables.sources import (
     open_tables,
     to_triangle,
 )
+from glmreserve.triangle.provenance import FromFile, described_as
 from glmreserve.triangle.triangle import Triangle
 
 SEGMENT_ERROR = WarningKind(
@@ -141,6 +142,10 @@ def read_triangles(
         reading.source = Path(path).name
         with naming(path):
             batch.read(open_tables(checked_path(path), reading, segment), reading)
+        file = checked_path(path).absolute()
+        keywords = {"cumulative": cumulative, "segment": segment, **options}
+        for name, triangle in batch.triangles.items():
+            batch.triangles[name] = described_as(triangle, FromFile(file, keywords, name))
     else:
         batch.read({"": lambda own: detect_layout(as_frame(path), own)}, reading)
     for caveat in batch.warnings():

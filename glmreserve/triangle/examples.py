@@ -9,6 +9,7 @@ from typing import Literal, get_args
 import pandas as pd
 
 from glmreserve.core.errors import check_choice
+from glmreserve.triangle.provenance import FromExample, described_as
 from glmreserve.triangle.triangle import Triangle
 
 Example = Literal[
@@ -69,4 +70,5 @@ def example(name: Example) -> Triangle:
     path = Path(__file__).parent / "data" / f"{name}.csv"
     table = pd.read_csv(path, index_col=0)
     triangle = Triangle.from_wide(table, cumulative=name not in _INCREMENTAL)
-    return replace(triangle, source=name, notes=(f"Source: {CREDITS[name]}.", *triangle.notes))
+    triangle = replace(triangle, source=name, notes=(f"Source: {CREDITS[name]}.", *triangle.notes))
+    return described_as(triangle, FromExample(name))

@@ -31,6 +31,7 @@ from glmreserve.triangle.periods import GRAIN_MONTHS, Grain, Periods
 
 if TYPE_CHECKING:
     from glmreserve.readers.options import TableOptions
+    from glmreserve.triangle.provenance import Provenance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +76,7 @@ class Triangle(Frozen):
     earned: float | None = None
     # The incurred claims that these payments were taken from, for `known_case_reserves`.
     _paid_of: Triangle | None = None
+    _provenance: Provenance | None = None
 
     @classmethod
     def from_wide(
@@ -273,6 +275,36 @@ class Triangle(Frozen):
         values = self.by_origin(exposure, "exposure")
         others = self._each_companion(lambda other: other.with_exposure(values))
         return replace(self, exposure=values, companions=others)
+
+    def scaled(self, factor: float, *, exposure: bool = False) -> Triangle:
+        """A copy in another unit or currency. Attached counts stay as they are.
+
+        Parameters
+        ----------
+        factor
+            It multiplies the amounts: 1000 for a file in thousands.
+        exposure
+            Whether it multiplies the exposure too, as it should if that is a premium.
+
+        Returns
+        -------
+        Triangle
+        """
+        factor = check_number("factor", factor, 0, 1e100)
+        others = dict(self.companions)
+        for name in others.keys() - {"counts"}:
+            others[name] = others[name].scaled(factor, exposure=exposure)
+        what, exposures = "amounts", self.exposure
+        if exposure and exposures is not None:
+            what, exposures = "amounts and the exposure", factor * exposures
+        return replace(
+            self,
+            increments=factor * self.increments,
+            cumulatives=factor * self.cumulatives,
+            exposure=exposures,
+            notes=(*self.notes, f"The {what} were multiplied by {factor:g}."),
+            companions=others,
+        )
 
     def with_counts(self, counts: TriangleLike, incurred: TriangleLike | None = None) -> Triangle:
         """A copy with the numbers of claims reported, and any incurred amounts, for `DCL`.

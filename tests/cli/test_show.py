@@ -62,6 +62,6 @@ def test_one_segment(cli, taylor_ashe, tmp_path):
 
 
 def test_second_file_shares_the_options_and_notes_go_to_standard_error(paid, capsys):
-    counts = Source(example="raa", cumulative=True, as_of="2005").other(paid).load()
+    counts = Source(example="raa", cumulative=True, as_of="2005").other(paid).load_for()
     assert counts.shape == (5, 5)
     assert "Note: Set aside above" in capsys.readouterr().err

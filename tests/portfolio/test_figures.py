@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import glmreserve as gr
+from glmreserve.analysis.settings import derive_seed
 from glmreserve.capital.margin import risk_margin
-from glmreserve.portfolio.fingerprints import derive_seed
 
 LINES = {"Liability": "taylor_ashe", "Motor": "vnj_paid"}
 SAME_CELLS = '[aggregation]\ncopula = "same_cells"\n'

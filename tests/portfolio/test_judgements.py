@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import glmreserve as gr
+from glmreserve.analysis.settings import derive_seed
 from glmreserve.core.csv_files import unmark_text
-from glmreserve.portfolio.fingerprints import derive_seed
 from glmreserve.portfolio.fits import fit_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmreserve.errors.ReservingWarning")

@@ -3,7 +3,7 @@
 import pytest
 
 import glmreserve as gr
-from glmreserve.portfolio.fingerprints import derive_seed
+from glmreserve.analysis.settings import derive_seed
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmreserve.errors.ReservingWarning")
 

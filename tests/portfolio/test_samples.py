@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import glmreserve as gr
-from glmreserve.portfolio.fingerprints import derive_seed
+from glmreserve.analysis.settings import derive_seed
 from glmreserve.portfolio.samples import aligned_samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmreserve.errors.ReservingWarning")

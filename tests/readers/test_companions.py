@@ -23,7 +23,7 @@ CHANGES = {
 
 
 def test_every_change_is_tried():
-    others = {"advance", "exclude", "with_paid", "with_incurred", "with_counts"}
+    others = {"advance", "scaled", "exclude", "with_paid", "with_incurred", "with_counts"}
     methods = {name: item for name, item in vars(gr.Triangle).items() if name[0] != "_"}
     hints = {name: getattr(item, "__annotations__", {}) for name, item in methods.items()}
     changes = {name for name, hint in hints.items() if hint.get("return") == "Triangle"}
@@ -63,3 +63,10 @@ def test_unpaid_claims_are_refused_when_only_the_incurred_have_advanced():
     later = MAIN.with_paid(OTHER).advance(np.ones(MAIN.shape), 15)
     with pytest.raises(gr.DataError, match="no paid amount to date"):
         gr.ChainLadder().fit(later)
+
+
+def test_another_unit_reaches_the_amounts_but_not_the_counts():
+    scaled = MAIN.with_paid(OTHER).with_counts(THIRD).with_exposure(5).scaled(1000, exposure=True)
+    assert scaled.latest == pytest.approx(1000 * MAIN.latest) and scaled.exposure[0] == 5000
+    assert scaled.paid.latest == pytest.approx(1000 * OTHER.latest)
+    assert scaled.companions["counts"].latest == pytest.approx(THIRD.latest)

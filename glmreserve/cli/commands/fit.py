@@ -19,6 +19,6 @@ def fit(
 ) -> None:
     """Fit any method: best estimate, errors and cash flow."""
     refuse({"prior_cv": model.prior_cv}, "moves only a simulation; use glmreserve run.")
-    method = model.build()
-    fitted = booking.apply(method.fit(claims.load_for(method)))
+    analysis = claims.analysis(model.build(), adjustments=booking.adjustments())
+    fitted = analysis.fit(claims.read(analysis))
     print_fit(fitted, coefficients=coefficients, details=details, as_json=json)

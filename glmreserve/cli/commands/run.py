@@ -1,7 +1,9 @@
 """``glmreserve run``."""
 
+import inspect
 from dataclasses import replace
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 from glmreserve.cli.booking import Booking
 from glmreserve.cli.groups import (
@@ -18,6 +20,7 @@ from glmreserve.cli.groups import (
     Seed,
     Sims,
     Workers,
+    given,
     read_discount,
     refuse,
 )
@@ -29,6 +32,12 @@ from glmreserve.cli.source import Claims
 from glmreserve.cli.values import precision_of
 from glmreserve.core.errors import check_number
 from glmreserve.core.quiet import quietly
+
+if TYPE_CHECKING:
+    from glmreserve.analysis.analysis import Analysis
+    from glmreserve.analysis.settings import CurveFile
+    from glmreserve.capital.precise import PreciseSCR
+    from glmreserve.simulation.fit import MethodFit
 
 
 def run(
@@ -48,40 +57,85 @@ def run(
     max_failed: Annotated[float, SIMULATION("The share of replicates that may fail.", "P")] = 0.1,
     workers: Workers = None,
     export: Annotated[File, OUTPUT("Write the samples, as .csv or .parquet.", "FILE")] = None,
+    save: Annotated[File, OUTPUT("Write the study file of this run.", "FILE.toml")] = None,
     details: Details = False,
     json: JsonFlag = False,
 ) -> None:
     """Fit, simulate and re-reserve: the one-year capital."""
-    from glmreserve.capital.precise import precise_scr
+    from glmreserve.analysis.settings import SimulationSettings
+    from glmreserve.simulation.blocks import resolve_seed
     from glmreserve.simulation.export import write_samples
 
     check_number("--level", level, 0, 1)
     share = precision_of(precision)
     reports.check()
-    target = None if export is None else reports.check_export(export)
-    method = model.build()
-    options: dict[str, Any] = scheme.keywords(method) | {"seed": seed, "workers": workers}
-    options["discount"] = read_discount(discount, discount_sheet, discount_column)
-    options["years"] = int(years) if years.isdecimal() else years
-    options |= {"max_failed": max_failed} if reports.typed("max_failed") else {}
+    export = None if export is None else reports.check_export(export)
+    method = scheme.applied(model.build())
+    settings = SimulationSettings(
+        replicates=sims,
+        years=int(years) if years.isdecimal() else years,  # type: ignore[arg-type]
+        level=level,
+        refit_dispersion=scheme.refit_dispersion,
+        max_failed=max_failed,
+        curve=read_discount(discount, discount_sheet, discount_column),
+        curve_file=_curve_file(discount, discount_sheet, discount_column),
+    )
+    analysis = claims.analysis(method, adjustments=booking.adjustments())
+    analysis = replace(analysis, settings=settings, seed=resolve_seed(seed), model_name=model.name)
+    save = None if save is None else reports.check_save(save, analysis)
     with WARNINGS.held():
-        fit = booking.apply(method.fit(claims.load_for(method)))
-        if not fit.re_reserves:
-            asked = reports.typed("years") and options["years"] != 0
-            refuse({"years": asked}, f"must be 0 or left out: {NO_ONE_YEAR}")
-            options["years"] = 0
-        refuse({"precision": share and not options["years"]}, "needs a year of re-reserving.")
-        simulation = fit.bootstrap(sims, **options)
-    precise = None
-    more: list[str] = []
+        fit = analysis.fit(claims.read(analysis))
+        analysis = _with_defaults_of(fit, analysis, reports)
+        if share and not analysis.settings.years:
+            refuse({"precision": share}, "needs a year of re-reserving.")
+        simulation = analysis.simulate(fit, workers=workers)
+    precise, more = None, []
     if share:
-        options = {key: value for key, value in options.items() if key != "years"}
-        with quietly():
-            options |= {"seed": simulation.seed, "level": level, "precision": share}
-            precise = precise_scr(fit, sims, **options)
+        precise = _precise(analysis, fit, share, workers)
         more = precise.warnings_beyond(simulation.warnings)
+    # The simulation's own copy of the fit has any cover at its mean recovery.
+    fit = simulation.fit
     print_run(fit, simulation, level=level, precise=precise, details=details, as_json=json)
-    if target is not None:
-        tell(f"wrote {write_samples(simulation, target)}")
+    if export is not None:
+        tell(f"wrote {write_samples(simulation, export)}")
+    if save is not None:
+        tell(f"wrote {analysis.write(save)}")
+        if share:
+            tell(f"Note: A study has no precision, so its SCR is that of the {sims:,} replicates.")
     reported = replace(simulation, warnings=(*simulation.warnings, *more))
     reports.write(reported, level=level, precise=precise)
+
+
+def _curve_file(discount: str | None, sheet: str | None, column: str | None) -> "CurveFile | None":
+    from glmreserve.analysis.settings import CurveFile
+    from glmreserve.readers.curves import is_flat_rate
+
+    if discount is None or is_flat_rate(discount):
+        return None
+    return CurveFile(Path(discount).expanduser(), given({"sheet": sheet, "column": column}))
+
+
+def _with_defaults_of(fit: "MethodFit", analysis: "Analysis", reports: Reports) -> "Analysis":
+    """The analysis with the method's own defaults, where no flag was typed."""
+    settings = analysis.settings
+    if not reports.typed("max_failed"):
+        default = inspect.signature(fit.bootstrap).parameters["max_failed"].default
+        settings = replace(settings, max_failed=default)
+    if not fit.re_reserves:
+        asked = reports.typed("years") and settings.years != 0
+        refuse({"years": asked}, f"must be 0 or left out: {NO_ONE_YEAR}")
+        settings = replace(settings, years=0)
+    return replace(analysis, settings=settings)
+
+
+def _precise(
+    analysis: "Analysis", fit: "MethodFit", precision: float, workers: int | None
+) -> "PreciseSCR":
+    from glmreserve.capital.precise import precise_scr
+
+    settings = analysis.settings
+    options: dict[str, Any] = settings.keywords(analysis.method)
+    del options["years"]
+    options |= {"seed": analysis.seed, "level": settings.level, "workers": workers}
+    with quietly():
+        return precise_scr(fit, settings.replicates, precision=precision, **options)

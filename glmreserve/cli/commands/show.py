@@ -30,7 +30,7 @@ def show(
             _list(tables, json)
             return
     try:
-        triangle = source.load(notes=False)
+        triangle = source.load_for(notes=False)
     except SeveralTablesError:
         if source.table is not None or source.cells is not None or not source.tables():
             raise

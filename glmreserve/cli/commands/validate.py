@@ -15,7 +15,6 @@ from glmreserve.cli.groups import (
     Seed,
     Text,
     Workers,
-    given,
     read_discount,
     refuse,
 )
@@ -23,6 +22,7 @@ from glmreserve.cli.model import ModelOptions, SchemeOptions
 from glmreserve.cli.output import WARNINGS, print_json, print_result
 from glmreserve.cli.reports import Reports
 from glmreserve.cli.source import Claims
+from glmreserve.core.errors import ignore_warnings
 
 if TYPE_CHECKING:
     from glmreserve.capital.regimes import Regime
@@ -56,6 +56,7 @@ def validate(
 
     It writes a page and a workbook, by default validation.html and validation.xlsx.
     """
+    from glmreserve.adjustments.time_value import INTRINSIC_IN_FIT
     from glmreserve.portfolio.specification import read_specification
     from glmreserve.portfolio.validation import validate_study
     from glmreserve.validation import pack
@@ -74,12 +75,13 @@ def validate(
         result = validate_study(claims.file, workers=workers)
     else:
         reports.check()
-        method = model.build()
         refuse({"refit_dispersion": scheme.refit_dispersion}, "is not offered here; leave it out.")
-        if chosen := given(vars(scheme)) and scheme.keywords(method):
-            method = method.replace(scheme=chosen["method"])
+        analysis = claims.analysis(scheme.applied(model.build()), adjustments=booking.adjustments())
+        # The validation simulates, and so gives any cover its mean recovery.
+        with ignore_warnings(INTRINSIC_IN_FIT.code):
+            fit = analysis.fit(claims.read(analysis))
         result = pack.validate(
-            booking.apply(method.fit(claims.load_for(method))),
+            fit,
             n=pack.REPLICATES if sims is None else sims,
             seed=seed,
             discount=read_discount(discount, discount_sheet, discount_column),

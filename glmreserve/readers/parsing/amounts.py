@@ -16,7 +16,8 @@ from glmreserve.core.limits import MAX_AMOUNT
 from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Mask
 from glmreserve.readers.formats.sheets import UNSAVED, Cells
-from glmreserve.readers.options import DecimalMark, Reading
+from glmreserve.readers.keywords import DecimalMark
+from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.vocabulary import text
 
 _NO_VALUE = {

@@ -14,7 +14,7 @@ from glmreserve.core.errors import ReservingError
 from glmreserve.core.results import format_number
 from glmreserve.report.basis import in_brackets
 from glmreserve.report.contents import alternatives, booking, shared
-from glmreserve.report.contents.repeating import fit_code, repeat_topic
+from glmreserve.report.contents.repeating import fit_code, judgement_blocks, repeat_topic
 from glmreserve.report.contents.sections import own_sections
 from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigure, Paragraph, Table
 from glmreserve.report.plots import forecast, risk
@@ -60,6 +60,7 @@ def fit_document(
         "Data": shared.data_topic(triangle),
         "Model": [
             shared.settings("Specification", fit.conventions),
+            *judgement_blocks(fit),
             *booking.model_note(projection),
             Chart(partial(forecast.development, simulation or fit)),
             *own.topics.get("Model", ()),

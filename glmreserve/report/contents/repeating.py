@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 
-import numpy as np
+import pandas as pd
 
-import glmreserve
+from glmreserve.adjustments.base import Adjustment
+from glmreserve.analysis.code import imports_of, model_lines, script, triangle_lines
+from glmreserve.analysis.recovery import analysis_behind
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.catalogues.models import catalogue
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.comparison import Comparison
+from glmreserve.glm.fit import Fit
 from glmreserve.portfolio.fingerprints import hash_triangle
 from glmreserve.portfolio.record import software
-from glmreserve.report.document import Block, Code, Facts
+from glmreserve.report.document import Block, Code, Facts, Table
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.result import Simulation
-from glmreserve.triangle.examples import CREDITS, example
 from glmreserve.triangle.triangle import Triangle
+
+
+class Import(str):
+    """A line of code that belongs at the top of its program."""
 
 
 def repeat_topic(
@@ -29,13 +33,22 @@ def repeat_topic(
     command: str | None,
     code: Iterable[str],
 ) -> list[Block]:
-    """The command if there is one, and else these lines of code after their imports."""
-    seed = None if run is None else run.seed
-    identity: dict[str, object] = {} if seed is None else {"Seed": int(seed)}
+    """The command if there is one, a program of these lines, and what identifies the run."""
+    identity: dict[str, object] = {}
+    if run is not None and run.seed is not None:
+        identity["Seed"] = int(run.seed)
     if triangles:
         identity["SHA-256 of the triangle as read"] = ", ".join(map(hash_triangle, triangles))
-    how = Code("Command", command) if command else Code("Python", _script(list(code)))
-    return [how, Facts("Identity", identity), versions(software())]
+    lines = list(code)
+    imports = sorted({line for line in lines if isinstance(line, Import)})
+    program = script([line for line in lines if not isinstance(line, Import)], imports)
+    blocks: list[Block] = [Code("Command", command)] if command else []
+    return [
+        *blocks,
+        Code("Python", program.rstrip()),
+        Facts("Identity", identity),
+        versions(software()),
+    ]
 
 
 def versions(found: Mapping[str, str]) -> Facts:
@@ -44,46 +57,55 @@ def versions(found: Mapping[str, str]) -> Facts:
     return Facts("Versions", {names.get(name, name): value for name, value in found.items()})
 
 
+def judgement_blocks(fit: MethodFit) -> list[Block]:
+    """The judgements with their reasons, if the fit is that of an analysis which gives any."""
+    analysis = analysis_behind(fit.triangle)
+    if analysis is None or analysis.method != fit.model:
+        return []
+    if analysis.judgements.of_fit != fit.adjustments:
+        return []
+    rows = [("model", analysis.model_name, analysis.model_reason), *analysis.judgements.rows()]
+    table = pd.DataFrame(rows, columns=["judgement", "setting", "reason"]).set_index("judgement")
+    return [Table("Judgements and their reasons", table)] if any(table["reason"]) else []
+
+
 def fit_code(fit: MethodFit, simulation: Simulation | None, level: float | None) -> Iterator[str]:
     """Code for a fit and its simulation. What a result does not keep is written as ``...``."""
-    yield from data_code(fit.triangle, [fit.model])
-    weighted = fit.conventions.get("weights") == "a table"
+    yield from data_code(fit.triangle, [fit.model], fit.adjustments)
+    yield from model_lines(fit.model)
+    if isinstance(fit, Fit) and fit.has_weight_table:
+        yield "fit = model.fit(triangle, weights=...)"
+    else:
+        yield "fit = model.fit(triangle)"
+    if simulation is None:
+        yield from (f"fit = fit.{adjustment.code()}" for adjustment in fit.adjustments)
+        return
     # The code of a simulation has the adjustments.
-    calls = "".join(f".{one.code()}" for one in fit.adjustments if simulation is None)
-    yield f"fit = {fit.model!r}.fit(triangle{', weights=...' * weighted}){calls}"
-    if simulation is not None:
-        yield f"simulation = {simulation.code()}"
-        yield from [f"simulation.scr({level!r})"] * bool(level and simulation.years)
+    yield f"simulation = {simulation.code()}"
+    if level and simulation.years:
+        yield f'print("SCR", simulation.scr({level!r}))'
 
 
-def data_code(triangle: Triangle, models: Iterable[Method]) -> Iterator[str]:
-    """Code that sets `triangle`, and imports any of the methods that is not the package's."""
-    for kind in map(type, models):
-        if not kind.__module__.startswith("glmreserve."):
-            yield f"from {kind.__module__} import {kind.__name__}"
-    parts = {name: _example(other) for name, other in triangle.companions.items()}
-    paid = parts.pop("paid", None)
-    code = _example(replace(triangle, companions={}, payment_pattern=(), earned=None))
-    if list(parts) == ["incurred"]:
-        code += f".with_incurred({parts['incurred']})"
-    elif parts:
-        code += f".with_counts({', '.join(f'{name}={part}' for name, part in parts.items())})"
-    if "..." in code or not parts.keys() <= {"counts", "incurred"}:
-        yield _as_under_data(triangle)
-        code = "..."
-    yield f"triangle = {code}"
-    if paid is not None:
-        yield from [_as_under_data(triangle.paid)] * (paid == "...")
-        yield f"paid = {paid}"
-        pattern = f", {list(triangle.payment_pattern)!r}" * bool(triangle.payment_pattern)
-        yield f"triangle = triangle.with_paid(paid{pattern})"
+def data_code(
+    triangle: Triangle, models: Iterable[Method], adjustments: Sequence[Adjustment] = ()
+) -> Iterator[str]:
+    """Code that sets `triangle`, and imports any methods and adjustments of the user's own."""
+    yield from map(Import, imports_of(models, adjustments))
+    analysis = analysis_behind(triangle)
+    if analysis is not None:
+        yield from triangle_lines(analysis)
+        return
+    attached = list(triangle.companions)
+    if triangle.exposure is not None:
+        attached.append("exposure")
+    comment = f"# {triangle.source!r}" if triangle.source else "# Your table"
+    comment += ", as under Data"
+    if attached:
+        comment += f", with its {' and '.join(attached)}"
+    yield f"{comment}. It was made or changed in Python."
+    yield "triangle = ..."
     if triangle.earned:
         yield f"triangle = triangle.cut_to_earned({triangle.earned!r})"
-
-
-def _as_under_data(triangle: Triangle) -> str:
-    name = repr(triangle.source) if triangle.source else "Your table"
-    return f"# {name}, as under Data{', with its exposure' * (triangle.exposure is not None)}."
 
 
 def comparison_code(comparison: Comparison, average: Average | None) -> list[str]:
@@ -101,25 +123,3 @@ def comparison_code(comparison: Comparison, average: Average | None) -> list[str
         weights = {name: float(weight) for name, weight in average.weights.items() if weight}
         lines.append(f"average = comparison.average({weights!r}, models={list(weights)!r})")
     return lines
-
-
-def _example(triangle: Triangle) -> str:
-    cells = [(triangle.origins[i], triangle.ages[j]) for i, j in np.argwhere(triangle.excluded)]
-    if triangle.source not in CREDITS:
-        return "..."
-    whole, code = example(triangle.source), f"example({triangle.source!r})"
-    own = () if whole.exposure is None else whole.exposure
-    if triangle.exposure is not None and not np.array_equal(triangle.exposure, own):
-        whole = replace(whole, exposure=triangle.exposure)
-        code += f".with_exposure({triangle.exposure.tolist()!r})"
-    if triangle.periods != whole.periods or triangle != whole.exclude(cells):
-        return "..."
-    return code + f".exclude({cells!r})" * bool(cells)
-
-
-def _script(lines: list[str]) -> str:
-    imports = sorted({line for line in lines if line.startswith("from ")})
-    body = "\n".join(line for line in lines if line not in imports)
-    if called := set(re.findall(r"(?<![\w.])(\w+)\(", body)) & set(dir(glmreserve)):
-        imports.insert(0, f"from glmreserve import {', '.join(sorted(called))}")
-    return "\n".join([*imports, "", body]).lstrip()

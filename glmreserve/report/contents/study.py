@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from glmreserve.analysis.judgements import judgement_keys
 from glmreserve.capital.copulas import GaussianCopula, StudentCopula
 from glmreserve.catalogues.settings import model_from_table
 from glmreserve.core.errors import ReservingError, listing
 from glmreserve.core.results import TOTAL
-from glmreserve.portfolio import judgements
 from glmreserve.portfolio.fingerprints import hash_triangle
 from glmreserve.portfolio.output import RECORD
 from glmreserve.portfolio.result import Study
@@ -175,7 +175,7 @@ def _sources(record: Mapping[str, Any]) -> Iterator[Block]:
 
 def _less_judgements(table: Mapping[str, Any]) -> dict[str, Any]:
     """They have a topic of their own."""
-    return {key: table[key] for key in table if key not in ("models", *judgements.KEYS)}
+    return {key: table[key] for key in table if key not in ("models", *judgement_keys())}
 
 
 def _triangles(study: Study) -> Iterator[Block]:
@@ -183,7 +183,7 @@ def _triangles(study: Study) -> Iterator[Block]:
     record = study.record
     folder = (study.folder or Path()) / record["data_folder"]
     try:
-        segments = load_segments(parse_specification(record["study"], folder).entries, folder)
+        segments = load_segments(parse_specification(record["study"], folder).analyses)
     except ReservingError:
         segments = []
     same = {

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from glmreserve.analysis import keys
 from glmreserve.catalogues.models import Catalogue
 from glmreserve.catalogues.settings import method_names, model_from_table, model_to_table
 from glmreserve.core.errors import OptionError
 from glmreserve.glm.model import GLM
 from glmreserve.glm.schemes import Scheme
-from glmreserve.portfolio import keys
 from glmreserve.readers.tables.sources import naming
 from glmreserve.simulation.method import Method
 
@@ -68,7 +68,11 @@ class Models:
     def reason(self, name: str) -> str:
         """A model's reason, and on further lines those of the models that it uses."""
         found = {used: keys.reason(self.tables.get(used, {})) for used in self.uses(name)}
-        return "\n".join(f"{k}: " * (k != name) + text for k, text in found.items() if text)
+        lines = []
+        for used, text in found.items():
+            if text:
+                lines.append(text if used == name else f"{used}: {text}")
+        return "\n".join(lines)
 
     def pinned(self, name: str) -> dict[str, Any]:
         """A table that gives the same model and reason, whatever becomes of any other model."""
@@ -134,5 +138,6 @@ def _nested(value: object) -> Iterator[Mapping[str, Any]]:
     if isinstance(value, Mapping):
         yield value
         value = list(value.values())
-    for item in value if isinstance(value, list) else ():
-        yield from _nested(item)
+    if isinstance(value, list):
+        for item in value:
+            yield from _nested(item)

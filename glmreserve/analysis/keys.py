@@ -23,7 +23,8 @@ def names(key: str, value: Any) -> tuple[str, ...]:
     found = tuple(text(key, str(item) if type(item) is int else item) for item in items)
     if not found:
         raise OptionError(f"{key} is empty; give at least one name, or leave it out.")
-    if twice := [name for name, count in Counter(found).items() if count > 1]:
+    twice = [name for name, count in Counter(found).items() if count > 1]
+    if twice:
         raise OptionError(f"{key} has {listing(map(repr, twice))} twice; give each once.")
     return found
 

@@ -1,0 +1,1 @@
+"""One description of a piece of work: its claims, judgements, method and simulation."""

@@ -1,0 +1,65 @@
+"""An analysis as the text of a study file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import tomlkit
+
+from glmreserve.analysis.study_file import FORMAT_VERSION
+from glmreserve.catalogues.settings import model_to_table
+from glmreserve.core.results import TOTAL
+
+if TYPE_CHECKING:
+    from glmreserve.analysis.analysis import Analysis
+
+
+def study_text(analysis: Analysis, folder: Path) -> str:
+    """A study of one segment that gives the same figures. Its paths start from the `folder`."""
+    top = {"version": FORMAT_VERSION, "seed": analysis.seed, **analysis.settings.to_table(folder)}
+    model = model_to_table(analysis.method)
+    if analysis.model_reason:
+        model["reason"] = analysis.model_reason
+    blocks = [
+        ("# Run it with: glmreserve study FILE.toml", top),
+        (f"[models.{tomlkit.key(analysis.model_name).as_string()}]", model),
+        ("[[segments]]", _segment(analysis, folder)),
+    ]
+    return "\n\n".join("\n".join([head, *_lines(table)]) for head, table in blocks) + "\n"
+
+
+def _segment(analysis: Analysis, folder: Path) -> dict[str, Any]:
+    source = analysis.claims.amounts
+    if source.many:
+        # The segment takes its name from the part, and a name here would go in front of that.
+        table = {**analysis.claims.to_table(folder), "select": [source.part]}
+    else:
+        name = analysis.name or source.example or source.path.name
+        table = {"name": f"{name} line" if name == TOTAL else name}
+        table |= analysis.claims.to_table(folder)
+    # Without a seed of its own, a segment's seed would be derived from its name.
+    return {**table, "simulation_seed": analysis.seed, **analysis.judgements.to_table()}
+
+
+def _lines(table: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{tomlkit.key(key).as_string()} = {_item(value).as_string()}"
+        for key, value in table.items()
+    ]
+
+
+def _item(value: Any) -> Any:
+    """A value as TOML, in which a table stays on the line of its key."""
+    if isinstance(value, Mapping):
+        table = tomlkit.inline_table()
+        for key, item in value.items():
+            table[str(key)] = _item(item)
+        return table
+    if isinstance(value, list | tuple):
+        array = tomlkit.array()
+        array.extend(_item(item) for item in value)
+        is_of_tables = len(value) > 1 and isinstance(value[0], Mapping)
+        return array.multiline(is_of_tables)
+    return tomlkit.item(value)
