@@ -8,7 +8,7 @@ import numpy as np
 
 from glmreserve.adjustments.book import Book
 from glmreserve.adjustments.steps import Linear, Spread, Step
-from glmreserve.core.caveats import Caveat, Remedy, WarningKind
+from glmreserve.core.caveats import MATERIAL, Caveat, Remedy, WarningKind
 from glmreserve.core.errors import DataError
 from glmreserve.core.results import Floats, Mask, format_number
 from glmreserve.triangle.checks import months_earned, unknown_to_date
@@ -20,6 +20,8 @@ _MOST_BELOW_ZERO = 0.1  # of the other origins' reserves, or of the case reserve
 #: Claims that are open at the last age are followed until this share of them is left, or for so
 #: many years. Each year at most that share of a year's payments recurs.
 _LEFT_AT_END, _MOST_YEARS_OPEN, _SLOWEST_DECAY = 0.05, 10, 0.9
+#: The rate at which an error of timing is judged.
+_USUAL_INTEREST = 0.04
 
 PAID_EXCEEDS_INCURRED = WarningKind(
     "negative_case_reserves",
@@ -44,6 +46,17 @@ PATTERN_ENDED = WarningKind(
         flag="Give a longer --payment-pattern.",
         key="Give a longer payment_pattern.",
         field="Give a longer pattern, in a study or from Python.",
+    ),
+)
+TAIL_PAYS_EARLY = WarningKind(
+    "tail_pays_early",
+    "On incurred claims, all that is open at the last age is paid in the tail's periods, which are "
+    "fewer than the pattern of payments suggests.",
+    Remedy(
+        "Give the Tail more periods.",
+        flag="Give the tail more periods, with --tail N.",
+        key="Give the model's tail more periods.",
+        field="Give the tail more periods.",
     ),
 )
 CUT_TOO_DEEP = WarningKind(
@@ -78,12 +91,19 @@ def unpaid_step(book: Book, triangle: Triangle) -> Step:
         if shares.size > triangle.shape[1]:
             later = shares.size - triangle.shape[1]
             timing += f", and for {later} more periods what is open at the last age"
+    found = list(_unpaid_warnings(book, triangle.latest, case, overdue))
+    pattern /= pattern.sum(axis=1, keepdims=True)
+    if not triangle.payment_pattern:
+        unpaid = case + book.flows.sum(axis=1)
+        found += _early_tail_warnings(
+            triangle, shares, unpaid, pattern * (ahead >= triangle.shape[1])
+        )
     return Spread(
         "unpaid claims",
         f"case reserves of {format_number(case.sum())} plus IBNR, paid on {timing}",
         case,
-        pattern / pattern.sum(axis=1, keepdims=True),
-        warnings=tuple(_unpaid_warnings(book, triangle.latest, case, overdue)),
+        pattern,
+        warnings=tuple(found),
         keeps_errors=True,
     )
 
@@ -131,7 +151,35 @@ def _after_last_age(triangle: Triangle, book: Book, shares: Floats) -> Floats:
     in_tail = np.abs(_tail_amounts(triangle, book))
     if in_tail.size:
         return np.asarray(in_tail / in_tail.sum())
-    per_year = triangle.periods.per_year
+    return _on_own_decay(shares, triangle.periods.per_year)
+
+
+def _early_tail_warnings(
+    triangle: Triangle, shares: Floats, unpaid: Floats, later: Floats
+) -> list[Caveat]:
+    """Warn if a short tail pays what is open at the last age sooner than the pattern's decay would.
+
+    `later` has each origin's shares by period of what it pays after the last age.
+    """
+    ages, per_year = triangle.shape[1], triangle.periods.per_year
+    after = shares[ages:]
+    if not (after.any() and unpaid.sum() > 0):
+        return []
+    decayed = _on_own_decay(shares[:ages], per_year)
+    delays = [one @ np.arange(one.size) / one.sum() / per_year for one in (decayed, after)]
+    years, amount = delays[0] - delays[1], float(unpaid @ later.sum(axis=1))
+    effect = _USUAL_INTEREST * years * amount / unpaid.sum()
+    if effect < MATERIAL:
+        return []
+    finding = (
+        f"Of the unpaid claims, {format_number(amount)} is paid after the last age, in the tail's "
+        f"periods. That is {years:.1f} years sooner on average than the decay of the payments "
+        "suggests, which raises a discounted reserve and lowers the risk margin."
+    )
+    return [TAIL_PAYS_EARLY(finding, effect=effect)]
+
+
+def _on_own_decay(shares: Floats, per_year: int) -> Floats:
     decay = min(_decay(shares), _SLOWEST_DECAY ** (1 / per_year))
     still_open = decay ** np.arange(_MOST_YEARS_OPEN * per_year)
     return np.asarray(-np.diff(still_open[still_open >= _LEFT_AT_END], append=0.0))

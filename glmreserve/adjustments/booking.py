@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, get_args, runtime_checkable
 
 from glmreserve.adjustments.base import Adjustment, Flag
+from glmreserve.adjustments.covers import Ceded, Cover
 from glmreserve.core.errors import OptionError, check_choice
 
 if TYPE_CHECKING:
@@ -23,6 +24,10 @@ Keep = Literal["cv", "sd"]
 @runtime_checkable
 class Reserved(Protocol):
     """A fit, as far as booking needs it."""
+
+    @property
+    def adjustments(self) -> tuple[Adjustment, ...]:
+        """Those made to it."""
 
     @property
     def triangle(self) -> Triangle:
@@ -58,6 +63,11 @@ class Booked(Adjustment):
         from glmreserve.triangle.labels import as_setting
 
         if isinstance(booked, Reserved):
+            if any(isinstance(one, Cover | Ceded) for one in booked.adjustments):
+                raise OptionError(
+                    "The fit to book is after reinsurance, which later covers would take off "
+                    "again. Give its .gross; to book a net reserve, give its amounts."
+                )
             reserves = booked.cash_flow(by_origin=True).sum(axis=1)
             return cls(as_setting(reserves, "booked"), keep, booked.triangle)
         if isinstance(booked, Result):

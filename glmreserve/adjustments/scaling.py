@@ -92,7 +92,7 @@ def check_booked_origins(booking: Booked, triangle: Triangle) -> None:
 def _by_origin(booking: Booked, book: Book, model: Floats) -> Floats:
     if book.triangle is not None:
         if booking.source is not None:
-            _check_same_date(booking.source, book.triangle)
+            _check_same_claims(booking.source, book.triangle)
         check_booked_origins(booking, book.triangle)
     elif booking.source is not None:
         # A simulation without origins takes the fit's total.
@@ -110,13 +110,18 @@ def _by_origin(booking: Booked, book: Book, model: Floats) -> Floats:
     return np.asarray(model + (booking.booked - total) * sizes / sizes.sum())
 
 
-def _check_same_date(source: Triangle, triangle: Triangle) -> None:
+def _check_same_claims(source: Triangle, triangle: Triangle) -> None:
     """Reserves at one date say nothing of another. The grain of development may differ."""
     months = [one.periods.age_months(one.diagonals - 1) for one in (source, triangle)]
     if months[0] != months[1]:
         raise OptionError(
             f"The booked fit is valued at {source.valuation}, and this one at "
             f"{triangle.valuation}. Fit both to the claims of one date."
+        )
+    if source.earned != triangle.earned:
+        raise OptionError(
+            "The booked fit and this one are not cut to the same earned share, so booking would "
+            "change the cut. Fit both to one triangle from cut_to_earned, or to its .paid."
         )
 
 

@@ -14,7 +14,11 @@ import numpy as np
 
 from glmreserve.adjustments.steps import Step, apply
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
-from glmreserve.core.results import Floats
+from glmreserve.core.results import Floats, format_number
+
+#: Replicates are grouped by their re-estimate, and each group's surprises are cut into strata.
+_GROUP_SIZE, _MOST_GROUPS, _STRATA = 200, 100, 100
+_TABLE_SIZE, _TOTALS_AT_ONCE = 400, 50
 
 INTRINSIC_IN_FIT = WarningKind(
     "cover_intrinsic_value",
@@ -25,6 +29,12 @@ INTRINSIC_IN_FIT = WarningKind(
         key="The study's best estimate has that.",
         field="The simulated best estimate has that.",
     ),
+)
+BIASED_RECOVERY = WarningKind(
+    "cover_biased_recovery",
+    "A cover is valued on replicates whose mean is not the best estimate, so part of that bias is "
+    "in its value.",
+    Remedy("Compare with a model or a scheme whose simulated mean is nearer its best estimate."),
 )
 BOOKED_AFTER_COVER = WarningKind(
     "booked_after_cover",
@@ -64,20 +74,111 @@ def layer_effect(steps: Sequence[Step], flows: Floats) -> Effect:
     return Effect(apply(later, flows) - apply(without, flows), later[0].entering_layer(flows))
 
 
-def later_time_value(entering: Floats, intrinsic: Floats, final: Floats) -> Floats:
-    """For each replicate, what to add to a re-estimate that has the layers' intrinsic value.
+class Payoff:
+    """The value today of the layers' effect, for any total that they may meet.
+
+    That total is taken to be paid with the timing of the best estimate.
 
     Parameters
     ----------
-    entering, intrinsic
-        The re-estimated total that the layers meet, and their effect on that estimate.
-    final
-        Their effect on the replicate's whole run-off.
+    steps, flows
+        A fit's steps, and its model's expected flows as origins by periods.
+    factors
+        Today's value of one unit paid in each period.
     """
-    # Layers lower a net amount and raise a ceded one.
-    rising = bool(final.sum() + intrinsic.sum() >= 0)
-    # The second fit takes out what the first says of the timing of payments, which is known.
-    return _monotone(entering, final, rising) - _monotone(entering, intrinsic, rising)
+
+    def __init__(self, steps: Sequence[Step], flows: Floats, factors: Floats) -> None:
+        first = valued_layers(steps)[0]
+        self._steps, self._factors = steps[first:], factors
+        flows = apply(steps[:first], flows[..., None])
+        #: The total that the layers meet in the best estimate.
+        self.estimate = float(self._steps[0].entering_layer(flows)[0])
+        if self.estimate <= 0:
+            flows = np.ones(flows.shape)
+        self._per_unit = flows / (float(self._steps[0].entering_layer(flows)[0]) or 1.0)
+
+    def __call__(self, totals: Floats) -> Floats:
+        """The value at each of a few totals."""
+        values = []
+        for part in np.array_split(totals, totals.size // _TOTALS_AT_ONCE + 1):
+            effect = layer_effect(self._steps, self._per_unit * part).flows
+            values.append(self._factors @ effect.sum(axis=0))
+        return np.concatenate(values)
+
+    def later_time_value(self, estimates: Floats, finals: Floats) -> Floats:
+        """For each replicate, what to add to a re-estimate that has the layers' intrinsic value.
+
+        It is the mean of the payoff over what may yet follow that estimate, less the payoff on it.
+        What may follow is read from the replicates with a similar estimate, and is centred on it.
+        So the net estimate keeps within the contract, even if the model's own is biased.
+
+        Parameters
+        ----------
+        estimates, finals
+            The total that the layers meet, as re-estimated and as it turned out.
+        """
+        order = np.argsort(estimates, kind="stable")
+        groups = np.array_split(order, int(np.clip(order.size // _GROUP_SIZE, 1, _MOST_GROUPS)))
+        centres = np.array([estimates[group].mean() for group in groups])
+        surprises = np.array([_strata(finals[group] - estimates[group]) for group in groups])
+        # The payoff is straight between its kinks, so a table of it is enough.
+        shares = np.linspace(0, 1, _TABLE_SIZE)
+        ends = estimates.min() + surprises.min(), estimates.max() + surprises.max()
+        table = np.unique([*np.quantile(np.append(estimates, finals), shares), *ends])
+        payoffs = self(table)
+        mean = np.zeros(estimates.size)
+        for stratum in surprises.T:
+            totals = estimates + np.interp(estimates, centres, stratum)
+            mean += np.interp(totals, table, payoffs) / surprises.shape[1]
+        # Layers lower a net amount and raise a ceded one.
+        sign = 1.0 if payoffs[-1] >= payoffs[0] else -1.0
+        mean[order] = sign * _rising(sign * mean[order])
+        return mean - np.interp(estimates, table, payoffs)
+
+    def possible_share(self, time_value: float, finals: Floats) -> float:
+        """How much of today's time value the contract allows, from 0 to 1.
+
+        If the replicates' mean is not the best estimate, their mean recovery can be more than any
+        run-off with that best estimate could give: more than all the claims, for one.
+        """
+        totals = np.quantile(finals, np.linspace(0, 1, _TABLE_SIZE))
+        lower, upper = totals[totals < self.estimate], totals[totals > self.estimate]
+        if not (time_value and lower.size and upper.size):
+            return 1.0
+        # The extremes are those of two outcomes, one on each side of the best estimate.
+        chance = (self.estimate - lower[:, None]) / (upper - lower[:, None])
+        means = (1 - chance) * self(lower)[:, None] + chance * self(upper)
+        possible = means - self(np.array([self.estimate]))
+        return float(np.clip((possible / time_value).max(), 0.0, 1.0))
+
+    def bias_warnings(self, finals: Floats, reserve: float) -> list[Caveat]:
+        """Warn if the mean recovery owes much to the gap between the mean and the best estimate."""
+        gap = float(finals.mean()) - self.estimate
+        is_noise = abs(gap) <= 3 * finals.std() / np.sqrt(finals.size)
+        if is_noise or not reserve:
+            return []
+        centred = self.estimate + _strata(finals, _TABLE_SIZE)
+        change = abs(self(centred + gap).mean() - self(centred).mean())
+        finding = (
+            f"The simulated mean is {format_number(abs(gap))} {'above' if gap > 0 else 'below'} "
+            f"the best estimate. That gap moves the cover's mean recovery, and so the net best "
+            f"estimate, by up to {format_number(change)}."
+        )
+        return [BIASED_RECOVERY(finding, effect=change / abs(reserve))]
+
+
+def _rising(values: Floats) -> Floats:
+    """The values without the falls that noise gives them. Any rising bound on them still holds."""
+    above, below = np.maximum.accumulate(values), np.minimum.accumulate(values[::-1])[::-1]
+    return (above + below) / 2
+
+
+def _strata(values: Floats, count: int = _STRATA) -> Floats:
+    """Equally likely values with the spread of these, and a mean of zero."""
+    # Each is the mean of one slice of the distribution, so that the far outcomes count in full.
+    totals = np.append(0.0, np.sort(values - values.mean()).cumsum()) / values.size
+    at_cuts = np.interp(np.linspace(0, 1, count + 1), np.linspace(0, 1, totals.size), totals)
+    return np.diff(at_cuts) * count
 
 
 def intrinsic_warnings(steps: Sequence[Step], is_simulated: bool) -> list[Caveat]:
@@ -94,17 +195,8 @@ def intrinsic_warnings(steps: Sequence[Step], is_simulated: bool) -> list[Caveat
     if sum(step.has_time_value for step in steps) > len(valued):
         found.append(
             BOOKED_AFTER_COVER(
-                "The reserve is booked after the adverse development cover, so the cover has only its "
-                "intrinsic value and the mean CDR is not zero."
+                "The reserve is booked after the adverse development cover, so the cover has only "
+                "its intrinsic value and the mean CDR is not zero."
             )
         )
     return found
-
-
-def _monotone(x: Floats, y: Floats, rising: bool) -> Floats:
-    """The monotone regression of y on x, at each x. It has the mean of y."""
-    from scipy.optimize import isotonic_regression
-
-    _, group, counts = np.unique(x, return_inverse=True, return_counts=True)
-    means = np.bincount(group, y) / counts
-    return np.asarray(isotonic_regression(means, weights=counts, increasing=rising).x[group])

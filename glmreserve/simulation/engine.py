@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from glmreserve.adjustments.time_value import valued_layers
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import SimulationError, SimulationWarning, warn_all
 from glmreserve.core.results import Floats, Mask, format_number
 from glmreserve.simulation.blocks import Progress, resolve_workers, run_blocks
@@ -38,9 +39,9 @@ class Outcomes:
     far plus the reserve then. `tracked` has the sum of each set of tracked cells. If the fit has
     steps, `model` has the totals of `reserve` and `one_year` before them; see also `Values`.
 
-    If a cover has a time value, `layer_entering` and `layer_value` have those of `LayerValues` for
-    each year's re-estimate, and the last row of `layer_value` is for the run-off. `layer_flows`
-    is its effect on the run-offs that succeeded, added up.
+    If a cover has a time value, `layer_entering` has the total that it meets in each year's
+    re-estimate, and then in the run-off. `layer_flows` is its effect on the run-offs that
+    succeeded, added up.
     """
 
     figures: dict[str, Floats]
@@ -85,7 +86,7 @@ class Engine:
         rows = plan.rows | {"model": 2 * bool(steps), "entering": steps}
         rows["by_year"] = self._valuer.years * plan.by_year
         if self._has_time_value:
-            rows |= {"layer_entering": plan.years, "layer_value": plan.years + 1}
+            rows["layer_entering"] = plan.years + 1
         kept = min(plan.n, _MOST_PATHS, max(_PATH_NUMBERS // plan.grid.size, 20))
         whole = Outcomes(
             {name: np.empty((count, plan.n)) for name, count in rows.items()},
@@ -123,9 +124,10 @@ class Engine:
         failed = int(np.count_nonzero(~succeeded))
         for name in figures if failed else ():
             figures[name] = figures[name][:, succeeded]
+        of_covers: list[Caveat] = []
         if self._has_time_value:
             mean_effect = np.asarray(outcomes.layer_flows) / np.count_nonzero(outcomes.succeeded)
-            fit = self._valuer.add_time_value(figures, mean_effect)
+            fit, of_covers = self._valuer.add_time_value(figures, mean_effect)
 
         def distribution(key: ViewName) -> Distribution:
             if not plan.by_origin:
@@ -135,7 +137,7 @@ class Engine:
         views = {key: distribution(key) for key in VIEWS if key in figures and len(figures[key])}
         best = np.asarray(self.sums @ simulator.means)
         found = failure_warning(failed, plan.n, simulator.failure_cause)
-        found += simulator.caveats(outcomes)
+        found += [*simulator.caveats(outcomes), *of_covers]
         found += self._judge(figures, views, float(best.sum()))
         if self._adjusts:
             best = self._valuer.present_values(fit._flows)
@@ -220,7 +222,6 @@ class Engine:
                     if self._has_time_value:
                         layers = self._valuer.layers(cells * simulator.unit)
                         figures["layer_entering"][year, block][part] = layers.entering
-                        figures["layer_value"][year, block][part] = layers.value
                 succeeded &= np.isfinite(outlook.sum(axis=0) ** 2)
                 figures["estimates"][year, block] = restated.sum(axis=0)
                 if year == 0:
@@ -230,7 +231,7 @@ class Engine:
         if not (self._has_time_value and succeeded.any()):
             return counts, 0.0
         layers = self._valuer.layers(payments[:, succeeded] * simulator.unit)
-        figures["layer_value"][-1, block][succeeded] = layers.value
+        figures["layer_entering"][-1, block][succeeded] = layers.entering
         return counts, layers.flows
 
     def _adjust(

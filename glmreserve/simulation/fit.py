@@ -311,6 +311,14 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         notes = tuple(text for text in self.notes if text not in stale)
         return replace(self, adjustments=adjustments, warnings=kept, notes=notes, _time_value=None)
 
+    @property
+    def ceded(self) -> MethodFit:
+        """After `net_of`: what the covers pay, which is gross less net."""
+        if self._time_value is None:
+            return super().ceded
+        with quietly():
+            return super().ceded._with_time_value(-self._time_value)
+
     def _with_time_value(self, flows: Floats) -> Self:
         """The same fit, with its covers valued by a simulation."""
         stale = intrinsic_warnings(self.steps, is_simulated=False)

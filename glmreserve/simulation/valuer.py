@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from glmreserve.adjustments.time_value import later_time_value, layer_effect
+from glmreserve.adjustments.time_value import Payoff, layer_effect
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.results import Floats
 from glmreserve.simulation.plan import Plan
 
@@ -30,13 +31,12 @@ class Values(NamedTuple):
 
 
 class LayerValues(NamedTuple):
-    """For each replicate, the total that layers meet and the value today of their effect.
+    """For each replicate, the total that layers meet.
 
-    `flows` is that effect, undiscounted, as origins by periods and added up over the replicates.
+    `flows` is their effect, undiscounted, as origins by periods and added up over the replicates.
     """
 
     entering: Floats
-    value: Floats
     flows: Floats
 
 
@@ -58,31 +58,36 @@ class Valuer:
 
     def layers(self, cells: Floats) -> LayerValues:
         """The effect of the layers that have a time value, for the same cells."""
-        entering, values, total = [], [], np.zeros((self._fit.grid.shape[0], self._factors.size))
+        entering, total = [], np.zeros((self._fit.grid.shape[0], self._factors.size))
         for flows in self._in_chunks(cells):
             effect = layer_effect(self._fit.steps, flows)
             entering.append(effect.entering)
-            values.append((effect.flows * self._factors).sum(axis=(0, 1)))
             total += effect.flows.sum(axis=2)
-        return LayerValues(np.hstack(entering), np.hstack(values), total)
+        return LayerValues(np.hstack(entering), total)
 
-    def add_time_value(self, figures: dict[str, Floats], mean_effect: Floats) -> MethodFit:
-        """Add the layers' time value to each re-estimate, and give the fit with today's.
+    def add_time_value(
+        self, figures: dict[str, Floats], mean_effect: Floats
+    ) -> tuple[MethodFit, list[Caveat]]:
+        """Add the layers' time value to each re-estimate. Give the fit with today's, and warnings.
 
         `figures` are those of `Outcomes`, and `mean_effect` is the mean of `LayerValues.flows`.
         """
+        fit, flows = self._fit, self._fit._model_flows(1)
+        payoff = Payoff(fit.steps, flows, self._factors[:, 0])
         # An origin bears a later time value as it bears the mean recovery.
         sizes = np.abs(self.present_values(mean_effect))
         if not sizes.any():
             sizes = np.ones(sizes.size)
-        *re_estimated, final = figures["layer_value"]
-        for year, intrinsic in enumerate(re_estimated):
-            added = later_time_value(figures["layer_entering"][year], intrinsic, final)
+        *re_estimated, finals = figures["layer_entering"]
+        for year, estimates in enumerate(re_estimated):
+            added = payoff.later_time_value(estimates, finals)
             figures["estimates"][year] += added
             if year == 0:
                 figures["one_year"] += np.outer(sizes / sizes.sum(), added)
-        today = layer_effect(self._fit.steps, self._fit._model_flows(1)[..., None]).flows[..., 0]
-        return self._fit._with_time_value(mean_effect - today)
+        today = mean_effect - layer_effect(fit.steps, flows[..., None]).flows[..., 0]
+        today *= payoff.possible_share(float(self.present_values(today).sum()), finals)
+        valued = fit._with_time_value(today)
+        return valued, payoff.bias_warnings(finals, valued.reserve)
 
     def present_values(self, flows: Floats) -> Floats:
         """Of flows that have been through the steps, by origin or in total as the plan says."""

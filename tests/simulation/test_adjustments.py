@@ -258,3 +258,10 @@ def test_expenses_are_a_share_of_every_future_payment():
     assert "4% of each future payment" in loaded.conventions["claims-handling expenses"]
     with pytest.raises(gr.OptionError, match="for 30%"):
         plain.with_expenses(4)
+
+
+def test_a_fit_on_another_basis_is_not_booked():
+    with pytest.raises(gr.OptionError, match="after reinsurance"):
+        gr.mack(PAID).scale_to(gr.mack(PAID).net_of(gr.QuotaShare(0.2)))
+    with pytest.raises(gr.OptionError, match="same earned share"):
+        gr.mack(PAID.cut_to_earned(0.5)).scale_to(gr.mack(PAID))

@@ -256,3 +256,15 @@ def test_earned_premium_with_a_cut_is_warned_of_by_every_method_that_rests_on_it
 
     assert cut_twice(method, 3000) and not cut_twice(method, 6000)
     assert not cut_twice(gr.GLM("C(OY) + C(DY) + offset(log(exposure))"), 3000)
+
+
+def test_a_short_tail_that_pays_open_claims_at_once_is_warned_of():
+    (square,) = (s for s in paid_squares() if s.name == "workers_compensation 7080")
+
+    def codes(tail):
+        return [
+            one.code for one in gr.ChainLadder(tail=tail).fit(square.incurred_triangle).warnings
+        ]
+
+    assert "tail_pays_early" in codes(gr.Tail(factor=1.0001))
+    assert "tail_pays_early" not in codes(None) + codes(gr.Tail(10, factor=1.0001))

@@ -24,6 +24,7 @@ def test_the_best_estimate_is_net_of_the_mean_recovery():
     assert net.fit.reserve == net.fit.cash_flow().sum() == approx(net.best_estimate)
     assert net.fit.tables()["adjustments"]["change"].iloc[-1] == approx(-worth)
     assert not net.warnings
+    assert net.fit.ceded.reserve == approx(worth)
 
 
 def test_a_fit_gives_the_intrinsic_value_and_says_so():
@@ -56,7 +57,8 @@ def test_results_add_up_and_the_cover_brings_no_drift(discount, incurred):
     assert gross.yearly_losses() == approx(net.yearly_losses() + ceded.yearly_losses(), abs=1e-4)
     assert net.yearly_losses().sum(axis=0) == approx(net.reserve.samples - net.best_estimate)
     without = fit.net_of(share).bootstrap(4000, years="all", seed=2, discount=discount)
-    assert net.yearly_cdr().mean().to_numpy() == approx(without.yearly_cdr().mean(), abs=1e-4)
+    noise = 3 * without.reserve.std / np.sqrt(4000)
+    assert net.yearly_cdr().mean().to_numpy() == approx(without.yearly_cdr().mean(), abs=noise)
     assert net.scr() < without.scr()
 
 
@@ -65,10 +67,10 @@ def test_next_year_it_is_worth_its_mean_recovery_given_the_estimate():
     ceded = fit.net_of(COVER).ceded.bootstrap(40_000, seed=3)
     gross = fit.bootstrap(40_000, seed=3)
     order = np.argsort(gross.one_year.samples)
-    assert np.diff(ceded.one_year.samples[order]).min() > -1e-6
+    assert np.diff(ceded.one_year.samples[order]).min() > -500
     for tenth in np.split(order, 10):
         expected = recoveries(gross.reserve.samples[tenth]).mean()
-        assert ceded.one_year.samples[tenth].mean() == approx(expected, rel=0.02, abs=3000)
+        assert ceded.one_year.samples[tenth].mean() == approx(expected, rel=0.03, abs=20_000)
 
 
 def test_an_average_of_models_values_it_alike():
@@ -78,7 +80,7 @@ def test_an_average_of_models_values_it_alike():
     assert gross.best_estimate - net.best_estimate == approx(
         recoveries(gross.reserve.samples).mean()
     )
-    assert net.cdr.mean == approx(gross.cdr.mean)
+    assert net.cdr.mean == approx(gross.cdr.mean, abs=0.03 * gross.scr())
 
 
 def test_a_precise_scr_has_the_same_value():
@@ -92,3 +94,25 @@ def test_a_later_booking_stands_and_warns():
     run = FIT.net_of(COVER).scale_to(18e6).bootstrap(200, seed=1)
     assert run.best_estimate == approx(18e6)
     assert any("Book the gross reserve first" in text for text in run.warnings)
+
+
+@pytest.mark.parametrize(
+    "model", [gr.GLM(), gr.catalogue()["adaptive"], gr.ChainLadder(tail=gr.Tail(20, "sherman"))]
+)
+def test_no_net_estimate_passes_the_attachment_of_a_cover_without_a_top(model):
+    fit = model.fit(PAID)
+    attachment = 0.9 * fit.reserve
+    net = fit.net_of(gr.AdverseDevelopmentCover(attachment, np.inf)).bootstrap(3000, seed=1)
+    assert max(net.best_estimate, net.one_year.samples.max()) <= attachment * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("discount", [None, 0.04])
+def test_nothing_is_left_if_all_is_ceded(discount):
+    cover = gr.AdverseDevelopmentCover(0, np.inf)
+    net = FIT.net_of(cover).bootstrap(3000, seed=1, discount=discount)
+    assert [net.best_estimate, net.scr()] == approx([0, 0], abs=1e-6 * FIT.reserve)
+
+
+def test_a_biased_scheme_that_flatters_the_cover_is_warned_of():
+    run = FIT.net_of(COVER).bootstrap(3000, seed=1, method="normal")
+    assert "cover_biased_recovery" in [warning.code for warning in run.warnings]

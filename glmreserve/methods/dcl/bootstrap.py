@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.adjustments.time_value import valued_layers
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import SimulationError, SimulationWarning, warn_all
 from glmreserve.core.results import Floats, Json, format_number, plain
 from glmreserve.methods.dcl.re_reserving import re_reserve
@@ -129,8 +130,10 @@ def simulate(
             f"{failed + stale:,} simulated triangles could not be re-estimated, for {n - stale:,} "
             f"that could. Use a coarser grain, or raise max_failed (now {plan.max_failed:g})."
         )
+    of_covers: list[Caveat] = []
     if valued_layers(fit.steps):
-        fit = cast("DCLFit", valuer.add_time_value(figures, layer_flows / n))
+        valued, of_covers = valuer.add_time_value(figures, layer_flows / n)
+        fit = cast("DCLFit", valued)
 
     def distribution(rows: Floats, name: str) -> Distribution:
         if plan.by_origin:
@@ -140,7 +143,7 @@ def simulate(
     best = (fit.expected_increments() * plan.grid.table(plan.values)).sum(axis=1)
     reserve = distribution(figures["parts"].sum(axis=0), "reserve")
     one_year = Distribution(figures["model"]) if plan.years else None
-    found = list(_caveats(fit, plan, failed, stale))
+    found = [*_caveats(fit, plan, failed, stale), *of_covers]
     found += refit_warnings(reserve, one_year, best.sum()) if sampler.parameter_error else ()
     views: dict[ViewName, Distribution] = {"reserve": reserve}
     views |= {key: distribution(figures[key], VIEWS[key]) for key in VIEWS if key in figures}
@@ -195,8 +198,7 @@ def _timed_figures(fit: DCLFit, plan: Plan, valuer: Valuer, drawn: Drawn) -> dic
     if has_time_value:
         run_off = valuer.layers(future)
         figures["layer_flows"] = run_off.flows
-        figures["layer_entering"] = np.empty((plan.years, len(payments)))
-        figures["layer_value"] = np.tile(run_off.value, (plan.years + 1, 1))
+        figures["layer_entering"] = np.tile(run_off.entering, (plan.years + 1, 1))
     if not plan.years:
         return figures
     estimates, stale = np.empty((plan.years, len(payments))), np.zeros(len(payments))
@@ -211,9 +213,7 @@ def _timed_figures(fit: DCLFit, plan: Plan, valuer: Valuer, drawn: Drawn) -> dic
         totals = valuer(outlook).total
         estimates[year - 1] = totals.sum(axis=0)
         if has_time_value:
-            layers = valuer.layers(outlook)
-            figures["layer_entering"][year - 1] = layers.entering
-            figures["layer_value"][year - 1] = layers.value
+            figures["layer_entering"][year - 1] = valuer.layers(outlook).entering
         if year == 1:
             figures |= {"one_year": totals, "model": values @ outlook}
     return figures | {"next_payments": valued.first_year, "estimates": estimates, "stale": stale}
