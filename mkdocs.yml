@@ -72,6 +72,7 @@ nav:
       - reference/booking.md
       - reference/solvency.md
       - reference/aggregation.md
+      - reference/analysis.md
       - reference/studies.md
       - reference/validation.md
       - reference/mack.md

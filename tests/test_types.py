@@ -12,11 +12,12 @@ from pathlib import Path
 import pytest
 
 import glmreserve as gr
-from tests.released.interface import INTERNAL
+from tests.released.interface import INTERNAL, INTERNAL_NAMES
 
 ROOT = Path(gr.__file__).parents[1]
 #: Members that hold the solvers' own arrays, and are not part of the stable interface.
-UNSTABLE = {path.rpartition(".")[2] for path in INTERNAL}
+# A grid is what the hooks of a method work with, and is no part of a result.
+UNSTABLE = {path.rpartition(".")[2] for path in INTERNAL} | INTERNAL_NAMES | {"grid"}
 
 
 @functools.cache

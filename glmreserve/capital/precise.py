@@ -277,7 +277,7 @@ def precise_scr(
         sampling = "importance" + f", each replicate worth {gain:.2g} plain ones" * (gain > 0)
     stated = {key: value for key, value in run.conventions.items() if key != "drift"}
     stated |= {"replicates": n, "failed": failed, "sampling": sampling}
-    warnings = warn_all([*drawn.warnings, *found], SimulationWarning, fit.warnings)
+    warnings = warn_all([*drawn.warnings, *found], SimulationWarning, run.projection.warnings)
     base = run.base("one_year")
     return PreciseSCR(base, n, failed, seed, level, drawn.is_tilted, drawn, stated, warnings)
 

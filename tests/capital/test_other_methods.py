@@ -75,23 +75,24 @@ def test_macks_simulated_payments_are_discounted_by_their_year(run):
         assert adjustment.amount == pytest.approx(amount - (PAYMENTS @ MID_YEAR[:5]).sum())
 
 
-def reserved_again(paths, tail_volumes=()):
+def reserved_again(paths):
     """Years by replicates: today's value of all payments, by the chain ladder at each year-end.
 
-    A tail's factor of 1.02 counts as an observed link ratio on each of `tail_volumes`.
+    A tail has factors of 1.02 on the amounts at the last age, whatever is paid in it.
     """
     ages = paths.shape[2]
     ahead = np.add.outer(np.arange(4), np.arange(ages)) - 4
     known = np.pad(np.nan_to_num(np.diff(CUMULATIVE, prepend=0)), ((0, 0), (0, ages - 4)))
-    prior, estimates = np.append(np.zeros(3), tail_volumes), []
+    estimates = []
     for year in range(ages):
         amounts = (known + paths).cumsum(axis=2)
-        for age in range(1, ages):
+        for age in range(1, 4):
             seen = ahead[:, age] < year
-            ends = amounts[:, seen, age].sum(axis=1) + 1.02 * prior[age - 1]
-            factor = ends / (amounts[:, seen, age - 1].sum(axis=1) + prior[age - 1])
+            factor = amounts[:, seen, age].sum(axis=1) / amounts[:, seen, age - 1].sum(axis=1)
             amounts[:, ~seen, age] = amounts[:, ~seen, age - 1] * factor[:, None]
         increments = np.diff(amounts, axis=2, prepend=0)
+        tail = amounts[:, :, 3:4] * 0.02 * 1.02 ** np.arange(ages - 4)
+        increments[:, :, 4:] = np.where(ahead[:, 4:] < year, paths[:, :, 4:], tail)
         estimates.append((increments * np.where(ahead >= 0, MID_YEAR[ahead], 0)).sum(axis=(1, 2)))
     return np.array(estimates)
 
@@ -100,8 +101,7 @@ def reserved_again(paths, tail_volumes=()):
 def test_macks_margin_from_a_chain_ladder_at_every_year_end(paid, method):
     fit = method.fit(paid)
     run = fit.bootstrap(1000, years="all", seed=1, discount=SPOT)
-    tail = fit.development().iloc[3:]
-    losses = np.diff(reserved_again(run.paths, (tail["sigma"] / tail["factor_se"]) ** 2), axis=0)
+    losses = np.diff(reserved_again(run.paths), axis=0)
     assert run.yearly_losses() == pytest.approx(losses, abs=1e-8)
     years = len(losses)
     by_hand = 0.06 * (point(losses) / YEAR_END[:years]) @ YEAR_END[1 : years + 1]

@@ -9,7 +9,7 @@ import pytest
 import glmreserve as gr
 from glmreserve.core.results import Result
 from glmreserve.core.terminal import table_text
-from tests.released import interface
+from tests.released.results import NAMES, result
 
 NUMBER = re.compile(r"-?\d[\d,]*\.?\d*")
 
@@ -20,11 +20,11 @@ def printed(monkeypatch, width, result):
 
 
 def test_every_result_fits_80_columns_with_all_its_figures(monkeypatch):
-    found = interface.objects().values()
+    found = [result(name) for name in NAMES["0.2"]]
     results = [one for one in found if isinstance(one, Result | gr.Triangle)]
     assert len(results) > 25
-    for result in results:
-        narrow, wide = (printed(monkeypatch, width, result) for width in (80, 500))
+    for one in results:
+        narrow, wide = (printed(monkeypatch, width, one) for width in (80, 500))
         assert max(map(len, narrow.splitlines())) <= 80, narrow
         assert set(NUMBER.findall(narrow)) == set(NUMBER.findall(wide)), narrow
         # A setting's value, after its colon, is spelled as the user gave it.

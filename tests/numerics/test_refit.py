@@ -79,11 +79,9 @@ def test_re_reserving_equals_a_new_fit_of_the_longer_triangle(model, taylor_ashe
         later = model.replace(formula=model.formula.replace("df=5", "knots=[3.25, 5.5, 7.75]"))
         if isinstance(model.calendar, gr.Inflation):
             later = model.replace(calendar=gr.Inflation(model.calendar.rates[year:]))
-        if model.tail:
-            later = model.replace(tail=4 - year)
         for replicate, path in enumerate(simulation.paths):
             table = fit.fitted() * 0 + np.where(calendar <= 10 + year, past + path, np.nan)
-            triangle = gr.Triangle.from_wide(table, cumulative=False, zeros="observed")
+            triangle = gr.Triangle.from_wide(table.iloc[:, :10], cumulative=False, zeros="observed")
             expected = path[calendar <= 10 + year].sum() + later.fit(triangle).reserve
             assert estimates.loc[replicate, year] == approx(expected, rel=1e-7)
 

@@ -47,13 +47,14 @@ def test_a_row_is_a_whole_replicate_and_none_is_lost(study_file):
     top, rest = 'run = ["mack"]\nreplicates = 100', study_file.gaussian
     study = gr.run_study(study_file(top, segments, f'{rest}[output]\nsamples = "csv"', name="s"))
     fit = gr.mack(gr.example("taylor_ashe")).net_of(gr.AdverseDevelopmentCover(19e6, 3e6))
-    own = fit.bootstrap(100, seed=derive_seed(7, "Liability", "mack")).to_frame()
+    run = fit.bootstrap(100, seed=derive_seed(7, "Liability", "mack"))
+    own = run.to_frame()
     assert own["reserve"].duplicated().any()
     found = study.samples("reserve").filter(like="Liability: ")
     own = own[found.columns.str.removeprefix("Liability: ")]
     assert sorted(found.to_numpy().tolist()) == sorted(own.to_numpy().tolist())
     about = json.loads((study.folder / "samples_reserve.csv.json").read_bytes())
-    assert about["best_estimates"]["Liability"] == pytest.approx(fit.reserve)
+    assert about["best_estimates"]["Liability"] == pytest.approx(run.best_estimate)
 
     plain = gr.run_study(study_file(top, segments, rest, name="s"))
     assert not list(plain.folder.glob("samples*"))

@@ -138,7 +138,7 @@ def test_an_adjusted_report_is_on_one_basis(case, rate):
     ]
     assert totals == approx([run.best_estimate] * 4)
     assert tables["Expected payments"]["payments"].drop("Total", errors="ignore").sum() == approx(
-        fit.reserve
+        run.fit.reserve
     )
     assert tables["Other models"].loc["this model", "reserve"] == approx(fit.unadjusted.reserve)
     assert ("before the adjustments" in report.tables["Other models"].note) == bool(fit.adjustments)

@@ -147,7 +147,7 @@ def test_the_stated_error_of_a_change_is_its_spread_over_seeds():
 
 def test_a_booked_reserve_stays_and_inflation_comes_before_the_cover():
     model = gr.ChainLadder(tail=gr.Tail(2, factor=1.05)).fit(PAID)
-    booked = model.scale_to(22e6).net_of(gr.AdverseDevelopmentCover(22.1e6, 5e6))
+    booked = model.scale_to(22e6).net_of(gr.AdverseDevelopmentCover(22.1e6, 5e6, value="intrinsic"))
     table = gr.sensitivities(booked, n=1000, seed=1, cells=0).summary()
     tail = model.reserve - LINES["motor"].reserve
     assert table.loc[["no tail", "twice the tail"], "model_change"].tolist() == approx(
