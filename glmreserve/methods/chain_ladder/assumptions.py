@@ -174,7 +174,9 @@ def calendar_effect_test(triangle: TriangleLike, *, level: float = 0.95) -> Mack
         )
     columns = ["small", "large", "statistic", "expected", "variance", "p_value"]
     terms = pd.DataFrame(rows.values(), pd.Index(rows, name="period"), columns)
-    statistic, expected, variance = (float(terms[name].sum()) for name in columns[2:5])
+    statistic = float(terms["statistic"].sum())
+    expected = float(terms["expected"].sum())
+    variance = float(terms["variance"].sum())
     if variance < 1e-12:
         raise FitError(f"No diagonal has two link ratios that could be large or small. {_NO_TEST}")
     return MackTest(
@@ -183,13 +185,20 @@ def calendar_effect_test(triangle: TriangleLike, *, level: float = 0.95) -> Mack
 
 
 def _link_ratios(triangle: Triangle) -> Floats:
-    """NaN where there is none to rank. They are rounded, so that the unit cannot break a tie."""
+    """The link ratios, with NaN where there is none to rank.
+
+    They are rounded, so that the unit of the amounts cannot break a tie.
+    """
     starts, ends = triangle.cumulatives[:, :-1], triangle.cumulatives[:, 1:]
     return np.round(ends / np.where(usable_links(triangle) & (starts > 0), starts, np.nan), 12)
 
 
 def _diagonal(large: int, chances: Floats) -> tuple[int, int, int, float, float, float]:
-    """The two counts and the lesser; then its mean, its variance and the chance of one as low."""
+    """A diagonal's row of the table of terms, given each of its ratios' chance of being large.
+
+    The row has the counts of small and of large ratios, and the lesser of them. Then come the
+    mean and the variance of that lesser count, and the chance of one as low.
+    """
     law = reduce(np.convolve, np.column_stack([1 - chances, chances]))
     counts = np.arange(law.size)
     lesser = np.minimum(counts, counts[::-1])

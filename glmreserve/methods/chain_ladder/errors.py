@@ -11,6 +11,7 @@ follows the revised factors instead.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,22 @@ def ultimate_variances(links: Links) -> tuple[Floats, Floats]:
     amounts, noise, errors = _open_steps(links)
     exposed = np.vstack([amounts, amounts.sum(axis=0)])
     return with_total(noise.sum(axis=1)), exposed**2 @ errors
+
+
+def total_reserve(links: Links) -> float:
+    """The development that is expected of all origins together."""
+    return float(projected_starts(links)[:, -1].sum() - links.latest.sum())
+
+
+def total_error(links: Links) -> float:
+    """Mack's error of the total reserve."""
+    process, parameter = ultimate_variances(links)
+    return float(np.sqrt(process[-1] + parameter[-1]))
+
+
+def one_year_error(links: Links) -> float:
+    """Merz and Wuthrich's error of the total; zero for a book that has run off."""
+    return float(np.sqrt(yearly_variances(links)[-1, :1].sum()))
 
 
 def run_off_variance(links: Links) -> float:
@@ -105,7 +122,8 @@ class _Change(NamedTuple):
 
 
 def _years(links: Links) -> int:
-    return -(-len(links.steps) // links.per_year)
+    """The years, the last perhaps in part, until every origin has run off."""
+    return math.ceil(len(links.steps) / links.per_year)
 
 
 def _with_total_row(table: Floats) -> Floats:
@@ -114,10 +132,8 @@ def _with_total_row(table: Floats) -> Floats:
 
 def _outlook(links: Links, amounts: Floats, year: int) -> _Outlook:
     """The estimate at the end of future year `year`, from 0; today's is at -1."""
-    steps, to_ultimate = (
-        np.arange(links.first, links.factors.size),
-        factors_to_ultimate(links.factors),
-    )
+    steps = np.arange(links.first, links.factors.size)
+    to_ultimate = factors_to_ultimate(links.factors)
     age = np.minimum(links.latest_age + (year + 1) * links.per_year, links.factors.size)
     taken = (steps >= links.latest_age[:, None]) & (steps < age[:, None])
     in_tail = steps >= links.tail_start
@@ -139,7 +155,10 @@ def _outlook(links: Links, amounts: Floats, year: int) -> _Outlook:
 def _change(
     links: Links, amounts: Floats, noise: Floats, before: _Outlook, after: _Outlook
 ) -> _Change:
-    own, slopes, exposed = (new - old for old, new in zip(before, after, strict=True))
+    """The variance of the move of the estimate from one year end to a later one."""
+    own = after.own - before.own
+    slopes = after.slopes - before.slopes
+    exposed = after.exposed - before.exposed
     # The revision changes by the new slopes, and by the old ones on the change of what is exposed.
     revision = after.exposed**2 * (slopes**2 * noise).sum(axis=0)
     revision += 2 * after.exposed * exposed * (slopes * before.slopes * noise).sum(axis=0)

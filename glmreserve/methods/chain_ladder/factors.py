@@ -75,7 +75,9 @@ def checked_factors(
 ) -> Floats:
     """The factors, refusing any that is `needed` and cannot carry a projection."""
     factors = link_factors(triangle.cumulatives, links)
-    for step in np.arange(factors.size)[slice(None) if needed is None else needed]:
+    if needed is None:
+        needed = np.ones(factors.size, dtype=bool)
+    for step in np.flatnonzero(needed):
         start, end = triangle.ages[step : step + 2]
         subject = f"The chain-ladder factor of {name} from age {start} to {end}"
         if not links[:, step].any():
@@ -96,10 +98,12 @@ def latest_ages(triangle: Triangle, name: str = "the triangle") -> Ints:
     """The position of each origin's present age. An open origin must have a known amount there."""
     ages = triangle.latest_age
     amounts = triangle.cumulatives[np.arange(ages.size), ages]
-    for row in np.flatnonzero(np.isnan(amounts) & (ages < triangle.shape[1] - 1)):
+    unknown = np.isnan(amounts) & (ages < triangle.shape[1] - 1)
+    if unknown.any():
+        row = int(unknown.argmax())
         raise DataError(
             f"The chain ladder projects from the latest cumulative amount, but {name} has none at "
-            f"{triangle.cell_name(int(row), max(int(ages[row]), 0))}. Fill in that origin's "
+            f"{triangle.cell_name(row, max(int(ages[row]), 0))}. Fill in that origin's "
             "missing cells, or use a GLM, which does without them."
         )
     return ages

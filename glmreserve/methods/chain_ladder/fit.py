@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -11,6 +10,7 @@ from typing import Self, cast
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import (
     FitError,
     ModelWarning,
@@ -20,12 +20,18 @@ from glmreserve.core.errors import (
     listing,
     warn_all,
 )
-from glmreserve.core.results import Floats, Json, format_number, origin_index
+from glmreserve.core.results import Floats, Json, origin_index
 from glmreserve.design.tail import Tail
+from glmreserve.methods.chain_ladder.checks import (
+    curve_warnings,
+    drop_warnings,
+    elapsed_tail_warnings,
+    given_factor_warnings,
+)
+from glmreserve.methods.chain_ladder.departures import departure_warnings
 from glmreserve.methods.chain_ladder.errors import (
     projected_starts,
     retrospective_variances,
-    run_off_variance,
     ultimate_variances,
     yearly_variances,
 )
@@ -38,8 +44,6 @@ from glmreserve.simulation.method import Method
 from glmreserve.triangle.labels import ByLabel
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
-_ERROR_KEPT = 0.85
-_CURVE_ERROR_ACCEPTED = 1.1
 _LARGEST_GIVEN = 1e9
 
 
@@ -96,13 +100,16 @@ class ChainLadder(Method, name="chain_ladder"):
     last_sigma: LastSigma = "mack"
 
     def __post_init__(self) -> None:
+        # A Selection checks its own settings.
         _ = self._selection
         check_choice("last_sigma", self.last_sigma, LAST_SIGMA_RULES)
         factors, sds = _by_age("factors", self.factors), _by_age("sds", self.sds)
         vars(self).update(factors=factors or None, sds=sds or None)
-        if zero := [age for age, factor in factors.items() if not factor]:
+        zero = [age for age, factor in factors.items() if factor == 0]
+        if zero:
             raise OptionError(f"The factor from age {listing(zero)} is 0; give a positive one.")
-        if alone := sds.keys() - factors.keys():
+        alone = sds.keys() - factors.keys()
+        if alone:
             raise OptionError(f"Age {listing(sorted(alone))} has an sd; give its factor too.")
         if self.tail is not None and (not isinstance(self.tail, Tail) or self.tail.extends_formula):
             raise OptionError(
@@ -125,80 +132,71 @@ class ChainLadder(Method, name="chain_ladder"):
         return False
 
     def fit(self, triangle: TriangleLike) -> Mack:
-        """Fit the model to a Triangle, or to a chainladder triangle."""
+        """Select the factors, and estimate the sigmas and the errors.
+
+        Parameters
+        ----------
+        triangle
+            A Triangle, or a chainladder triangle.
+
+        Returns
+        -------
+        Mack
+        """
         triangle = as_triangle(triangle)
         links = self._links(triangle, self._selection)
-        variances = *ultimate_variances(links), yearly_variances(links)
-        found = *links.warnings, *self._selection_warnings(links), *_curve_warnings(links)
-        messages = warn_all(found, ModelWarning, triangle.warnings)
-        return Mack(self, triangle, links, *variances, warnings=messages)
+        process, parameter = ultimate_variances(links)
+        by_year = yearly_variances(links)
+        warnings = warn_all(self._warnings(links), ModelWarning, triangle.warnings)
+        return Mack(self, triangle, links, process, parameter, by_year, warnings=warnings)
 
     def for_earlier(self, triangle: Triangle, earlier: Triangle) -> Self:
         unseen = {str(age) for age in triangle.ages[len(earlier.ages) - 1 : -1]}
-        factors, sds = (
-            {age: value for age, value in _by_age("", given).items() if age not in unseen}
-            for given in (self.factors, self.sds)
+        factors, sds = self._given()
+        return self.replace(
+            factors={age: factor for age, factor in factors.items() if age not in unseen},
+            sds={age: sd for age, sd in sds.items() if age not in unseen},
         )
-        return self.replace(factors=factors, sds=sds)
+
+    def _given(self) -> tuple[dict[str, float], dict[str, float]]:
+        """The given factors and the given sds, each by the label of an age."""
+        return _by_age("factors", self.factors), _by_age("sds", self.sds)
 
     def _links(self, triangle: Triangle, selection: Selection) -> Links:
-        given = _by_age("factors", self.factors), _by_age("sds", self.sds)
-        links = estimate_links(triangle, self.last_sigma, selection, *given)
-        return links if self.tail is None else with_tail(links, self.tail, triangle)
+        factors, sds = self._given()
+        links = estimate_links(triangle, self.last_sigma, selection, factors, sds)
+        if self.tail is None:
+            return links
+        return with_tail(links, self.tail, triangle)
 
-    def _selection_warnings(self, links: Links) -> Iterator[str]:
-        ages = links.triangle.ages[:-1]
-        held = links.given & (links.factor_variances > 0)
-        # Only an origin that is still waiting in a year would feel a revised factor.
-        if labels := [ages[j] for j in np.flatnonzero(held) if j >= links.first + links.per_year]:
-            yield (
-                f"The given factors from age {listing(labels)} stay as they are in re-reserving, "
-                "so less risk emerges in the first year than if they followed the data. The "
-                "one-year error and the SCR are the lower for it."
-            )
+    def _warnings(self, links: Links) -> Iterator[Caveat]:
+        yield from links.warnings
+        yield from departure_warnings(links, lambda other: self._links(other, links.selection))
+        yield from elapsed_tail_warnings(links)
+        yield from given_factor_warnings(links)
         if links.selection.drops:
-            with contextlib.suppress(FitError):
-                whole = self._links(links.triangle, Selection(self.average, self.periods))
-                ours, full = (
-                    np.sqrt(np.add(*ultimate_variances(one))[-1]) for one in (links, whole)
-                )
-                if ours < _ERROR_KEPT * full:
-                    yield (
-                        "The dropped link ratios are left out of sigma too, as if such ratios "
-                        f"could not recur. The error is {format_number(ours)}; with them it would "
-                        f"be {format_number(full)}."
-                    )
-
-
-def _curve_warnings(links: Links) -> Iterator[str]:
-    """Warn of a tail curve that one factor sets, or that is less certain than Mack's error says."""
-    if links.tail is None or not links.tail.curve:
-        return
-    amounts, start = projected_starts(links), links.tail_start
-    reserve = float(amounts[:, -1].sum() - links.latest.sum())
-    at_last_age = np.where(links.latest_age > start, links.triangle.latest, amounts[:, start])
-    factors = np.nan_to_num(links.factors[:start], nan=1.0)
-    ages = links.triangle.ages
-    yield from links.tail.outlier_warnings(factors, ages, reserve, float(at_last_age.sum()))
-    if links.no_errors:
-        return
-    macks, whole = np.sqrt([np.add(*ultimate_variances(links))[-1], run_off_variance(links)])
-    if whole > _CURVE_ERROR_ACCEPTED * macks:
-        yield (
-            f"Mack's error, {format_number(macks)}, leaves out that the tail curve moves with the "
-            f"factors that it is fitted to. With that it is about {format_number(whole)}. The "
-            "one-year error and the simulation include it."
-        )
+            try:
+                without_drops = self._links(links.triangle, Selection(self.average, self.periods))
+            except FitError:
+                # The fit is possible only with the drops, so there is no error to compare with.
+                pass
+            else:
+                yield from drop_warnings(links, without_drops)
+        yield from curve_warnings(links)
 
 
 def _by_age(name: str, given: ByLabel | None) -> dict[str, float]:
-    if not isinstance(given, Mapping | pd.Series | None):
+    """Checked numbers, by the text of each age's label."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping | pd.Series):
         raise OptionError(f"{name} must map ages to numbers, as in {{12: 3.5, 24: 1.7}}.")
     found = {
         str(age): check_number(f"{name}, at age {age},", value, below=_LARGEST_GIVEN)
-        for age, value in ({} if given is None else given).items()
+        for age, value in given.items()
     }
-    if negative := [age for age, value in found.items() if value < 0]:
+    negative = [age for age, value in found.items() if value < 0]
+    if negative:
         raise OptionError(f"{name} is negative at age {listing(negative)}; correct it.")
     return found
 
@@ -292,12 +290,15 @@ class Mack(MethodFit):
         errors, flows = self.cdr_se().iloc[-1], self._flows.sum(axis=0)
         payments = np.bincount(np.arange(flows.size) // self.links.per_year, flows, len(errors))
         years = pd.RangeIndex(1, payments.size + 1, name="year")
-        columns = {"reserve": payments[::-1].cumsum()[::-1], "payments": payments}
+        still_to_pay = payments[::-1].cumsum()[::-1]
+        columns = {"reserve": still_to_pay, "payments": payments}
         return pd.DataFrame(columns, years).assign(cdr_se=errors.reindex(years, fill_value=0.0))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = {"link_ratios": self.link_ratios()} | super().tables()
-        return tables | ({"run_off": self.run_off()} if self.has_errors else {})
+        if self.has_errors:
+            tables["run_off"] = self.run_off()
+        return tables
 
     def to_dict(self) -> dict[str, Json]:
         content = super().to_dict()
@@ -305,27 +306,41 @@ class Mack(MethodFit):
 
     @property
     def title(self) -> str:
-        return "Mack chain ladder" + (f": {self.triangle.source}" if self.triangle.source else "")
+        if self.triangle.source:
+            return f"Mack chain ladder: {self.triangle.source}"
+        return "Mack chain ladder"
 
     @property
     def own_conventions(self) -> dict[str, object]:
-        model, tail = self.model, self.model.tail
-        factors, sds = _by_age("", model.factors), _by_age("", model.sds)
-        given = [
-            f"{factor:g} from age {age}" + (f" (sd {sds[age]:g})" if age in sds else "")
-            for age, factor in factors.items()
-        ]
-        kept = "; each keeps the estimation error of the average" * (factors.keys() != sds.keys())
-        settings = {
-            "factors": f"{model._selection}" + ", no tail" * (tail is None),
-            "given factors": ", ".join(given) + kept,
-            "tail": tail and f"{tail}, with extrapolated errors",
-            "last sigma": self.last_sigma if (self.links.counts == 1).any() else "estimated",
-            "one year": "Merz-Wuthrich, twelve months"
-            + "; only the simulation applies the drops again" * model._selection.drops,
-            "excluded cells": int(self.triangle.excluded.sum()),
-        }
-        return {key: value for key, value in settings.items() if value}
+        selection, tail = self.links.selection, self.model.tail
+        settings: dict[str, object] = {"factors": str(selection)}
+        if self.model.factors is not None:
+            settings["given factors"] = self._given_factors_in_words()
+        if tail is None:
+            settings["factors"] = f"{selection}, no tail"
+        else:
+            settings["tail"] = f"{tail}, with extrapolated errors"
+        settings["last sigma"] = self.last_sigma if (self.links.counts == 1).any() else "estimated"
+        one_year = "Merz-Wuthrich, twelve months"
+        if selection.drops:
+            one_year += "; only the simulation applies the drops again"
+        settings["one year"] = one_year
+        if self.triangle.excluded.any():
+            settings["excluded cells"] = int(self.triangle.excluded.sum())
+        return settings
+
+    def _given_factors_in_words(self) -> str:
+        factors, sds = self.model._given()
+        phrases = []
+        for age, factor in factors.items():
+            phrase = f"{factor:g} from age {age}"
+            if age in sds:
+                phrase += f" (sd {sds[age]:g})"
+            phrases.append(phrase)
+        text = ", ".join(phrases)
+        if factors.keys() != sds.keys():
+            text += "; each keeps the estimation error of the average"
+        return text
 
     @cached_property
     def _projected(self) -> Floats:

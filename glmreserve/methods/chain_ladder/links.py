@@ -2,25 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, cast, get_args
+from typing import cast, get_args
 
 import numpy as np
 
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import FitError, OptionError, listing
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.design.tail import Tail
 from glmreserve.methods.chain_ladder.factors import checked_factors, latest_ages
 from glmreserve.methods.chain_ladder.selection import Selection
-from glmreserve.methods.chain_ladder.sigmas import macks_rule
+from glmreserve.methods.chain_ladder.sigmas import LastSigma as LastSigma
+from glmreserve.methods.chain_ladder.sigmas import extrapolated, sample_variances
 from glmreserve.triangle.links import link_volumes, usable_links
 from glmreserve.triangle.triangle import Triangle
 
-LastSigma = Literal["mack", "log-linear"]
 LAST_SIGMA_RULES = get_args(LastSigma)
 _ALL_LINKS = Selection()
+
+NO_SIGMA = WarningKind(
+    "no_sigma",
+    "A step has one link ratio, and no earlier step has a sigma. The chain ladder then gives a "
+    "reserve, but no errors and no simulation.",
+    Remedy(
+        "It needs at least two origins that develop from an amount other than zero, or given "
+        "factors and sds.",
+        flag="It needs at least two origins that develop from an amount other than zero, or "
+        "--factor AGE=VALUE:SD.",
+        field="It needs at least two origins that develop from an amount other than zero.",
+    ),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +57,12 @@ class Links(Frozen):
     latest, latest_age
         Each origin's amount to date, and the position of its age. For an origin in the tail, that
         amount is projected from the last age, since the triangle does not show it.
+    modelled
+        Origins by the triangle's steps: the links that bear on a step still to be taken.
+    empty
+        The triangle's steps that are still to be taken, and have only amounts of zero to go by.
     warnings
-        Where the data departs from the model, and what was done about it.
+        Where a sigma could not be found in the usual way.
     no_errors
         Why a sigma that is needed cannot be estimated; empty if all can.
     tail
@@ -67,6 +84,8 @@ class Links(Frozen):
     latest: Floats
     latest_age: Ints
     rule: LastSigma
+    modelled: Mask
+    empty: Mask
     warnings: tuple[Caveat, ...]
     no_errors: str = ""
     tail: Tail | None = None
@@ -100,27 +119,36 @@ class Links(Frozen):
         return self.variances * (self.gross_volumes / divisor / divisor)
 
     def _in_window(self, step: int, taken: Mask) -> tuple[Mask, Mask]:
-        """The origins whose known links, and whose new ones, count once `taken` took a step."""
+        """The origins whose known link counts in the factor, and those whose new link does.
+
+        `taken` marks the origins that have newly taken the step.
+        """
         window = self.selection.window((self.latest_age > step) | taken)
         known = ~np.isnan(self.triangle.cumulatives[:, step : step + 2]).any(axis=1)
         return window & known & ~self.triangle.excluded[:, step + 1], window & taken
 
     def revised(self, step: int, taken: Mask, starts: Floats, ends: Floats) -> Floats:
-        """A factor by the same rule, after the new links of the origins `taken`, by replicates."""
+        """A step's factor in each replicate, selected again after the origins `taken` took it.
+
+        `starts` and `ends` are the amounts of their new links, as those origins by replicates.
+        """
+        rule = self.selection
         old, new = self._in_window(step, taken)
-        starts, ends, rule = starts[new[taken]], ends[new[taken]], self.selection
-        known: tuple[float, ...]
+        starts, ends = starts[new[taken]], ends[new[taken]]
+        before, after = self.triangle.cumulatives[:, step : step + 2].T
         if rule.drops:
-            past = self.triangle.cumulatives[old, step : step + 2, None].repeat(starts.shape[1], 2)
-            starts, ends = np.vstack([past[:, 0], starts]), np.vstack([past[:, 1], ends])
-            known = 0.0, 0.0
+            # A new ratio can displace a known one as the extreme, so all are ranked together.
+            replicates = starts.shape[1]
+            starts = np.vstack([before[old, None].repeat(replicates, axis=1), starts])
+            ends = np.vstack([after[old, None].repeat(replicates, axis=1), ends])
+            known_top = known_bottom = 0.0
         else:
-            before, after = self.triangle.cumulatives[:, step : step + 2].T
-            known = tuple(terms.sum() for terms in rule.terms(before, after, old))
-        weights, weighted = rule.terms(
-            starts, ends, rule.trim(starts, ends, np.ones(starts.shape, bool))
-        )
-        top, bottom = known[1] + weighted.sum(axis=0), known[0] + weights.sum(axis=0)
+            known_weights, known_weighted = rule.terms(before, after, old)
+            known_top, known_bottom = known_weighted.sum(), known_weights.sum()
+        kept = rule.trim(starts, ends, np.ones(starts.shape, bool))
+        weights, weighted = rule.terms(starts, ends, kept)
+        top = known_top + weighted.sum(axis=0)
+        bottom = known_bottom + weights.sum(axis=0)
         return cast(Floats, np.where(top == bottom, 1.0, top / bottom))
 
 
@@ -138,163 +166,94 @@ def estimate_links(
     chosen, sds = _by_step(triangle, given_factors), _by_step(triangle, given_sds)
     given, has_sd = ~np.isnan(chosen), ~np.isnan(sds)
     needed = np.arange(given.size) >= latest_age.min()
-    # A step whose amounts are all zero has no ratio to average, and no development.
-    counted = np.where(links.any(axis=0), links, usable & (starts == 0))
-    factors = checked_factors(triangle, counted, needed=needed & ~given)
-    volumes, end_volumes = link_volumes(triangle.cumulatives, links)
-    gross_volumes = link_volumes(np.abs(triangle.cumulatives), links)[0]
-    if selection.average == "simple":
-        volumes, end_volumes = (part.sum(axis=0) for part in selection.terms(starts, ends, links))
-        factors = np.where(volumes > 0, end_volumes / volumes.clip(min=1), factors)
-        gross_volumes = volumes
-    for step in np.flatnonzero(needed & ~given & (gross_volumes > 0)).tolist():
-        if min(volumes[step], end_volumes[step]) <= 0:
-            raise FitError(
-                "Mack's method needs positive volumes, but the cumulative amounts of "
-                f"{_steps(triangle, [step])} sum to {volumes[step]:g} and {end_volumes[step]:g}. "
-                "Exclude the negative cells, or change the sign of a triangle of recoveries."
-            )
-    factors = np.where(np.isfinite(factors) & counted.any(axis=0), factors, np.nan)
+    factors, volumes, gross_volumes = _averages(triangle, links, selection, needed & ~given)
+
     counts = (links & (starts != 0)).sum(axis=0)
-    variances = _sample_variances(starts, ends, links, selection)
     lone = ((counts == 1) | (given & (counts == 0))) & ~has_sd
-    variances, rule, warnings = _extrapolated(variances, lone, last_sigma)
+    variances = sample_variances(starts, ends, links, selection)
+    variances, rule, warnings = extrapolated(variances, lone, last_sigma)
     # A narrow selection may leave no spread to measure, while the other link ratios have one.
-    variances = np.where(
-        lone & np.isnan(variances), _sample_variances(starts, ends, usable, selection), variances
-    )
+    of_all_links = sample_variances(starts, ends, usable, selection)
+    variances = np.where(lone & np.isnan(variances), of_all_links, variances)
     if selection != _ALL_LINKS:
-        variances = _extrapolated(variances, lone & np.isnan(variances), "mack")[0]
+        variances, _, _ = extrapolated(variances, lone & np.isnan(variances), "mack")
     empty = needed & ~given & (counts == 0)
     variances = np.where(has_sd, sds**2, np.where(empty, 0.0, variances))
+
     no_errors = ""
-    if unknown := np.flatnonzero(needed & np.isnan(variances)).tolist():
-        no_errors = (
-            f"Mack's sigma cannot be estimated for {_steps(triangle, unknown)}: there is one link "
-            "ratio, and no earlier sigma to extrapolate from. It needs at least two origins that "
-            "develop from an amount other than zero, or given factors and sds."
+    unknown = np.flatnonzero(needed & np.isnan(variances))
+    if unknown.size:
+        reason = (
+            f"Mack's sigma cannot be estimated for {step_names(triangle, unknown)}: there is one "
+            "link ratio, and no earlier sigma to extrapolate from."
         )
-        warnings.append(f"The reserve has no errors. {no_errors}")
+        no_errors = f"{reason} {NO_SIGMA.remedy.call}"
+        warnings.append(NO_SIGMA(f"The reserve has no errors. {reason}"))
+    # A simple average leaves out the links from zero, which the user must still be told of.
     modelled = usable & needed & ~has_sd if selection.average == "simple" else links & needed
-    warnings += _departures(triangle, modelled, empty, latest_age, selection)
     return Links(
-        triangle,
-        selection,
-        int(latest_age.min()),
-        np.where(given, chosen, factors),
-        variances,
-        np.where(has_sd, 2, selection.power),
-        given,
-        counts,
-        np.where(has_sd, 0.0, volumes),
-        np.where(has_sd, 0.0, gross_volumes),
-        triangle.latest,
-        latest_age,
-        rule,
-        tuple(warnings),
-        no_errors,
+        triangle=triangle,
+        selection=selection,
+        first=int(latest_age.min()),
+        factors=np.where(given, chosen, factors),
+        variances=variances,
+        powers=np.where(has_sd, 2, selection.power),
+        given=given,
+        counts=counts,
+        volumes=np.where(has_sd, 0.0, volumes),
+        gross_volumes=np.where(has_sd, 0.0, gross_volumes),
+        latest=triangle.latest,
+        latest_age=latest_age,
+        rule=rule,
+        modelled=modelled,
+        empty=empty,
+        warnings=tuple(warnings),
+        no_errors=no_errors,
     )
+
+
+def _averages(
+    triangle: Triangle, links: Mask, selection: Selection, needed: Mask
+) -> tuple[Floats, Floats, Floats]:
+    """Each step's factor, volume and gross volume. A `needed` factor must be usable."""
+    starts, ends = triangle.cumulatives[:, :-1], triangle.cumulatives[:, 1:]
+    # A step whose amounts are all zero has no ratio to average, and no development.
+    counted = np.where(links.any(axis=0), links, usable_links(triangle) & (starts == 0))
+    factors = checked_factors(triangle, counted, needed=needed)
+    if selection.average == "simple":
+        weights, ratios = selection.terms(starts, ends, links)
+        volumes, end_volumes = weights.sum(axis=0), ratios.sum(axis=0)
+        factors = np.where(volumes > 0, end_volumes / volumes.clip(min=1), factors)
+        gross_volumes = volumes
+    else:
+        volumes, end_volumes = link_volumes(triangle.cumulatives, links)
+        gross_volumes, _ = link_volumes(np.abs(triangle.cumulatives), links)
+    not_positive = needed & (gross_volumes > 0) & (np.minimum(volumes, end_volumes) <= 0)
+    if not_positive.any():
+        step = int(not_positive.argmax())
+        raise FitError(
+            "Mack's method needs positive volumes, but the cumulative amounts of "
+            f"{step_names(triangle, [step])} sum to {volumes[step]:g} and {end_volumes[step]:g}. "
+            "Exclude the negative cells, or change the sign of a triangle of recoveries."
+        )
+    factors = np.where(np.isfinite(factors) & counted.any(axis=0), factors, np.nan)
+    return factors, volumes, gross_volumes
 
 
 def _by_step(triangle: Triangle, given: Mapping[str, float] | None) -> Floats:
     """Numbers given by the label of an age, for each step; NaN for the others."""
     ages = [str(age) for age in triangle.ages[:-1]]
-    for age in given or ():
+    given = given or {}
+    for age in given:
         if age not in ages:
             raise OptionError(
                 f"No link ratio starts from age {age}; choose from {listing(ages, 12)}. For "
                 "development after the last age, give tail=Tail(periods, factor=...)."
             )
-    return np.array([(given or {}).get(age, np.nan) for age in ages])
+    return np.array([given.get(age, np.nan) for age in ages])
 
 
-def _sample_variances(starts: Floats, ends: Floats, links: Mask, rule: Selection) -> Floats:
-    """The weighted variance of each step's link ratios; NaN with fewer than two."""
-    weights, weighted = rule.terms(starts, ends, links)
-    links = links & (starts != 0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        factors = weighted.sum(axis=0) / weights.sum(axis=0)
-        deviations = np.where(links & np.isfinite(factors), ends / starts - factors, 0.0)
-    # Rounding error must not pass for a tiny sigma, whose logarithm would steer the extrapolation.
-    deviations[np.abs(deviations) < 1e-13 * np.abs(factors)] = 0
-    freedom = np.where(np.isfinite(factors), links.sum(axis=0) - 1, 0)
-    squares = (np.abs(weights) * deviations**2).sum(axis=0)
-    return cast(Floats, squares / np.where(freedom > 0, freedom, np.nan))
-
-
-def _extrapolated(
-    variances: Floats, single: Mask, rule: LastSigma
-) -> tuple[Floats, LastSigma, list[str]]:
-    """Fill in the steps that have one link ratio. Also returns the rule used, and any warnings."""
-    filled = variances.copy()
-    warnings: list[str] = []
-    if rule == "log-linear" and single.any():
-        line = _log_linear(variances)
-        if line is not None:
-            return np.where(single, line, variances), rule, warnings
-        rule = "mack"
-        warnings.append(
-            "The log-linear rule does not suit this triangle: the sigmas show no trend that is "
-            "significant at 5%. Mack's rule gave the last sigma instead."
-        )
-    for step in np.flatnonzero(single):
-        earlier = filled[:step][~np.isnan(filled[:step])][-2:]
-        if earlier.size == 2:
-            before, last = earlier
-            filled[step] = macks_rule(before, last)
-        elif earlier.size == 1:
-            filled[step] = earlier[0]
-            warnings.append("Mack's rule needs two earlier sigmas; the only one was repeated.")
-    return filled, rule, warnings
-
-
-def _log_linear(variances: Floats) -> Floats | None:
-    """The line through the logs of the positive variances, if its slope is significant."""
-    from scipy.stats import linregress
-
-    steps = np.flatnonzero(variances > 0)
-    if steps.size < 3:
-        return None
-    line = linregress(steps, np.log(variances[steps]))
-    fitted = np.exp(line.intercept + line.slope * np.arange(variances.size))
-    return fitted if line.pvalue <= 0.05 else None
-
-
-def _departures(
-    triangle: Triangle, links: Mask, empty: Mask, latest_age: Ints, selection: Selection
-) -> list[str]:
-    """A warning for each way in which the amounts in use depart from Mack's model."""
-    starts, ends = triangle.cumulatives[:, :-1], triangle.cumulatives[:, 1:]
-    current = np.arange(starts.shape[1]) == latest_age[:, None]
-    findings = (
-        (
-            (links | current) & (starts < 0),
-            "The cumulative amount is negative at {}; its variance is taken in proportion to its "
-            "size.",
-        ),
-        (
-            links & (starts == 0) & (ends != 0),
-            "An amount develops from zero at {}, which Mack's model rules out. It counts in "
-            + ("the factor but not in" if selection.power == 1 else "neither the factor nor")
-            + " sigma, so the errors may be too low.",
-        ),
-        (
-            current & (starts == 0),
-            "The latest amount is zero at {}, which leaves no reserve and no error there.",
-        ),
-    )
-    warnings = [
-        message.format(listing((f"({triangle.cell_name(*c)})" for c in np.argwhere(cells)), 3))
-        for cells, message in findings
-        if cells.any()
-    ]
-    if empty.any():
-        warnings.append(
-            f"Every amount is zero for {_steps(triangle, np.flatnonzero(empty).tolist())}; "
-            "no development and no error are assumed there."
-        )
-    return warnings
-
-
-def _steps(triangle: Triangle, steps: list[int]) -> str:
-    return "ages " + listing((f"{triangle.ages[j]} to {triangle.ages[j + 1]}" for j in steps), 3)
+def step_names(triangle: Triangle, steps: Iterable[int]) -> str:
+    """Some steps by their two ages, for a message."""
+    ages = triangle.ages
+    return "ages " + listing((f"{ages[step]} to {ages[step + 1]}" for step in steps), 3)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Literal
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, Literal, TypeVar
 
-from glmreserve.core.errors import FitError
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
+from glmreserve.core.errors import FitError, ReservingError, listing
 from glmreserve.core.results import Floats
 from glmreserve.design.tail import Tail
 from glmreserve.methods.chain_ladder.factors import chain_ladder
@@ -14,10 +16,65 @@ from glmreserve.triangle.triangle import Triangle
 Unseen = Literal["extrapolate", "hindsight", "skip"]
 _FEWEST_FACTORS = 3
 
+T = TypeVar("T")
 
-def valuations(triangle: Triangle) -> Iterator[Triangle]:
-    """The triangle as it stood at each valuation before the latest, oldest first."""
-    return (triangle.drop_diagonals(count) for count in range(triangle.diagonals - 1, 0, -1))
+UNSEEN_AGES = WarningKind(
+    "unseen_ages",
+    "A past valuation had not seen the last age, so its estimates are carried there by today's "
+    "factors or by an extrapolation. Either changes how good those estimates look.",
+    Remedy(
+        "Compare with another rule for unseen.",
+        flag="Compare with another rule for --unseen.",
+        key="Compare with another rule for the unseen ages, in Python or on the command line.",
+        field="Compare with another rule for the unseen ages, in Python or on the command line.",
+    ),
+)
+
+
+@dataclass(frozen=True)
+class PastValuations(Generic[T]):
+    """What was estimated at the valuations before the latest, oldest first.
+
+    Attributes
+    ----------
+    estimates
+        The triangle as it stood at each valuation that could be used, and its estimate.
+    left_out
+        The label of each other valuation, and the reason.
+    completed
+        The labels of the valuations used that had not seen the last age.
+    """
+
+    estimates: tuple[tuple[Triangle, T], ...]
+    left_out: tuple[tuple[str, str], ...]
+    completed: tuple[str, ...]
+
+
+def at_past_valuations(triangle: Triangle, estimate: Callable[[Triangle], T]) -> PastValuations[T]:
+    """Call `estimate` on the triangle as it stood at each valuation before the latest.
+
+    A valuation at which it raises a `ReservingError` is left out, with that error as the reason.
+    """
+    estimates, left_out, completed = [], [], []
+    for dropped in range(triangle.diagonals - 1, 0, -1):
+        past = triangle.drop_diagonals(dropped)
+        label = str(past.valuation)
+        try:
+            estimates.append((past, estimate(past)))
+        except ReservingError as error:
+            left_out.append((label, str(error)))
+            continue
+        if past.shape[1] < triangle.shape[1]:
+            completed.append(label)
+    return PastValuations(tuple(estimates), tuple(left_out), tuple(completed))
+
+
+def unseen_ages_warning(completed: Sequence[str], carried_with: str) -> Caveat:
+    """The warning that these valuations were carried to the last age, and with what."""
+    return UNSEEN_AGES(
+        f"Valuations that had not seen the last age ({listing(completed)}) are carried to it "
+        f"with {carried_with}."
+    )
 
 
 def unseen_growth(past: Triangle, today: Triangle, rule: Unseen) -> float:
@@ -49,8 +106,10 @@ def extrapolated_growth(factors: Floats, steps: int) -> float:
     """
     if factors.size < _FEWEST_FACTORS:
         raise FitError(f"It has fewer than {_FEWEST_FACTORS} factors to extrapolate from.")
+    if factors[-1] <= 1:
+        return 1.0
     try:
-        return 1.0 if factors[-1] <= 1 else float(Tail(steps, "exponential").growth(factors)[-1])
+        return float(Tail(steps, "exponential").growth(factors)[-1])
     except FitError:
         raise FitError(
             "Its factors do not decay towards 1, so they cannot be extrapolated."

@@ -29,9 +29,9 @@ class Selection:
         check_choice("average", self.average, get_args(LinkAverage))
         if self.periods is not None:
             check_count("periods", self.periods, 1)
-        drops = check_count("drop_high", self.drop_high, 0) + check_count(
-            "drop_low", self.drop_low, 0
-        )
+        high = check_count("drop_high", self.drop_high, 0)
+        low = check_count("drop_low", self.drop_low, 0)
+        drops = high + low
         if self.periods is not None and self.periods <= drops:
             raise OptionError(
                 f"Dropping {drops} of the latest {self.periods} link ratios leaves none. Give more "
@@ -40,10 +40,13 @@ class Selection:
 
     def __str__(self) -> str:
         text = "volume-weighted" if self.average == "volume" else "simple average"
-        text += f" of the latest {self.periods}" if self.periods else ""
+        if self.periods:
+            text += f" of the latest {self.periods}"
         counts = {"highest": self.drop_high, "lowest": self.drop_low}
         drops = [f"{count} {name}" for name, count in counts.items() if count]
-        return text + f", less the {' and the '.join(drops)}" * bool(drops)
+        if drops:
+            text += f", less the {' and the '.join(drops)}"
+        return text
 
     @property
     def power(self) -> int:
@@ -57,11 +60,13 @@ class Selection:
 
     def window(self, happened: Mask) -> Mask:
         """The latest `periods` of the links that have happened."""
-        return happened & (happened[::-1].cumsum(axis=0)[::-1] <= (self.periods or len(happened)))
+        place_from_latest = happened[::-1].cumsum(axis=0)[::-1]
+        return happened & (place_from_latest <= (self.periods or len(happened)))
 
     def trim(self, starts: Floats, ends: Floats, links: Mask) -> Mask:
         """The links less the highest and lowest, in each column where at least one remains."""
-        links = links & (starts != 0) if self.average == "simple" else links
+        if self.average == "simple":
+            links = links & (starts != 0)
         if not self.drops:
             return links
         ranked = links & ((starts != 0) | (ends != 0))

@@ -35,7 +35,12 @@ class MackSimulation(Simulation):
         table = super().summary(level)
         if self.years:
             table["one_year_var"] = table["scr"] + table["best_estimate"]
-        first = table.filter(regex="^best_estimate$|(mean|sd|(?<!t)var)$")
+        leading = [
+            name
+            for name in table.columns
+            if name == "best_estimate" or name.split("_")[-1] in ("mean", "sd", "var")
+        ]
+        first = table[leading]
         return first.join(table.drop(columns=first.columns))
 
     def to_dict(self, level: float = 0.995) -> dict[str, Json]:
@@ -73,7 +78,8 @@ class MackSimulator(Simulator):
         for step, factor in self._draw_factors(count, rng):
             taking = links.latest_age <= step
             starts = amounts[:, taking]
-            amounts[:, taking] = ends = self._develop(step, starts, factor, rng)
+            ends = self._develop(step, starts, factor, rng)
+            amounts[:, taking] = ends
             payments[self._cell[taking, step + 1]] = (ends - starts).T
         return Draws(payments)
 
@@ -117,7 +123,12 @@ class MackSimulator(Simulator):
         return remaining
 
     def refit_pattern(self, year: int) -> Refit:
-        return lambda paid: np.diff(1 / factors_to_ultimate(self._revise(paid)[0].T), prepend=0.0).T
+        def pattern(paid: Floats) -> Floats:
+            factors, _ = self._revise(paid)
+            reached = 1 / factors_to_ultimate(factors.T)
+            return np.diff(reached, prepend=0.0).T
+
+        return pattern
 
     def _revise(self, paid: Floats) -> tuple[Floats, Floats]:
         """The factors after these payments, and the amounts up to the last age, by replicates."""
@@ -128,7 +139,8 @@ class MackSimulator(Simulator):
             cells = self._cell[:, step + 1]
             taken = (cells >= 0) & (cells < len(paid))
             starts = amounts[taken]
-            amounts[taken] = ends = starts + paid[cells[taken]]
+            ends = starts + paid[cells[taken]]
+            amounts[taken] = ends
             if taken.any() and not links.given[step]:
                 factors[step] = links.revised(step, taken, starts, ends)
         if self._refits_curve:

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from glmreserve.core.errors import listing
 from glmreserve.core.results import Floats, Mask
 from glmreserve.design.tail import LEAST_GROWTH, Tail
 from glmreserve.methods.chain_ladder.links import Links
@@ -24,14 +23,14 @@ def with_tail(links: Links, tail: Tail, triangle: Triangle) -> Links:
     weights = reached[:-1] ** (2 - power)
     variances = parts * variance * weights
     # These volumes give each period's factor its part of the error.
-    volumes = weights * (variance / factor_variance if factor_variance else 1.0)
+    if factor_variance:
+        volumes = weights * (variance / factor_variance)
+        gross_volumes = volumes
+    else:
+        volumes = weights
+        gross_volumes = np.zeros(tail.periods)
 
     ages = triangle.diagonals - triangle.calendar[:, 0]
-    late = [triangle.origins[row] for row in np.flatnonzero(ages > links.factors.size)]
-    elapsed = (
-        f"Part of the tail of origin {listing(late)} lies before the valuation date. That part is "
-        "in neither the reserve nor the ultimate."
-    )
     latest_age = np.minimum(ages, links.factors.size + tail.periods)
     periods_passed = np.maximum(latest_age - links.factors.size, 0)
     return replace(
@@ -42,10 +41,9 @@ def with_tail(links: Links, tail: Tail, triangle: Triangle) -> Links:
         given=np.append(links.given, np.zeros(tail.periods, dtype=bool)),
         counts=np.append(links.counts, np.zeros(tail.periods, dtype=np.int64)),
         volumes=np.append(links.volumes, volumes),
-        gross_volumes=np.append(links.gross_volumes, volumes * bool(factor_variance)),
+        gross_volumes=np.append(links.gross_volumes, gross_volumes),
         latest=links.latest * reached[periods_passed],
         latest_age=latest_age,
-        warnings=(*links.warnings, elapsed) if late else links.warnings,
         tail=tail,
         curve_slopes=_curve_slopes(np.nan_to_num(links.factors, nan=1.0), tail),
     )
@@ -57,7 +55,8 @@ def _curve_slopes(factors: Floats, tail: Tail) -> Floats:
         return np.zeros((tail.periods, factors.size))
     # The differences are relative to the growth, so that a factor of 1 stays out of the curve.
     changes = 1e-4 * (factors - 1)
-    up, down = (tail.growths(factors[:, None] + sign * np.diag(changes)) for sign in (1, -1))
+    up = tail.growths(factors[:, None] + np.diag(changes))
+    down = tail.growths(factors[:, None] - np.diag(changes))
     in_curve = factors - 1 > 1.001 * LEAST_GROWTH
     slopes = np.divide(up - down, 2 * changes, out=np.zeros(up.shape), where=in_curve)
     return np.asarray(np.nan_to_num(slopes))
@@ -75,17 +74,15 @@ def _extrapolated(links: Links, total: float) -> tuple[float, float]:
     # The log of what may be only rounding, in a factor or in its spread, would steer a line.
     grows = links.factors - 1 > LEAST_GROWTH
     varies = np.sqrt(links.factor_variances) > LEAST_GROWTH
-    lines = [
-        _log_line(links.factors - 1, grows),
-        _log_line(alike, varies),
-        _log_line(links.factor_variances, varies),
-    ]
-    if not (np.isfinite(lines).all() and lines[0][0] < 0):
+    growth_line = _log_line(links.factors - 1, grows)
+    sigma_line = _log_line(alike, varies)
+    error_line = _log_line(links.factor_variances, varies)
+    slope, intercept = growth_line
+    if not (np.isfinite([growth_line, sigma_line, error_line]).all() and slope < 0):
         last = np.nan_to_num([links.variances[-1], links.factor_variances[-1]])
         return float(last[0]), float(last[1])
-    age = (np.log(abs(total - 1)) - lines[0][1]) / lines[0][0]
-    variance, factor_variance = (float(np.exp(np.polyval(line, age))) for line in lines[1:])
-    return variance, factor_variance
+    age = (np.log(abs(total - 1)) - intercept) / slope
+    return float(np.exp(np.polyval(sigma_line, age))), float(np.exp(np.polyval(error_line, age)))
 
 
 def _log_line(values: Floats, used: Mask) -> Floats:

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import DataError, DataWarning, check_choice, listing, warn_all
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.methods.ultimates.implied import ImpliedUltimates
@@ -19,9 +19,21 @@ from glmreserve.triangle.triangle import Triangle
 
 Covariance = Literal["full", "raw", "fill-in", "diagonal"]
 Estimates: TypeAlias = "Triangle | Table | RefittedUltimates | ImpliedUltimates"
-_LIKE_CLAIMS = (
-    "The estimates look like claims to date: they hardly ever fall, and grow by over half. For a "
-    "triangle of claims, make the ultimates first with refit_ultimates (--refit)."
+
+LIKE_CLAIMS = WarningKind(
+    "ultimates_like_claims",
+    "A triangle that was given as successive estimates of ultimates grows as claims to date do. "
+    "Its development would be taken for error.",
+    Remedy(
+        "For a triangle of claims, make the ultimates first with refit_ultimates.",
+        flag="For a triangle of claims, add --refit.",
+    ),
+)
+STEP_SEEN_ONCE = WarningKind(
+    "step_seen_once",
+    "Only one origin has estimates at both ends of a step, so the variance of that step cannot "
+    "be measured.",
+    Remedy("Give more valuations if you have them."),
 )
 
 
@@ -47,7 +59,7 @@ class History(Frozen):
     def of(cls, ultimates: Estimates) -> History:
         """From any form of `Estimates`, refusing what cannot show a variance."""
         paid = None
-        warnings: tuple[str, ...] = ()
+        warnings: tuple[Caveat, ...] = ()
         if isinstance(ultimates, RefittedUltimates | ImpliedUltimates):
             paid, warnings, ultimates = ultimates.paid, ultimates.warnings, ultimates.triangle
         triangle = estimates_triangle(ultimates)
@@ -56,16 +68,19 @@ class History(Frozen):
         history._check_estimates()
         history._check_length()
         if paid is None and history._looks_like_claims():
-            warnings = warn_all([_LIKE_CLAIMS], DataWarning, history.warnings)
+            found = LIKE_CLAIMS(
+                "The estimates look like claims to date: they hardly ever fall, and grow by over "
+                "half."
+            )
+            warnings = warn_all([found], DataWarning, history.warnings)
             return replace(history, warnings=warnings)
         return history
 
     @property
     def latest(self) -> Floats:
         """Each origin's present estimate."""
-        return self.triangle.cumulatives[
-            np.arange(self.triangle.shape[0]), self.triangle.latest_age
-        ]
+        origins = np.arange(self.triangle.shape[0])
+        return self.triangle.cumulatives[origins, self.triangle.latest_age]
 
     @property
     def links(self) -> Mask:
@@ -127,12 +142,14 @@ class History(Frozen):
             np.fill_diagonal(matrix, products.diagonal() / freedom)
         return cast(Floats, matrix)
 
-    def single_steps(self, consequence: str) -> tuple[str, ...]:
+    def single_steps(self, consequence: str) -> tuple[Caveat, ...]:
         """A warning of steps seen once, but for the last year's, which any triangle has."""
         early = self.counts[: -self.triangle.periods.ratio]
         names = [self.step_names[step] for step in np.flatnonzero(early == 1)]
-        message = f"Step {listing(names)} of the ultimates was observed only once, {consequence}."
-        return (message,) if names else ()
+        if not names:
+            return ()
+        finding = f"Step {listing(names)} of the ultimates was observed only once, {consequence}."
+        return (STEP_SEEN_ONCE(finding),)
 
     def _looks_like_claims(self) -> bool:
         return bool(self.growth.prod() > 1.5 and (self.ratios[self.links] >= 1).mean() >= 0.8)
@@ -144,13 +161,15 @@ class History(Frozen):
             if self.paid is None
             else "An origin with nothing paid needs a model with exposure, or a coarser grain."
         )
-        for row, column in np.argwhere(triangle.cumulatives <= 0):
+        if (triangle.cumulatives <= 0).any():
+            row, column = np.argwhere(triangle.cumulatives <= 0)[0]
             raise DataError(
                 f"The ultimate at {triangle.cell_name(row, column)} is "
                 f"{triangle.cumulatives[row, column]:g}, but every estimate must be positive. "
                 f"{remedy}"
             )
-        for row in np.flatnonzero(np.isnan(self.latest)):
+        if np.isnan(self.latest).any():
+            row = np.flatnonzero(np.isnan(self.latest))[0]
             raise DataError(
                 f"There is no present estimate of the ultimate at "
                 f"{triangle.cell_name(int(row), triangle.latest_age[row])}. Supply it."

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.arguments import as_list
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import ModelWarning, OptionError, check_number, listing, warn_all
 from glmreserve.core.results import Floats, Json, Result, plain
 from glmreserve.methods.ultimates.refit import FIXED_TAIL, as_estimates
@@ -19,6 +19,16 @@ from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 _LARGEST = 1e9
 _WIDEST_GAP = 3.0
+
+UNSUITED_FACTORS = WarningKind(
+    "unsuited_factors",
+    "The given factors develop the first age over three times as far as the triangle's own do, "
+    "or under a third as far. They may be factors of the other kind.",
+    Remedy(
+        "Check that factors are from each age to the next, and to_ultimate from each age to the "
+        "end."
+    ),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,21 +111,22 @@ def implied_ultimates(
         onwards = _of_each_age(triangle, to_ultimate, "to_ultimate")
     else:
         raise OptionError("Give either factors, from each age to the next, or to_ultimate.")
-    notes = (FIXED_TAIL,) * bool(onwards[-1] != 1)
+    notes: tuple[Caveat, ...] = ()
+    if onwards[-1] != 1:
+        notes = (FIXED_TAIL,)
     estimates = as_estimates(triangle, triangle.cumulatives * onwards, triangle.excluded, notes)
     warnings = warn_all([*notes, *_unsuited(triangle, onwards[0])], ModelWarning, triangle.warnings)
     return ImpliedUltimates(estimates, triangle.paid.latest, onwards, warnings)
 
 
-def _unsuited(triangle: Triangle, given: float) -> Iterator[str]:
+def _unsuited(triangle: Triangle, given: float) -> Iterator[Caveat]:
     """Factors of the wrong kind are off by far more than any selection or tail."""
     with np.errstate(invalid="ignore", over="ignore"):
         own = link_factors(triangle.cumulatives, usable_links(triangle)).prod()
     if 0 < own < np.inf and not 1 / _WIDEST_GAP < given / own < _WIDEST_GAP:
-        yield (
+        yield UNSUITED_FACTORS(
             f"The factors take the first age to ultimate by {given:,.4g}, where the triangle's own "
-            f"take it to the last age by {own:,.4g}. Check that factors are from each age to the "
-            "next, and to_ultimate from each age to the end."
+            f"take it to the last age by {own:,.4g}."
         )
 
 
@@ -123,20 +134,23 @@ def _of_each_age(triangle: Triangle, given: ByLabel | Iterable[float], name: str
     ages = [str(age) for age in triangle.ages]
     if isinstance(given, Mapping | pd.Series):
         found = {str(age): value for age, value in given.items()}
-    elif len(ages) - len(values := as_list(given)) in (0, 1):
-        found = dict(zip(ages, values, strict=False))
     else:
-        raise OptionError(
-            f"{name} has {len(values)} values for {len(ages)} ages. Give one from each age; that "
-            "from the last is a tail, and may be left out."
-        )
-    if unknown := [age for age in found if age not in ages]:
+        values = as_list(given)
+        if len(values) not in (len(ages), len(ages) - 1):
+            raise OptionError(
+                f"{name} has {len(values)} values for {len(ages)} ages. Give one from each age; "
+                "that from the last is a tail, and may be left out."
+            )
+        found = dict(zip(ages, values, strict=False))
+    unknown = [age for age in found if age not in ages]
+    if unknown:
         raise OptionError(
             f"{name} names age {listing(unknown)}, but the triangle has {listing(ages, 12)}. Give "
             "all later development as one factor from the last age."
         )
     found.setdefault(ages[-1], 1.0)
-    if absent := [age for age in ages if age not in found]:
+    absent = [age for age in ages if age not in found]
+    if absent:
         raise OptionError(f"{name} has no value from age {listing(absent)}; give one each.")
     return np.array(
         [check_number(f"{name}, at age {age},", found[age], 0, _LARGEST) for age in ages]

@@ -10,7 +10,7 @@ from typing import Literal, NoReturn, cast, get_args
 import numpy as np
 import pandas as pd
 
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import FitError, ModelWarning, check_choice, check_number, warn_all
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, with_total
 from glmreserve.methods.ultimates.history import Covariance, Estimates, History
@@ -21,6 +21,13 @@ from glmreserve.triangle.triangle import Triangle
 OriginDependence = Literal["independent", "shared"]
 _LARGEST_LOG_VARIANCE = 100.0
 _STATUS = {"full": "", "raw": "", "fill-in": " (inferred)", "diagonal": " (inferred)"}
+
+INDEFINITE_COVARIANCE = WarningKind(
+    "indefinite_covariance",
+    "The raw covariance of each pair of steps comes from different origins, so some sums of steps "
+    "get a negative variance.",
+    Remedy("Prefer covariance 'full'.", flag="Prefer --covariance full."),
+)
 
 
 @dataclass(frozen=True)
@@ -105,9 +112,8 @@ class _RunOffRisk(Result):
         """
         seen = self.history.links
         logs = np.where(seen, np.log(self.history.ratios), self.history.drift)
-        return pd.DataFrame(logs, self.ratios().index, self._steps).iloc[
-            np.flatnonzero(seen.any(axis=1))
-        ]
+        square = pd.DataFrame(logs, self.ratios().index, self._steps)
+        return square.iloc[np.flatnonzero(seen.any(axis=1))]
 
     def steps(self) -> pd.DataFrame:
         """A row for each step: its statistics, and the shares of the total that will take it."""
@@ -146,7 +152,10 @@ class _RunOffRisk(Result):
         ahead = self.history.ahead(one_year).astype(float)
         variances = _variances(ahead, self.history.covariance(self.variant))
         moments = zip(self.history.latest, ahead @ self.history.drift, variances, strict=True)
-        return [ScaledLognormal(*own).std if own[2] >= 0 else math.nan for own in moments]
+        return [
+            ScaledLognormal(latest, log_mean, variance).std if variance >= 0 else math.nan
+            for latest, log_mean, variance in moments
+        ]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -161,10 +170,10 @@ class RehmanKlugman(_RunOffRisk):
 
     @property
     def conventions(self) -> dict[str, object]:
-        independent = self.reading == "independent"
-        reading = (
-            "independent origins (reconstructed)" if independent else "shared steps (inferred)"
-        )
+        if self.reading == "independent":
+            reading = "independent origins (reconstructed)"
+        else:
+            reading = "shared steps (inferred)"
         return {"covariance": self.variant + _STATUS[self.variant], "reading": reading}
 
 
@@ -230,7 +239,8 @@ class UltimateRisk(_RunOffRisk):
         ages = self.history.triangle.ages[:-1]
         ahead = np.triu(np.ones((len(ages), len(ages))))
         variances = _variances(ahead, self.history.covariance(self.variant))
-        for age in np.flatnonzero(variances < 0):
+        if (variances < 0).any():
+            age = np.flatnonzero(variances < 0)[0]
             raise _negative_variance(f"from age {ages[age]}", variances[age])
         columns = {"bias": -ahead @ self.history.drift, "sd": np.sqrt(variances)}
         return pd.DataFrame(columns, index=pd.Index(ages, name="age"))
@@ -276,7 +286,8 @@ class UltimateRisk(_RunOffRisk):
 
     def _horizon_correlation(self) -> float:
         """The correlation of the two log totals, which share their steps."""
-        whole, year = (_shares(self.history, one_year).sum(axis=0) for one_year in (False, True))
+        whole = _shares(self.history, one_year=False).sum(axis=0)
+        year = _shares(self.history, one_year=True).sum(axis=0)
         spread = math.sqrt(self.run_off.log_variance * self.one_year.log_variance)
         shared = whole @ self.history.covariance(self.variant) @ year
         return float(shared / spread) if spread else 0.0
@@ -400,13 +411,14 @@ def _negative_variance(horizon: str, variance: float) -> FitError:
     )
 
 
-def _covariance_warnings(history: History, matrix: Floats) -> tuple[str, ...]:
-    warnings = history.single_steps("so it adds no variance")
+def _covariance_warnings(history: History, matrix: Floats) -> tuple[Caveat, ...]:
+    warnings = list(history.single_steps("so it adds no variance"))
     eigenvalues = np.linalg.eigvalsh(matrix)
     if eigenvalues[0] < -1e-10 * eigenvalues[-1]:
-        warnings += (
-            "The raw covariance matrix is not positive semi-definite, so the errors may be too "
-            "small, and an origin with a negative variance is left blank. Prefer "
-            "covariance 'full'.",
+        warnings.append(
+            INDEFINITE_COVARIANCE(
+                "The raw covariance matrix is not positive semi-definite, so the errors may be too "
+                "small, and an origin with a negative variance is left blank."
+            )
         )
     return warn_all(warnings, ModelWarning, history.warnings)

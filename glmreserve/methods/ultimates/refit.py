@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import cast, get_args
+from typing import NamedTuple, cast, get_args
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import (
     DataError,
     ModelWarning,
     OptionError,
-    ReservingError,
     check_choice,
     listing,
     warn_all,
 )
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Json, Mask, Result, plain
-from glmreserve.methods.chain_ladder.past import Unseen, unseen_growth, valuations
+from glmreserve.methods.chain_ladder.past import (
+    PastValuations,
+    Unseen,
+    at_past_valuations,
+    unseen_ages_warning,
+    unseen_growth,
+)
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.checks import check_uncut
@@ -33,10 +39,36 @@ _COMPLETED_BY = {
     "error, which distorts the risk and above all its parameter-risk term",
 }
 HISTORY = "A history of ultimates"
-FIXED_TAIL = (
+
+TAIL_HELD = WarningKind(
+    "ultimates_tail_held",
+    "A history of ultimates was made with one tail factor throughout, so the tail never moves "
+    "in it.",
+    Remedy("Allow for that risk separately."),
+)
+FIXED_TAIL = TAIL_HELD(
     "The tail is held at today's factor in every estimate, so the risk of development after the "
     "last age is not measured."
 )
+VALUATION_LEFT_OUT = WarningKind(
+    "valuation_left_out",
+    "The model could not be fitted at a past valuation, or its estimates could not be carried to "
+    "the last age. The history of ultimates is the shorter for it.",
+    Remedy("If too few valuations are left, try a simpler model."),
+)
+PAST_FIT_WARNED = WarningKind(
+    "past_fit_warned",
+    "The model gave a warning when it was fitted at a past valuation, so the estimates of that "
+    "date may be unsound.",
+    Remedy("Follow the remedy of the warning that is quoted."),
+)
+
+
+class _Refit(NamedTuple):
+    """The ultimates of a fit at a past valuation, and the warnings that its data did not have."""
+
+    ultimates: Floats
+    warnings: list[Caveat]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,40 +143,42 @@ def refit_ultimates(
         raise OptionError("Give a Triangle and then a method, as in refit_ultimates(paid, GLM()).")
     fit = model.fit(as_triangle(triangle))
     today, triangle = _ultimates(fit), fit.triangle
-    tailed = fit.grid.shape != triangle.shape
-    body = _ultimates(_quiet_fit(model, triangle, 0)) if tailed else today
-    tail = np.divide(today, body, out=np.ones(today.size), where=body != 0)
+    has_tail = fit.grid.shape != triangle.shape
+    tail = np.ones(today.size)
+    if has_tail:
+        without_tail = _ultimates(_quiet_fit(model, triangle, 0))
+        np.divide(today, without_tail, out=tail, where=without_tail != 0)
+
+    def refit(past: Triangle) -> _Refit:
+        growth = unseen_growth(past, fit.triangle, unseen) * tail[: past.shape[0]]
+        then = _quiet_fit(model, fit.triangle, fit.triangle.diagonals - past.diagonals)
+        own = [warning for warning in then.warnings if warning not in past.warnings]
+        return _Refit(_ultimates(then) * growth, own)
+
+    history = at_past_valuations(triangle, refit)
+    if not history.estimates:
+        message = "The history is too short: no past valuation could be used."
+        if history.left_out:
+            label, reason = history.left_out[-1]
+            message += f" At {label}: {reason}"
+        raise DataError(
+            f"{message} Give more valuations, a simpler model, or another rule for unseen ages."
+        )
     estimates = np.full(triangle.shape, np.nan)
-    completed, left_out, warned = [], [], []
-    for past in valuations(triangle):
-        label = str(past.valuation)
-        try:
-            growth = unseen_growth(past, triangle, unseen) * tail[: past.shape[0]]
-            refit = _quiet_fit(model, triangle, triangle.diagonals - past.diagonals)
-            _record(estimates, past, _ultimates(refit) * growth)
-        except ReservingError as error:
-            left_out.append((label, str(error)))
-            continue
-        completed += [label] * (past.shape[1] < triangle.shape[1])
-        warned += [(label, text) for text in refit.warnings if text not in past.warnings][:1]
+    for past, found in history.estimates:
+        _record(estimates, past, found.ultimates)
     _record(estimates, triangle, today)
     # Origins that finished at a valuation left out are still part of the total.
     estimates[:, -1] = np.where(
         np.isnan(estimates[:, -1]) & ~triangle.future[:, -1], today, estimates[:, -1]
     )
-    if len(left_out) == triangle.diagonals - 1:
-        reason = "".join(f" At {label}: {why}" for label, why in left_out[-1:])
-        raise DataError(
-            f"The history is too short: no past valuation could be used.{reason} Give more "
-            "valuations, a simpler model, or another rule for unseen ages."
-        )
-    warnings = _refit_warnings(unseen, completed, left_out, warned) + (FIXED_TAIL,) * tailed
+    warnings = tuple(_refit_warnings(history, unseen, has_tail))
     return RefittedUltimates(
         as_estimates(triangle, estimates, np.zeros(triangle.shape, dtype=bool), warnings),
         triangle.paid.latest,
         unseen,
-        tuple(completed),
-        tuple(left_out),
+        history.completed,
+        history.left_out,
         warn_all(warnings, ModelWarning, fit.warnings),
     )
 
@@ -181,19 +215,21 @@ def _record(estimates: Floats, known: Triangle, ultimates: Floats) -> None:
 
 
 def _refit_warnings(
-    unseen: Unseen,
-    completed: list[str],
-    left_out: list[tuple[str, str]],
-    warned: list[tuple[str, str]],
-) -> tuple[str, ...]:
-    messages = []
-    if completed:
-        messages.append(
-            f"Valuations that had not seen the last age ({listing(completed)}) are carried to it "
-            f"with {_COMPLETED_BY[unseen]}."
+    history: PastValuations[_Refit], unseen: Unseen, has_tail: bool
+) -> Iterator[Caveat]:
+    if history.completed:
+        yield unseen_ages_warning(history.completed, _COMPLETED_BY[unseen])
+    if history.left_out:
+        labels = listing(label for label, _ in history.left_out)
+        latest, reason = history.left_out[-1]
+        yield VALUATION_LEFT_OUT(f"Valuation {labels} is left out. At {latest}: {reason}")
+    warned = [(past, found.warnings[0]) for past, found in history.estimates if found.warnings]
+    if warned:
+        labels = listing(past.valuation for past, _ in warned)
+        past, quoted = warned[-1]
+        yield PAST_FIT_WARNED(
+            f"Valuation {labels} gave warnings. At {past.valuation}: {quoted.finding}",
+            remedy=quoted.remedy,
         )
-    for what, cases in (("is left out", left_out), ("gave warnings", warned)):
-        if cases:
-            labels = listing(label for label, _ in cases)
-            messages.append(f"Valuation {labels} {what}. At {cases[-1][0]}: {cases[-1][1]}")
-    return tuple(messages)
+    if has_tail:
+        yield FIXED_TAIL

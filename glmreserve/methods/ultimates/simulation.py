@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import DataError, SimulationError, check_choice, check_number
-from glmreserve.core.results import Json
+from glmreserve.core.results import Floats, Json
 from glmreserve.simulation.blocks import check_replicates, generator, resolve_seed
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.result import DEFAULT_LEVEL, Simulation
@@ -21,7 +21,7 @@ from glmreserve.triangle.triangle import Triangle
 
 if TYPE_CHECKING:
     from glmreserve.methods.ultimates.history import History
-    from glmreserve.methods.ultimates.lognormal import UltimateRisk
+    from glmreserve.methods.ultimates.lognormal import ScaledLognormal, UltimateRisk
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,10 +36,12 @@ class UltimateSimulation(Simulation):
 
     @property
     def misreading(self) -> str:
+        if self.paid is not None:
+            return ""
         return (
             "is of ultimates, so its amounts include what has been paid. Simulate it with paid= "
             "for unpaid amounts."
-        ) * (self.paid is None)
+        )
 
     def to_dict(self, level: float = 0.995) -> dict[str, Json]:
         content = super().to_dict(level)
@@ -87,15 +89,13 @@ def simulate_totals(
     first, second = generator(seed).standard_normal((2, n))
     later = correlation * first + math.sqrt(max(1 - correlation**2, 0.0)) * second
     best_estimate = risk.ultimate - (to_date or 0.0)
-    reserve, one_year = (
-        Distribution(
-            total.at(scores) - (total.mean if centre else total.scale) + best_estimate, name
-        )
-        for name, total, scores in (
-            ("reserve", risk.run_off, later),
-            ("one_year", risk.one_year, first),
-        )
-    )
+
+    def distribution(total: ScaledLognormal, scores: Floats, name: str) -> Distribution:
+        reference = total.mean if centre else total.scale
+        return Distribution(total.at(scores) - reference + best_estimate, name)
+
+    reserve = distribution(risk.run_off, later, "reserve")
+    one_year = distribution(risk.one_year, first, "one_year")
     return UltimateSimulation(
         best_estimates=np.array([best_estimate]),
         n=n,

@@ -106,7 +106,8 @@ def _of_laws(laws: list[ErrorLaw], matrix: Floats, method: Evaluation, n: int, s
 
     def errors(scores: Floats) -> Floats:
         drawn = np.array([law.quantile(row) for law, row in zip(laws, ndtr(scores), strict=True)])
-        for row in np.flatnonzero(np.isnan(drawn).any(axis=1)):
+        if np.isnan(drawn).any():
+            row = np.flatnonzero(np.isnan(drawn).any(axis=1))[0]
             raise FitError(f"A quantile of method {row + 1} is not a number; check its parameters.")
         return drawn
 
@@ -118,12 +119,14 @@ def _moments(sd: object, bias: ArrayLike | None) -> tuple[Floats, Floats]:
     spread = _numbers("sd", sd)
     if spread.ndim != 1 or not spread.size:
         raise OptionError("sd must be a list with a standard deviation for each method.")
-    for position in np.flatnonzero(spread < 0):
+    if (spread < 0).any():
+        position = np.flatnonzero(spread < 0)[0]
         raise OptionError(
             f"sd is negative for method {position + 1} ({spread[position]:g}); give zero or more."
         )
     centre = _numbers("bias", 0.0 if bias is None else bias)
-    centre = centre if centre.ndim else np.full(spread.size, centre)
+    if centre.ndim == 0:
+        centre = np.full(spread.size, centre)
     if centre.shape != spread.shape:
         raise OptionError(
             f"bias has {centre.size} values for {spread.size} methods; give one each."
@@ -169,7 +172,7 @@ def _correlation_matrix(correlation: ArrayLike | None, sd: object, count: int) -
 
 
 def _integrate(sd: Floats, size: Floats) -> Floats:
-    """Independent errors, whose means have these absolute sizes."""
+    """The weights of independent normal errors, whose means have these absolute sizes."""
     from scipy.special import ndtr
 
     # An error that never varies wins when all that do vary are larger, and caps their range.
@@ -201,9 +204,11 @@ def _closest_below(sd: Floats, size: Floats, cap: float) -> Floats:
 
     def densities(x: float) -> Floats:
         # The z-scores are clipped so that a very biased method cannot overflow their squares.
-        near, far = (np.clip((side * size - x) / sd, -40, 40) for side in (1, -1))
+        near = np.clip((size - x) / sd, -40, 40)
+        far = np.clip((-size - x) / sd, -40, 40)
         density = (np.exp(-(near**2) / 2) + np.exp(-(far**2) / 2)) / (sd * math.sqrt(math.tau))
         beyond = ndtr(near) + ndtr(far)
+        # All the other methods must miss by more: those before this one, and those after it.
         before = np.cumprod(np.append(1.0, beyond[:-1]))
         after = np.cumprod(np.append(1.0, beyond[:0:-1]))[::-1]
         return cast(Floats, density * before * after)

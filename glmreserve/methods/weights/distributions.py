@@ -13,7 +13,8 @@ from glmreserve.core.results import Floats
 
 # The mass left out of each tail.
 _TAIL = 1e-9
-# The middle two quantiles are equal if it is discrete, which SciPy has no one way to say.
+# SciPy has no one way to say that a distribution is discrete. If it is, its quantiles at the two
+# middle levels are equal.
 _PROBES = _TAIL, 0.4321, 0.4321001, 1 - _TAIL
 # An interval is halved until the chance that the two smallest errors are both in it is below this.
 _CONTESTED = 1e-7
@@ -56,12 +57,16 @@ class ErrorLaw:
     def beyond(self, sizes: Floats) -> Floats:
         """The chance that the absolute error exceeds each size."""
         # A cdf that SciPy finds by quadrature is unreliable far from the mass.
-        upper, lower = (self.cdf(np.clip(side * sizes, self.low, self.high)) for side in (1, -1))
+        upper = self.cdf(np.clip(sizes, self.low, self.high))
+        lower = self.cdf(np.clip(-sizes, self.low, self.high))
         return 1 - upper + lower
 
 
 def closest_chances(laws: Sequence[ErrorLaw]) -> Floats:
-    """For independent, continuous errors. It needs no density, so one may be infinite or jump."""
+    """The chance that each of some independent, continuous errors is the nearest to zero.
+
+    It uses only the distribution functions, so a density may be infinite or jump.
+    """
 
     def beyond(sizes: Floats) -> Floats:
         return np.array([law.beyond(sizes) for law in laws])
@@ -70,7 +75,9 @@ def closest_chances(laws: Sequence[ErrorLaw]) -> Floats:
     chances = beyond(sizes)
     while True:
         within = -np.diff(chances)
-        for method in np.flatnonzero(~(within > -1e-6).all(axis=1)):
+        unsound = ~(within > -1e-6).all(axis=1)
+        if unsound.any():
+            method = int(unsound.argmax())
             raise FitError(
                 f"The distribution function of method {method + 1} falls or is not a number. "
                 "Check its parameters, or use method='simulation'."

@@ -10,16 +10,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import DataError, FitError, ModelWarning, check_choice, warn
 from glmreserve.core.results import Floats, Frozen
 from glmreserve.methods.chain_ladder.factors import chain_ladder
-from glmreserve.methods.chain_ladder.past import Unseen, unseen_growth, valuations
+from glmreserve.methods.chain_ladder.past import Unseen, at_past_valuations, unseen_growth
 from glmreserve.methods.weights.indications import indicate
 from glmreserve.triangle.labels import ByOrigin
 from glmreserve.triangle.triangle import Triangle
 
 FEWEST_ORIGINS = 2
 FEW_ORIGINS = 5
+
+FEW_PAST_ORIGINS = WarningKind(
+    "few_past_origins",
+    "The methods' errors are estimated from fewer than five past origins, so they and any "
+    "weights that follow from them are largely chance.",
+    Remedy("Use judgement there, or give a longer history."),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,34 +59,34 @@ def hindcast(
     unseen: Unseen,
 ) -> Hindcast:
     """Apply the methods at each valuation before the latest, to the data known at its date."""
-    origins, ages = triangles["paid"].shape
-    values = np.full((origins, ages, len(methods)), np.nan)
-    skipped, completed = [], []
-    for known in zip(*map(valuations, triangles.values()), strict=True):
-        label, (rows, seen) = str(known[0].valuation), known[0].shape
-        try:
-            bases = {
-                name: _past_basis(
-                    past, name, unseen_growth(past, triangles[name], unseen) * tails[name]
-                )
-                for name, past in zip(triangles, known, strict=True)
-            }
-            then = (None if vector is None else vector[:rows] for vector in (premium, loss_ratio))
-            columns = indicate(bases, *then)
-        except (DataError, FitError) as error:
-            skipped.append((label, str(error)))
-            continue
-        cells = np.arange(rows), known[0].latest_age
-        columns |= {name: other.cumulatives[cells] for name, other in others.items()}
+    paid = triangles["paid"]
+
+    def indicate_at(past: Triangle) -> dict[str, Floats]:
+        bases = {}
+        for name, today in triangles.items():
+            then = today.drop_diagonals(paid.diagonals - past.diagonals)
+            onwards = unseen_growth(then, today, unseen) * tails[name]
+            bases[name] = _past_basis(then, name, onwards)
+        origins = past.shape[0]
+        return indicate(
+            bases,
+            None if premium is None else premium[:origins],
+            None if loss_ratio is None else loss_ratio[:origins],
+        )
+
+    history = at_past_valuations(paid, indicate_at)
+    values = np.full((*paid.shape, len(methods)), np.nan)
+    for past, indicated in history.estimates:
+        cells = np.arange(past.shape[0]), past.latest_age
+        columns = indicated | {name: other.cumulatives[cells] for name, other in others.items()}
         values[cells] = np.column_stack([columns[name] for name in methods])
-        if seen < ages:
-            completed.append(label)
     # An origin at the last age is no longer a forecast.
     values[:, -1] = np.nan
-    return Hindcast(values, tuple(skipped), tuple(completed))
+    return Hindcast(values, history.left_out, history.completed)
 
 
 def _past_basis(past: Triangle, name: str, onwards: float) -> tuple[Floats, Floats]:
+    """The amounts to date and their factors to ultimate, given the growth after the ages seen."""
     fitted = chain_ladder(past, name)
     if (fitted.factors < 0).any():
         raise FitError(f"A chain-ladder factor of {name} was negative.")
@@ -128,7 +136,7 @@ def method_errors(
     scale = None if exposure is None else _by_row(table, exposure, "exposure")
     errors = scaled_errors(table, _by_row(table, outcomes, "outcomes"), scale)
     if len(table) < FEW_ORIGINS:
-        warn(f"The errors rest on only {len(table)} past origins.", ModelWarning)
+        warn(FEW_PAST_ORIGINS(f"The errors rest on only {len(table)} past origins."), ModelWarning)
     bias, sd, _ = error_moments(errors, biased)
     return pd.DataFrame({"bias": bias, "sd": sd}, index=table.columns.rename("method"))
 
@@ -148,16 +156,20 @@ def scaled_errors(
     """Origins by methods: log errors, or errors over exposure. `when` goes into messages."""
     values = np.column_stack([table.to_numpy(), outcomes])
     names = [*(f"The indication of {name}{when}" for name in table.columns), "The outcome"]
-    for row, column in np.argwhere(~np.isfinite(values)):
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
         raise DataError(f"{names[column]} is missing for origin {table.index[row]}; give it.")
     if exposure is not None:
-        for row in np.flatnonzero(~(np.isfinite(exposure) & (exposure > 0))).tolist():
+        unusable = ~(np.isfinite(exposure) & (exposure > 0))
+        if unusable.any():
+            row = int(unusable.argmax())
             raise DataError(
                 f"Errors are divided by premium or exposure, which is {exposure[row]:g} for origin "
                 f"{table.index[row]}; give a positive one."
             )
         return cast(Floats, (values[:, :-1] - outcomes[:, None]) / exposure[:, None])
-    for row, column in np.argwhere(values <= 0):
+    if (values <= 0).any():
+        row, column = np.argwhere(values <= 0)[0]
         raise DataError(
             f"{names[column]} is {values[row, column]:g} for origin {table.index[row]}, and a log "
             "error needs a positive ultimate. Use scale 'premium' (or exposure, in method_errors)."
@@ -175,4 +187,5 @@ def error_moments(errors: Floats, biased: bool) -> tuple[Floats, Floats, Floats]
     directions = deviations / np.where(lengths > 0, lengths, 1.0)
     correlation = directions.T @ directions
     np.fill_diagonal(correlation, 1.0)
-    return bias, lengths / np.sqrt(len(errors) - bool(biased)), correlation
+    freedom = len(errors) - 1 if biased else len(errors)
+    return bias, lengths / np.sqrt(freedom), correlation

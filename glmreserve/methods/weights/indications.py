@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import DataError, ModelWarning, OptionError, check_number, warn_all
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, with_total
 from glmreserve.methods.chain_ladder.factors import chain_ladder
@@ -26,6 +26,19 @@ _OWN_COLUMNS = ("paid", "low", "high", "outcome", "origin", "age")
 _WIDEST_GAP = 10.0
 
 T = TypeVar("T")
+
+OPEN_AT_LAST_AGE = WarningKind(
+    "paid_and_reported_differ",
+    "Paid and reported claims develop to ultimates over 2% apart for the oldest origin, so "
+    "claims are still open at the last age.",
+    Remedy("Consider a tail factor.", flag="Consider a tail factor, by --paid-tail."),
+)
+ODD_LOSS_RATIO = WarningKind(
+    "odd_loss_ratio",
+    "Premium times the loss ratio is over ten times the developed claims, or under a tenth of "
+    "them. That is usually a percentage or a unit.",
+    Remedy("Give the loss ratio as a fraction, and premium in the unit of the claims."),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,8 +85,16 @@ class Indications(Result):
     ) -> pd.DataFrame:
         """The selected `ultimate` and the `reserve` under weights of one's own.
 
-        `weights` are in the order of `methods`, or map some of their names to one weight or to one
-        for each origin, or are a table of origins by methods. Each origin's add up to 1.
+        Parameters
+        ----------
+        weights
+            In the order of `methods`; or some of their names, each mapped to one weight or to one
+            for each origin; or a table of origins by methods. Each origin's weights add up to 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each origin, and then the total.
         """
         if isinstance(weights, Mapping | pd.Series | pd.DataFrame):
             given = dict(weights.items())
@@ -182,7 +203,7 @@ def indications(
         if not isinstance(name, str) or name in columns or name in _OWN_COLUMNS:
             raise OptionError(f"The name {name!r} cannot be used for another method; rename it.")
         columns[name] = grid.by_origin(values, name)
-    found = _open_at_last_age(grid, columns) + _odd_loss_ratio(columns)
+    found = [*_open_at_last_age(grid, columns), *_odd_loss_ratio(columns)]
     given = [data.warnings for data in (paid, reported) if isinstance(data, Triangle)]
     warnings = warn_all(found, ModelWarning, *given)
     values = np.column_stack(list(columns.values()))
@@ -248,7 +269,8 @@ def _not_negative(grid: Triangle, values: ByOrigin | None, name: str) -> Floats 
     if values is None:
         return None
     vector = grid.by_origin(values, name)
-    for row in np.flatnonzero(vector < 0):
+    if (vector < 0).any():
+        row = np.flatnonzero(vector < 0)[0]
         raise DataError(f"{name} is negative for origin {grid.origins[row]}; give zero or more.")
     return vector
 
@@ -266,7 +288,8 @@ def _basis(grid: Triangle, name: str, amounts: Any, factors: Any) -> tuple[Float
         if factors is None:
             raise OptionError(f"{name} is not a Triangle, so give {name}_factors with it.")
     factors = grid.by_origin(factors, f"{name}_factors")
-    for row in np.flatnonzero(factors <= 0):
+    if (factors <= 0).any():
+        row = np.flatnonzero(factors <= 0)[0]
         raise DataError(
             f"The {name} factor to ultimate of origin {grid.origins[row]} is {factors[row]:g}; "
             f"give positive {name}_factors."
@@ -291,29 +314,28 @@ def _amounts_to_date(paid: Any) -> Triangle:
         raise DataError("paid is empty; give a Triangle, or the paid to date of each origin.")
     periods = Periods(tuple(paid.keys() if labelled else range(1, count + 1)), (1,))
     blank = np.zeros((count, 1))
-    amounts = Triangle(periods, blank, blank, count, blank > 0).by_origin(paid, "paid")[:, None]
-    return Triangle(periods, amounts, amounts, count, blank > 0)
+    excluded = np.zeros((count, 1), dtype=bool)
+    amounts = Triangle(periods, blank, blank, count, excluded).by_origin(paid, "paid")[:, None]
+    return Triangle(periods, amounts, amounts, count, excluded)
 
 
-def _open_at_last_age(grid: Triangle, columns: Mapping[str, Floats]) -> tuple[str, ...]:
+def _open_at_last_age(grid: Triangle, columns: Mapping[str, Floats]) -> Iterator[Caveat]:
     if "reported_development" not in columns or grid.shape[1] == 1:
-        return ()
+        return
     paid, reported = columns["paid_development"][0], columns["reported_development"][0]
-    if abs(reported - paid) <= 0.02 * abs(reported):
-        return ()
-    return (
-        f"For the oldest origin, paid develops to {paid:,.6g} and reported to {reported:,.6g}, so "
-        "the paid and reported methods aim at different ultimates. Consider a tail factor.",
-    )
+    if abs(reported - paid) > 0.02 * abs(reported):
+        yield OPEN_AT_LAST_AGE(
+            f"For the oldest origin, paid develops to {paid:,.6g} and reported to {reported:,.6g}, "
+            "so the paid and reported methods aim at different ultimates."
+        )
 
 
-def _odd_loss_ratio(columns: Mapping[str, Floats]) -> tuple[str, ...]:
+def _odd_loss_ratio(columns: Mapping[str, Floats]) -> Iterator[Caveat]:
     if "loss_ratio" not in columns:
-        return ()
+        return
     expected, developed = columns["loss_ratio"].sum(), columns["paid_development"].sum()
-    if developed <= 0 or 1 / _WIDEST_GAP < expected / developed < _WIDEST_GAP:
-        return ()
-    return (
-        f"Premium times loss ratio is {expected / developed:.3g} times the paid development "
-        "ultimate. Give the loss ratio as a fraction, and premium in the unit of the claims.",
-    )
+    if developed > 0 and not 1 / _WIDEST_GAP < expected / developed < _WIDEST_GAP:
+        yield ODD_LOSS_RATIO(
+            f"Premium times loss ratio is {expected / developed:.3g} times the paid development "
+            "ultimate."
+        )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, get_args
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.arguments import as_list
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import (
     DataError,
     ModelWarning,
@@ -20,11 +21,12 @@ from glmreserve.core.errors import (
     warn_all,
 )
 from glmreserve.core.results import Floats, Ints
-from glmreserve.methods.chain_ladder.past import Unseen
+from glmreserve.methods.chain_ladder.past import Unseen, unseen_ages_warning
 from glmreserve.methods.ultimates.history import estimates_triangle
 from glmreserve.methods.weights.credibility import credibility_weights
 from glmreserve.methods.weights.hindcast import (
     FEW_ORIGINS,
+    FEW_PAST_ORIGINS,
     FEWEST_ORIGINS,
     Hindcast,
     error_moments,
@@ -40,7 +42,7 @@ from glmreserve.methods.weights.indications import (
 )
 from glmreserve.methods.weights.result import AgeErrors, MethodWeights
 from glmreserve.simulation.blocks import resolve_seed
-from glmreserve.triangle.checks import check_same_grid
+from glmreserve.triangle.checks import check_same_grid, origin_names
 from glmreserve.triangle.labels import ByLabel, ByOrigin
 from glmreserve.triangle.peers import Table
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
@@ -51,6 +53,23 @@ _COMPLETED_BY = {
     "use factors, though today's factors do not have it",
     "hindsight": "today's factors. That lets later data in, and flatters the methods that use them",
 }
+
+WEIGHTS_BORROWED = WarningKind(
+    "weights_borrowed",
+    "The methods have no record at an origin's present age, so it takes the weights of another "
+    "age, at which other methods may do best.",
+    Remedy("Check that those weights suit that origin."),
+)
+SELECTED_BELOW_PAID = WarningKind(
+    "selected_below_paid",
+    "The weights favour a method whose ultimate is less than an origin has already paid, which "
+    "gives that origin a negative reserve.",
+    Remedy(
+        "Consider leaving out a method that ignores the claims, such as loss_ratio.",
+        flag="Consider leaving a method that ignores the claims, such as loss_ratio, out of "
+        "--methods.",
+    ),
+)
 
 
 def weigh_methods(
@@ -142,18 +161,16 @@ def weigh_methods(
     known = np.where(np.isnan(final), developed, final)
     weights, used = _weights(paid, today.values - known[:, None], errors, correlated, seed)
 
-    warnings = _thin_records(paid, used, errors) + _below_paid(today, weights, developed)
+    found = [*_thin_records(paid, used, errors), *_below_paid(today, weights, developed)]
     if past.completed:
-        warnings += (
-            f"Valuations that had not seen the last age ({listing(past.completed)}) are carried to "
-            f"it with {_COMPLETED_BY[unseen]}.",
-        )
-    warnings = warn_all(warnings, ModelWarning, today.warnings)
+        found.append(unseen_ages_warning(past.completed, _COMPLETED_BY[unseen]))
+    warnings = warn_all(found, ModelWarning, today.warnings)
+    centring = "biased" if biased else "centred"
+    dependence = f"correlated (seed {seed})" if correlated else "independent"
     settings = {
         "outcomes": source,
         "unseen ages": unseen,
-        "errors": f"{scale} scale, normal, {'biased' if biased else 'centred'}, "
-        + (f"correlated (seed {seed})" if correlated else "independent"),
+        "errors": f"{scale} scale, normal, {centring}, {dependence}",
     }
     if past.skipped:
         settings["valuations left out"] = listing(label for label, _ in past.skipped)
@@ -234,7 +251,10 @@ def _errors_by_age(
             errors = scaled_errors(table, final[rows], scale, f" at age {paid.ages[age]}")
             found[age] = AgeErrors(age, rows.size, *error_moments(errors, biased))
     if not found:
-        last = "".join(f" Valuation {at} was left out: {why}" for at, why in past.skipped[-1:])
+        last = ""
+        if past.skipped:
+            label, reason = past.skipped[-1]
+            last = f" Valuation {label} was left out: {reason}"
         raise DataError(
             "The history is too short: no age has two origins with both a past indication and an "
             f"outcome.{last} Give more valuations, lower maturity or give outcomes; or take the "
@@ -252,6 +272,7 @@ def _weights(
 ) -> tuple[Floats, Ints]:
     """Each origin's weights, and the age whose record gave them."""
     present, last = paid.latest_age, paid.shape[1] - 1
+    # An origin takes the nearest age that has a record; of two as near, it takes the later.
     used = np.array([min(errors, key=lambda age: (abs(age - now), -age)) for now in present])
     used[present == last] = last
     by_age = {
@@ -269,26 +290,26 @@ def _weights(
     return np.array(rows), used
 
 
-def _thin_records(paid: Triangle, used: Ints, errors: Mapping[int, AgeErrors]) -> tuple[str, ...]:
-    borrowed = [paid.origins[row] for row in np.flatnonzero(used != paid.latest_age)]
-    thin = [paid.ages[age] for age in errors if age in used and errors[age].count < FEW_ORIGINS]
-    messages = []
-    if borrowed:
-        messages.append(
-            f"Fewer than two past origins have a record at the age of origin {listing(borrowed)}; "
-            "the weights there are those of the nearest age that has two."
+def _thin_records(paid: Triangle, used: Ints, errors: Mapping[int, AgeErrors]) -> Iterator[Caveat]:
+    borrowed = used != paid.latest_age
+    if borrowed.any():
+        yield WEIGHTS_BORROWED(
+            "Fewer than two past origins have a record at the age of origin "
+            f"{origin_names(paid, borrowed)}; the weights there are those of the nearest age that "
+            "has two."
         )
+    thin = [paid.ages[age] for age in errors if age in used and errors[age].count < FEW_ORIGINS]
     if thin:
-        messages.append(f"The weights at age {listing(thin)} rest on fewer than five past origins.")
-    return tuple(messages)
+        yield FEW_PAST_ORIGINS(
+            f"The weights at age {listing(thin)} rest on fewer than five past origins."
+        )
 
 
-def _below_paid(today: Indications, weights: Floats, developed: Floats) -> tuple[str, ...]:
+def _below_paid(today: Indications, weights: Floats, developed: Floats) -> Iterator[Caveat]:
     selected = (weights * today.values).sum(axis=1)
     below = (selected < today.paid - 1e-9 * np.abs(today.paid)) & (developed >= today.paid)
-    origins = listing(today.origins[row] for row in np.flatnonzero(below))
-    message = (
-        f"The selected ultimate of origin {origins} is below the amount already paid. Consider "
-        "leaving out a method that ignores the claims, such as loss_ratio."
-    )
-    return (message,) if origins else ()
+    if below.any():
+        origins = listing(today.origins[row] for row in np.flatnonzero(below))
+        yield SELECTED_BELOW_PAID(
+            f"The selected ultimate of origin {origins} is below the amount already paid."
+        )

@@ -1,0 +1,117 @@
+"""Warnings on a chain ladder's selection of factors, and on its tail."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
+from glmreserve.core.errors import FitError, listing
+from glmreserve.core.results import format_number
+from glmreserve.methods.chain_ladder.errors import (
+    one_year_error,
+    projected_starts,
+    run_off_variance,
+    total_error,
+    total_reserve,
+)
+from glmreserve.methods.chain_ladder.links import Links
+from glmreserve.methods.effects import share_of
+from glmreserve.triangle.checks import origin_names
+
+_ERROR_KEPT = 0.85
+_CURVE_ERROR_ACCEPTED = 1.1
+
+GIVEN_FACTORS_HELD = WarningKind(
+    "given_factors_held",
+    "A given factor is not revised by next year's link ratios, so its error emerges only as the "
+    "origins take that step.",
+    Remedy("If you would revise them next year, compare with a fit that estimates them."),
+)
+DROPS_LOWER_ERROR = WarningKind(
+    "drops_lower_error",
+    "The highest and lowest link ratios are dropped from sigma as well as from the factor, "
+    "which lowers Mack's error by over 15%.",
+    Remedy("Use the larger error, unless such ratios cannot recur."),
+)
+TAIL_CURVE_ERROR = WarningKind(
+    "tail_curve_error",
+    "A tail curve is fitted to uncertain factors. Mack's formula leaves out that it moves with "
+    "them, and here that would add over 10% to the error.",
+    Remedy("The one-year error and the simulation include it."),
+)
+TAIL_ELAPSED = WarningKind(
+    "chain_ladder_tail_elapsed",
+    "An origin passed the last age some time ago, so the triangle does not show the first "
+    "payments of its tail.",
+    Remedy("Add the later ages to the triangle if you have them."),
+)
+
+
+def given_factor_warnings(links: Links) -> Iterator[Caveat]:
+    """Warn of given factors that keep an estimation error, but are not revised by new data."""
+    held = links.given & (links.factor_variances > 0)
+    # Only an origin that is still waiting in a year would feel a revised factor.
+    held[: links.first + links.per_year] = False
+    if not held.any():
+        return
+    try:
+        ours = one_year_error(links)
+        effect = share_of(one_year_error(replace(links, given=links.given & ~held)) - ours, ours)
+    except FitError:
+        effect = None
+    ages = listing(links.triangle.ages[step] for step in np.flatnonzero(held).tolist())
+    yield GIVEN_FACTORS_HELD(
+        f"The given factors from age {ages} stay as they are in re-reserving, so less risk "
+        "emerges in the first year than if they followed the data. The one-year error and the "
+        "SCR are the lower for it.",
+        effect=effect,
+    )
+
+
+def drop_warnings(links: Links, without_drops: Links) -> Iterator[Caveat]:
+    """Warn if dropping the extreme link ratios takes much of the error with them."""
+    ours, full = total_error(links), total_error(without_drops)
+    if ours < _ERROR_KEPT * full:
+        yield DROPS_LOWER_ERROR(
+            "The dropped link ratios are left out of sigma too, as if such ratios could not "
+            f"recur. The error is {format_number(ours)}; with them it would be "
+            f"{format_number(full)}.",
+            effect=share_of(full - ours, ours),
+        )
+
+
+def elapsed_tail_warnings(links: Links) -> Iterator[Caveat]:
+    """Warn of origins that have passed the last age, and so are part of the way through a tail."""
+    late = links.latest_age > links.tail_start
+    if late.any():
+        elapsed = np.abs(links.latest - links.triangle.latest)[late].sum()
+        yield TAIL_ELAPSED(
+            f"Part of the tail of origin {origin_names(links.triangle, late)} lies before the "
+            "valuation date. That part is in neither the reserve nor the ultimate.",
+            effect=share_of(elapsed, total_reserve(links)),
+        )
+
+
+def curve_warnings(links: Links) -> Iterator[Caveat]:
+    """Warn of a tail curve that one factor sets, or that is less certain than Mack's error says."""
+    if links.tail is None or not links.tail.curve:
+        return
+    amounts, start = projected_starts(links), links.tail_start
+    at_last_age = np.where(links.latest_age > start, links.triangle.latest, amounts[:, start])
+    factors = np.nan_to_num(links.factors[:start], nan=1.0)
+    yield from links.tail.outlier_warnings(
+        factors, links.triangle.ages, total_reserve(links), float(at_last_age.sum())
+    )
+    if links.no_errors:
+        return
+    macks = total_error(links)
+    with_curve = float(np.sqrt(run_off_variance(links)))
+    if with_curve > _CURVE_ERROR_ACCEPTED * macks:
+        yield TAIL_CURVE_ERROR(
+            f"Mack's error, {format_number(macks)}, leaves out that the tail curve moves with the "
+            f"factors that it is fitted to. With that it is about {format_number(with_curve)}.",
+            effect=share_of(with_curve - macks, macks),
+        )
