@@ -8,6 +8,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import (
     DataError,
     ModelWarning,
@@ -27,9 +28,35 @@ from glmreserve.triangle.labels import ByOrigin
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 Adjust = Literal["both", "case_reserves", "settlement"]
-_HINDSIGHT = (
-    "Past cells are restated from the latest diagonal (Berquist-Sherman). That is for a best "
-    "estimate: errors, simulations and back-tests on them do not measure the book's own risk."
+
+RESTATED = WarningKind(
+    "restated_with_hindsight",
+    "A Berquist-Sherman restatement rewrites the past from today's diagonal, which removes some "
+    "of the variation that errors and back-tests measure.",
+    Remedy("Measure that on the triangle as it was."),
+)
+SETTLEMENT_EXTRAPOLATED = WarningKind(
+    "settlement_extrapolated",
+    "At today's rate of settlement an origin would have closed more claims than it has so far, "
+    "so its restated payments lie beyond its own history.",
+    Remedy("Check the ultimate counts."),
+)
+NOT_RESTATED = WarningKind(
+    "not_restated",
+    "Each age is restated to the level of its youngest origin, and that origin has no claims to "
+    "give one.",
+    Remedy("Check the factors at those ages."),
+)
+RESTATED_BELOW_ZERO = WarningKind(
+    "restated_below_zero",
+    "At today's rate of settlement, more claims would have closed than had been reported.",
+    Remedy("Check the ultimate counts, or restate the case reserves alone."),
+)
+LATEST_NOT_RESTATED = WarningKind(
+    "latest_not_restated",
+    "An origin reached the last age in an earlier year. Its amount to date is never changed, so "
+    "it is not at the level of the restated cell before it.",
+    Remedy("Exclude them."),
 )
 
 
@@ -87,10 +114,11 @@ def berquist_sherman(
     grid, old = before["paid"], {name: one.cumulatives for name, one in before.items()}
     new, evidence = {"closed": old["closed"], "paid": old["paid"]}, {}
     settings: dict[str, object] = {"adjusted": adjust.replace("_", " ")}
-    found: list[str] = []
+    found: list[Caveat] = []
     if adjust != "case_reserves":
         counts = _ultimate_counts(before["reported"], ultimate_counts)[:, None]
-        evidence["disposal_rate"] = rates = _average(old["closed"], counts)
+        rates = _average(old["closed"], counts)
+        evidence["disposal_rate"] = rates
         wanted = counts * _of_youngest(grid, rates)
         # Where the rate is today's already, payments that close no claim must stay.
         moves = _restatable(grid) & (np.abs(wanted - old["closed"]) > 1e-12 * counts)
@@ -100,8 +128,10 @@ def berquist_sherman(
         settings |= {"ultimate counts": source, "interpolation": interpolation}
         found += _settlement_warnings(grid, old, new, np.isnan(wanted))
     if incurred is not None:
-        case, new["incurred"] = old["incurred"] - old["paid"], old["incurred"]
-        evidence["average_case_reserve"] = means = _average(case, old["reported"] - old["closed"])
+        new["incurred"] = old["incurred"]
+        case = old["incurred"] - old["paid"]
+        means = _average(case, old["reported"] - old["closed"])
+        evidence["average_case_reserve"] = means
     if trend is not None:
         rows = np.arange(grid.shape[0])[:, None]
         years = (youngest(grid) - rows) * grid.periods.origin_months / 12
@@ -142,13 +172,15 @@ def _check_data(data: Mapping[str, Triangle]) -> None:
     paid = data["paid"]
     for name, one in data.items():
         check_same_grid(paid, one, "paid", name)
-        if (unknown := np.isnan(one.cumulatives) & ~one.future).any():
+        unknown = np.isnan(one.cumulatives) & ~one.future
+        if unknown.any():
             raise DataError(
                 f"Restating needs every past cell, but {name} has no cumulative value at "
                 f"{_cells(paid, unknown)}. Fill them in, or leave out those origins."
             )
     reported, closed = data["reported"].cumulatives, data["closed"].cumulatives
-    if (wrong := (closed < 0) | (closed > reported)).any():
+    wrong = (closed < 0) | (closed > reported)
+    if wrong.any():
         raise DataError(
             f"Closed claims are negative, or more than those reported, at {_cells(paid, wrong)}. "
             "Give numbers of claims, in the order paid, incurred, reported, closed."
@@ -164,7 +196,9 @@ def _ultimate_counts(reported: Triangle, given: ByOrigin | None) -> Floats:
     if given is None:
         return chain_ladder(reported, "the reported claims").ultimates
     counts = reported.by_origin(given, "ultimate_counts")
-    for row in np.flatnonzero((counts <= 0) & ((reported.latest > 0) | (counts < 0))):
+    impossible = (counts < 0) | ((counts == 0) & (reported.latest > 0))
+    if impossible.any():
+        row = int(impossible.argmax())
         raise OptionError(
             f"ultimate_counts is {counts[row]:g} for origin {reported.origins[row]}; give a "
             "positive number."
@@ -174,14 +208,16 @@ def _ultimate_counts(reported: Triangle, given: ByOrigin | None) -> Floats:
 
 def _settlement_warnings(
     grid: Triangle, old: Mapping[str, Floats], new: Mapping[str, Floats], no_rate: Mask
-) -> Iterator[str]:
-    if (beyond := new["closed"] > np.nanmax(old["closed"], axis=1, keepdims=True)).any():
-        yield (
+) -> Iterator[Caveat]:
+    beyond = new["closed"] > np.nanmax(old["closed"], axis=1, keepdims=True)
+    if beyond.any():
+        yield SETTLEMENT_EXTRAPOLATED(
             f"At today's rate, more claims would have closed at {_cells(grid, beyond)} than the "
             "origin has closed yet. Those payments are extrapolated, and fall back afterwards."
         )
-    if (kept := no_rate & _restatable(grid) & (old["closed"] > 0)).any():
-        yield (
+    kept = no_rate & _restatable(grid) & (old["closed"] > 0)
+    if kept.any():
+        yield NOT_RESTATED(
             f"Payments are not restated at {_cells(grid, kept)}: the youngest origin of that age "
             "has no claims to give a disposal rate."
         )
@@ -189,14 +225,16 @@ def _settlement_warnings(
 
 def _case_warnings(
     grid: Triangle, moves: Mask, case: Floats, restated: Floats, overclosed: Mask
-) -> Iterator[str]:
-    if (kept := _restatable(grid) & ~moves & (case != 0)).any():
-        yield (
+) -> Iterator[Caveat]:
+    kept = _restatable(grid) & ~moves & (case != 0)
+    if kept.any():
+        yield NOT_RESTATED(
             f"Case reserves are not restated at {_cells(grid, kept)}: the youngest origin of "
             "that age has no open claim to give an average case reserve."
         )
-    if (negative := moves & overclosed & (restated < 0)).any():
-        yield (
+    negative = moves & overclosed & (restated < 0)
+    if negative.any():
+        yield RESTATED_BELOW_ZERO(
             f"At today's rate, more claims would have closed than were reported at "
             f"{_cells(grid, negative)}, so the restated case reserves are negative."
         )
@@ -206,9 +244,9 @@ def _case_warnings(
         & (np.abs(restated - case) > 0.01 * np.abs(grid.latest)[:, None])
     )
     if stale.any():
-        yield (
+        yield LATEST_NOT_RESTATED(
             f"The amounts at {_cells(grid, stale)} are the latest of their origins, so they keep "
-            "case reserves of an earlier year, which distorts the last factor. Exclude them."
+            "case reserves of an earlier year, which distorts the last factor."
         )
 
 
@@ -217,16 +255,20 @@ def _result(
     new: Mapping[str, Floats],
     evidence: Mapping[str, Floats],
     settings: Mapping[str, object],
-    found: list[str],
+    found: list[Caveat],
 ) -> Restatement:
-    inherited = [text for one in before.values() for text in one.warnings]
-    own = warn_all([*found, _HINDSIGHT], ModelWarning)
-    note = (
-        "Restated (Berquist-Sherman): " + "; ".join(f"{k}: {v}" for k, v in settings.items()) + "."
+    inherited = [warning for one in before.values() for warning in one.warnings]
+    hindsight = RESTATED(
+        "Past cells are restated from the latest diagonal (Berquist-Sherman). That is for a best "
+        "estimate: errors, simulations and back-tests on them do not measure the book's own risk."
     )
+    warnings = warn_all([*found, hindsight], ModelWarning, inherited)
+    described = "; ".join(f"{name}: {value}" for name, value in settings.items())
+    note = f"Restated (Berquist-Sherman): {described}."
     after = {}
     for name, amounts in new.items():
-        after[name] = one = before[name]
+        one = before[name]
+        after[name] = one
         if not np.array_equal(amounts, one.cumulatives, equal_nan=True):
             after[name] = replace(
                 one,
@@ -234,14 +276,15 @@ def _result(
                 increments=np.diff(amounts, prepend=0.0),
                 source=f"{one.source or name}, restated",
                 notes=(*one.notes, note),
-                warnings=tuple(dict.fromkeys([*inherited, *own])),
+                warnings=warnings,
                 # Amounts that were attached are not restated, but reported claims never are.
                 companions={key: c for key, c in one.companions.items() if key == "counts"},
             )
-    if incurred := after.get("incurred"):
+    if "incurred" in after:
+        incurred = after["incurred"]
         with quietly():
             after["incurred"] = incurred.with_paid(after["paid"], incurred.payment_pattern or None)
-    return Restatement(before, after, evidence, settings, tuple(dict.fromkeys([*inherited, *own])))
+    return Restatement(before, after, evidence, settings, warnings)
 
 
 def _restatable(triangle: Triangle) -> Mask:
@@ -255,7 +298,7 @@ def _of_youngest(triangle: Triangle, values: Floats) -> Floats:
 
 
 def _average(amounts: Floats, counts: Floats) -> Floats:
-    """NaN where there is no claim."""
+    """The amount for each claim; NaN where there is no claim."""
     return amounts / np.where(counts > 0, counts, np.nan)
 
 

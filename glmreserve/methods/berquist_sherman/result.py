@@ -56,13 +56,10 @@ class Restatement(Result):
         """By age: today's levels, and the chain ladder's factors to the next, before and after."""
         cells = youngest(self.paid), np.arange(self.paid.shape[1])
         columns = {name: values[cells] for name, values in self._evidence.items()}
-        for name in (name for name in ("paid", "incurred") if name in self._after):
-            for key, triangles in (
-                (f"{name}_factor", self._before),
-                (f"{name}_restated", self._after),
-            ):
-                factors = link_factors(triangles[name].cumulatives, usable_links(triangles[name]))
-                columns[key] = np.append(np.where(np.isinf(factors), np.nan, factors), np.nan)
+        for name in ("paid", "incurred"):
+            if name in self._after:
+                columns[f"{name}_factor"] = _factors_by_age(self._before[name])
+                columns[f"{name}_restated"] = _factors_by_age(self._after[name])
         return pd.DataFrame(columns, pd.Index(self.paid.ages, name="age"))
 
     def to_dict(self) -> dict[str, Json]:
@@ -80,6 +77,12 @@ class Restatement(Result):
     def _check_incurred(self) -> None:
         if "incurred" not in self._after:
             raise OptionError("No incurred claims were given to berquist_sherman.")
+
+
+def _factors_by_age(triangle: Triangle) -> Floats:
+    """The chain ladder's factor from each age; NaN if it is infinite, and from the last age."""
+    factors = link_factors(triangle.cumulatives, usable_links(triangle))
+    return np.append(np.where(np.isinf(factors), np.nan, factors), np.nan)
 
 
 def youngest(triangle: Triangle) -> Ints:

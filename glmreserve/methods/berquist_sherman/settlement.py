@@ -23,7 +23,9 @@ def paid_at(paid: Triangle, closed: Floats, wanted: Floats, interpolation: Inter
         # Position k + 1 is age k. Before the first age, nothing is closed or paid.
         x, y = (np.r_[0.0, values[row, : age + 1]] for values in (closed, paid.cumulatives))
         starts = np.flatnonzero(np.diff(x) > 0)
-        starts = starts if interpolation == "linear" else starts[starts > 0]
+        if interpolation == "exponential":
+            # An exponential curve cannot start from nothing paid.
+            starts = starts[starts > 0]
         if not starts.size:
             raise FitError(
                 f"Origin {paid.origins[row]} closes no claims from one age to the next, so its "
@@ -39,14 +41,17 @@ def paid_at(paid: Triangle, closed: Floats, wanted: Floats, interpolation: Inter
         if interpolation == "linear":
             restated[row, columns] = low + share * (high - low)
             continue
-        for position in (k for k in np.union1d(first, first + 1).tolist() if y[k] <= 0):
+        ends = np.union1d(first, first + 1)
+        if (y[ends] <= 0).any():
+            position = int(ends[y[ends] <= 0][0])
             raise FitError(
                 f"An exponential curve needs positive payments, but {y[position]:g} is paid at "
                 f'{paid.cell_name(row, position - 1)}. Use interpolation="linear".'
             )
         with np.errstate(over="ignore"):
             restated[row, columns] = low * (high / low) ** share
-    for row, column in np.argwhere(np.isinf(restated)).tolist():
+    if np.isinf(restated).any():
+        row, column = np.argwhere(np.isinf(restated))[0].tolist()
         raise FitError(
             f"The exponential curve overflows at {paid.cell_name(row, column)}, far beyond the "
             'claims that the origin has closed. Use interpolation="linear".'

@@ -64,7 +64,18 @@ class Blend(Method, name="blend"):
         return any(method.reads_exposure for method, _ in self.members)
 
     def fit(self, triangle: TriangleLike) -> MethodFit:
-        """Fit each method that has any weight. If only one has, this is its own fit."""
+        """Fit each method that has any weight.
+
+        Parameters
+        ----------
+        triangle
+            A Triangle, or a chainladder triangle.
+
+        Returns
+        -------
+        MethodFit
+            A `BlendFit`, or that method's own fit if only one has any weight.
+        """
         triangle = as_triangle(triangle)
         weights = weights_by_origin(triangle.origins, [given for _, given in self.members])
         used = [k for k, row in enumerate(weights) if row.any()]
@@ -182,7 +193,8 @@ class _BlendSimulator(BlendedSimulator):
         places = grid.table(np.arange(grid.size) - grid.known())
         for weights, member in self._members:
             own = member.fit.grid
-            if (then := own.known(year)) < own.size:
+            then = own.known(year)
+            if then < own.size:
                 cells = places[own.row, own.column]
                 scale = weights[own.row[then:], None] * member.unit
                 refits.append(
@@ -200,6 +212,10 @@ class _BlendSimulator(BlendedSimulator):
 
 
 def _weighted(part: Part, weights: Floats) -> Part:
-    whole = part.levels
-    levels = whole and (lambda reached, rng: weights[:, None] * whole(reached, rng))
-    return Part(part.source, weights * part.weights, weights * part.own, levels)
+    """A member's part in the blend, given that member's weight for each origin."""
+    shares, own, whole = weights * part.weights, weights * part.own, part.levels
+    if whole is None:
+        return Part(part.source, shares, own, None)
+    return Part(
+        part.source, shares, own, lambda reached, rng: weights[:, None] * whole(reached, rng)
+    )

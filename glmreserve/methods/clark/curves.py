@@ -31,15 +31,17 @@ class _Law(NamedTuple):
 def _loglogistic(odds: Floats) -> _Law:
     left = 1 / (1 + odds)
     reached = odds * left
-    return _Law(reached, left, density := reached * left, density * (left - reached))
+    density = reached * left
+    return _Law(reached, left, density, density * (left - reached))
 
 
 def _weibull(hazard: Floats) -> _Law:
     left = np.exp(-hazard)
-    return _Law(-np.expm1(-hazard), left, density := hazard * left, density * (1 - hazard))
+    density = hazard * left
+    return _Law(-np.expm1(-hazard), left, density, density * (1 - hazard))
 
 
-#: Each takes exp(z).
+#: Each curve as a function of exp(z).
 CURVES: dict[GrowthCurve, Callable[[Floats], _Law]] = {
     "loglogistic": _loglogistic,
     "weibull": _weibull,
@@ -61,7 +63,10 @@ class Growth(Frozen):
 
     @classmethod
     def of(cls, curve: GrowthCurve, periods: Periods, months: Floats) -> Growth:
-        """On ages that end so many `months` after an origin begins: Clark's appendix B."""
+        """The curve on ages that end so many `months` after an origin begins.
+
+        The average date of loss is that of Clark's appendix B.
+        """
         length = periods.origin_months
         ages = np.maximum(months - length / 2, months / 2)[:, None]
         last_age = float(ages[len(periods.ages) - 1, 0])
@@ -69,11 +74,11 @@ class Growth(Frozen):
         return cls(curve, log_ages, np.minimum(months / length, 1)[:, None], last_age)
 
     def first(self, count: int) -> Growth:
-        """On so many of the first ages."""
+        """The same curve on only the first `count` ages."""
         return Growth(self.curve, self.log_ages[:count], self.earned[:count], self.last_age)
 
     def shares(self, parameters: Floats) -> Floats:
-        """Ages by replicates."""
+        """The share of the ultimate that falls in each age, as ages by replicates."""
         return self._shares(self._at(parameters)[1])
 
     def derivatives(self, parameters: Floats) -> Floats:
@@ -87,7 +92,7 @@ class Growth(Frozen):
         return found
 
     def reached_by_last_age(self, parameters: Floats) -> Floats:
-        """The curve's height there, for each replicate."""
+        """The curve's height at the triangle's last age, for each replicate."""
         return CURVES[self.curve](np.exp(np.minimum(parameters[1], _LARGEST_Z))).reached
 
     def _at(self, parameters: Floats) -> tuple[Floats, _Law]:

@@ -48,11 +48,8 @@ class Cells(Frozen):
 
     def profile(self, amounts: Floats, cells: Mask) -> Profile:
         """The likelihood of these cells, given their amounts by replicates."""
-        row, column, ages = (
-            self.grid.row[cells],
-            self.grid.column[cells],
-            self.grid.triangle.shape[1],
-        )
+        row, column = self.grid.row[cells], self.grid.column[cells]
+        ages = self.grid.triangle.shape[1]
         ones, places = np.ones(row.size), np.arange(row.size)
         by_age = sparse.csr_array((ones, (column, places)), shape=(ages, row.size))
         by_origin = sparse.csr_array((ones, (row, places)), shape=(self.exposure.size, row.size))
@@ -66,7 +63,7 @@ class Cells(Frozen):
         return tops, self.growth.shares(parameters)
 
     def means(self, tops: Floats, shares: Floats, first: int = 0) -> Floats:
-        """The cells from number `first` on, by replicates."""
+        """The means of the cells from number `first` on, by replicates."""
         return tops[self.grid.row[first:]] * shares[self.grid.column[first:]]
 
 
@@ -92,12 +89,12 @@ class CurveEstimate(Frozen):
 
     @cached_property
     def means(self) -> Floats:
-        """Of every cell."""
+        """The mean of every cell."""
         return self.cells.means(*self.cells.project(self.profile, self.parameters))[:, 0]
 
     @cached_property
     def residuals(self) -> Floats:
-        """Pearson's, at unit dispersion; NaN for a cell that is not fitted."""
+        """Pearson's residuals at unit dispersion; NaN for a cell that is not fitted."""
         misses = self.cells.grid.flatten(self.cells.grid.triangle.increments, np.nan) - self.means
         with np.errstate(invalid="ignore", divide="ignore"):
             scaled = np.where(misses == 0, 0.0, misses / np.sqrt(self.means))
@@ -116,8 +113,9 @@ class CurveEstimate(Frozen):
 
     @cached_property
     def information(self) -> Floats:
-        """Observed, on the curve's parameters and at unit dispersion."""
-        return self.profile.at(self.parameters).information[[[0, 1], [1, 2]], 0]
+        """The observed information matrix of the curve's parameters, at unit dispersion."""
+        first, mixed, second = self.profile.at(self.parameters).information[:, 0]
+        return np.array([[first, mixed], [mixed, second]])
 
     @cached_property
     def level_slopes(self) -> Floats:

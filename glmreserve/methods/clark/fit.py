@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import (
     DataError,
     FitError,
@@ -19,13 +20,12 @@ from glmreserve.core.errors import (
     OptionError,
     check_choice,
     check_count,
-    listing,
-    option,
     warn_all,
 )
-from glmreserve.core.results import Floats, Mask, format_number, ratio
+from glmreserve.core.results import Floats, Mask, ratio
 from glmreserve.design.grid import Grid
 from glmreserve.design.tail import MAX_TAIL_PERIODS
+from glmreserve.methods.clark.checks import estimate_warnings, tail_warnings
 from glmreserve.methods.clark.curves import CURVES, Growth, GrowthCurve
 from glmreserve.methods.clark.estimate import Cells, CurveEstimate
 from glmreserve.methods.clark.simulation import ClarkSimulator
@@ -37,8 +37,7 @@ from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 #: An untruncated tail is laid out to this age or for this long, whichever ends later.
 _HORIZON_MONTHS, _SHORTEST_TAIL_MONTHS = 360, 120
 _FEWEST_AGES = 3
-_TAIL_ACCEPTED, _FALLS_ACCEPTED = 0.25, 0.01
-_ONE_CELL_ACCEPTED, _FEWEST_TO_JUDGE = 0.75, 15
+_CURVE_NAMES = {"loglogistic": "loglogistic", "weibull": "Weibull"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,7 +90,17 @@ class Clark(Method, name="clark"):
         return self.cape_cod
 
     def fit(self, triangle: TriangleLike) -> ClarkFit:
-        """Fit the model to a Triangle, or to a chainladder triangle."""
+        """Fit the curve and the levels by maximum likelihood.
+
+        Parameters
+        ----------
+        triangle
+            A Triangle, or a chainladder triangle. For `cape_cod` it needs an exposure.
+
+        Returns
+        -------
+        ClarkFit
+        """
         triangle = as_triangle(triangle)
         estimate = CurveEstimate.of(self._cells(triangle))
         fit = ClarkFit(self, triangle, estimate, warnings=triangle.warnings)
@@ -110,7 +119,8 @@ class Clark(Method, name="clark"):
                 f"{last}, in months."
             )
         end = self.max_age or max(_HORIZON_MONTHS, last + _SHORTEST_TAIL_MONTHS)
-        ages += math.ceil((end - last) / periods.development_months) if self.tail else 0
+        if self.tail:
+            ages += math.ceil((end - last) / periods.development_months)
         months = np.array([periods.age_months(column) for column in range(ages)], dtype=float)
         if self.tail:
             months[-1] = self.max_age or math.inf
@@ -125,15 +135,17 @@ class Clark(Method, name="clark"):
         else:
             exposure, groups = np.ones(totals.size), np.eye(totals.size)[totals > 0]
         if not (groups @ totals).sum() > 0:
+            claims = "The claims with exposure" if self.cape_cod else "The claims"
             raise FitError(
-                f"The claims{' with exposure' * self.cape_cod} add up to zero or less, so there is "
+                f"{claims} add up to zero or less, so there is "
                 "no growth to fit. Check the data, or use BornhuetterFerguson."
             )
         if not self.cape_cod:
             _check_origins(triangle, known, totals, months.size > triangle.shape[1])
         usable = (known | triangle.future) & (groups.sum(axis=0) > 0)[:, None]
         cells, parameters = np.count_nonzero(usable & known), len(groups) + 2
-        if (ages := (usable & known).any(axis=0).sum()) < _FEWEST_AGES or cells <= parameters:
+        ages = (usable & known).any(axis=0).sum()
+        if ages < _FEWEST_AGES or cells <= parameters:
             raise FitError(
                 f"A growth curve needs {_FEWEST_AGES} ages, and more cells than its {parameters} "
                 f"parameters; there are {ages} and {cells}. Give more data, or use ChainLadder."
@@ -227,7 +239,7 @@ class ClarkFit(MethodFit):
     @property
     def title(self) -> str:
         source = f": {self.triangle.source}" if self.triangle.source else ""
-        return f"Clark's {self.model.curve.replace('w', 'W')} curve{source}"
+        return f"Clark's {_CURVE_NAMES[self.model.curve]} curve{source}"
 
     @property
     def own_conventions(self) -> dict[str, object]:
@@ -267,49 +279,25 @@ class ClarkFit(MethodFit):
 def _check_origins(triangle: Triangle, known: Mask, totals: Floats, has_tail: bool) -> None:
     """Refuse an origin whose own ultimate cannot be estimated."""
     is_open = triangle.future.any(axis=1) | has_tail
-    for rows, fault in (
-        (totals < 0, "has claims that add up to less than zero"),
-        ((known.sum(axis=1) == 0) & is_open, "has no cell that is known and not excluded"),
-    ):
-        if rows.any():
-            raise DataError(
-                f"Origin {origin_names(triangle, rows)} {fault}, so it has no ultimate. "
-                "Use cape_cod=True with an exposure, or another method."
-            )
+    negative = totals < 0
+    without_cells = ~known.any(axis=1) & is_open
+    if negative.any():
+        fault = f"{origin_names(triangle, negative)} has claims that add up to less than zero"
+    elif without_cells.any():
+        names = origin_names(triangle, without_cells)
+        fault = f"{names} has no cell that is known and not excluded"
+    else:
+        return
+    raise DataError(
+        f"Origin {fault}, so it has no ultimate. Use cape_cod=True with an exposure, or another "
+        "method."
+    )
 
 
-def _warnings(fit: ClarkFit) -> Iterator[str]:
-    model, triangle, estimate = fit.model, fit.triangle, fit._estimate
+def _warnings(fit: ClarkFit) -> Iterator[Caveat]:
+    model, triangle = fit.model, fit.triangle
     if model.cape_cod:
         yield from cut_twice_warnings(triangle, required_exposure(triangle), "exposure")
-    future = fit.expected_increments()
-    beyond = future[:, triangle.shape[1] :].sum()
-    if model.max_age is None and beyond > _TAIL_ACCEPTED * future.sum():
-        factor = fit.development()["to_ultimate"].iloc[triangle.shape[1] - 1]
-        yield (
-            f"Of the curve's future amounts, {beyond / future.sum():.0%} lie beyond the last age, "
-            f"{triangle.ages[-1]}, in an untruncated tail with a factor of {factor:.3f}. No data "
-            f"support it. Truncate it by {option('max_age')}, or compare with the other curve."
-        )
-    is_open = fit.grid.table(~fit.grid.past()).any(axis=1)
-    left_out = ~estimate.cells.groups.any(axis=0) & (is_open | (triangle.latest != 0))
-    if left_out.any():
-        cause = "has no exposure" if model.cape_cod else "has claims that add up to zero"
-        yield (
-            f"Origin {origin_names(triangle, left_out)} {cause}, so it is left out of the fit, and "
-            "has no future amounts and no error."
-        )
-    by_age = estimate.profile.by_age[:, 0]
-    if (falls := -by_age[by_age < 0].sum()) > _FALLS_ACCEPTED * by_age.sum():
-        ages = listing(triangle.ages[column] for column in np.flatnonzero(by_age < 0).tolist())
-        yield (
-            f"The claims fall at age {ages}, by {format_number(falls)} in all, but the curve can "
-            "only rise. If such falls will recur, use ChainLadder."
-        )
-    squares = np.nan_to_num(estimate.residuals**2) / estimate.degrees_of_freedom / fit.dispersion
-    if estimate.degrees_of_freedom >= _FEWEST_TO_JUDGE and squares.max() > _ONE_CELL_ACCEPTED:
-        yield (
-            f"The cell at {fit.grid.cell_name(squares.argmax())} is far from the curve, and makes "
-            f"{squares.max():.0%} of the dispersion, on which all the errors rest. Check it, or "
-            "try the other curve."
-        )
+    if model.max_age is None:
+        yield from tail_warnings(fit)
+    yield from estimate_warnings(fit._estimate, model.cape_cod)

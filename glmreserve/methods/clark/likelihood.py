@@ -16,7 +16,7 @@ from glmreserve.core.results import Floats, Frozen
 from glmreserve.methods.clark.curves import Growth
 
 _MOST_STEPS = 100
-#: Of the gain left in the likelihood, and of rounding in it, for each unit of claims.
+#: The gain in the likelihood that ends the search, and the rounding in it, per unit of claims.
 _TOLERANCE, _ROUNDING = 1e-12, 1e-14
 _LONGEST_STEP = 2.0
 _PAIRS = [0, 0, 1], [0, 1, 1]
@@ -52,7 +52,7 @@ class Profile(Frozen):
         return self.by_group / (self.exposures @ self.growth.shares(parameters))
 
     def at(self, parameters: Floats) -> Point:
-        """For each replicate's own parameters."""
+        """The likelihood and its derivatives, at each replicate's own parameters."""
         shares = self.growth.derivatives(parameters)
         cells = _log_terms(self.by_age, shares)
         groups = _log_terms(self.by_group, self.exposures @ shares)
@@ -75,13 +75,15 @@ class Profile(Frozen):
                 step = np.where(better, newton, step / 2)
                 done = better & (gain <= _TOLERANCE * size)
                 found[:, waiting[done]] = (now + step)[:, done]
-                if not (rest := ~done & np.isfinite(best)).any():
+                rest = ~done & np.isfinite(best)
+                if not rest.any():
                     break
                 if not rest.all():
                     waiting, size, best = waiting[rest], size[rest], best[rest]
                     now, step = now[:, rest], step[:, rest]
-                    totals = self.by_age[:, waiting], self.by_group[:, waiting]
-                    profile = replace(self, by_age=totals[0], by_group=totals[1])
+                    profile = replace(
+                        self, by_age=self.by_age[:, waiting], by_group=self.by_group[:, waiting]
+                    )
         return found
 
 

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.results import Floats, Mask, format_number
 from glmreserve.methods.clark.estimate import LEAST_REACHED, CurveEstimate
+from glmreserve.methods.effects import share_of
 from glmreserve.simulation.blocks import generator
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.engine import Engine, Outcomes
@@ -21,7 +23,21 @@ _BIAS_ACCEPTED, _FEWEST_TO_JUDGE = 0.1, 100
 _EXPLODED = "exploded"
 _EXPLOSION = (
     "some refitted curves put almost nothing in the ages seen so far. Do not use the upper "
-    'quantiles, the mean, the sd or the SCR; simulate a GLM with priors, such as "adaptive".'
+    "quantiles, the mean, the sd or the SCR."
+)
+_COMPARE = "Compare with the other curve, or with a GLM."
+
+CURVE_EXPLODES = WarningKind(
+    "clark_explodes",
+    "The data hardly fix the top of Clark's curve, so some replicates have reserves of many "
+    "times the best estimate.",
+    Remedy('Simulate a GLM with priors, such as "adaptive".'),
+)
+CURVE_BIASED = WarningKind(
+    "clark_biased",
+    "A poorly determined curve errs further upwards than downwards, which lifts the simulated "
+    "mean over 10% above the best estimate.",
+    Remedy(_COMPARE),
 )
 
 
@@ -29,7 +45,7 @@ class ClarkSimulator(Simulator):
     """Draws the known cells again, refits the curve to them, and draws the future around it."""
 
     failure_cause = "no curve could be refitted to them"
-    remedy = "Compare with the other curve, or with a GLM."
+    remedy = _COMPARE
 
     def __init__(self, fit: MethodFit, estimate: CurveEstimate, se: float, truncated: bool) -> None:
         super().__init__(fit)
@@ -38,7 +54,9 @@ class ClarkSimulator(Simulator):
         # A curve with no top in sight still gives a finite amount up to any finite age.
         self._least_reached = 0.0 if truncated else LEAST_REACHED
         if not truncated:
-            self.failure_cause += ", or only one with no top in sight, which max_age would allow"
+            self.failure_cause += (
+                ", or only one with no top in sight, which a truncated curve would allow"
+            )
         self.block_size = self.refit_size = int(np.clip(_BLOCK_NUMBERS // fit.grid.size, 1, _BLOCK))
 
     def draw(self, seed: int, index: int, count: int) -> Draws:
@@ -64,22 +82,23 @@ class ClarkSimulator(Simulator):
     def result(self, engine: Engine, outcomes: Outcomes) -> Simulation:
         return Simulation(**engine.fields(outcomes, scheme="parametric bootstrap, gamma cells"))
 
-    def caveats(self, outcomes: Outcomes) -> Iterator[str]:
+    def caveats(self, outcomes: Outcomes) -> Iterator[Caveat]:
         # A blend does not call `judge`, and its totals are not the curve's alone.
-        if (share := outcomes.counts[_EXPLODED] / outcomes.succeeded.sum()) > 1 - _LEVEL:
-            yield (
+        share = outcomes.counts[_EXPLODED] / outcomes.succeeded.sum()
+        if share > 1 - _LEVEL:
+            yield CURVE_EXPLODES(
                 f"In {share:.1%} of the replicates, Clark's reserve is over {_ERRORS_ACCEPTED} "
                 f"errors above its best estimate: {_EXPLOSION}"
             )
 
     def judge(
         self, engine: Engine, reserve: Distribution, one_year: Distribution | None
-    ) -> Iterator[str]:
+    ) -> Iterator[Caveat]:
         best = float(engine.sums.sum(axis=0) @ self.means)
         top = max(view.quantile(_LEVEL) for view in (reserve, one_year) if view is not None)
         if top - best > self._most_excess:
             # The general warning would advise relying on the quantiles.
-            yield (
+            yield CURVE_EXPLODES(
                 f"The simulated run-off sd is {format_number(reserve.std)}, and a 99.5% point, "
                 f"{format_number(top)}, is over {_ERRORS_ACCEPTED} errors above the best estimate: "
                 + _EXPLOSION
@@ -88,10 +107,11 @@ class ClarkSimulator(Simulator):
         yield from super().judge(engine, reserve, one_year)
         noise = 3 * reserve.std / len(reserve) ** 0.5
         if len(reserve) >= _FEWEST_TO_JUDGE and reserve.mean - best > _BIAS_ACCEPTED * best + noise:
-            yield (
+            yield CURVE_BIASED(
                 f"The simulated mean, {format_number(reserve.mean)}, is far above the curve's best "
                 f"estimate, {format_number(best)}, because the curve is poorly determined. Any "
-                f"margin over the best estimate includes that gap. {self.remedy}"
+                "margin over the best estimate includes that gap.",
+                effect=share_of(reserve.mean - best, best),
             )
 
     def _draw_means(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.adjustments.time_value import valued_layers
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import SimulationError, SimulationWarning, warn_all
 from glmreserve.core.results import Floats, Json, format_number, plain
 from glmreserve.methods.dcl.re_reserving import re_reserve
 from glmreserve.methods.dcl.replicates import Drawn, Sampler
+from glmreserve.methods.effects import share_of
 from glmreserve.simulation.blocks import Progress, check_size, generator, run_blocks
 from glmreserve.simulation.checks import drift_warnings, simulation_warnings
 from glmreserve.simulation.distribution import Distribution
@@ -33,9 +34,35 @@ _BIAS_ACCEPTED = 0.05
 _FEWEST_TO_JUDGE = 100
 _DRIFT_CAUSE = "the re-estimated parameters are biased on this triangle"
 _REMEDY = "Compare with another variant, or with the chain ladder."
-_INCURRED_HELD = (
-    "Incurred claims are not simulated, so their ultimates stay as they are in re-reserving. The "
-    "SCR leaves out any change in the case reserves; compare with that of method 'dcl'."
+
+DRAWN_AGAIN = WarningKind(
+    "dcl_drawn_again",
+    "Some simulated triangles were too sparse to estimate the model from. They are replaced, so "
+    "the most unusual outcomes may be missing.",
+    Remedy("If they are many, use a coarser grain."),
+)
+NOT_RE_RESERVED = WarningKind(
+    "dcl_not_re_reserved",
+    "In some replicates the model could not be fitted to next year's triangles, so their reserve "
+    "does not react to that year.",
+    Remedy("If they are many, use a coarser grain."),
+)
+INCURRED_HELD = WarningKind(
+    "dcl_incurred_held",
+    'The variant "bdcl" takes its severities from incurred claims, which the bootstrap does not '
+    "draw.",
+    Remedy("Compare with the SCR of method 'dcl'.", flag="Compare with the SCR of --model dcl."),
+)
+REFITS_BIASED = WarningKind(
+    "dcl_biased",
+    "The parameters that are estimated from simulated triangles do not centre on the fit's, so "
+    "the simulated mean is over 5% from the best estimate.",
+    Remedy(
+        "Compare with parameter_error=False.",
+        flag="Compare with glmreserve dcl --no-parameter-error.",
+        key=_REMEDY,
+        field=_REMEDY,
+    ),
 )
 
 
@@ -87,13 +114,15 @@ class DCLSimulation(Simulation):
         return simulate(fit, fit._sampler(self.parameter_error), plan, plan.workers, None)
 
     def bootstrap_arguments(self) -> list[str]:
-        return super().bootstrap_arguments() + ["parameter_error=False"] * (
-            not self.parameter_error
-        )
+        arguments = super().bootstrap_arguments()
+        if not self.parameter_error:
+            arguments.append("parameter_error=False")
+        return arguments
 
     @property
     def title(self) -> str:
-        return f"Bootstrap of counts and payments; VaR{' and SCR' * bool(self.years)} at 99.5%"
+        measures = "VaR and SCR" if self.years else "VaR"
+        return f"Bootstrap of counts and payments; {measures} at 99.5%"
 
 
 def simulate(
@@ -109,10 +138,14 @@ def simulate(
     timed = any((plan.years, plan.discount, plan.track, plan.by_year, fit.steps))
 
     def work(index: int, block: slice) -> tuple[dict[str, Floats], int]:
-        rngs = generator(plan.seed, index), generator(plan.seed, index, 0) if timed else None
-        drawn, failed = _fill_block(partial(sampler.draw, *rngs), block.stop - block.start)
+        rng = generator(plan.seed, index)
+        # Placing the payments has its own stream, so that it does not change their amounts.
+        placing = generator(plan.seed, index, 0) if timed else None
+        drawn, failed = _fill_block(partial(sampler.draw, rng, placing), block.stop - block.start)
         found = {"parts": drawn.amounts.transpose(1, 2, 0)}
-        return found | (_timed_figures(fit, plan, valuer, drawn) if timed else {}), failed
+        if timed:
+            found |= _timed_figures(fit, plan, valuer, drawn)
+        return found, failed
 
     figures: dict[str, Floats] = {}
     failed = 0
@@ -120,7 +153,8 @@ def simulate(
     layer_flows = np.zeros(())
     for block, (part, failures) in blocks:
         layer_flows = layer_flows + part.pop("layer_flows", 0.0)
-        figures = figures or {name: np.empty((*rows.shape[:-1], n)) for name, rows in part.items()}
+        if not figures:
+            figures = {name: np.empty((*rows.shape[:-1], n)) for name, rows in part.items()}
         for name, rows in part.items():
             figures[name][..., block] = rows
         failed += failures
@@ -144,7 +178,8 @@ def simulate(
     reserve = distribution(figures["parts"].sum(axis=0), "reserve")
     one_year = Distribution(figures["model"]) if plan.years else None
     found = [*_caveats(fit, plan, failed, stale), *of_covers]
-    found += refit_warnings(reserve, one_year, best.sum()) if sampler.parameter_error else ()
+    if sampler.parameter_error:
+        found += refit_warnings(reserve, one_year, best.sum())
     views: dict[ViewName, Distribution] = {"reserve": reserve}
     views |= {key: distribution(figures[key], VIEWS[key]) for key in VIEWS if key in figures}
     if fit.steps:
@@ -164,6 +199,7 @@ def simulate(
         seed=plan.seed,
         discount=plan.discount,
         warnings=warn_all(found, SimulationWarning, fit.warnings),
+        notes=fit.notes,
         _views=views,
         _estimates=figures.get("estimates", np.empty((0, n))),
         _years_left=max(plan.grid.years_left, 1),
@@ -209,7 +245,8 @@ def _timed_figures(fit: DCLFit, plan: Plan, valuer: Valuer, drawn: Drawn) -> dic
         if paid < len(future):
             left = re_reserve(fit, payments, drawn.counts, year)[:, rows[paid:], ages[paid:]].T
             refitted = np.isfinite(left).all(axis=0)
-            outlook[paid:, refitted], stale[~refitted] = left[:, refitted], 1
+            outlook[paid:, refitted] = left[:, refitted]
+            stale[~refitted] = 1
         totals = valuer(outlook).total
         estimates[year - 1] = totals.sum(axis=0)
         if has_time_value:
@@ -219,36 +256,41 @@ def _timed_figures(fit: DCLFit, plan: Plan, valuer: Valuer, drawn: Drawn) -> dic
     return figures | {"next_payments": valued.first_year, "estimates": estimates, "stale": stale}
 
 
-def _caveats(fit: DCLFit, plan: Plan, failed: int, stale: int) -> Iterator[str]:
+def _caveats(fit: DCLFit, plan: Plan, failed: int, stale: int) -> Iterator[Caveat]:
     if failed:
-        yield (
+        yield DRAWN_AGAIN(
             f"{failed:,} simulated triangles had too few claims or payments to re-estimate the "
             "model, and were drawn again. The spread may be understated."
         )
     if stale:
-        yield (
+        yield NOT_RE_RESERVED(
             f"{stale:,} of {plan.n:,} replicates could not be re-reserved in some year, and keep "
             "the earlier estimate of the payments then left. The SCR may be understated."
         )
     if plan.years and fit.model.variant == "bdcl":
-        yield _INCURRED_HELD
+        yield INCURRED_HELD(
+            "Incurred claims are not simulated, so their ultimates stay as they are in "
+            "re-reserving. The SCR leaves out any change in the case reserves."
+        )
 
 
 def refit_warnings(
     reserve: Distribution, one_year: Distribution | None, best_estimate: float
-) -> Iterator[str]:
+) -> Iterator[Caveat]:
     """Signs that re-estimating on simulated triangles went badly."""
     noise = 4 * reserve.mc_error()["mean"]
-    if unstable := list(simulation_warnings(reserve)):
+    unstable = list(simulation_warnings(reserve))
+    if unstable:
         yield from unstable
     elif (
         len(reserve) >= _FEWEST_TO_JUDGE
         and abs(reserve.mean - best_estimate) > _BIAS_ACCEPTED * best_estimate + noise
     ):
-        yield (
+        yield REFITS_BIASED(
             f"The simulated mean, {format_number(reserve.mean)}, is far from the best estimate, "
             f"{format_number(best_estimate)}: the re-estimated parameters are biased on this "
-            "triangle. Compare with parameter_error=False."
+            "triangle.",
+            effect=share_of(reserve.mean - best_estimate, best_estimate),
         )
     if one_year is not None and not unstable:
         yield from simulation_warnings(reserve, one_year, remedy=_REMEDY)
@@ -256,6 +298,7 @@ def refit_warnings(
 
 
 def _fill_block(draw: Callable[[int], Drawn], size: int) -> tuple[Drawn, int]:
+    """Draw until `size` replicates have succeeded. Also returns the number that failed."""
     pieces, needed, failed = [], size, 0
     while needed:
         if failed > _FAILURES_ALLOWED * size + 50:

@@ -83,7 +83,9 @@ def checked_ultimates(triangle: Triangle, name: str, *, every_origin: bool) -> F
     The first origin sets the scale and must be positive. With `every_origin` none may be negative.
     """
     ladder = chain_ladder(triangle, f"the {name} triangle")
-    unusable = (ladder.ultimates < 0) & every_origin
+    unusable = np.zeros(ladder.ultimates.size, dtype=bool)
+    if every_origin:
+        unusable = ladder.ultimates < 0
     unusable[0] = ladder.ultimates[0] <= 0
     if unusable.any():
         row = int(unusable.argmax())

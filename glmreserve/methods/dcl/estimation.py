@@ -43,7 +43,10 @@ class Means(Frozen):
 
 @dataclass(frozen=True, eq=False)
 class Parameters(Means):
-    """With Pearson's dispersion (phi), and the variance of a payment not zero, at inflation 1."""
+    """The means, with Pearson's dispersion (phi) and the variance of a payment.
+
+    That variance is of a payment that is not zero, at inflation 1.
+    """
 
     dispersion: Floats
     variance: Floats
@@ -94,7 +97,8 @@ def _from_ladders(
     raw = deconvolve(paid.shares, reporting.shares)
     probabilities, last = cut_to_probabilities(raw, max_delay)
     mean = paid.ultimates[:, 0] / reporting.ultimates[..., 0]
-    ultimates = paid.ultimates if ultimates is None else ultimates
+    if ultimates is None:
+        ultimates = paid.ultimates
     inflation = ultimates / (reporting.ultimates * mean[:, None])
     in_time = (probabilities * reporting.developed[..., ::-1]).sum(axis=-1) if adjusted else 1.0
     return Means(raw * mean[:, None], probabilities, last, mean / in_time, inflation)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, Self, get_args
 
@@ -16,33 +15,28 @@ from glmreserve.core.errors import (
     check_choice,
     check_count,
     check_number,
-    listing,
     warn_all,
 )
-from glmreserve.core.results import format_number
+from glmreserve.methods.dcl.checks import (
+    DELAY_DIVERGES,
+    DIVERGES,
+    data_warnings,
+    model_warnings,
+    short_delay_warnings,
+)
 from glmreserve.methods.dcl.data import (
-    Data,
-    cell_names,
     check_triangles,
     checked_ultimates,
-    fractional,
     prepare,
 )
-from glmreserve.methods.dcl.delays import lagged
 from glmreserve.methods.dcl.estimation import estimate
-from glmreserve.methods.dcl.result import DCLFit, DoubleChainLadder, variance_problem
+from glmreserve.methods.dcl.result import DCLFit, DoubleChainLadder
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 Variant = Literal["dcl", "bdcl", "mnnv", "vnj"]
 Delay = Literal["probabilities", "raw"]
 RbnsCounts = Literal["observed", "fitted"]
-
-_NEGATIVE_SHARE_ACCEPTED = 0.01
-_CUT_EFFECT_ACCEPTED = 0.05
-_WIDER_ACCEPTED = 2.0
-_DIVERGES = "The raw delay swings ever wider, as too few claims are reported at the first age"
-_STABLE = "Use method 'vnj', or a coarser grain."
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,7 +123,17 @@ class DCL(Method, name="double_chain_ladder"):
         return False
 
     def fit(self, triangle: TriangleLike) -> DCLFit:
-        """Fit the model to payments that carry their counts, and for "bdcl" their incurred."""
+        """Estimate the reporting pattern, the settlement delay and the severity.
+
+        Parameters
+        ----------
+        triangle
+            Payments `with_counts`. For "bdcl" they carry their incurred claims too.
+
+        Returns
+        -------
+        DCLFit
+        """
         paid = as_triangle(triangle, "paid")
         if "counts" not in paid.companions:
             raise DataError(
@@ -160,12 +164,12 @@ class DCL(Method, name="double_chain_ladder"):
             parameters = replace(parameters, variance=np.array([self.variance], dtype=float))
         fit = DCLFit(self, paid, data, parameters)
         if fit.raw_delay_diverges and (self.variant == "mnnv" or self.delay == "raw"):
-            raise FitError(f"{_DIVERGES}, so it gives no reserve. {_STABLE}")
-        warnings = (*_data_warnings(fit, data), *_model_warnings(fit))
+            raise FitError(f"{DIVERGES}, so it gives no reserve. {DELAY_DIVERGES.remedy.call}")
+        warnings = [*data_warnings(fit, data), *model_warnings(fit)]
         if self.max_delay is not None:
             whole = self.replace(max_delay=None)
             found = estimate(data, np.nan_to_num(paid.increments)[None], whole, ultimates)
-            warnings += tuple(_short_delay_warnings(fit, DCLFit(whole, paid, data, found)))
+            warnings += short_delay_warnings(fit, DCLFit(whole, paid, data, found))
         given = [triangle.warnings for triangle in (paid, counts, incurred) if triangle is not None]
         return replace(fit, warnings=warn_all(warnings, ModelWarning, *given, fit.warnings))
 
@@ -173,7 +177,9 @@ class DCL(Method, name="double_chain_ladder"):
         return self.replace(tail=False)
 
     def for_earlier(self, triangle: Triangle, earlier: Triangle) -> Self:
-        return self.replace(max_delay=self.max_delay and min(self.max_delay, earlier.shape[1] - 1))
+        if self.max_delay is None:
+            return self
+        return self.replace(max_delay=min(self.max_delay, earlier.shape[1] - 1))
 
     def _check(self, ages: int) -> None:
         """Refuse combinations that mean nothing for a triangle this wide."""
@@ -226,80 +232,6 @@ def double_chain_ladder(
     if method != "bdcl" and incurred is not None:
         raise OptionError(f"Method {method!r} does not use incurred; choose method 'bdcl'.")
     fit = model.fit(as_triangle(paid, "paid").with_counts(as_triangle(counts, "counts"), incurred))
-    return DoubleChainLadder(model, fit.triangle, fit._data, fit._parameters, warnings=fit.warnings)
-
-
-def _data_warnings(fit: DCLFit, data: Data) -> Iterator[str]:
-    if (
-        data.counts.sum() > 10 * np.nansum(np.abs(fit.paid.increments))
-        and not fractional(np.nan_to_num(fit.paid.increments)).any()
-    ):
-        yield (
-            "The counts are far larger than the payments, which are whole numbers. Check that the "
-            "triangles are not swapped: paid comes first."
-        )
-    if fractional(data.counts).any():
-        yield (
-            "The counts are not whole numbers at "
-            f"{cell_names(fit.counts, fractional(data.counts))}. Check that the triangles are "
-            "not swapped. The point estimates stand, but there is no bootstrap."
-        )
-    reachable = lagged(data.counts, fit.max_delay + 1).any(axis=-1)
-    unexplained = ~reachable & (np.nan_to_num(fit.paid.increments) != 0)
-    if unexplained.any():
-        role = "the fit" if fit.model.variant == "vnj" else "the dispersion"
-        yield (
-            f"There are payments at {cell_names(fit.paid, unexplained)}, with no claim reported "
-            f"then or within the longest delay, {fit.max_delay}. They are left out of {role}."
-        )
-    levels = fit.severity()["inflation"]
-    if (levels == 0).any():
-        source = "paid" if fit.model.variant == "dcl" else "incurred"
-        yield (
-            f"Origin {listing(levels.index[levels == 0])} has claims but nothing {source}, so its "
-            "severity and its reserve are zero. Method 'mnnv' shares one severity among origins."
-        )
-
-
-def _short_delay_warnings(fit: DCLFit, whole: DCLFit) -> Iterator[str]:
-    """Set a given `max_delay` against the `whole` delay."""
-    given = f"max_delay={fit.model.max_delay}"
-    # The other variants have this warning whatever ends their delay.
-    if fit.model.variant == "vnj" and (
-        abs(fit.reserve - whole.reserve) > _CUT_EFFECT_ACCEPTED * abs(whole.reserve)
-    ):
-        yield (
-            f"{given} moves the reserve from {format_number(whole.reserve)} to "
-            f"{format_number(fit.reserve)}. See settlement_delay()."
-        )
-    if fit.model.variance is None and fit.variance > _WIDER_ACCEPTED * whole.variance > 0:
-        yield (
-            f"{given} leaves late payments unexplained, which makes the variance of a payment "
-            f"{fit.variance / whole.variance:,.1f} times as large, and widens every simulation. "
-            "Use a longer delay, or give variance=."
-        )
-
-
-def _model_warnings(fit: DCLFit) -> Iterator[str]:
-    raw = fit.settlement_delay()["raw"]
-    negative = -raw[raw < 0].sum() / raw.abs().sum()
-    uses_every_delay = fit.model.variant == "mnnv" or fit.model.delay == "raw"
-    if uses_every_delay and negative >= _NEGATIVE_SHARE_ACCEPTED:
-        action = "kept" if fit.model.delay == "raw" else "set to zero"
-        yield (
-            f"Negative weights at delay {listing(raw.index[raw < 0])} make up {negative:.1%} of "
-            f"all weights and were {action}; under 1% is acceptable. Compare with method 'vnj'."
-        )
-    if fit.raw_delay_diverges:
-        yield f"{_DIVERGES}, and was ended at {fit.max_delay}. {_STABLE}"
-    elif fit.model.has_inflation and fit.model.delay == "probabilities":
-        uncut = replace(fit, model=fit.model.replace(delay="raw")).reserve
-        rounding = 1e-9 * np.abs(fit.paid.latest).sum()
-        if abs(fit.reserve - uncut) > _CUT_EFFECT_ACCEPTED * abs(uncut) + rounding:
-            yield (
-                f"Ending the settlement delay at {fit.max_delay} moves the reserve from "
-                f"{format_number(uncut)} to {format_number(fit.reserve)}. See settlement_delay() "
-                "and predictors()."
-            )
-    if not fit.variance > 0:
-        yield variance_problem(fit.variance)
+    return DoubleChainLadder(
+        model, fit.triangle, fit._data, fit._parameters, warnings=fit.warnings, notes=fit.notes
+    )

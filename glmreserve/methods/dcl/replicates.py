@@ -131,14 +131,19 @@ class Sampler:
 
     def _payments(self, model: Parameters) -> list[_Payments]:
         """Payments, and for a raw delay recoveries too: those of its negative weights."""
-        chances, mean, signs = model.probabilities, model.mean[:, None], [1]
         if self.settings.delay == "raw":
-            mean, signs = np.abs(model.raw_payments).sum(axis=1, keepdims=True), [1, -1]
+            mean = np.abs(model.raw_payments).sum(axis=1, keepdims=True)
             chances = model.raw_payments / mean
+            signs = [1, -1]
+        else:
+            mean = model.mean[:, None]
+            chances = model.probabilities
+            signs = [1]
         mean, variance = mean / (1 - self.settings.zero_claims), model.variance[:, None]
+        shape = mean**2 / variance
         # An origin with nothing paid can have an inflation of -0.0, which NumPy takes as negative.
-        gamma = mean**2 / variance, np.abs(model.inflation) * variance / mean
-        return [_Payments(sign, np.maximum(sign * chances, 0), *gamma) for sign in signs]
+        scale = np.abs(model.inflation) * variance / mean
+        return [_Payments(sign, np.maximum(sign * chances, 0), shape, scale) for sign in signs]
 
     def _past_payments(self, rng: np.random.Generator, n: int) -> Floats:
         """Payments in the observed cells, simulated from the observed counts."""

@@ -20,6 +20,7 @@ from glmreserve.core.results import (
     with_total,
 )
 from glmreserve.methods.dcl.bootstrap import DCLSimulation, simulate
+from glmreserve.methods.dcl.checks import variance_problem
 from glmreserve.methods.dcl.data import Data, cell_names, fractional
 from glmreserve.methods.dcl.estimation import Parameters, predict
 from glmreserve.methods.dcl.replicates import Sampler
@@ -66,10 +67,9 @@ class DCLFit(MethodFit):
         return payments if self.model.tail else payments[:, : self.paid.shape[1]]
 
     def figures(self) -> dict[str, float]:
-        reserves = {
-            "reserve": self.reserve,
-        }
-        reserves |= {} if self.steps else {"rbns": self.rbns, "ibnr": self.ibnr}
+        reserves = {"reserve": self.reserve}
+        if not self.steps:
+            reserves |= {"rbns": self.rbns, "ibnr": self.ibnr}
         severity = {"mean_payment": self.mean_payment, "variance": self.variance}
         return reserves | severity | {"dispersion": self.dispersion, "max_delay": self.max_delay}
 
@@ -136,7 +136,16 @@ class DCLFit(MethodFit):
     def summary(self, *, tail: bool | None = None) -> pd.DataFrame:
         """Reserves by origin and in total; column `tail` is the part after the last age.
 
-        `tail` overrides the fit's own setting. An adjusted reserve is not split into parts.
+        An adjusted reserve is not split into parts.
+
+        Parameters
+        ----------
+        tail
+            Whether payments after the last age count; by default as in the fit.
+
+        Returns
+        -------
+        pandas.DataFrame
         """
         if self.steps:
             model = self.model if tail is None else self.model.replace(tail=tail)
@@ -157,7 +166,14 @@ class DCLFit(MethodFit):
     def payments_by_kind(self, *, tail: bool | None = None) -> pd.DataFrame:
         """Expected RBNS and IBNR payments in each future development period, numbered from 1.
 
-        `tail` overrides the fit's own setting.
+        Parameters
+        ----------
+        tail
+            Whether payments after the last age count; by default as in the fit.
+
+        Returns
+        -------
+        pandas.DataFrame
         """
         cells = self._cells(tail)
         due = cells.any(axis=0)
@@ -168,7 +184,19 @@ class DCLFit(MethodFit):
         return pd.DataFrame({"calendar": labels, **flows}, index=periods)
 
     def future_payments(self, part: Part = "reserve", *, tail: bool | None = None) -> pd.DataFrame:
-        """Expected `part` ("rbns", "ibnr" or "reserve") by origin and by development from 0."""
+        """Expected payments by origin, and by development period from 0.
+
+        Parameters
+        ----------
+        part
+            "rbns", "ibnr", or "reserve" for both.
+        tail
+            Whether payments after the last age count; by default as in the fit.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         check_choice("part", part, get_args(Part))
         rbns, ibnr = self._cells(tail)
         cells = {"rbns": rbns, "ibnr": ibnr, "reserve": rbns + ibnr}[part]
@@ -238,8 +266,11 @@ class DCLFit(MethodFit):
         settings = self.model
         last = self.paid.shape[1] - 1 if settings.delay == "raw" else self.max_delay
         source = "estimated" if settings.variance is None else "supplied"
+        method: str = settings.variant
+        if settings.adjusted_mean:
+            method += ", adjusted mean"
         return {
-            "method": settings.variant + ", adjusted mean" * bool(settings.adjusted_mean),
+            "method": method,
             "tail": "included" if settings.tail else "left out",
             "delay": f"{settings.delay}, 0 to {last}",
             "RBNS counts": settings.rbns_counts,
@@ -279,7 +310,7 @@ class DCLFit(MethodFit):
                 f"counts are not at {cell_names(self.counts, uncountable)}. Give actual counts."
             )
         if not self.variance > 0:
-            raise SimulationError(variance_problem(self.variance))
+            raise SimulationError(str(variance_problem(self.variance)))
         return Sampler(self._data, self.model, self._parameters, self._reserved(), parameter_error)
 
 
@@ -293,11 +324,8 @@ class DoubleChainLadder(DCLFit):
         return self.model
 
     def summary(self, *, tail: bool | None = None) -> pd.DataFrame:
-        return (
-            super()
-            .summary(tail=tail)
-            .filter(["latest", "rbns", "ibnr", "reserve", "ultimate", "tail"])
-        )
+        table = super().summary(tail=tail)
+        return table.filter(["latest", "rbns", "ibnr", "reserve", "ultimate", "tail"])
 
     def cash_flow(  # type: ignore[override]
         self, *, tail: bool | None = None, by_origin: bool = False
@@ -312,18 +340,3 @@ class DoubleChainLadder(DCLFit):
     def to_dict(self) -> dict[str, Json]:
         content = super().to_dict()
         return content | {"summary": content["by_origin"]}
-
-
-def variance_problem(variance: float) -> str:
-    """Why an estimated variance that is not positive cannot be simulated from."""
-    if np.isnan(variance):
-        cause = "cannot be estimated: the history is too short to leave a degree of freedom"
-    else:
-        cause = (
-            f"is estimated as {variance:,.6g}, which is zero or negative: the payments vary less "
-            "than the claim counts alone explain"
-        )
-    return (
-        f"The variance of a payment {cause}. The point estimates stand, but the bootstrap needs "
-        "a variance from you: fit with variance=."
-    )

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import (
     DataError,
     ModelWarning,
@@ -36,6 +37,30 @@ from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 _MOST_ITERATIONS = 1000
 _WIDEST_GAP = 10.0
 
+ODD_PRIORS = WarningKind(
+    "odd_priors",
+    "The priors imply over ten times the claims to date, or under a tenth of them. That is "
+    "usually a percentage or a unit.",
+    Remedy("Give a loss ratio as a fraction, and exposure or ultimates in the unit of the claims."),
+)
+OUT_OF_LOSS_RATIO = WarningKind(
+    "out_of_loss_ratio",
+    "Cape Cod's loss ratio is claims to date over used-up exposure, and an origin lacks one of "
+    "the two.",
+    Remedy("Give what is missing if that origin should count."),
+)
+CLAIMS_WITHOUT_EXPOSURE = WarningKind(
+    "claims_without_exposure",
+    "An open origin has claims but an exposure of zero, so a method based on exposure expects "
+    "nothing more of it.",
+    Remedy(
+        "Give its exposure, or use a Blend that gives it to another method.",
+        flag="Give its exposure, or use a blend that gives it to another method.",
+        key="Give its exposure, or use a blend that gives it to another method.",
+        field="Give its exposure, or choose another model.",
+    ),
+)
+
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class _OnPattern(Method):
@@ -56,7 +81,17 @@ class _OnPattern(Method):
         return self.pattern.reads_exposure
 
     def fit(self, triangle: TriangleLike) -> PriorFit:
-        """Fit the pattern, and apply it to the priors."""
+        """Fit the pattern, and apply it to the priors.
+
+        Parameters
+        ----------
+        triangle
+            A Triangle, or a chainladder triangle. A loss ratio needs its exposure.
+
+        Returns
+        -------
+        PriorFit
+        """
         triangle = as_triangle(triangle)
         priors, statement = self._priors(triangle)
         source, inherited = fit_member(self.pattern, triangle, "Pattern")
@@ -67,7 +102,8 @@ class _OnPattern(Method):
                 f"origin {origin_names(triangle, unknown)}. Give it, or use iterations=1."
             )
         settings = {"priors": statement, "pattern": repr(self.pattern)}
-        settings |= {"iterations": str(self.iterations)} if self.iterations > 1 else {}
+        if self.iterations > 1:
+            settings["iterations"] = str(self.iterations)
         fit = PriorFit(
             self,
             triangle,
@@ -100,8 +136,9 @@ class _OnPattern(Method):
     def _priors(self, triangle: Triangle) -> tuple[Priors, str]:
         """The priors, and how the conventions state them."""
 
-    def _check(self, fit: PriorFit) -> Iterator[str]:
-        return iter(())
+    @abstractmethod
+    def _check(self, fit: PriorFit) -> Iterator[Caveat]:
+        """The warnings that belong to this kind of prior."""
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -145,7 +182,8 @@ class BornhuetterFerguson(_OnPattern, name="bornhuetter_ferguson"):
         if self.loss_ratio is not None and self.ultimates is not None:
             raise OptionError("Give loss_ratio or ultimates, not both.")
         for name, values in self._given().items():
-            vars(self)[name] = setting = as_setting(values, name)
+            setting = as_setting(values, name)
+            vars(self)[name] = setting
             if min(setting_values(setting), default=0) < 0:
                 raise OptionError(f"{name} has a negative value; give zero or more.")
         if self.cv != 0:
@@ -171,21 +209,21 @@ class BornhuetterFerguson(_OnPattern, name="bornhuetter_ferguson"):
         if self.loss_ratio is None:
             raise OptionError(f"The method needs a prior: {option('loss_ratio')}, or ultimates.")
         ratios = triangle.by_origin(self.loss_ratio, "loss_ratio")
-        shown = " to ".join(dict.fromkeys(f"{100 * r:g}%" for r in (ratios.min(), ratios.max())))
+        lowest, highest = f"{100 * ratios.min():g}%", f"{100 * ratios.max():g}%"
+        shown = lowest if lowest == highest else f"{lowest} to {highest}"
         priors = Priors(ratios * required_exposure(triangle), self.cv)
         return priors, f"{shown} of exposure, {certainty}"
 
-    def _check(self, fit: PriorFit) -> Iterator[str]:
+    def _check(self, fit: PriorFit) -> Iterator[Caveat]:
         table = fit.priors()
         expected, latest = table["prior"] @ table["developed"], fit.triangle.latest.sum()
         if latest > 0 and not 1 / _WIDEST_GAP < expected / latest < _WIDEST_GAP:
-            message = (
-                f"The priors imply {expected / latest:.3g} times the claims to date. Give a loss "
-                "ratio as a fraction, and exposure or ultimates in the unit of the claims."
+            warning = ODD_PRIORS(
+                f"The priors imply {expected / latest:.3g} times the claims to date."
             )
             if self.loss_ratio is not None and table["loss_ratio"].max() > _WIDEST_GAP:
-                raise OptionError(message)
-            yield message
+                raise OptionError(str(warning))
+            yield warning
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -256,25 +294,26 @@ class CapeCod(_OnPattern, name="cape_cod"):
         priors = CapeCodPriors(exposure, index=index, decay=self.decay, counted=counted)
         return priors, f"Cape Cod, with trend {100 * self.trend:g}% and decay {self.decay:g}"
 
-    def _check(self, fit: PriorFit) -> Iterator[str]:
+    def _check(self, fit: PriorFit) -> Iterator[Caveat]:
         triangle = fit.triangle
         unexposed = (required_exposure(triangle) == 0) & (triangle.latest != 0)
-        if names := origin_names(triangle, unexposed | unknown_to_date(triangle)):
-            yield (
+        names = origin_names(triangle, unexposed | unknown_to_date(triangle))
+        if names:
+            yield OUT_OF_LOSS_RATIO(
                 f"Origin {names} is left out of the loss ratio, for want of exposure or of a known "
                 "amount to date."
             )
 
 
-def _without_exposure(fit: PriorFit) -> Iterator[str]:
+def _without_exposure(fit: PriorFit) -> Iterator[Caveat]:
     triangle = fit.triangle
     if triangle.exposure is None:
         return
     lacking = (triangle.exposure == 0) & (fit.priors()["prior"].to_numpy() == 0)
-    if names := origin_names(triangle, lacking & (triangle.latest != 0) & _is_open(fit)):
-        yield (
-            f"Origin {names} has claims but no exposure, so its prior ultimate is zero. Give its "
-            "exposure, or use a Blend that gives it to another method."
+    names = origin_names(triangle, lacking & (triangle.latest != 0) & _is_open(fit))
+    if names:
+        yield CLAIMS_WITHOUT_EXPOSURE(
+            f"Origin {names} has claims but no exposure, so its prior ultimate is zero."
         )
 
 

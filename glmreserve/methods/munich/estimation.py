@@ -72,9 +72,11 @@ class Estimator(Frozen):
         """The parameters, and the residuals of link ratios and of ratios; NaN unless both exist."""
         starts = amounts[:, :, :-1]
         factors, sigmas, counts, of_links = _mean_ratio(starts, amounts[:, :, 1:], self.links)
-        ratios, rhos, _, of_ratios = _mean_ratio(starts, starts[::-1], self.cells)
+        other_side = starts[::-1]
+        ratios, rhos, _, of_ratios = _mean_ratio(starts, other_side, self.cells)
         unpaired = np.isnan(of_links + of_ratios) | ~self.corrected[:, None]
-        of_links[unpaired] = of_ratios[unpaired] = np.nan
+        of_links[unpaired] = np.nan
+        of_ratios[unpaired] = np.nan
         lambdas = slope(of_ratios, of_links, (1, 2))[:, None]
         sigmas = np.nan_to_num(self._extrapolated(sigmas, counts))
         scales = np.divide(
@@ -85,8 +87,9 @@ class Estimator(Frozen):
     def _extrapolated(self, sigmas: Floats, counts: Ints) -> Floats:
         if self.last_sigma is not None:
             return np.where(counts == 1, self.last_sigma, sigmas)
-        before = last = np.full(sigmas.shape[::2], np.nan)
-        for step in range(sigmas.shape[1]):
+        sides, steps, replicates = sigmas.shape
+        before = last = np.full((sides, replicates), np.nan)
+        for step in range(steps):
             # A single earlier sigma is repeated, as it is in the chain ladder.
             by_rule = np.where(np.isnan(before), last, macks_rule(before, last))
             sigmas[:, step] = np.where(counts[:, step] == 1, by_rule, sigmas[:, step])
@@ -97,7 +100,7 @@ class Estimator(Frozen):
 
 
 def slope(x: Floats, y: Floats, axis: int | tuple[int, ...]) -> Floats:
-    """Of the least-squares line through the origin, leaving out NaN; 0 if there is no such line."""
+    """The slope of the least-squares line through the origin, without NaN; 0 if there is none."""
     squares = np.nansum(x * x, axis)
     return np.asarray(np.nansum(x * y, axis) / np.where(squares > 0, squares, np.inf))
 
@@ -110,16 +113,21 @@ def project(
     # Without a correction, a ratio that does not exist must do no harm.
     ratios = np.where(slopes == 0, 0.0, parameters.ratios)
     for step in range(ages.min(), amounts.shape[2] - 1):
-        taking, at = ages <= step, np.s_[:, None, step]
+        taking = ages <= step
         starts = amounts[:, taking, step]
-        # Amounts, and not their ratios, so that an origin with nothing paid can develop.
-        means = parameters.factors[at] * starts + slopes[at] * (starts[::-1] - ratios[at] * starts)
-        amounts[:, taking, step + 1] = develop(step, taking, starts, means) if develop else means
+        other_side = starts[::-1]
+        # The gap is an amount and not a ratio, so that an origin with nothing paid can develop.
+        gap = other_side - ratios[:, None, step] * starts
+        means = parameters.factors[:, None, step] * starts + slopes[:, None, step] * gap
+        if develop is None:
+            amounts[:, taking, step + 1] = means
+        else:
+            amounts[:, taking, step + 1] = develop(step, taking, starts, means)
     return amounts
 
 
 def _mean_ratio(x: Floats, y: Floats, used: Mask) -> tuple[Floats, Floats, Ints, Floats]:
-    """Of y over x, weighted by x: the mean, the spread, the number of ratios and the residuals."""
+    """The mean, spread, number and residuals of the ratios of y to x, weighted by x."""
     x, y = (np.where(used[..., None], amounts, 0.0) for amounts in (x, y))
     tops, bottoms, counts = y.sum(axis=1), x.sum(axis=1), np.count_nonzero(x, axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -10,6 +10,7 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat, about
 from glmreserve.core.errors import (
     FitError,
     ModelWarning,
@@ -20,6 +21,7 @@ from glmreserve.core.errors import (
     warn_all,
 )
 from glmreserve.core.results import Floats, origin_index, ratio, with_total
+from glmreserve.methods.chain_ladder.departures import LATEST_IS_ZERO, departure_warnings
 from glmreserve.methods.chain_ladder.links import Links, estimate_links
 from glmreserve.methods.munich.checks import munich_warnings
 from glmreserve.methods.munich.estimation import Estimator
@@ -88,16 +90,29 @@ class MunichChainLadder(Method, name="munich_chain_ladder"):
         return False
 
     def fit(self, triangle: TriangleLike) -> MunichFit:
-        """Fit the model to incurred claims `with_paid`, or to paid claims `with_incurred`."""
+        """Estimate both chain ladders and their corrections.
+
+        Parameters
+        ----------
+        triangle
+            Incurred claims `with_paid`, or paid claims `with_incurred`.
+
+        Returns
+        -------
+        MunichFit
+        """
         triangle = as_triangle(triangle)
         pair, ages = Pair.of(triangle), [str(age) for age in triangle.ages]
-        check_choice("until", self.until or ages[-1], ages[1:] or ages)
+        until = str(self.until or ages[-1])
+        # No step ends at the first age, so that is a choice only if there is no other.
+        check_choice("until", until, ages[1:] or ages)
         separate = [self._links(name, side) for name, side in pair.sides.items()]
-        corrected = np.arange(len(ages) - 1) < ages.index(str(self.until or ages[-1]))
+        corrected = np.arange(len(ages) - 1) < ages.index(until)
         last_sigma = None if self.last_sigma == "mack" else self.last_sigma
         found = Projection.of(pair, Estimator(pair.links, pair.cells, corrected, last_sigma))
         for name, residuals in zip(pair.sides, found.link_residuals, strict=True):
-            if (count := np.isfinite(residuals).sum()) < _FEWEST_RESIDUALS:
+            count = np.isfinite(residuals).sum()
+            if count < _FEWEST_RESIDUALS:
                 raise FitError(
                     f"The slope of {name} claims would rest on {count} pairs of residuals. It "
                     f"needs {_FEWEST_RESIDUALS}, from ages at which the origins differ "
@@ -119,12 +134,18 @@ class MunichChainLadder(Method, name="munich_chain_ladder"):
             raise type(error)(f"{name.capitalize()}: {error}") from error
 
 
-def _inherited(pair: Pair, separate: list[Links]) -> Iterator[str]:
+def _inherited(pair: Pair, separate: list[Links]) -> Iterator[Caveat]:
+    """The warnings of the two separate chain ladders, each after the name of its side."""
+    _, companion = pair.sides
     for (name, side), links in zip(pair.sides.items(), separate, strict=True):
-        # Unlike the chain ladder, this develops an origin with nothing paid from its case reserves.
-        own = [text for text in links.warnings if name != "paid" or "latest amount" not in text]
-        own += side.warnings if links is separate[1] and name == "incurred" else ()
-        yield from (f"{name.capitalize()}: {text}" for text in own)
+        found = [*links.warnings, *departure_warnings(links)]
+        if name == "paid":
+            # This method develops an origin with nothing paid from its case reserves.
+            found = [warning for warning in found if warning.code != LATEST_IS_ZERO.code]
+        elif name == companion:
+            # Incurred claims that were attached to payments have not passed on their warnings.
+            found += side.warnings
+        yield from about(name.capitalize(), found)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -168,9 +189,10 @@ class MunichFit(MethodFit):
             "separate": found.separate,
             "munich": found.ultimates,
         }
-        columns = {
-            name: ratio(*map(with_total, sides[self._order])) for name, sides in amounts.items()
-        }
+        columns = {}
+        for name, sides in amounts.items():
+            paid, incurred = sides[self._order]
+            columns[name] = ratio(with_total(paid), with_total(incurred))
         return pd.DataFrame(columns, origin_index(self.triangle.origins))
 
     def parameters(self) -> pd.DataFrame:
@@ -207,7 +229,9 @@ class MunichFit(MethodFit):
 
     @property
     def title(self) -> str:
-        return "Munich chain ladder" + (f": {self.triangle.source}" if self.triangle.source else "")
+        if self.triangle.source:
+            return f"Munich chain ladder: {self.triangle.source}"
+        return "Munich chain ladder"
 
     @property
     def own_conventions(self) -> dict[str, object]:
@@ -221,9 +245,10 @@ class MunichFit(MethodFit):
 
     @property
     def conventions(self) -> dict[str, object]:
-        adjusted = bool(self.adjustments or self.triangle.earned)
-        own = {"paid and incurred ultimates": "before the adjustments"}
-        return super().conventions | (own if adjusted else {})
+        settings = dict(super().conventions)
+        if self.adjustments or self.triangle.earned:
+            settings["paid and incurred ultimates"] = "before the adjustments"
+        return settings
 
     @property
     def _order(self) -> list[int]:

@@ -31,7 +31,7 @@ class Projection(Frozen):
 
     @property
     def triangle(self) -> Triangle:
-        """The one that is fitted."""
+        """The triangle that is fitted."""
         return next(iter(self.pair.sides.values()))
 
     @property
@@ -41,12 +41,12 @@ class Projection(Frozen):
 
     @cached_property
     def amounts(self) -> Floats:
-        """Cumulative: the known ones, and then the projection."""
+        """The cumulative amounts of both sides: those known, and then the projection."""
         return project(self.pair.amounts.copy(), self.ages, self.parameters)[..., 0]
 
     @property
     def ultimates(self) -> Floats:
-        """Sides by origins."""
+        """The ultimates, as sides by origins."""
         return np.where(self.triangle.future[:, -1], self.amounts[..., -1], self.pair.latest)
 
     @property

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-import contextlib
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from glmreserve.core.errors import FitError, SimulationError
+from glmreserve.core.caveats import Caveat, WarningKind
+from glmreserve.core.errors import SimulationError
+from glmreserve.core.remedies import remedy_naming
 from glmreserve.core.results import Floats, Mask, format_number
-from glmreserve.methods.chain_ladder.errors import ultimate_variances
+from glmreserve.methods.chain_ladder.errors import total_error
 from glmreserve.methods.chain_ladder.links import Links
 from glmreserve.methods.munich.estimation import Parameters, project, slope
 from glmreserve.methods.munich.projection import Projection
+from glmreserve.methods.remedies import CHAIN_LADDER, setting
 from glmreserve.simulation.blocks import generator
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.engine import Engine, Outcomes
@@ -24,7 +26,22 @@ from glmreserve.simulation.simulator import Draws, Levels, Refit, Simulator
 
 _FEWEST_CELLS = 5
 _WIDER = 2.0
-_MOMENTS = "misses", "squared misses"
+
+_END_EARLIER = remedy_naming(
+    "End the corrections at an earlier age with {}, or simulate {}.", setting("until"), CHAIN_LADDER
+)
+NOISY_RUN_OFF = WarningKind(
+    "munich_noisy_run_off",
+    "The corrections feed each side's noise into the other, and the simulated sd is over twice "
+    "that of either separate chain ladder.",
+    _END_EARLIER,
+)
+NOISY_RE_RESERVING = WarningKind(
+    "munich_noisy_re_reserving",
+    "The late corrections rest on few ratios and swing with a year's data, so the one-year sd is "
+    "over twice that of the whole run-off.",
+    _END_EARLIER,
+)
 
 
 class MunichSimulator(Simulator):
@@ -49,7 +66,8 @@ class MunichSimulator(Simulator):
                 f"Only {pool.shape[2]} cells have all four residuals, too few to resample; "
                 f"it takes {_FEWEST_CELLS}. Simulate ChainLadder instead."
             )
-        #: Of link ratios and of ratios, by sides by cells. The scale undoes the loss of freedom.
+        # The residuals of link ratios and then of ratios, each as sides by cells. Scaling them to
+        # a variance of 1 makes up for the degrees of freedom that the fit took.
         self._pool = _standardized(pool)
         self._lambdas = slope(self._pool[1], self._pool[0], 1)[:, None]
         left = _standardized(self._pool[0] - self._lambdas * self._pool[1])
@@ -59,7 +77,10 @@ class MunichSimulator(Simulator):
         return self._draws(self._increments(self._draw_both(generator(seed, index), count)))
 
     def draw_blended(self, seed: int, index: int, count: int, own: Floats, levels: Levels) -> Draws:
-        """The noise goes by the root of an origin's size, as a cell's mean may be near zero."""
+        """The noise is proportional to the square root of an origin's size.
+
+        A cell's own mean cannot set it, as that may be near zero.
+        """
         today, pattern = self.means[:, None], self.fit.pattern()[:, None].repeat(count, axis=1)
         ultimates = self._found.ultimates[0][:, None]
         blended = own[:, None] * ultimates + levels(pattern)
@@ -83,32 +104,35 @@ class MunichSimulator(Simulator):
 
         return pattern
 
-    def caveats(self, outcomes: Outcomes) -> Iterator[str]:
-        # From its own draws, so that a blend gets the warning too, but not for a prior's spread.
-        mean, square = (outcomes.counts[key] / outcomes.counts["drawn"] for key in _MOMENTS)
-        sd = max(square - mean**2, 0.0) ** 0.5
-        with contextlib.suppress(FitError):
-            variances = (np.add(*ultimate_variances(one.with_sigmas())) for one in self._separate)
-            widest = max(float(variance[-1]) for variance in variances) ** 0.5
-            if sd > _WIDER * widest > 0:
-                yield (
-                    f"The corrections amplify the noise: their run-off sd is "
-                    f"{format_number(sd)}, where the wider of the separate chain ladders "
-                    f"has {format_number(widest)}. Do not rely on it or on the SCR. End the "
-                    "corrections at an earlier age with until, or simulate ChainLadder."
-                )
+    def caveats(self, outcomes: Outcomes) -> Iterator[Caveat]:
+        # The sd is that of this method's own draws. So a blend gets the warning too, and the
+        # spread of a prior cannot cause it.
+        counts = outcomes.counts
+        mean = counts["misses"] / counts["drawn"]
+        sd = max(counts["squared misses"] / counts["drawn"] - mean**2, 0.0) ** 0.5
+        if any(links.no_errors for links in self._separate):
+            return
+        widest = max(total_error(links) for links in self._separate)
+        if sd > _WIDER * widest > 0:
+            yield NOISY_RUN_OFF(
+                f"The corrections amplify the noise: their run-off sd is {format_number(sd)}, "
+                f"where the wider of the separate chain ladders has {format_number(widest)}. Do "
+                "not rely on it or on the SCR.",
+                effect=1 - widest / sd,
+            )
 
     def judge(
         self, engine: Engine, reserve: Distribution, one_year: Distribution | None
-    ) -> Iterator[str]:
+    ) -> Iterator[Caveat]:
         if one_year is None or not one_year.std > _WIDER * reserve.std > 0:
             yield from super().judge(engine, reserve, one_year)
             return
         # The general warning would advise relying on the quantiles.
-        yield (
+        yield NOISY_RE_RESERVING(
             f"Re-reserving amplifies the noise: the one-year sd is {format_number(one_year.std)}, "
             f"where that of the whole run-off is {format_number(reserve.std)}. Do not rely on the "
-            "SCR. End the corrections at an earlier age with until, or simulate ChainLadder."
+            "SCR.",
+            effect=1 - reserve.std / one_year.std,
         )
 
     def result(self, engine: Engine, outcomes: Outcomes) -> Simulation:
@@ -121,7 +145,7 @@ class MunichSimulator(Simulator):
     def _draws(self, cells: Floats) -> Draws:
         misses = cells.sum(axis=0) - self.means.sum()
         misses = misses[np.isfinite(misses)]
-        sums = dict(zip(_MOMENTS, (float(misses.sum()), float(misses @ misses)), strict=True))
+        sums = {"misses": float(misses.sum()), "squared misses": float(misses @ misses)}
         return Draws(cells, counts={"drawn": misses.size, **sums})
 
     def _increments(self, amounts: Floats) -> Floats:
@@ -150,7 +174,9 @@ class MunichSimulator(Simulator):
         starts = np.where(used, found.pair.amounts[:, :, :-1, 0], 0.0)
         volumes = starts.sum(axis=2, keepdims=True)
         weights = np.sqrt(np.abs(starts)) / np.where(volumes == 0, np.inf, volumes)
-        paired, sums = 1.0 * np.isfinite(found.link_residuals), np.zeros((2, 2, count))
+        paired = np.isfinite(found.link_residuals).astype(float)
+        sums = np.zeros((2, 2, count))
+        # The axes below are the kind of residual (k), side (s), origin (o) and replicate (r).
         for step in range(means.shape[2]):
             rows = used[..., step].any(axis=(0, 1))
             drawn = self._pool[:, :, rng.integers(self._pool.shape[2], size=(rows.sum(), count))]
