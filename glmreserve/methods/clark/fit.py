@@ -280,7 +280,7 @@ def _check_origins(triangle: Triangle, known: Mask, totals: Floats, has_tail: bo
     """Refuse an origin whose own ultimate cannot be estimated."""
     is_open = triangle.future.any(axis=1) | has_tail
     negative = totals < 0
-    without_cells = ~known.any(axis=1) & is_open
+    without_cells = (known.sum(axis=1) == 0) & is_open
     if negative.any():
         fault = f"{origin_names(triangle, negative)} has claims that add up to less than zero"
     elif without_cells.any():
