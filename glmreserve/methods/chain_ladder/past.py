@@ -23,8 +23,8 @@ UNSEEN_AGES = WarningKind(
     "A past valuation had not seen the last age, so its estimates are carried there by today's "
     "factors or by an extrapolation. Either changes how good those estimates look.",
     Remedy(
-        "Compare with another rule for unseen.",
-        flag="Compare with another rule for --unseen.",
+        "Compare with another rule for those ages, by unseen=.",
+        flag="Compare with another rule for those ages, by --unseen.",
         key="Compare with another rule for the unseen ages, in Python or on the command line.",
         field="Compare with another rule for the unseen ages, in Python or on the command line.",
     ),
