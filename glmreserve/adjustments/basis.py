@@ -72,7 +72,8 @@ CUT_TOO_DEEP = WarningKind(
 def unpaid_step(book: Book, triangle: Triangle) -> Step:
     """Case reserves plus the projected movement of incurred claims, on the pattern of payments."""
     for name, amounts in (("incurred", triangle), ("paid", triangle.paid)):
-        if triangle.has_case_reserves and (unknown := unknown_to_date(amounts)).any():
+        unknown = unknown_to_date(amounts)
+        if triangle.has_case_reserves and unknown.any():
             raise DataError(
                 f"The case reserve is unknown for origin {book.names(unknown)}, because a missing "
                 f"cell leaves no {name} amount to date. Give the latest cumulative amount there."

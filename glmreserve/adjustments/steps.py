@@ -93,9 +93,8 @@ class Spread(Step):
     pattern: Floats
 
     def __call__(self, flows: Floats) -> Floats:
-        return cast(
-            Floats, (flows.sum(axis=1) + self.addition[:, None])[:, None] * self.pattern[..., None]
-        )
+        totals = flows.sum(axis=1) + self.addition[:, None]
+        return cast(Floats, totals[:, None] * self.pattern[..., None])
 
 
 @dataclass(frozen=True, eq=False)

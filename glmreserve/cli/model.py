@@ -38,7 +38,8 @@ class TailOptions:
         from glmreserve.design.tail import Tail
 
         settings, flags = reachable(method), TailOptions.__annotations__
-        if not (chosen := given({flag: vars(self)[flag] for flag in flags})):
+        chosen = given({flag: vars(self)[flag] for flag in flags})
+        if not chosen:
             return method
         if isinstance(settings.get("tail", False), bool):
             refuse(chosen, f"does not apply to {name}, which takes no added tail; leave it out.")
@@ -97,7 +98,9 @@ class ModelOptions(TailOptions, SelectionOptions):
             f"does not apply to {name}; leave it out, or choose a GLM such as --model odp. A TOML "
             f"file can set its own settings: {listing(settings, 20)}.",
         )
-        changes |= {key: _number_or_name(changes[key]) for key in {"power", "link"} & {*changes}}
+        for key in ("power", "link"):
+            if key in changes:
+                changes[key] = _number_or_name(changes[key])
         return self.with_tail(changed(method, changes), name)
 
 

@@ -109,9 +109,12 @@ class Reports:
                 yield (parameter.opts if given else parameter.secondary_opts)[0]
                 continue
             for value in _each(given):
-                yield from parameter.opts[:1] if parameter.param_type_name == "option" else ()
+                if parameter.param_type_name == "option":
+                    yield parameter.opts[0]
                 yield str(value)
 
 
 def _each(given: Any) -> Iterable[Any]:
-    return given if isinstance(given, list | tuple) else () if given is None else [given]
+    if given is None:
+        return []
+    return given if isinstance(given, list | tuple) else [given]

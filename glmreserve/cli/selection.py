@@ -45,7 +45,9 @@ def changed(method: "Method", changes: Mapping[str, object]) -> "Method":
     own: dict[str, Any] = method.settings(full=True)
     inner = {key: value for key, value in changes.items() if key not in own}
     outer = {key: value for key, value in changes.items() if key in own}
-    return method.replace(**outer | ({"pattern": changed(own["pattern"], inner)} if inner else {}))
+    if inner:
+        outer["pattern"] = changed(own["pattern"], inner)
+    return method.replace(**outer)
 
 
 @dataclass(frozen=True, kw_only=True)

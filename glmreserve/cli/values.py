@@ -40,7 +40,8 @@ def precision_of(written: str | None) -> float | None:
     """The share that --precision gives."""
     if written is None:
         return None
-    if not 0 < (share := number("--precision", written, "share")) < 0.5:
+    share = number("--precision", written, "share")
+    if not 0 < share < 0.5:
         raise OptionError(f"--precision is {written}; give a small share of the SCR, such as 0.5%.")
     return share
 
@@ -72,7 +73,8 @@ def models_in(written: str) -> dict[str, "Method"]:
     from glmreserve.catalogues.models import catalogue
     from glmreserve.readers.tables.sources import checked_path
 
-    if not (found := MODEL_FILE.fullmatch(written)):
+    found = MODEL_FILE.fullmatch(written)
+    if not found:
         return {}
     models, name = catalogue(checked_path(found["path"])), found["name"]
     if name is not None:

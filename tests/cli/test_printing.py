@@ -9,7 +9,7 @@ import pytest
 import glmreserve as gr
 from glmreserve.core.results import Result
 from glmreserve.core.terminal import table_text
-from tests.released.results import NAMES, result
+from tests.released import results as released
 
 NUMBER = re.compile(r"-?\d[\d,]*\.?\d*")
 
@@ -20,7 +20,7 @@ def printed(monkeypatch, width, result):
 
 
 def test_every_result_fits_80_columns_with_all_its_figures(monkeypatch):
-    found = [result(name) for name in NAMES["0.2"]]
+    found = [released.result(name) for name in released.NAMES["0.2"]]
     results = [one for one in found if isinstance(one, Result | gr.Triangle)]
     assert len(results) > 25
     for one in results:

@@ -46,7 +46,7 @@ inflation = { rates = [0.03, 0.01], reason = "+cmd" }
 booked = { amount = 1300, keep = "cv", reason = "@x" }
 covers = [
     { kind = "quota_share", ceded = 0.25, reason = "-2" },
-    { kind = "adverse_development", attachment = 1000, limit = 50, share = 0.9, value = "intrinsic" },
+    { kind = "adverse_development", attachment = 1000, limit = 50, share = 0.9, value="intrinsic"},
 ]
 models.prior = { loss_ratio = 0.75, reason = "a\\nb" }
 models.cl = { factors = { 48 = 1.02 } }
