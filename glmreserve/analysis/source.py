@@ -113,7 +113,7 @@ class Source:
         if name is None or name not in parts:
             hint = suggestion(name, parts) if name else ""
             raise OptionError(
-                f"Choose a segment with select (--select): {listing(parts, _MOST_NAMED)}.{hint}"
+                f"Name a segment in select, or with --select: {listing(parts, _MOST_NAMED)}.{hint}"
             )
         found = parts[name]
         if isinstance(found, ReservingError):

@@ -239,14 +239,14 @@ def test_paid_from_a_column_and_premiums_in_the_unit_of_the_claims(study_file, b
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        ("booked = { 2019 = 5 }", "'2019' is not a setting of the booked reserve"),
+        ("booked = { 2019 = 5 }", "'2019' is not a setting of booked"),
         ('booked = { reason = "x" }', "Add amount"),
         ('booked = { amount = 5, keep = "var" }', "keep is 'var'"),
         ("booked = { amount = 5, reason = 5 }", "reason is 5"),
         ('booked = { amount = 5, reason = "\\u0007" }', "give plain text"),
         ("booked.amount.1066 = 5", "origin 1066, which the triangle lacks"),
         ("inflation = 3", "0.05 is 5%"),
-        ("inflation = []", "rates is"),
+        ("inflation = []", "at least one rate"),
         ('part_earned = { rule = "drop", share = 0.5 }', "share has no use"),
         ('part_earned = "cut"', "is not part earned"),
         ("payment_pattern = [0.5, 1]", "add paid"),
