@@ -12,12 +12,13 @@ from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.design.matrix import Design
 from glmreserve.triangle.triangle import Triangle
 
-_ALIASED = 1e-10  # the share of a column's square that the columns before it leave unexplained
+#: A column is aliased if the columns before it leave under this share of its square unexplained.
+_ALIASED = 1e-10
 ESTIMABLE = 1e-6
 _DENSE_ENTRIES = 100_000
-CHAIN_LADDER_SEES_MORE = (
+GLM_SEES_LESS = (
     "A GLM sees only known increments; the chain ladder also uses the cumulative amounts that "
-    "follow a gap. For its reserve, use ChainLadder() (--model chain_ladder)."
+    "follow a gap."
 )
 _CALENDAR_REMEDY = (
     ", or write CY or walk(CY, sd) for C(CY). Where origins and ages have one grain, you can also "
@@ -33,7 +34,8 @@ def dense_if_small(matrix: Any) -> Any:
 
 def gram(matrix: Any, weights: Floats | Mask) -> Floats:
     """X' W X of a dense or sparse matrix, as a dense array."""
-    if isinstance(matrix := dense_if_small(matrix), np.ndarray):
+    matrix = dense_if_small(matrix)
+    if isinstance(matrix, np.ndarray):
         return cast(Floats, matrix.T @ (matrix * weights[:, None]))
     return cast(Floats, (matrix.T @ matrix.multiply(1.0 * weights[:, None]).tocsr()).toarray())
 
@@ -47,7 +49,7 @@ def independent_columns(products: Floats, penalised: Mask, order: Ints | None = 
     chosen = penalised.copy()
     order = np.arange(size.size) if order is None else order
     candidates = order[(size[order] > 0) & ~penalised[order]]
-    scaled = products[np.ix_(candidates, candidates)] / np.outer(*[size[candidates]] * 2)
+    scaled = products[np.ix_(candidates, candidates)] / np.outer(size[candidates], size[candidates])
     factor = np.zeros_like(scaled)
     for step, column in enumerate(candidates):
         rest = scaled[step:, step] - factor[step:, :step] @ factor[step, :step]
@@ -105,7 +107,9 @@ def _gap_remedy(triangle: Triangle) -> str:
             f" The triangle has nothing for origin {origins}; if it had no claims, read it with "
             f"{option('blanks', 'zero')}."
         )
-    return f" {CHAIN_LADDER_SEES_MORE}" if unseen_cumulatives(triangle).any() else ""
+    if unseen_cumulatives(triangle).any():
+        return f" {GLM_SEES_LESS} For its reserve, use ChainLadder() (--model chain_ladder)."
+    return ""
 
 
 def unseen_cumulatives(triangle: Triangle) -> Mask:
@@ -115,22 +119,25 @@ def unseen_cumulatives(triangle: Triangle) -> Mask:
 
 def _inestimable_message(design: Design, cell: int, involved: Ints) -> str:
     terms = listing(design.term_names(involved))
-    start = f"The future cell at {design.grid.cell_name(cell)} is not estimable: "
-    if cell < design.grid.known():
-        start = start.replace("future cell", "cell")
+    kind = "cell" if cell < design.grid.known() else "future cell"
+    start = f"The {kind} at {design.grid.cell_name(cell)} is not estimable: "
     if involved.size > 1:
         by_calendar = any(design.blocks[index].periods for index in design.block_of[involved])
         remedy = _CALENDAR_REMEDY if by_calendar else ""
         return f"{start}the data cannot separate the terms {terms}. Remove one of them{remedy}."
     in_tail = design.grid.column[cell] >= len(design.grid.triangle.ages)
-    remedy = (
-        'For a tail, use a curve in DY, Tail(periods, curve="exponential") or Tail(factor=...).'
-        if in_tail
-        else "Merge the level with a neighbour, as in C(minimum(DY, 8)), or use a curve in its "
-        f"place{'; or exclude fewer cells' * bool(design.grid.triangle.excluded.any())}."
-    )
+    if in_tail:
+        remedy = (
+            'For a tail, use a curve in DY, Tail(periods, curve="exponential") or Tail(factor=...)'
+        )
+    else:
+        remedy = (
+            "Merge the level with a neighbour, as in C(minimum(DY, 8)), or use a curve in its place"
+        )
+        if design.grid.triangle.excluded.any():
+            remedy += "; or exclude fewer cells"
     level = design.labels[involved[0]] or "it"
-    return f"{start}it needs the term {terms}, and no cell in the fit informs {level}. {remedy}"
+    return f"{start}it needs the term {terms}, and no cell in the fit informs {level}. {remedy}."
 
 
 def extrapolation(design: Design, fitted: Mask, cells: Mask, extension: Floats) -> Floats:
@@ -145,7 +152,8 @@ def extrapolation(design: Design, fitted: Mask, cells: Mask, extension: Floats) 
     root = extension[:, basis] @ (vectors / size[:, None] / np.sqrt(values.clip(min=1e-16)))
     rows = np.flatnonzero(cells)
     chunks = np.array_split(rows, 1 + rows.size * size.size // 4_000_000)
-    return np.concatenate([np.hypot.reduce(design.matrix[c] @ root, 1, initial=0) for c in chunks])
+    lengths = [np.hypot.reduce(design.matrix[chunk] @ root, axis=1, initial=0) for chunk in chunks]
+    return np.concatenate(lengths)
 
 
 def is_chain_ladder(design: Design) -> bool:

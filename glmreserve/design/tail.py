@@ -8,6 +8,7 @@ from typing import Literal, cast, get_args
 
 import numpy as np
 
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import FitError, OptionError, check_choice, check_count, check_number
 from glmreserve.core.results import Floats, format_number
 
@@ -21,6 +22,13 @@ LEAST_GROWTH = 1e-5
 _OUTLIER_RATIO = 30.0
 #: The share of the reserve by which such a factor may move the tail without a warning.
 _OUTLIER_EFFECT = 0.02
+
+TAIL_SET_BY_ONE_FACTOR = WarningKind(
+    "tail_set_by_one_factor",
+    "A tail curve is fitted to the logarithms of the factors' excess over 1, so one factor that is "
+    "barely above 1 can drag the whole tail down.",
+    Remedy("Select that factor, or give the tail as a factor."),
+)
 
 
 @dataclass(frozen=True)
@@ -138,7 +146,7 @@ class Tail:
 
     def outlier_warnings(
         self, factors: Floats, ages: Sequence[Hashable], reserve: float, last_age_total: float
-    ) -> list[str]:
+    ) -> list[Caveat]:
         """A warning if one factor, barely above 1, drags the curve down.
 
         `last_age_total` is what the tail multiplies: all origins' amounts at the last age.
@@ -157,12 +165,12 @@ class Tail:
         step = int(np.abs(rise).argmax())
         if abs(rise[step]) <= _OUTLIER_EFFECT * abs(reserve):
             return []
-        return [
+        finding = (
             f"One factor sets the tail: that from age {ages[step]} is {factors[step]:.6f}, far "
             f"nearer to 1 than the curve through the others. Without it the reserve would be "
-            f"{format_number(reserve + rise[step])}, not {format_number(reserve)}. Select that "
-            "factor, or give the tail as a factor."
-        ]
+            f"{format_number(reserve + rise[step])}, not {format_number(reserve)}."
+        )
+        return [TAIL_SET_BY_ONE_FACTOR(finding, effect=rise[step] / reserve if reserve else None)]
 
     def shares(self, pattern: Floats) -> Floats:
         """Each tail period's amount as a share of the total up to the last age, by replicates.

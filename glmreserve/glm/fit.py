@@ -119,12 +119,16 @@ class Fit(MethodFit):
             return pd.DataFrame(index=terms, columns=names, dtype=float)
         priors = self.estimate.working_model.priors
         errors = np.sqrt(np.diag(self.estimate.sd_covariance)[:-1])
-        sds = priors.sds(np.array([priors.mean, *(log_sds + z * errors for z in (0, -1.96, 1.96))]))
-        return pd.DataFrame(np.c_[sds.T, 1 - (errors / priors.spread) ** 2], terms, names)
+        lower, upper = log_sds - 1.96 * errors, log_sds + 1.96 * errors
+        sds = priors.sds(np.array([priors.mean, log_sds, lower, upper]))
+        from_data = 1 - (errors / priors.spread) ** 2
+        return pd.DataFrame(np.column_stack([*sds, from_data]), terms, names)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        estimated = self.estimate.problem.log_sds.size
-        return super().tables() | ({"prior_sds": self.prior_sds} if estimated else {})
+        tables = super().tables()
+        if self.estimate.problem.log_sds.size:
+            tables["prior_sds"] = self.prior_sds
+        return tables
 
     @cached_property
     def loglik(self) -> float:
@@ -172,7 +176,9 @@ class Fit(MethodFit):
         past = slice(problem.y.size)
         used = problem.usable[past]
         rank = 1 if design is None else np.linalg.matrix_rank(design.matrix[past][used].toarray())
-        parameters = float(self.n_parameters + rank + (self.model.power == "mle"))
+        parameters = float(self.n_parameters + rank)
+        if self.model.power == "mle":
+            parameters += 1
         continuous = self.estimate.live[past] & ((problem.y != 0) | (self.power == 0))
         basis = used.tobytes() + continuous.tobytes()
         return Likelihood(self.loglik, parameters, int(used.sum()), basis)
@@ -187,9 +193,16 @@ class Fit(MethodFit):
     def residuals(self, kind: ResidualKind | Literal["standardised"] = "pearson") -> pd.DataFrame:
         """Residuals by origin and age; NaN for the cells that do not count.
 
-        `kind` is "response" (actual less fitted), "pearson" (unscaled), "adjusted" (times
-        sqrt(n / df)), "hat" (over sqrt(1 - leverage)), "standardized" (that over the root of
-        the dispersion, so of variance 1) or "deviance".
+        Parameters
+        ----------
+        kind
+            "response" (actual less fitted), "pearson" (unscaled), "adjusted" (times sqrt(n / df)),
+            "hat" (over sqrt(1 - leverage)), "standardized" (the "hat" residual over the square
+            root of the dispersion, so of variance 1) or "deviance".
+
+        Returns
+        -------
+        DataFrame
         """
         kind = "standardized" if kind == "standardised" else kind
         check_choice("kind", kind, get_args(ResidualKind))
@@ -211,7 +224,8 @@ class Fit(MethodFit):
         else:
             dispersion = self.dispersion or 1.0
             values = estimate.adjusted_residuals("df" if kind == "adjusted" else "hat")
-            values = values / np.sqrt(dispersion) if kind == "standardized" else values
+            if kind == "standardized":
+                values = values / np.sqrt(dispersion)
         return self._on_live_cells(values * self._scale ** (1 - self.power / 2))
 
     def leverage(self) -> pd.DataFrame:
@@ -268,21 +282,29 @@ class Fit(MethodFit):
     @property
     def own_conventions(self) -> dict[str, object]:
         model, problem = self.model, self.estimate.problem
-        power = f"{self.power:.4g}" + (f" ({self._profile.method})" if self._profile else "")
+        power = f"{self.power:.4g}"
+        if self._profile:
+            power += f" ({self._profile.method})"
         settings: dict[str, object] = {"formula": model.formula, "power": power, "link": model.link}
         with contextlib.suppress(FitError):
             settings["dispersion"] = f"{self.dispersion:,.6g} (Pearson, {self.df:.4g} df)"
-        used = problem.usable[: problem.y.size]
-        optional = {
-            "dispersion formula": self.layout.dispersion and model.dispersion,
-            "calendar rule": problem.design.calendar_runs and repr(model.calendar),
-            "weights": model.weights or (np.ptp(self.layout.problem.weights) > 0 and "a table"),
-            "excluded cells": int(self.triangle.observed.sum() - used.sum()),
-            "negative increments": problem.floor_negatives and "floored at zero for the means",
-            "shift": model.shift and f"variance by mean + {model.shift * self._scale:,.6g}",
-            "tail": str(model.tail or "none"),
-        }
-        return settings | {key: value for key, value in optional.items() if value}
+        if self.layout.dispersion is not None:
+            settings["dispersion formula"] = model.dispersion
+        if problem.design.calendar_runs:
+            settings["calendar rule"] = repr(model.calendar)
+        if model.weights:
+            settings["weights"] = model.weights
+        elif self.has_weight_table:
+            settings["weights"] = "a table"
+        excluded = int(self.triangle.observed.sum() - problem.usable[: problem.y.size].sum())
+        if excluded:
+            settings["excluded cells"] = excluded
+        if problem.floor_negatives:
+            settings["negative increments"] = "floored at zero for the means"
+        if model.shift:
+            settings["shift"] = f"variance by mean + {model.shift * self._scale:,.6g}"
+        settings["tail"] = str(model.tail or "none")
+        return settings
 
     @property
     def _scale(self) -> float:
@@ -331,8 +353,15 @@ class Fit(MethodFit):
         settings = self.own_conventions | {
             "projection": "Bornhuetter-Ferguson, on fixed prior ultimates"
         }
-        kept = self.unadjusted.warnings
+        unadjusted = self.unadjusted
         projection = PriorFit(
-            self.model, self.triangle, self, priors, 1, tuple(settings.items()), warnings=kept
+            self.model,
+            self.triangle,
+            self,
+            priors,
+            1,
+            tuple(settings.items()),
+            warnings=unadjusted.warnings,
+            notes=unadjusted.notes,
         )
         return projection._with(self.adjustments)

@@ -28,7 +28,8 @@ def no_likelihood_reason(estimate: Estimate) -> str:
 
 def exact_loglik(estimate: Estimate) -> float:
     """The Tweedie log-likelihood, or a FitError where there is none."""
-    if reason := no_likelihood_reason(estimate):
+    reason = no_likelihood_reason(estimate)
+    if reason:
         raise FitError(f"There is no likelihood: {reason}.")
     return maximise(estimate, pseudo=False, adjusted=False)[0]
 

@@ -15,8 +15,9 @@ from glmreserve.design.calendar import CalendarRule, Inflation, Trend, as_rule
 from glmreserve.design.formula import Formula, parse_formula
 from glmreserve.design.grid import EXPOSURES, VARIABLES
 from glmreserve.design.tail import Tail
-from glmreserve.glm.checks import fit_warnings, refuse_unsound
+from glmreserve.glm.checks import refuse_unsound
 from glmreserve.glm.fit import Fit
+from glmreserve.glm.fit_warnings import fit_warnings
 from glmreserve.glm.layout import Layout
 from glmreserve.glm.power import profile_power
 from glmreserve.glm.residual import Residual
@@ -109,7 +110,7 @@ class GLM(Method, name="glm"):
         vars(self).update(tidy)
         if isinstance(self.link, str):
             check_choice("link, if not a power,", self.link, get_args(Link))
-        elif self.link != 0 and not abs(check_number("link", self.link, -10, 10)) >= 0.01:
+        elif self.link != 0 and abs(check_number("link", self.link, -10, 10)) < 0.01:
             raise OptionError(f'A link power of {self.link} is too near 0; use link="log".')
         check_choice("negatives", self.negatives, get_args(NegativeIncrements))
         check_choice("power_adjusted", self.power_adjusted, (True, False))
@@ -167,6 +168,8 @@ class GLM(Method, name="glm"):
 
         Parameters
         ----------
+        triangle
+            The claims.
         weights
             A table of the triangle's shape that divides each cell's variance. A zero leaves an
             observed cell out. If most weights are 1, future ones may be NaN, which means 1.
@@ -182,15 +185,17 @@ class GLM(Method, name="glm"):
         profile = profile_power(self, layout) if self.power == "mle" else None
         estimate = layout.solve(profile.estimate if profile else float(self.power))
         refuse_unsound(self, estimate)
-        found = (*(profile.warnings if profile else ()), *fit_warnings(self, estimate))
+        found = list(profile.warnings) if profile else []
+        found += fit_warnings(self, estimate)
         messages = warn_all(found, ModelWarning, triangle.warnings)
         return Fit(self, triangle, layout, estimate, profile, warnings=messages)
 
     def a_year_later(self) -> Self:
         rule, tail = self.calendar, self.tail
         if isinstance(rule, Inflation):
-            rate = float(np.ravel(rule.rates)[0])
-            return self.replace(calendar=rule.a_year_later(), tail=tail and tail.a_year_later(rate))
+            if tail is not None:
+                tail = tail.a_year_later(float(np.ravel(rule.rates)[0]))
+            return self.replace(calendar=rule.a_year_later(), tail=tail)
         if tail is not None and self._walks_calendar:
             return self.replace(tail=tail.a_year_later(0.0))
         return self
@@ -203,7 +208,8 @@ class GLM(Method, name="glm"):
         rows, columns = earlier.shape
         excluded = triangle.exclude(self.exclude).excluded[:rows, :columns] & earlier.observed
         seen = {(str(earlier.origins[i]), str(earlier.ages[j])) for i, j in np.argwhere(excluded)}
-        cells, scheme = [c for c in self.exclude if (str(c[0]), str(c[1])) in seen], self.scheme
+        cells = [(origin, age) for origin, age in self.exclude if (str(origin), str(age)) in seen]
+        scheme = self.scheme
         if isinstance(scheme, Residual):
             unseen = {str(age) for age in triangle.ages[columns:]}
             groups = [[age for age in ages if str(age) not in unseen] for ages in scheme.groups]

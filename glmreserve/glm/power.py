@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import FitError, check_count, check_number
 from glmreserve.core.results import Mask, Result
 from glmreserve.glm.layout import Layout
@@ -20,8 +21,32 @@ if TYPE_CHECKING:
 
 _HIGHEST_WITH_ZEROS = 1.99
 _GRID_POINTS = 11
-_INTERVAL_DROP = 3.841458820694124 / 2  # half the 95% point of chi-square(1)
+#: Half the 95% point of the chi-square distribution with one degree of freedom.
+_INTERVAL_DROP = 3.841458820694124 / 2
 _FLAT_WIDTH = 0.5
+
+POWER_BY_PSEUDO_LIKELIHOOD = WarningKind(
+    "power_by_pseudo_likelihood",
+    "A Tweedie distribution cannot give negative increments, so the power is estimated from a "
+    "normal density with the same variance, which large residuals sway more.",
+    Remedy("Compare with a fixed power."),
+)
+POWER_ON_BOUND = WarningKind(
+    "power_on_bound",
+    "The likelihood is highest at an end of the range searched, so the range sets the power.",
+    Remedy("Compare with a fixed power."),
+)
+FLAT_POWER_PROFILE = WarningKind(
+    "flat_power_profile",
+    "The power's 95% interval is over 0.5 wide, or is the whole range searched.",
+    Remedy("Check the reserve at both ends."),
+)
+POWERS_WITHOUT_FIT = WarningKind(
+    "powers_without_fit",
+    "At some powers the model has no solution, or puts other levels at zero, so their "
+    "likelihoods cannot be compared with the rest.",
+    Remedy("Compare with a fixed power, or use fewer terms."),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,7 +140,18 @@ class PowerProfile(Result):
         return PowerProfile(self.bounds, adjusted, self.pseudo, self._layout, self._cells)
 
     def summary(self, points: int = _GRID_POINTS) -> pd.DataFrame:
-        """At evenly spaced powers that have a fit: log-likelihood, reserve and mixture weight."""
+        """The profile at evenly spaced powers.
+
+        Parameters
+        ----------
+        points
+            How many powers to try. Those that have no fit are left out.
+
+        Returns
+        -------
+        DataFrame
+            By power: the log-likelihood, the dispersion, the reserve and its weight in a mixture.
+        """
         grid = np.linspace(*self.bounds, check_count("points", points, 2, 1000))
         grid = np.array([power for power in grid if self._try_loglik(power) > -np.inf])
         table = pd.DataFrame(
@@ -123,8 +159,9 @@ class PowerProfile(Result):
             index=pd.Index(grid.round(10), name="power"),
             columns=["loglik", "dispersion", "reserve"],
         )
-        # The trapezoid rule, for a prior that is flat between the bounds.
-        weight = np.exp(table["loglik"] - table["loglik"].max()) / (1 + np.isin(grid, self.bounds))
+        # The weights follow the trapezoid rule, for a prior that is flat between the bounds.
+        widths = np.where(np.isin(grid, self.bounds), 0.5, 1.0)
+        weight = np.exp(table["loglik"] - table["loglik"].max()) * widths
         return table.assign(weight=weight / weight.sum())
 
     def printed_table(self) -> pd.DataFrame:
@@ -139,24 +176,39 @@ class PowerProfile(Result):
 
     @property
     def conventions(self) -> dict[str, object]:
-        return {"estimated": self.method, "searched": "{:g} to {:g}".format(*self.bounds)}
+        low, high = self.bounds
+        return {"estimated": self.method, "searched": f"{low:g} to {high:g}"}
 
     @property
-    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+    def warnings(self) -> tuple[Caveat, ...]:  # type: ignore[override]
         """What a user of the estimate must know."""
         grid, logliks = self._scan
         low, high = self.interval
-        notes = {
-            "Negative increments have no Tweedie likelihood, so the power is estimated by the "
-            "Gaussian pseudo-likelihood.": self.pseudo,
-            f"The power's estimate, {self.estimate:.3g}, is on a bound of the range searched, "
-            f"{self.bounds[0]:g} to {self.bounds[1]:g}.": self.on_bound,
-            f"The power's profile is flat: anything from {low:.2f} to {high:.2f} fits the data. "
-            "Check the reserve at both ends.": self.flat,
-            f"At {np.isinf(logliks).sum()} of {grid.size} powers tried, the model has no fit to "
-            "the same cells; those are left out of the search.": np.isinf(logliks).any(),
-        }
-        return tuple(note for note, applies in notes.items() if applies)
+        found = []
+        if self.pseudo:
+            finding = (
+                "Negative increments have no Tweedie likelihood, so the power is estimated by the "
+                "Gaussian pseudo-likelihood."
+            )
+            found.append(POWER_BY_PSEUDO_LIKELIHOOD(finding))
+        if self.on_bound:
+            finding = (
+                f"The power's estimate, {self.estimate:.3g}, is on a bound of the range searched, "
+                f"{self.bounds[0]:g} to {self.bounds[1]:g}."
+            )
+            found.append(POWER_ON_BOUND(finding))
+        if self.flat:
+            finding = (
+                f"The power's profile is flat: anything from {low:.2f} to {high:.2f} fits the data."
+            )
+            found.append(FLAT_POWER_PROFILE(finding))
+        if np.isinf(logliks).any():
+            finding = (
+                f"At {np.isinf(logliks).sum()} of {grid.size} powers tried, the model has no fit "
+                "to the same cells; those are left out of the search."
+            )
+            found.append(POWERS_WITHOUT_FIT(finding))
+        return tuple(found)
 
     @cached_property
     def _scan(self) -> tuple[np.ndarray, np.ndarray]:
@@ -178,7 +230,8 @@ class PowerProfile(Result):
                     f"At power {power:g} negative increments put other levels at zero, so its "
                     "likelihood is not comparable. Fix the power, or use fewer terms."
                 )
-            if not self.pseudo and (reason := no_likelihood_reason(fit)):
+            reason = no_likelihood_reason(fit)
+            if reason and not self.pseudo:
                 raise FitError(f"There is no likelihood: {reason}.")
             reserve = float(fit.means[fit.problem.y.size :].sum() * fit.problem.scale)
             loglik, dispersion = maximise(fit, pseudo=self.pseudo, adjusted=self.adjusted)

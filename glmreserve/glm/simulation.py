@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 from scipy import sparse
 
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import FitError, check_choice
 from glmreserve.core.results import Floats
 from glmreserve.glm.residual import Residual
@@ -39,8 +40,31 @@ from glmreserve.simulation.simulator import Draws, Levels, Refit, Simulator
 if TYPE_CHECKING:
     from glmreserve.glm.fit import Fit
 
-# The gamma shape of recoveries in an annual cell: one cell in 160 then has one of over 6 sds.
+# At this gamma shape, one annual cell in 160 has a recovery of over 6 standard deviations.
 _RECOVERY_SHAPE = 0.03
+
+RAISED_PSEUDO_DATA = WarningKind(
+    "raised_pseudo_data",
+    "The residual scheme was told to redraw or floor negative pseudo-data, so the replicates are "
+    "fitted to more than the model expects.",
+    Remedy(
+        'Compare with Residual(negatives="keep").',
+        flag="Compare with --negatives keep.",
+        key='Compare with negatives = "keep" in the scheme.',
+        field="Compare with a Model whose scheme keeps them, such as odp.",
+    ),
+)
+REFITTED_PRIORS = WarningKind(
+    "refitted_priors",
+    "A scheme that refits draws only the data, so it misses the risk that a model's priors "
+    "describe.",
+    Remedy(
+        'Use method="normal".',
+        flag="Use --method normal.",
+        key='Set scheme = "normal".',
+        field="Choose a Model with the normal scheme, such as adaptive.",
+    ),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -99,7 +123,7 @@ class GLMSimulation(Simulation):
 
 
 class GLMSimulator(Simulator):
-    """Draws in the solver's unit."""
+    """Draws the future of a GLM, with amounts in the solver's unit."""
 
     fit: Fit
 
@@ -114,12 +138,15 @@ class GLMSimulator(Simulator):
         self._dispersion, self._shifts = dispersion[known:], estimate.shifts[known:, None]
         self._sampler = scheme.sampler(estimate, refit_dispersion)
         self._process_source = scheme.process_source(estimate)
-        self.failure_cause = "the link could not keep their means positive and finite"
-        if not problem.family.link:
+        if problem.family.link:
+            self.failure_cause = "the link could not keep their means positive and finite"
+        else:
             self.failure_cause = (
                 "their simulated data left a projection infinite or undetermined, as when all the "
                 "cells that an origin develops from are zero"
-            ) + ", or gave no tail curve that decays" * bool(problem.tail and problem.tail.curve)
+            )
+            if problem.tail and problem.tail.curve:
+                self.failure_cause += ", or gave no tail curve that decays"
 
     def simulate(
         self,
@@ -164,14 +191,20 @@ class GLMSimulator(Simulator):
         # numba is slow to load, and a fit alone does not need it.
         from glmreserve.numerics.draws import draw
 
-        (means, multiple, negatives), problem = parameters, self.estimate.problem
-        count = means.shape[1]
+        means, multiple, negatives = parameters
+        problem, count = self.estimate.problem, means.shape[1]
         payments = means
         if self.scheme.process:
             source = self._process_source(rng or generator(seed, index, 0), count)
             centre = means + self._shifts if problem.shift else means
-            law, share = (problem.family.power, self.scheme.process), self.scheme.recoveries
-            payments = draw(source, centre, self._dispersion, multiple * (1 - share), *law)
+            power, process, share = (
+                problem.family.power,
+                self.scheme.process,
+                self.scheme.recoveries,
+            )
+            payments = draw(
+                source, centre, self._dispersion, multiple * (1 - share), power, process
+            )
             if share:
                 variance = problem.family.variance(centre) * self._dispersion[:, None] * multiple
                 payments -= np.sqrt(share * variance) * self._recoveries(seed, index, count)
@@ -249,22 +282,22 @@ class GLMSimulator(Simulator):
     def _negative_share(self, outcomes: Outcomes) -> float:
         return float(outcomes.counts["data"] / (outcomes.succeeded.size * self.estimate.live.sum()))
 
-    def caveats(self, outcomes: Outcomes) -> Iterator[str]:
+    def caveats(self, outcomes: Outcomes) -> Iterator[Caveat]:
         scheme, problem, share = self.scheme, self.estimate.problem, self._negative_share(outcomes)
         if isinstance(scheme, Residual) and scheme.negatives != "keep" and share:
-            yield (
-                f"negatives={scheme.negatives!r} changed {share:.2%} of the pseudo-data cells, "
-                "which raises the mean."
+            yield RAISED_PSEUDO_DATA(
+                f"The rule {scheme.negatives!r} for negatives changed {share:.2%} of the "
+                "pseudo-data cells, which raises the mean."
             )
         if problem.design.formula.penalised and not isinstance(scheme, Normal):
-            yield (
+            yield REFITTED_PRIORS(
                 "Refitting a penalised model leaves out the uncertainty in the priors, such as "
-                'future steps of a walk, and so understates the risk. Use method="normal".'
+                "future steps of a walk, and so understates the risk."
             )
 
     def judge(
         self, engine: Engine, reserve: Distribution, one_year: Distribution | None
-    ) -> Iterator[str]:
+    ) -> Iterator[Caveat]:
         scheme, problem = self.scheme, self.estimate.problem
         best = float((engine.sums @ self.means).sum())
         if problem.tail and problem.tail.curve:
@@ -280,9 +313,13 @@ class GLMSimulator(Simulator):
         estimate, problem = self.estimate, self.estimate.problem
         total = sparse.csr_array(np.pad(engine.sums.sum(axis=0), (problem.y.size, 0))[None])
         try:
-            formulas = [analytic.run_off, analytic.one_year][: 1 + bool(engine.plan.years)]
-            parts = [formula(estimate, total) for formula in formulas]
+            parts = [analytic.run_off(estimate, total)]
+            if engine.plan.years:
+                parts.append(analytic.one_year(estimate, total))
         except FitError:
             return []
-        variances = [part.parameter + part.process * bool(self.scheme.process) for part in parts]
+        if self.scheme.process:
+            variances = [part.parameter + part.process for part in parts]
+        else:
+            variances = [part.parameter for part in parts]
         return list(np.sqrt(estimate.dispersion * np.concatenate(variances)))

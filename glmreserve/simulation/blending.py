@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.results import Floats, format_number
 from glmreserve.simulation.blocks import generator
 from glmreserve.simulation.engine import Engine, Outcomes
@@ -16,7 +17,20 @@ from glmreserve.simulation.simulator import Draws, Part, Simulator
 if TYPE_CHECKING:
     from glmreserve.simulation.fit import MethodFit
 
+#: One error is materially wider than another if it is over this many times as large.
 _WIDER = 1.25
+
+BLEND_DRAWN_TOO_NARROW = WarningKind(
+    "blend_drawn_too_narrow",
+    "One model draws the payments of a blend, and another of its models has a much larger error.",
+    Remedy("Simulate the other model alone as well."),
+)
+BLEND_DRAWN_TOO_WIDE = WarningKind(
+    "blend_drawn_too_wide",
+    "One model draws the payments of a blend, and its error is much larger than the weighted "
+    "errors of all its models.",
+    Remedy("Simulate the other models alone as well."),
+)
 
 
 class BlendedSimulator(Simulator):
@@ -33,14 +47,16 @@ class BlendedSimulator(Simulator):
         super().__init__(fit)
         self._parts = list(parts)
         widest = max(_error(part.source.fit) for part in parts)
-        self.source = source = max(parts, key=lambda part: _precedence(part, widest)).source
+        source = max(parts, key=lambda part: _precedence(part, widest)).source
+        self.source = source
         self.block_size, self.refit_size = source.block_size, source.refit_size
         self.most_workers = min(part.source.most_workers for part in parts)
         self.failure_cause = source.failure_cause
         causes = [*(part.source.drift_cause for part in parts), self.drift_cause]
         self.drift_cause = ", or ".join(dict.fromkeys(filter(None, causes)))
         self._own = np.sum([part.own for part in parts], axis=0)
-        # What the drawing model's pattern and means leave of the blend's is added as it stands.
+        # The drawing model's pattern and means may not add up to the blend's expected payments.
+        # The difference is added to every replicate as a fixed amount.
         pattern = source.fit.pattern()[:, None]
         drawn = source.blended(source.means[:, None], pattern, self._own, self._levels(None))
         self._rest = self.means[:, None] - drawn * source.unit
@@ -51,7 +67,8 @@ class BlendedSimulator(Simulator):
     def draw(self, seed: int, index: int, count: int) -> Draws:
         levels, unit = self._levels(lambda: generator(seed, index, 2)), self.source.unit
         payments, means, counts = self.source.draw_blended(seed, index, count, self._own, levels)
-        means = None if means is None else means * unit + self._rest
+        if means is not None:
+            means = means * unit + self._rest
         return Draws(payments * unit + self._rest, means, counts)
 
     def result(self, engine: Engine, outcomes: Outcomes) -> Simulation:
@@ -64,26 +81,34 @@ class BlendedSimulator(Simulator):
         ours = _error(self.source.fit)
         widest = max((part.source.fit for part in self._parts), key=_error)
         if ours and _error(widest) > _WIDER * ours:
-            yield (
+            yield BLEND_DRAWN_TOO_NARROW(
                 f"The payments are drawn by {self.source.fit.model!r}, whose error is "
                 f"{format_number(ours)}, while another of the blended models has "
-                f"{format_number(_error(widest))}. The blend's risk leaves out the difference."
+                f"{format_number(_error(widest))}. The blend's risk leaves out the difference.",
+                effect=_error(widest) / ours - 1,
             )
         weighted = sum(_precedence(part, _error(widest)).risk for part in self._parts)
         if ours > _WIDER * weighted > 0:
-            yield (
+            yield BLEND_DRAWN_TOO_WIDE(
                 f"The payments are drawn by {self.source.fit.model!r} with its whole error of "
                 f"{format_number(ours)}, whatever its weight. The blended models' errors, by their "
-                f"weights, come to {format_number(weighted)}."
+                f"weights, come to {format_number(weighted)}.",
+                effect=1 - weighted / ours,
             )
 
     def _levels(self, rng: Callable[[], np.random.Generator] | None) -> Callable[[Floats], Floats]:
-        """Each part starts its own copy of one stream, so uncertain priors move together."""
+        """A function from development patterns to the parts' expected ultimates, added up.
+
+        Each part starts its own copy of one random stream, so uncertain priors move together.
+        """
 
         def levels(patterns: Floats) -> Floats:
             reached = developed(self.source.fit, patterns)
-            found = [p.levels(reached, rng() if rng else None) for p in self._parts if p.levels]
-            return np.asarray(sum(found, np.zeros(reached.shape)))
+            total = np.zeros(reached.shape)
+            for part in self._parts:
+                if part.levels is not None:
+                    total = total + part.levels(reached, rng() if rng else None)
+            return total
 
         return levels
 
@@ -103,7 +128,10 @@ class _Precedence(NamedTuple):
 
 
 def _precedence(part: Part, widest: float) -> _Precedence:
-    """A model with no error by formula is not free of risk: it counts as the `widest`."""
+    """A part's claim to draw the payments: its ages, then its weighted error and reserve.
+
+    A model with no error by formula is not free of risk, so it is given the `widest` error.
+    """
     fit = part.source.fit
     reserves = np.abs(fit.expected_increments()).sum(axis=1)
     share = float(part.weights @ reserves / (reserves.sum() or 1.0))

@@ -12,11 +12,16 @@ import numpy as np
 from scipy import sparse
 
 from glmreserve.adjustments.time_value import valued_layers
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, about
 from glmreserve.core.errors import SimulationError, SimulationWarning, warn_all
 from glmreserve.core.results import Floats, Mask, format_number
 from glmreserve.simulation.blocks import Progress, resolve_workers, run_blocks
-from glmreserve.simulation.checks import ANOTHER_MODEL, drift_warnings, failure_warning
+from glmreserve.simulation.checks import (
+    ANOTHER_MODEL,
+    drift_warnings,
+    failure_effect,
+    failure_warning,
+)
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.result import VIEWS, Simulation, ViewName
@@ -59,7 +64,7 @@ class Engine:
         self.simulator, self.plan = simulator, plan
         grid, known, value = plan.grid, plan.grid.known(), simulator.unit * plan.values
         sums = grid.origin_sums(value) if plan.by_origin else sparse.csr_array(value[None])
-        #: From future cells to their value, by origin or in total.
+        #: The matrix that takes future cells to their value, by origin or in total.
         self.sums: sparse.csr_array = sums[:, known:]
         self._tracked = sparse.csr_array(
             np.reshape([cells * value for cells in plan.track.values()], (-1, grid.size))
@@ -81,10 +86,11 @@ class Engine:
 
     def run(self, workers: int | None, progress: Progress) -> Outcomes:
         """All replicates, or a SimulationError as soon as too many have failed."""
-        self.plan = plan = replace(self.plan, workers=workers)
+        plan = replace(self.plan, workers=workers)
+        self.plan = plan
         simulator, steps = self.simulator, len(self.simulator.fit.steps)
-        rows = plan.rows | {"model": 2 * bool(steps), "entering": steps}
-        rows["by_year"] = self._valuer.years * plan.by_year
+        rows = plan.rows | {"model": 2 if steps else 0, "entering": steps}
+        rows["by_year"] = self._valuer.years if plan.by_year else 0
         if self._has_time_value:
             rows["layer_entering"] = plan.years + 1
         kept = min(plan.n, _MOST_PATHS, max(_PATH_NUMBERS // plan.grid.size, 20))
@@ -120,10 +126,12 @@ class Engine:
     def fields(self, outcomes: Outcomes, **conventions: object) -> dict[str, Any]:
         """The fields of a `Simulation` of the replicates that succeeded. It raises the warnings."""
         plan, simulator, figures = self.plan, self.simulator, outcomes.figures
-        fit, succeeded = simulator.fit, outcomes.succeeded if plan.kept is None else plan.kept
+        fit = simulator.fit
+        succeeded = outcomes.succeeded if plan.kept is None else plan.kept
         failed = int(np.count_nonzero(~succeeded))
-        for name in figures if failed else ():
-            figures[name] = figures[name][:, succeeded]
+        if failed:
+            for name in figures:
+                figures[name] = figures[name][:, succeeded]
         of_covers: list[Caveat] = []
         if self._has_time_value:
             mean_effect = np.asarray(outcomes.layer_flows) / np.count_nonzero(outcomes.succeeded)
@@ -136,11 +144,16 @@ class Engine:
 
         views = {key: distribution(key) for key in VIEWS if key in figures and len(figures[key])}
         best = np.asarray(self.sums @ simulator.means)
-        found = failure_warning(failed, plan.n, simulator.failure_cause)
-        found += [*simulator.caveats(outcomes), *of_covers]
-        found += self._judge(figures, views, float(best.sum()))
+        model_best = float(best.sum())
         if self._adjusts:
             best = self._valuer.present_values(fit._flows)
+        found: list[str] = []
+        if failed:
+            horizons = [view for name, view in views.items() if name != "next_payments"]
+            effect = failure_effect(failed, horizons, float(best.sum()))
+            found += failure_warning(failed, plan.n, simulator.failure_cause, effect)
+        found += [*simulator.caveats(outcomes), *of_covers]
+        found += self._judge(figures, views, model_best)
         drift = None
         if simulator.drift_cause and plan.years:
             drift = float(best.sum() - views["one_year"].mean)
@@ -180,8 +193,10 @@ class Engine:
         found = list(simulator.judge(self, reserve, one_year))
         if simulator.drift_cause and one_year is not None:
             found += drift_warnings(one_year, best, simulator.drift_cause)
-        is_adjusted = bool(simulator.fit.adjustments or simulator.fit.triangle.earned)
-        yield from ("Before the adjustments: " * is_adjusted + text for text in found)
+        if simulator.fit.adjustments or simulator.fit.triangle.earned:
+            yield from about("Before the adjustments", found)
+        else:
+            yield from found
         for step, entering in zip(simulator.fit.steps, figures["entering"], strict=True):
             yield from step.judge(Distribution(entering))
 

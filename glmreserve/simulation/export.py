@@ -26,9 +26,10 @@ SUFFIXES = (".csv", ".parquet")
 def write_samples(result: Simulation, path: str | os.PathLike[str]) -> Path:
     """Write `Simulation.to_frame` in full precision: a row of headings, and one for each replicate.
 
-    A JSON description has the format version, basis, seed, best estimate, conventions and warnings.
-    Parquet holds it as the metadata "glmreserve"; for CSV it is a second file, ``NAME.csv.json``,
-    which also has the SHA-256 of the first. Parquet has a checksum on each page of numbers.
+    A JSON description has the format version, basis, seed, best estimate, conventions, notes and
+    warnings. Parquet holds it as the metadata "glmreserve"; for CSV it is a second file,
+    ``NAME.csv.json``, which also has the SHA-256 of the first. Parquet has a checksum on each page
+    of numbers.
 
     Parameters
     ----------
@@ -76,16 +77,19 @@ def stage_table(
     """The same for any table of samples, with what its description is to say."""
     files, written = sample_files(target), {}
     content = {"format_version": FORMAT_VERSION, "glmreserve": __version__, **about}
-    with staging.replace(target) as written[target]:
+    with staging.replace(target) as scratch:
+        written[target] = scratch
         if target.suffix.lower() == ".csv":
-            fill_csv(table, written[target], index=False)
-            with written[target].open("rb") as stream:
+            fill_csv(table, scratch, index=False)
+            with scratch.open("rb") as stream:
                 content["sha256"] = hashlib.file_digest(stream, "sha256").hexdigest()
         else:
-            _write_parquet(table, _as_json(content), written[target])
-    for beside in files[1:]:
-        with staging.replace(beside) as written[beside]:
-            written[beside].write_text(_as_json(content), encoding="utf-8")
+            _write_parquet(table, _as_json(content), scratch)
+    if len(files) > 1:
+        description = files[1]
+        with staging.replace(description) as scratch:
+            written[description] = scratch
+            scratch.write_text(_as_json(content), encoding="utf-8")
     return written
 
 
@@ -101,6 +105,7 @@ def _description(result: Simulation) -> dict[str, object]:
         "failed": result.failed,
         "best_estimate": result.best_estimate,
         "conventions": result.conventions,
+        "notes": result.notes,
         "warnings": result.warnings,
     }
 

@@ -19,7 +19,7 @@ from glmreserve.adjustments.basis import earned_step, unpaid_step
 from glmreserve.adjustments.book import Book
 from glmreserve.adjustments.steps import Step, apply, statements
 from glmreserve.adjustments.time_value import intrinsic_warnings
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, about
 from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import FitError, ModelWarning, ReservingError, SimulationError, warn_all
 from glmreserve.core.quiet import quietly
@@ -408,16 +408,19 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         return _OwnDraws(self)
 
 
-def fit_member(method: Method, triangle: Triangle, name: str) -> tuple[MethodFit, list[str]]:
-    """Fit a method that is part of another. Its errors and its own warnings bear its `name`."""
+def fit_member(method: Method, triangle: Triangle, name: str) -> tuple[MethodFit, list[Caveat]]:
+    """Fit a method that is part of another, and give its own warnings and notes.
+
+    Those, and any error, bear its `name`.
+    """
     try:
         with quietly():
             fit = method.fit(triangle)
     except ReservingError as error:
         raise type(error)(f"{name}: {error}") from error
-    shared = {*triangle.warnings, *incurred_warnings(triangle)}
+    shared = {*triangle.warnings, *triangle.notes, *incurred_warnings(triangle)}
     shared |= {text for step in fit.steps for text in step.warnings}
-    return fit, [f"{name}: {text}" for text in fit.warnings if text not in shared]
+    return fit, about(name, [text for text in (*fit.warnings, *fit.notes) if text not in shared])
 
 
 def pattern_factors(increments: Floats) -> Floats:

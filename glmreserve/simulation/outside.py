@@ -28,10 +28,9 @@ def as_simulation(
     """
     if isinstance(source, Simulation):
         return source
-    bare = isinstance(source, Distribution)
-    found = {
-        key: source if bare and key == horizon else getattr(source, key, None) for key in VIEWS
-    }
+    found = {key: getattr(source, key, None) for key in VIEWS}
+    if isinstance(source, Distribution):
+        found[horizon] = source
     views = {key: view for key, view in found.items() if isinstance(view, Distribution)}
     if horizon not in views:
         raise OptionError(
@@ -44,6 +43,7 @@ def as_simulation(
         failed=getattr(source, "failed", 0),
         discount=getattr(source, "discount", None),
         warnings=getattr(source, "warnings", ()),
+        notes=getattr(source, "notes", ()),
         basis_is_known=False,
         _views={"reserve": views[horizon], **views},
     )

@@ -399,6 +399,7 @@ class Simulation(Result, Adjustable["Simulation"]):
             "statistics": self.statistics(level),
             "by_origin": self.summary(level),
             "conventions": self.conventions_at(level),
+            "notes": self.notes,
             "warnings": self.warnings,
         }
         if self.years:
@@ -504,6 +505,7 @@ def _adjust_totals(source: Simulation, adjustments: tuple[Adjustment, ...]) -> S
         failed=source.failed,
         seed=source.seed,
         warnings=warn_all(found, SimulationWarning, source.warnings),
+        notes=source.notes,
         adjustments=adjustments,
         _views=views,
         _conventions={"discounting": "none"} | source.conventions | statements(steps),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import FitError, ModelWarning, OptionError, listing, warn_all
 from glmreserve.core.results import Floats, Mask, Result
 from glmreserve.design.identification import gram, independent_columns
@@ -17,6 +17,13 @@ from glmreserve.glm.diagnostics.significance import added_terms
 from glmreserve.glm.diagnostics.working import Working, no_scale_reason, response
 from glmreserve.glm.fit import Fit
 from glmreserve.numerics.estimate import Estimate, estimate
+
+SCORE_TEST_USED = WarningKind(
+    "score_test_used",
+    "An F test compares deviances, which fits with negative means or different levels at zero do "
+    "not have. The score test answers the same question from the smaller fit alone.",
+    Remedy(""),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,14 +88,16 @@ def f_test(smaller: Fit, larger: Fit) -> FTest:
     8
     """
     _check_comparable(smaller, larger)
-    if outside := _terms_outside(smaller, larger):
-        swap = " Give the smaller fit first." * (not _terms_outside(larger, smaller))
+    outside = _terms_outside(smaller, larger)
+    if outside:
+        swap = "" if _terms_outside(larger, smaller) else " Give the smaller fit first."
         raise OptionError(
             f"The formulas are not nested: {larger.model.formula!r} cannot reproduce "
             f"{listing(outside)}.{swap}"
         )
     small, large = smaller.estimate, larger.estimate
-    if reason := no_scale_reason(large):
+    reason = no_scale_reason(large)
+    if reason:
         raise FitError(f"The larger fit has no dispersion to test against. {reason}")
     if larger.layout.dispersion is not None or large.problem.shift:
         # Deviances compare only under one set of weights.
@@ -115,10 +124,11 @@ def f_test(smaller: Fit, larger: Fit) -> FTest:
             raise FitError(f"The fits have no deviance, and no score test: {outcome.note}.")
         method, statistic, count = "score", outcome.statistic, int(outcome.df)
         freedom = small.degrees_of_freedom - count
-        warnings.append(
+        finding = (
             "Negative means, or levels at zero, leave the two fits without a difference of "
             "deviances, so this is the score test at the smaller fit."
         )
+        warnings.append(SCORE_TEST_USED(finding))
     return FTest(
         float(statistic),
         count,
@@ -139,28 +149,35 @@ def _check_comparable(smaller: Fit, larger: Fit) -> None:
             "With shrink or walk the statistic has no F distribution. Test the plain terms, or "
             "compare the models on held-out diagonals."
         )
+    difference = _first_difference(smaller, larger)
+    if difference:
+        raise OptionError(f"The two fits have different {difference}.")
+
+
+def _first_difference(smaller: Fit, larger: Fit) -> str:
+    """What the two fits do not share, other than their formulas; nothing if they share all."""
     one, other = smaller.layout.problem, larger.layout.problem
-    same = {
-        "cells; fit both to one triangle with the same exclusions": (
-            np.array_equal(smaller.triangle.increments, larger.triangle.increments, equal_nan=True)
-            and np.array_equal(
-                _in_triangle(smaller, one.usable), _in_triangle(larger, other.usable)
-            )
-        ),
-        f"powers; give both power={larger.power!r}": smaller.power == larger.power,
-        "shifts": one.shift == other.shift,
-        "links": one.family.link == other.family.link,
-        "weights": np.array_equal(
-            _in_triangle(smaller, one.weights), _in_triangle(larger, other.weights)
-        ),
-        "dispersion formulas": (
-            "".join(smaller.model.dispersion.split()) == "".join(larger.model.dispersion.split())
-        ),
-        "rules for negative increments": one.floor_negatives == other.floor_negatives,
-    }
-    for difference, holds in same.items():
-        if not holds:
-            raise OptionError(f"The two fits have different {difference}.")
+    same_amounts = np.array_equal(
+        smaller.triangle.increments, larger.triangle.increments, equal_nan=True
+    )
+    same_cells = np.array_equal(
+        _in_triangle(smaller, one.usable), _in_triangle(larger, other.usable)
+    )
+    if not (same_amounts and same_cells):
+        return "cells; fit both to one triangle with the same exclusions"
+    if smaller.power != larger.power:
+        return f"powers; give both power={larger.power!r}"
+    if one.shift != other.shift:
+        return "shifts"
+    if one.family.link != other.family.link:
+        return "links"
+    if not np.array_equal(_in_triangle(smaller, one.weights), _in_triangle(larger, other.weights)):
+        return "weights"
+    if "".join(smaller.model.dispersion.split()) != "".join(larger.model.dispersion.split()):
+        return "dispersion formulas"
+    if one.floor_negatives != other.floor_negatives:
+        return "rules for negative increments"
+    return ""
 
 
 def _in_triangle(fit: Fit, values: Any) -> Any:
@@ -178,7 +195,10 @@ def _terms_outside(inner: Fit, outer: Fit) -> list[str]:
     gap[np.abs(gap) <= 1e-12 * np.abs(offset)] = 0.0
     parts = [_in_triangle(outer, other.matrix), _in_triangle(inner, own.matrix), gap[:, None]]
     new = _independent(sparse.hstack(parts, format="csr")[cells])[other.block_of.size :]
-    return own.term_names(new[:-1]) + ["the difference of the offsets"] * bool(new[-1])
+    names = own.term_names(new[:-1])
+    if new[-1]:
+        names.append("the difference of the offsets")
+    return names
 
 
 def _independent(matrix: sparse.csr_array) -> Mask:

@@ -9,7 +9,7 @@ from typing import get_args
 
 import pandas as pd
 
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import ModelWarning, OptionError, check_choice, check_count, warn_all
 from glmreserve.core.results import Result, format_number
 from glmreserve.glm.diagnostics import residuals
@@ -22,6 +22,33 @@ from glmreserve.glm.fit import Fit
 
 _ALL_REFITTED_UP_TO = 120
 _REFITS = 10
+
+NO_SCALED_RESIDUALS = WarningKind(
+    "no_scaled_residuals",
+    "The fit has no dispersion, so its residuals cannot be standardized or tested.",
+    Remedy(""),
+)
+CELLS_WITHOUT_RESIDUALS = WarningKind(
+    "cells_without_residuals",
+    "Cells whose mean is fixed at zero have no variance, so the diagnostics leave them out.",
+    Remedy(""),
+)
+APPROXIMATE_DIAGNOSTICS = WarningKind(
+    "approximate_diagnostics",
+    "Leverages and score tests assume positive means, and some of this fit's are negative.",
+    Remedy(""),
+)
+TESTS_ON_FLOORED_INCREMENTS = WarningKind(
+    "tests_on_floored_increments",
+    "The model fits its means to increments floored at zero, and its tests use the same amounts.",
+    Remedy(""),
+)
+DISPERSION_ALREADY_MODELLED = WarningKind(
+    "dispersion_already_modelled",
+    "The residuals are scaled by the dispersion formula, so a test that finds no trend in them "
+    "does not show that the dispersion is constant.",
+    Remedy(""),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,16 +165,26 @@ def diagnose(fit: Fit) -> Diagnostics:
     )
 
 
-def _diagnostic_warnings(fit: Fit) -> Iterator[str]:
+def _diagnostic_warnings(fit: Fit) -> Iterator[Caveat]:
     estimate, problem = fit.estimate, fit.estimate.problem
-    if reason := no_scale_reason(estimate):
-        yield f"There are no standardized residuals and no tests. {reason}"
+    reason = no_scale_reason(estimate)
+    if reason:
+        yield NO_SCALED_RESIDUALS(f"There are no standardized residuals and no tests. {reason}")
         return
-    if at_zero := int(problem.usable[: problem.y.size].sum()) - fit.n_cells:
-        yield f"{at_zero} cells have a mean fixed at zero. They have no scaled residual or test."
+    at_zero = int(problem.usable[: problem.y.size].sum()) - fit.n_cells
+    if at_zero:
+        yield CELLS_WITHOUT_RESIDUALS(
+            f"{at_zero} cells have a mean fixed at zero. They have no scaled residual or test."
+        )
     if (estimate.body[estimate.live] < 0).any():
-        yield "Some means are negative, so leverages and tests are approximate. Refits are exact."
+        yield APPROXIMATE_DIAGNOSTICS(
+            "Some means are negative, so leverages and tests are approximate. Refits are exact."
+        )
     if problem.floor_negatives and (problem.y < 0).any():
-        yield "z and the calendar tests use the floored increments; residuals use the actual ones."
+        yield TESTS_ON_FLOORED_INCREMENTS(
+            "z and the calendar tests use the floored increments; residuals use the actual ones."
+        )
     if fit.layout.dispersion is not None:
-        yield "The dispersion tests look only for what the dispersion formula leaves."
+        yield DISPERSION_ALREADY_MODELLED(
+            "The dispersion tests look only for what the dispersion formula leaves."
+        )
