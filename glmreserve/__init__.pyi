@@ -147,6 +147,8 @@ from .simulation.fit import MethodFit as MethodFit
 from .simulation.method import Method as Method
 from .simulation.priors import PriorFit as PriorFit
 from .simulation.result import Simulation as Simulation
+from .simulation.simulator import Draws as Draws
+from .simulation.simulator import Simulator as Simulator
 from .simulation.stress import ReverseStress as ReverseStress
 from .triangle.examples import example as example
 from .triangle.periods import Periods as Periods

@@ -119,11 +119,13 @@ def as_rule(text: CalendarRule | str) -> CalendarRule:
     try:
         numbers = [float(item) for item in arguments.split(",") if arguments.strip()]
     except ValueError:
+        # No rule has this name, so the text is refused below.
         name, numbers = "", []
     if name == "inflation":
         return Inflation(numbers)
     if name in ("trend", "drift") and len(numbers) <= 1:
-        return (Trend if name == "trend" else Drift)(*numbers)  # type: ignore[arg-type]
+        rule = Trend if name == "trend" else Drift
+        return rule(*numbers)  # type: ignore[arg-type]
     if name == "hold" and not numbers:
         return Hold()
     raise OptionError(

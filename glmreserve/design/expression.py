@@ -214,7 +214,8 @@ class Evaluator:
 def _short_list(items: list[Any]) -> list[Any]:
     """Knots, levels or a matrix of constraints. Any other list would multiply the cells."""
     for item in items:
-        if np.ndim(item) > isinstance(item, list):
+        most_dimensions = 1 if isinstance(item, list) else 0
+        if np.ndim(item) > most_dimensions:
             raise ValueError("a list may hold only single numbers, or rows of them")
     return items
 

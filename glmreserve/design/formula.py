@@ -118,11 +118,17 @@ def is_calendar_factor(code: str) -> bool:
 
 
 def _penalised_terms(name: str, prior: str, arguments: str) -> list[Term]:
+    """The terms of ``shrink(...)`` or ``walk(...)``, whose sd follows the last outer comma."""
     depth, comma = 0, -1
     for position, character in enumerate(arguments):
-        depth += (character in "([") - (character in ")]")
-        comma = position if character == "," and depth == 0 else comma
-    inner, sd = arguments[:comma].strip(), re.sub(r"^\s*(sd\s*=)?\s*", "", arguments[comma + 1 :])
+        if character in "([":
+            depth += 1
+        elif character in ")]":
+            depth -= 1
+        elif character == "," and depth == 0:
+            comma = position
+    inner = arguments[:comma].strip()
+    sd = re.sub(r"^\s*(sd\s*=)?\s*", "", arguments[comma + 1 :])
     if comma < 0 or not inner or not sd:
         raise FormulaError(f"{name!r} needs a term and a prior sd, as in {prior}(OY, 0.1).")
     size = _read_sd(sd)

@@ -14,7 +14,8 @@ import patsy
 from glmreserve.core.results import Mask
 
 MAX_SPLINE_COLUMNS = 200
-MAX_SPLINE_DEGREE = 19  # SciPy's splev has room for no more, and does not check
+# SciPy's splev has room for no higher degree, and does not check.
+MAX_SPLINE_DEGREE = 19
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ def _of_two(function: np.ufunc) -> Callable[[Any, Any], Any]:
     return apply
 
 
-# Wrapped, so that a further argument is an error and never NumPy's output array.
+# NumPy's functions are wrapped, so that a further argument is an error and never an output array.
 PLAIN: dict[str, Callable[..., Any]] = {
     "C": _factor,
     "factor": _factor,

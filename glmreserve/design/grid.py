@@ -5,6 +5,7 @@ In that order the past at any valuation is the start of the list, and the future
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -61,7 +62,7 @@ class Grid(Frozen):
     def years_left(self) -> int:
         """Years, whole or started, until the last cell is paid."""
         periods = max(int(self.period[-1]) - self.triangle.diagonals, 0)
-        return -(-periods // self.triangle.periods.per_year)
+        return math.ceil(periods / self.triangle.periods.per_year)
 
     def valuation(self, year: int) -> int:
         """CY of the valuation `year` years from now."""
@@ -128,7 +129,8 @@ class Grid(Frozen):
     def years(self, periods: Ints) -> Floats:
         """The year, from 1, of these values of CY, in years that end on the valuation's day."""
         per_year = self.triangle.periods.per_year
-        return (periods - 1 + -self.triangle.diagonals % per_year) // per_year + np.float64(1)
+        missing_from_first_year = -self.triangle.diagonals % per_year
+        return (periods - 1 + missing_from_first_year) // per_year + np.float64(1)
 
     def variables(self) -> dict[str, Any]:
         """The values of the names that a formula may use."""

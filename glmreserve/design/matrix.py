@@ -25,7 +25,8 @@ MAX_COLUMNS = 2500
 MAX_ENTRIES = 50_000_000
 # Solving takes the cube of the columns, however few the cells, so a small triangle gets fewer.
 _COLUMNS_PER_CELL, _COLUMNS_ALWAYS_ALLOWED = 2, 500
-_LARGEST = 1e100  # weighted sums of squares must neither overflow nor vanish
+# Within this size and its inverse, weighted sums of squares neither overflow nor vanish.
+_LARGEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,8 @@ class Design(Frozen):
         precision = np.zeros((self.block_of.size,) * 2)
         for index, block in enumerate(self.blocks):
             if block.precision is not None:
-                precision[np.ix_(*[self.block_of == index] * 2)] = block.precision
+                columns = self.block_of == index
+                precision[np.ix_(columns, columns)] = block.precision
         return precision
 
     @cached_property
@@ -159,8 +161,9 @@ def build_design(
     for term in formula.terms:
         build = _walk_block if term.prior == "walk" else _product_block
         blocks.append(replace(build(term, evaluator), sd_prior=_sd_prior(term, evaluator)))
-        columns, entries = zip(*((len(b.labels), b.matrix.nnz) for b in blocks), strict=True)
-        _check_size(term, grid, sum(columns), sum(entries))
+        columns = sum(len(block.labels) for block in blocks)
+        entries = sum(block.matrix.nnz for block in blocks)
+        _check_size(term, grid, columns, entries)
     if any(block.has_levels and block.term.factors for block in blocks):
         blocks = [block for block in blocks if block.term.factors]
     offset = np.zeros(grid.size)
@@ -181,7 +184,8 @@ def _product_block(term: Term, evaluator: Evaluator) -> Block:
             width = values.shape[1] * value.shape[1]
             _check_size(term, grid, width, width * cells.size)
             _check_magnitude(term, value)
-            values, numeric = (values[:, :, None] * value[:, None]).reshape(cells.size, -1), True
+            values = (values[:, :, None] * value[:, None]).reshape(cells.size, -1)
+            numeric = True
             _check_magnitude(term, values)
         elif is_calendar_factor(code) and not term.prior:
             by_calendar = True
@@ -192,7 +196,8 @@ def _product_block(term: Term, evaluator: Evaluator) -> Block:
     for levels in factors.values():
         combined = group * cells.size + np.unique(levels, return_inverse=True)[1]
         _, example, group = np.unique(combined, return_index=True, return_inverse=True)
-    width, periods = values.shape[1], int(grid.period[-1]) if by_calendar else 1
+    width = values.shape[1]
+    periods = int(grid.period[-1]) if by_calendar else 1
     _check_size(term, grid, example.size * width * periods, values.size)
     columns = (group[:, None] * width + np.arange(width)) * periods
     if by_calendar:
@@ -278,8 +283,9 @@ def period_name(variable: str, position: int, grid: Grid) -> str:
 
 
 def _level_name(code: str, value: Any, grid: Grid) -> str:
-    if code.startswith(("C(OY)", "C(OY,", "C(DY)", "C(DY,")):
-        return period_name(code[2:4], int(value), grid)
+    for variable in ("OY", "DY"):
+        if code.startswith((f"C({variable})", f"C({variable},")):
+            return period_name(variable, int(value), grid)
     if is_calendar_factor(code):
         return period_name("CY", int(value), grid)
     return f"{code} = {value:g}" if isinstance(value, float) else f"{code} = {value}"

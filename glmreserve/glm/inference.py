@@ -60,7 +60,8 @@ def statsmodels_results(model: GLM, estimate: Estimate) -> Any:
     )
     information = gram(matrix, problem.weights[live] * family.information(mean))
     information[split:, split:] += unit * problem.penalty[np.ix_(shrunk, shrunk)]
-    size = np.outer(*[np.sqrt(np.diag(information))] * 2)
+    lengths = np.sqrt(np.diag(information))
+    size = np.outer(lengths, lengths)
     covariance = np.linalg.inv(information / size) / size
     if np.any(sign < 0):
         slope = np.linalg.inv(gram(matrix, problem.weights[live] * sign * mean) / size) / size
@@ -133,7 +134,7 @@ class _Results(statsmodels_glm.GLMResults):  # type: ignore[misc]
 
     @cached_property
     def llnull(self) -> float:
-        """Of one mean for all cells, times any offset."""
+        """The log-likelihood of one mean for all cells, times any offset."""
         if np.isnan(self.llf):
             return np.nan
         from glmreserve.numerics.density import max_loglik

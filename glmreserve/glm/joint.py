@@ -94,7 +94,8 @@ def bootstrap_together(
     for name, fit in fits.items():
         plan = Plan.of(fit.grid, n, years, seed, discount, by_origin, max_failed)
         plan.check_size(runs=len(fits))
-        engine = Engine(simulator := GLMSimulator(fit, shared), plan)
+        simulator = GLMSimulator(fit, shared)
+        engine = Engine(simulator, plan)
         runs[name] = simulator, engine, engine.run(workers, None)
     succeeded = np.logical_and.reduce([outcomes.succeeded for *_, outcomes in runs.values()])
     if not succeeded.any() or 1 - succeeded.mean() > max_failed:
@@ -112,11 +113,11 @@ def bootstrap_together(
 def _check_same_cells(fits: Mapping[str, Fit]) -> None:
     if not (isinstance(fits, Mapping) and fits and all(isinstance(f, Fit) for f in fits.values())):
         raise OptionError("Give a mapping from each line's name to its fit.")
-    triangles = {name: fit.triangle for name, fit in fits.items()}
-    grids = {
-        name: (t.origins, t.shape, t.diagonals, t.periods.per_year, t.periods.age_months(0))
-        for name, t in triangles.items()
-    }
+    grids = {}
+    for name, fit in fits.items():
+        triangle, periods = fit.triangle, fit.triangle.periods
+        timing = triangle.diagonals, periods.per_year, periods.age_months(0)
+        grids[name] = triangle.origins, triangle.shape, timing
     first = next(iter(grids))
     for name, grid in grids.items():
         if grid != grids[first]:

@@ -62,8 +62,9 @@ class Residual(Scheme):
         check_choice("negatives", self.negatives, get_args(Negatives))
         if self.temper is not None:
             check_number("temper", self.temper, above=0)
-        lists = self.groups if np.iterable(self.groups) else [None]
-        if any(isinstance(group, str) or not np.iterable(group) for group in lists):
+        if not np.iterable(self.groups) or any(
+            isinstance(group, str) or not np.iterable(group) for group in self.groups
+        ):
             raise OptionError("groups must be lists of ages, such as [[12, 24], [36, 48, 60]].")
         object.__setattr__(self, "groups", tuple(tuple(group) for group in self.groups))
 

@@ -41,7 +41,19 @@ class Scheme:
         check_choice("process", self.process, (*get_args(Process), None))
 
     def pseudo_data(self, estimate: Estimate) -> PseudoData:
-        """A function that draws the known cells anew."""
+        """How the known cells are drawn anew.
+
+        Parameters
+        ----------
+        estimate
+            The solved fit, with amounts in units of the mean absolute increment.
+
+        Returns
+        -------
+        function
+            From a generator and a count to the known cells by replicates, and the number of them
+            that came out negative.
+        """
         raise NotImplementedError
 
     def process_source(self, estimate: Estimate) -> ProcessSource:
@@ -73,9 +85,8 @@ def _dispersion_multiple(estimate: Estimate, today: Valuation, y: Floats, fitted
     fitted = np.where(was_live, fitted, 0.0)
     with np.errstate(invalid="ignore", over="ignore"):
         statistic = problem.weights[: len(y)] @ problem.family.pearson(y, fitted) ** 2
-    zeros_before, zeros_now = (
-        today.levels.without_live_cells(live).sum(axis=0) for live in (was_live, fitted != 0)
-    )
+    zeros_before = today.levels.without_live_cells(was_live).sum(axis=0)
+    zeros_now = today.levels.without_live_cells(fitted != 0).sum(axis=0)
     cells_lost = was_live.sum() - (fitted != 0).sum(axis=0)
     freedom = estimate.degrees_of_freedom - cells_lost + zeros_now - zeros_before
     divisor = freedom * estimate.dispersion

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # The draws aim a little short of the quantile, at 2.3 standard deviations for 99.5%.
 _AIM = 0.893
-# Of aiming anew at the means that the last aim leads to.
+# The aim is taken anew so many times, at the means that the last aim leads to.
 _ROUNDS = 4
 _STEP = 1e-3
 #: Degrees of freedom at which Student's law is the normal one.
@@ -45,7 +45,9 @@ class TiltedSimulator(GLMSimulator):
         self._log_ratios: dict[int, Floats] = {}
 
     def draw(self, seed: int, index: int, count: int) -> Draws:
-        index += MAX_REPLICATES * self.active  # streams that no plain run reaches
+        if self.active:
+            # No plain run reaches these streams.
+            index += MAX_REPLICATES
         data = Tilted(generator(seed, index), self._pushes[0], self.active)
         cells = Tilted(generator(seed, index, 0), self._pushes[1], self.active)
         drawn = self._add_noise(self._sampler(data, count), seed, index, cells)
@@ -53,7 +55,7 @@ class TiltedSimulator(GLMSimulator):
         return drawn
 
     def log_ratios(self) -> Floats:
-        """Of tilted to plain density: for the plain replicates so far, then for the tilted."""
+        """The log of tilted over plain density, for the plain replicates and then the tilted."""
         return np.concatenate([self._log_ratios[index] for index in sorted(self._log_ratios)])
 
     def _aim_at(self, level: float) -> tuple[Push, Push]:
@@ -68,7 +70,9 @@ class TiltedSimulator(GLMSimulator):
         power, known = problem.family.power, problem.y.size
         total = sparse.csr_array(np.pad(np.ones(self.means.size), (known, 0))[None])
         slopes = analytic.one_year_slopes(estimate, total)
-        coming = slopes.toarray()[0, known : self.fit.grid.known(1)] * bool(scheme.process)
+        coming = slopes.toarray()[0, known : self.fit.grid.known(1)]
+        if not scheme.process:
+            coming = np.zeros(coming.size)
         centre = (self.means + self._shifts[:, 0])[: coming.size]
         law = law_index(power, scheme.process)
         cells = _linear(coming, centre, self._dispersion[: coming.size], power, law)
@@ -104,7 +108,8 @@ class TiltedSimulator(GLMSimulator):
         variances = np.bincount(part, data.slope**2, len(estimate.error_parts))
         variances[-2] += cells.slope**2 @ (1 / cells.shape)
         scores, left, steps = np.zeros(len(root)), distance, _STEP * np.eye(len(root))
-        for _ in range(_ROUNDS * bool(variances.any())):
+        rounds = _ROUNDS if variances.any() else 0
+        for _ in range(rounds):
             above, below = (
                 np.log(estimate.sd_multiples((scores + step) @ root.T) ** 2 @ variances) / 2
                 for step in (steps, -steps)
@@ -132,7 +137,7 @@ class TiltedSimulator(GLMSimulator):
         by_cell = analytic.coefficient_slopes(estimate, each) @ root
         effect, means = slopes.toarray()[0, coming], estimate.means[coming]
         by_log = by_cell / np.where(means == 0, np.inf, means)[:, None]
-        variance = (by_log**2).sum(axis=1) * (not scheme.keep_mean)
+        variance = 0.0 if scheme.keep_mean else (by_log**2).sum(axis=1)
         growth = np.ones(coming.size)
         for _ in range(1 if estimate.problem.family.link else _ROUNDS):
             data = Linear((effect * growth) @ by_cell, np.ones(root.shape[1]), 0)

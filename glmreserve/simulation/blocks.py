@@ -18,9 +18,9 @@ from glmreserve.core.blas import worker_pool
 from glmreserve.core.errors import OptionError, check_count
 
 MAX_REPLICATES = 20_000_000
-#: 8 GB.
+#: So many numbers take 8 GB.
 MAX_STORED_NUMBERS = 1_000_000_000
-#: About two hours on two cores.
+#: So many cells take about two hours on two cores.
 MAX_SIMULATED_CELLS = 200_000_000_000
 #: Each year of re-reserving keeps its own design, at some 150 bytes a cell.
 MAX_REFITTED_CELLS = 10_000_000
@@ -64,15 +64,17 @@ def check_size(
             f"in each replicate; the limit is {MAX_REFITTED_CELLS:,}. Use years="
             f"{MAX_REFITTED_CELLS // cells} or fewer, a shorter tail or a coarser grain."
         )
-    for verb, each, things, limit in (
-        ("store", runs * stored, "numbers", MAX_STORED_NUMBERS),
-        ("simulate", runs * cells * (1 + years), "cells", MAX_SIMULATED_CELLS),
-    ):
-        if n * each > limit:
-            raise OptionError(
-                f"{n:,} replicates would {verb} {n * each:,} {things}; the limit is {limit:,}. "
-                f"Use at most {limit // each:,} replicates, or {remedy}."
-            )
+    _check_limit(n, "store", runs * stored, "numbers", MAX_STORED_NUMBERS, remedy)
+    _check_limit(n, "simulate", runs * cells * (1 + years), "cells", MAX_SIMULATED_CELLS, remedy)
+
+
+def _check_limit(n: int, verb: str, each: int, things: str, limit: int, remedy: str) -> None:
+    """Refuse `n` replicates that `each` take so many `things`, if that is over the limit."""
+    if n * each > limit:
+        raise OptionError(
+            f"{n:,} replicates would {verb} {n * each:,} {things}; the limit is {limit:,}. "
+            f"Use at most {limit // each:,} replicates, or {remedy}."
+        )
 
 
 def resolve_seed(seed: int | None) -> int:
@@ -126,13 +128,14 @@ def progress_bar(total: int, things: str, wanted: Progress) -> Iterator[Callable
     if callable(wanted):
         yield lambda done: wanted(done, total)
         return
-    watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+    is_watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+    is_shown = is_watched if wanted is None else wanted
     due = time.monotonic() + (0 if wanted else _QUIET_SECONDS)
     bar = None
 
     def show(done: int) -> None:
         nonlocal bar
-        if bar is None and (watched if wanted is None else wanted) and time.monotonic() >= due:
+        if bar is None and is_shown and time.monotonic() >= due:
             from rich.console import Console
             from rich.progress import Progress as Bar
 
@@ -159,6 +162,7 @@ def over_runs(progress: Progress, runs: int) -> Progress:
     def report(done: int, total: int) -> None:
         nonlocal finished
         progress(min(finished * total + done, runs * total), runs * total)
-        finished += done == total
+        if done == total:
+            finished += 1
 
     return report

@@ -26,7 +26,9 @@ def check_precision(precision: float) -> float:
 
 def relative_error(scr: float, error: float) -> float:
     """The error over the size of the SCR; nothing over nothing is 0."""
-    return error / abs(scr) if scr else math.inf if error else 0.0
+    if scr:
+        return error / abs(scr)
+    return math.inf if error else 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +63,17 @@ class Convergence(Result):
         return float(relative_error(scr, error))
 
     def replicates_for(self, precision: float) -> int:
-        """About how many replicates give this standard error, as a share of the SCR: 0.01 is 1%."""
+        """About how many replicates a precision needs.
+
+        Parameters
+        ----------
+        precision
+            The Monte Carlo standard error as a share of the SCR: 0.01 is 1%.
+
+        Returns
+        -------
+        int
+        """
         precision = check_precision(precision)
         if math.isinf(self.precision):
             raise SimulationError("The SCR is zero, so it has no relative precision.")

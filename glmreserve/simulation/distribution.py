@@ -103,16 +103,47 @@ class Distribution(Result):
     @overload
     def quantile(self, q: Sequence[float] | Floats) -> Floats: ...
     def quantile(self, q: float | Sequence[float] | Floats) -> float | Floats:
-        """The value at risk at level `q`, or an array for several levels."""
+        """The value at risk.
+
+        Parameters
+        ----------
+        q
+            A probability, such as 0.995, or several.
+
+        Returns
+        -------
+        float or ndarray
+        """
         values = np.quantile(self.samples, _levels(q))
         return values if np.ndim(q) else float(values)
 
     def tvar(self, q: float) -> float:
-        """The mean of the outcomes at or above the `q`-quantile."""
+        """The tail value at risk: the mean of the outcomes at or above a quantile.
+
+        Parameters
+        ----------
+        q
+            The probability of that quantile.
+
+        Returns
+        -------
+        float
+        """
         return float(self.samples[self.samples >= self.quantile(q)].mean())
 
     def percentile_of(self, amount: float) -> float:
-        """The share of outcomes below `amount`, with ties counted half."""
+        """Where an amount falls in the distribution.
+
+        Parameters
+        ----------
+        amount
+            Such as a booked reserve, or an actual outcome.
+
+        Returns
+        -------
+        float
+            The share of outcomes below it, with ties counted half.
+        """
         return float((self.samples < amount).mean() + (self.samples == amount).mean() / 2)
 
     def statistics(self, level: float = 0.995) -> dict[str, float]:
@@ -158,9 +189,11 @@ class Distribution(Result):
         rows = []
         for part in self.split():
             figures, errors = part.statistics(level), part.mc_error(level)
-            pairs = [((key, figures[key]), (f"{key}_mc", errors[key])) for key in figures]
-            pairs.append((("skewness", part.skewness), ("skewness_mc", part.skewness_error())))
-            rows.append(dict(item for pair in pairs for item in pair))
+            figures["skewness"], errors["skewness"] = part.skewness, part.skewness_error()
+            row = {}
+            for name, figure in figures.items():
+                row[name], row[f"{name}_mc"] = figure, errors[name]
+            rows.append(row)
         return pd.DataFrame(rows, index=origin_index(self.origins))
 
     @property

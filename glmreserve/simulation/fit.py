@@ -49,7 +49,8 @@ class MethodFit(Result, Adjustable["MethodFit"]):
     """Any method fitted to a triangle. Its floats are for the total of all origins.
 
     A subclass gives `expected_increments`, and `draw_increments` if it can be simulated. All else
-    follows from those. What it cannot give raises a `ReservingError` that says so.
+    follows from those. For errors by formula it gives `run_off_errors` and `one_year_errors`.
+    What it cannot give raises a `ReservingError` that says so.
 
     Attributes
     ----------
@@ -69,7 +70,7 @@ class MethodFit(Result, Adjustable["MethodFit"]):
     warnings: tuple[Caveat, ...] = field(default=(), kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
     adjustments: tuple[Adjustment, ...] = field(default=(), kw_only=True)
-    # What a simulation found the covers to add to the flows, beyond their intrinsic value.
+    # The flows that a simulation found the covers to add, beyond their intrinsic value.
     _time_value: Floats | None = field(default=None, kw_only=True)
 
     discount_basis = "undiscounted"
@@ -87,7 +88,20 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         """
 
     def draw_increments(self, rng: np.random.Generator, count: int) -> Floats:
-        """Random outcomes of `expected_increments`, with a last axis of `count` replicates."""
+        """Random outcomes of `expected_increments`, with both parameter and process error.
+
+        Parameters
+        ----------
+        rng
+            The only source of randomness, so that a seed repeats the run.
+        count
+            The number of replicates.
+
+        Returns
+        -------
+        ndarray
+            Origins by ages by replicates.
+        """
         raise SimulationError(f"{self.title} cannot be simulated; use another method.")
 
     @cached_property
@@ -115,9 +129,12 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         if share:
             makers.append(lambda book: earned_step(book, triangle, share))
         makers += [adjustment.step for adjustment in self.adjustments]
-        steps, book = [], Book(self._model_flows(1) if makers else np.empty(0), triangle)
+        if not makers:
+            return ()
+        steps, book = [], Book(self._model_flows(1), triangle)
         for make in makers:
-            steps.append(step := make(book))
+            step = make(book)
+            steps.append(step)
             book = book.after(step)
         return tuple(steps)
 
@@ -179,11 +196,22 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         return figures
 
     def errors_by_age(self, rows: Sequence[int]) -> Floats:
-        """For the origins at these positions: the error of future payments up to each age."""
+        """The prediction error of some origins' future payments up to each age.
+
+        Parameters
+        ----------
+        rows
+            The positions of the origins, from 0.
+
+        Returns
+        -------
+        ndarray
+            Those origins by ages.
+        """
         raise FitError("The method has no formula for its errors by age.")
 
     def likelihood(self) -> Likelihood:
-        """What AIC and BIC are made of."""
+        """The log-likelihood and the counts that AIC and BIC are made of."""
         raise FitError("The method has no likelihood.")
 
     def coefficients(self) -> pd.DataFrame:
@@ -203,7 +231,9 @@ class MethodFit(Result, Adjustable["MethodFit"]):
             se = np.hypot(process, parameter)
             columns |= {"se": se, "cv": ratio(se, np.abs(reserve))}
             columns |= {"process_se": process, "parameter_se": parameter}
-            columns["one_year_se"] = self.one_year_errors
+            # A method may have a formula for the run-off alone.
+            with contextlib.suppress(FitError):
+                columns["one_year_se"] = self.one_year_errors
         return pd.DataFrame(columns, index=origin_index(self.triangle.origins))
 
     @overload
@@ -211,7 +241,17 @@ class MethodFit(Result, Adjustable["MethodFit"]):
     @overload
     def cash_flow(self, *, by_origin: Literal[True]) -> pd.DataFrame: ...
     def cash_flow(self, *, by_origin: bool = False) -> pd.Series[float] | pd.DataFrame:
-        """Expected payments by future calendar period, or a table of origins by periods."""
+        """Expected payments by future calendar period.
+
+        Parameters
+        ----------
+        by_origin
+            Whether to give a table of origins by periods.
+
+        Returns
+        -------
+        Series or DataFrame
+        """
         table, now = self._flows, self.triangle.diagonals
         future = range(now + 1, now + 1 + table.shape[1])
         periods = pd.Index([self.triangle.periods.calendar_label(t) for t in future], name="period")
@@ -332,6 +372,7 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         return found + intrinsic_warnings(self.steps, self._time_value is not None)
 
     def _steps_kept(self, adjustments: tuple[Adjustment, ...]) -> tuple[Step, ...]:
+        """The steps that stay as they are when its adjustments are replaced by these."""
         shared = [
             ours is theirs for ours, theirs in zip(self.adjustments, adjustments, strict=False)
         ]
@@ -377,7 +418,9 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         return {"adjustments": pd.DataFrame(columns, pd.Index(names, name="step"))}
 
     def check_errors(self) -> None:
-        if changed := [step.name for step in self.steps if not step.keeps_errors]:
+        """Raise a FitError if the errors by formula are not those of this fit's reserve."""
+        changed = [step.name for step in self.steps if not step.keeps_errors]
+        if changed:
             raise FitError(
                 f"The formulas for the errors do not reach the adjusted reserve "
                 f"({', '.join(changed)}); simulate it with bootstrap."
@@ -385,26 +428,32 @@ class MethodFit(Result, Adjustable["MethodFit"]):
 
     @property
     def run_off_errors(self) -> Floats:
-        """Process and parameter error, for each origin and then the total."""
+        """The errors of the run-off by formula, if the method has one.
+
+        The first row is the process error and the second the parameter error. There is a column
+        for each origin and then one for the total. They are standard deviations, before `steps`.
+        """
         raise FitError("The method has no formula for its errors; simulate it with bootstrap.")
 
     @property
     def one_year_errors(self) -> Floats:
-        """For each origin and then the total."""
+        """The one-year prediction error by formula, for each origin and then the total."""
         raise FitError("The method has no formula for its one-year error.")
 
     def development_factors(self) -> Floats:
-        """By default those of the completed triangle, with all its origins added up."""
+        """The age-to-age factors; by default those of the completed triangle's column totals."""
         grid = self.grid
         paid = grid.table(grid.flatten(np.nan_to_num(self.triangle.increments), 0.0))
         return pattern_factors(paid + self.expected_increments())
 
     def run_plan(self, plan: Plan, workers: int | None, progress: Progress) -> Simulation:
+        """Run a checked request for a simulation. `bootstrap` and repeated runs both call it."""
         if plan.years and not self.re_reserves:
             raise SimulationError("The method has no one-year view; use years=0.")
         return Engine(self.simulator(), plan).simulate(workers, progress)
 
     def simulator(self) -> Simulator:
+        """What draws and refits its future; by default, by `draw_increments` and `Method.fit`."""
         return _OwnDraws(self)
 
 

@@ -29,7 +29,8 @@ class Method(ABC):
 
     def __init_subclass__(cls, name: str = "") -> None:
         if name:
-            cls.name, METHODS[name] = name, cls
+            cls.name = name
+            METHODS[name] = cls
 
     def __repr__(self) -> str:
         changed = (f"{key}={value!r}" for key, value in self.settings().items())
@@ -93,19 +94,37 @@ class Method(ABC):
         tail: bool = True,
         shape: tuple[int, int] | None = None,
     ) -> MethodFit:
-        """The fit as it would have been so many diagonals ago, with or without any tail.
+        """The fit as it would have been at an earlier valuation.
 
-        `shape` limits it to so many of the first origins and ages.
+        Parameters
+        ----------
+        triangle
+            Today's triangle.
+        diagonals
+            How many diagonals ago.
+        tail
+            Whether to keep any tail.
+        shape
+            Limits the fit to so many of the first origins and ages.
+
+        Returns
+        -------
+        MethodFit
         """
         earlier = triangle.drop_diagonals(diagonals, shape)
-        return (self if tail else self.without_tail()).for_earlier(triangle, earlier).fit(earlier)
+        method = self if tail else self.without_tail()
+        return method.for_earlier(triangle, earlier).fit(earlier)
 
 
 def changed_fields(settings: Any, full: bool = False) -> dict[str, object]:
     """The fields of a dataclass that differ from their defaults, or with `full` all of them."""
     found = {}
     for item in dataclasses.fields(settings):
-        make, value = item.default_factory, getattr(settings, item.name)
-        if full or value != (item.default if make is dataclasses.MISSING else make()):
+        value = getattr(settings, item.name)
+        if item.default_factory is dataclasses.MISSING:
+            default = item.default
+        else:
+            default = item.default_factory()
+        if full or value != default:
             found[item.name] = value
     return found

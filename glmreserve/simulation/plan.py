@@ -53,7 +53,9 @@ class Plan:
     ) -> Plan:
         """Check the options. Years past the end of the run-off add nothing."""
         years_left = max(grid.years_left, 1)
-        years = years_left if years == "all" else check_count('years, if not "all",', years, 0)
+        if years == "all":
+            years = years_left
+        years = check_count('years, if not "all",', years, 0)
         if not 0 <= check_number("max_failed", max_failed) <= 1:
             raise OptionError(f"max_failed is {max_failed!r}; give a share from 0 to 1.")
         if not isinstance(track, Mapping | None):
@@ -92,9 +94,12 @@ class Plan:
 
     def check_size(self, runs: int = 1) -> None:
         """Refuse the plan if so many runs of it would store or compute too much."""
-        remedy = "by_origin=False to keep only the totals, " * self.by_origin
-        remedy += "fewer years, a shorter tail or a coarser grain"
-        stored = sum(self.rows.values()) + self.by_year * self.grid.years_left
+        remedy = "fewer years, a shorter tail or a coarser grain"
+        if self.by_origin:
+            remedy = f"by_origin=False to keep only the totals, {remedy}"
+        stored = sum(self.rows.values())
+        if self.by_year:
+            stored += self.grid.years_left
         cells = self.grid.size
         check_size(self.n, stored=stored, cells=cells, years=self.years, runs=runs, remedy=remedy)
 

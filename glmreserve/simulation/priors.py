@@ -89,8 +89,10 @@ class PriorFit(MethodFit):
         return pd.DataFrame(columns, pd.Index(self.triangle.origins, name="origin"))
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        links = {key: table for key, table in self.source.tables().items() if key == "link_ratios"}
-        return {"priors": self.priors()} | links | super().tables()
+        tables, of_source = {"priors": self.priors()}, self.source.tables()
+        if "link_ratios" in of_source:
+            tables["link_ratios"] = of_source["link_ratios"]
+        return tables | super().tables()
 
     @property
     def own_conventions(self) -> dict[str, object]:
@@ -132,9 +134,8 @@ class PriorSimulator(BlendedSimulator):
 
     def refit(self, year: int) -> Refit:
         fit, grid, refit_pattern = self.fit, self.fit.grid, self.source.refit_pattern(year)
-        sums = grid.origin_sums(grid.shown(year).astype(np.float64))[
-            :, grid.known() : grid.known(year)
-        ]
+        paid_by_then = slice(grid.known(), grid.known(year))
+        sums = grid.origin_sums(grid.shown(year).astype(np.float64))[:, paid_by_then]
         rows, columns = grid.row[grid.known(year) :], grid.column[grid.known(year) :]
 
         def remaining(paid: Floats) -> Floats:

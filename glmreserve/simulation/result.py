@@ -111,7 +111,7 @@ class Simulation(Result, Adjustable["Simulation"]):
     on_prior_ultimates: bool = False
     basis_is_known: bool = True
     _views: Mapping[ViewName, Distribution]
-    # For each year of re-reserving: all payments so far plus the reserve then.
+    # For each year of re-reserving, this has all payments so far plus the reserve then.
     _estimates: Floats | None = None
     _years_left: int | None = None
     _tracked: Mapping[str, Distribution] = field(default_factory=dict)
@@ -121,7 +121,7 @@ class Simulation(Result, Adjustable["Simulation"]):
     adjustments: tuple[Adjustment, ...] = ()
     _plan: Plan | None = None
     _yearly_payments: Floats | None = None
-    # One that cannot be run again keeps what it was before its adjustments.
+    # A simulation that cannot be run again keeps its samples from before its adjustments.
     _unadjusted: Simulation | None = None
 
     @property
@@ -190,7 +190,9 @@ class Simulation(Result, Adjustable["Simulation"]):
     @property
     def years(self) -> int:
         """The years of re-reserving."""
-        return int("one_year" in self._views) if self._estimates is None else len(self._estimates)
+        if self._estimates is not None:
+            return len(self._estimates)
+        return 1 if "one_year" in self._views else 0
 
     @cached_property
     def cdr(self) -> Distribution:
@@ -254,13 +256,32 @@ class Simulation(Result, Adjustable["Simulation"]):
         return self.one_year.mc_error(level)["var"]
 
     def convergence(self, level: float = 0.995) -> Convergence:
-        """The SCR and its band as the replicates add up, and how many a precision needs."""
+        """The SCR and its band as the replicates add up, and how many a precision needs.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+
+        Returns
+        -------
+        Convergence
+        """
         return Convergence.of(-self.cdr.samples, level, self.discount_basis, self.warnings)
 
     def reverse_stress(self, level: float = 0.995, *, count: int | None = None) -> ReverseStress:
-        """The `count` simulated years nearest the loss at `level`, told by origin.
+        """The simulated years whose losses are nearest the SCR, told by origin.
 
-        By default they are two fifths as many as lie beyond it.
+        Parameters
+        ----------
+        level
+            The confidence level.
+        count
+            How many years to take; by default two fifths as many as lie beyond the level.
+
+        Returns
+        -------
+        ReverseStress
         """
         return ReverseStress.of(self, level, count)
 
@@ -302,9 +323,11 @@ class Simulation(Result, Adjustable["Simulation"]):
             by origin, as ``reserve_2004``; and for each future year ``payments_year_1`` and
             ``cdr_year_1``.
         """
-        views = {name: view for name in VIEWS if (view := self.view(name)) is not None}
+        views = {name: self._views[name] for name in VIEWS if name in self._views}
         tables = [pd.DataFrame({name: view.samples for name, view in views.items()})]
-        tables += [v.by_origin.add_prefix(f"{name}_") for name, v in views.items() if v.origins]
+        for name, view in views.items():
+            if view.origins:
+                tables.append(view.by_origin.add_prefix(f"{name}_"))
         if self._plan is not None:
             tables.append(self.yearly_payments().add_prefix("payments_year_"))
         if self.years:
@@ -313,9 +336,12 @@ class Simulation(Result, Adjustable["Simulation"]):
 
     def parameter_share(self, horizon: Horizon) -> float:
         """The share of the variance that is parameter error; NaN if that is not known."""
-        if horizon == "reserve" and (means := self.view("expected")) and self.reserve.std:
+        if horizon != "reserve":
+            return math.nan
+        means = self.view("expected")
+        if means is not None and self.reserve.std:
             return min((means.std / self.reserve.std) ** 2, 1.0)
-        if horizon == "reserve" and self._fit and self._fit.has_errors and self._fit.se:
+        if self._fit and self._fit.has_errors and self._fit.se:
             return (self._fit.parameter_se / self._fit.se) ** 2
         return math.nan
 
@@ -341,7 +367,18 @@ class Simulation(Result, Adjustable["Simulation"]):
         return pd.DataFrame(results.T, columns=pd.RangeIndex(1, self.years + 1, name="year"))
 
     def emergence(self, level: float = 0.995) -> pd.DataFrame:
-        """For each future year: the CDR's mean and sd, its loss at `level`, its share of risk."""
+        """How the risk emerges over the years of re-reserving.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            For each future year: the CDR's mean and sd, its loss at `level`, and its share of risk.
+        """
         losses = [Distribution(-cdr.to_numpy()) for _, cdr in self.yearly_cdr().items()]
         sd = np.array([loss.std for loss in losses])
         share = ratio(sd, np.array(self.reserve.std))
@@ -362,7 +399,18 @@ class Simulation(Result, Adjustable["Simulation"]):
         return pd.concat(rows).set_axis(pd.Index(names, name="distribution"))
 
     def summary(self, level: float = 0.995) -> pd.DataFrame:
-        """By origin and in total: the run-off distribution, then the one-year view."""
+        """The run-off distribution, and then the one-year view.
+
+        Parameters
+        ----------
+        level
+            The confidence level of the VaR, the TVaR and the SCR.
+
+        Returns
+        -------
+        DataFrame
+            A row for each origin, and then the total.
+        """
         table = pd.DataFrame(
             [part.statistics(level) for part in self.reserve.split()],
             index=origin_index(self.reserve.origins),
@@ -417,13 +465,15 @@ class Simulation(Result, Adjustable["Simulation"]):
         return f"{fit}.bootstrap({self.n}, {', '.join(self.bootstrap_arguments())})"
 
     def bootstrap_arguments(self) -> list[str]:
-        """Those of `bootstrap` that made it, as code. A method adds any of its own."""
-        optional = {
-            f"discount={self.discount!r}": self.discount,
-            "by_origin=False": not self.reserve.origins,
-            "max_failed=1.0": self.failed > MAX_FAILED * self.n,
-        }
-        return [f"years={self.years}", f"seed={self.seed}", *filter(optional.get, optional)]
+        """The arguments of `bootstrap` that made it, as code. A method adds any of its own."""
+        arguments = [f"years={self.years}", f"seed={self.seed}"]
+        if self.discount:
+            arguments.append(f"discount={self.discount!r}")
+        if not self.reserve.origins:
+            arguments.append("by_origin=False")
+        if self.failed > MAX_FAILED * self.n:
+            arguments.append("max_failed=1.0")
+        return arguments
 
     @property
     def title(self) -> str:

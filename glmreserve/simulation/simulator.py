@@ -55,7 +55,15 @@ class Part(NamedTuple):
 
 
 class Simulator(ABC):
-    """A subclass gives `draw`. It overrides the rest to be quicker, or to say more."""
+    """How the future of a fit is drawn and refitted. `MethodFit.simulator` gives one.
+
+    A subclass gives `draw`. It may override `refit` to be quicker, and `caveats` to say more.
+
+    Parameters
+    ----------
+    fit
+        The fit to simulate. Its `grid` lists the cells in calendar order.
+    """
 
     #: The currency amount of one unit of `Draws`.
     unit = 1.0
@@ -67,7 +75,8 @@ class Simulator(ABC):
     drift_cause = ""
 
     def __init__(self, fit: MethodFit) -> None:
-        self.fit, grid = fit, fit.grid
+        self.fit = fit
+        grid = fit.grid
         self.means = grid.flatten(fit.expected_increments(), 0.0)[grid.known() :]
         # Sizes depend on the triangle alone, so that the workers never change the samples.
         self.block_size = 8 * int(np.clip(50_000 // fit.triangle.increments.size, 2, 250))
@@ -75,17 +84,30 @@ class Simulator(ABC):
 
     @abstractmethod
     def draw(self, seed: int, index: int, count: int) -> Draws:
-        """Block number `index` of a run."""
+        """Draw one block of replicates. Several threads may call it at once.
+
+        Parameters
+        ----------
+        seed, index
+            The run's seed and the block's number. The draws must depend on these alone.
+        count
+            The number of replicates.
+
+        Returns
+        -------
+        Draws
+        """
 
     def parts(self) -> list[Part]:
-        """What it brings to a blend."""
+        """The parts that it brings to a blend."""
         whole = np.ones(self.fit.grid.shape[0])
         return [Part(self, whole, whole)]
 
     def draw_blended(self, seed: int, index: int, count: int, own: Floats, levels: Levels) -> Draws:
         """Draws around `own` times its means, by origin, plus its pattern times the `levels`.
 
-        By default the pattern is today's, and each cell's noise goes by the root of its mean.
+        By default the pattern is today's, and each cell's noise is proportional to the square
+        root of its mean.
         """
         drawn, pattern = self.draw(seed, index, count), self.fit.pattern()[:, None]
         today = self.means[:, None]
@@ -103,7 +125,18 @@ class Simulator(ABC):
         return np.asarray(kept + levels(patterns)[rows] / self.unit * patterns[columns])
 
     def refit(self, year: int) -> Refit:
-        """The re-reserving `year` years from now, which gives the means of the cells then left."""
+        """The re-reserving at a later year end. By default it fits the method to each replicate.
+
+        Parameters
+        ----------
+        year
+            How many years from now.
+
+        Returns
+        -------
+        function
+            From the future cells paid by then to the means of those left, each by replicates.
+        """
         grid, then = self.fit.grid, self.fit.grid.known(year)
 
         def left(fit: MethodFit) -> Floats:
@@ -120,7 +153,7 @@ class Simulator(ABC):
         return Simulation(**engine.fields(outcomes))
 
     def caveats(self, outcomes: Outcomes) -> Iterator[str]:
-        """Warnings on the way it draws."""
+        """Warnings on the way that it draws."""
         return iter(())
 
     def judge(

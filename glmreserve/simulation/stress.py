@@ -56,14 +56,25 @@ class ReverseStress(Result):
         """See `Simulation.reverse_stress`."""
         outlook, best = simulation.one_year.parts, simulation.best_estimates
         expected = expected_next_year(simulation)
-        if outlook is None or (paid := simulation.next_payments.parts) is None:
+        paid = None if outlook is None else simulation.next_payments.parts
+        if outlook is None or paid is None:
             raise SimulationError(
                 "A reverse stress test is by origin; simulate with by_origin=True."
             )
         years = nearest_years(simulation.one_year.samples, level, count)
         origins = pd.Index(simulation.reserve.origins, name="origin", dtype=object)
-        figures = best, expected, paid[years] - expected, outlook[years] - best
-        return cls(level, origins, years, *figures, (simulation,), simulation.warnings)
+        extra_payments, losses = paid[years] - expected, outlook[years] - best
+        return cls(
+            level,
+            origins,
+            years,
+            best,
+            expected,
+            extra_payments,
+            losses,
+            (simulation,),
+            simulation.warnings,
+        )
 
     def summary(self) -> pd.DataFrame:
         """For each part, the mean over those years: the loss, as extra payments and extra reserve.
@@ -71,7 +82,8 @@ class ReverseStress(Result):
         `share` is its part of the loss, and `years_largest` counts the years in which it
         lost the most.
         """
-        payments, loss = (with_total(x.mean(axis=0)) for x in (self.extra_payments, self.losses))
+        payments = with_total(self.extra_payments.mean(axis=0))
+        loss = with_total(self.losses.mean(axis=0))
         largest = np.bincount(self.losses.argmax(axis=1), minlength=loss.size - 1)
         columns = {
             "best_estimate": with_total(self.best_estimates),
@@ -128,13 +140,16 @@ class ReverseStress(Result):
     @property
     def conventions(self) -> dict[str, object]:
         low, high = map(format_number, np.quantile(self.losses.sum(axis=1), [0, 1]))
+        curves = dict.fromkeys(str(source.discount or "none") for source in self._sources)
         stated: dict[str, object] = {
             "years": f"the {len(self.replicates)} nearest the SCR, with losses of {low} to {high}",
-            "discounting": " and ".join({str(one.discount or "none"): 0 for one in self._sources}),
+            "discounting": " and ".join(curves),
         }
-        fixed = "a fixed share of unpaid claims, as only incurred claims are simulated"
-        incurred = any(one.fit.triangle.has_case_reserves for one in self._sources)
-        return stated | ({"payments": fixed} if incurred else {})
+        if any(source.fit.triangle.has_case_reserves for source in self._sources):
+            stated["payments"] = (
+                "a fixed share of unpaid claims, as only incurred claims are simulated"
+            )
+        return stated
 
 
 def nearest_years(outcomes: Floats, level: float, count: int | None) -> Ints:

@@ -52,9 +52,9 @@ class Valuer:
         self.years = self._year_starts.size
 
     def __call__(self, cells: Floats) -> Values:
-        """For future cells by replicates, in currency."""
+        """The values of future cells, which are given by replicates and in currency."""
         parts = (self.of_flows(flows) for flows in self._in_chunks(cells))
-        return Values(*map(np.hstack, zip(*parts, strict=True)))
+        return Values(*(np.hstack(chunks) for chunks in zip(*parts, strict=True)))
 
     def layers(self, cells: Floats) -> LayerValues:
         """The effect of the layers that have a time value, for the same cells."""
@@ -90,7 +90,7 @@ class Valuer:
         return valued, payoff.bias_warnings(finals, valued.reserve)
 
     def present_values(self, flows: Floats) -> Floats:
-        """Of flows that have been through the steps, by origin or in total as the plan says."""
+        """The value today of flows after the steps, by origin or in total as the plan says."""
         values = flows @ self._factors[:, 0]
         return values if self._by_origin else values.sum(keepdims=True)
 
@@ -100,11 +100,13 @@ class Valuer:
             yield self._fit.grid.flows(cells[:, start : start + size], 1)
 
     def of_flows(self, flows: Floats) -> Values:
-        """For the model's flows, as origins by periods by replicates."""
+        """The values of the model's flows, which are origins by periods by replicates."""
         entering = np.empty((len(self._fit.steps), flows.shape[2]))
         for row, step in enumerate(self._fit.steps):
-            entering[row], flows = flows.sum(axis=(0, 1)), step(flows)
+            entering[row] = flows.sum(axis=(0, 1))
+            flows = step(flows)
         flows = flows * self._factors
         by_year = np.add.reduceat(flows.sum(axis=0), self._year_starts)
-        flows = flows if self._by_origin else flows.sum(axis=0, keepdims=True)
+        if not self._by_origin:
+            flows = flows.sum(axis=0, keepdims=True)
         return Values(flows.sum(axis=1), flows[:, : self._per_year].sum(axis=1), by_year, entering)

@@ -42,8 +42,65 @@ class AdditiveFit(gr.MethodFit):
         payments = rng.normal(exposure * rates, np.sqrt(self.variance * exposure))
         return np.moveaxis(self.triangle.future * payments, 0, -1)
 
+    @property
+    def run_off_errors(self):
+        unpaid = with_total(self.triangle.future * self.triangle.exposure[:, None])
+        process, parameter = unpaid.sum(axis=1), (unpaid**2 / self.volumes).sum(axis=1)
+        return np.sqrt(self.variance * np.array([process, parameter]))
+
+    @property
+    def one_year_errors(self):
+        triangle, exposure = self.triangle, self.triangle.exposure[:, None]
+        is_due = triangle.calendar <= triangle.diagonals + triangle.periods.per_year
+        due = with_total((triangle.future & is_due) * exposure)
+        later = with_total((triangle.future & ~is_due) * exposure)
+        # Next year's payments at each age also move that age's rate, and so the later cells.
+        refitted = later / (self.volumes + due[-1])
+        process = due * (1 + refitted) ** 2 + (due[-1] - due) * refitted**2
+        parameter = (due + due[-1] * refitted) ** 2 / self.volumes
+        return np.sqrt(self.variance * (process + parameter).sum(axis=1))
+
+
+def with_total(by_origin):
+    return np.vstack([by_origin, by_origin.sum(axis=0)])
+
 
 # --8<-- [end:method]
+
+
+class RunOffOnly(AdditiveFit):
+    one_year_errors = gr.MethodFit.one_year_errors
+
+
+class QuickFit(AdditiveFit):
+    def simulator(self):
+        return QuickSimulator(self)
+
+
+class QuickSimulator(gr.Simulator):
+    """Keeps each replicate's means, and re-reserves a whole block at once."""
+
+    def draw(self, seed, index, count):
+        fit, grid, rng = self.fit, self.fit.grid, np.random.default_rng([seed, index])
+        exposure = fit.triangle.exposure[grid.row[grid.known() :], None]
+        errors = np.sqrt(fit.variance / fit.volumes)
+        rates = rng.normal(fit.rates, errors, (count, fit.rates.size)).T
+        means = exposure * rates[grid.column[grid.known() :]]
+        return gr.Draws(rng.normal(means, np.sqrt(fit.variance * exposure)), means)
+
+    def refit(self, year):
+        fit, grid = self.fit, self.fit.grid
+        exposure = fit.triangle.exposure[grid.row, None]
+        due, left = slice(grid.known(), grid.known(year)), slice(grid.known(year), None)
+        by_age = np.eye(fit.rates.size)[:, grid.column[due]]
+        volumes = fit.volumes[:, None] + by_age @ exposure[due]
+
+        def remaining(paid):
+            rates = ((fit.rates * fit.volumes)[:, None] + by_age @ paid) / volumes
+            return exposure[left] * rates[grid.column[left]]
+
+        return remaining
+
 
 # The rates are 0.5, 0.3, 0.1 and 0.05, and the variance is (2 + 0.5 + 2) / 6 = 0.75.
 ROWS = {2021: [60, 35, 20, 5], 2022: [40, 25, 0], 2023: [100, 60], 2024: [100]}
@@ -68,6 +125,29 @@ def test_both_horizons_have_the_variance_worked_by_hand():
     one_year = 300 + (200 + 200**2 / 200) * (1 + 200 / 400) ** 2 + 200 * (1 + 400 / 200) ** 2
     assert simulation.reserve.std == approx((0.75 * run_off) ** 0.5, rel=0.05)
     assert simulation.one_year.std == approx((0.75 * one_year) ** 0.5, rel=0.05)
+    assert (FIT.se**2, FIT.one_year_se**2) == approx((0.75 * run_off, 0.75 * one_year))
+    by_formula = FIT.summary()[["se", "one_year_se"]].to_numpy()
+    assert simulation.summary()[["sd", "one_year_sd"]].to_numpy() == approx(by_formula, rel=0.05)
+
+
+def test_its_own_simulator_agrees_with_its_formulas():
+    fit = QuickFit(FIT.model, PAID, FIT.rates, FIT.volumes, FIT.variance)
+    simulation = fit.bootstrap(100_000, seed=1)
+    by_formula = FIT.summary()[["se", "one_year_se"]].to_numpy()
+    assert simulation.summary()[["sd", "one_year_sd"]].to_numpy() == approx(by_formula, rel=0.01)
+    assert simulation.expected.std == approx(FIT.parameter_se, rel=0.01)
+
+
+def test_a_formula_for_the_run_off_alone_is_enough(tmp_path):
+    fit = RunOffOnly(FIT.model, PAID, FIT.rates, FIT.volumes, FIT.variance)
+    assert fit.summary().equals(FIT.summary().drop(columns="one_year_se"))
+    assert (fit.to_dict()["se"], fit.to_dict()["one_year_se"]) == (approx(FIT.se), None)
+    page = gr.write_report(tmp_path / "motor.html", fit.bootstrap(50, seed=1)).read_text("utf-8")
+    assert f"{FIT.se:.2f}" in page
+
+
+def test_its_errors_are_not_given_for_a_reserve_that_they_do_not_describe():
+    assert FIT.has_errors and not FIT.scale_to(200).has_errors
 
 
 def test_it_is_compared_and_back_tested():

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from glmreserve.core.results import Floats, Mask
+from glmreserve.design.expression import variables
+from glmreserve.design.grid import EXPOSURES
 from glmreserve.design.identification import gram
 from glmreserve.glm.diagnostics.residuals import AXES, axis_codes, axis_labels
 from glmreserve.glm.diagnostics.working import indicators
 from glmreserve.numerics.estimate import Estimate
 
-_NAMES = {
-    "OY": r"\b(OY|year_of_origin)\b|exposure\b",
-    "DY": r"\b(DY|delay|delay_span)\b",
-    "CY": r"\b(CY|year_of_payment)\b",
+#: The variables that vary along each axis.
+_VARIABLES = {
+    "OY": {"OY", "year_of_origin", *EXPOSURES},
+    "DY": {"DY", "delay", "delay_span"},
+    "CY": {"CY", "year_of_payment"},
 }
 
 
@@ -43,7 +44,8 @@ def effect_tables(estimate: Estimate) -> tuple[dict[str, pd.DataFrame], bool]:
 def _decompose(estimate: Estimate, cells: Mask) -> tuple[dict[str, Floats], bool]:
     """Least squares of the predictor, less any offset, on the axes that the formula names."""
     problem, design, grid = estimate.problem, estimate.problem.design, estimate.problem.design.grid
-    written = " ".join(code for term in design.formula.terms for code in term.factors)
+    factors = [code for term in design.formula.terms for code in term.factors]
+    used = {name for code in factors for name in variables(code)}
     effects = {axis: np.zeros(axis_codes(grid, axis).max() + 1) for axis in AXES}
     if not cells.any():
         return effects, True
@@ -51,8 +53,8 @@ def _decompose(estimate: Estimate, cells: Mask) -> tuple[dict[str, Floats], bool
     eta = problem.family.predictor(np.abs(means)) * (np.sign(means) if problem.family.link else 1)
     eta -= design.offset[cells]
 
-    # In this order, so that a trend which fits either way is kept out of the calendar effects.
-    axes = [axis for axis in ("CY", "OY", "DY") if re.search(_NAMES[axis], written)]
+    # The axes go in this order, so that a trend which fits either way is no calendar effect.
+    axes = [axis for axis in ("CY", "OY", "DY") if _VARIABLES[axis] & used]
     blocks = [indicators(axis_codes(grid, axis)[cells], effects[axis].size) for axis in axes]
     matrix = sparse.hstack([*blocks, sparse.csr_array(np.ones((eta.size, 1)))], format="csr")
     values, vectors = np.linalg.eigh(gram(matrix, np.ones(eta.size)))

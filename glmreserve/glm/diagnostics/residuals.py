@@ -104,7 +104,7 @@ def _groups(cells: pd.DataFrame, grid: Grid, by: Grouping) -> tuple[Ints, pd.Ind
         present, codes = np.unique(cells[by].to_numpy(), return_inverse=True)
         return codes, pd.Index(axis_labels(grid, by), name=AXES[by])[present - 1]
     fitted = cells["fitted"].fillna(0).to_numpy()
-    # Rounded, so that equal means fall in the same band.
+    # The means are rounded, so that equal ones fall in the same band.
     rounded = (fitted / (np.abs(fitted).max() or 1.0)).round(10)
     rank = np.searchsorted(np.sort(rounded), rounded)
     codes = np.unique(rank * _BANDS // rank.size, return_inverse=True)[1]

@@ -71,10 +71,18 @@ class Diagnostics(Result):
         return residuals.actual_expected(self._cells, self.fit.estimate, by)
 
     def influence(self, refits: int | None = None) -> pd.DataFrame:
-        """The cells by origin and age, with the change in the reserve when each is left out.
+        """The change in the reserve when each cell is left out.
 
-        `refits` is how many cells to refit without: by default all of up to 120, and else the 10
-        of most Cook's distance or first-order effect. The largest change comes first.
+        Parameters
+        ----------
+        refits
+            How many cells to refit without. By default it is all of up to 120 cells, and else the
+            10 with the largest Cook's distance or first-order effect.
+
+        Returns
+        -------
+        DataFrame
+            The cells by origin and age, with the largest change first.
         """
         if refits is None:
             refits = len(self._cells) if len(self._cells) <= _ALL_REFITTED_UP_TO else _REFITS
@@ -83,8 +91,16 @@ class Diagnostics(Result):
     def effects(self, by: Axis) -> pd.DataFrame:
         """The effect of each origin, age or calendar period, with the calendar forecast.
 
-        ``effect`` is on the scale of the link, net of offsets, with mean zero over the past. For
-        the log link, ``relativity`` is its exponential. ``fitted`` is the sum of the means.
+        Parameters
+        ----------
+        by
+            "OY", "DY" or "CY".
+
+        Returns
+        -------
+        DataFrame
+            ``effect`` is on the scale of the link, net of offsets, with mean zero over the past.
+            For the log link, ``relativity`` is its exponential. ``fitted`` is the sum of the means.
         """
         check_choice("by", by, get_args(Axis))
         return self._effects[0][by].copy()
