@@ -92,6 +92,7 @@ nav:
       - evidence/calibration.md
       - evidence/validation.md
       - evidence/simulated-triangles.md
+      - evidence/warnings.md
       - evidence/performance.md
   - Project:
       - upgrading.md

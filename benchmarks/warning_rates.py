@@ -1,21 +1,22 @@
 """How often each model warns on real paid triangles, and whether the stated effects are true.
 
 ``python -m benchmarks.warning_rates`` prints the tables of docs/evidence/warnings.md. Every
-triangle is fitted. With a number as its argument, such as 2, every second is simulated.
+triangle is fitted, and every fourth is simulated. It takes about six minutes of processor time.
 """
 
-import sys
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 import glmreserve as gr
-from glmreserve.core.caveats import MATERIAL
+from glmreserve.core.caveats import MATERIAL, as_caveat
 from tests.schedule_p import paid_squares
 
 REPLICATES = 2000
+SIMULATE_EVERY = 4
 MODELS = {
     "adaptive": gr.catalogue()["adaptive"],
     "ODP": gr.GLM(),
@@ -35,28 +36,30 @@ def outcome(result):
     return {"codes": codes, "warns": bool(codes), "remarks": bool(codes or result.notes)}
 
 
-def run_all(step):
-    """A row for each model, triangle and stage. A refusal has no `codes`."""
-    rows, fits = [], {}
+def measure(index):
+    """For one triangle: a row for each model and stage, and one for each effect that is checked.
+
+    A run that is refused has no `codes`.
+    """
+    warnings.simplefilter("ignore", gr.ReservingWarning)
+    square = paid_squares()[index]
+    runs, effects = [], []
     for name, model in MODELS.items():
-        for index, square in enumerate(paid_squares()):
-            case = {"model": name, "sound": is_sound(square)}
-            try:
-                fit = model.fit(square.triangle)
-            except gr.ReservingError:
-                rows.append(case | {"stage": "fit"})
-                continue
-            fits[name, square] = fit
-            rows.append(case | {"stage": "fit"} | outcome(fit))
-            if index % step:
-                continue
+        case = {"model": name, "sound": is_sound(square)}
+        try:
+            fit = model.fit(square.triangle)
+        except gr.ReservingError:
+            runs.append(case | {"stage": "fit"})
+            continue
+        runs.append(case | {"stage": "fit"} | outcome(fit))
+        if case["sound"]:
+            effects += stated_and_true(name, fit)
+        if index % SIMULATE_EVERY == 0:
             row = case | {"stage": "simulation", "fit warns": bool(fit.warnings)}
             with suppress(gr.ReservingError):
                 row |= outcome(fit.bootstrap(REPLICATES, seed=index, workers=1, by_origin=False))
-            rows.append(row)
-    table = pd.DataFrame(rows)
-    both = [table[table["sound"]].assign(triangles="sound"), table.assign(triangles="all")]
-    return pd.concat(both, ignore_index=True), fits
+            runs.append(row)
+    return runs, effects
 
 
 def rates(table):
@@ -104,26 +107,23 @@ REFITS = {
 }
 
 
-def stated_and_true(fits):
-    """A row for each finding on a sound triangle whose effect a refit can check.
+def stated_and_true(name, fit):
+    """A row for each finding of a model's fit whose effect a refit can check.
 
     The true change is the larger of those in the reserve and in its prediction error.
     """
     rows = []
-    for (name, square), fit in fits.items():
-        if not is_sound(square):
+    for caveat in map(as_caveat, (*fit.warnings, *fit.notes)):
+        refit = REFITS.get((name, caveat.code))
+        if refit is None or caveat.effect is None:
             continue
-        for caveat in (*fit.warnings, *fit.notes):
-            refit = REFITS.get((name, caveat.code))
-            if refit is None or caveat.effect is None:
-                continue
-            row = {"code": caveat.code, "stated": caveat.effect, "true": np.nan}
-            with suppress(gr.ReservingError):
-                other = refit(fit)
-                on_reserve = abs(other.reserve / fit.reserve - 1)
-                row |= {"true": max(on_reserve, abs(other.se / fit.se - 1)), "reserve": on_reserve}
-            rows.append(row)
-    return pd.DataFrame(rows)
+        row = {"code": caveat.code, "stated": caveat.effect, "true": np.nan}
+        with suppress(gr.ReservingError):
+            other = refit(fit)
+            on_reserve = abs(other.reserve / fit.reserve - 1)
+            row |= {"true": max(on_reserve, abs(other.se / fit.se - 1)), "reserve": on_reserve}
+        rows.append(row)
+    return rows
 
 
 def accuracy(effects):
@@ -148,12 +148,16 @@ def accuracy(effects):
     return pd.DataFrame(columns).round(2)
 
 
-def main(step=1):
-    warnings.simplefilter("ignore", gr.ReservingWarning)
-    table, fits = run_all(step)
-    for result in (rates(table), rates_by_code(table), accuracy(stated_and_true(fits))):
+def show(measured):
+    """Print the three tables."""
+    runs = pd.DataFrame([row for rows, _ in measured for row in rows])
+    effects = pd.DataFrame([row for _, rows in measured for row in rows])
+    both = [runs[runs["sound"]].assign(triangles="sound"), runs.assign(triangles="all")]
+    table = pd.concat(both, ignore_index=True)
+    for result in (rates(table), rates_by_code(table), accuracy(effects)):
         print(result.to_string(), end="\n\n")
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    with ProcessPoolExecutor() as pool:
+        show(list(pool.map(measure, range(len(paid_squares())), chunksize=5)))

@@ -86,7 +86,7 @@ UNSETTLED_SDS = WarningKind(
 FLOORED_NEGATIVES = WarningKind(
     "floored_negatives",
     "The model fits its means as if negative increments were zero, so it projects no recoveries. "
-    "It is a note unless that raises the reserve by about 1%.",
+    "It is a note unless that moves the reserve by about 1%.",
     Remedy("If recoveries will go on, compare with the chain ladder, which keeps them."),
 )
 SPARSE_DATA = WarningKind(
@@ -193,7 +193,7 @@ def _mean_warnings(estimate: Estimate) -> Iterator[Caveat]:
     if problem.floor_negatives and (problem.y < 0).any():
         yield FLOORED_NEGATIVES(
             f"Negative increments, {_total(estimate, np.minimum(problem.y, 0))} in all, count as "
-            "zero in the means, as the model asks. That raises the reserve.",
+            "zero in the means, as the model asks. That usually raises the reserve.",
             effect=materiality.floor_effect(estimate),
         )
     fitted, actual = estimate.means[estimate.live], problem.y[estimate.live[past]].clip(min=0)

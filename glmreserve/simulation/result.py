@@ -13,14 +13,6 @@ import pandas as pd
 
 from glmreserve.adjustments.adjustable import Adjustable
 from glmreserve.adjustments.base import Adjustment
-from glmreserve.adjustments.book import Book
-from glmreserve.adjustments.steps import Linear, Step, apply, statements
-from glmreserve.adjustments.time_value import (
-    Payoff,
-    intrinsic_warnings,
-    layer_effect,
-    valued_layers,
-)
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import (
@@ -490,7 +482,10 @@ class Simulation(Result, Adjustable["Simulation"]):
 
     def _with(self, adjustments: tuple[Adjustment, ...]) -> Simulation:
         if self._plan is None:
-            return _adjust_totals(self._unadjusted or self, adjustments)
+            # That module makes simulations, so it imports this one.
+            from glmreserve.simulation.totals import adjust_totals
+
+            return adjust_totals(self._unadjusted or self, adjustments)
         # The warnings that it already has are not raised a second time.
         with quietly():
             again = self.run_again(self.projection._with(adjustments), self._plan)
@@ -508,56 +503,3 @@ class Simulation(Result, Adjustable["Simulation"]):
         if name not in self._views:
             raise SimulationError(f"This simulation {otherwise}.")
         return self._views[name]
-
-
-def _adjust_totals(source: Simulation, adjustments: tuple[Adjustment, ...]) -> Simulation:
-    """Adjust a simulation that has samples but no fit, such as an average of models."""
-    if not adjustments:
-        return source
-    if source.misreading or source.discount:
-        reason = source.misreading or "is discounted, and has no cash flows to undo that by."
-        raise SimulationError(
-            f"To be adjusted it needs undiscounted unpaid claims, but it {reason}"
-        )
-    book, found = Book(np.array([[source.best_estimate]])), []
-    steps: list[Step] = []
-
-    def adjusted(samples: Floats) -> Floats:
-        return cast(Floats, apply(steps, samples[None, None])[0, 0])
-
-    for adjustment in adjustments:
-        step = adjustment.step(book)
-        found += [*step.warnings, *step.judge(Distribution(adjusted(source.reserve.samples)))]
-        book, steps = book.after(step), [*steps, step]
-    # Next year's payments follow only a plain ratio; anything else needs their timing.
-    is_ratio = all(isinstance(step, Linear) and not step.addition.any() for step in steps)
-    shifts = {"one_year": source.best_estimate - source.base("one_year")} if source.years else {}
-    before = {
-        name: view.samples + shifts.get(name, 0.0)
-        for name, view in source._views.items()
-        if is_ratio or name != "next_payments"
-    }
-    after, best = {name: adjusted(samples) for name, samples in before.items()}, book.flows[0]
-    if valued_layers(steps):
-        payoff = Payoff(steps, np.array([[source.best_estimate]]), np.ones(1))
-        final = layer_effect(steps, before["reserve"][None, None])
-        today = float(final.flows.mean() - payoff(np.array([payoff.estimate]))[0])
-        best = best + today * payoff.possible_share(today, final.entering)
-        found += payoff.bias_warnings(final.entering, float(best.sum()))
-        if source.years:
-            later = layer_effect(steps, before["one_year"][None, None])
-            after["one_year"] += payoff.later_time_value(later.entering, final.entering)
-    found += intrinsic_warnings(steps, is_simulated=True)
-    views = {name: Distribution(after[name], source._views[name].name) for name in after}
-    return Simulation(
-        best_estimates=best,
-        n=source.n,
-        failed=source.failed,
-        seed=source.seed,
-        warnings=warn_all(found, SimulationWarning, source.warnings),
-        notes=source.notes,
-        adjustments=adjustments,
-        _views=views,
-        _conventions={"discounting": "none"} | source.conventions | statements(steps),
-        _unadjusted=source,
-    )

@@ -1,0 +1,82 @@
+"""Adjusting a simulation that has samples but no fit, such as an average of models."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from glmreserve.adjustments.base import Adjustment
+from glmreserve.adjustments.book import Book
+from glmreserve.adjustments.steps import Linear, Step, apply, statements
+from glmreserve.adjustments.time_value import (
+    intrinsic_warnings,
+    later_time_value,
+    layer_effect,
+    valued_layers,
+)
+from glmreserve.core.errors import SimulationError, SimulationWarning, warn_all
+from glmreserve.core.results import Floats
+from glmreserve.simulation.distribution import Distribution
+from glmreserve.simulation.result import Simulation, ViewName
+
+
+def adjust_totals(source: Simulation, adjustments: tuple[Adjustment, ...]) -> Simulation:
+    """A simulation whose totals are those of `source` after the adjustments."""
+    if not adjustments:
+        return source
+    if source.misreading or source.discount:
+        reason = source.misreading or "is discounted, and has no cash flows to undo that by."
+        raise SimulationError(
+            f"To be adjusted it needs undiscounted unpaid claims, but it {reason}"
+        )
+    book = Book(np.array([[source.best_estimate]]))
+    steps: list[Step] = []
+    found: list[str] = []
+    for adjustment in adjustments:
+        step = adjustment.step(book)
+        entering = Distribution(_after(steps, source.reserve.samples))
+        found += [*step.warnings, *step.judge(entering)]
+        book = book.after(step)
+        steps.append(step)
+    before = _adjustable_samples(source, steps)
+    after = {name: _after(steps, samples) for name, samples in before.items()}
+    best = book.flows[0]
+    if valued_layers(steps):
+        final = layer_effect(steps, before["reserve"][None, None]).flows[0, 0]
+        today = layer_effect(steps, np.full((1, 1, 1), source.best_estimate)).flows[0, 0]
+        best = best + final.mean() - today
+        if source.years:
+            later = layer_effect(steps, before["one_year"][None, None])
+            after["one_year"] += later_time_value(later.entering, later.flows[0, 0], final)
+    found += intrinsic_warnings(steps, is_simulated=True)
+    views = {name: Distribution(after[name], source._views[name].name) for name in after}
+    return Simulation(
+        best_estimates=best,
+        n=source.n,
+        failed=source.failed,
+        seed=source.seed,
+        warnings=warn_all(found, SimulationWarning, source.warnings),
+        notes=source.notes,
+        adjustments=adjustments,
+        _views=views,
+        _conventions={"discounting": "none"} | source.conventions | statements(steps),
+        _unadjusted=source,
+    )
+
+
+def _adjustable_samples(source: Simulation, steps: Sequence[Step]) -> dict[ViewName, Floats]:
+    """The totals that these steps can act on, all measured from one best estimate."""
+    samples = {name: view.samples.copy() for name, view in source._views.items()}
+    if source.years:
+        samples["one_year"] += source.best_estimate - source.base("one_year")
+    # Next year's payments follow only a plain ratio; anything else needs their timing.
+    if not all(isinstance(step, Linear) and not step.addition.any() for step in steps):
+        samples.pop("next_payments", None)
+    return samples
+
+
+def _after(steps: Sequence[Step], totals: Floats) -> Floats:
+    """Totals after the steps, taken as the flows of one origin in one period."""
+    return cast(Floats, apply(steps, totals[None, None])[0, 0])
