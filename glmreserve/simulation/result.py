@@ -30,6 +30,7 @@ from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.stress import ReverseStress
+from glmreserve.simulation.totals import adjusted_fields
 
 if TYPE_CHECKING:
     from glmreserve.design.grid import Grid
@@ -482,10 +483,8 @@ class Simulation(Result, Adjustable["Simulation"]):
 
     def _with(self, adjustments: tuple[Adjustment, ...]) -> Simulation:
         if self._plan is None:
-            # That module makes simulations, so it imports this one.
-            from glmreserve.simulation.totals import adjust_totals
-
-            return adjust_totals(self._unadjusted or self, adjustments)
+            source = self._unadjusted or self
+            return Simulation(**adjusted_fields(source, adjustments)) if adjustments else source
         # The warnings that it already has are not raised a second time.
         with quietly():
             again = self.run_again(self.projection._with(adjustments), self._plan)

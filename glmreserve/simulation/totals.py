@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -19,13 +19,13 @@ from glmreserve.adjustments.time_value import (
 from glmreserve.core.errors import SimulationError, SimulationWarning, warn_all
 from glmreserve.core.results import Floats
 from glmreserve.simulation.distribution import Distribution
-from glmreserve.simulation.result import Simulation, ViewName
+
+if TYPE_CHECKING:
+    from glmreserve.simulation.result import Simulation, ViewName
 
 
-def adjust_totals(source: Simulation, adjustments: tuple[Adjustment, ...]) -> Simulation:
-    """A simulation whose totals are those of `source` after the adjustments."""
-    if not adjustments:
-        return source
+def adjusted_fields(source: Simulation, adjustments: tuple[Adjustment, ...]) -> dict[str, Any]:
+    """The fields of a `Simulation` whose totals are those of `source` after the adjustments."""
     if source.misreading or source.discount:
         reason = source.misreading or "is discounted, and has no cash flows to undo that by."
         raise SimulationError(
@@ -52,18 +52,18 @@ def adjust_totals(source: Simulation, adjustments: tuple[Adjustment, ...]) -> Si
             after["one_year"] += later_time_value(later.entering, later.flows[0, 0], final)
     found += intrinsic_warnings(steps, is_simulated=True)
     views = {name: Distribution(after[name], source._views[name].name) for name in after}
-    return Simulation(
-        best_estimates=best,
-        n=source.n,
-        failed=source.failed,
-        seed=source.seed,
-        warnings=warn_all(found, SimulationWarning, source.warnings),
-        notes=source.notes,
-        adjustments=adjustments,
-        _views=views,
-        _conventions={"discounting": "none"} | source.conventions | statements(steps),
-        _unadjusted=source,
-    )
+    return {
+        "best_estimates": best,
+        "n": source.n,
+        "failed": source.failed,
+        "seed": source.seed,
+        "warnings": warn_all(found, SimulationWarning, source.warnings),
+        "notes": source.notes,
+        "adjustments": adjustments,
+        "_views": views,
+        "_conventions": {"discounting": "none"} | source.conventions | statements(steps),
+        "_unadjusted": source,
+    }
 
 
 def _adjustable_samples(source: Simulation, steps: Sequence[Step]) -> dict[ViewName, Floats]:

@@ -142,7 +142,7 @@ def test_a_formula_for_the_run_off_alone_is_enough(tmp_path):
     fit = RunOffOnly(FIT.model, PAID, FIT.rates, FIT.volumes, FIT.variance)
     assert fit.summary().equals(FIT.summary().drop(columns="one_year_se"))
     assert (fit.to_dict()["se"], fit.to_dict()["one_year_se"]) == (approx(FIT.se), None)
-    page = gr.write_report(tmp_path / "motor.html", fit.bootstrap(50, seed=1)).read_text("utf-8")
+    page = gr.write_report(tmp_path / "motor.html", fit).read_text("utf-8")
     assert f"{FIT.se:.2f}" in page
 
 

@@ -103,11 +103,11 @@ def test_keeping_the_sd_discounts_the_addition_on_the_cash_flow():
 
 def test_an_origin_with_no_reserve_or_the_other_sign_is_added_to():
     drawn = simulate(gr.mack(altered(PAID, [((0, 9), -50_000.0)])))
-    booked = np.append([1e4, 2e4], drawn.best_estimates[2:])
+    booked = np.append([1e5, 2e5], drawn.best_estimates[2:])
     with pytest.warns(gr.ModelWarning, match="zero, or has the other sign, for origin .*, "):
         scaled = drawn.scale_to(booked)
     assert scaled.reserve.parts == approx(drawn.reserve.parts + booked - drawn.best_estimates)
-    assert scaled.fit.cash_flow(by_origin=True).iloc[0, 0] == 1e4
+    assert scaled.fit.cash_flow(by_origin=True).iloc[0, 0] == 1e5
 
 
 def test_a_booked_total_outside_the_models_range_is_warned_of():

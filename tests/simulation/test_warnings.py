@@ -131,7 +131,7 @@ def test_the_warnings_of_the_data_reach_every_result(cli, tmp_path):
         assert sum(message in text for text in result.warnings) == 1, result.title
     for command in ("fit", "run --sims 100", "mack", "compare --sims 50 --model odp"):
         printed = cli(*command.split(), "--example", "quarterly", "--json").out
-        assert message in json.loads(printed)["warnings"], command
+        assert message.worded("flag") in json.loads(printed)["warnings"], command
 
 
 def test_a_doubt_about_the_amounts_outlives_a_change_of_date_or_grain():
