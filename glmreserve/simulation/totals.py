@@ -11,8 +11,8 @@ from glmreserve.adjustments.base import Adjustment
 from glmreserve.adjustments.book import Book
 from glmreserve.adjustments.steps import Linear, Step, apply, statements
 from glmreserve.adjustments.time_value import (
+    Payoff,
     intrinsic_warnings,
-    later_time_value,
     layer_effect,
     valued_layers,
 )
@@ -44,12 +44,14 @@ def adjusted_fields(source: Simulation, adjustments: tuple[Adjustment, ...]) -> 
     after = {name: _after(steps, samples) for name, samples in before.items()}
     best = book.flows[0]
     if valued_layers(steps):
-        final = layer_effect(steps, before["reserve"][None, None]).flows[0, 0]
-        today = layer_effect(steps, np.full((1, 1, 1), source.best_estimate)).flows[0, 0]
-        best = best + final.mean() - today
+        payoff = Payoff(steps, np.array([[source.best_estimate]]), np.ones(1))
+        final = layer_effect(steps, before["reserve"][None, None])
+        today = float(final.flows.mean() - payoff(np.array([payoff.estimate]))[0])
+        best = best + today * payoff.possible_share(today, final.entering)
+        found += payoff.bias_warnings(final.entering, float(best.sum()))
         if source.years:
             later = layer_effect(steps, before["one_year"][None, None])
-            after["one_year"] += later_time_value(later.entering, later.flows[0, 0], final)
+            after["one_year"] += payoff.later_time_value(later.entering, final.entering)
     found += intrinsic_warnings(steps, is_simulated=True)
     views = {name: Distribution(after[name], source._views[name].name) for name in after}
     return {
