@@ -9,8 +9,9 @@ import pandas as pd
 
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.discounting import effective_curve
+from glmreserve.capital.line_checks import NOT_UNPAID_CLAIMS
 from glmreserve.capital.margin import RiskMargin, risk_margin
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import (
     OptionError,
@@ -26,6 +27,25 @@ from glmreserve.simulation.result import Simulation
 
 AdjustmentMethod = Literal["var", "tvar", "cost_of_capital"]
 Base = Literal["best_estimate", "mean"]
+
+MARGIN_ON_ANOTHER_CURVE = WarningKind(
+    "margin_on_another_curve",
+    "A risk adjustment by the cost of capital is set against payments that are discounted on "
+    "another curve than the margin. Its confidence level then compares unlike amounts.",
+    Remedy(""),
+)
+NEGATIVE_RISK_ADJUSTMENT = WarningKind(
+    "negative_risk_adjustment",
+    "The payments at the chosen level are below the best estimate or the mean. That happens at a "
+    "low level, or when the distribution is very skew.",
+    Remedy(""),
+)
+LIABILITY_BEYOND_SAMPLES = WarningKind(
+    "liability_beyond_samples",
+    "The best estimate plus the risk adjustment exceeds every simulated outcome, so the "
+    "simulation cannot tell its confidence level.",
+    Remedy("Use more replicates.", key="Raise replicates."),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,11 +91,12 @@ class RiskAdjustment(Result):
 
     @property
     def conventions(self) -> dict[str, object]:
-        return {
-            **({} if self.level is None else {"level": f"{100 * self.level:g}%"}),
-            "horizon": "all future payments",
-            "discounting": self.discounting,
-        }
+        stated: dict[str, object] = {}
+        if self.level is not None:
+            stated["level"] = f"{100 * self.level:g}%"
+        stated["horizon"] = "all future payments"
+        stated["discounting"] = self.discounting
+        return stated
 
 
 def risk_adjustment(
@@ -116,53 +137,72 @@ def risk_adjustment(
     bare = isinstance(simulation, Distribution)
     if over == "best_estimate" and bare:
         raise OptionError('A distribution has no best estimate of its own; use over="mean".')
-    over = over or ("mean" if bare else "best_estimate")
+    if over is None:
+        over = "mean" if bare else "best_estimate"
+    warnings = []
     source: Simulation | Aggregation
     if isinstance(simulation, Aggregation):
-        source, payments, warnings = simulation, simulation.total, []
-        if source.horizon == "one_year":
+        if simulation.horizon == "one_year":
             raise OptionError('The adjustment is for the run-off; aggregate at horizon="reserve".')
+        source = simulation
+        payments = source.total
     else:
         source = as_simulation(simulation, "The simulation")
         payments = source.reserve
-        warnings = [f"The simulation {source.misreading}"] * bool(source.misreading)
+        if source.misreading:
+            warnings.append(NOT_UNPAID_CLAIMS(f"The simulation {source.misreading}"))
     base = payments.mean if over == "mean" else source.best_estimate
     inherited = source.warnings
     if method != "cost_of_capital":
         if margin is not None:
             raise OptionError('margin is for method="cost_of_capital".')
         level = check_number("level (0.75 is 75%)", level, 0, 1)
-        amount = (payments.quantile(level) if method == "var" else payments.tvar(level)) - base
+        liability = payments.quantile(level) if method == "var" else payments.tvar(level)
+        amount = liability - base
     elif level is not None:
         raise OptionError("For the cost of capital, give margin=risk_margin(..., level=...).")
     elif isinstance(margin, RiskMargin | None):
         if margin is None and (bare or isinstance(source, Aggregation)):
             raise OptionError("There are no yearly results here; give margin=risk_margin(...).")
-        margin = margin or risk_margin(source)
-        amount, inherited = margin.amount, inherited + margin.warnings
+        if margin is None:
+            margin = risk_margin(source)
+        amount = margin.amount
+        inherited += margin.warnings
         if not bare and _mixes_bases(margin, source.discount):
             warnings.append(
-                "The margin and the simulation are discounted differently, so the confidence "
-                "level mixes two bases."
+                MARGIN_ON_ANOTHER_CURVE(
+                    "The margin and the simulation are discounted differently, so the confidence "
+                    "level mixes two bases."
+                )
             )
     else:
         amount = check_number("margin", margin)
     if amount < 0:
-        warnings.append("The adjustment is negative: at this level, payments are below the base.")
+        warnings.append(
+            NEGATIVE_RISK_ADJUSTMENT(
+                "The adjustment is negative: at this level, payments are below the base."
+            )
+        )
     if base + amount > payments.samples.max():
-        warnings.append("The liability is above every simulated outcome; use more replicates.")
+        warnings.append(LIABILITY_BEYOND_SAMPLES("The liability is above every simulated outcome."))
     kept = warn_all(warnings, SimulationWarning, inherited)
-    confidence = level if method == "var" and level else payments.percentile_of(base + amount)
-    basis = "as given" if bare else str(source.discount or "none")
-    discounted = "discounted" if source.discount else "undiscounted"
-    return RiskAdjustment(
-        amount, base, confidence, method, level, over, basis, kept, "" if bare else discounted
-    )
+    if method == "var" and level is not None:
+        confidence = level
+    else:
+        confidence = payments.percentile_of(base + amount)
+    if bare:
+        discounting, basis = "as given", ""
+    elif source.discount is None:
+        discounting, basis = "none", "undiscounted"
+    else:
+        discounting, basis = str(source.discount), "discounted"
+    return RiskAdjustment(amount, base, confidence, method, level, over, discounting, kept, basis)
 
 
 def _mixes_bases(margin: RiskMargin, curve: Curve | None) -> bool:
     """Whether a margin does not belong with payments that are discounted on this curve."""
-    own, curve = effective_curve(margin.curve), effective_curve(curve)
+    own = effective_curve(margin.curve)
+    curve = effective_curve(curve)
     if own and curve and margin.simulation_curve == curve:
         # A margin on the basic curve belongs with a best estimate on an adjusted one.
         return False

@@ -4,14 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.capital.copulas import Copula, in_order_of
-from glmreserve.capital.discounting import effective_curve
-from glmreserve.core.caveats import Caveat
+from glmreserve.capital.line_checks import (
+    Lines,
+    basis_warnings,
+    check_lengths,
+    far_estimate_warnings,
+    pairing_warnings,
+)
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import (
     OptionError,
@@ -29,7 +35,6 @@ from glmreserve.core.results import (
     Floats,
     Json,
     Result,
-    format_number,
     plain,
     ratio,
     with_total,
@@ -43,7 +48,13 @@ from glmreserve.simulation.stress import ReverseStress, expected_next_year, near
 
 HORIZONS: tuple[Horizon, ...] = ("one_year", "reserve")
 Name = TypeVar("Name", bound=Hashable)
-Lines = Mapping[Hashable, Simulation]
+
+TOTAL_IS_OF_THE_RUN_OFF = WarningKind(
+    "total_is_of_the_run_off",
+    "An SCR was asked of lines that were added over the whole run-off. That loss is usually "
+    "larger than the loss in one year, which is what the SCR measures.",
+    Remedy('Call capital(), or aggregate with horizon="one_year".'),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,7 +116,8 @@ class Aggregation(Result):
     def scr(self, level: float = 0.995) -> float:
         """The one-year loss of the total at `level`."""
         if self.horizon == "reserve":
-            warn("This total is of the run-off, so its loss is no one-year SCR.", SimulationWarning)
+            finding = "This total is of the run-off, so its loss is no one-year SCR."
+            warn(TOTAL_IS_OF_THE_RUN_OFF(finding), SimulationWarning)
         return self.capital(level)
 
     def scr_error(self, level: float = 0.995) -> float:
@@ -118,17 +130,31 @@ class Aggregation(Result):
         """The `count` simulated years nearest the total's loss at `level`, told by line."""
         if self.horizon != "one_year":
             raise SimulationError("A reverse stress test needs the one-year view of each line.")
-        years, lines = nearest_years(self.total.samples, level, count), self.simulations.values()
-        expected, paid = np.array([expected_next_year(line).sum() for line in lines]), []
+        years = nearest_years(self.total.samples, level, count)
+        lines = tuple(self.simulations.values())
+        expected = np.array([expected_next_year(line).sum() for line in lines])
+        paid = []
         for line, outcomes in zip(lines, self.outcomes[:, years], strict=True):
-            # A copula only reorders a line's outcomes, so each leads back to its replicate.
-            order = np.argsort(samples := line.one_year.samples)
-            own = order[np.searchsorted(samples[order], outcomes)] if self.copula else years
-            paid.append(line.next_payments.samples[own])
+            replicates = years
+            if self.copula is not None:
+                # A copula only reorders a line's outcomes, so each leads back to its replicate.
+                samples = line.one_year.samples
+                order = np.argsort(samples)
+                replicates = order[np.searchsorted(samples[order], outcomes)]
+            paid.append(line.next_payments.samples[replicates])
+        excess_payments = np.transpose(paid) - expected
         losses = self.outcomes[:, years].T - self.best_estimates
-        figures = self.best_estimates, expected, np.transpose(paid) - expected, losses
-        names = _line_index(self.names)
-        return ReverseStress(level, names, years, *figures, tuple(lines), self.warnings)
+        return ReverseStress(
+            level,
+            _line_index(self.names),
+            years,
+            self.best_estimates,
+            expected,
+            excess_payments,
+            losses,
+            lines,
+            self.warnings,
+        )
 
     def convergence(self, level: float = 0.995) -> Convergence:
         """The capital and its band as the replicates add up, and how many a precision needs."""
@@ -144,7 +170,7 @@ class Aggregation(Result):
 
         Each year is shared as `allocation` shares the first.
         """
-        return np.array([_allocate(losses, level)[2] for losses in self._losses_by_line()])
+        return np.array([_allocate(losses, level).parts for losses in self._losses_by_line()])
 
     def _losses_by_line(self) -> Iterator[Floats]:
         """For each future year, the losses as lines by replicates."""
@@ -155,8 +181,14 @@ class Aggregation(Result):
         # A study lists its lines in another order than they took the copula's draws.
         order = [list(losses).index(name) for name in self.names]
         for year in range(max(map(len, losses.values()))):
-            rows = {n: row[year] if year < len(row) else 0 * row[0] for n, row in losses.items()}
-            yield _paired(rows, self.copula, self.seed)[order] + shift * (year == 0)
+            rows = {}
+            for name, by_year in losses.items():
+                has_run_off = year >= len(by_year)
+                rows[name] = np.zeros_like(by_year[0]) if has_run_off else by_year[year]
+            paired = _paired(rows, self.copula, self.seed)[order]
+            if year == 0:
+                paired += shift
+            yield paired
 
     def to_dict(self, level: float = 0.995) -> dict[str, Json]:
         """Its figures at `level` and its table, as JSON can hold them."""
@@ -203,14 +235,17 @@ class Aggregation(Result):
 
     @property
     def title(self) -> str:
-        return f"Aggregation of {len(self.names)} line{'s' * (len(self.names) > 1)}"
+        noun = "line" if len(self.names) == 1 else "lines"
+        return f"Aggregation of {len(self.names)} {noun}"
 
     @property
     def discount_basis(self) -> str:
-        # Samples from elsewhere do not say whether they are discounted.
         lines = self.simulations.values()
-        found = {s.discount_basis if "discounting" in s.conventions else "" for s in lines}
-        return "" if "" in found else " and ".join(sorted(found))
+        # Samples from elsewhere do not say whether they are discounted. Only undiscounted ones
+        # can be adjusted without a fit.
+        if not all(line.has_fit or line.adjustments for line in lines):
+            return ""
+        return " and ".join(sorted({line.discount_basis for line in lines}))
 
     @property
     def conventions(self) -> dict[str, object]:
@@ -282,38 +317,66 @@ def aggregate(
     own = np.array([line.base(horizon) for line in given.values()])
     bases = own if best_estimates is None else _given_estimates(given, own, bare, best_estimates)
     seed = None if copula is None else resolve_seed(seed)
-    warnings = (*_unequal_lengths(samples, copula), *(() if copula else _pairing_warnings(given)))
-    warnings += (*_basis_warnings(given, bare), *_far_estimates(samples, bases, own, bare))
+
+    warnings = check_lengths(samples, has_copula=copula is not None)
+    if copula is None:
+        warnings += pairing_warnings(given)
+    warnings += basis_warnings(given, bare)
+    warnings += far_estimate_warnings(samples, bases, own, bare)
+    inherited = [about(name, line.warnings) for name, line in given.items()]
+
     outcomes = _paired(samples, copula, seed)
-    inherited = (f"{name}: {text}" for name, line in given.items() for text in line.warnings)
-    warnings = warn_all(warnings, SimulationWarning, inherited)
-    total = Distribution(outcomes.sum(axis=0), "the sum of the lines")
-    basis = "the best estimate"
-    if bare and best_estimates is None:
-        basis = "the mean" if len(bare) == len(lines) else f"{basis} (the mean for {listing(bare)})"
-    taken = None if len(bare) == len(lines) else horizon
+    all_bare = len(bare) == len(lines)
+    if best_estimates is not None or not bare:
+        basis = "the best estimate"
+    elif all_bare:
+        basis = "the mean"
+    else:
+        basis = f"the best estimate (the mean for {listing(bare)})"
     return Aggregation(
-        total, tuple(lines), outcomes, bases, basis, copula, taken, seed, warnings, given
+        total=Distribution(outcomes.sum(axis=0), "the sum of the lines"),
+        names=tuple(lines),
+        outcomes=outcomes,
+        best_estimates=bases,
+        basis=basis,
+        copula=copula,
+        horizon=None if all_bare else horizon,
+        seed=seed,
+        warnings=warn_all(warnings, SimulationWarning, *inherited),
+        simulations=given,
     )
 
 
-def _allocate(outcomes: Floats, level: float) -> tuple[Floats, Floats, Floats]:
-    """For lines by replicates: their TVaR contributions, shares, and parts of the total's VaR."""
+class _Allocation(NamedTuple):
+    """Each line's contribution to the total's TVaR, its share, and its part of the total's VaR."""
+
+    contributions: Floats
+    shares: Floats
+    parts: Floats
+
+
+def _allocate(outcomes: Floats, level: float) -> _Allocation:
+    """The allocation of outcomes that are given as lines by replicates."""
     total = Distribution(outcomes.sum(axis=0))
-    var, means = total.quantile(level), outcomes.mean(axis=1)
-    tail, beyond = total.samples >= var, total.samples > var
+    var = total.quantile(level)
+    means = outcomes.mean(axis=1)
+    tail = total.samples >= var
+    beyond = total.samples > var
     contributions = outcomes[:, tail].mean(axis=1)
     # When the VaR is the least outcome the tail is everything, which leaves no excess.
     sharing = beyond if tail.all() and beyond.any() else tail
     excess = outcomes[:, sharing].mean(axis=1) - means
     # A total that never varies has no excess to share, only rounding error.
     varies = excess.sum() > 1e-12 * np.abs(contributions).sum()
-    shares = ratio(excess, np.full(excess.shape, excess.sum() * varies))
-    return contributions, shares, np.nan_to_num(shares) * (var - total.mean) + means
+    total_excess = excess.sum() if varies else 0.0
+    shares = ratio(excess, np.full(excess.shape, total_excess))
+    parts = np.nan_to_num(shares) * (var - total.mean) + means
+    return _Allocation(contributions, shares, parts)
 
 
 def _samples(name: Hashable, line: Simulation, horizon: Horizon) -> Floats:
-    if (distribution := line.view(horizon)) is None:
+    distribution = line.view(horizon)
+    if distribution is None:
         raise OptionError(
             f"Line {name} is without a simulated {horizon!r}. Give a simulation that has this "
             "horizon, choose the other horizon, or give Distribution(samples)."
@@ -333,54 +396,10 @@ def _given_estimates(
                 f"best_estimates has {name!r}, which is not a line.{suggestion(name, lines)}"
             )
         known[name] = check_number(f"The best estimate of {name}", value)
-    if absent := [name for name in bare if name not in given]:
+    absent = [name for name in bare if name not in given]
+    if absent:
         raise OptionError(f"best_estimates has no amount for {listing(absent)}; give one each.")
     return np.array(list(known.values()))
-
-
-def _far_estimates(
-    samples: dict[Hashable, Floats], given: Floats, own: Floats, bare: list[Name]
-) -> Iterator[str]:
-    """Warn where a given best estimate is off the line's own by 5%, or a tenth of its capital."""
-    far = []
-    for (name, drawn), amount, best in zip(samples.items(), given, own, strict=True):
-        if amount == best:
-            continue
-        noise = 4 * drawn.std() / np.sqrt(drawn.size) if name in bare else 1e-9 * abs(best)
-        allowed = min(0.05 * abs(best), 0.1 * abs(np.quantile(drawn, 0.995) - best))
-        if abs(amount - best) > noise + allowed:
-            far.append(f"{name} ({format_number(amount)} against {format_number(best)})")
-    if far:
-        yield (
-            f"The best estimate given is far from the line's own for {listing(far)}. The samples "
-            "do not move with it, so the whole difference comes off the capital or is added to "
-            "it. Leave it out, or scale the samples to it first."
-        )
-
-
-def _basis_warnings(lines: Lines, bare: list[Name]) -> Iterator[str]:
-    """Signs that the lines are not unpaid amounts on one basis."""
-    yield from (f"Line {name} {line.misreading}" for name, line in lines.items() if line.misreading)
-    curves = {n: effective_curve(line.discount) for n, line in lines.items() if n not in bare}
-    if len(set(curves.values())) > 1:
-        found = listing(f"{name}: {curve or 'none'}" for name, curve in curves.items())
-        yield f"The lines are discounted differently ({found}), but added as they are."
-
-
-def _pairing_warnings(lines: Lines) -> Iterator[str]:
-    """Signs that lines added replicate by replicate were not simulated together."""
-    if failed := [name for name, line in lines.items() if line.failed]:
-        yield (
-            f"Replicates failed in {listing(failed)}. The rest are paired correctly only if the "
-            "same ones were left out of every line."
-        )
-    separate = [line for line in lines.values() if "pool" not in line.conventions]
-    seeds = [line.seed for line in separate if line.seed is not None]
-    if len(set(seeds)) < len(seeds):
-        yield (
-            "Lines simulated separately with one seed share random numbers, which makes them "
-            "dependent by accident. Use bootstrap_together, a copula, or different seeds."
-        )
 
 
 def _paired(samples: dict[Hashable, Floats], copula: Copula | None, seed: int | None) -> Floats:
@@ -390,22 +409,6 @@ def _paired(samples: dict[Hashable, Floats], copula: Copula | None, seed: int | 
     most = max(map(len, samples.values()))
     outcomes = copula.scores(tuple(samples), most, generator(seed))
     return in_order_of(outcomes, samples.values())
-
-
-def _unequal_lengths(samples: dict[Hashable, Floats], copula: Copula | None) -> Iterator[str]:
-    """Warn of lines with fewer samples than others, or without a copula refuse them."""
-    most = max(map(len, samples.values()))
-    if short := [f"{name} ({row.size:,})" for name, row in samples.items() if row.size < most]:
-        fewer = f"{listing(short)} {'has' if len(short) == 1 else 'have'} fewer than {most:,}"
-        if copula is None:
-            raise SimulationError(
-                f"Lines added replicate by replicate need the same replicates, but {fewer}. "
-                "Simulate the lines together, or add them with a copula."
-            )
-        yield (
-            f"Of the lines, {fewer} samples. Evenly spaced order statistics were repeated to make "
-            "up the number; none was left out."
-        )
 
 
 def _line_index(names: tuple[Hashable, ...]) -> pd.Index:

@@ -38,7 +38,8 @@ class _Elliptical(Copula):
     def _correlation_text(self) -> str:
         if isinstance(self.correlation, float):
             return f"correlation {self.correlation:g}"
-        return "a {} by {} correlation matrix".format(*np.shape(self.correlation))
+        rows, columns = np.shape(self.correlation)
+        return f"a {rows} by {columns} correlation matrix"
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +102,9 @@ class GumbelCopula(Copula):
             raise OptionError(f"theta is {self.theta!r}; a Gumbel copula needs 1 or more.")
 
     def scores(self, lines: Sequence[Hashable], n: int, rng: np.random.Generator) -> Floats:
-        index, angle = 1 / self.theta, np.pi * (1 - rng.random(n))
-        # The log of a positive stable variable, times its index.
+        index = 1 / self.theta
+        angle = np.pi * (1 - rng.random(n))
+        # All lines share the log of a positive stable variable, times its index.
         shared = index * _log(np.sin(index * angle)) - _log(np.sin(angle))
         shared += (1 - index) * (_log(np.sin((1 - index) * angle)) - _log_exponential(n, rng))
         return shared - index * _log_exponential((len(lines), n), rng)

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import OptionError, check_number, listing
-from glmreserve.core.results import Floats
+from glmreserve.core.results import Floats, Mask
 
 Correlation: TypeAlias = ArrayLike | pd.DataFrame
 _ROUNDING = 1e-10
@@ -24,16 +24,23 @@ def nearest_correlation(correlation: Floats | Sequence[Sequence[float]]) -> Floa
 def nearest_correlation(correlation: Correlation) -> pd.DataFrame | Floats:
     """The valid correlation matrix with the least sum of squared differences from this one.
 
+    Parameters
+    ----------
+    correlation
+        A symmetric matrix or DataFrame, with a diagonal of 1 and entries from -1 to 1.
+
     Returns
     -------
-    A DataFrame with the same labels; or, for anything else, an array.
+    DataFrame or array
+        A DataFrame keeps its labels. Anything else gives an array.
 
     Examples
     --------
     >>> nearest_correlation([[1, 1, 0], [1, 1, 1], [0, 1, 1]])[0].round(4).tolist()
     [1.0, 0.7607, 0.1573]
     """
-    nearest = _nearest(_read_matrix(correlation)[0])
+    matrix, _ = _read_matrix(correlation)
+    nearest = _nearest(matrix)
     if isinstance(correlation, pd.DataFrame):
         return pd.DataFrame(nearest, index=correlation.index, columns=correlation.index)
     return nearest
@@ -42,7 +49,8 @@ def nearest_correlation(correlation: Correlation) -> pd.DataFrame | Floats:
 def check_correlation(correlation: Correlation) -> tuple[float | Floats, tuple[str, ...] | None]:
     """One number for every pair or a positive semi-definite matrix, and a DataFrame's labels."""
     if correlation is None or np.isscalar(correlation):
-        if abs(number := check_number("correlation", correlation)) > 1:
+        number = check_number("correlation", correlation)
+        if abs(number) > 1:
             raise OptionError(f"correlation is {correlation!r}; give a number from -1 to 1.")
         return number, None
     matrix, labels = _read_matrix(correlation)
@@ -60,7 +68,8 @@ def matrix_for(
     lines: Sequence[Hashable], correlation: Correlation, labels: tuple[str, ...] | None
 ) -> Floats:
     """The checked correlation as a matrix in the order of `lines`."""
-    count, correlation = len(lines), np.asarray(correlation, dtype=float)
+    count = len(lines)
+    correlation = np.asarray(correlation, dtype=float)
     if correlation.ndim == 0:
         if 1 + (count - 1) * correlation < -_ROUNDING:
             raise OptionError(
@@ -75,7 +84,8 @@ def matrix_for(
                 "row for each line in order, or a DataFrame labelled by line."
             )
         return correlation
-    if absent := [line for line in lines if str(line) not in labels]:
+    absent = [line for line in lines if str(line) not in labels]
+    if absent:
         raise OptionError(
             f"The correlation matrix has no row for {listing(absent)}; it has {listing(labels)}. "
             "Label its rows and columns with the names of the lines."
@@ -94,7 +104,8 @@ def _read_matrix(correlation: Correlation) -> tuple[Floats, tuple[str, ...] | No
     """A symmetric matrix with a unit diagonal and entries from -1 to 1."""
     labels = None
     if isinstance(correlation, pd.DataFrame):
-        labels, columns = tuple(map(str, correlation.index)), list(map(str, correlation.columns))
+        labels = tuple(map(str, correlation.index))
+        columns = list(map(str, correlation.columns))
         if sorted(labels) != sorted(set(columns)) or len(labels) != len(columns):
             raise OptionError(
                 f"The correlation matrix has rows {listing(labels)} and columns "
@@ -109,17 +120,18 @@ def _read_matrix(correlation: Correlation) -> tuple[Floats, tuple[str, ...] | No
         raise OptionError("A correlation matrix must be a square table of numbers.")
     names = labels or range(1, len(matrix) + 1)
     diagonal = np.eye(len(matrix), dtype=bool)
-    matrix_or_zero = np.where(np.isfinite(matrix), matrix, 0)
-    for wrong, remedy in (
-        (~(np.abs(matrix) <= 1 + _ROUNDING), "give a number from -1 to 1"),
-        (diagonal & (np.abs(matrix - 1) > _ROUNDING), "the diagonal must be 1"),
-        (np.abs(matrix_or_zero - matrix_or_zero.T) > _ROUNDING, "the matrix must be symmetric"),
-    ):
-        for row, column in np.argwhere(wrong):
+
+    def refuse_any(wrong: Mask, remedy: str) -> None:
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
             raise OptionError(
                 f"The correlation in row {names[row]}, column {names[column]} is "
                 f"{matrix[row, column]:g}; {remedy}."
             )
+
+    refuse_any(~(np.abs(matrix) <= 1 + _ROUNDING), "give a number from -1 to 1")
+    refuse_any(diagonal & (np.abs(matrix - 1) > _ROUNDING), "the diagonal must be 1")
+    refuse_any(np.abs(matrix - matrix.T) > _ROUNDING, "the matrix must be symmetric")
     return _without_rounding(matrix), labels
 
 
@@ -161,7 +173,8 @@ def _suggest_nearest(matrix: Floats, labels: tuple[str, ...] | None) -> str:
     if len(matrix) > _MOST_LINES_SHOWN:
         return f"{offer}."
     # The nearest matrix is singular, so plain rounding could make what we print invalid again.
-    shown, shrinkage = nearest.round(4), 0.0
+    shown = nearest.round(4)
+    shrinkage = 0.0
     while np.linalg.eigvalsh(shown)[0] < 0:
         shrinkage += 2e-5
         shown = _without_rounding(nearest * (1 - shrinkage)).round(4)

@@ -50,10 +50,11 @@ class Discounted(Result):
 
     def summary(self) -> pd.DataFrame:
         """By origin and in total: the reserve, its value, and the payments' duration in years."""
-        plain, value = with_total(self.payments.sum(axis=1)), with_total(self._values.sum(axis=1))
+        undiscounted = with_total(self.payments.sum(axis=1))
+        value = with_total(self._values.sum(axis=1))
         columns = {
-            "undiscounted": plain,
-            "discount": plain - value,
+            "undiscounted": undiscounted,
+            "discount": undiscounted - value,
             "best_estimate": value,
             "duration": ratio(with_total(self._values @ self.times), value),
         }
@@ -74,7 +75,9 @@ class Discounted(Result):
 
     def run_off(self) -> pd.Series[float]:
         """The best estimate after t = 0, 1, ... years, as an amount then, at the forward rates."""
-        left = np.cumsum(self._values.sum(axis=0)[::-1])[::-1][:: self.per_year]
+        by_period = self._values.sum(axis=0)
+        from_each_period_on = np.flip(np.cumsum(np.flip(by_period)))
+        left = from_each_period_on[:: self.per_year]
         years = pd.RangeIndex(left.size, name="t")
         return pd.Series(left / self.curve.factors(years), index=years, name="best_estimate")
 
@@ -120,11 +123,20 @@ def discount(fit: MethodFit, curve: CurveLike) -> Discounted:
             f"discount needs a fit with cash flows, not {type(fit).__name__}. A simulation is "
             "discounted as it runs, by fit.bootstrap(n, discount=curve)."
         )
-    curve, per_year = as_curve(curve), fit.triangle.periods.per_year
+    curve = as_curve(curve)
+    per_year = fit.triangle.periods.per_year
     table = fit.cash_flow(by_origin=True)
     times = curve.payment_times(np.arange(1, table.shape[1] + 1), per_year)
-    labels, factors = (fit.triangle.origins, tuple(table.columns)), curve.factors(times)
-    return Discounted(curve, *labels, table.to_numpy(), times, factors, per_year, fit.warnings)
+    return Discounted(
+        curve=curve,
+        origins=fit.triangle.origins,
+        periods=tuple(table.columns),
+        payments=table.to_numpy(),
+        times=times,
+        factors=curve.factors(times),
+        per_year=per_year,
+        warnings=fit.warnings,
+    )
 
 
 def effective_curve(curve: Curve | None) -> Curve | None:

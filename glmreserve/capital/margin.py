@@ -4,13 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.capital import discounting
 from glmreserve.capital.aggregation import Aggregation
+from glmreserve.capital.discounting import effective_curve
+from glmreserve.capital.margin_run_off import (
+    check_same_triangles,
+    line_patterns,
+    lines_of,
+    run_offs_from_fits,
+    run_offs_from_table,
+    total_pattern,
+    yearly_amounts,
+)
 from glmreserve.capital.regimes import (
     DEFAULT,
     REGIMES,
@@ -20,7 +28,7 @@ from glmreserve.capital.regimes import (
     outdated_default,
 )
 from glmreserve.core.arguments import as_list
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.curve import Curve, CurveLike, as_curve
 from glmreserve.core.errors import OptionError, SimulationWarning, check_number, warn_all
 from glmreserve.core.results import (
@@ -35,6 +43,31 @@ from glmreserve.core.results import (
 )
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
+
+MARGIN_ON_ADJUSTED_CURVE = WarningKind(
+    "margin_on_adjusted_curve",
+    "The risk margin is discounted on a curve with the volatility adjustment. Solvency II "
+    "prescribes the basic curve, whose lower rates give a larger margin.",
+    Remedy(
+        "Give that as discount=..., such as EIOPA's sheet RFR_spot_no_VA.",
+        key="Give that under [risk_margin.curve], such as EIOPA's sheet RFR_spot_no_VA.",
+    ),
+)
+MARGIN_ON_UNDISCOUNTED_SCRS = WarningKind(
+    "margin_on_undiscounted_scrs",
+    "The cost of capital is discounted, but the simulation that gives the SCRs is not, so the "
+    "margin mixes two bases.",
+    Remedy(
+        "For one basis throughout, give the curve to bootstrap(discount=...).",
+        key="For one basis throughout, give the study a [curve].",
+    ),
+)
+NEGATIVE_FUTURE_SCR = WarningKind(
+    "negative_future_scr",
+    "The SCR of some year comes out negative, as it does when only recoveries are left to come. "
+    "No capital is held for that year in the risk margin.",
+    Remedy(""),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,8 +139,10 @@ class RiskMargin(Result):
 
     def to_dict(self) -> dict[str, Json]:
         """Its amount and tables, as JSON can hold them."""
-        by_line = {"allocation": self.allocation()} if self.lines else {}
-        return plain({"amount": self.amount, "regime": self.regime, **by_line}) | super().to_dict()
+        content: dict[str, object] = {"amount": self.amount, "regime": self.regime}
+        if self.lines:
+            content["allocation"] = self.allocation()
+        return plain(content) | super().to_dict()
 
     @property
     def discount_basis(self) -> str:
@@ -119,10 +154,12 @@ class RiskMargin(Result):
 
     @property
     def conventions(self) -> dict[str, object]:
-        used = self.rate, self.decay, self.floor
-        changed = ", with figures as given" * (used != REGIMES[self.regime or "eu-2016"])
-        stated: dict[str, object] = {
-            **({"regime": self.regime + changed} if self.regime else {}),
+        stated: dict[str, object] = {}
+        if self.regime is not None:
+            stated["regime"] = self.regime
+            if CostOfCapital(self.rate, self.decay, self.floor) != REGIMES[self.regime]:
+                stated["regime"] = f"{self.regime}, with figures as given"
+        stated |= {
             "cost of capital": f"{self.rate:.2%}, paid at the end of each year",
             "SCR(t)": f"{self.basis}, as an amount at time t",
             "taper": f"max({self.decay:g}^t, {self.floor:g})" if self.decay < 1 else "none",
@@ -150,7 +187,8 @@ def risk_margin(
     ----------
     scr
         A simulation with ``years="all"``, an aggregation of such, or SCR(0), SCR(1), ... as amounts
-        at those times. With `run_off`, one year is enough, or SCR(0) alone.
+        at those times. With `run_off`, one year is enough, or SCR(0) alone. An SCR that comes out
+        negative counts as zero, with a warning if such SCRs are 1% or more of all the years'.
     regime
         Sets whichever of `rate`, `decay` and `floor` are not given. "eu-2016" is 6%; "eu-2027" is
         4.75% with a decay of 0.96 and a floor of 0.5; "uk" is 4% with a floor of 0.25, which never
@@ -191,161 +229,128 @@ def risk_margin(
     curve = curve or simulation_curve
     by_line = None
     if isinstance(run_off, pd.DataFrame):
-        by_line = _by_line(scr, run_off)
+        by_line = run_offs_from_table(scr, run_off)
         run_off = np.sum(by_line, axis=0).tolist()
     fits = [fit for fit in as_list(run_off) if isinstance(fit, MethodFit)]
-    dated = [*fits, *(line.fit for line in _lines(scr) if line.has_fit)]
-    warnings = list(outdated_default(regime, rate, (fit.triangle for fit in dated)))
-    if curve is not None and curve.volatility_adjusted:
-        warnings.append(
-            "The risk margin is discounted on a curve with the volatility adjustment, but Article "
-            "37 prescribes the basic curve. Give that as discount=..., such as EIOPA's sheet "
-            "RFR_spot_no_VA."
-        )
+    lines = lines_of(scr)
     inherited = [fit.warnings for fit in fits]
+
     if isinstance(scr, Simulation | Aggregation):
         level = check_number("level", 0.995 if level is None else level, 0, 1)
-        _check_source(scr, fits)
-        if scr.discount is None and discounting.effective_curve(curve):
-            warnings.append(
-                "The simulation is not discounted, so its SCRs are losses in undiscounted "
-                "reserves. For one basis throughout, give the curve to bootstrap(discount=...)."
-            )
-        capital = np.array([scr.scr(level)])
-        if run_off is None:
-            today = np.quantile(scr.yearly_losses(), level, axis=1)
-            # The losses are values of today, and the capital for year t + 1 is held at time t.
-            capital = today / as_curve(scr.discount or 0.0).factors(np.arange(today.size))
-        basis = f"the simulated loss {'of each year ' * (run_off is None)}at {100 * level:g}%"
+        if isinstance(scr, Aggregation) and scr.horizon == "reserve":
+            raise OptionError('The margin rests on the SCR; aggregate with horizon="one_year".')
+        check_same_triangles(lines, fits)
+        capital, basis = _simulated_capital(scr, level, every_year=run_off is None)
         inherited.insert(0, scr.warnings)
     else:
         if level is not None:
             raise OptionError("level is for a simulation; given SCRs are used as they are.")
-        capital, basis = _amounts("scr", scr), "as given"
-        if (capital < 0).any():
-            raise OptionError(
-                f"SCR({(capital < 0).argmax()}) is negative; give amounts of capital."
-            )
-        if (run_off is None and np.ndim(scr) == 0) or (run_off is not None and capital.size > 1):
-            raise OptionError(
-                "Give a list with the SCR of every year, or today's SCR together with run_off."
-            )
+        capital = _given_capital(scr, every_year=run_off is None)
+        basis = "as given"
     if run_off is not None:
         if capital[0] >= 0:
-            capital = capital[0] * _pattern(run_off, fits, estimate_curve)
+            capital = capital[0] * total_pattern(run_off, fits, estimate_curve)
         basis = f"{basis} for t = 0, then in proportion to the best estimate"
-    if (capital < 0).any():
-        warnings.append(
-            f"{(capital < 0).sum()} of the SCRs came out negative, the first at t = "
-            f"{(capital < 0).argmax()}, and count as zero."
-        )
-    kept = warn_all(warnings, SimulationWarning, *inherited)
-    factors = as_curve(curve or 0.0).factors(np.arange(1, capital.size + 1))
+
+    triangles = [fit.triangle for fit in fits]
+    triangles += [line.fit.triangle for line in lines if line.has_fit]
+    warnings = outdated_default(regime, rate, triangles)
+    warnings += _curve_warnings(scr, curve)
+    warnings += _negative_capital_warnings(capital)
     held = np.maximum(capital, 0)
     margin = RiskMargin(
-        held, factors, *cost, curve, basis, kept, regime, simulation_curve=simulation_curve
+        scr=held,
+        factors=as_curve(curve or 0.0).factors(np.arange(1, capital.size + 1)),
+        rate=cost.rate,
+        decay=cost.decay,
+        floor=cost.floor,
+        curve=curve,
+        basis=basis,
+        warnings=warn_all(warnings, SimulationWarning, *inherited),
+        regime=regime,
+        simulation_curve=simulation_curve,
     )
     if not isinstance(scr, Aggregation) or level is None:
         return margin
+
     if run_off is None:
         parts = scr.yearly_allocation(level)
         parts /= as_curve(scr.discount or 0.0).factors(np.arange(held.size))[:, None]
     else:
         today = scr.allocation(level)["allocated_capital"].to_numpy()[:-1]
-        by_line = by_line or _run_offs(_lines(scr), fits, estimate_curve)
-        parts = today * _line_patterns(by_line, held.size, today.size)
+        if by_line is None:
+            by_line = run_offs_from_fits(lines, fits, estimate_curve)
+        parts = today * line_patterns(by_line, held.size, today.size)
     return replace(margin, lines=scr.names, _contributions=_adding_up(parts, held))
 
 
-def _lines(source: object) -> list[Simulation]:
-    if isinstance(source, Aggregation):
-        return [source.simulations[name] for name in source.names]
-    return [source] if isinstance(source, Simulation) else []
+def _simulated_capital(
+    source: Simulation | Aggregation, level: float, every_year: bool
+) -> tuple[Floats, str]:
+    """SCR(0), or with `every_year` each SCR(t); and where they come from, in words."""
+    # This also refuses a source with no one-year view, and warns if its tail is too thin.
+    first = source.scr(level)
+    if not every_year:
+        return np.array([first]), f"the simulated loss at {100 * level:g}%"
+    losses = np.quantile(source.yearly_losses(), level, axis=1)
+    # The losses are values of today, and the capital for year t + 1 is held at time t.
+    capital = losses / as_curve(source.discount or 0.0).factors(np.arange(losses.size))
+    return capital, f"the simulated loss of each year at {100 * level:g}%"
 
 
-def _by_line(source: object, table: pd.DataFrame) -> list[Floats]:
-    """Each line's best estimates at t = 0, 1, ..., from its column."""
-    names = source.names if isinstance(source, Aggregation) else ()
-    if not names or len(table.columns) != len(names) or set(table.columns) != set(names):
-        raise OptionError("A table as run_off needs an aggregation, and a column for each line.")
-    return [_amounts("run_off", table[name]) for name in names]
+def _given_capital(given: float | Sequence[float], every_year: bool) -> Floats:
+    """The checked SCR(0), or with `every_year` each SCR(t)."""
+    capital = yearly_amounts("scr", given, "a simulation")
+    if (capital < 0).any():
+        raise OptionError(f"SCR({(capital < 0).argmax()}) is negative; give amounts of capital.")
+    lacks_later_years = every_year and np.ndim(given) == 0
+    has_unused_years = not every_year and capital.size > 1
+    if lacks_later_years or has_unused_years:
+        raise OptionError(
+            "Give a list with the SCR of every year, or today's SCR together with run_off."
+        )
+    return capital
 
 
-def _run_offs(lines: list[Simulation], fits: list[MethodFit], curve: Curve | None) -> list[Floats]:
-    """The same from their fits; nothing without a fit for each."""
-    if len(fits) != len(lines):
+def _curve_warnings(source: object, curve: Curve | None) -> list[Caveat]:
+    """Warn if the margin's curve is not the basic one, or the SCRs' source has no curve."""
+    warnings = []
+    if curve is not None and curve.volatility_adjusted:
+        warnings.append(
+            MARGIN_ON_ADJUSTED_CURVE(
+                "The risk margin is discounted on a curve with the volatility adjustment, but "
+                "Article 37 prescribes the basic curve."
+            )
+        )
+    is_undiscounted = isinstance(source, Simulation | Aggregation) and source.discount is None
+    if is_undiscounted and effective_curve(curve):
+        warnings.append(
+            MARGIN_ON_UNDISCOUNTED_SCRS(
+                "The simulation is not discounted, so its SCRs are losses in undiscounted reserves."
+            )
+        )
+    return warnings
+
+
+def _negative_capital_warnings(capital: Floats) -> list[Caveat]:
+    """Warn of SCRs that count as zero, unless they are a trifle beside the others."""
+    is_negative = capital < 0
+    if not is_negative.any():
         return []
-    left, found = list(fits), {}
-    # Fits come in any order. Lines that have no fit of their own take those left, in order.
-    for column, line in sorted(enumerate(lines), key=lambda pair: not pair[1].has_fit):
-        left.remove(fit := max(left, key=partial(_likeness, line)))
-        found[column] = discounting.discount(fit, curve or 0.0).run_off().to_numpy()
-    return [np.asarray(found[column], float) for column in range(len(lines))]
-
-
-def _line_patterns(run_offs: list[Floats], years: int, lines: int) -> Floats:
-    """Times by lines: each line's best estimate as a share of today's; 1 where none is known."""
-    patterns = np.ones((years, lines))
-    for column, estimates in enumerate(run_offs):
-        patterns[1:, column] = 0.0
-        if estimates.size and estimates[0]:
-            patterns[: estimates.size, column] = np.abs(estimates[:years] / estimates[0])
-    return patterns
-
-
-def _likeness(line: Simulation, fit: MethodFit) -> tuple[bool, ...]:
-    if not line.has_fit:
-        return ()
-    own = line.fit
-    return own.triangle == fit.triangle, own.model == fit.model, own.reserve == fit.reserve
+    warning = NEGATIVE_FUTURE_SCR(
+        f"{is_negative.sum()} of the SCRs came out negative, the first at t = "
+        f"{is_negative.argmax()}, and count as zero.",
+        effect=capital[is_negative].sum() / np.abs(capital).sum(),
+    )
+    return [] if warning.is_note else [warning]
 
 
 def _adding_up(parts: Floats, totals: Floats) -> Floats:
-    """Each row brought to its total, by the sizes of its parts: a ratio fails where they offset."""
+    """The parts, moved so that each row adds up to its total.
+
+    The gap is shared by the sizes of the parts, because a ratio fails where they offset each other.
+    """
     sizes = np.abs(parts)
     sizes[~sizes.any(axis=1)] = 1.0
     gaps = (totals - parts.sum(axis=1)) / sizes.sum(axis=1)
     return np.where(totals[:, None] > 0, parts + sizes * gaps[:, None], 0.0)
-
-
-def _check_source(source: Simulation | Aggregation, fits: list[MethodFit]) -> None:
-    """Refuse a total without an SCR, or a run-off that is not the simulation's own."""
-    if isinstance(source, Aggregation) and source.horizon == "reserve":
-        raise OptionError('The margin rests on the SCR; aggregate with horizon="one_year".')
-    lines = _lines(source)
-    given, own = [fit.triangle for fit in fits], [s.fit.triangle for s in lines if s.has_fit]
-    lacking = any(given.count(triangle) < own.count(triangle) for triangle in own)
-    if fits and (lacking or len(given) > len(own) == len(lines)):
-        raise OptionError(
-            "run_off lacks a line, or has a fit of another triangle than was simulated. Give one "
-            "fit for each line, or the best estimates at t = 0, 1, ..."
-        )
-
-
-def _pattern(run_off: object, fits: list[MethodFit], curve: Curve | None) -> Floats:
-    """The best estimate at t = 0, 1, ... as a share of today's."""
-    estimates: Floats
-    if fits and len(fits) == len(as_list(run_off)):
-        lines = [discounting.discount(fit, curve or 0.0).run_off() for fit in fits]
-        estimates = pd.concat(lines, axis=1).sum(axis=1).to_numpy()
-    else:
-        estimates = _amounts("run_off", run_off)
-    if not estimates.size:
-        return estimates
-    if estimates[0] <= 0:
-        raise OptionError(
-            f"Today's best estimate is {format_number(estimates[0])}, so no SCR can be in "
-            'proportion to it. Use a simulation with years="all", or give each SCR.'
-        )
-    return estimates / float(estimates[0])
-
-
-def _amounts(name: str, values: object) -> Floats:
-    try:
-        amounts = np.array(values, dtype=float, ndmin=1)
-    except (TypeError, ValueError, OverflowError):
-        amounts = np.empty(0)
-    if amounts.ndim != 1 or not amounts.size or not np.isfinite(amounts).all():
-        source = "a simulation" if name == "scr" else "a fit"
-        raise OptionError(f"{name} must be {source}, or finite amounts for t = 0, 1, ...")
-    return amounts

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from glmreserve.adjustments.time_value import valued_layers
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, as_caveat, of_new_kinds
 from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import (
     FitError,
@@ -26,7 +26,6 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Json, Result, plain
-from glmreserve.core.warning_kinds import of_new_kinds
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.scheme_names import as_scheme
 from glmreserve.glm.tilted import TiltedSimulator, can_tilt
@@ -44,10 +43,29 @@ MOST_FOR_PRECISION = 4_000_000
 _FIRST_FOR_PRECISION = 10_000
 _PLAIN_SHARE = 0.25
 _Z = 1.96
-_FLAT, _LOPSIDED = 0.01, 10
+#: A quantile is beside a jump if it moves by under this share of itself to one side,
+_FLAT = 0.01
+#: and by over this many times as much to the other.
+_LOPSIDED = 10
 #: An error that rests on fewer plain replicates in the tail is too rough to end a search: the
 #: seeds on which it is low by chance also have a low SCR.
 _FEWEST_TO_STOP = 200
+
+FAILURES_IN_THE_TAIL = WarningKind(
+    "failures_in_the_tail",
+    "Under importance sampling, the replicates with large losses fail to refit much more often "
+    "than the others. The SCR leaves them out, so it may be far too low.",
+    Remedy("Use a model with fewer terms."),
+)
+PRECISION_NOT_REACHED = WarningKind(
+    "precision_not_reached",
+    "The search for a precision stopped at its limit on the number of replicates, with a larger "
+    "Monte Carlo error than was asked for.",
+    Remedy(
+        "Give a larger number of replicates to go on.",
+        flag="Give a larger number of replicates by --sims to go on.",
+    ),
+)
 
 
 class Losses(NamedTuple):
@@ -82,8 +100,10 @@ class Losses(NamedTuple):
         lowest, low, high, highest = weighted_quantiles(self.losses, self.weights, levels)
         # On a flat stretch beside a jump in the distribution, another seed may give its other side.
         near, far = sorted([point - lowest, highest - point])
-        is_jump = near <= _FLAT * abs(point) and far > _LOPSIDED * near
-        return point, float(max(high - low, 2 * far * is_jump)) / (2 * _Z)
+        width = high - low
+        if near <= _FLAT * abs(point) and far > _LOPSIDED * near:
+            width = max(width, 2 * far)
+        return point, float(width) / (2 * _Z)
 
     def worth(self, level: float) -> float:
         """The plain replicates that would give the probability beyond the quantile as well."""
@@ -93,7 +113,8 @@ class Losses(NamedTuple):
     def gain(self, level: float) -> float:
         """The variance of plain sampling over this one's; NaN if the quantile is an atom."""
         point = float(weighted_quantiles(self.losses, self.weights, [level])[0])
-        beyond, variance = self.weights @ (self.losses > point), self._spread(level, point) ** 2
+        beyond = self.weights @ (self.losses > point)
+        variance = self._spread(level, point) ** 2
         has_tail = beyond > (1 - level) * _succeeded(self.losses, self.weights) / 10
         return float(beyond * level / variance) if has_tail and variance else math.nan
 
@@ -105,7 +126,10 @@ class Losses(NamedTuple):
 
 
 def weighted_quantiles(losses: Floats, weights: Floats, levels: ArrayLike) -> Floats:
-    """Counted down from the largest loss, as the weights of small losses are the noisy ones."""
+    """The quantiles of weighted losses, without those that are NaN.
+
+    They are counted down from the largest loss, as the weights of small losses are the noisy ones.
+    """
     order = np.argsort(-losses)[: np.count_nonzero(~np.isnan(losses))]
     beyond = (weights[order].cumsum() - weights[order] / 2) / _succeeded(losses, weights)
     return np.asarray(np.interp(1 - np.array(levels), beyond, losses[order]))
@@ -168,9 +192,9 @@ class PreciseSCR(Result):
         kind = "importance-sampled" if self.importance_sampled else "plain"
         return f"{self.n:,} {kind} replicates"
 
-    def warnings_beyond(self, known: Iterable[str]) -> list[str]:
-        """Its warnings without those that differ from `known` ones only in their figures."""
-        return of_new_kinds(self.warnings, known)
+    def warnings_beyond(self, known: Iterable[str]) -> list[Caveat]:
+        """Its warnings, without those that have the code of a `known` one."""
+        return of_new_kinds(self.warnings, map(as_caveat, known))
 
     def summary(self) -> pd.DataFrame:
         """One row: the best estimate, the SCR and its Monte Carlo error."""
@@ -248,15 +272,20 @@ def precise_scr(
     if not isinstance(fit, MethodFit):
         raise OptionError("Give a fit, such as GLM().fit(triangle) or simulation.fit.")
     known = inspect.signature(fit.bootstrap).parameters
-    if unknown := [name for name in options if name not in known]:
+    unknown = [name for name in options if name not in known]
+    if unknown:
         raise OptionError(f"{unknown[0]} is no option of precise_scr, or of this fit's bootstrap.")
-    if unused := [name for name in ("years", "by_origin", "track") if name in options]:
+    unused = [name for name in ("years", "by_origin", "track") if name in options]
+    if unused:
         raise OptionError(
             f"precise_scr gives the first year's total; for {unused[0]} use bootstrap."
         )
-    n, seed, level = check_replicates(n), resolve_seed(seed), check_number("level", level, 0, 1)
+    n = check_replicates(n)
+    seed = resolve_seed(seed)
+    level = check_number("level", level, 0, 1)
     if precision is not None:
-        precision, n = check_precision(precision), max(n, _FIRST_FOR_PRECISION)
+        precision = check_precision(precision)
+        n = max(n, _FIRST_FOR_PRECISION)
     options |= {"discount": discount, "workers": workers, "max_failed": max_failed}
     with quietly():
         while True:
@@ -266,26 +295,46 @@ def precise_scr(
                 break
             shortfall = _FEWEST_TO_STOP / (drawn.worth(level) * min(level, 1 - level))
             reached = max(relative_error(point, error), precision * math.sqrt(shortfall))
-            if (more := replicates_needed(n, reached, precision)) == n:
+            needed = replicates_needed(n, reached, precision)
+            if needed == n:
                 break
-            n = more
-    run, failed = drawn.simulation, drawn.failed
-    found = _thin_tail(drawn, level) + missed_precision(n, relative_error(point, error), precision)
+            n = needed
+    warnings = list(drawn.warnings)
+    warnings += _thin_tail(drawn, level)
+    warnings += missed_precision(n, relative_error(point, error), precision)
+    return PreciseSCR(
+        best_estimate=drawn.simulation.base("one_year"),
+        n=n,
+        failed=drawn.failed,
+        seed=seed,
+        level=level,
+        importance_sampled=drawn.is_tilted,
+        _losses=drawn,
+        _conventions=_conventions(drawn, level),
+        warnings=warn_all(warnings, SimulationWarning, drawn.simulation.projection.warnings),
+    )
+
+
+def _conventions(drawn: Losses, level: float) -> dict[str, object]:
+    """The settings of the simulation, restated for all the replicates."""
     sampling = "plain"
     if drawn.is_tilted:
+        sampling = "importance"
         gain = drawn.gain(level)
-        sampling = "importance" + f", each replicate worth {gain:.2g} plain ones" * (gain > 0)
-    stated = {key: value for key, value in run.conventions.items() if key != "drift"}
-    stated |= {"replicates": n, "failed": failed, "sampling": sampling}
-    warnings = warn_all([*drawn.warnings, *found], SimulationWarning, run.projection.warnings)
-    base = run.base("one_year")
-    return PreciseSCR(base, n, failed, seed, level, drawn.is_tilted, drawn, stated, warnings)
+        if gain > 0:
+            sampling += f", each replicate worth {gain:.2g} plain ones"
+    stated = dict(drawn.simulation.conventions)
+    # The drift may be that of the untilted replicates alone, so it is not printed.
+    stated.pop("drift", None)
+    return stated | {"replicates": drawn.losses.size, "failed": drawn.failed, "sampling": sampling}
 
 
 def draw_losses(fit: MethodFit, n: int, level: float | None, **options: Any) -> Losses:
     """Losses that aim at a `level` if there is one and the fit allows it; else plain ones."""
     untilted = math.ceil(_PLAIN_SHARE * n)
-    simulator = None if level is None or untilted == n else _tilted(fit, level, options)
+    simulator = None
+    if level is not None and untilted < n:
+        simulator = _tilted(fit, level, options)
     if simulator is None:
         run = fit.bootstrap(n, years=1, by_origin=False, **options)
         return Losses(_in_place(run), np.ones(n), n, run, run.warnings)
@@ -293,7 +342,8 @@ def draw_losses(fit: MethodFit, n: int, level: float | None, **options: Any) -> 
     plan = Plan.of(fit.grid, n, 1, seed, discount, False, options.get("max_failed", MAX_FAILED))
     plan.check_size()
     progress = options.get("progress")
-    first, second = _in_parts(progress, 0, n), _in_parts(progress, untilted, n)
+    first = _in_parts(progress, 0, n)
+    second = _in_parts(progress, untilted, n)
     run = Engine(simulator, replace(plan, n=untilted)).simulate(workers, first)
     simulator.active = True
     # The limit on failures is on the model's own replicates, which the first run has checked.
@@ -302,19 +352,24 @@ def draw_losses(fit: MethodFit, n: int, level: float | None, **options: Any) -> 
     share = untilted / n
     weights = special.expit(special.logit(share) - simulator.log_ratios()) / share
     drawn = Losses(np.append(_in_place(run), tilted), weights, untilted, run, ())
-    lost = failure_warning(run.failed, untilted, simulator.failure_cause)
-    found = [text for text in run.warnings if text not in lost]
-    found += failure_warning(drawn.failed, n, simulator.failure_cause)
-    if (far := np.isnan(tilted).mean()) > max(2 * drawn.failed / n, 0.01):
-        found.append(
-            f"Failures gather in the tail: {far:.0%} of the replicates that lean towards large "
-            "losses failed. The SCR is that of the rest, and may be far too low whatever its Monte "
-            "Carlo error. Use a model with fewer terms."
+    # The warning on the failures of the first run gives way to one on those of both runs.
+    outdated = failure_warning(run.failed, untilted, simulator.failure_cause)
+    warnings = [warning for warning in run.warnings if warning not in outdated]
+    warnings += failure_warning(drawn.failed, n, simulator.failure_cause)
+    failed_in_tail = np.isnan(tilted).mean()
+    if failed_in_tail > max(2 * drawn.failed / n, 0.01):
+        warnings.append(
+            FAILURES_IN_THE_TAIL(
+                f"Failures gather in the tail: {failed_in_tail:.0%} of the replicates that lean "
+                "towards large losses failed. The SCR is that of the rest, and may be far too low "
+                "whatever its Monte Carlo error."
+            )
         )
-    return drawn._replace(warnings=tuple(found))
+    return drawn._replace(warnings=tuple(warnings))
 
 
 def _tilted(fit: MethodFit, level: float, options: dict[str, Any]) -> TiltedSimulator | None:
+    """A simulator that leans towards large losses; None if the fit or the options allow none."""
     known = {"seed", "discount", "workers", "max_failed", "progress", "method", "refit_dispersion"}
     if not isinstance(fit, Fit) or any(options[key] is not None for key in options.keys() - known):
         return None
@@ -331,33 +386,48 @@ def _tilted(fit: MethodFit, level: float, options: dict[str, Any]) -> TiltedSimu
 
 
 def _in_place(run: Simulation) -> Floats:
+    """The loss of every replicate that was run, with NaN for one that failed."""
     losses = np.full(run.n, np.nan)
     losses[run.succeeded] = -run.cdr.samples
     return losses
 
 
 def _in_parts(progress: Progress, before: int, n: int) -> Progress:
-    return (lambda done, _: progress(before + done, n)) if callable(progress) else progress
+    """Progress for one part of a run of `n`, which begins after `before` replicates."""
+    if not callable(progress):
+        return progress
+    return lambda done, _: progress(before + done, n)
 
 
-def _thin_tail(drawn: Losses, level: float) -> list[str]:
+def _thin_tail(drawn: Losses, level: float) -> list[Caveat]:
+    """A warning if the replicates are worth too few plain ones for this level."""
     worth = round(drawn.worth(level))
-    counted = f"Its {drawn.losses.size:,} replicates are worth {worth:,} plain ones. "
-    return [counted * drawn.is_tilted + text for text in thin_tail(worth, level)]
+    warnings = thin_tail(worth, level)
+    if not drawn.is_tilted:
+        return warnings
+    counted = f"Its {drawn.losses.size:,} replicates are worth {worth:,} plain ones."
+    return [
+        Caveat(f"{counted} {one.finding}", one.code, one.remedy, one.effect)
+        for one in map(as_caveat, warnings)
+    ]
 
 
 def replicates_needed(n: int, reached: float, wanted: float) -> int:
     """The size of the next run, with a margin; `n` if that sufficed or is the limit."""
     if reached <= wanted or n >= MOST_FOR_PRECISION:
         return n
-    return int(min(float(f"{1.25 * n * min(reached / wanted, 10) ** 2:.2g}"), MOST_FOR_PRECISION))
+    # The error is inversely proportional to the square root of the number of replicates.
+    needed = 1.25 * n * min(reached / wanted, 10) ** 2
+    to_two_figures = float(f"{needed:.2g}")
+    return int(min(to_two_figures, MOST_FOR_PRECISION))
 
 
-def missed_precision(n: int, reached: float, wanted: float | None) -> list[str]:
+def missed_precision(n: int, reached: float, wanted: float | None) -> list[Caveat]:
     """A warning if the search ended at its limit."""
     if wanted is None or reached <= wanted:
         return []
-    return [
+    finding = (
         f"After {n:,} replicates the SCR's Monte Carlo error is {reached:.2%}, not the "
-        f"{wanted:.2%} asked for. Give a larger number of replicates to go on."
-    ]
+        f"{wanted:.2%} asked for."
+    )
+    return [PRECISION_NOT_REACHED(finding)]

@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from glmreserve.capital.usp import check_fraction
+from glmreserve.capital.fractions import check_fraction
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import check_choice, check_number
 from glmreserve.triangle.triangle import Triangle
 
 Regime = Literal["eu-2016", "eu-2027", "uk"]
+
+OUTDATED_COST_OF_CAPITAL = WarningKind(
+    "outdated_cost_of_capital",
+    "The risk margin has neither a regime nor a rate, so it is at 6%. The valuation is from "
+    "30 January 2027, when neither the EU nor the UK uses that rate.",
+    Remedy(
+        'Give regime="eu-2027", "uk" or "eu-2016", or a rate.',
+        key='Under [risk_margin], give regime = "eu-2027", "uk" or "eu-2016", or a rate.',
+    ),
+)
 
 
 class CostOfCapital(NamedTuple):
@@ -51,13 +62,16 @@ def cost_of_capital(regime: Regime | None, given: CostOfCapital) -> CostOfCapita
 
 def outdated_default(
     regime: Regime | None, rate: float, triangles: Iterable[Triangle]
-) -> Iterator[str]:
+) -> list[Caveat]:
     """Warn if the rate was left to its default at a valuation from 30 January 2027."""
-    if regime is None and isinstance(rate, _Default) and any(map(is_valued_from_2027, triangles)):
-        yield (
-            "The risk margin is at the default rate of 6%, which the EU replaced for valuations "
-            'from 30 January 2027. Give regime="eu-2027", "uk" or "eu-2016", or a rate.'
-        )
+    is_default = regime is None and isinstance(rate, _Default)
+    if not (is_default and any(map(is_valued_from_2027, triangles))):
+        return []
+    finding = (
+        "The risk margin is at the default rate of 6%, which the EU replaced for valuations from "
+        "30 January 2027."
+    )
+    return [OUTDATED_COST_OF_CAPITAL(finding)]
 
 
 def is_valued_from_2027(triangle: Triangle) -> bool:

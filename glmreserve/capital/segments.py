@@ -16,10 +16,11 @@ SegmentKey: TypeAlias = int | str
 Name = TypeVar("Name", bound=Hashable)
 
 FEWEST_YEARS = 5
-# Annex XVII, section G: from five years of data on, and 1 after the last.
+# Annex XVII, section G, gives the credibility for five years of data, six, and so on. After the
+# last of these it is 1.
 _SLOW_CREDIBILITY = (0.34, 0.43, 0.51, 0.59, 0.67, 0.74, 0.81, 0.87, 0.92, 0.96)
 _FAST_CREDIBILITY = (0.34, 0.51, 0.67, 0.81, 0.92)
-# Annex IV, in quarters.
+# The correlations of Annex IV are all multiples of a quarter, and are written here as those.
 _NON_LIFE_CORRELATION = (
     (4, 2, 2, 1, 2, 1, 2, 1, 2, 1, 1, 1),
     (2, 4, 1, 1, 1, 1, 2, 2, 2, 1, 1, 1),
@@ -64,7 +65,11 @@ class Segment:
     def credibility(self, years: int) -> float:
         """The weight of the undertaking's own sigma, from so many years of data."""
         table = _SLOW_CREDIBILITY if self.key in (1, 5, 6) else _FAST_CREDIBILITY
-        return dict(enumerate(table, FEWEST_YEARS)).get(years, float(years > FEWEST_YEARS))
+        if years < FEWEST_YEARS:
+            return 0.0
+        if years >= FEWEST_YEARS + len(table):
+            return 1.0
+        return table[years - FEWEST_YEARS]
 
     def correlation(self, other: Segment) -> float:
         """With another segment. Across modules it is 0 (Directive 2009/138/EC, Annex IV)."""

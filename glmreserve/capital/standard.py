@@ -7,13 +7,9 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Protocol, runtime_checkable
 
-from glmreserve.capital.usp import (
-    blend,
-    check_fraction,
-    check_sigma,
-    prescribed_error,
-    unmet_requirements,
-)
+from glmreserve.capital.fractions import check_fraction, check_sigma
+from glmreserve.capital.own_sigma import method_2
+from glmreserve.capital.usp import blend
 from glmreserve.core.errors import ModelWarning, OptionError, check_number, warn_all
 from glmreserve.core.results import Result
 from glmreserve.methods.chain_ladder.fit import Mack
@@ -46,6 +42,10 @@ def undertaking_sigma(
     market_sigma, credibility
         Fractions from 0 to 1, such as 0.09 for 9%.
 
+    Returns
+    -------
+    float
+
     References
     ----------
     Delegated Regulation (EU) 2015/35, Annex XVII.
@@ -58,33 +58,32 @@ def undertaking_sigma(
     weight = check_fraction("credibility", credibility)
     market = check_sigma("market_sigma", market_sigma)
     if isinstance(own, Mack):
-        own, departures = method_2_cv(own)
-        warn_all(departures, ModelWarning)
+        check_number("The reserve", own.reserve, above=0)
+        found = method_2(own)
+        warn_all(found.warnings, ModelWarning)
+        cv = found.sigma
     elif isinstance(own, HasOneYearError):
-        own = own.one_year_se / check_number("The reserve", own.reserve, above=0)
+        cv = own.one_year_se / check_number("The reserve", own.reserve, above=0)
     elif isinstance(own, Result):
         raise OptionError(f"Give the result of mack or a CV, not {type(own).__name__}.")
     else:
-        own = check_sigma("The one-year CV", own)
-    return blend(own, market, weight)
-
-
-def method_2_cv(fit: Mack) -> tuple[float, list[str]]:
-    """The CV that method 2 prescribes; or the fit's own, with a warning of why it is not that."""
-    reserve = check_number("The reserve", fit.reserve, above=0)
-    reasons = list(unmet_requirements(fit.triangle))
-    if fit.adjustments or fit.model.settings().keys() - {"last_sigma"}:
-        reasons.append("Method 2 has no selected factors, tail or adjustments.")
-    if not reasons:
-        return prescribed_error(fit) / reserve, []
-    warning = " ".join(["The undertaking-specific sigma is not the regulation's.", *reasons])
-    return fit.one_year_se / reserve, [warning]
+        cv = check_sigma("The one-year CV", own)
+    return blend(cv, market, weight)
 
 
 def standard_formula_scr(sigma: float, volume: float) -> float:
     """The standard formula's charge for one line's reserve risk: ``3 * sigma * volume``.
 
-    `sigma` is a fraction, such as 0.09; `volume` is the best estimate of outstanding claims.
+    Parameters
+    ----------
+    sigma
+        A fraction, such as 0.09 for 9%.
+    volume
+        The best estimate of outstanding claims.
+
+    Returns
+    -------
+    float
     """
     return SIGMAS_OF_CAPITAL * check_sigma("sigma", sigma) * _non_negative("volume", volume)
 

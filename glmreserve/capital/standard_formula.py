@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.capital.correlation import check_correlation, matrix_for
+from glmreserve.capital.fractions import check_fraction, check_sigma
 from glmreserve.capital.regimes import REGIMES, Regime
 from glmreserve.capital.segments import SEGMENTS, Module, Segment, SegmentKey, as_segment
 from glmreserve.capital.standard import SIGMAS_OF_CAPITAL
-from glmreserve.capital.usp import UndertakingSigma, check_fraction, check_sigma
+from glmreserve.capital.usp import UndertakingSigma
 from glmreserve.core.arguments import as_floats
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.core.errors import (
     DataWarning,
     OptionError,
@@ -30,6 +31,19 @@ from glmreserve.core.results import TOTAL, Floats, Json, Result, format_number, 
 
 Value = TypeVar("Value")
 BySegment: TypeAlias = Mapping[int, Value] | Mapping[str, Value] | Mapping[SegmentKey, Value]
+
+NEGATIVE_SEGMENT_RESERVE = WarningKind(
+    "negative_segment_reserve",
+    "The reserve of a regulatory segment is negative. The standard formula takes its volume as "
+    "zero, so the segment has no capital for reserve risk.",
+    Remedy(""),
+)
+REGIONS_GET_NO_CREDIT = WarningKind(
+    "regions_get_no_credit",
+    "Volumes by region were given for a segment to which the regulation allows no geographical "
+    "diversification, so they change nothing.",
+    Remedy("div= overrides that."),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,15 +78,17 @@ class StandardFormula(Result):
 
         ``allocated_scr`` is the row's part of the total, by its covariance with it.
         """
-        table, alone = self._segments.copy(), self._segments["scr"].to_numpy()
+        table = self._segments.copy()
+        alone = table["scr"].to_numpy()
         covariances = alone * (self._correlation @ alone)
-        table["allocated_scr"] = covariances / (self.scr() or math.inf)
-        groups = {TOTAL: (table, self.scr())}
+        total = self.scr()
+        table["allocated_scr"] = covariances / total if total else 0.0
+        groups = {}
         if table["module"].nunique() > 1:
-            groups = {
-                module.capitalize(): (table[table["module"] == module], self.scr(module=module))
-                for module in get_args(Module)
-            } | groups
+            for module in get_args(Module):
+                rows = table[table["module"] == module]
+                groups[module.capitalize()] = rows, self.scr(module=module)
+        groups[TOTAL] = table, total
         added = ["premium", "reserve", "volume", "allocated_scr"]
         totals = pd.DataFrame({name: rows[added].sum() for name, (rows, _) in groups.items()}).T
         totals = totals.assign(name="", module="", scr=[scr for _, scr in groups.values()])
@@ -170,19 +186,11 @@ def standard_formula(
     covers = cover_factors(adverse_development, regime, [*reserve])
     spread = _by_segment("regions", regions, _concentration, segments)
     given_div = _by_segment("div", div, check_fraction, segments)
-    if both := [segment.key for segment in spread if segment in given_div]:
+    both = [segment.key for segment in spread if segment in given_div]
+    if both:
         raise OptionError(f"Segment {listing(both)} has both regions and div; give one of them.")
-    warnings = [
-        f"The reserve of segment {segment} is negative, {format_number(amount)}, and counts as "
-        "zero, as the standard formula prescribes."
-        for segment, amount in reserve.items()
-        if amount < 0
-    ]
-    if barred := [s for s in spread if not s.diversifies or s in own_reserve or s in own_premium]:
-        warnings.append(
-            f"Segment {listing(barred)} gets no credit for its regions: the factor is 1 for "
-            "segments 6, 10, 11, 12 and H4, and with a sigma of one's own. div= overrides that."
-        )
+    with_own_sigma = [segment for segment in segments if segment in own_reserve | own_premium]
+    barred = [segment for segment in spread if not segment.diversifies or segment in with_own_sigma]
     divs = {segment: factor for segment, factor in spread.items() if segment not in barred}
     sigmas, inherited = _own_sigmas(own_reserve)
     rows = [
@@ -199,26 +207,46 @@ def standard_formula(
     keys = [segment.key for segment in segments]
     matrix = _matrix(segments, correlation)
     table = pd.DataFrame(rows, pd.Index(keys, name="segment", dtype=object))
-    cuts = _factors_in_words(factors) or "none"
-    if regime is None and any(segment.reinsurance_factor < 1 for segment in premium):
-        cuts += (
-            " (no regime is given: segments 1, 4 and 5 always have 80% in the UK, and in the EU "
-            "until 29 January 2027; after that the EU allows it only where such reinsurance is in "
-            "place)"
+
+    stated: dict[str, object] = {}
+    if regime is not None:
+        stated["regime"] = regime
+    stated["segments"] = ", ".join(map(str, segments))
+    stated["correlation"] = "the regulation's" if correlation is None else "as given"
+    if correlation is None and table["module"].nunique() > 1:
+        stated["non-life and health"] = (
+            "separate modules with a correlation of 0, without lapse and catastrophe risk"
         )
-    stated = {
-        "regime": regime,
-        "segments": ", ".join(map(str, segments)),
-        "correlation": "the regulation's" if correlation is None else "as given",
-        "non-life and health": correlation is None
-        and table["module"].nunique() > 1
-        and "separate modules with a correlation of 0, without lapse and catastrophe risk",
-        "factor for non-proportional reinsurance": premium and cuts,
-        "factor for adverse development covers": _factors_in_words(covers),
-        "own sigmas": ", ".join(str(s.key) for s in segments if s in own_reserve | own_premium),
-    }
-    conventions: dict[str, object] = {key: text for key, text in stated.items() if text}
-    return StandardFormula(table, matrix, conventions, warn_all(warnings, DataWarning, inherited))
+    if premium:
+        stated["factor for non-proportional reinsurance"] = _reinsurance_in_words(
+            factors, regime, [*premium]
+        )
+    if any(factor != 1 for factor in covers.values()):
+        stated["factor for adverse development covers"] = _factors_in_words(covers)
+    if with_own_sigma:
+        stated["own sigmas"] = ", ".join(str(segment.key) for segment in with_own_sigma)
+    warnings = warn_all(_volume_warnings(reserve, barred), DataWarning, inherited)
+    return StandardFormula(table, matrix, stated, warnings)
+
+
+def _volume_warnings(reserves: Mapping[Segment, float], barred: list[Segment]) -> list[Caveat]:
+    """Warn of negative reserves, and of regions in segments that are `barred` from their credit."""
+    warnings = [
+        NEGATIVE_SEGMENT_RESERVE(
+            f"The reserve of segment {segment} is negative, {format_number(amount)}, and counts "
+            "as zero, as the standard formula prescribes."
+        )
+        for segment, amount in reserves.items()
+        if amount < 0
+    ]
+    if barred:
+        warnings.append(
+            REGIONS_GET_NO_CREDIT(
+                f"Segment {listing(barred)} gets no credit for its regions: the factor is 1 for "
+                "segments 6, 10, 11, 12 and H4, and with a sigma of one's own."
+            )
+        )
+    return warnings
 
 
 def _row(
@@ -229,8 +257,12 @@ def _row(
     reserve_sigma: float,
     div: float,
 ) -> dict[str, object]:
-    a, b, total = premium_sigma * premium, reserve_sigma * reserve, premium + reserve
-    sigma = math.sqrt(a * a + a * b + b * b) / total if total else 0.0
+    premium_sd = premium_sigma * premium
+    reserve_sd = reserve_sigma * reserve
+    # Article 117 gives premium risk and reserve risk a correlation of one half.
+    variance = premium_sd * premium_sd + premium_sd * reserve_sd + reserve_sd * reserve_sd
+    total = premium + reserve
+    sigma = math.sqrt(variance) / total if total else 0.0
     volume = total * (0.75 + 0.25 * div)
     return {
         "name": segment.name,
@@ -253,10 +285,12 @@ def _by_segment(
     among: Sequence[Segment] = SEGMENTS,
 ) -> dict[Segment, Value]:
     """The checked values of an argument, each for one of the segments that it can apply to."""
-    if not isinstance(given, Mapping | pd.Series | None):
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping | pd.Series):
         raise OptionError(f"{name} must be a mapping by segment, as in {{1: ..., 4: ...}}.")
     found = {}
-    for key, value in ({} if given is None else given).items():
+    for key, value in given.items():
         segment = as_segment(key, f"A key of {name}")
         if segment in found:
             raise OptionError(f"{name} has segment {segment} twice; give it once.")
@@ -271,7 +305,8 @@ def _amount(name: str, value: object) -> float:
 
 
 def _premium(name: str, value: object) -> float:
-    if (amount := _amount(name, value)) < 0:
+    amount = _amount(name, value)
+    if amount < 0:
         raise OptionError(f"{name} is {value!r}; give zero or more.")
     return amount
 
@@ -282,7 +317,7 @@ def _reserve_sigma(name: str, value: object) -> float | UndertakingSigma:
 
 def _own_sigmas(
     given: Mapping[Segment, float | UndertakingSigma],
-) -> tuple[dict[Segment, float], list[str]]:
+) -> tuple[dict[Segment, float], list[Caveat]]:
     """The given reserve sigmas as numbers, and the warnings of those that were estimated."""
     sigmas, warnings = {}, []
     for segment, own in given.items():
@@ -292,7 +327,7 @@ def _own_sigmas(
                     f"The sigma given for segment {segment.key} was blended for segment "
                     f"{own.segment}; estimate it with segment={segment.key!r}."
                 )
-            warnings += [f"Segment {segment.key}: {text}" for text in own.warnings]
+            warnings += about(f"Segment {segment.key}", own.warnings)
             own = own.sigma
         sigmas[segment] = own
     return sigmas, warnings
@@ -326,7 +361,8 @@ def _reinsurance_factors(
         return factors
     if isinstance(given, list | tuple | set):
         reinsured = [as_segment(key, "An item of non_proportional") for key in given]
-        if others := [segment for segment in reinsured if segment.reinsurance_factor == 1]:
+        others = [segment for segment in reinsured if segment.reinsurance_factor == 1]
+        if others:
             raise OptionError(
                 f"non_proportional lists segment {listing(others)}, but only 1, 4 and 5 have the "
                 "factor of 80%. Remove it, or give factors by segment, as in {2: 0.9}."
@@ -346,6 +382,19 @@ def cover_factors(
             'adverse_development, or use the regime "eu-2027".'
         )
     return factors
+
+
+def _reinsurance_in_words(
+    factors: Mapping[Segment, float], regime: Regime | None, with_premium: list[Segment]
+) -> str:
+    text = _factors_in_words(factors) or "none"
+    if regime is None and any(segment.reinsurance_factor < 1 for segment in with_premium):
+        text += (
+            " (no regime is given: segments 1, 4 and 5 always have 80% in the UK, and in the EU "
+            "until 29 January 2027; after that the EU allows it only where such reinsurance is in "
+            "place)"
+        )
+    return text
 
 
 def _factors_in_words(factors: Mapping[Segment, float]) -> str:

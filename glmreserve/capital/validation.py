@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,17 +12,13 @@ import pandas as pd
 from glmreserve.adjustments.steps import Linear
 from glmreserve.capital.cover_factor import FormulaRule, Line, cover_warnings
 from glmreserve.capital.discounting import effective_curve
+from glmreserve.capital.fractions import check_fraction, check_sigma
+from glmreserve.capital.own_sigma import check_requirements, method_2
 from glmreserve.capital.regimes import Regime
 from glmreserve.capital.segments import SegmentKey, as_segment
-from glmreserve.capital.standard import SIGMAS_OF_CAPITAL, Lognormal, method_2_cv
-from glmreserve.capital.usp import (
-    blend,
-    check_fraction,
-    check_sigma,
-    market_and_credibility,
-    usp_from_triangle,
-)
-from glmreserve.core.caveats import Caveat
+from glmreserve.capital.standard import SIGMAS_OF_CAPITAL, Lognormal
+from glmreserve.capital.usp import blend, market_and_credibility
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import ModelWarning, OptionError, ReservingError, check_choice, warn_all
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Result, format_number, ratio
@@ -35,6 +30,35 @@ from glmreserve.triangle.triangle import Triangle
 # The standard formula is calibrated to this level and no other.
 _LEVEL = 0.995
 _SAME_RESERVE = 0.02
+
+BENCHMARK_IS_BLANK = WarningKind(
+    "benchmark_is_blank",
+    "A row of the capital benchmarks could not be worked out, because Mack's model does not fit, "
+    "the data fail the regulation's requirements, or a reserve is not positive.",
+    Remedy(""),
+)
+BENCHMARKS_UNADJUSTED = WarningKind(
+    "benchmarks_unadjusted",
+    "The simulation has adjustments that do not multiply every payment by one number, such as a "
+    "layer or a booking by origin. Mack's formulas cannot follow those.",
+    Remedy(
+        "For one basis, give simulation.unadjusted.",
+        flag="For one basis, run it again without the adjustments.",
+        key="For one basis, run the segment again without its adjustments.",
+    ),
+)
+BENCHMARKS_LACK_TAIL_OR_CURVE = WarningKind(
+    "benchmarks_lack_tail_or_curve",
+    "The simulation has a tail or is discounted, and the benchmarks by Mack's model have "
+    "neither, so their amounts are of different things.",
+    Remedy("Compare their cv, not their amounts."),
+)
+BENCHMARKS_ON_ANOTHER_RESERVE = WarningKind(
+    "benchmarks_on_another_reserve",
+    "The simulated model's reserve differs from the chain ladder's by over 2%, so part of the "
+    "gap between their capital figures is only a difference in volume.",
+    Remedy("Compare their cv, not their amounts."),
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +91,7 @@ class CapitalBenchmarks(Result):
     adjusted: str = ""
     #: The factor on the standard formula's sigma for an adverse development cover, if given.
     adverse_development: float | None = None
+    _is_discounted: bool = False
 
     def summary(self) -> pd.DataFrame:
         """A row for each method. ``relative`` is its capital over the simulation's."""
@@ -84,7 +109,7 @@ class CapitalBenchmarks(Result):
 
     @property
     def discount_basis(self) -> str:
-        return "undiscounted" if self.discounting == "none" else "the simulation is discounted"
+        return "the simulation is discounted" if self._is_discounted else "undiscounted"
 
     @property
     def conventions(self) -> dict[str, object]:
@@ -92,8 +117,8 @@ class CapitalBenchmarks(Result):
             "capital": "VaR less the row's best estimate",
             "Mack and Merz-Wuthrich": "lognormal, undiscounted, no tail",
             "adjustments": self.adjusted or None,
-            "segment": self.segment and str(as_segment(self.segment)),
-            "last sigma": self.mack and self.mack.last_sigma,
+            "segment": None if self.segment is None else str(as_segment(self.segment)),
+            "last sigma": None if self.mack is None else self.mack.last_sigma,
             "market sigma": self.market_sigma,
             "credibility": self.credibility,
             "factor for the adverse development cover": self.adverse_development,
@@ -144,75 +169,103 @@ def capital_benchmarks(
         raise OptionError(f"Give the result of fit.bootstrap, not {type(simulation).__name__}.")
     check_choice("last_sigma", last_sigma, LAST_SIGMA_RULES)
     rule = FormulaRule.checked(regime, adverse_development, [segment])
-    triangle, key = simulation.fit.triangle, None
-    cover_factor, warnings = 1.0, []
+    triangle = simulation.fit.triangle
+    key = None
+    cover_factor = 1.0
+    warnings = []
     if segment is not None:
         found = as_segment(segment)
-        key, years = found.key, triangle.shape[0]
+        key = found.key
+        years = triangle.shape[0]
         market_sigma, credibility = market_and_credibility(found, years, market_sigma, credibility)
         cover_factor = rule.adverse_development.get(key, 1.0)
         warnings += cover_warnings([Line.of(key, simulation)], rule)
     elif credibility is not None and market_sigma is None:
         raise OptionError("credibility blends with a market sigma; give segment or market_sigma.")
-    best, one_year, reserve = simulation.best_estimate, simulation.one_year, simulation.reserve
+    best = simulation.best_estimate
+    one_year = simulation.one_year
+    reserve = simulation.reserve
+
     proportion = _proportion(simulation)
-    comparable, scale = proportion is not None, 1.0 if proportion is None else proportion
+    comparable = proportion is not None
+    scale = 1.0 if proportion is None else proportion
     try:
         chain = mack(triangle, last_sigma=last_sigma)
-        mean, next_year, run_off = (scale * x for x in (chain.reserve, chain.one_year_se, chain.se))
+        mack_reserve = scale * chain.reserve
+        one_year_se = scale * chain.one_year_se
+        run_off_se = scale * chain.se
     except ReservingError as error:
-        chain, mean, next_year, run_off = None, math.nan, math.nan, math.nan
-        warnings.append(f"The rows that rest on Mack's model are blank. {error}")
+        chain = None
+        mack_reserve = one_year_se = run_off_se = math.nan
+        warnings.append(
+            BENCHMARK_IS_BLANK(f"The rows that rest on Mack's model are blank. {error}")
+        )
 
-    def by_mack(sd: float) -> tuple[float, float, float, bool]:
-        return mean, sd, _lognormal_var(mean, sd) - mean, comparable
+    def by_mack(name: str, horizon: Literal["one year", "run-off"], sd: float) -> Benchmark:
+        capital = _lognormal_var(mack_reserve, sd) - mack_reserve
+        return Benchmark(name, horizon, mack_reserve, sd, capital, comparable)
 
     fitted = _lognormal_var(one_year.mean, one_year.std)
     rows = [
         Benchmark("re-reserving", "one year", best, one_year.std, simulation.scr(_LEVEL)),
         Benchmark("lognormal on its moments", "one year", best, one_year.std, fitted - best),
-        Benchmark("Merz-Wuthrich", "one year", *by_mack(next_year)),
+        by_mack("Merz-Wuthrich", "one year", one_year_se),
     ]
     if market_sigma is not None:
         market = check_sigma("market_sigma", market_sigma)
         if credibility is not None:
             weight = check_fraction("credibility", credibility)
-            own, caveats = _own_sigma(triangle.paid, key)
+            own, caveats = _own_sigma(triangle.paid, strict=segment is not None)
             warnings += caveats
             rows.append(_standard("undertaking-specific", blend(own, market, weight), best))
         rows.append(_standard("standard formula", market * cover_factor, best))
     rows += [
         Benchmark("bootstrap", "run-off", best, reserve.std, reserve.quantile(_LEVEL) - best),
-        Benchmark("Mack", "run-off", *by_mack(run_off)),
+        by_mack("Mack", "run-off", run_off_se),
     ]
-    if (np.array([best, mean, one_year.mean]) <= 0).any():
-        warnings.append("A lognormal or a sigma needs a positive reserve; rows without are blank.")
+    if best <= 0 or mack_reserve <= 0 or one_year.mean <= 0:
+        warnings.append(
+            BENCHMARK_IS_BLANK(
+                "A lognormal or a sigma needs a positive reserve; rows without are blank."
+            )
+        )
+    inherited = simulation.warnings
     if chain is not None:
-        warnings += _basis_warnings(simulation, mean, comparable)
-    adjusted = f"Mack and Merz-Wuthrich are multiplied by {scale:.4g}, like the simulation"
-    if not comparable:
+        warnings += _basis_warnings(simulation, mack_reserve, comparable)
+        inherited += chain.warnings
+
+    if not simulation.adjustments:
+        adjusted = ""
+    elif comparable:
+        adjusted = f"Mack and Merz-Wuthrich are multiplied by {scale:.4g}, like the simulation"
+    else:
         adjusted = "in the simulation and the standard formula's volume only"
     return CapitalBenchmarks(
-        tuple(rows),
-        chain,
-        market_sigma,
-        credibility,
-        str(simulation.discount or "none"),
-        warn_all(warnings, ModelWarning, simulation.warnings, chain.warnings if chain else ()),
-        key,
-        adjusted if simulation.adjustments else "",
-        None if adverse_development is None else cover_factor,
+        rows=tuple(rows),
+        mack=chain,
+        market_sigma=market_sigma,
+        credibility=credibility,
+        discounting=str(simulation.discount or "none"),
+        warnings=warn_all(warnings, ModelWarning, inherited),
+        segment=key,
+        adjusted=adjusted,
+        adverse_development=None if adverse_development is None else cover_factor,
+        _is_discounted=simulation.discount is not None,
     )
 
 
 def _proportion(simulation: Simulation) -> float | None:
-    """The one number by which its adjustments multiply every payment; None if there is none."""
+    """The one number by which its adjustments multiply every payment; None if there is none.
+
+    This goes by what their steps do, so it holds for a user's own adjustments too.
+    """
     if not simulation.adjustments:
         return 1.0
     fit = simulation.projection
     with quietly():
         before = fit.unadjusted.cash_flow(by_origin=True).to_numpy()
-    after, rounding = fit.cash_flow(by_origin=True).to_numpy(), 1e-9 * np.abs(before).max(initial=0)
+    after = fit.cash_flow(by_origin=True).to_numpy()
+    rounding = 1e-9 * np.abs(before).max(initial=0)
     multiplies = all(
         isinstance(step, Linear) and np.abs(step.addition).max() <= rounding
         for step in fit.steps[-len(simulation.adjustments) :]
@@ -220,42 +273,52 @@ def _proportion(simulation: Simulation) -> float | None:
     if not (multiplies and before.sum() and before.shape == after.shape):
         return None
     proportion = float(after.sum() / before.sum())
-    return proportion if np.allclose(after, proportion * before, 1e-9, rounding) else None
+    if np.allclose(after, proportion * before, rtol=1e-9, atol=rounding):
+        return proportion
+    return None
 
 
-def _own_sigma(paid: Triangle, segment: SegmentKey | None) -> tuple[float, list[str]]:
-    """Method 2's CV and its warnings. With a segment, the data must meet the requirements."""
+def _own_sigma(paid: Triangle, strict: bool) -> tuple[float, list[Caveat]]:
+    """Method 2's sigma and its warnings. If `strict`, the data must meet the requirements."""
     try:
         with quietly():
-            if segment is None:
-                cv, departures = method_2_cv(fit := mack(paid))
-                return cv, [*fit.warnings, *departures]
-            found = usp_from_triangle(paid, segment=segment)
+            if strict:
+                check_requirements(paid)
+            fit = mack(paid)
+            own = method_2(fit)
     except ReservingError as error:
-        return math.nan, [f"The undertaking-specific row is blank. {error}"]
-    return found.own_sigma, list(found.warnings)
+        return math.nan, [BENCHMARK_IS_BLANK(f"The undertaking-specific row is blank. {error}")]
+    return own.sigma, [*fit.warnings, *own.warnings]
 
 
-def _basis_warnings(simulation: Simulation, mack_reserve: float, comparable: bool) -> Iterator[str]:
+def _basis_warnings(simulation: Simulation, mack_reserve: float, comparable: bool) -> list[Caveat]:
     """Why the amounts of Mack's rows are not like the simulation's."""
-    best = simulation.best_estimate
-    has_tail = simulation.fit.grid.shape != simulation.fit.triangle.shape
+    warnings = []
     if not comparable:
-        yield (
-            "The simulation's adjustments are not one proportion, so Mack, Merz-Wuthrich and any "
-            "undertaking-specific sigma are before them. For one basis, give simulation.unadjusted."
+        warnings.append(
+            BENCHMARKS_UNADJUSTED(
+                "The simulation's adjustments are not one proportion, so Mack, Merz-Wuthrich and "
+                "any undertaking-specific sigma are before them."
+            )
         )
+    best = simulation.best_estimate
+    gap = abs(mack_reserve - best)
+    has_tail = simulation.fit.grid.shape != simulation.fit.triangle.shape
     if has_tail or effective_curve(simulation.discount):
-        yield (
-            "Mack and Merz-Wuthrich have no tail and no discounting, unlike the simulation; "
-            "compare their cv, not their amounts."
+        warnings.append(
+            BENCHMARKS_LACK_TAIL_OR_CURVE(
+                "Mack and Merz-Wuthrich have no tail and no discounting, unlike the simulation."
+            )
         )
-    elif comparable and abs(mack_reserve - best) > _SAME_RESERVE * abs(best):
-        yield (
-            f"The rows rest on different reserves: the simulation's is {format_number(best)} and "
-            f"the chain ladder's {format_number(mack_reserve)}. Compare their cv, not their "
-            "amounts."
+    elif comparable and gap > _SAME_RESERVE * abs(best):
+        warnings.append(
+            BENCHMARKS_ON_ANOTHER_RESERVE(
+                f"The rows rest on different reserves: the simulation's is {format_number(best)} "
+                f"and the chain ladder's {format_number(mack_reserve)}.",
+                effect=gap / best if best else None,
+            )
         )
+    return warnings
 
 
 def _lognormal_var(mean: float, sd: float) -> float:

@@ -24,7 +24,7 @@ Models: TypeAlias = "Model | os.PathLike[str] | Mapping[str, Model] | Iterable[M
 
 
 def candidates(models: Models) -> dict[str, Candidate]:
-    """By name: a method, or an outside view."""
+    """Each method or outside view that was asked for, by its name. None is the whole catalogue."""
     built_in = catalogue()
     named: dict[str, Any] = {}
     for name, candidate in _named(built_in if models is None else models, built_in):
@@ -54,11 +54,17 @@ def _named(models: Any, built_in: Catalogue) -> Iterator[tuple[str, Any]]:
         yield from catalogue(models).items()
     elif isinstance(models, Iterable) and not isinstance(models, str | bytes):
         # A set has no order of its own, and the order decides the mixture's samples.
-        for item in sorted(models, key=repr) if isinstance(models, set | frozenset) else models:
-            yield from [item] if _is_named_model(item) else _named(item, built_in)
+        if isinstance(models, set | frozenset):
+            models = sorted(models, key=repr)
+        for item in models:
+            if _is_named_model(item):
+                yield item
+            else:
+                yield from _named(item, built_in)
     else:
         candidate = _checked(models, built_in)
-        yield models if isinstance(models, str) else _name(candidate), candidate
+        name = models if isinstance(models, str) else _name(candidate)
+        yield name, candidate
 
 
 def _is_named_model(item: Any) -> bool:
@@ -76,7 +82,9 @@ def _name(candidate: Any) -> str:
         is_plain = candidate.replace(formula=GLM.formula) == GLM()
         return candidate.formula if is_plain else repr(candidate)
     if isinstance(candidate, Method):
-        return repr(candidate) if candidate.settings() or not candidate.name else candidate.name
+        if candidate.name and not candidate.settings():
+            return candidate.name
+        return repr(candidate)
     return candidate.name if isinstance(candidate, Distribution) else candidate.title
 
 

@@ -54,8 +54,11 @@ class Catalogue(dict[str, Method]):
 
     def __or__(self, other: Mapping[str, Method]) -> Catalogue:  # type: ignore[override]
         joined = Catalogue({**self, **other})
-        kept = {name: text for name, text in self.descriptions.items() if name not in other}
-        joined.descriptions = kept | (other.descriptions if isinstance(other, Catalogue) else {})
+        joined.descriptions = {
+            name: text for name, text in self.descriptions.items() if name not in other
+        }
+        if isinstance(other, Catalogue):
+            joined.descriptions |= other.descriptions
         return joined
 
     def to_dict(self) -> dict[str, Json]:
@@ -92,13 +95,15 @@ def catalogue(*files: str | os.PathLike[str]) -> Catalogue:
     """
     models = Catalogue()
     for path in _paths(files or [_built_in_folder()]):
-        entries = (
-            _read(path, catalogue() | models) if files else _read_built_in(path, path.read_bytes())
-        )
+        if files:
+            entries = _read(path, catalogue() | models)
+        else:
+            entries = _read_built_in(path, path.read_bytes())
         for name, (model, description) in entries.items():
             if name in models:
                 raise DataError(f"{path} defines {name!r}, as an earlier file does; rename one.")
-            models[name], models.descriptions[name] = model, description
+            models[name] = model
+            models.descriptions[name] = description
     return models
 
 
@@ -123,13 +128,19 @@ def designs(
     >>> len(designs()), list(designs(powers=[1, 2]))[:2]
     (26, ['C(CY), power 1', 'C(CY), power 2'])
     """
-    powers, links = _choices(powers, "powers"), _choices(links, "links")
+    powers = _choices(powers, "powers")
+    links = _choices(links, "links")
     forms = [("", f"C({name})", name) for name in ("OY", "DY", "CY")]
-    formulas = [" + ".join(filter(None, terms)) for terms in itertools.product(*forms)][1:]
+    formulas = [
+        " + ".join(filter(None, terms)) for terms in itertools.product(*forms) if any(terms)
+    ]
     models = {}
     for formula, power, link in itertools.product(formulas, powers, links):
-        name = formula + f", power {power}" * (len(powers) > 1 or power != 1)
-        name += f", link {link}" * (len(links) > 1 or link != "log")
+        name = formula
+        if len(powers) > 1 or power != 1:
+            name += f", power {power}"
+        if len(links) > 1 or link != "log":
+            name += f", link {link}"
         models[name] = GLM(formula, power=power, link=link)
     return models
 
@@ -164,7 +175,10 @@ def _paths(files: Iterable[Any]) -> list[Path]:
 
 @functools.lru_cache(maxsize=64)
 def _read_built_in(path: Path, contents: bytes) -> dict[str, tuple[Method, str]]:
-    """Every comparison and study asks for these; `contents` keys the cache, so that edits show."""
+    """The models of a built-in file, which are cached because every comparison asks for them.
+
+    The file's `contents` are part of the cache's key, so that edits to it show.
+    """
     return _read(path)
 
 
@@ -175,6 +189,8 @@ def _read(path: Path, known: Mapping[str, Method] | None = None) -> dict[str, tu
     if not tables or not isinstance(tables, Mapping):
         raise DataError(f"{path} has no models; begin each with a line such as [models.mine].")
     entries: dict[str, tuple[Method, str]] = {}
+    # A model may name any earlier one as its pattern, or as a member of its blend.
+    earlier = dict(known or {})
     for name, table in tables.items():
         try:
             if not isinstance(table, dict):
@@ -182,8 +198,9 @@ def _read(path: Path, known: Mapping[str, Method] | None = None) -> dict[str, tu
             description = table.pop("description", "")
             if not isinstance(description, str):
                 raise OptionError("The description must be text.")
-            earlier = {**(known or {}), **{key: model for key, (model, _) in entries.items()}}
-            entries[name] = model_from_table(table, known=earlier), " ".join(description.split())
+            model = model_from_table(table, known=earlier)
+            earlier[name] = model
+            entries[name] = model, " ".join(description.split())
         except ReservingError as error:
             raise type(error)(f"In {path}, model {name!r}: {error}") from error
     return entries

@@ -48,14 +48,26 @@ _SHORT_NAMES: dict[str, type[Method]] = {
     "cc": CapeCod,
     "munich": MunichChainLadder,
 }
-_NONE = "none"  # TOML has no null
+# TOML has no null, so this text stands for it.
+_NONE = "none"
 
 
 def model_to_table(model: Method, *, full: bool = False) -> dict[str, Any]:
     """A method's name and the settings that differ from the defaults, or with `full` all of them.
 
-    A GLM has its formula in place of a name.
+    Parameters
+    ----------
+    model
+        Any method whose class has a name. A GLM has its formula in place of that name.
+    full
+        Whether to give the settings that are at their defaults too.
 
+    Returns
+    -------
+    dict
+
+    Examples
+    --------
     >>> model_to_table(GLM(power=2, tail=Tail(3, "sherman")))
     {'formula': 'C(OY) + C(DY)', 'power': 2.0, 'tail': {'periods': 3, 'curve': 'sherman'}}
     """
@@ -66,9 +78,9 @@ def model_to_table(model: Method, *, full: bool = False) -> dict[str, Any]:
         raise OptionError(
             "A model with its own functions cannot be stored; write it with the built-in ones."
         )
-    return (
-        {"formula": model.formula} if isinstance(model, GLM) else {"method": model.name}
-    ) | table
+    if isinstance(model, GLM):
+        return {"formula": model.formula} | table
+    return {"method": model.name} | table
 
 
 def model_from_table(
@@ -76,14 +88,28 @@ def model_from_table(
 ) -> Method:
     """The method of a table of settings. Those left out are the defaults, or those of `base`.
 
-    A `pattern`, and the `model` of each of a blend's `members`, is a table or a name in `known`.
+    Parameters
+    ----------
+    table
+        The settings, as `model_to_table` gives them.
+    base
+        The method whose settings the table changes.
+    known
+        Methods by name. A `pattern`, and the `model` of each of a blend's `members`, is a table or
+        one of these names.
 
+    Returns
+    -------
+    Method
+
+    Examples
+    --------
     >>> model_from_table({"formula": "C(DY) + C(CY)", "calendar": "hold"})
     GLM('C(DY) + C(CY)', calendar=Hold())
     >>> model_from_table({"method": "chain_ladder", "last_sigma": "log-linear"})
     ChainLadder(last_sigma='log-linear')
     """
-    kind = type(base or GLM())
+    kind = GLM if base is None else type(base)
     if isinstance(table, Mapping) and "method" in table:
         check_choice("The model's method", table["method"], method_names())
         kind = method_names()[table["method"]]
@@ -111,7 +137,9 @@ def _inner_model(given: Any, known: Mapping[str, Method] | None) -> Method:
     if not isinstance(given, str):
         return model_from_table(given, known=known)
     check_choice("The model", given, [*(known or ()), *method_names()])
-    return known[given] if known and given in known else method_names()[given]()
+    if known and given in known:
+        return known[given]
+    return method_names()[given]()
 
 
 def method_names() -> dict[str, type[Method]]:
@@ -201,7 +229,9 @@ def _plain(value: Any, full: bool) -> Any:
 
 def _rule_text(rule: CalendarRule) -> str:
     numbers = [number for value in vars(rule).values() for number in np.ravel(value).tolist()]
-    text = type(rule).__name__.lower() + (f"({', '.join(map(repr, numbers))})" if numbers else "")
+    text = type(rule).__name__.lower()
+    if numbers:
+        text += f"({', '.join(map(repr, numbers))})"
     try:
         if as_rule(text) == rule:
             return text
@@ -213,7 +243,9 @@ def _rule_text(rule: CalendarRule) -> str:
 def _from_table(kind: Any, table: Any, what: str, barred: Collection[str] = ()) -> dict[str, Any]:
     known = {item.name: item for item in fields(kind) if item.name not in barred}
     check_keys(table, known, what)
-    return {
-        key: None if value == _NONE and "None" in str(known[key].type) else value
-        for key, value in table.items()
-    }
+    settings = dict(table)
+    for key, value in table.items():
+        may_be_none = "None" in str(known[key].type)
+        if value == _NONE and may_be_none:
+            settings[key] = None
+    return settings

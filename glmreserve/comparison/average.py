@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.comparison.member import Member
+from glmreserve.comparison.member import Member, distributions
 from glmreserve.comparison.weighting import Weighting
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, as_caveat
 from glmreserve.core.errors import ModelWarning, SimulationError, check_choice, listing, warn_all
 from glmreserve.core.results import Floats, Ints, Json, format_number, plain, ratio
 from glmreserve.simulation.blocks import generator
@@ -19,6 +20,19 @@ from glmreserve.triangle.triangle import Triangle
 
 _HORIZONS: dict[Horizon, str] = {"reserve": "run_off", "one_year": "one_year"}
 _DOMINANT_SHARE = 0.5
+
+AVERAGE_LACKS_A_HORIZON = WarningKind(
+    "average_lacks_a_horizon",
+    "Some models of an average have no one-year view, or no payments by year. That distribution "
+    "is then a mixture of fewer models than the run-off is.",
+    Remedy(""),
+)
+ONE_MODEL_DOMINATES = WarningKind(
+    "one_model_dominates",
+    "One model gives over half of an average's variance, and over twice its weight. The average's "
+    "upper tail is then mostly that model's.",
+    Remedy("Look at the average without it too."),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +48,14 @@ class _Mixture:
     def of(
         cls, members: Mapping[str, Member], weights: Mapping[str, float], kind: ViewName
     ) -> _Mixture:
-        views = {n: d for n in weights if (d := members[n].distribution(kind)) is not None}
+        views = distributions({name: members[name] for name in weights}, kind)
         if not views:
-            raise SimulationError(
-                f"No model in this average has simulated {VIEWS[kind]}; add one that has."
-            )
+            raise _not_simulated(kind)
         shares = np.array([weights[name] for name in views])
         shares /= shares.sum()
         sizes = np.array([len(view) for view in views.values()])
-        # As many as the weights allow; a short sample is reused, and does not shorten the rest.
+        # The mixture has as many replicates as the weights allow. A short sample is reused, so
+        # that it does not shorten the others.
         total = max(round(1 / (shares / sizes).max()), sizes.max())
         counts = np.diff(np.round(shares.cumsum() * total), prepend=0).astype(np.int64)
         return cls({name: members[name] for name in views}, list(views.values()), shares, counts)
@@ -55,7 +68,8 @@ class _Mixture:
         return [(view, _evenly_spaced(count, len(view))) for view, count in pairs]
 
     def distribution(self, name: str, seed: int) -> Distribution:
-        order, rows = generator(seed).permutation(self.counts.sum()), self.rows()
+        order = generator(seed).permutation(self.counts.sum())
+        rows = self.rows()
         samples = np.concatenate([view.samples[taken] for view, taken in rows])[order]
         parts = [view.parts[taken] for view, taken in rows if view.parts is not None]
         if len(parts) < len(rows) or len({view.origins for view in self.views}) > 1:
@@ -65,7 +79,8 @@ class _Mixture:
     def variance_parts(self) -> tuple[Floats, Floats]:
         """Each model's part in the mixture's variance: its own, and that of its mean."""
         samples = [view.samples[taken] for view, taken in self.rows()]
-        mean, divisor = np.concatenate(samples).mean(), max(self.counts.sum() - 1, 1)
+        mean = np.concatenate(samples).mean()
+        divisor = max(self.counts.sum() - 1, 1)
         within = [part.size * part.var() if part.size else 0.0 for part in samples]
         between = [part.size * (part.mean() - mean) ** 2 if part.size else 0.0 for part in samples]
         return np.array(within) / divisor, np.array(between) / divisor
@@ -99,7 +114,8 @@ class Average(Simulation):
             if any(run.view(kind) is not None for run in weighed.values())
         }
         views = {
-            k: one.distribution(f"{VIEWS[k]}, over models", seed) for k, one in mixtures.items()
+            kind: mixture.distribution(f"{VIEWS[kind]}, over models", seed)
+            for kind, mixture in mixtures.items()
         }
         average = cls(
             best_estimates=np.array([mixtures["reserve"].best_estimate("reserve")]),
@@ -110,13 +126,26 @@ class Average(Simulation):
             _members=members,
             _weighting=weighting,
         )
-        inherited = [
-            text if text in triangle.warnings else f"{name}: {text}"
-            for name, run in weighed.items()
-            for text in run.warnings
-        ]
-        warnings = (*weighting.warnings, *average._find_warnings())
-        return replace(average, warnings=warn_all(warnings, ModelWarning, inherited))
+        inherited, notes = [], []
+        for name, run in weighed.items():
+            inherited += _named(name, run.warnings, triangle.warnings)
+            notes += _named(name, run.notes, triangle.notes)
+        warnings = (*weighting.warnings, *average._mixture_warnings())
+        return replace(
+            average,
+            warnings=warn_all(warnings, ModelWarning, inherited),
+            notes=tuple(dict.fromkeys(notes)),
+        )
+
+    @property
+    def one_year(self) -> Distribution:
+        """Next year's payments plus the reserve then, over the models that re-reserve."""
+        return self._mixed("one_year")
+
+    @property
+    def next_payments(self) -> Distribution:
+        """The payments of the next twelve months, over the models that have them."""
+        return self._mixed("next_payments")
 
     @property
     def weights(self) -> pd.Series[float]:
@@ -179,7 +208,10 @@ class Average(Simulation):
         split = self.variance_split()
         views = [self._views[kind] for kind in self._horizons]
         table = pd.DataFrame([view.statistics(level) for view in views], split.index)
-        for part in ("process", "parameter", *["unsplit"] * bool(split["unsplit"].any()), "model"):
+        parts = ["process", "parameter", "unsplit", "model"]
+        if not split["unsplit"].any():
+            parts.remove("unsplit")
+        for part in parts:
             table[f"{part}_share"] = ratio(split[part].to_numpy(), split["total"].to_numpy())
         return table
 
@@ -190,7 +222,8 @@ class Average(Simulation):
         """The best estimate, the SCR and the change in it, in words."""
         lines = [f"Best estimate: {format_number(self.best_estimate)}"]
         if self.has_one_year:
-            scr, change = self.scr(level), self.scr_change(level)
+            scr = self.scr(level)
+            change = self.scr_change(level)
             share = f" ({change / (scr - change):+.1%})" if scr - change > 0 else ""
             lines.append(
                 f"One-year SCR at {100 * level:g}%: {format_number(scr)}, against "
@@ -229,28 +262,47 @@ class Average(Simulation):
     def _mixture(self, kind: ViewName) -> _Mixture:
         return _Mixture.of(self._members, self._weighting.weights, kind)
 
-    def _require(self, name: ViewName, otherwise: str) -> Distribution:
-        if name in VIEWS and name not in self._views:
-            self._mixture(name)  # raises an error that names the average
-        return super()._require(name, otherwise)
+    def _mixed(self, kind: ViewName) -> Distribution:
+        view = self.view(kind)
+        if view is None:
+            raise _not_simulated(kind)
+        return view
 
-    def _lacking(self, kind: ViewName) -> list[str]:
-        return [n for n in self._weighting.weights if self._members[n].distribution(kind) is None]
-
-    def _find_warnings(self) -> list[str]:
+    def _mixture_warnings(self) -> list[Caveat]:
         warnings = []
+        weighed = self._weighting.weights
         for kind in ("one_year", "next_payments"):
-            if 0 < len(lacking := self._lacking(kind)) < len(self._weighting.weights):
+            lacking = [name for name in weighed if self._members[name].distribution(kind) is None]
+            if 0 < len(lacking) < len(weighed):
                 warnings.append(
-                    f"The average of {VIEWS[kind]} is without {listing(lacking)}, which did not "
-                    "simulate that; the other weights are scaled up."
+                    AVERAGE_LACKS_A_HORIZON(
+                        f"The average of {VIEWS[kind]} is without {listing(lacking)}, which did "
+                        "not simulate that; the other weights are scaled up."
+                    )
                 )
         mixture = self._mixture("reserve")
-        parts = np.add(*mixture.variance_parts())
+        within, between = mixture.variance_parts()
+        parts = within + between
         for name, part, weight in zip(mixture.members, parts, mixture.weights, strict=True):
             if part > max(_DOMINANT_SHARE, 2 * weight) * parts.sum():
+                share = part / parts.sum()
                 warnings.append(
-                    f"{name} has {weight:.1%} of the weight but gives {part / parts.sum():.0%} of "
-                    "the run-off variance; look at the average without it too."
+                    ONE_MODEL_DOMINATES(
+                        f"{name} has {weight:.1%} of the weight but gives {share:.0%} of the "
+                        "run-off variance.",
+                        # This is how far the sd would fall without that part of the variance.
+                        effect=1 - np.sqrt(1 - share),
+                    )
                 )
         return warnings
+
+
+def _named(name: str, caveats: Iterable[str], of_the_data: Container[str]) -> list[Caveat]:
+    """A model's warnings or notes, with its name before each that is not the data's own."""
+    return [one if one in of_the_data else one.about(name) for one in map(as_caveat, caveats)]
+
+
+def _not_simulated(kind: ViewName) -> SimulationError:
+    return SimulationError(
+        f"No model in this average has simulated {VIEWS[kind]}; add one that has."
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from glmreserve.catalogues.candidates import Candidate, Models, candidates
 from glmreserve.comparison.holdout import Forecast, Holdout, crps
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import (
     FitError,
     ModelWarning,
@@ -23,7 +23,8 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Result, ratio
-from glmreserve.movement.experience import FEWEST_YEARS, Experience
+from glmreserve.movement.experience import Experience
+from glmreserve.movement.past_years import FEWEST_YEARS, diagonal_at, past_years, years_with_history
 from glmreserve.simulation.blocks import (
     Progress,
     check_replicates,
@@ -35,8 +36,22 @@ from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import TriangleLike, as_triangle
 
 _OUTSIDE = "An outside view cannot be refitted to an earlier triangle."
-_FAR_TAIL, _NEARLY_ALL = 0.025, 0.75
+_FAR_TAIL = 0.025
+_NEARLY_ALL = 0.75
 _SCORES = ("crps", "total_crps", "rmse", "actual", "expected", "actual_over_expected", "percentile")
+
+NO_BACK_TEST = WarningKind(
+    "no_back_test",
+    "A model could not be fitted without the latest diagonals, or the triangle is too small to "
+    "hold any out. There is then no evidence on how well the model forecasts.",
+    Remedy(""),
+)
+HELD_OUT_IN_FAR_TAIL = WarningKind(
+    "held_out_in_far_tail",
+    "Three quarters or more of the models put the held-out amounts in the same far tail of their "
+    "forecasts. They share a blind spot, such as a change in inflation or in settlement.",
+    Remedy("Check the latest diagonals."),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,57 +127,82 @@ class Backtest(Result):
         four years of history are left out. This refits and simulates for every row, with the
         back-test's replicates and seed.
 
+        Parameters
+        ----------
+        level
+            The level of the SCR.
+        workers
+            As for `MethodFit.bootstrap`.
+
         Returns
         -------
         DataFrame
             By model and valuation: the `reserve`, `scr`, realised `loss`, its `percentile` among
             the simulated ones, and the `reason` for any that is blank.
         """
-        level, triangle = check_number("level", level, 0, 1), self._holdout.triangle
-        per_year, rows, messages = triangle.periods.per_year, {}, []
-        for name, model in self._models.items():
-            for years_ago in range(triangle.diagonals // per_year - FEWEST_YEARS, 0, -1):
-                valuation = triangle.periods.calendar_label(
-                    triangle.diagonals - years_ago * per_year
-                )
-                row: dict[str, float | str] = {"reason": _OUTSIDE}
-                rows[name, valuation] = row
-                if isinstance(model, Method):
-                    try:
-                        year = Experience.of(model, triangle, years_ago, tail=False)
-                        messages += year.exclusion_warnings
-                        row |= {"reserve": year.opening.reserve, "loss": year.loss}
-                        with quietly():
-                            drawn = year.opening.bootstrap(
-                                self.n, years=1, seed=self.seed, workers=workers, by_origin=False
-                            )
-                        row["percentile"] = drawn.one_year.percentile_of(
-                            year.opening.reserve + year.loss
-                        )
-                        row |= {"scr": drawn.scr(level), "reason": ""}
-                    except ReservingError as error:
-                        row["reason"] = str(error)
-        if not rows:
+        level = check_number("level", level, 0, 1)
+        triangle = self._holdout.triangle
+        years = years_with_history(triangle)
+        if not years:
             raise FitError(f"No past year end has {FEWEST_YEARS} years of history; give more.")
-        warn_all(messages, ModelWarning)
+        valuations = {
+            years_ago: triangle.periods.calendar_label(diagonal_at(triangle, years_ago))
+            for years_ago in range(years, 0, -1)
+        }
+        keys = [(name, valuation) for name in self._models for valuation in valuations.values()]
+        rows: dict[tuple[str, Hashable], dict[str, float | str]] = {
+            key: {"reason": _OUTSIDE} for key in keys
+        }
+        warnings = []
+        for name, model in self._models.items():
+            if not isinstance(model, Method):
+                continue
+            for past in past_years(model, triangle, years, tail=False):
+                key = name, valuations[past.years_ago]
+                if isinstance(past.experience, ReservingError):
+                    rows[key] = {"reason": str(past.experience)}
+                else:
+                    rows[key] = self._against_scr(past.experience, level, workers)
+                    warnings += past.experience.exclusion_warnings
+        warn_all(warnings, ModelWarning)
         index = pd.MultiIndex.from_tuples(list(rows), names=["model", "valuation"])
         return pd.DataFrame(
             list(rows.values()), index, ["reserve", "scr", "loss", "percentile", "reason"]
         )
 
-    def far_tail(self) -> list[str]:
+    def _against_scr(
+        self, year: Experience, level: float, workers: int | None
+    ) -> dict[str, float | str]:
+        """One row of `one_year`: the year's loss, and the simulation at its start."""
+        reserve = year.opening.reserve
+        row: dict[str, float | str] = {"reserve": reserve, "loss": year.loss, "reason": ""}
+        try:
+            with quietly():
+                drawn = year.opening.bootstrap(
+                    self.n, years=1, seed=self.seed, workers=workers, by_origin=False
+                )
+            row["percentile"] = drawn.one_year.percentile_of(reserve + year.loss)
+            row["scr"] = drawn.scr(level)
+        except ReservingError as error:
+            row["reason"] = str(error)
+        return row
+
+    def far_tail(self) -> list[Caveat]:
         """A warning if nearly every model puts the held-out amounts in the same far tail."""
         actual = self._holdout.actual.sum()
         ranks = np.array([item.total.percentile_of(actual) for item in self.forecasts.values()])
-        for side, far in (("below", ranks < _FAR_TAIL), ("above", ranks > 1 - _FAR_TAIL)):
-            if far.any() and far.mean() >= _NEARLY_ALL:
-                return [
-                    f"The held-out amounts lie far {side} the forecasts: {far.sum()} of "
-                    f"{far.size} models give such an outcome a chance under {_FAR_TAIL:.1%}. "
-                    "Something changed that these models lack, so their agreement is no comfort "
-                    "and their ranges are too narrow. Check the latest diagonals."
-                ]
-        return []
+        below = np.count_nonzero(ranks < _FAR_TAIL)
+        above = np.count_nonzero(ranks > 1 - _FAR_TAIL)
+        far = max(below, above)
+        if not far or far < _NEARLY_ALL * ranks.size:
+            return []
+        side = "below" if below > above else "above"
+        finding = (
+            f"The held-out amounts lie far {side} the forecasts: {far} of {ranks.size} models "
+            f"give such an outcome a chance under {_FAR_TAIL:.1%}. Something changed that these "
+            "models lack, so their agreement is no comfort and their ranges are too narrow."
+        )
+        return [HELD_OUT_IN_FAR_TAIL(finding)]
 
     def summary(self) -> pd.DataFrame:
         """The same as `table`."""
@@ -187,7 +227,8 @@ class Backtest(Result):
     def _scores(self, forecast: Forecast | str) -> list[float]:
         if isinstance(forecast, str):
             return [np.nan] * len(_SCORES)
-        actual, expected = self._holdout.actual.sum(), forecast.expected.sum()
+        actual = self._holdout.actual.sum()
+        expected = forecast.expected.sum()
         return [
             forecast.crps.mean(),
             crps(forecast.total.samples, actual),
@@ -220,6 +261,10 @@ def backtest(
         As for `compare`.
     holdout
         The diagonals to hold out: by default two years of them, or a quarter if that is fewer.
+
+    Returns
+    -------
+    Backtest
     """
     held = Holdout.of(as_triangle(triangle), holdout)
     result = score_models(
@@ -230,8 +275,11 @@ def backtest(
         resolve_workers(workers),
         progress,
     )
-    message = f"No back-test of {listing(result.reasons)}; the table gives the reason."
-    warnings = [message] * bool(result.reasons) + result.far_tail()
+    warnings = []
+    if result.reasons:
+        finding = f"No back-test of {listing(result.reasons)}; the table gives the reason."
+        warnings.append(NO_BACK_TEST(finding))
+    warnings += result.far_tail()
     return replace(result, warnings=warn_all(warnings, ModelWarning, held.triangle.warnings))
 
 
@@ -245,7 +293,8 @@ def score_models(
 ) -> Backtest:
     """The back-test of checked arguments. It raises no warning."""
     # One model's held-out amounts are kept at a time, and every model's total.
-    stored, cells = holdout.actual.size + len(models), holdout.amount_of.size * len(models)
+    stored = holdout.actual.size + len(models)
+    cells = holdout.amount_of.size * len(models)
     check_size(n, stored=stored, cells=cells, remedy="fewer models or a shorter holdout")
     outcomes: dict[str, Forecast | str] = {}
     for name, model in models.items():

@@ -12,7 +12,7 @@ import pandas as pd
 from glmreserve.catalogues.candidates import one_model
 from glmreserve.comparison.holdout import Forecast, Holdout
 from glmreserve.core.arguments import as_list
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import (
     ModelWarning,
     OptionError,
@@ -33,6 +33,13 @@ BreakKind = Literal["calendar", "origin"]
 _VARIABLES: dict[BreakKind, str] = {"calendar": "CY", "origin": "OY"}
 _MOST_PLACES = 20
 _STANDARD_ERRORS = 2.0
+
+NO_BREAK_SCORED = WarningKind(
+    "no_break_scored",
+    "In a search for breaks, no term could be fitted and change a forecast. That none was found "
+    "is then no evidence that there is none.",
+    Remedy("Start from a model with fewer terms, or hold out fewer diagonals."),
+)
 
 
 class Trial(NamedTuple):
@@ -131,7 +138,8 @@ def find_breaks(
     -------
     BreakSearch
     """
-    data, current = as_triangle(triangle), one_model(model)
+    data = as_triangle(triangle)
+    current = one_model(model)
     kinds = as_list(kinds)
     if not kinds:
         raise OptionError('kinds is empty; give "calendar", "origin" or both.')
@@ -139,7 +147,9 @@ def find_breaks(
         check_choice("A kind of break", kind, get_args(BreakKind))
     max_breaks = check_count("max_breaks", max_breaks, 1, 20)
     min_gain = check_number("min_gain", min_gain, 0, 1)
-    n, seed, workers = check_replicates(n), resolve_seed(seed), resolve_workers(workers)
+    n = check_replicates(n)
+    seed = resolve_seed(seed)
+    workers = resolve_workers(workers)
     held = Holdout.of(data, holdout)
     terms = dict(_terms(data.drop_diagonals(held.diagonals), kinds))
 
@@ -165,22 +175,25 @@ def find_breaks(
             gains = (baseline.crps - forecast.crps) / (baseline.crps.mean() or np.inf)
             gain = gains.mean()
             noise = gains.std(ddof=1) / np.sqrt(gains.size) if gains.size > 1 else np.inf
-            trials.append(Trial(step, term, change, forecast.crps.mean(), gain, noise, reserve))
+            trial = Trial(step, term, change, forecast.crps.mean(), gain, noise, reserve)
+            trials.append(trial)
             if gain >= max(min_gain, _STANDARD_ERRORS * noise):
-                passed.append((trials[-1], candidate, forecast))
+                passed.append((trial, candidate, forecast))
         if not passed:
             break
         best, current, baseline = min(passed, key=lambda entry: entry[0].crps)
         path.append(best)
         del terms[best.term]
 
-    warnings: tuple[Caveat, ...] = ()
+    found = []
     if all(trial.reason for trial in trials):
-        warnings = (
-            "No break could be scored: the model has them all already, or the triangle is too "
-            "small. Start from a model with fewer terms, or hold out fewer diagonals.",
+        found.append(
+            NO_BREAK_SCORED(
+                "No break could be scored: the model has them all already, or the triangle is too "
+                "small."
+            )
         )
-    warnings = warn_all(warnings, ModelWarning, data.warnings)
+    warnings = warn_all(found, ModelWarning, data.warnings)
     return BreakSearch(current, min_gain, n, seed, held, tuple(path), tuple(trials), warnings)
 
 
@@ -192,7 +205,9 @@ def _terms(earlier: Triangle, kinds: Sequence[BreakKind]) -> Iterator[tuple[str,
         else:
             periods = range(1, earlier.diagonals + 1)
             labels = [f"calendar period {earlier.periods.calendar_label(t)}" for t in periods]
-        places = range(len(labels) - 1, 2, -1)
-        for place in reversed(places[:: len(places) // (_MOST_PLACES + 1) + 1]):
+        # A long triangle has its places thinned out, counting back from the latest.
+        latest = len(labels) - 1
+        stride = max(latest - 2, 0) // (_MOST_PLACES + 1) + 1
+        for place in sorted(range(latest, 2, -stride)):
             yield f"C({_VARIABLES[kind]} >= {place})", f"a step at {labels[place - 1]}"
             yield f"hinge({_VARIABLES[kind]}, {place - 1})", f"a new trend from {labels[place - 1]}"

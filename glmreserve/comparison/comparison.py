@@ -12,15 +12,14 @@ import pandas as pd
 
 from glmreserve.catalogues.candidates import Models, candidates
 from glmreserve.comparison.average import Average
-from glmreserve.comparison.backtest import Backtest, score_models
+from glmreserve.comparison.backtest import NO_BACK_TEST, Backtest, score_models
 from glmreserve.comparison.holdout import Holdout
 from glmreserve.comparison.member import Member, check_members, own_seed
 from glmreserve.comparison.weighting import Rule, Weights, weigh
 from glmreserve.core.arguments import as_list
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.core.errors import (
     DataError,
-    FitError,
     ModelWarning,
     OptionError,
     ReservingError,
@@ -44,6 +43,13 @@ from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 _AMOUNTS = ["reserve", "se", "one_year_se", "scr", "scr_mc", "mean", "sd", "var", "one_year_sd"]
 _SCORES = ["crps", "total_crps", "actual_over_expected", "percentile"]
 _FIGURES = [*_AMOUNTS, "power", "parameters", "loglik", "aic", "bic", *_SCORES]
+
+MODELS_HAVE_FINDINGS = WarningKind(
+    "models_have_findings",
+    "Some models of a comparison lack a figure, or have warnings of their own. Those stay with "
+    "each model, and this one warning names the models.",
+    Remedy("The comparison's notes give each."),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,10 +107,13 @@ class Comparison(Result):
         """A row for each reason and each warning of a model, and for each AIC that is blank."""
         rows = []
         for name, member in self._members.items():
-            texts = [("reason", self._reason(name)), *(("warning", t) for t in member.warnings)]
-            if member.fit is not None and isinstance(self._criteria[name], str):
-                texts.append(("no AIC", str(self._criteria[name])))
-            rows += [(name, kind, text) for kind, text in texts if text]
+            reason = self._reason(name)
+            if reason:
+                rows.append((name, "reason", reason))
+            rows += [(name, "warning", warning) for warning in member.warnings]
+            criteria = self._criteria[name]
+            if member.fit is not None and isinstance(criteria, str):
+                rows.append((name, "no AIC", criteria))
         return pd.DataFrame(rows, columns=["model", "kind", "note"]).set_index("model")
 
     def average(
@@ -165,10 +174,12 @@ class Comparison(Result):
     @property
     def plain_figures(self) -> list[str]:
         """With a `precision`, a sentence on the SCRs that were not run to it."""
+        if self.precision is None:
+            return []
         return [
             f"The average's SCR and the mean of the models' own are both from {self.n:,} plain "
             "replicates, so that mean differs from that of the more precise SCRs in the table."
-        ] * bool(self.precision)
+        ]
 
     @property
     def title(self) -> str:
@@ -176,31 +187,37 @@ class Comparison(Result):
 
     @property
     def conventions(self) -> dict[str, object]:
-        most = max((one.precise.n for one in self._members.values() if one.precise), default=0)
-        precise = (
-            f"run to {100 * (self.precision or 0):g}%, on up to {most:,} replicates of its own"
-        )
-        return {
+        stated: dict[str, object] = {
             "se": "analytic; simulated where there is no formula",
             "var and scr": f"{100 * self.level:g}%, the scr over each model's own reserve",
             "held out": self.backtest.conventions["held out"] if self.backtest else "nothing",
             "replicates": f"{self.n:,}",
             "seed": self.seed,
-        } | ({"precision of each scr": precise} if self.precision else {})
+        }
+        if self.precision is not None:
+            most = max((one.precise.n for one in self._members.values() if one.precise), default=0)
+            stated["precision of each scr"] = (
+                f"run to {100 * self.precision:g}%, on up to {most:,} replicates of its own"
+            )
+        return stated
 
     @cached_property
     def _table(self) -> pd.DataFrame:
         rows = []
         for name, member in self._members.items():
+            figures = member.figures(self.level)
             criteria = self._criteria[name]
-            rows.append(
-                member.figures(self.level) | ({} if isinstance(criteria, str) else criteria)
-            )
+            if not isinstance(criteria, str):
+                figures |= criteria
+            rows.append(figures)
         table = pd.DataFrame(rows, pd.Index(list(self), name="model"), _FIGURES).astype(float)
         if self.backtest is not None:
             table[_SCORES] = self.backtest.table[_SCORES]
         counts = [len(member.warnings) for member in self._members.values()]
-        seeds = [None if m.simulation is None else m.run.seed for m in self._members.values()]
+        seeds = [
+            None if member.simulation is None else member.run.seed
+            for member in self._members.values()
+        ]
         return table.assign(
             seed=pd.Series(seeds, table.index, dtype=object),
             warnings=counts,
@@ -213,15 +230,17 @@ class Comparison(Result):
         criteria: dict[str, dict[str, float] | str] = {}
         likelihoods = {}
         for name, member in self._members.items():
+            if member.fit is None:
+                criteria[name] = "There is no fit."
+                continue
             try:
-                if member.fit is None:
-                    raise FitError("There is no fit.")
                 likelihoods[name] = member.fit.likelihood()
             except ReservingError as error:
                 criteria[name] = str(error)
         bases = Counter(likelihood.basis for likelihood in likelihoods.values())
+        commonest = max(bases, key=lambda basis: bases[basis], default=None)
         for name, (loglik, parameters, cells, basis) in likelihoods.items():
-            if basis != bases.most_common(1)[0][0]:
+            if basis != commonest:
                 criteria[name] = (
                     "Its likelihood does not compare with the others': it leaves out other cells, "
                     "or gives zeros a density where they give them a probability."
@@ -289,21 +308,27 @@ def compare(
     >>> compare(gr.example("raa"), ["odp", "hoerl"], n=100).table["reserve"].round().tolist()
     [52135.0, 51590.0]
     """
-    data, named = as_triangle(triangle), candidates(models)
-    n, seed, workers = check_replicates(n), resolve_seed(seed), resolve_workers(workers)
+    data = as_triangle(triangle)
+    named = candidates(models)
+    n = check_replicates(n)
+    seed = resolve_seed(seed)
+    workers = resolve_workers(workers)
     level = check_number("level", level, 0, 1)
     precision = None if precision is None else check_precision(precision)
     methods = sum(isinstance(model, Method) for model in named.values())
     check_members(data, methods, n, by_origin)
-    progress = over_runs(progress, methods * (1 + (holdout != 0)))
-    scores, warnings = None, []
-    if holdout is None or check_count("holdout", holdout, 0):
+    has_back_test = holdout is None or check_count("holdout", holdout, 0) > 0
+    runs_of_each = 2 if has_back_test else 1
+    progress = over_runs(progress, methods * runs_of_each)
+    scores = None
+    warnings = []
+    if has_back_test:
         try:
             scores = score_models(Holdout.of(data, holdout), named, n, seed, workers, progress)
         except DataError as error:
             if holdout is not None:
                 raise
-            warnings.append(f"There is no back-test. {error}")
+            warnings.append(NO_BACK_TEST(f"There is no back-test. {error}"))
 
     options = {"n": n, "workers": workers, "by_origin": by_origin, "progress": progress}
     members = {}
@@ -317,22 +342,28 @@ def compare(
         else:
             member = Member.of_view(model, data)
         if scores is not None and name in scores.forecasts:
-            earlier = [t for t in scores.forecasts[name].warnings if t not in member.warnings]
-            earlier = [f"In the back-test: {text}" for text in earlier]
-            member = replace(member, warnings=(*member.warnings, *earlier))
-        # The data's warnings are the comparison's, once.
-        own = tuple(text for text in member.warnings if text not in data.warnings)
+            new = [one for one in scores.forecasts[name].warnings if one not in member.warnings]
+            member = replace(member, warnings=(*member.warnings, *about("In the back-test", new)))
+        # The comparison gives the data's warnings once, so its members do not repeat them.
+        own = tuple(warning for warning in member.warnings if warning not in data.warnings)
         members[name] = replace(member, warnings=own)
 
     result = Comparison(data, scores, n, seed, level, members, precision=precision)
-    findings = [
-        f"{finding} {listing(names)}."
-        for finding, names in (
-            ("Some figures are missing for", [name for name in result if result._reason(name)]),
-            ("There are warnings for", [name for name in result if members[name].warnings]),
-        )
-        if names
-    ]
-    warnings += [" ".join([*findings, "The comparison's notes give each."])] if findings else []
-    warnings += scores.far_tail() if scores else []
+    warnings += _summed_up(result)
+    if scores is not None:
+        warnings += scores.far_tail()
     return replace(result, warnings=warn_all(warnings, ModelWarning, data.warnings))
+
+
+def _summed_up(comparison: Comparison) -> list[Caveat]:
+    """One warning that names the models with missing figures, and those with warnings."""
+    incomplete = [name for name in comparison if comparison._reason(name)]
+    warned = [name for name in comparison if comparison[name].warnings]
+    sentences = []
+    if incomplete:
+        sentences.append(f"Some figures are missing for {listing(incomplete)}.")
+    if warned:
+        sentences.append(f"There are warnings for {listing(warned)}.")
+    if not sentences:
+        return []
+    return [MODELS_HAVE_FINDINGS(" ".join(sentences))]

@@ -65,7 +65,7 @@ class Holdout(Frozen):
             diagonals = max(min(2 * periods.per_year, triangle.diagonals // 4), 1)
         diagonals = check_count("holdout", diagonals, 1)
         earlier = triangle.drop_diagonals(min(diagonals, triangle.diagonals - 1))
-        # An origin or an age that had not been seen is beyond most models, so none is asked.
+        # Most models cannot forecast an origin or an age that they have not seen, so none has to.
         seen = np.s_[: earlier.shape[0], : earlier.shape[1]]
         cells = earlier.future & (triangle.observed & ~triangle.excluded)[seen]
         if not cells.any():
@@ -75,7 +75,8 @@ class Holdout(Frozen):
             )
         year = (earlier.calendar[cells] - earlier.diagonals - 1) // periods.per_year + 1
         ends = np.minimum(earlier.diagonals + year * periods.per_year, triangle.diagonals)
-        keys, amount = np.unique(np.c_[np.nonzero(cells)[0], ends], axis=0, return_inverse=True)
+        rows, _ = np.nonzero(cells)
+        keys, amount = np.unique(np.column_stack([rows, ends]), axis=0, return_inverse=True)
         amount_of = np.full(earlier.shape, -1)
         amount_of[cells] = amount.ravel()
         labels = [(triangle.origins[row], periods.calendar_label(end)) for row, end in keys]

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from glmreserve.capital.line_checks import NOT_UNPAID_CLAIMS
 from glmreserve.capital.precise import PreciseSCR, precise_scr
 from glmreserve.catalogues.candidates import View
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import ReservingError, SimulationError
 from glmreserve.core.quiet import quietly
 from glmreserve.simulation.blocks import check_size, generator
@@ -21,6 +23,19 @@ from glmreserve.simulation.method import Method
 from glmreserve.simulation.outside import as_simulation
 from glmreserve.simulation.result import Horizon, Simulation, ViewName
 from glmreserve.triangle.triangle import Triangle
+
+NO_PRECISE_SCR = WarningKind(
+    "no_precise_scr",
+    "In a comparison, a model's run to the precision failed, so its SCR is that of the plain "
+    "replicates and has their larger Monte Carlo error.",
+    Remedy(""),
+)
+VIEW_OF_OTHER_CLAIMS = WarningKind(
+    "view_of_other_claims",
+    "A simulation that was given to a comparison has other origins, or other amounts to date, "
+    "than the comparison's triangle. It may be of another book or another valuation.",
+    Remedy("Check that it is the same business."),
+)
 
 
 def own_seed(seed: int, name: str) -> int:
@@ -66,14 +81,15 @@ class Member:
             except ReservingError as error:
                 return cls(model, reason=f"No fit: {error}")
             reason = ""
-            for years, stage in ((1, "re-reserving"), (0, "simulation")):
+            try:
+                simulation = fit.bootstrap(years=1, **options)
+            except ReservingError as error:
+                reason = f"No re-reserving: {error}"
                 try:
-                    simulation = fit.bootstrap(years=years, **options)
-                except ReservingError as error:
-                    reason = f"No {stage}: {error}"
-                else:
-                    return cls(model, fit, simulation, reason, simulation.warnings)
-        return cls(model, fit, None, reason, fit.warnings)
+                    simulation = fit.bootstrap(years=0, **options)
+                except ReservingError as second_error:
+                    return cls(model, fit, None, f"No simulation: {second_error}", fit.warnings)
+        return cls(model, fit, simulation, reason, simulation.warnings)
 
     def _to_precision(self, n: int, **options: Any) -> Member:
         """With the SCR from `precise_scr`, if it re-reserves."""
@@ -83,7 +99,8 @@ class Member:
             with quietly():
                 precise = precise_scr(self.fit, n, **options)
         except ReservingError as error:
-            return replace(self, warnings=(*self.warnings, f"No SCR to the precision: {error}"))
+            failure = NO_PRECISE_SCR(f"No SCR to the precision: {error}")
+            return replace(self, warnings=(*self.warnings, failure))
         new = precise.warnings_beyond(self.warnings)
         return replace(self, precise=precise, warnings=(*self.warnings, *new))
 
@@ -92,12 +109,14 @@ class Member:
         """Take a simulation from elsewhere as it is."""
         run = as_simulation(view, "The model")
         origins = run.reserve.origins
-        warnings = run.warnings + (f"It {run.misreading}",) * bool(run.misreading)
+        warnings = list(run.warnings)
+        if run.misreading:
+            warnings.append(NOT_UNPAID_CLAIMS(f"It {run.misreading}"))
         if origins and list(map(str, origins)) != list(map(str, triangle.origins)):
-            warnings += ("Its origins are not the triangle's; check that it is the same business.",)
+            warnings.append(VIEW_OF_OTHER_CLAIMS("Its origins are not the triangle's."))
         elif run.has_fit and not _same_amounts(run.fit.triangle, triangle):
-            warnings += ("It was run on other amounts; check that it is the same business.",)
-        return cls(simulation=view, warnings=warnings)
+            warnings.append(VIEW_OF_OTHER_CLAIMS("It was run on other amounts."))
+        return cls(simulation=view, warnings=tuple(warnings))
 
     @cached_property
     def run(self) -> Simulation:
@@ -107,8 +126,11 @@ class Member:
         return as_simulation(self.simulation, "The model")
 
     def __repr__(self) -> str:
-        lines = [repr(self.model) if self.model else "An outside view", self.reason]
-        return "\n".join(filter(None, [*lines, *(f"Warning: {text}" for text in self.warnings)]))
+        lines = ["An outside view" if self.model is None else repr(self.model)]
+        if self.reason:
+            lines.append(self.reason)
+        lines += [f"Warning: {warning}" for warning in self.warnings]
+        return "\n".join(lines)
 
     @property
     def best_estimate(self) -> float:
@@ -137,13 +159,15 @@ class Member:
     def figures(self, level: float) -> dict[str, float]:
         """Its amounts and its fit's own. Errors that no formula gives are simulated."""
         figures = {"reserve": self.best_estimate, "se": np.nan, "one_year_se": np.nan}
-        if (drawn := self.distribution("reserve")) is not None:
-            figures["sd"] = figures["se"] = drawn.std
-            figures |= {"mean": drawn.mean, "var": drawn.quantile(level)}
-        if (drawn := self.distribution("one_year")) is not None:
-            figures["one_year_sd"] = figures["one_year_se"] = drawn.std
-            figures["scr"] = drawn.quantile(level) - self.base("one_year")
-            figures["scr_mc"] = drawn.mc_error(level)["var"]
+        reserve = self.distribution("reserve")
+        if reserve is not None:
+            figures["sd"] = figures["se"] = reserve.std
+            figures |= {"mean": reserve.mean, "var": reserve.quantile(level)}
+        one_year = self.distribution("one_year")
+        if one_year is not None:
+            figures["one_year_sd"] = figures["one_year_se"] = one_year.std
+            figures["scr"] = one_year.quantile(level) - self.base("one_year")
+            figures["scr_mc"] = one_year.mc_error(level)["var"]
         if self.precise is not None:
             own = None if level == self.precise.level else level
             figures |= {"scr": self.precise.scr(own), "scr_mc": self.precise.scr_error(own)}
@@ -154,9 +178,16 @@ class Member:
         return {} if self.fit is None else self.fit.figures()
 
 
+def distributions(members: Mapping[str, Member], kind: ViewName) -> dict[str, Distribution]:
+    """The distribution of this kind, for each of the members that has one."""
+    found = {name: member.distribution(kind) for name, member in members.items()}
+    return {name: view for name, view in found.items() if view is not None}
+
+
 def check_members(triangle: Triangle, count: int, n: int, by_origin: bool) -> None:
     """Refuse to simulate this many members if together they would store or compute too much."""
     stored = 3 * (len(triangle.origins) if by_origin else 1) + 2
-    remedy = "by_origin=False to keep only the totals, " * bool(by_origin)
-    remedy += "fewer models or a coarser grain"
+    remedy = "fewer models or a coarser grain"
+    if by_origin:
+        remedy = f"by_origin=False to keep only the totals, {remedy}"
     check_size(n, stored=stored, cells=triangle.increments.size, years=1, runs=count, remedy=remedy)

@@ -8,11 +8,19 @@ from glmreserve.catalogues.candidates import one_model
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.member import Member, check_members, own_seed
 from glmreserve.comparison.weighting import Weighting
+from glmreserve.core.caveats import Remedy, WarningKind, about
 from glmreserve.core.errors import SimulationError, check_count, listing
 from glmreserve.core.quiet import quietly
 from glmreserve.simulation.blocks import Progress, check_replicates, resolve_seed, resolve_workers
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import TriangleLike, as_triangle
+
+POWER_NOT_SIMULATED = WarningKind(
+    "power_not_simulated",
+    "In an average over the Tweedie power, the model could not be simulated at some powers. The "
+    "average then understates the error from not knowing the power.",
+    Remedy(""),
+)
 
 
 def average_over_power(
@@ -45,8 +53,10 @@ def average_over_power(
     -------
     Average
     """
-    data, base = as_triangle(triangle), one_model(model).replace(power="mle")
-    points, seed = check_count("points", points, 3, 200), resolve_seed(seed)
+    data = as_triangle(triangle)
+    base = one_model(model).replace(power="mle")
+    points = check_count("points", points, 3, 200)
+    seed = resolve_seed(seed)
     options = {
         "n": check_replicates(n),
         "workers": resolve_workers(workers),
@@ -73,12 +83,15 @@ def average_over_power(
     warnings = list(profile.warnings)
     if left_out:
         warnings.append(
-            f"No simulation at {listing(left_out)}, with {weights[list(left_out)].sum():.1%} of "
-            "the weight; the other weights are scaled up."
+            POWER_NOT_SIMULATED(
+                f"No simulation at {listing(left_out)}, with {weights[list(left_out)].sum():.1%} "
+                "of the weight; the other weights are scaled up."
+            )
         )
     weights = weights.drop(list(left_out))
     likeliest = str(weights.idxmax())
-    warnings += [f"{likeliest}: {t}" for t in members[likeliest].warnings if t not in data.warnings]
+    its_own = [warning for warning in members[likeliest].warnings if warning not in data.warnings]
+    warnings += about(likeliest, its_own)
     shares = (weights / weights.sum()).to_dict()
     weighting = Weighting(shares, profile.method, left_out, tuple(warnings))
     return Average.of(data, members, weighting, seed)

@@ -8,15 +8,17 @@ from typing import Literal, NamedTuple, TypeAlias, cast, get_args
 import numpy as np
 import pandas as pd
 
-from glmreserve.capital.aggregation import HORIZONS
 from glmreserve.comparison.backtest import Backtest
-from glmreserve.comparison.member import Member
+from glmreserve.comparison.member import Member, distributions
 from glmreserve.core.arguments import as_floats
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import OptionError, SimulationError, check_choice, listing
 from glmreserve.core.results import Floats
+from glmreserve.glm.schemes import Scheme
+from glmreserve.glm.simulation import GLMSimulation
 from glmreserve.methods.weights.credibility import credibility_weights
 from glmreserve.simulation.blocks import generator
+from glmreserve.simulation.result import Horizon
 
 Rule = Literal["equal", "aic", "holdout", "closest"]
 Weights: TypeAlias = "Sequence[float] | Floats | Mapping[str, float] | pd.Series[float]"
@@ -28,6 +30,24 @@ RULES: dict[Rule, str] = {
 }
 WILD = 5.0
 _RESAMPLES = 4000
+#: A model that is wild at both horizons is reported for the first of these.
+_HORIZONS: tuple[Horizon, ...] = ("reserve", "one_year")
+
+WILD_MODEL_LEFT_OUT = WarningKind(
+    "wild_model_left_out",
+    f"A model's simulations spread over {WILD:g} times as far as its analytic error, or as the "
+    "median model's do. It would swamp the average, so it has no weight.",
+    Remedy(
+        "To keep such a model, turn the screen off or give your own weights.",
+        flag="To keep such a model, add --no-screen.",
+    ),
+)
+UNSCORED_MODEL_LEFT_OUT = WarningKind(
+    "unscored_model_left_out",
+    "An average is weighted by AIC or by held-out scores, and a model has no such figure, so it "
+    "has no weight.",
+    Remedy(""),
+)
 
 
 class Weighting(NamedTuple):
@@ -54,7 +74,9 @@ def weigh(
     if not isinstance(weights, str):
         return _given(members, weights)
     check_choice("weights, if not numbers,", weights, get_args(Rule))
-    left_out = {name: m.reason for name, m in members.items() if m.simulation is None}
+    left_out = {
+        name: member.reason for name, member in members.items() if member.simulation is None
+    }
 
     def remaining() -> dict[str, Member]:
         return {name: member for name, member in members.items() if name not in left_out}
@@ -62,21 +84,27 @@ def weigh(
     warnings = []
     if screen:
         left_out |= _repeats(remaining())
-        if wild := _wild(remaining()):
+        wild = _wild(remaining())
+        if wild:
             left_out |= wild
-            warnings.append(
-                f"Left out of the average as wild: {listing(wild, 12)}. To keep such a model, turn "
-                "the screen off or give your own weights."
-            )
-    needed = "AIC" if weights == "aic" else "held-out score"
+            finding = f"Left out of the average as wild: {listing(wild, 12)}."
+            warnings.append(WILD_MODEL_LEFT_OUT(finding))
+    wanted = "a simulation"
     if weights != "equal":
-        has = aic.dropna().index if weights == "aic" else scores.forecasts if scores else ()
-        if lacking := [name for name in remaining() if name not in has]:
+        if weights == "aic":
+            needed = "AIC"
+            scored = list(aic.dropna().index)
+        else:
+            needed = "held-out score"
+            scored = [] if scores is None else list(scores.forecasts)
+        wanted += f" and its {needed}"
+        lacking = [name for name in remaining() if name not in scored]
+        if lacking:
             left_out |= dict.fromkeys(lacking, f"It has no {needed}.")
-            warnings.append(f"Left out of the average, with no {needed}: {listing(lacking, 12)}.")
+            finding = f"Left out of the average, with no {needed}: {listing(lacking, 12)}."
+            warnings.append(UNSCORED_MODEL_LEFT_OUT(finding))
     names = list(remaining())
     if not names:
-        wanted = "a simulation" + ("" if weights == "equal" else f" and its {needed}")
         raise SimulationError(
             f"No model has {wanted}, so there is nothing to average. The comparison's notes say "
             "why; choose other models or weights."
@@ -94,7 +122,8 @@ def weigh(
 def _held_out(scores: Backtest, names: list[str], rule: Rule) -> Floats:
     if rule == "closest":
         return credibility_weights(scores.table.loc[names, "rmse"].to_numpy())
-    # The Bayesian bootstrap: a model that is only just the best does not take all the weight.
+    # The scores are resampled by the Bayesian bootstrap, so that a model that is only just the
+    # best does not take all the weight.
     losses = np.array([scores.forecasts[name].crps for name in names])
     totals = losses @ generator(scores.seed).exponential(size=(losses.shape[1], _RESAMPLES))
     best = totals <= totals.min(axis=0) * (1 + 1e-9)
@@ -126,52 +155,76 @@ def _shares(names: list[str], values: Floats) -> dict[str, float]:
     return {name: float(share) for name, share in zip(names, shares, strict=True) if share > 0}
 
 
+class _Fingerprint(NamedTuple):
+    """What two fits share if they are one model that is written in two ways."""
+
+    scheme: Scheme | None
+    figures: list[float]
+
+    def matches(self, other: _Fingerprint) -> bool:
+        same_figures = np.allclose(self.figures, other.figures, rtol=1e-6, atol=0)
+        return self.scheme == other.scheme and same_figures
+
+
 def _repeats(members: Mapping[str, Member]) -> dict[str, str]:
     """Models that are an earlier one written another way, as CY + C(DY) is OY + C(DY)."""
     repeats: dict[str, str] = {}
-    seen: list[tuple[str, object, list[float]]] = []
+    seen: dict[str, _Fingerprint] = {}
     for name, member in members.items():
         if member.fit is None:
             continue
-        errors = [member.analytic_error("reserve"), member.analytic_error("one_year")]
+        errors = [member.analytic_error(horizon) for horizon in _HORIZONS]
         figures = [member.best_estimate, member.fit.figures().get("power", 0.0), *errors]
-        scheme = member.run.conventions.get("scheme")
-        for first, its_scheme, its_figures in seen:
-            if scheme == its_scheme and np.allclose(figures, its_figures, rtol=1e-6, atol=0):
-                repeats[name] = f"On this triangle it is the same model as {first}."
-                break
+        scheme = member.run.scheme if isinstance(member.run, GLMSimulation) else None
+        fingerprint = _Fingerprint(scheme, figures)
+        same = [earlier for earlier, other in seen.items() if fingerprint.matches(other)]
+        if same:
+            repeats[name] = f"On this triangle it is the same model as {same[0]}."
         else:
-            seen.append((name, scheme, figures))
+            seen[name] = fingerprint
     return repeats
 
 
 def _wild(members: Mapping[str, Member]) -> dict[str, str]:
     """Models whose simulations would swamp the rest; none, if that would be all of them."""
+    wild = _beyond_own_error(members)
+    if len(wild) == len(members):
+        wild = {}
+    stable = {name: member for name, member in members.items() if name not in wild}
+    wild |= _far_from_the_others(stable)
+    return wild if len(wild) < len(members) else {}
+
+
+def _beyond_own_error(members: Mapping[str, Member]) -> dict[str, str]:
+    """Models whose simulations spread far beyond their analytic error, each with that reason."""
     wild: dict[str, str] = {}
-    for horizon in HORIZONS[::-1]:
-        for name, member in members.items():
-            drawn, error = member.distribution(horizon), member.analytic_error(horizon)
-            if drawn is not None and drawn.std > WILD * error > 0:
+    for horizon in _HORIZONS:
+        for name, drawn in distributions(members, horizon).items():
+            error = members[name].analytic_error(horizon)
+            if error > 0 and drawn.std > WILD * error:
                 wild.setdefault(
                     name,
                     f"Wild: its simulations spread {drawn.std / error:,.1f} times as far as its "
                     "analytic error.",
                 )
-    if len(wild) == len(members):
-        wild.clear()
-    stable = {name: member for name, member in members.items() if name not in wild}
-    for horizon in HORIZONS[::-1]:
-        views = {n: d for n, m in stable.items() if (d := m.distribution(horizon)) is not None}
+    return wild
+
+
+def _far_from_the_others(members: Mapping[str, Member]) -> dict[str, str]:
+    """Models whose simulations lie far from the median best estimate, each with that reason."""
+    wild: dict[str, str] = {}
+    for horizon in _HORIZONS:
+        views = distributions(members, horizon)
         if not views:
             continue
-        centre = np.median([stable[name].best_estimate for name in views])
-        distances = {name: np.hypot(d.std, d.mean - centre) for name, d in views.items()}
+        centre = np.median([members[name].best_estimate for name in views])
+        distances = {name: np.hypot(view.std, view.mean - centre) for name, view in views.items()}
         typical = np.median(list(distances.values()))
         for name, distance in distances.items():
-            if distance > WILD * typical > 0:
+            if typical > 0 and distance > WILD * typical:
                 wild.setdefault(
                     name,
                     f"Wild: its simulations lie {distance / typical:,.1f} times as far from the "
                     "median best estimate as the median model's.",
                 )
-    return wild if len(wild) < len(members) else {}
+    return wild

@@ -6,15 +6,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import DataError, listing
 from glmreserve.core.quiet import quietly
-from glmreserve.core.results import Floats
+from glmreserve.core.results import Floats, Mask
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle
 
-#: An earlier year end has too few ages for its reserve to be like today's.
-FEWEST_YEARS = 4
+YEAR_HAS_EXCLUDED_CELLS = WarningKind(
+    "year_has_excluded_cells",
+    "A year's realised result is set against last year's SCR, but some of that year's cells are "
+    "excluded from the refit. The simulated results exclude none, so the test flatters the SCR.",
+    Remedy("For a fair test, leave them in."),
+)
+TAIL_PAYMENTS_ASSUMED = WarningKind(
+    "tail_payments_assumed",
+    "A past reserve had a tail, and the triangle does not show what was then paid in it. Those "
+    "payments are taken to be as expected, so the outcome says nothing about the tail.",
+    Remedy(""),
+)
+PAYMENTS_OF_YEAR_MISSING = WarningKind(
+    "payments_of_year_missing",
+    "Some cells are missing in a year whose payments are set against the reserve. They count as "
+    "zero unless a later amount to date includes them, so the year looks better than it was.",
+    Remedy(""),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +62,15 @@ class Experience:
         per_year = triangle.periods.per_year
         back = years_ago * per_year
         if back >= triangle.diagonals:
+            noun = "year" if years_ago == 1 else "years"
             raise DataError(
                 f"The triangle has {triangle.diagonals} diagonals, so there was none {years_ago} "
-                f"year{'s' * (years_ago > 1)} ago. Give a longer history."
+                f"{noun} ago. Give a longer history."
             )
         with quietly():
             opening = method.fit_earlier(triangle, back, tail=tail)
-            shape, later = opening.triangle.shape, method.a_year_later()
+            shape = opening.triangle.shape
+            later = method.a_year_later()
             refit = later.fit_earlier(triangle, back - per_year, tail=tail, shape=shape)
         projected, assumed = _in_projected_cells(opening, refit, triangle)
         if not triangle.has_case_reserves:
@@ -76,18 +95,24 @@ class Experience:
         return np.asarray(flows + self.case_movement[:, None] * timing)
 
     @property
-    def exclusion_warnings(self) -> list[str]:
+    def exclusion_warnings(self) -> list[Caveat]:
         """A warning if the refit leaves out some of the year's cells, as no replicate does."""
         later = self.refit.triangle
         left_out = later.excluded & (later.calendar > self.opening.triangle.diagonals)
         origins = [later.origins[row] for row in np.flatnonzero(left_out.any(axis=1))]
         if not origins:
             return []
-        return [
+        finding = (
             f"Cells of the year to {later.valuation} are excluded, for origin {listing(origins)}. "
             "The realised result is refitted without them, but the simulated ones use every new "
-            "cell, so its percentile is no fair test of the SCR. For that, leave them in."
-        ]
+            "cell, so its percentile is no fair test of the SCR."
+        )
+        return [YEAR_HAS_EXCLUDED_CELLS(finding)]
+
+    def missing_since(self, triangle: Triangle) -> Mask:
+        """The cells of today's triangle, after the opening valuation, that lack an amount."""
+        is_later = triangle.calendar > self.opening.triangle.diagonals
+        return (triangle.missing | triangle.paid.missing) & is_later
 
     @property
     def loss(self) -> float:
@@ -103,7 +128,8 @@ def _in_projected_cells(
     They are payments up to its last age, and the triangle's own movements in its tail.
     """
     origins, ages = opening.triangle.shape
-    grid, cells = opening.grid, slice(opening.grid.known(), opening.grid.known(1))
+    grid = opening.grid
+    cells = slice(grid.known(), grid.known(1))
     rows, columns = grid.row[cells], grid.column[cells]
     shown = columns < triangle.shape[1]
     amounts = opening.expected_increments()[rows, columns]
@@ -124,7 +150,8 @@ def _at_all_ages(opening: MethodFit, paid: Triangle) -> tuple[Floats, Floats]:
 
     `paid` is valued at the year's end.
     """
-    before, per_year = opening.triangle, paid.periods.per_year
+    before = opening.triangle
+    per_year = paid.periods.per_year
     origins = before.shape[0]
     periods = before.diagonals + 1 + np.arange(per_year)
     columns = periods - before.calendar[:, :1]

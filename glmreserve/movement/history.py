@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -19,10 +20,15 @@ from glmreserve.core.errors import (
     warn_all,
 )
 from glmreserve.core.results import Result, ratio
-from glmreserve.movement.experience import FEWEST_YEARS, Experience
+from glmreserve.movement.experience import (
+    PAYMENTS_OF_YEAR_MISSING,
+    TAIL_PAYMENTS_ASSUMED,
+    Experience,
+)
+from glmreserve.movement.past_years import FEWEST_YEARS, past_years, years_with_history
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.checks import check_uncut, incurred_warnings
-from glmreserve.triangle.triangle import TriangleLike, as_triangle
+from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +62,17 @@ class RunOffHistory(Result):
         market_sigma: float | None = None,
         credibility: float | None = None,
     ) -> UndertakingSigma:
-        """`usp_from_run_off` of this history, with its warnings."""
+        """`usp_from_run_off` of this history, with its warnings.
+
+        Parameters
+        ----------
+        segment, market_sigma, credibility
+            As for `usp_from_run_off`.
+
+        Returns
+        -------
+        UndertakingSigma
+        """
         found = usp_from_run_off(
             self.opening,
             self.outcome,
@@ -110,45 +126,72 @@ def run_off_history(
             "Give a method and then the triangle, as in run_off_history(GLM(), paid)."
         )
     data = as_triangle(triangle)
-    per_year = data.periods.per_year
     check_uncut(data, "The history")
-    if years is None and (years := data.diagonals // per_year - FEWEST_YEARS) < 1:
-        raise DataError(
-            f"No past year end has {FEWEST_YEARS} years of data; give a longer history, or "
-            "years= to start earlier."
-        )
-    rows, assumed, warnings = {}, [], incurred_warnings(data)
-    shared = {*data.warnings, *warnings}
-    fitted: dict[str, list[object]] = {}
-    for ago in range(1, check_count("years", years, 1) + 1):
-        try:
-            year = Experience.of(method, data, ago, tail=True)
-        except ReservingError as error:
-            remedy = f" For the years after it, give years={ago - 1}." * (ago > 1)
-            raise type(error)(f"At the year end {ago} back: {error}{remedy}") from error
-        label = data.periods.calendar_label(data.diagonals - (ago - 1) * per_year)
-        # Undated years are labelled by their last diagonal, and a year may have several.
-        label = f"period {label}" if per_year > 1 and data.periods.start_month is None else label
-        rows[label] = year.opening.reserve, float(year.payments.sum()), year.closing
-        assumed += [label] * bool(year.assumed.any())
-        for text in dict.fromkeys((*year.opening.warnings, *year.refit.warnings)):
-            if text not in shared:
-                fitted.setdefault(text, []).insert(0, label)
-    warnings += [f"Year {listing(labels)}: {text}" for text, labels in fitted.items()]
-    if assumed:
-        warnings.append(
-            f"The triangle does not show the payments in the tail in year {listing(assumed[::-1])}"
-            ". They are taken to be as expected, so the outcomes vary too little."
-        )
-    if (
-        (data.missing | data.paid.missing) & (data.calendar > year.opening.triangle.diagonals)
-    ).any():
-        warnings.append(
-            "Some payments of these years are missing. Any that no later amount to date includes "
-            "count as zero, which lowers the outcomes."
-        )
-    index = pd.Index(list(rows), name="year")
-    table = pd.DataFrame(list(rows.values()), index, ["opening", "payments", "closing"]).iloc[::-1]
+    if years is None:
+        years = years_with_history(data)
+        if years < 1:
+            raise DataError(
+                f"No past year end has {FEWEST_YEARS} years of data; give a longer history, or "
+                "years= to start earlier."
+            )
+    latest_first: dict[Hashable, Experience] = {}
+    for past in past_years(method, data, check_count("years", years, 1), tail=True):
+        if isinstance(past.experience, ReservingError):
+            error = past.experience
+            message = f"At the year end {past.years_ago} back: {error}"
+            if past.years_ago > 1:
+                message += f" For the years after it, give years={past.years_ago - 1}."
+            raise type(error)(message) from error
+        latest_first[_label(data, past.closing_diagonal)] = past.experience
+    by_year = dict(reversed(latest_first.items()))
+
+    rows = [
+        (year.opening.reserve, float(year.payments.sum()), year.closing)
+        for year in by_year.values()
+    ]
+    index = pd.Index(list(by_year), name="year")
+    table = pd.DataFrame(rows, index, ["opening", "payments", "closing"])
     table["outcome"] = table["payments"] + table["closing"]
     table["ratio"] = ratio(table["outcome"].to_numpy(), table["opening"].to_numpy())
-    return RunOffHistory(method, table, warn_all(warnings, ModelWarning, data.warnings))
+    warnings = warn_all(_warnings(data, by_year), ModelWarning, data.warnings)
+    return RunOffHistory(method, table, warnings)
+
+
+def _label(triangle: Triangle, diagonal: int) -> Hashable:
+    """The name of the financial year that ends with this diagonal."""
+    label = triangle.periods.calendar_label(diagonal)
+    # Undated years are labelled by their last diagonal, and a year may have several.
+    if triangle.periods.per_year > 1 and triangle.periods.start_month is None:
+        return f"period {label}"
+    return label
+
+
+def _warnings(triangle: Triangle, by_year: dict[Hashable, Experience]) -> list[Caveat]:
+    """The warnings of a history whose years are given with the earliest first."""
+    warnings = incurred_warnings(triangle)
+    of_the_data = {*triangle.warnings, *warnings}
+    # A warning of the fits is given once, with all the years that have it. The latest come first.
+    years_of: dict[Caveat, list[Hashable]] = {}
+    for label, year in reversed(by_year.items()):
+        for warning in dict.fromkeys((*year.opening.warnings, *year.refit.warnings)):
+            if warning not in of_the_data:
+                years_of.setdefault(warning, []).insert(0, label)
+    warnings += [warning.about(f"Year {listing(labels)}") for warning, labels in years_of.items()]
+
+    assumed = [label for label, year in by_year.items() if year.assumed.any()]
+    if assumed:
+        warnings.append(
+            TAIL_PAYMENTS_ASSUMED(
+                f"The triangle does not show the payments in the tail in year {listing(assumed)}. "
+                "They are taken to be as expected, so the outcomes vary too little."
+            )
+        )
+    earliest = next(iter(by_year.values()))
+    if earliest.missing_since(triangle).any():
+        warnings.append(
+            PAYMENTS_OF_YEAR_MISSING(
+                "Some payments of these years are missing. Any that no later amount to date "
+                "includes count as zero, which lowers the outcomes."
+            )
+        )
+    return warnings

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.catalogues.candidates import candidates
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.core.curve import Curve, CurveLike, as_curve
 from glmreserve.core.errors import (
     DataError,
@@ -24,15 +24,17 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import (
-    Floats,
     Json,
     Result,
     format_number,
-    origin_index,
     plain,
-    with_total,
 )
-from glmreserve.movement.experience import Experience
+from glmreserve.movement.experience import (
+    PAYMENTS_OF_YEAR_MISSING,
+    TAIL_PAYMENTS_ASSUMED,
+    Experience,
+)
+from glmreserve.movement.tables import Prices, like_for_like, movement_steps, realised_loss
 from glmreserve.simulation.blocks import Progress
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
@@ -41,6 +43,25 @@ from glmreserve.triangle.checks import check_same_grid
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 _SCR_LEVEL = 0.995
+
+LAST_YEAR_NOT_SIMULATED = WarningKind(
+    "last_year_not_simulated",
+    "In a roll-forward, last year's fit could not be simulated. The movement and the CDR stand, "
+    "but last year's SCR is not tested.",
+    Remedy(""),
+)
+CDR_WITHOUT_PERCENTILE = WarningKind(
+    "cdr_without_percentile",
+    "Last year's model has no one-year distribution, or one without any spread, so there is "
+    "nothing to set the realised claims development result against.",
+    Remedy(""),
+)
+LOSS_ABOVE_LAST_SCR = WarningKind(
+    "loss_above_last_scr",
+    "The year's realised loss is larger than last year's SCR. A sound model allows that once in "
+    "200 years, so it is strong evidence that the model understates the risk.",
+    Remedy(""),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,7 +104,9 @@ class RollForward(Result):
     def movement(self, *, by_origin: Literal[True]) -> pd.DataFrame: ...
     def movement(self, *, by_origin: bool = False) -> pd.Series[float] | pd.DataFrame:
         """The steps from the opening reserve to the closing one, which is the sum of the others."""
-        return self._steps.copy() if by_origin else self._steps.iloc[-1].rename("reserve")
+        if by_origin:
+            return self._steps.copy()
+        return self._steps.iloc[-1].rename("reserve")
 
     def summary(self) -> pd.DataFrame:
         """Last year's origins, like for like: actual against expected, the CDR and its percentile.
@@ -119,8 +142,9 @@ class RollForward(Result):
 
     @property
     def title(self) -> str:
-        dates = self.opening.triangle.valuation, self.closing.triangle.valuation
-        return "Roll-forward from {} to {}".format(*dates)
+        start = self.opening.triangle.valuation
+        end = self.closing.triangle.valuation
+        return f"Roll-forward from {start} to {end}"
 
     @property
     def conventions(self) -> dict[str, object]:
@@ -170,38 +194,27 @@ def roll_forward(
     >>> round(rolled.movement().iloc[-1])
     18680856
     """
-    data, now = as_triangle(triangle), _one_method(method)
+    data = as_triangle(triangle)
+    now = _one_method(method)
     if previous_discount is not None and discount is None:
         raise OptionError("previous_discount needs this year's curve too; give discount.")
     curve = None if discount is None else as_curve(discount)
     curve_then = curve if previous_discount is None else as_curve(previous_discount)
-    closing, then, opening = now.fit(data), now, None
+    closing = now.fit(data)
     with quietly():
-        if isinstance(previous, MethodFit):
-            then, opening = previous.model, previous
-        elif isinstance(previous, Method):
-            then = previous
-        elif isinstance(previous, str):
-            raise OptionError(
-                f"previous is the text {previous!r}. Give a method, such as catalogue()[name], a "
-                "fit, or a triangle from read_triangle."
-            )
-        elif previous is not None:
-            before = as_triangle(previous, "previous")
-            opening = now.for_earlier(data, before).fit(before)
-        if data.earned or (opening and (opening.adjustments or opening.triangle.earned)):
-            raise OptionError(
-                "A roll-forward tests the model on whole origins. Give last year's fit as "
-                "fit.unadjusted, and the triangles without cut_to_earned."
-            )
+        then, opening = _last_year(previous, now, data)
+        _check_unadjusted(data, opening)
         try:
             year = Experience.of(then, data, 1, tail=True)
             shape = year.opening.triangle.shape[0], data.shape[1]
-            models = [then.a_year_later(), now][then.a_year_later() == now :]
+            models = [then.a_year_later()]
+            if models[0] != now:
+                models.append(now)
             all_ages = [model.fit_earlier(data, 0, shape=shape) for model in models]
         except ReservingError as error:
             raise type(error)(f"On last year's origins: {error}") from error
-    opening = opening or year.opening
+    if opening is None:
+        opening = year.opening
     check_previous(year.opening.triangle, opening.triangle, "previous")
     if opening.triangle.has_case_reserves != year.opening.triangle.has_case_reserves:
         raise OptionError(
@@ -209,17 +222,11 @@ def roll_forward(
             "not be like for like. Give both as incurred.with_paid(paid), or both as paid claims."
         )
 
-    prices = _Prices(data, curve_then)
-    steps = _steps(prices, opening, year, all_ages, closing, curve)
-    table = _like_for_like(prices, year)
-    messages = _data_warnings(year, data)
-    # The simulation's amounts are all values as of last year, and so is the loss set against them.
-    loss = (
-        prices.value(year.payments, 0)
-        + prices.value(year.closing_flows(), 1, 0)
-        - prices.reserve(year.opening, 0, 0)
-    )
-    simulation, percentiles = None, np.full(len(table), math.nan)
+    prices = Prices(data, curve_then)
+    steps = movement_steps(prices, opening, year, all_ages, closing, curve)
+    table = like_for_like(prices, year)
+    warnings = _data_warnings(year, data)
+    simulation = None
     if opening.re_reserves:
         try:
             with quietly():
@@ -228,34 +235,28 @@ def roll_forward(
                 )
         except (FitError, SimulationError) as error:
             # The movement and the CDR need no simulation.
-            messages.append(f"Last year's fit cannot be simulated. Its bootstrap says: {error}")
+            finding = f"Last year's fit cannot be simulated. Its bootstrap says: {error}"
+            warnings.append(LAST_YEAR_NOT_SIMULATED(finding))
+
+    percentiles = np.full(len(table), math.nan)
     if simulation is not None:
-        messages += year.exclusion_warnings
-        losses = with_total(loss[: len(table) - 1])
-        pairs = zip(simulation.cdr.split(), losses, strict=True)
-        percentiles = np.array(
-            [1 - drawn.percentile_of(-lost) if drawn.std else math.nan for drawn, lost in pairs]
-        )
+        warnings += year.exclusion_warnings
+        losses = realised_loss(prices, year)
+        for row, (cdr, loss) in enumerate(zip(simulation.cdr.split(), losses, strict=True)):
+            if cdr.std:
+                percentiles[row] = 1 - cdr.percentile_of(-loss)
         if losses[-1] > simulation.scr(_SCR_LEVEL):
-            messages.append("The realised loss is above last year's SCR at 99.5%.")
+            finding = "The realised loss is above last year's SCR at 99.5%."
+            warnings.append(LOSS_ABOVE_LAST_SCR(finding))
     if math.isnan(percentiles[-1]):
-        messages.append(
-            "Last year's model has no one-year distribution, so the CDR has no percentile."
-        )
-    earlier = (simulation or opening).warnings
-    messages += [f"Last year: {text}" for text in earlier if text not in closing.warnings]
-    conventions: dict[str, object] = {"model": repr(now)}
-    conventions |= {"last year's model": repr(then)} if then != now else {}
-    conventions["cdr"] = "on last year's origins, up to last year's last age, by last year's model"
-    if "restatement" in steps:
-        conventions["restatement"] = "not in the cdr, which starts from the restated reserve"
-    if then == now != then.a_year_later():
-        conventions["change of model"] = (
-            "the same path of rates or the same tail, given again a year later"
-        )
-    conventions["discounting"] = str(curve or "none")
-    conventions |= {"last year's discounting": str(curve_then)} if curve != curve_then else {}
-    conventions |= {"replicates": simulation.n, "seed": simulation.seed} if simulation else {}
+        finding = "Last year's model has no one-year distribution, so the CDR has no percentile."
+        warnings.append(CDR_WITHOUT_PERCENTILE(finding))
+    earlier = opening.warnings if simulation is None else simulation.warnings
+    warnings += about("Last year", [one for one in earlier if one not in closing.warnings])
+
+    conventions = _conventions(then, now, curve_then, curve, is_restated="restatement" in steps)
+    if simulation is not None:
+        conventions |= {"replicates": simulation.n, "seed": simulation.seed}
     return RollForward(
         opening,
         closing,
@@ -264,9 +265,57 @@ def roll_forward(
         steps,
         table.assign(percentile=percentiles),
         conventions,
-        warn_all(messages, ModelWarning, closing.warnings),
+        warn_all(warnings, ModelWarning, closing.warnings),
         discount_basis="discounted" if curve else "undiscounted",
     )
+
+
+def _last_year(
+    previous: TriangleLike | Method | MethodFit | None, now: Method, data: Triangle
+) -> tuple[Method, MethodFit | None]:
+    """Last year's method, and its fit if `previous` holds last year's own data."""
+    if previous is None:
+        return now, None
+    if isinstance(previous, MethodFit):
+        return previous.model, previous
+    if isinstance(previous, Method):
+        return previous, None
+    if isinstance(previous, str):
+        raise OptionError(
+            f"previous is the text {previous!r}. Give a method, such as catalogue()[name], a "
+            "fit, or a triangle from read_triangle."
+        )
+    before = as_triangle(previous, "previous")
+    return now, now.for_earlier(data, before).fit(before)
+
+
+def _check_unadjusted(data: Triangle, opening: MethodFit | None) -> None:
+    """Refuse origins that are cut to their earned share, and any adjustment of last year's fit."""
+    opening_is_adjusted = opening is not None and (opening.adjustments or opening.triangle.earned)
+    if data.earned or opening_is_adjusted:
+        raise OptionError(
+            "A roll-forward tests the model on whole origins. Give last year's fit as "
+            "fit.unadjusted, and the triangles without cut_to_earned."
+        )
+
+
+def _conventions(
+    then: Method, now: Method, curve_then: Curve | None, curve: Curve | None, is_restated: bool
+) -> dict[str, object]:
+    stated: dict[str, object] = {"model": repr(now)}
+    if then != now:
+        stated["last year's model"] = repr(then)
+    stated["cdr"] = "on last year's origins, up to last year's last age, by last year's model"
+    if is_restated:
+        stated["restatement"] = "not in the cdr, which starts from the restated reserve"
+    if then == now and then.a_year_later() != now:
+        stated["change of model"] = (
+            "the same path of rates or the same tail, given again a year later"
+        )
+    stated["discounting"] = str(curve or "none")
+    if curve != curve_then:
+        stated["last year's discounting"] = str(curve_then)
+    return stated
 
 
 def check_previous(restated: Triangle, previous: Triangle, name: str) -> None:
@@ -287,103 +336,23 @@ def _one_method(method: Method | str) -> Method:
     return found[0]
 
 
-@dataclass(frozen=True)
-class _Prices:
-    """Values on a curve, for each of the triangle's origins. Time 0 is the curve's date."""
-
-    triangle: Triangle
-    curve: Curve | None
-
-    def value(self, payments: Floats, start: int, at: int = 0) -> Floats:
-        """The value at time `at` of payments by origin and period, which begin at time `start`."""
-        curve, ahead = self.curve or Curve(0.0), np.arange(1, payments.shape[1] + 1)
-        times = start + curve.payment_times(ahead, self.triangle.periods.per_year)
-        return self.by_origin(payments @ curve.factors(times) / curve.factors(at))
-
-    def reserve(self, fit: MethodFit, start: int, at: int) -> Floats:
-        """The value at time `at` of the reserve of a fit at time `start`."""
-        return self.value(fit.cash_flow(by_origin=True).to_numpy(), start, at)
-
-    def by_origin(self, amounts: Floats) -> Floats:
-        return np.pad(amounts, (0, len(self.triangle.origins) - amounts.size))
-
-    def expected(self, fit: MethodFit) -> tuple[Floats, Floats]:
-        """A fit's expected payments in the first year, and the value of the rest at its end."""
-        flows = fit.cash_flow(by_origin=True).to_numpy()
-        first, rest = np.split(flows, [self.triangle.periods.per_year], axis=1)
-        return self.by_origin(first.sum(axis=1)), self.value(rest, 1, 1)
-
-
-def _steps(
-    prices: _Prices,
-    opening: MethodFit,
-    year: Experience,
-    all_ages: list[MethodFit],
-    closing: MethodFit,
-    curve: Curve | None,
-) -> pd.DataFrame:
-    """Origins by steps. `all_ages` has last year's origins under each model, the old one first."""
-    data, restated = prices.triangle, prices.reserve(year.opening, 0, 0)
-    expected, left = prices.expected(year.opening)
-    compared = prices.by_origin(year.payments.sum(axis=1))
-    paid = prices.by_origin(
-        all_ages[0].triangle.paid.latest - year.opening.triangle.paid.latest + year.assumed
-    )
-    refitted = prices.value(year.closing_flows(), 1, 1)
-    old_model, new_model, whole = (
-        prices.reserve(fit, 1, 1) for fit in (all_ages[0], all_ages[-1], closing)
-    )
-    first, last = prices.reserve(opening, 0, 0), _Prices(data, curve).reserve(closing, 0, 0)
-    is_restated = opening.triangle != year.opening.triangle or not np.allclose(
-        first, restated, 1e-9, 0
-    )
-    steps = {
-        "opening": first,
-        "restatement": restated - first if is_restated else None,
-        "unwinding": expected + left - restated if curve else None,
-        "expected_payments": -expected,
-        "unexpected_payments": expected - paid,
-        "experience": compared + refitted - expected - left,
-        "new_ages": paid - compared + old_model - refitted,
-        "change_of_model": new_model - old_model if len(all_ages) > 1 else None,
-        "new_origins": whole - new_model,
-        "change_of_curve": last - whole if curve else None,
-        "closing": last,
-    }
-    columns = {name: with_total(step) + 0.0 for name, step in steps.items() if step is not None}
-    return pd.DataFrame(columns, origin_index(data.origins)).rename_axis(columns="step")
-
-
-def _like_for_like(prices: _Prices, year: Experience) -> pd.DataFrame:
-    origins = year.opening.triangle.origins
-    (expected, left), actual = (
-        prices.expected(year.opening),
-        prices.by_origin(year.payments.sum(axis=1)),
-    )
-    refitted = prices.value(year.closing_flows(), 1, 1)
-    columns = {
-        "opening": prices.reserve(year.opening, 0, 0),
-        "expected": expected,
-        "actual": actual,
-        "actual_less_expected": actual - expected,
-        "refitted": refitted,
-        "cdr": expected + left - actual - refitted,
-    }
-    totalled = {name: with_total(values[: len(origins)]) for name, values in columns.items()}
-    return pd.DataFrame(totalled, origin_index(origins))
-
-
-def _data_warnings(year: Experience, data: Triangle) -> list[str]:
-    messages = []
+def _data_warnings(year: Experience, data: Triangle) -> list[Caveat]:
+    """Warn of payments of the year that the triangle does not show."""
+    warnings = []
     if year.assumed.any():
-        messages.append(
-            f"The triangle does not show the year's payments in the tail. They are taken to be as "
-            f"expected, {format_number(year.assumed.sum())}, so the CDR does not test the tail."
+        warnings.append(
+            TAIL_PAYMENTS_ASSUMED(
+                "The triangle does not show the year's payments in the tail. They are taken to be "
+                f"as expected, {format_number(year.assumed.sum())}, so the CDR does not test the "
+                "tail."
+            )
         )
-    unknown = (data.missing | data.paid.missing) & (data.calendar > year.opening.triangle.diagonals)
-    if rows := [data.origins[row] for row in np.flatnonzero(unknown.any(axis=1))]:
-        messages.append(
-            f"Some of the year's payments are missing for origin {listing(rows)}. Any that no "
-            "later amount to date includes count as zero, which flatters the CDR."
+    origins = [data.origins[row] for row in np.flatnonzero(year.missing_since(data).any(axis=1))]
+    if origins:
+        warnings.append(
+            PAYMENTS_OF_YEAR_MISSING(
+                f"Some of the year's payments are missing for origin {listing(origins)}. Any that "
+                "no later amount to date includes count as zero, which flatters the CDR."
+            )
         )
-    return messages
+    return warnings

@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -31,22 +31,35 @@ _CANDIDATE_CELLS = 8
 _MOST_CELLS_TRIED = 120
 #: How far a figure moves without each cell, by the cell's place in the flattened triangle.
 _Moves = dict[int, float]
+Topic = Literal[
+    "power", "scheme", "tail", "diagonal", "cell", "inflation", "curve", "correlation", "copula"
+]
 
 
 class Change(NamedTuple):
-    """`make` gives the changed fit. `before` gives what to set it against, if not the fit itself.
+    """One change to a line.
 
-    That has the same figures as the fit and the cells of the changed one, so the draws line up.
+    Attributes
+    ----------
+    make
+        Gives the changed fit.
+    before
+        Gives the fit to set it against, if that is not the line's own. That fit has the line's
+        figures but the cells of the changed one, so that their draws line up.
     """
 
-    topic: str
+    topic: Topic
     name: str
     make: Callable[[], MethodFit]
     before: Callable[[], MethodFit] | None = None
 
 
 def changes(fit: MethodFit, cells: int, named: bool) -> Iterator[Change]:
-    """All that apply to this fit. Its `cells` most influential ones are `named`, or just ranked."""
+    """Each change that applies to this fit.
+
+    Its most influential `cells` are left out in turn. Those changes are called by the cell's name
+    if `named`, and otherwise by its rank, which several lines can share.
+    """
     yield from _of_glms(fit)
     yield from _of_the_tail(fit)
     triangle = fit.triangle
@@ -69,7 +82,7 @@ def refit(fit: MethodFit, model: Method, triangle: Triangle) -> MethodFit:
 
 def check_refittable(fit: MethodFit) -> None:
     """Refuse a fit that its model and triangle would not give again."""
-    if fit.conventions.get("weights") == "a table":
+    if fit.has_weight_table:
         raise FitError("A fit with a table of weights cannot be refitted; use an expression.")
 
 
@@ -83,7 +96,10 @@ def _of_glms(fit: MethodFit) -> Iterator[Change]:
         return
 
     def setting(**changes: object) -> Callable[[], MethodFit]:
-        return _changed(fit, lambda m: m.replace(**changes) if isinstance(m, GLM) else m)
+        def change(model: Method) -> Method:
+            return model.replace(**changes) if isinstance(model, GLM) else model
+
+        return _changed(fit, change)
 
     for power in _POWERS:
         if power != glms[0].power:
@@ -96,7 +112,8 @@ def _of_glms(fit: MethodFit) -> Iterator[Change]:
                 yield Change("scheme", name, setting(scheme=other))
     elif isinstance(scheme, Normal):
         # A scheme that refits would leave out the priors' risk, so only the tails are varied.
-        light, heavy = replace(scheme, student=False, df=None), replace(scheme, student=True, df=6)
+        light = replace(scheme, student=False, df=None)
+        heavy = replace(scheme, student=True, df=6)
         for name, varied in (("normal tails", light), ("Student tails, 6 df", heavy)):
             if varied != scheme:
                 yield Change("scheme", name, setting(scheme=varied))
@@ -119,15 +136,26 @@ def _of_the_tail(fit: MethodFit) -> Iterator[Change]:
         return
     if periods:
         factor = 1 + 2 * (float(fit.development()["to_ultimate"].iloc[-periods]) - 1)
-        yield Change("tail", "twice the tail", lambda: tail(Tail(periods, factor=factor))())
+
+        def doubled() -> MethodFit:
+            # The tail is made only now, so that a factor that it refuses fails this change alone.
+            make = tail(Tail(periods, factor=factor))
+            return make()
+
+        yield Change("tail", "twice the tail", doubled)
     else:
         periods = _TAIL_YEARS * fit.triangle.periods.per_year
-        name, none = f"an exponential tail of {_TAIL_YEARS} years", Tail(periods, factor=1.0)
-        yield Change("tail", name, tail(Tail(periods, "exponential")), tail(none))
+        yield Change(
+            "tail",
+            f"an exponential tail of {_TAIL_YEARS} years",
+            make=tail(Tail(periods, "exponential")),
+            before=tail(Tail(periods, factor=1.0)),
+        )
 
 
 def _takes_tail(model: Method) -> bool:
-    return isinstance(model.settings(full=True).get("tail", False), Tail | None)
+    settings = model.settings(full=True)
+    return "tail" in settings and isinstance(settings["tail"], Tail | None)
 
 
 def _without(fit: MethodFit, cells: Mask) -> MethodFit:
@@ -143,42 +171,47 @@ def _influential(fit: MethodFit, allowed: Mask, count: int) -> list[Mask]:
     """
     if not count:
         return []
-    places, model = np.arange(allowed.size).reshape(allowed.shape), fit.unadjusted
-    on_reserve, on_spread = (
-        _glm_moves(model, places, allowed)
-        if isinstance(model, Fit)
-        else _refitted_moves(model, places, allowed)
-    )
+    places = np.arange(allowed.size).reshape(allowed.shape)
+    model = fit.unadjusted
+    if isinstance(model, Fit):
+        on_reserve, on_spread = _glm_moves(model, places, allowed)
+    else:
+        on_reserve, on_spread = _refitted_moves(model, places, allowed)
     chosen = sorted(on_reserve, key=lambda place: -on_reserve[place])[:count]
-    if (
-        count > 1
-        and on_spread
-        and (wild := max(on_spread, key=on_spread.__getitem__)) not in chosen
-    ):
-        chosen = [*chosen[: count - 1], wild]
+    if count > 1 and on_spread:
+        wildest = max(on_spread, key=lambda place: on_spread[place])
+        if wildest not in chosen:
+            chosen = [*chosen[: count - 1], wildest]
     return [places == place for place in chosen]
 
 
 def _glm_moves(model: Fit, places: Ints, allowed: Mask) -> tuple[_Moves, _Moves]:
-    """The largest residual adds the most to the dispersion."""
+    """How far the cells of a GLM move its reserve, and its spread.
+
+    The move in the spread is ranked by the residual, as the largest adds most to the dispersion.
+    """
     table = diagnose(model).influence(_CANDIDATE_CELLS)
-    labelled = dict(
-        zip(model.triangle.frame(places).stack().index, range(places.size), strict=True)
-    )
-    on_reserve, on_spread = (
-        {labelled[cell]: abs(size) for cell, size in table[name].dropna().items()}
-        for name in ("reserve_change", "standardized")
-    )
-    return on_reserve, {place: size for place, size in on_spread.items() if allowed.flat[place]}
+    cells = model.triangle.frame(places).stack().index
+    place_of = dict(zip(cells, range(places.size), strict=True))
+
+    def sizes(column: str) -> _Moves:
+        return {place_of[cell]: abs(size) for cell, size in table[column].dropna().items()}
+
+    on_spread = {
+        place: size for place, size in sizes("standardized").items() if allowed.flat[place]
+    }
+    return sizes("reserve_change"), on_spread
 
 
 def _refitted_moves(model: MethodFit, places: Ints, allowed: Mask) -> tuple[_Moves, _Moves]:
+    """How far the cells of any method move its reserve and its spread, by refitting without each."""
     triangle = model.triangle
-    # Those furthest from the pattern are tried first.
+    # The cells that are furthest from the pattern are tried first.
     pattern = model.pattern()[: allowed.shape[1]] * triangle.observed
     levels = triangle.latest / np.where(pattern.sum(axis=1) == 0, np.inf, pattern.sum(axis=1))
     misses = np.abs(np.nan_to_num(triangle.increments) - levels[:, None] * pattern)[allowed]
-    on_reserve, on_spread, spread = {}, {}, _spread(model)
+    spread = _spread(model)
+    on_reserve, on_spread = {}, {}
     for place in places[allowed][np.argsort(-misses, kind="stable")[:_MOST_CELLS_TRIED]]:
         with contextlib.suppress(ReservingError):
             changed = _without(model, places == place)
@@ -197,8 +230,11 @@ def _spread(fit: MethodFit) -> float:
 
 
 def _inflated(fit: MethodFit) -> MethodFit:
-    """On top of any booked reserve, and before any covers."""
-    covers = (k for k, one in enumerate(fit.adjustments) if isinstance(one, Cover))
+    """The fit with 1% more inflation a year, after its adjustments up to the first cover.
+
+    A cover has to meet the inflated payments. Any adjustment that is a `Cover` counts as one.
+    """
+    covers = (place for place, one in enumerate(fit.adjustments) if isinstance(one, Cover))
     first = next(covers, len(fit.adjustments))
     more = ExcessInflation(0.01)
     return fit._with((*fit.adjustments[:first], more, *fit.adjustments[first:]))

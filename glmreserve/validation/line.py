@@ -66,7 +66,9 @@ class Tested(Result):
     def answer(self) -> str:
         """The count of each verdict, and the names of the tests that did not pass."""
         order: tuple[Verdict, ...] = ("pass", "attention", "fail", "not run")
-        names = {v: [check.name for check in self.checks if check.verdict == v] for v in order}
+        names: dict[Verdict, list[str]] = {verdict: [] for verdict in order}
+        for check in self.checks:
+            names[check.verdict].append(check.name)
         counts = ", ".join(f"{len(names[verdict])} {verdict}" for verdict in order)
         sentences = [f"Of {len(self.checks)} tests: {counts}."]
         if self.verdict == "partial pass":
@@ -81,15 +83,18 @@ class Tested(Result):
         return {"verdict": self.verdict, "answer": self.answer(), "tests": self.summary()}
 
     def printed_table(self) -> pd.DataFrame:
-        return self.summary().assign(figure=[c.shown for c in self.checks])[["figure", "verdict"]]
+        table = self.summary().assign(figure=[check.shown for check in self.checks])
+        return table[["figure", "verdict"]]
 
     def footnotes(self) -> list[str]:
-        notes = [
-            f"{check.name}: {check.note.rstrip('.')}"
-            + f" ({verdicts.LIMITS[check.name]})." * (check.verdict != "not run")
-            for check in self.checks
-            if check.verdict != "pass"
-        ]
+        notes = []
+        for check in self.checks:
+            if check.verdict == "pass":
+                continue
+            note = f"{check.name}: {check.note.rstrip('.')}"
+            if check.verdict != "not run":
+                note += f" ({verdicts.LIMITS[check.name]})."
+            notes.append(note)
         return [self.answer(), *notes, *super().footnotes()]
 
 
@@ -122,17 +127,22 @@ class Validation(Tested):
 
     def to_dict(self) -> dict[str, Json]:
         """The tests and each part, as JSON can hold them."""
-        names = "models", "sensitivities", "convergence", "reverse_stress", "benchmarks"
-        parts = {name: vars(self)[name] for name in ("simulation", "back_test", *names)}
-        content = {name: as_json(part) for name, part in (parts | self.sigmas).items()}
-        return plain(self._findings() | content) | {
-            "conventions": plain(self.conventions),
-            "warnings": list(self.warnings),
+        parts = {
+            "simulation": self.simulation,
+            "back_test": self.back_test,
+            "models": self.models,
+            "sensitivities": self.sensitivities,
+            "convergence": self.convergence,
+            "reverse_stress": self.reverse_stress,
+            "benchmarks": self.benchmarks,
+            **self.sigmas,
         }
+        content = self._findings() | {name: as_json(part) for name, part in parts.items()}
+        return plain(content | {"conventions": self.conventions, "warnings": self.warnings})
 
     @property
     def seed(self) -> int | None:
-        """Repeats it."""
+        """The seed that repeats the validation."""
         return self.simulation.seed
 
     @property
@@ -147,22 +157,22 @@ class Validation(Tested):
     def conventions(self) -> dict[str, object]:
         stated = self.simulation.conventions
         stated["replicates of each part"] = part_replicates(self.simulation.n)
-        return stated | ({} if self.segment is None else {"segment": str(as_segment(self.segment))})
+        if self.segment is not None:
+            stated["segment"] = str(as_segment(self.segment))
+        return stated
 
 
 def as_json(part: Any) -> object:
     """A part of a validation, or the reason that it could not run."""
-    return (
-        {"not_run": part}
-        if isinstance(part, str)
-        else part
-        if isinstance(part, pd.DataFrame)
-        else part.to_dict()
-    )
+    if isinstance(part, str):
+        return {"not_run": part}
+    if isinstance(part, pd.DataFrame):
+        return part
+    return part.to_dict()
 
 
 def part_replicates(n: int) -> int:
-    """For the many runs of the back-test, the other models and the sensitivities."""
+    """The replicates for each run of the back-test, the other models and the sensitivities."""
     return max(n // 10, min(n, _FEWEST_FOR_A_PART))
 
 
@@ -179,7 +189,9 @@ def checks_of(
 ) -> list[Check]:
     """The tests of a part; if it could not run, neither could they."""
     found = part if isinstance(part, str) else attempt(lambda: list(test(part)))
-    return [Check(name, math.nan, found) for name in names] if isinstance(found, str) else found
+    if isinstance(found, str):
+        return [Check(name, math.nan, found) for name in names]
+    return found
 
 
 def validate_line(
@@ -194,9 +206,12 @@ def validate_line(
     """See `validate`. It raises no warning of its own."""
     segment = None if segment is None else as_segment(segment).key
     few = part_replicates(n)
-    options: dict[str, Any] = {"seed": seed, "workers": workers, "years": int(fit.re_reserves)}
-    drawn = fit.bootstrap(n, discount=discount, **options)
-    model = fit.unadjusted.bootstrap(few, **options) if fit.adjustments or drawn.discount else drawn
+    years = 1 if fit.re_reserves else 0
+    drawn = fit.bootstrap(n, years=years, seed=seed, discount=discount, workers=workers)
+    # The model itself is tested before any adjustments and discounting.
+    model = drawn
+    if fit.adjustments or drawn.discount:
+        model = fit.unadjusted.bootstrap(few, years=years, seed=seed, workers=workers)
     triangle = fit.triangle
 
     def past() -> pd.DataFrame:
@@ -204,34 +219,44 @@ def validate_line(
         tested = backtest(triangle, {THIS_MODEL: fit.model}, n=few, seed=seed, workers=workers)
         return tested.one_year(workers=workers).droplevel("model")
 
-    def sigma(method: Callable[[SegmentKey], UndertakingSigma]) -> UndertakingSigma | str:
-        return _NO_SEGMENT if segment is None else attempt(lambda: method(segment))
+    def benchmarks() -> CapitalBenchmarks:
+        if segment is None:
+            return capital_benchmarks(drawn)
+        factor = rule.adverse_development.get(segment)
+        return capital_benchmarks(
+            drawn, segment=segment, regime=rule.regime, adverse_development=factor
+        )
 
-    factor = None if segment is None else rule.adverse_development.get(segment)
-    regime = None if segment is None else rule.regime
-    of_covers = [] if segment is None else cover_warnings([Line.of(segment, drawn)], rule)
+    warnings = list(drawn.warnings)
+    if segment is not None:
+        warnings += cover_warnings([Line.of(segment, drawn)], rule)
     result = Validation(
-        drawn,
-        segment,
-        (),
-        attempt(past),
-        attempt(lambda: _other_models(model, few, seed, workers)),
-        attempt(lambda: sensitivities(fit, n=few, seed=seed, discount=discount, workers=workers)),
-        attempt(drawn.convergence),
-        attempt(drawn.reverse_stress),
-        attempt(
-            lambda: capital_benchmarks(
-                drawn, segment=segment, regime=regime, adverse_development=factor
-            )
+        simulation=drawn,
+        segment=segment,
+        checks=(),
+        back_test=attempt(past),
+        models=attempt(lambda: _other_models(model, few, seed, workers)),
+        sensitivities=attempt(
+            lambda: sensitivities(fit, n=few, seed=seed, discount=discount, workers=workers)
         ),
-        {
-            "method_1": sigma(lambda key: run_off_history(fit.model, triangle).usp(segment=key)),
-            "method_2": sigma(lambda key: usp_from_triangle(triangle.paid, segment=key)),
-        },
-        (*drawn.warnings, *of_covers),
-        rule,
+        convergence=attempt(drawn.convergence),
+        reverse_stress=attempt(drawn.reverse_stress),
+        benchmarks=attempt(benchmarks),
+        sigmas=_sigmas(fit, segment),
+        warnings=tuple(warnings),
+        _rule=rule,
     )
     return replace(result, checks=tuple(_checks(result, model, seed, workers)))
+
+
+def _sigmas(fit: MethodFit, segment: SegmentKey | None) -> dict[str, UndertakingSigma | str]:
+    """The undertaking-specific sigma by each method, or why there is none."""
+    if segment is None:
+        return {"method_1": _NO_SEGMENT, "method_2": _NO_SEGMENT}
+    return {
+        "method_1": attempt(lambda: run_off_history(fit.model, fit.triangle).usp(segment=segment)),
+        "method_2": attempt(lambda: usp_from_triangle(fit.triangle.paid, segment=segment)),
+    }
 
 
 def _other_models(model: Simulation, n: int, seed: int, workers: int | None) -> Comparison:
@@ -245,13 +270,16 @@ def _other_models(model: Simulation, n: int, seed: int, workers: int | None) -> 
 def _checks(
     found: Validation, model: Simulation, seed: int, workers: int | None
 ) -> Iterator[Check]:
-    """`model` is the simulation before adjustments and discounting."""
-    drawn, fit = found.simulation, found.simulation.fit
+    """Each test of a line. `model` is its simulation before adjustments and discounting."""
+    drawn = found.simulation
+    fit = drawn.fit
     of_data = [*fit.triangle.warnings, *incurred_warnings(fit.triangle)]
+    of_model = [warning for warning in drawn.warnings if warning not in of_data]
     yield verdicts.of_warnings("Data warnings", of_data)
-    yield verdicts.of_warnings("Model warnings", [w for w in drawn.warnings if w not in of_data])
-    yield from (Check(name, *one) for name, one in residual_tests(model.fit, seed).items())
-    knows_noise = drawn.conventions.get("dispersion in replicates") != "drawn"
+    yield verdicts.of_warnings("Model warnings", of_model)
+    for name, finding in residual_tests(model.fit, seed).items():
+        yield Check(name, finding.p_value, finding.note)
+    knows_noise = not drawn.draws_dispersion
     yield from checks_of(
         found.back_test,
         verdicts.BACK_TESTS,
@@ -262,15 +290,11 @@ def _checks(
         ["Other models"],
         lambda one: [verdicts.of_other_models(one.table, THIS_MODEL)],
     )
-    steps = fit.steps[len(fit.steps) - len(fit.adjustments) :]
-    if booked := [(k, step.booked) for k, step in enumerate(steps) if step.booked is not None]:
-        place, amount = booked[0]
-        before = fit._with(fit.adjustments[:place])
-        totals = before.bootstrap(model.n, years=0, seed=seed, workers=workers).reserve
-        yield verdicts.of_booking(totals.percentile_of(amount))
+    yield from _booking_checks(fit, model.n, seed, workers)
     for check in checks_of(model, ["Re-reserving", "Drift"], verdicts.of_re_reserving):
-        differs = model is not drawn and check.verdict != "not run"
-        yield check._replace(note=check.note + ", undiscounted and unadjusted" * differs)
+        if model is not drawn and check.verdict != "not run":
+            check = check._replace(note=f"{check.note}, undiscounted and unadjusted")
+        yield check
     name = "Sensitivity to one cell"
     yield from checks_of(
         found.sensitivities, [name], lambda one: [verdicts.of_sensitivity(name, one, "cell")]
@@ -286,3 +310,15 @@ def _checks(
         return [verdicts.of_standard_formula(simulation.scr(), standard)]
 
     yield from checks_of(drawn, ["Standard formula"], against_standard)
+
+
+def _booking_checks(fit: MethodFit, n: int, seed: int, workers: int | None) -> list[Check]:
+    """The test of the first adjustment that sets a booked total, if any does."""
+    # Each adjustment has one step, and those follow any steps of the data's own basis.
+    steps = fit.steps[len(fit.steps) - len(fit.adjustments) :]
+    for place, step in enumerate(steps):
+        if step.booked is not None:
+            before = fit._with(fit.adjustments[:place])
+            totals = before.bootstrap(n, years=0, seed=seed, workers=workers).reserve
+            return [verdicts.of_booking(totals.percentile_of(step.booked))]
+    return []

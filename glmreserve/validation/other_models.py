@@ -19,7 +19,7 @@ from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle
 
 THIS_MODEL = "this model"
-#: Those that are quick to fit and to simulate, even on a large triangle.
+#: The models that are quick to fit and to simulate, even on a large triangle.
 MAIN_MODELS = ("adaptive", "odp", "mack", "compound_poisson", "gamma", "hoerl", "origin_trend")
 
 
@@ -66,7 +66,8 @@ def other_models(fit: MethodFit, names: Iterable[str]) -> OtherModels:
     """
     with quietly():
         fit = fit.unadjusted
-        known, triangle = catalogue(), _without_excluded_cells(fit)
+        known = catalogue()
+        triangle = _without_excluded_cells(fit)
         rows = {THIS_MODEL: fit.figures()}
         models: dict[str, Method] = {}
         absent: dict[str, ReservingError] = {}
@@ -81,7 +82,8 @@ def other_models(fit: MethodFit, names: Iterable[str]) -> OtherModels:
             # A GLM's projection on prior ultimates has the GLM's settings, but is another fit.
             if type(other) is type(fit) and known[name] == _plain(fit.model):
                 continue
-            models[name], rows[name] = other.model, other.figures()
+            models[name] = other.model
+            rows[name] = other.figures()
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     table = table.reindex(columns=["reserve", "se", "one_year_se"])
     table.insert(1, "change", (table["reserve"] - fit.reserve) / (abs(fit.reserve) or math.nan))

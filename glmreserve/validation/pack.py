@@ -16,7 +16,7 @@ from glmreserve.capital.cover_factor import FormulaRule, Line, cover_warnings
 from glmreserve.capital.regimes import Regime
 from glmreserve.capital.segments import SegmentKey, as_segment
 from glmreserve.capital.standard_formula import BySegment, StandardFormula
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import OptionError, SimulationWarning, listing, warn_all
 from glmreserve.core.quiet import quietly
@@ -35,11 +35,20 @@ from glmreserve.validation.line import (
     part_replicates,
     validate_line,
 )
-from glmreserve.validation.sensitivities import Sensitivities, line_fits, line_seed, sensitivities
+from glmreserve.validation.residual_tests import least_of
+from glmreserve.validation.runs import line_fits, line_seed
+from glmreserve.validation.sensitivities import Sensitivities, sensitivities
 from glmreserve.validation.verdicts import LIMITS, VERDICTS, Check
 
 REPLICATES = 50_000
-_OF_THE_TOTAL = ("Convergence", "Standard formula")
+_OF_THE_TOTAL = ("Sensitivity to dependence", "Convergence", "Standard formula")
+
+LINE_NOT_VALIDATED = WarningKind(
+    "line_not_validated",
+    "A line of a portfolio could not be fitted or simulated. None of its tests ran, so the "
+    "portfolio has no total and cannot pass.",
+    Remedy(""),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,10 +87,14 @@ class PortfolioValidation(Tested):
 
     def to_dict(self) -> dict[str, Json]:
         """The tests, the parts and each line's validation, as JSON can hold them."""
-        names = "aggregation", "sensitivities", "convergence", "standard_formula"
-        content = self._findings()
-        content |= {name: as_json(vars(self)[name]) for name in names}
-        content["reverse_stress"] = as_json(self.reverse_stress)
+        parts = {
+            "aggregation": self.aggregation,
+            "sensitivities": self.sensitivities,
+            "convergence": self.convergence,
+            "standard_formula": self.standard_formula,
+            "reverse_stress": self.reverse_stress,
+        }
+        content = self._findings() | {name: as_json(part) for name, part in parts.items()}
         content["lines"] = {name: as_json(line) for name, line in self.lines.items()}
         return plain(content | {"conventions": self.conventions, "warnings": self.warnings})
 
@@ -91,7 +104,8 @@ class PortfolioValidation(Tested):
 
     @property
     def title(self) -> str:
-        return f"Validation of a portfolio of {len(self.lines)} line{'s' * (len(self.lines) > 1)}"
+        noun = "line" if len(self.lines) == 1 else "lines"
+        return f"Validation of a portfolio of {len(self.lines)} {noun}"
 
     @property
     def conventions(self) -> dict[str, object]:
@@ -159,14 +173,17 @@ def validate(
     -------
     Validation or PortfolioValidation
     """
-    fits, n, seed = line_fits(fit, copula), check_replicates(n), resolve_seed(seed)
-    if isinstance(segment, Mapping) != (copula is not None) and segment is not None:
+    fits = line_fits(fit, copula)
+    n = check_replicates(n)
+    seed = resolve_seed(seed)
+    is_portfolio = copula is not None
+    if segment is not None and isinstance(segment, Mapping) != is_portfolio:
         raise OptionError(
             "Give a line one segment, and a portfolio a mapping of lines to segments."
         )
     result: Validation | PortfolioValidation
     with quietly():
-        if isinstance(segment, Mapping) or copula is not None:
+        if is_portfolio or isinstance(segment, Mapping):
             segments = dict(segment) if isinstance(segment, Mapping) else {}
             rule = FormulaRule.checked(regime, adverse_development, segments.values())
             result = validate_portfolio(
@@ -190,42 +207,49 @@ def validate_portfolio(
     seeds: Mapping[Hashable, int] | None = None,
     rule: FormulaRule | None = None,
 ) -> PortfolioValidation:
-    """A line may be the reason that it has no fit. Without a copula there is no total.
+    """Validate each line and their total. See `validate`.
 
-    `seed` is the copula's, and gives the lines theirs unless they have `seeds`.
+    In place of a fit, a line may have the reason that there is none. Without a copula there is no
+    total. `seed` is the copula's, and gives the lines theirs unless they have `seeds`.
     """
-    if strangers := [name for name in segments if name not in fits]:
+    strangers = [name for name in segments if name not in fits]
+    if strangers:
         raise OptionError(f"segment names {listing(strangers)}, which is not a line.")
-    keys: dict[Hashable, SegmentKey] = {k: as_segment(v).key for k, v in segments.items()}
+    keys: dict[Hashable, SegmentKey] = {name: as_segment(key).key for name, key in segments.items()}
     rule = rule or FormulaRule()
     sound = {name: fit for name, fit in fits.items() if not isinstance(fit, str)}
     stored = sum(3 * fit.triangle.shape[0] for fit in sound.values())
     check_size(n, stored=stored, remedy="fewer lines")
     lines: dict[Hashable, Validation | str] = {}
     for place, (name, fit) in enumerate(fits.items()):
+        if isinstance(fit, str):
+            lines[name] = fit
+            continue
         own_seed = seeds[name] if seeds else line_seed(seed, place)
-        options = n, own_seed, discount, keys.get(name), workers, rule
-        lines[name] = (
-            fit if isinstance(fit, str) else attempt(partial(validate_line, fit, *options))
+        lines[name] = attempt(
+            partial(validate_line, fit, n, own_seed, discount, keys.get(name), workers, rule)
         )
     drawn = {name: line.simulation for name, line in lines.items() if not isinstance(line, str)}
 
     def total() -> Aggregation:
-        if lacking := [name for name in lines if name not in drawn]:
+        lacking = [name for name in lines if name not in drawn]
+        if lacking:
             raise OptionError(f"The total would lack {listing(lacking)}, which could not be run.")
         if copula is None:
             raise OptionError("The total needs a copula; give the study a dependence by one.")
         return aggregate(drawn, copula, seed=seed)
 
     def standard() -> StandardFormula:
-        if lacking := [name for name in lines if name not in keys or name not in drawn]:
+        lacking = [name for name in lines if name not in keys or name not in drawn]
+        if lacking:
             raise OptionError(f"It needs the regulatory segment and reserve of {listing(lacking)}.")
         volumes = dict.fromkeys(keys.values(), 0.0)
         for name, simulation in drawn.items():
             volumes[keys[name]] += simulation.best_estimate
         return rule.apply(volumes)
 
-    added, few = attempt(total), part_replicates(n)
+    added = attempt(total)
+    few = part_replicates(n)
     varied: Sensitivities | str
     convergence: Convergence | str
     if isinstance(added, str):
@@ -237,29 +261,36 @@ def validate_portfolio(
             )
         )
         convergence = added.convergence()
-    inherited = [f"{name}: {text}" for name, one in drawn.items() for text in one.warnings]
-    inherited += [f"{name}: not run. {why}" for name, why in lines.items() if isinstance(why, str)]
+
+    warnings = [] if isinstance(added, str) else list(added.warnings)
+    for name, simulation in drawn.items():
+        warnings += about(name, simulation.warnings)
+    for name, line in lines.items():
+        if isinstance(line, str):
+            warnings.append(LINE_NOT_VALIDATED(f"not run. {line}").about(name))
     regulated = [Line.of(keys[name], one) for name, one in drawn.items() if name in keys]
-    inherited += cover_warnings(regulated, rule)
-    warnings = warn_all(
-        [], SimulationWarning, () if isinstance(added, str) else added.warnings, inherited
-    )
+    warnings += cover_warnings(regulated, rule)
     result = PortfolioValidation(
-        lines, (), added, varied, convergence, attempt(standard), n, seed, warnings
+        lines=lines,
+        checks=(),
+        aggregation=added,
+        sensitivities=varied,
+        convergence=convergence,
+        standard_formula=attempt(standard),
+        n=n,
+        seed=seed,
+        warnings=tuple(dict.fromkeys(warnings)),
     )
     return replace(result, checks=tuple(_checks(result)))
 
 
 def _checks(found: PortfolioValidation) -> Iterator[Check]:
     for name in LIMITS:
-        own = {
-            line: check
-            for line, one in found.lines.items()
-            for check in ([Check(name, math.nan, one)] if isinstance(one, str) else one.checks)
-            if check.name == name
-        }
-        if own and name not in (*_OF_THE_TOTAL, "Sensitivity to dependence"):
-            yield _worst(name, own)
+        if name in _OF_THE_TOTAL:
+            continue
+        by_line = _of_each_line(found, name)
+        if by_line:
+            yield _worst(name, by_line)
     name = "Sensitivity to dependence"
     yield from checks_of(
         found.sensitivities,
@@ -269,26 +300,41 @@ def _checks(found: PortfolioValidation) -> Iterator[Check]:
     yield from checks_of(
         found.convergence, ["Convergence"], lambda one: [verdicts.of_convergence(one)]
     )
-    standard, total = found.standard_formula, found.aggregation
-    if isinstance(standard, str) or isinstance(total, str):
-        yield Check(
-            "Standard formula", math.nan, str(total if isinstance(total, str) else standard)
-        )
+    if isinstance(found.aggregation, str):
+        yield Check("Standard formula", math.nan, found.aggregation)
+    elif isinstance(found.standard_formula, str):
+        yield Check("Standard formula", math.nan, found.standard_formula)
     else:
-        yield verdicts.of_standard_formula(total.scr(), standard.scr())
+        yield verdicts.of_standard_formula(found.aggregation.scr(), found.standard_formula.scr())
+
+
+def _of_each_line(found: PortfolioValidation, name: str) -> dict[Hashable, Check]:
+    """The test of this name, for each line that has it or that could not be run."""
+    by_line = {}
+    for line, validation in found.lines.items():
+        if isinstance(validation, str):
+            by_line[line] = Check(name, math.nan, validation)
+        else:
+            by_line |= {line: check for check in validation.checks if check.name == name}
+    return by_line
 
 
 def _worst(name: str, by_line: Mapping[Hashable, Check]) -> Check:
-    """A line on which the test could not run keeps the portfolio from a pass."""
-    limits, ran = LIMITS[name], sum(check.verdict != "not run" for check in by_line.values())
+    """The worst of the lines' tests. One that could not run keeps the portfolio from a pass."""
+    limits = LIMITS[name]
     if limits is verdicts.P_VALUE:
+        ran = max(sum(check.verdict != "not run" for check in by_line.values()), 1)
         by_line = {
-            k: c._replace(figure=1 - (1 - c.figure) ** max(ran, 1)) for k, c in by_line.items()
+            line: check._replace(figure=least_of(check.figure, ran))
+            for line, check in by_line.items()
         }
 
     def badness(line: Hashable) -> tuple[int, float]:
         check = by_line[line]
-        return VERDICTS.index(check.verdict), check.figure * (-1 if limits.low_is_bad else 1)
+        return VERDICTS.index(check.verdict), -check.figure if limits.low_is_bad else check.figure
 
     line = max(by_line, key=badness)
-    return by_line[line]._replace(note=f"{line}: {by_line[line].note}" * bool(by_line[line].note))
+    worst = by_line[line]
+    if not worst.note:
+        return worst
+    return worst._replace(note=f"{line}: {worst.note}")

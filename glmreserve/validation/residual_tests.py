@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from glmreserve.core.results import Floats
+from glmreserve.core.results import Floats, Ints
 from glmreserve.glm.diagnostics.result import diagnose
 from glmreserve.glm.diagnostics.working import no_scale_reason
 from glmreserve.glm.fit import Fit
@@ -33,12 +33,17 @@ def residual_tests(fit: MethodFit, seed: int) -> dict[str, Finding]:
     """A GLM is tested on its own residuals, and any other method on those of the link ratios."""
     if isinstance(fit, Fit):
         return dict(zip(TESTS, _of_glm(fit), strict=True))
-    simple = any(isinstance(m, ChainLadder) and m.average == "simple" for m in fit.model.models)
-    return dict(zip(TESTS, _of_links(fit.triangle, 1 + simple, seed), strict=True))
+    has_simple_average = any(
+        isinstance(model, ChainLadder) and model.average == "simple" for model in fit.model.models
+    )
+    # A simple average suits a variance that is proportional to the square of the amount to date.
+    power = 2 if has_simple_average else 1
+    return dict(zip(TESTS, _of_links(fit.triangle, power, seed), strict=True))
 
 
 def _of_glm(fit: Fit) -> list[Finding]:
-    if reason := no_scale_reason(fit.estimate):
+    reason = no_scale_reason(fit.estimate)
+    if reason:
         return [Finding(np.nan, reason)] * len(TESTS)
     table = diagnose(fit).summary()
 
@@ -46,7 +51,7 @@ def _of_glm(fit: Fit) -> list[Finding]:
         found = table.loc[names, "p_value"].dropna()
         if found.empty:
             return Finding(np.nan, str(table.loc[names[-1], "note"]).capitalize() + ".")
-        return Finding(_adjusted(float(found.min()), found.size), note)
+        return Finding(least_of(float(found.min()), found.size), note)
 
     return [
         smallest(
@@ -59,60 +64,99 @@ def _of_glm(fit: Fit) -> list[Finding]:
 
 
 def _glm_outlier(fit: Fit) -> Finding:
-    """Deviance residuals, as Pearson's are too skew for Student's t."""
-    estimate, problem = fit.estimate, fit.estimate.problem
-    cells, room = np.flatnonzero(estimate.live), 1 - estimate.leverage
-    shift, mean = problem.shift, estimate.body[cells]
+    """The test of the largest deviance residual. Pearson's are too skew for Student's t."""
+    estimate = fit.estimate
+    problem = estimate.problem
+    cells = np.flatnonzero(estimate.live)
+    room = 1 - estimate.leverage
+    shift = problem.shift
+    mean = estimate.body[cells]
     weights = problem.weights[cells] / estimate.shift_weights[cells]
     deviances = weights * problem.family.deviance(problem.y[cells] + shift, mean + shift)
     deviances = np.where(np.isnan(deviances), estimate.residuals**2, deviances)
-    squares, freedom = deviances / np.where(room > 0, room, np.inf), fit.df - 1
+    squares = deviances / np.where(room > 0, room, np.inf)
+    freedom = fit.df - 1
     if freedom < 2:
         return Finding(np.nan, "Too few degrees of freedom.")
     worst = int(squares.argmax())
     others = max(deviances.sum() - squares[worst], 1e-300) / freedom
     p_value = 2 * special.stdtr(freedom, -np.sqrt(squares[worst] / others))
-    return Finding(_adjusted(p_value, (room > 0).sum()), f"At {fit.grid.cell_name(cells[worst])}")
+    return Finding(least_of(p_value, (room > 0).sum()), f"At {fit.grid.cell_name(cells[worst])}")
+
+
+class _LinkResiduals(NamedTuple):
+    """The standardised residuals of the link ratios from one age to the next.
+
+    `scores` has a row for each link ratio. Its first column is as observed, and each other column
+    is a shuffle of that. `log_size` is the log of the amount to date at the earlier age.
+    """
+
+    scores: Floats
+    period: Ints
+    log_size: Floats
 
 
 def _of_links(triangle: Triangle, power: int, seed: int) -> list[Finding]:
-    """Under Mack's model an age's residuals are exchangeable, so shuffling them gives the law."""
-    starts, ends = triangle.cumulatives[:, :-1], triangle.cumulatives[:, 1:]
+    """The tests on link ratios, whose variance is proportional to this power of the amount.
+
+    Under Mack's model an age's residuals are exchangeable, so shuffling them gives the
+    distribution of each statistic.
+    """
+    starts = triangle.cumulatives[:, :-1]
+    ends = triangle.cumulatives[:, 1:]
     links = usable_links(triangle) & (starts > 0)
-    rng, parts, worst = generator(seed, 0, 4), [], (1.0, "")
-    for step in np.flatnonzero(links.sum(axis=0) > 2).tolist():
-        rows = np.flatnonzero(links[:, step])
-        weights, ratios = starts[rows, step] ** (2 - power), ends[rows, step] / starts[rows, step]
-        errors = (ratios - np.average(ratios, weights=weights)) * np.sqrt(weights)
+    rng = generator(seed, 0, 4)
+    ages = []
+    outliers = []
+    for age in np.flatnonzero(links.sum(axis=0) > 2).tolist():
+        rows = np.flatnonzero(links[:, age])
+        ratios = ends[rows, age] / starts[rows, age]
         if np.ptp(ratios) < 1e-9:
             continue
+        weights = starts[rows, age] ** (2 - power)
+        errors = (ratios - np.average(ratios, weights=weights)) * np.sqrt(weights)
         scores = errors / np.sqrt(
             (1 - weights / weights.sum()) * (errors @ errors) / (rows.size - 1)
         )
-        orders = rng.permuted(np.tile(scores, (_SHUFFLES, 1)), axis=1)
-        period, size = triangle.calendar[rows, step + 1], np.log(starts[rows, step])
-        parts.append(
-            (np.vstack([scores, orders]).T, period, period - period.mean(), size - size.mean())
+        shuffles = rng.permuted(np.tile(scores, (_SHUFFLES, 1)), axis=1)
+        period = triangle.calendar[rows, age + 1]
+        ages.append(
+            _LinkResiduals(np.vstack([scores, shuffles]).T, period, np.log(starts[rows, age]))
         )
-        # A squared score over the step's degrees of freedom has a beta law.
-        row, share = int(np.abs(scores).argmax()), min((scores**2).max() / (rows.size - 1), 1.0)
-        # One ratio apart from others that are all equal is a rare movement, and has no scale.
-        if share < 1 - 1e-9:
-            chance = float(special.betainc((rows.size - 2) / 2, 0.5, 1 - share))
-            worst = min(worst, (chance, triangle.cell_name(rows[row], step + 1)))
-    if sum(len(part[0]) for part in parts) < _FEWEST_RESIDUALS:
-        return [Finding(np.nan, "Too few link ratios vary.")] * len(TESTS)
-    scores, period, time, size = map(np.concatenate, zip(*parts, strict=True))
+        chance = _chance_of_largest(scores)
+        if chance < 1:
+            row = rows[np.abs(scores).argmax()]
+            outliers.append((chance, triangle.cell_name(row, age + 1)))
+    too_few = Finding(np.nan, "Too few link ratios vary.")
+    if sum(len(age.scores) for age in ages) < _FEWEST_RESIDUALS:
+        return [too_few] * len(TESTS)
+
+    scores = np.concatenate([age.scores for age in ages])
+    period = np.concatenate([age.period for age in ages])
+    time = np.concatenate([age.period - age.period.mean() for age in ages])
+    size = np.concatenate([age.log_size - age.log_size.mean() for age in ages])
     diagonals = period == np.unique(period)[:, None]
     by_diagonal = ((diagonals @ scores) ** 2 / diagonals.sum(axis=1, keepdims=True)).sum(axis=0)
+    outlier = too_few
+    if outliers:
+        chance, cell = min(outliers)
+        outlier = Finding(least_of(chance, len(scores)), f"The link ratio into {cell}")
     return [
         Finding(_rank(np.abs(time @ scores)), "Link ratios against time, by shuffling"),
         Finding(_rank(by_diagonal), "Link ratios by diagonal, by shuffling"),
         Finding(_rank(np.abs(size @ scores**2)), "Spread of link ratios against volume"),
-        Finding(_adjusted(worst[0], len(scores)), f"The link ratio into {worst[1]}")
-        if worst[1]
-        else Finding(np.nan, "Too few link ratios vary."),
+        outlier,
     ]
+
+
+def _chance_of_largest(scores: Floats) -> float:
+    """The chance that one of an age's residuals is as large as the largest of these."""
+    # A squared score over the age's degrees of freedom has a beta distribution.
+    share = (scores**2).max() / (scores.size - 1)
+    # One ratio apart from others that are all equal is a rare movement, and has no scale.
+    if not share < 1 - 1e-9:
+        return 1.0
+    return float(special.betainc((scores.size - 2) / 2, 0.5, 1 - share))
 
 
 def _rank(statistics: Floats) -> float:
@@ -120,6 +164,6 @@ def _rank(statistics: Floats) -> float:
     return float((statistics >= statistics[0] * (1 - 1e-12)).mean())
 
 
-def _adjusted(p_value: float, count: int) -> float:
-    """Sidak's chance that the least of so many is as small."""
+def least_of(p_value: float, count: int) -> float:
+    """The chance that the least of `count` p-values is as small as this one, by Sidak's rule."""
     return float(1 - (1 - p_value) ** count)

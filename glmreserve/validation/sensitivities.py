@@ -2,28 +2,21 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Container, Hashable, Iterator, Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from glmreserve.capital.aggregation import Name
-from glmreserve.capital.copulas import Copula, GaussianCopula, StudentCopula, in_order_of
-from glmreserve.capital.correlation import matrix_for
+from glmreserve.capital.copulas import Copula
 from glmreserve.capital.precise import (
-    draw_losses,
     missed_precision,
     replicates_needed,
-    weighted_quantiles,
 )
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.core.curve import Curve, CurveLike, as_curve
 from glmreserve.core.errors import (
-    OptionError,
     ReservingError,
     SimulationWarning,
     check_count,
@@ -33,18 +26,26 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Json, Result, format_number, plain
-from glmreserve.core.warning_kinds import of_new_kinds
-from glmreserve.simulation.blocks import check_replicates, check_size, generator, resolve_seed
+from glmreserve.simulation.blocks import check_replicates, check_size, resolve_seed
 from glmreserve.simulation.checks import thin_tail
 from glmreserve.simulation.convergence import check_precision, relative_error
 from glmreserve.simulation.fit import MethodFit
-from glmreserve.validation.changes import Change, changes
+from glmreserve.validation.runs import Case, Runner, line_fits, trials
 
-_RESAMPLES = 40
-_CURVE_SHIFT = 0.01
-_CORRELATION_SHIFT = 0.25
-_STUDENT_DF = 4
 _FIGURES = ["reserve", "reserve_change", "model_change", "scr", "scr_change", "scr_change_mc"]
+
+SENSITIVITY_NOT_RUN = WarningKind(
+    "sensitivity_not_run",
+    "The model could not be fitted or simulated after some of the changes. Their rows are blank "
+    "with the reason, so the largest move in the table may not be the largest there is.",
+    Remedy(""),
+)
+SENSITIVITY_IMPRECISE = WarningKind(
+    "sensitivity_imprecise",
+    "The limit on replicates was reached before some moves of the SCR had the precision that was "
+    "asked for. The table gives the Monte Carlo error of each.",
+    Remedy(""),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,10 +78,11 @@ class Sensitivities(Result):
         return self._table.copy()
 
     def printed_table(self) -> pd.DataFrame:
-        return self._table.filter(like="_change")
+        return self._table.drop(columns=["topic", "reserve", "scr", "note"])
 
     def footnotes(self) -> list[str]:
-        reserve, scr = format_number(self.reserve), format_number(self.scr)
+        reserve = format_number(self.reserve)
+        scr = format_number(self.scr)
         notes = [f"{name}: {note}" for name, note in self._table["note"].items() if note]
         return [f"Before any change: reserve {reserve}, SCR {scr}", *notes, *super().footnotes()]
 
@@ -137,64 +139,83 @@ def sensitivities(
     Sensitivities
     """
     fits = line_fits(fit, copula)
-    n, seed, level = check_replicates(n), resolve_seed(seed), check_number("level", level, 0, 1)
+    n = check_replicates(n)
+    seed = resolve_seed(seed)
+    level = check_number("level", level, 0, 1)
     check_size(n, stored=3 * len(fits), remedy="fewer lines")
     precision = None if precision is None else check_precision(precision)
     cells = check_count("cells", cells, 0, 100)
-    runner = _Runner(fits, n, seed, level, workers, tilts=bool(precision) and copula is None)
     curve = None if discount is None else as_curve(discount)
+    runner = Runner(fits, n, seed, level, workers, tilts=precision is not None and copula is None)
     with quietly():
         while True:
             base = runner.base(curve, copula)
-            scr, spread = runner.scr(base)
-            reached = relative_error(scr, float(spread.std(ddof=1)))
-            if not precision or (n := replicates_needed(n, reached, precision)) == runner.n:
+            scr, resampled = runner.scr(base)
+            reached = relative_error(scr, float(resampled.std(ddof=1)))
+            if precision is not None:
+                n = replicates_needed(n, reached, precision)
+            if n == runner.n:
                 break
             runner = replace(runner, n=n)
-        rows = _rows(runner, base, (scr, spread), curve, cells, scr)
-        more = n
-        # A change to a scheme that cannot be tilted, or to a wider model, may need more.
-        while precision and (rough := _rough(rows, scr, 2 * precision)):
-            if (needed := replicates_needed(more, max(rough.values()), 2 * precision)) == more:
+        rows = _rows(runner, base, (scr, resampled), curve, cells, scr)
+        # A change to a scheme that cannot be tilted, or to a wider model, may need more replicates.
+        most = n
+        rough: dict[str, float] = {}
+        while precision is not None:
+            rough = _rough(rows, scr, 2 * precision)
+            needed = replicates_needed(most, max(rough.values(), default=0.0), 2 * precision)
+            if needed == most:
                 break
-            longer = replace(runner, n=(more := needed))
+            most = needed
+            longer = replace(runner, n=most)
             again = longer.base(curve, copula)
             rows |= _rows(longer, again, longer.scr(again), curve, cells, scr, only=rough)
     table = pd.DataFrame(rows.values(), pd.Index(rows, name="change"), ["topic", *_FIGURES, "note"])
     if not any(step.booked is not None for one in fits.values() for step in one.steps):
         table = table.drop(columns="model_change")
-    conventions: dict[str, object] = {"dependence": str(copula)} if copula else {}
+
+    conventions: dict[str, object] = {}
+    if copula is not None:
+        conventions["dependence"] = str(copula)
     conventions |= {"discounting": str(curve or "none"), "replicates": n, "seed": seed}
-    if precision:
-        longest = f"; up to {more:,} for some changes" * (more > n)
-        conventions |= {"replicates": f"{n:,}{longest}", "precision": f"{100 * precision:g}%"}
+    if precision is not None:
+        replicates = f"{n:,}"
+        if most > n:
+            replicates += f"; up to {most:,} for some changes"
+        conventions |= {"replicates": replicates, "precision": f"{100 * precision:g}%"}
+
+    found = thin_tail(n, level)
     failed = table.index[table["scr"].isna()]
-    found = thin_tail(n, level) + [f"These could not run: {listing(failed)}."] * bool(failed.size)
+    if failed.size:
+        found.append(SENSITIVITY_NOT_RUN(f"These could not run: {listing(failed)}."))
     found += missed_precision(n, reached, precision)
-    if precision and rough:
-        found.append(f"These moves did not reach the precision: {listing(rough)}.")
-    inherited = (
-        f"{name}: {text}" if copula else text
-        for name, run in base.runs.items()
-        for text in run.warnings
-    )
+    if rough:
+        finding = f"These moves did not reach the precision: {listing(rough)}."
+        found.append(SENSITIVITY_IMPRECISE(finding))
+    inherited: list[Caveat] = []
+    for name, run in base.runs.items():
+        inherited += run.warnings if copula is None else about(name, run.warnings)
     warnings = warn_all(found, SimulationWarning, inherited)
     basis = "discounted" if curve else "undiscounted"
     return Sensitivities(base.reserve, scr, level, seed, table, conventions, warnings, basis)
 
 
 def _rows(
-    runner: _Runner,
-    base: _Case,
+    runner: Runner,
+    base: Case,
     unchanged: tuple[float, Floats],
     curve: Curve | None,
     cells: int,
     scr: float,
     only: Container[str] | None = None,
 ) -> dict[str, dict[str, Any]]:
-    """The figures of each change, whose move is added to `scr`; `unchanged` is the base's."""
+    """The figures of each change, or `only` of some.
+
+    `unchanged` is what `runner.scr` gives for the base. Each move is added to `scr`, which is the
+    SCR that the result reports, even if this runner has more replicates than that had.
+    """
     rows: dict[str, dict[str, Any]] = {}
-    for topic, name, make in _cases(runner, base, curve, cells):
+    for topic, name, make in trials(runner, base, curve, cells):
         if only is not None and name not in only:
             continue
         try:
@@ -202,12 +223,18 @@ def _rows(
         except ReservingError as error:
             rows[name] = {"topic": topic, "note": f"Could not run. {error}"}
             continue
-        old, old_spread = unchanged if before is base else runner.scr(before)
-        new, new_spread = runner.scr(after)
-        move = after.reserve - base.reserve, after.model - base.model
-        error_of_move = float((new_spread - old_spread).std(ddof=1))
-        figures = after.reserve, *move, scr + new - old, new - old, error_of_move
-        rows[name] = {"topic": topic, **dict(zip(_FIGURES, figures, strict=True)), "note": note}
+        old, old_resampled = unchanged if before is base else runner.scr(before)
+        new, new_resampled = runner.scr(after)
+        rows[name] = {
+            "topic": topic,
+            "reserve": after.reserve,
+            "reserve_change": after.reserve - base.reserve,
+            "model_change": after.model - base.model,
+            "scr": scr + new - old,
+            "scr_change": new - old,
+            "scr_change_mc": float((new_resampled - old_resampled).std(ddof=1)),
+            "note": note,
+        }
     return rows
 
 
@@ -219,159 +246,3 @@ def _rough(rows: Mapping[str, Mapping[str, Any]], scr: float, wanted: float) -> 
         if "scr" in row
     }
     return {name: error for name, error in errors.items() if error > wanted}
-
-
-def line_fits(fit: object, copula: Copula | None) -> dict[Hashable, MethodFit]:
-    """One line, or a portfolio's with their copula."""
-    fits: dict[Hashable, Any] = dict(fit) if isinstance(fit, Mapping) else {"": fit}
-    if not fits or not all(isinstance(one, MethodFit) for one in fits.values()):
-        raise OptionError("Give a fit, such as simulation.fit, or a mapping of names to fits.")
-    if isinstance(fit, Mapping) != isinstance(copula, Copula):
-        raise OptionError(
-            "A portfolio needs a copula, such as GaussianCopula(0.25); one line none."
-        )
-    return fits
-
-
-def line_seed(seed: int, place: int) -> int:
-    """The seed of a portfolio's line; the first has the portfolio's own."""
-    return int(generator(seed, place).integers(2**53)) if place else seed
-
-
-class _Run(NamedTuple):
-    """One line's simulation. A replicate that failed keeps its place in `losses`, as NaN."""
-
-    reserve: float
-    model: float
-    losses: Floats
-    weights: Floats | None
-    warnings: tuple[Caveat, ...]
-
-
-class _Case(NamedTuple):
-    runs: Mapping[Hashable, _Run]
-    copula: Copula | None
-
-    @property
-    def reserve(self) -> float:
-        return sum(run.reserve for run in self.runs.values())
-
-    @property
-    def model(self) -> float:
-        return sum(run.model for run in self.runs.values())
-
-
-@dataclass(frozen=True)
-class _Runner:
-    fits: Mapping[Hashable, MethodFit]
-    n: int
-    seed: int
-    level: float
-    workers: int | None
-    tilts: bool = False
-
-    def base(self, curve: Curve | None, copula: Copula | None) -> _Case:
-        return _Case({name: self.run(name, fit, curve) for name, fit in self.fits.items()}, copula)
-
-    def run(self, name: Hashable, fit: MethodFit, curve: Curve | None) -> _Run:
-        seed = line_seed(self.seed, list(self.fits).index(name))
-        aim = self.level if self.tilts else None
-        drawn = draw_losses(fit, self.n, aim, seed=seed, workers=self.workers, discount=curve)
-        weights, reserve = (
-            drawn.weights if drawn.is_tilted else None,
-            drawn.simulation.best_estimate,
-        )
-        return _Run(reserve, fit.unadjusted.reserve, drawn.losses, weights, drawn.warnings)
-
-    def scr(self, case: _Case) -> tuple[float, Floats]:
-        """The SCR, and that of each resampling of the replicates, which all cases share."""
-        found = []
-        for number in range(_RESAMPLES + 1):
-            rng, lines = generator(self.seed, number, 3), [run.losses for run in case.runs.values()]
-            picks = [rng.integers(self.n, size=self.n) if number else slice(None) for _ in lines]
-            lines = [row[picked] for row, picked in zip(lines, picks, strict=True)]
-            if (weights := next(iter(case.runs.values())).weights) is not None:
-                found.append(weighted_quantiles(lines[0], weights[picks[0]], [self.level])[0])
-                continue
-            lines = [row[np.isfinite(row)] for row in lines]
-            if case.copula is not None:
-                scores = case.copula.scores(tuple(case.runs), self.n, rng)
-                lines = [in_order_of(scores, lines).sum(axis=0)]
-            found.append(np.quantile(lines[0], self.level) if lines[0].size else math.nan)
-        return float(found[0]), np.array(found[1:])
-
-
-_Maker = Callable[[], tuple[_Case, _Case, str]]
-
-
-def _cases(
-    runner: _Runner, base: _Case, curve: Curve | None, cells: int
-) -> Iterator[tuple[str, str, _Maker]]:
-    """Each change's topic and name, and how to get the cases before and after it, with a note."""
-    by_name: dict[tuple[str, str], dict[Hashable, Change]] = {}
-    for line, fit in runner.fits.items():
-        for change in changes(fit, cells, named=base.copula is None):
-            by_name.setdefault((change.topic, change.name), {})[line] = change
-    for (topic, name), found in by_name.items():
-        yield topic, name, partial(_changed, runner, base, curve, found)
-
-    def shifted(shift: float) -> tuple[_Case, _Case, str]:
-        start = curve or Curve(0.0)
-        moved = replace(start, rates=(np.asarray(start.rates) + shift).tolist())
-        runs = {line: runner.run(line, fit, moved) for line, fit in runner.fits.items()}
-        return base, base._replace(runs=runs), ""
-
-    def joined_by(copula: Copula) -> tuple[_Case, _Case, str]:
-        return base, base._replace(copula=copula), ""
-
-    for shift in (_CURVE_SHIFT, -_CURVE_SHIFT)[: 1 + (curve is not None)]:
-        yield "curve", f"interest rates {shift:+.0%}", partial(shifted, shift)
-    for topic, name, copula in _other_copulas(base):
-        yield topic, name, partial(joined_by, copula)
-
-
-def _changed(
-    runner: _Runner, base: _Case, curve: Curve | None, found: Mapping[Hashable, Change]
-) -> tuple[_Case, _Case, str]:
-    before, after = dict(base.runs), dict(base.runs)
-    notes: list[str] = []
-    for line, change in found.items():
-        prefix = f"{line}: " * (base.copula is not None)
-        try:
-            matched = runner.run(line, change.before(), curve) if change.before else before[line]
-            after[line], before[line] = runner.run(line, change.make(), curve), matched
-        except ReservingError as error:
-            if base.copula is None:
-                raise
-            notes.insert(0, f"{prefix}left as it is. {error}")
-            continue
-        new = of_new_kinds(after[line].warnings, base.runs[line].warnings)
-        notes += [prefix + text for text in new]
-    if all(after[line] is base.runs[line] for line in found):
-        raise OptionError(notes[0])
-    is_matched = any(before[line] is not base.runs[line] for line in found)
-    note = "".join(notes[:1]) + f" ({len(notes) - 1} more.)" * (len(notes) > 1)
-    return base._replace(runs=before) if is_matched else base, base._replace(runs=after), note
-
-
-def _other_copulas(base: _Case) -> Iterator[tuple[str, str, Copula]]:
-    copula, lines = base.copula, tuple(base.runs)
-    if copula is None or len(lines) < 2:
-        return
-    if not isinstance(copula, GaussianCopula | StudentCopula):
-        yield "correlation", "independent lines", GaussianCopula(0)
-        yield "correlation", "no diversification", GaussianCopula(1)
-        scores = pd.DataFrame(copula.scores(lines, 20_000, generator(0)).T)
-        matrix = 2 * np.sin(np.pi / 6 * scores.corr("spearman").to_numpy())
-        yield "copula", "Gaussian copula, same rank correlations", GaussianCopula(matrix.round(9))
-        return
-    matrix = matrix_for(lines, copula.correlation, copula.labels)
-    # A mixture of two correlation matrices is one too, which a plain shift need not be.
-    for name, target in (("1", np.ones(matrix.shape)), ("0", np.eye(len(lines)))):
-        moved = matrix + _CORRELATION_SHIFT * (target - matrix)
-        title = f"correlations a quarter of the way to {name}"
-        yield "correlation", title, replace(copula, correlation=moved)
-    if isinstance(copula, StudentCopula):
-        yield "copula", "Gaussian copula", GaussianCopula(matrix)
-    else:
-        yield "copula", f"Student copula, {_STUDENT_DF} df", StudentCopula(matrix, _STUDENT_DF)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from glmreserve.simulation.checks import regression_slope, thin_tail
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.result import Simulation
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation.changes import Topic
 from glmreserve.validation.sensitivities import Sensitivities
 
 Verdict = Literal["pass", "attention", "fail", "not run"]
@@ -38,22 +39,26 @@ class Limits(NamedTuple):
 
     def __str__(self) -> str:
         side = "<" if self.low_is_bad else ">"
-        limits = {"attention": self.attention, "fail": self.fail}
-        shown = (f"{k} {side} {v:{self.form}}" for k, v in limits.items() if v is not None)
-        return ", ".join(shown)
+        text = f"attention {side} {self.attention:{self.form}}"
+        if self.fail is not None:
+            text += f", fail {side} {self.fail:{self.form}}"
+        return text
 
     def verdict(self, figure: float) -> Verdict:
         """Where a figure falls."""
-        sign = -1 if self.low_is_bad else 1
         if math.isnan(figure):
             return "not run"
-        if self.fail is not None and sign * figure > sign * self.fail:
+        if self.fail is not None and self._is_beyond(figure, self.fail):
             return "fail"
-        return "attention" if sign * figure > sign * self.attention else "pass"
+        return "attention" if self._is_beyond(figure, self.attention) else "pass"
+
+    def _is_beyond(self, figure: float, limit: float) -> bool:
+        return figure < limit if self.low_is_bad else figure > limit
 
 
 P_VALUE = Limits("p-value", ".2g", 0.05, 0.01, low_is_bad=True)
 _COUNT = Limits("count", ".0f", 0)
+BACK_TESTS = ("Back-test: worst year", "Back-test: spread", "Back-test: bias")
 #: Every test of a line or a portfolio.
 LIMITS = {
     "Data warnings": _COUNT,
@@ -62,9 +67,7 @@ LIMITS = {
     "Calendar periods": P_VALUE,
     "Variance": P_VALUE,
     "Largest outlier": P_VALUE,
-    "Back-test: worst year": P_VALUE,
-    "Back-test: spread": P_VALUE,
-    "Back-test: bias": P_VALUE,
+    **dict.fromkeys(BACK_TESTS, P_VALUE),
     "Other models": Limits("gap in sds", ".2g", 1),
     "Booked reserve": Limits("chance beyond it", ".1%", 0.05, 0.005, low_is_bad=True),
     "Re-reserving": Limits("slope off 1 by", ".2g", 0.15, 0.5),
@@ -75,7 +78,6 @@ LIMITS = {
     "Standard formula": Limits("SCR over it", ".0%", 0.75, low_is_bad=True),
 }
 _WIDEST_SD = 3
-BACK_TESTS = [name for name in LIMITS if name.startswith("Back-test")]
 
 
 class Check(NamedTuple):
@@ -87,11 +89,11 @@ class Check(NamedTuple):
 
     @property
     def verdict(self) -> Verdict:
-        """By the test's `LIMITS`."""
+        """The verdict on its figure, by the test's `LIMITS`."""
         return LIMITS[self.name].verdict(self.figure)
 
     def short_of(self, gap: str) -> Check:
-        """With a `gap` in its evidence, if any, a test can still object but cannot pass."""
+        """The test, given a `gap` in its evidence, if any. It can then object, but cannot pass."""
         if gap and self.verdict == "pass":
             return self._replace(figure=math.nan, note=gap)
         return self
@@ -100,9 +102,11 @@ class Check(NamedTuple):
     def shown(self) -> str:
         """The figure with what it measures; blank if there is none."""
         limits = LIMITS[self.name]
-        text = f"{self.figure:{limits.form}}"
-        text = "< 0.001" if limits is P_VALUE and self.figure < 0.001 else text
-        return "" if math.isnan(self.figure) else f"{limits.measure} {text}"
+        if math.isnan(self.figure):
+            return ""
+        if limits is P_VALUE and self.figure < 0.001:
+            return f"{limits.measure} < 0.001"
+        return f"{limits.measure} {self.figure:{limits.form}}"
 
 
 def table_of(checks: Iterable[Check]) -> pd.DataFrame:
@@ -115,14 +119,17 @@ def table_of(checks: Iterable[Check]) -> pd.DataFrame:
     return pd.DataFrame(rows.values(), pd.Index(rows, name="test"), columns)
 
 
-def of_warnings(name: str, messages: list[str]) -> Check:
-    """Any warning asks for attention."""
-    first = messages[0].partition(". ")[0].partition(": ")[0] if messages else ""
-    return Check(name, len(messages), textwrap.shorten(first, 100, placeholder="…"))
+def of_warnings(name: str, messages: Sequence[str]) -> Check:
+    """The count of some warnings, of which any asks for attention. The note begins the first."""
+    if not messages:
+        return Check(name, 0, "")
+    sentence, _, _ = messages[0].partition(". ")
+    clause, _, _ = sentence.partition(": ")
+    return Check(name, len(messages), textwrap.shorten(clause, 100, placeholder="…"))
 
 
 def of_back_test(table: pd.DataFrame, triangle: Triangle, knows_noise: bool) -> Iterator[Check]:
-    """Of one model's rows of `Backtest.one_year`.
+    """The tests of one model's rows of `Backtest.one_year`.
 
     A model that `knows_noise` takes its dispersion as known, so that in the short triangles of
     the past its scores follow Student's law. That is taken out, as today's triangle is longer.
@@ -140,9 +147,11 @@ def of_back_test(table: pd.DataFrame, triangle: Triangle, knows_noise: bool) -> 
     scores = np.where(beyond > 1, special.ndtri(0.995) * beyond, inside)
     if knows_noise:
         earlier = (triangle.drop_diagonals(k * triangle.periods.per_year) for k in years_ago[used])
-        freedom = np.array([max(t.observed.sum() - sum(t.shape) + 1, 1) for t in earlier])
+        # These are the degrees of freedom of a chain ladder on each of the earlier triangles.
+        freedom = np.array([max(one.observed.sum() - sum(one.shape) + 1, 1) for one in earlier])
         scores = -np.sign(scores) * special.ndtri(special.stdtr(freedom, -np.abs(scores)))
-    count, breaches = scores.size, int((beyond > 1).sum())
+    count = scores.size
+    breaches = int((beyond > 1).sum())
     worst = f"{breaches} of {count} SCRs exceeded; the worst is {rows.index[int(scores.argmax())]}"
     lean = "losses" if scores.sum() > 0 else "releases"
     figures: tuple[tuple[float, str], ...] = (
@@ -152,8 +161,12 @@ def of_back_test(table: pd.DataFrame, triangle: Triangle, knows_noise: bool) -> 
     )
     ran = f"{count} of {used.size} past years could be scored"
     for name, (p_value, note) in zip(BACK_TESTS, figures, strict=True):
-        check = Check(name, p_value, note + f"; {ran}" * (count < used.size))
-        yield check.short_of(f"Only {ran}." * (2 * count < used.size))
+        if count < used.size:
+            note += f"; {ran}"
+        check = Check(name, p_value, note)
+        if 2 * count < used.size:
+            check = check.short_of(f"Only {ran}.")
+        yield check
 
 
 def of_other_models(table: pd.DataFrame, own: str) -> Check:
@@ -162,13 +175,15 @@ def of_other_models(table: pd.DataFrame, own: str) -> Check:
     reserve, sd = table.loc[[own], ["reserve", "sd"]].to_numpy(float)[0]
     if others.size < 2 or not sd > 0:
         return Check("Other models", math.nan, "Too few other models fit, or this one has no sd.")
-    sd = min(sd, _WIDEST_SD * float(table["sd"].drop(own).median()) or sd)
+    typical_sd = float(table["sd"].drop(own).median())
+    if typical_sd > 0:
+        sd = min(sd, _WIDEST_SD * typical_sd)
     note = f"The median of {others.size} is {format_number(others.median())}"
     return Check("Other models", abs(others.median() - reserve) / sd, note)
 
 
 def of_booking(percentile: float) -> Check:
-    """From the booked total's percentile in the model's distribution."""
+    """The test of a booked total, from its percentile in the model's distribution."""
     note = f"It lies at {percentile:.1%} of the model's distribution"
     return Check("Booked reserve", min(percentile, 1 - percentile), note)
 
@@ -186,12 +201,13 @@ def of_re_reserving(simulation: Simulation) -> Iterator[Check]:
     yield Check("Drift", abs(drift) / scr, f"The mean CDR is {format_number(drift)}")
 
 
-def of_sensitivity(name: str, found: Sensitivities, *topics: str) -> Check:
+def of_sensitivity(name: str, found: Sensitivities, *topics: Topic) -> Check:
     """The largest move of the SCR among some topics."""
     table = found.summary()
     tried = table.loc[table["topic"].isin(topics), "scr_change"]
-    moves, failed = tried.dropna(), tried.index[tried.isna()]
-    gap = f"These could not run: {listing(failed)}." * bool(failed.size)
+    moves = tried.dropna()
+    failed = tried.index[tried.isna()]
+    gap = f"These could not run: {listing(failed)}." if failed.size else ""
     if moves.empty or not found.scr > 0:
         return Check(name, math.nan, gap or "No such change could be made, or the SCR is zero.")
     place = int(moves.abs().argmax())
