@@ -87,6 +87,7 @@ class Aggregation(Result):
     seed: int | None
     warnings: tuple[Caveat, ...]
     simulations: Lines
+    _has_outside_samples: bool = False
 
     @property
     def lines(self) -> dict[Hashable, Distribution]:
@@ -240,12 +241,10 @@ class Aggregation(Result):
 
     @property
     def discount_basis(self) -> str:
-        lines = self.simulations.values()
-        # Samples from elsewhere do not say whether they are discounted. Only undiscounted ones
-        # can be adjusted without a fit.
-        if not all(line.has_fit or line.adjustments for line in lines):
+        # Samples from elsewhere do not say whether they are discounted.
+        if self._has_outside_samples:
             return ""
-        return " and ".join(sorted({line.discount_basis for line in lines}))
+        return " and ".join(sorted({line.discount_basis for line in self.simulations.values()}))
 
     @property
     def conventions(self) -> dict[str, object]:
@@ -344,6 +343,7 @@ def aggregate(
         seed=seed,
         warnings=warn_all(warnings, SimulationWarning, *inherited),
         simulations=given,
+        _has_outside_samples=not all(isinstance(line, Simulation) for line in lines.values()),
     )
 
 

@@ -56,7 +56,7 @@ def compare_with_standard(
 
 def _of_covers(
     lines: Sequence[tuple[SegmentKey, Outcome]], rule: FormulaRule, segments: Sequence[Segment]
-) -> list[str]:
+) -> list[Caveat]:
     """Warnings where the factors do not match the segments' adverse development covers."""
     by_name = {segment.name: segment for segment in segments}
     known = []
@@ -65,8 +65,7 @@ def _of_covers(
         if segment.triangle is not None:
             adjustments = segment.treatment.judgements.of_fit
             known.append(Line(key, _best_estimate([line]), segment.triangle, adjustments))
-    remedy = "Give it under [standard_formula], as in adverse_development = { 5 = 0.8 }."
-    return cover_warnings(known, rule, remedy)
+    return cover_warnings(known, rule)
 
 
 def _best_estimate(lines: Sequence[Outcome]) -> float:

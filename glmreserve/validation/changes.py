@@ -204,7 +204,7 @@ def _glm_moves(model: Fit, places: Ints, allowed: Mask) -> tuple[_Moves, _Moves]
 
 
 def _refitted_moves(model: MethodFit, places: Ints, allowed: Mask) -> tuple[_Moves, _Moves]:
-    """How far the cells of any method move its reserve and its spread, by refitting without each."""
+    """How far the cells of any method move its reserve and spread, by refitting without each."""
     triangle = model.triangle
     # The cells that are furthest from the pattern are tried first.
     pattern = model.pattern()[: allowed.shape[1]] * triangle.observed

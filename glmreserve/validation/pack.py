@@ -314,8 +314,10 @@ def _of_each_line(found: PortfolioValidation, name: str) -> dict[Hashable, Check
     for line, validation in found.lines.items():
         if isinstance(validation, str):
             by_line[line] = Check(name, math.nan, validation)
-        else:
-            by_line |= {line: check for check in validation.checks if check.name == name}
+            continue
+        for check in validation.checks:
+            if check.name == name:
+                by_line[line] = check
     return by_line
 
 

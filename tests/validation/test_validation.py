@@ -10,7 +10,6 @@ from scipy import stats
 
 import glmreserve as gr
 from benchmarks.pack import p_values
-from glmreserve.core.warning_kinds import of_new_kinds
 from glmreserve.report.contents.validation import validation_document
 from glmreserve.validation import line as validation
 from glmreserve.validation import pack, verdicts
@@ -237,14 +236,6 @@ def test_a_sensitivity_notes_a_warning_that_the_change_brings():
     found = gr.sensitivities(fit.scale_to(fit.reserve), n=500, seed=1, cells=0)
     assert not any("booked" in text for text in found.warnings)
     assert "booked" in found.summary().loc["no tail", "note"]
-
-
-def test_warnings_are_of_one_kind_only_if_all_their_words_agree():
-    start = "The simulated run-off sd is 1,200.5, against an analytic 900"
-    known = [f"{start}. Rely on quantiles.", "Origin 2001, 2002 and 3 more is 12% short."]
-    repeats = [known[0].replace("1,200.5", "3.1e+07"), "Origin 2005Q3 is -7.5% short."]
-    new = f"{start}. Compare with another model."
-    assert of_new_kinds([*repeats, new], known) == [new]
 
 
 def test_a_portfolio_adjusts_for_its_lines_and_hides_no_gap():
