@@ -12,6 +12,7 @@ from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.cover_factor import FormulaRule, Line, cover_warnings
 from glmreserve.capital.segments import SegmentKey, as_segment
 from glmreserve.capital.standard_formula import StandardFormula
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.results import TOTAL
 from glmreserve.portfolio.jobs import Outcome
 from glmreserve.portfolio.segments import INCOMPLETE_TOTAL, Segment

@@ -232,9 +232,10 @@ def _spread(fit: MethodFit) -> float:
 def _inflated(fit: MethodFit) -> MethodFit:
     """The fit with 1% more inflation a year, after its adjustments up to the first cover.
 
-    A cover has to meet the inflated payments. Any adjustment that is a `Cover` counts as one.
+    A cover has to meet the inflated payments. Any adjustment whose `order` puts it among the
+    covers counts as one.
     """
-    covers = (place for place, one in enumerate(fit.adjustments) if isinstance(one, Cover))
+    covers = (place for place, one in enumerate(fit.adjustments) if one.order >= Cover.order)
     first = next(covers, len(fit.adjustments))
     more = ExcessInflation(0.01)
     return fit._with((*fit.adjustments[:first], more, *fit.adjustments[first:]))
