@@ -407,8 +407,7 @@ def _thin_tail(drawn: Losses, level: float) -> list[Caveat]:
         return warnings
     counted = f"Its {drawn.losses.size:,} replicates are worth {worth:,} plain ones."
     return [
-        Caveat(f"{counted} {one.finding}", one.code, one.remedy, one.effect)
-        for one in map(as_caveat, warnings)
+        Caveat(f"{counted} {one.finding}", one.code, one.remedy, one.effect) for one in warnings
     ]
 
 
