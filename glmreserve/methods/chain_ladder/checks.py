@@ -10,6 +10,7 @@ import numpy as np
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import FitError, listing
 from glmreserve.core.results import format_number
+from glmreserve.glm.fit_warnings import ELAPSED_TAIL
 from glmreserve.methods.chain_ladder.errors import (
     one_year_error,
     projected_starts,
@@ -41,12 +42,6 @@ TAIL_CURVE_ERROR = WarningKind(
     "A tail curve is fitted to uncertain factors. Mack's formula leaves out that it moves with "
     "them, and here that would add over 10% to the error.",
     Remedy("The one-year error and the simulation include it."),
-)
-TAIL_ELAPSED = WarningKind(
-    "chain_ladder_tail_elapsed",
-    "An origin passed the last age some time ago, so the triangle does not show the first "
-    "payments of its tail.",
-    Remedy("Add the later ages to the triangle if you have them."),
 )
 
 
@@ -88,7 +83,7 @@ def elapsed_tail_warnings(links: Links) -> Iterator[Caveat]:
     late = links.latest_age > links.tail_start
     if late.any():
         elapsed = np.abs(links.latest - links.triangle.latest)[late].sum()
-        yield TAIL_ELAPSED(
+        yield ELAPSED_TAIL(
             f"Part of the tail of origin {origin_names(links.triangle, late)} lies before the "
             "valuation date. That part is in neither the reserve nor the ultimate.",
             effect=share_of(elapsed, total_reserve(links)),

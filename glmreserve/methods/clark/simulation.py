@@ -93,7 +93,7 @@ class ClarkSimulator(Simulator):
 
     def judge(
         self, engine: Engine, reserve: Distribution, one_year: Distribution | None
-    ) -> Iterator[Caveat]:
+    ) -> Iterator[str]:
         best = float(engine.sums.sum(axis=0) @ self.means)
         top = max(view.quantile(_LEVEL) for view in (reserve, one_year) if view is not None)
         if top - best > self._most_excess:

@@ -123,7 +123,7 @@ class MunichSimulator(Simulator):
 
     def judge(
         self, engine: Engine, reserve: Distribution, one_year: Distribution | None
-    ) -> Iterator[Caveat]:
+    ) -> Iterator[str]:
         if one_year is None or not one_year.std > _WIDER * reserve.std > 0:
             yield from super().judge(engine, reserve, one_year)
             return
