@@ -139,6 +139,8 @@ def _simulation_lines(analysis: Analysis) -> Iterator[str]:
     yield 'print("Reserve", simulation.fit.reserve)'
     if settings.curve is not None:
         yield 'print("Discounted best estimate", simulation.best_estimate)'
+    yield "if fit.has_errors:"
+    yield '    print("Run-off error by formula", fit.se)'
     yield 'print("Run-off sd", simulation.reserve.std)'
     if settings.years:
         yield f'print("SCR", simulation.scr({settings.level!r}))'

@@ -14,9 +14,10 @@ from glmreserve.analysis import keys
 from glmreserve.core.errors import OptionError, ReservingError, check_choice, listing, suggestion
 from glmreserve.core.files import writing_to
 from glmreserve.core.quiet import quietly
+from glmreserve.readers.blocks.kinds import Table
 from glmreserve.readers.keywords import READING_OPTIONS
 from glmreserve.readers.options import FileOptions, Reading
-from glmreserve.readers.reader import read_triangle
+from glmreserve.readers.reader import find_tables, read_triangle
 from glmreserve.readers.segments import read_triangles
 from glmreserve.readers.tables.sources import checked_path
 from glmreserve.triangle.examples import CREDITS, Example, example
@@ -90,6 +91,11 @@ class Source:
     def regrouping(self) -> dict[str, Any]:
         """For an example: the options that go to `Triangle.regroup`, if there are any."""
         return {name: value for name, value in self.options.items() if name != "as_of"}
+
+    def tables(self) -> list[Table]:
+        """The tables in its file, as `find_tables` lists them."""
+        with self._on_disk() as path:
+            return find_tables(path)
 
     def read_parts(self) -> Parts:
         """All its triangles. One of many that cannot be read has its error in its place."""

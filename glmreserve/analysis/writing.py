@@ -22,8 +22,11 @@ def study_text(analysis: Analysis, folder: Path) -> str:
     model = model_to_table(analysis.method)
     if analysis.model_reason:
         model["reason"] = analysis.model_reason
+    comment = "# Run it with: glmreserve study FILE.toml"
+    if analysis.claims.amounts.content is not None:
+        comment += "\n# Keep the data file beside it."
     blocks = [
-        ("# Run it with: glmreserve study FILE.toml", top),
+        (comment, top),
         (f"[models.{tomlkit.key(analysis.model_name).as_string()}]", model),
         ("[[segments]]", _segment(analysis, folder)),
     ]
