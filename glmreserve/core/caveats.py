@@ -13,6 +13,8 @@ FrontEnd = Literal["call", "flag", "key", "field"]
 MATERIAL = 0.01
 _KINDS: dict[str, WarningKind] = {}
 _WITHOUT_KINDS = ("glmreserve.__main__", "glmreserve.explorer", "glmreserve.numerics")
+#: The explorer's kinds are in a file that needs none of its optional packages.
+_OF_EXPLORER = "glmreserve.explorer.caveats"
 
 
 @dataclass(frozen=True)
@@ -151,7 +153,7 @@ def all_kinds() -> dict[str, WarningKind]:
     """Every kind of warning, by its code. It imports the modules that declare them."""
     package = importlib.import_module("glmreserve")
     for module in pkgutil.walk_packages(package.__path__, "glmreserve.", onerror=lambda _: None):
-        if not module.name.startswith(_WITHOUT_KINDS):
+        if module.name == _OF_EXPLORER or not module.name.startswith(_WITHOUT_KINDS):
             importlib.import_module(module.name)
     return dict(sorted(_KINDS.items()))
 

@@ -15,26 +15,46 @@ _PIXELS_PER_INCH = 84
 
 
 def picture(kind: str, state: State, width: int, height: int) -> bytes | None:
-    """A PNG for a box of so many pixels, at twice their density; None if there is no such chart."""
+    """A chart as a PNG, at twice the density of its box's pixels.
+
+    Parameters
+    ----------
+    kind
+        "distribution", "latest", "development" or "forest".
+    state
+        It holds the results to draw.
+    width, height
+        The size of the box, in pixels.
+
+    Returns
+    -------
+    bytes or None
+        None if the state has no such chart.
+    """
     figure = _figure(kind, state)
     if figure is None:
         return None
     width, height = (min(max(side, 200), 2000) for side in (width, height))
     figure.set_size_inches(width / _PIXELS_PER_INCH, height / _PIXELS_PER_INCH)
     _narrow_legend(figure)
-    figure.savefig(file := io.BytesIO(), format="png", dpi=2 * _PIXELS_PER_INCH, facecolor="white")
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=2 * _PIXELS_PER_INCH, facecolor="white")
     return file.getvalue()
 
 
 def _figure(kind: str, state: State) -> Figure | None:
-    result, comparison = state.result, state.catalogue and state.catalogue.comparison
-    if kind == "forest" and comparison:
-        return gr.plot.forest(comparison)
-    if kind == "distribution" and result and result.simulation:
+    if kind == "forest" and state.catalogue and state.catalogue.comparison:
+        return gr.plot.forest(state.catalogue.comparison)
+    result = state.result
+    if result is None:
+        return None
+    if kind == "distribution" and result.simulation:
         return gr.plot.distribution(result.simulation)
-    if kind == "latest" and result:
+    if kind == "latest":
         return gr.plot.development(result.fullest, origins=result.fit.triangle.origins[-4:])
-    return gr.plot.development(result.fullest) if kind == "development" and result else None
+    if kind == "development":
+        return gr.plot.development(result.fullest)
+    return None
 
 
 def _narrow_legend(figure: Figure) -> None:

@@ -12,14 +12,23 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import glmreserve as gr
-from glmreserve.explorer.figures import Figures, Result, calculate
-from glmreserve.explorer.work import DATA_FIELDS, FACTOR, MODELS, MistakeError, Work
+from glmreserve.explorer.figures import (
+    Figures,
+    Result,
+    calculate,
+    triangle_on_show,
+    triangle_to_fit,
+)
+from glmreserve.explorer.mistakes import MistakeError
+from glmreserve.explorer.reading import DATA_FIELDS
+from glmreserve.explorer.work import FACTOR, MODELS, Work
 
 _MOST_UNDONE = 200
 #: Edits of one field that follow each other more closely than this are undone together.
 _TYPING_SECONDS = 1.0
 #: A run that is over sooner than this shows no share done.
 _PROGRESS_SECONDS = 0.3
+#: The names of the fields that are typed into begin with one of these.
 _TYPED = (
     "formula",
     "power",
@@ -89,6 +98,7 @@ class Desk:
         self._lock = threading.RLock()
         # A fit cannot be stopped halfway, so a newer run must not have to wait for its thread.
         self._threads = ThreadPoolExecutor(3, thread_name_prefix="explorer")
+        # A run is wanted for as long as this is the token that it was started with.
         self._run = object()
         self._last_edit = "", 0.0
         self._take(work, "model")
@@ -96,31 +106,36 @@ class Desk:
     def edit(self, name: str, text: str) -> None:
         """Change a field."""
         with self._lock:
-            (before, then), now = self._last_edit, time.monotonic()
+            before, then = self._last_edit
+            now = time.monotonic()
             goes_on = name == before and name.startswith(_TYPED) and now - then < _TYPING_SECONDS
             work = self.state.work.with_field(name, text)
             # A slip in a column's name, or a look at another sheet, must not cost the selections.
-            if (claims := work.claims) != self.state.work.claims:
-                same = [past for past in self.state.history if past.claims == claims]
-                work = work.with_selections_of(same[-1]) if same else work
+            if not work.has_claims_of(self.state.work):
+                same = [past for past in self.state.history if past.has_claims_of(work)]
+                if same:
+                    work = work.with_selections_of(same[-1])
             self.change(work, _place(name), merge=goes_on)
             self._last_edit = name, now
 
     def change(self, work: Work, place: str, *, merge: bool = False) -> None:
         """Take up other work. If it cannot be fitted, the message goes beside `place`."""
         with self._lock:
-            state, self._last_edit = self.state, ("", 0.0)
+            state = self.state
+            self._last_edit = "", 0.0
             if work == state.work:
                 return
             # Undo leads back to what worked, and not through each slip on the way.
-            if not (merge or (state.mistake and state.history and place == state.mistake.place)):
+            follows_slip = state.mistake and state.history and place == state.mistake.place
+            if not merge and not follows_slip:
                 self._set(history=(*state.history, state.work)[-_MOST_UNDONE:])
             self._take(work, place)
 
     def undo(self) -> None:
         """Go back one change."""
         with self._lock:
-            if history := self.state.history:
+            history = self.state.history
+            if history:
                 self._last_edit = "", 0.0
                 self._set(history=history[:-1])
                 self._take(history[-1], "model")
@@ -136,12 +151,14 @@ class Desk:
     def unpin(self, number: int) -> None:
         """Drop a pin, counted from 1."""
         with self._lock:
-            self._set(pins=tuple(p for k, p in enumerate(self.state.pins, 1) if k != number))
+            numbered = enumerate(self.state.pins, 1)
+            self._set(pins=tuple(pin for place, pin in numbered if place != number))
 
     def recall(self, number: int) -> None:
         """Take up the work of a pin, counted from 1."""
-        for pin in self.state.pins[number - 1 : number]:
-            self.change(pin.work, "model")
+        pins = self.state.pins
+        if 1 <= number <= len(pins):
+            self.change(pins[number - 1].work, "model")
 
     def run_catalogue(self) -> None:
         """Compare every model on the triangle, with its exclusions."""
@@ -153,12 +170,14 @@ class Desk:
     def stop_catalogue(self, why: str = "Stopped.") -> None:
         """Stop that comparison, if it is under way."""
         with self._lock:
-            if (run := self.state.catalogue) and run.is_running:
+            run = self.state.catalogue
+            if run and run.is_running:
                 self._set(catalogue=replace(run, failure=why))
 
     def close(self) -> None:
         """Stop every run."""
-        self.on_change, self._run = lambda: None, object()
+        self.on_change = lambda: None
+        self._run = object()
         self.stop_catalogue()
         self._threads.shutdown(cancel_futures=True)
 
@@ -167,19 +186,21 @@ class Desk:
         self.on_change()
 
     def _take(self, work: Work, place: str) -> None:
-        state, self._run = self.state, object()
-        if state.catalogue and state.catalogue.work.basis != work.basis:
+        state = self.state
+        self._run = object()
+        if state.catalogue and not work.has_basis_of(state.catalogue.work):
             self.stop_catalogue("Stopped, since its data or its simulation settings were changed.")
-        same_data = work.source == state.work.source
-        self._set(work=work, progress=0.0, triangle=state.triangle if same_data else None)
+        triangle = state.triangle if work.has_cells_of(state.work) else None
+        self._set(work=work, progress=0.0, triangle=triangle)
         self._threads.submit(self._calculate, self._run, work, place, state.mistake)
 
     def _calculate(self, run: object, work: Work, place: str, before: MistakeError | None) -> None:
         report = self._reporter(lambda: self._run is run)
         try:
             try:
+                # Stop at once if a newer change came while this run waited for a thread.
                 report()
-                report(triangle=work.as_read())
+                report(triangle=triangle_on_show(work))
                 result = calculate(work, _paced(report, "progress"), place)
                 report(result=result, mistake=None, progress=None)
             except _SupersededError:
@@ -195,9 +216,9 @@ class Desk:
     def _compare(self, run: CatalogueRun) -> None:
         report = self._reporter(lambda: self.state.catalogue is run)
         try:
-            triangle, options = run.work.triangle(), run.work.simulation()
+            triangle, n, seed = triangle_to_fit(run.work), run.work.replicates(), run.work.seed()
             progress = _paced(report, "catalogue_progress")
-            comparison = gr.compare(triangle, MODELS, **options, progress=progress)
+            comparison = gr.compare(triangle, MODELS, n=n, seed=seed, progress=progress)
             report(catalogue=replace(run, comparison=comparison))
         except _SupersededError:
             pass
@@ -226,18 +247,22 @@ def _paced(report: Callable[..., None], name: str) -> Callable[[int, int], None]
     def progress(done: int, total: int) -> None:
         nonlocal due
         if time.monotonic() < due:
-            return report()
-        due = time.monotonic() + _PROGRESS_SECONDS
-        return report(**{name: done / total})
+            report()
+        else:
+            due = time.monotonic() + _PROGRESS_SECONDS
+            report(**{name: done / total})
 
     return progress
 
 
 def _place(name: str) -> str:
+    """Where on the page a mistake in this field is told."""
     if name in DATA_FIELDS:
         return "data"
-    places = {FACTOR: "cells", "tail": "tail", "keep": "booked", "seed": "replicates"}
-    return next((place for start, place in places.items() if name.startswith(start)), name)
+    if name.startswith(FACTOR):
+        return "cells"
+    shared = {"tail_periods": "tail", "tail_factor": "tail", "keep": "booked", "seed": "replicates"}
+    return shared.get(name, name)
 
 
 def _as_mistake(error: Exception) -> MistakeError:

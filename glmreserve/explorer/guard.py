@@ -32,7 +32,8 @@ class Guard:
         if scope["type"] == "lifespan":
             return await self.app(scope, receive, send)
         request = HTTPConnection(scope)
-        if reason := self._refusal(request):
+        reason = self._refusal(request)
+        if reason:
             if scope["type"] == "websocket":
                 return await send({"type": "websocket.close", "code": 1008})
             return await PlainTextResponse(reason, 403)(scope, receive, send)
@@ -54,7 +55,10 @@ class Guard:
         return f"glmreserve-{self.port}"
 
     def _refusal(self, request: HTTPConnection) -> str:
-        headers, port = request.headers, f":{self.port}" * (self.port != 80)
+        """Why the request is refused; blank if it is let in."""
+        headers = request.headers
+        # A browser leaves the default port out of the host's name.
+        port = "" if self.port == 80 else f":{self.port}"
         host = headers.get("host")
         if host not in (f"127.0.0.1{port}", f"localhost{port}"):
             return "Refused: the request names another host."

@@ -9,7 +9,9 @@ from shiny import ui
 from shiny.ui import Tag, TagChild, tags
 
 from glmreserve.explorer.data import EXAMPLES
-from glmreserve.explorer.work import MODELS, READING
+from glmreserve.explorer.reading import MORE_OPTIONS, choices_of
+from glmreserve.explorer.work import MODELS
+from glmreserve.readers.keywords import Option
 
 MAX_UPLOAD = 50_000_000
 TOO_LARGE = (
@@ -36,7 +38,17 @@ _KEEP = {"cv": "The coefficient of variation", "sd": "The sd and the SCR"}
 
 
 def page(first_view: str) -> Tag:
-    """The whole page, open at "data" or "overview"."""
+    """The whole page.
+
+    Parameters
+    ----------
+    first_view
+        The tab that is open at first: "data" or "overview".
+
+    Returns
+    -------
+    Tag
+    """
     views = ui.navset_underline(
         ui.nav_panel("Data", _data(), value="data"),
         ui.nav_panel("Overview", _overview(), value="overview"),
@@ -70,7 +82,7 @@ def page(first_view: str) -> Tag:
 def _settings() -> Tag:
     return tags.aside(
         tags.h1("glmreserve"),
-        _field("model", "Model", MODELS),
+        _field("model", "Model", {name: name for name in MODELS}),
         ui.output_ui("suits"),
         _message("model"),
         _field("formula", "Formula", rows=3),
@@ -104,16 +116,11 @@ def _settings() -> Tag:
 def _data() -> Tag:
     file = tags.input(type="file", id="file", data_limit=MAX_UPLOAD, data_refusal=TOO_LARGE)
     paste = tags.textarea(id="paste", rows=2, placeholder="With their origins and ages", wrap="off")
-    more = [
-        _field(name, name, placeholder=kind, place="data")
-        if isinstance(kind, str)
-        else _field(name, name, {"": "", **{choice: choice for choice in kind}}, place="data")
-        for name, kind in READING.items()
-    ]
+    more = [_reading_field(name, option) for name, option in MORE_OPTIONS.items()]
     sources = _row(
         _labelled(f"Open a workbook, CSV or Parquet file, up to {MAX_UPLOAD // 10**6} MB", file),
         _labelled("Or paste cells from a spreadsheet", paste),
-        _field("example", "Or take an example", {"": "", **{n: n for n in EXAMPLES}}, place="data"),
+        _field("example", "Or take an example", _blank_or(EXAMPLES), place="data"),
         class_="sources",
     )
     amounts = _field("amounts", "The amounts are", _AMOUNTS, place="data")
@@ -122,8 +129,21 @@ def _data() -> Tag:
         tags.details(tags.summary("More reading options"), tags.div(*more, class_="options")),
         data_holds="reading",
     )
+    views = ui.output_ui("reading_warnings"), ui.output_ui("understood")
     refusal = tags.p(id="refusal", class_="mistake", role="alert")
-    return tags.div(sources, refusal, reading, _message("data"), ui.output_ui("understood"))
+    return tags.div(sources, refusal, reading, _message("data"), *views)
+
+
+def _reading_field(name: str, option: Option) -> Tag:
+    """The field of a reading option. Its label is its keyword, by which warnings name it."""
+    choices = choices_of(option)
+    if choices:
+        return _field(name, name, _blank_or(choices), place="data", title=option.help)
+    return _field(name, name, place="data", title=option.help, placeholder=option.help)
+
+
+def _blank_or(choices: Iterable[str]) -> dict[str, str]:
+    return {choice: choice for choice in ("", *choices)}
 
 
 def _overview() -> Tag:
@@ -159,7 +179,7 @@ def _compare() -> Tag:
 def _field(
     name: str,
     label: str,
-    choices: Mapping[str, object] | tuple[()] = (),
+    choices: Mapping[str, str] | None = None,
     *,
     suggested: Iterable[str] = (),
     place: str = "",
@@ -171,8 +191,8 @@ def _field(
     shared: ui.TagAttrs = {"id": name, "data-field": name, "aria-describedby": described}
     shared.update(attributes)
     if choices:
-        texts = {key: text if isinstance(text, str) else key for key, text in choices.items()}
-        control = tags.select(shared, *(tags.option(t, value=key) for key, t in texts.items()))
+        entries = [tags.option(text, value=key) for key, text in choices.items()]
+        control = tags.select(shared, *entries)
     elif "rows" in attributes:
         control = tags.textarea(shared, spellcheck="false")
     else:

@@ -33,7 +33,19 @@ _DRAWING = ThreadPoolExecutor(1, thread_name_prefix="drawing")
 
 
 def serve(work: Work, port: int, first_view: str, ready: Callable[[str], object]) -> None:
-    """Serve until interrupted. `ready` is given the address once it can be opened."""
+    """Serve the explorer until it is interrupted.
+
+    Parameters
+    ----------
+    work
+        What the page starts with.
+    port
+        The port on this machine, or 0 for any free one.
+    first_view
+        As for `page`.
+    ready
+        It is called with the address, once that can be opened.
+    """
     try:
         listener = socket.create_server((_LOOPBACK, port))
     except OSError as error:

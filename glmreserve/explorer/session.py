@@ -21,7 +21,8 @@ class Mirror:
 
     def __init__(self, desk: Desk) -> None:
         self.desk = desk
-        self.parts = {f.name: reactive.Value(getattr(desk.state, f.name)) for f in fields(State)}
+        names = [part.name for part in fields(State)]
+        self.parts = {name: reactive.Value(getattr(desk.state, name)) for name in names}
 
     def update(self) -> None:
         """Take over the state as it is now."""
@@ -45,7 +46,19 @@ class Mirror:
 
 
 def shiny_app(mirror: Mirror, first_view: str) -> App:
-    """The app. The fields are not Shiny's inputs, which would forget their text at a reload."""
+    """The app. The fields are not Shiny's inputs, which would forget their text at a reload.
+
+    Parameters
+    ----------
+    mirror
+        The state that every open page shows.
+    first_view
+        As for `page`.
+
+    Returns
+    -------
+    App
+    """
     parts = mirror.parts
 
     def server(input: Inputs, output: Outputs, session: Session) -> None:
@@ -62,9 +75,10 @@ def shiny_app(mirror: Mirror, first_view: str) -> App:
         def tell_page() -> None:
             work, result, mistake = parts["work"](), parts["result"](), parts["mistake"]()
             run, progress = parts["catalogue"](), parts["progress"]()
+            has_comparison = run is not None and run.comparison is not None
             message = {
                 "seen": actions_seen(),
-                "fields": {**work.fields, "example": work.data.name * (work.data.content is None)},
+                "fields": {**work.fields, "example": "" if work.data.is_file else work.data.name},
                 "hidden": views.hidden(work, result),
                 "mistake": {mistake.place: str(mistake)} if mistake else {},
                 "status": views.status(result, mistake, progress),
@@ -77,15 +91,15 @@ def shiny_app(mirror: Mirror, first_view: str) -> App:
                     "catalogue": not (run and run.is_running),
                 },
                 "versions": {
-                    "result": result and result.number,
-                    "catalogue": run and run.comparison and run.number,
+                    "result": result.number if result else None,
+                    "catalogue": run.number if has_comparison else None,
                 },
             }
 
             async def send() -> None:
                 await session.send_custom_message("state", message)
 
-            # After the views, so that "Up to date" never stands beside the figures before.
+            # It is sent after the views, so that "Up to date" never stands beside old figures.
             session.on_flushed(send)
 
         def show(name: str, view: Callable[..., str], needs: tuple[str, ...]) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from pathlib import Path
 
 import jinja2
@@ -11,39 +11,70 @@ import numpy as np
 import pandas as pd
 
 import glmreserve as gr
+from glmreserve.core.caveats import Caveat, largest_first
 from glmreserve.explorer.exports import code_of, study_file
 from glmreserve.explorer.figures import Result
-from glmreserve.explorer.work import FACTOR, MODELS, SETTINGS, MistakeError, Work
+from glmreserve.explorer.mistakes import MistakeError
+from glmreserve.explorer.work import FACTOR, MODELS, SETTINGS, Work
 
 #: A browser takes seconds over a larger table, at every change.
 MOST_CELLS = 15_000
 _MOST_NAMED = 2
 _PLACES = {"data": "under Data", "cells": "under Overview"}
-_PART_EARNED = {"cut": ["latest origin cut to earned"], "drop": ["latest origin left out"]}
+_PART_EARNED = {"cut": "latest origin cut to earned", "drop": "latest origin left out"}
+#: The code of the library's warning that the latest origin is only part earned.
+_PART_EARNED_CODE = "part_earned"
 
 
 def status(
     result: Result | None, mistake: MistakeError | None, progress: float | None
 ) -> dict[str, str]:
-    """Whether the figures on show are those of the fields: a kind, and the same in words."""
+    """Whether the figures on show are those of the fields.
+
+    Parameters
+    ----------
+    result, mistake, progress
+        Those parts of the desk's state.
+
+    Returns
+    -------
+    dict
+        The ``kind``, which is "running", "stale" or "current", and the same as ``text``.
+    """
     if progress is not None:
         return {"kind": "running", "text": "Calculating…"}
     if mistake:
         where = _PLACES.get(mistake.place, "on the left")
         text = f"⚠ {'Out of date' if result else 'No result'}: see the message {where}"
         return {"kind": "stale", "text": text}
-    count = len(result.figures.warnings) if result else 0
-    warned = f", with {count} warning{'s' * (count > 1)} below" * bool(count)
-    return {"kind": "current", "text": f"✓ Up to date{warned}"}
+    text = "✓ Up to date"
+    if result and result.figures.warnings:
+        text += f", with {_counted(result.figures.warnings, 'warning')} below"
+    return {"kind": "current", "text": text}
 
 
 def hidden(work: Work, result: Result | None) -> list[str]:
-    """The fields of no use. That for a part-earned origin comes with the library's warning."""
-    is_offered = work["part_earned"] or (
-        result
-        and (result.work["part_earned"] or "part earned" in "".join(result.fit.triangle.warnings))
-    )
-    return work.hidden + ["part_earned"] * (not is_offered)
+    """The fields of no use. That for a part-earned origin comes with the library's warning.
+
+    Parameters
+    ----------
+    work, result
+        Those parts of the desk's state.
+
+    Returns
+    -------
+    list of str
+    """
+    if work["part_earned"] or (result and _has_part_earned_origin(result)):
+        return work.hidden
+    return [*work.hidden, "part_earned"]
+
+
+def _has_part_earned_origin(result: Result) -> bool:
+    if result.work["part_earned"]:
+        return True
+    caveats = (*result.figures.warnings, *result.figures.notes)
+    return any(caveat.code == _PART_EARNED_CODE for caveat in caveats)
 
 
 def places(values: Iterable[float] | float) -> int:
@@ -59,7 +90,8 @@ def number(value: float, decimals: int | None = None, sign: str = "") -> str:
     >>> number(18680855.61), number(0.157682), number(-0.01, 1), number(2.5, 0, "+")
     ('18,680,856', '0.1577', '0.0', '+2')
     """
-    decimals = places(value) if decimals is None else decimals
+    if decimals is None:
+        decimals = places(value)
     return f"{value:{sign}z,.{decimals}f}" if math.isfinite(value) else "\N{EN DASH}"
 
 
@@ -74,27 +106,46 @@ def percent(part: float, whole: float = 1.0, sign: str = "") -> str:
     return f"{part / whole:{sign}z,.1%}".replace("+0.0%", "0.0%")
 
 
-def described(work: Work) -> str:
+def _counted(items: Sized, noun: str) -> str:
+    return f"1 {noun}" if len(items) == 1 else f"{len(items)} {noun}s"
+
+
+def _described(work: Work) -> str:
     """The data and the judgements on it, in a few words."""
-    reading, count = work.reading(), len(work.excluded)
-    parts = [work.data.name, *(f"{k} {work[k].strip()}" for k in reading if k != "cumulative")]
-    parts += [work["amounts"] or "taken as cumulative"] * bool(reading)
-    parts += _PART_EARNED.get(work["part_earned"], [])
-    cells = " and ".join(f"{origin} at age {age}" for origin, age in work.excluded)
-    parts += [f"without {cells if count <= _MOST_NAMED else f'{count} cells'}"] * bool(count)
-    parts += [f"factor typed at age {', '.join(work.factors)}"] * bool(work.factors)
-    return ", ".join(parts + ["booked"] * bool(work.booking()))
+    parts = [work.data.name]
+    parts += [f"{name} {text.strip()}" for name, text in work.reading.texts]
+    if work.data.is_file:
+        parts.append(work["amounts"] or "taken as cumulative")
+    if work["part_earned"] in _PART_EARNED:
+        parts.append(_PART_EARNED[work["part_earned"]])
+    if len(work.excluded) > _MOST_NAMED:
+        parts.append(f"without {len(work.excluded)} cells")
+    elif work.excluded:
+        cells = " and ".join(f"{origin} at age {age}" for origin, age in work.excluded)
+        parts.append(f"without {cells}")
+    if work.factors:
+        parts.append(f"factor typed at age {', '.join(work.factors)}")
+    if work.is_booked:
+        parts.append("booked")
+    return ", ".join(parts)
 
 
-def changes(work: Work) -> str:
+def _changes(work: Work) -> str:
     """The settings that are not those of the catalogue's model."""
-    own, base = (method.settings(full=True) for method in (work.method(), MODELS[work["model"]]))
+    own = work.method().settings(full=True)
+    base = work.catalogue_model.settings(full=True)
     return ", ".join(f"{key} {value}" for key, value in own.items() if value != base[key])
 
 
+def _not_shown_below(warnings: Iterable[str], result: Result | None) -> list[Caveat]:
+    """These warnings, largest first, less those that stand at the foot of the page already."""
+    shown = result.figures.warnings if result else ()
+    return [warning for warning in largest_first(warnings) if warning not in shown]
+
+
 def _fixed_settings(work: Work) -> dict[str, object]:
-    """Those of the catalogue's model that have no field."""
-    settings = MODELS[work["model"]].settings()
+    """The settings of the catalogue's model that have no field."""
+    settings = work.catalogue_model.settings()
     return {key: value for key, value in settings.items() if key not in (*SETTINGS, "tail")}
 
 
@@ -103,16 +154,15 @@ def _by_origin(result: Result) -> pd.DataFrame:
     if result.simulation is not None:
         simulated = result.simulation.summary()
         table = table.assign(se=table.get("se", simulated["sd"]), scr=simulated["scr"])
-    return table.rename(columns={"se": "Run-off error", "scr": "SCR"}).rename(
-        columns={"latest": "To date", "reserve": "Reserve"}
-    )
+    headings = {"latest": "To date", "reserve": "Reserve", "se": "Run-off error", "scr": "SCR"}
+    return table.rename(columns=headings)
 
 
 def _same_cells(result: Result | None, work: Work) -> bool:
     """Whether a result is of this triangle, so that its residuals or factors may be shown on it."""
-    return result is not None and (
-        (result.work.source, result.work.selects_factors) == (work.source, work.selects_factors)
-    )
+    if result is None:
+        return False
+    return work.has_cells_of(result.work) and work.selects_factors == result.work.selects_factors
 
 
 _TEMPLATES = jinja2.Environment(
@@ -124,10 +174,23 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.filters |= {"number": number, "percent": percent, "places": places}
 _TEMPLATES.tests["finite"] = math.isfinite
-_HELPERS = (described, changes, code_of, study_file, gr.link_ratios, _fixed_settings, _by_origin)
 _MACROS = _TEMPLATES.get_template("views.html.jinja").make_module(
-    {helper.__name__.lstrip("_"): helper for helper in (*_HELPERS, _same_cells)}
-    | {"models": MODELS, "factor": FACTOR, "most_cells": MOST_CELLS}
+    {
+        "by_origin": _by_origin,
+        "changes": _changes,
+        "code_of": code_of,
+        "counted": _counted,
+        "described": _described,
+        "factor": FACTOR,
+        "fixed_settings": _fixed_settings,
+        "largest_first": largest_first,
+        "link_ratios": gr.link_ratios,
+        "models": MODELS,
+        "most_cells": MOST_CELLS,
+        "not_shown_below": _not_shown_below,
+        "same_cells": _same_cells,
+        "study_file": study_file,
+    }
 )
 #: By the name of its place on the page: each macro, and the parts of the state that it takes.
 VIEWS: dict[str, tuple[Callable[..., str], tuple[str, ...]]] = {

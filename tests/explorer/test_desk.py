@@ -83,6 +83,25 @@ def test_selections_come_back_with_the_claims_that_they_were_made_on(desk, tmp_p
         assert settled(desk).work == selected
 
 
+def test_an_origin_with_an_excluded_cell_can_be_left_out_and_brought_back(desk):
+    whole = gr.example("quarterly")
+    cell = whole.origins[-1], whole.ages[1]
+    work = desk.state.work.with_data(Data("quarterly")).with_field("model", "chain_ladder")
+    desk.change(work.toggled(*map(str, cell)), "cells")
+    expected = {"drop": whole.drop_part_earned(), "cut": whole.cut_to_earned().exclude([cell])}
+    for rule, triangle in (expected | {"": whole.exclude([cell])}).items():
+        desk.edit("part_earned", rule)
+        state = settled(desk)
+        assert not state.mistake and state.result.fit.triangle == triangle
+        assert state.triangle.origins == triangle.origins and not state.triangle.excluded.any()
+
+
+def test_the_triangle_stays_on_show_beside_a_mistake_in_the_model(desk):
+    work = desk.state.work.with_data(Data("raa")).with_field("power", "one")
+    desk.change(work, "data")
+    assert settled(desk).mistake.place == "power" and desk.state.triangle == gr.example("raa")
+
+
 def test_a_pin_brings_back_its_data_and_exclusions(desk):
     desk.change(desk.state.work.toggled("2004", "48"), "cells")
     pinned = settled(desk).result.figures

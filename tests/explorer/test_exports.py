@@ -1,18 +1,22 @@
 """The page's figures, the Python code and the study file agree with each other and the library."""
 
 import contextlib
+import html
 import io
 import math
+import re
 
 import pandas as pd
 import pytest
 
 import glmreserve as gr
+from glmreserve.analysis.source import Source
 from glmreserve.explorer.data import Data
 from glmreserve.explorer.exports import code_of, download, study_file
 from glmreserve.explorer.figures import calculate
+from glmreserve.explorer.mistakes import MistakeError
 from glmreserve.explorer.views import VIEWS
-from glmreserve.explorer.work import MODELS, MistakeError, Work
+from glmreserve.explorer.work import MODELS, Work
 
 AWKWARD = "<img src=x> \"paid\" 'é'.csv"
 
@@ -29,17 +33,20 @@ def worked(data=None, excluded=(), **fields):
 def printed_by(code):
     with contextlib.redirect_stdout(io.StringIO()) as out:
         exec(code, {})
-    return [float(line.split()[-1]) for line in out.getvalue().splitlines()]
+    lines = (line.rsplit(maxsplit=1) for line in out.getvalue().splitlines())
+    return {label: float(figure) for label, figure in lines}
 
 
 def check_exports(result, folder):
     figures = result.figures
-    if result.work.reading():
+    if result.work.data.is_file:
         name, content = download("data", result)
         (folder / name).write_bytes(content)
     with contextlib.chdir(folder):
         printed = printed_by(code_of(result))
-    assert printed == [figures.reserve, figures.error, figures.scr, figures.scr_error]
+    error = printed["Run-off error by formula" if figures.has_formula else "Run-off sd"]
+    assert [printed["Reserve"], error] == [figures.reserve, figures.error]
+    assert [printed["SCR"], printed["Monte Carlo error"]] == [figures.scr, figures.scr_error]
     (folder / "study.toml").write_text(study_file(result.work), encoding="utf-8")
     row = gr.run_study(folder / "study.toml", output=False).tables["segments"].iloc[0]
     assert row[["best_estimate", "scr"]].tolist() == pytest.approx([figures.reserve, figures.scr])
@@ -48,7 +55,7 @@ def check_exports(result, folder):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_fields_of_a_catalogue_model_give_back_that_model(name):
     work = Work.start(Data("taylor_ashe")).with_field("model", name)
-    assert work.method() == MODELS[name] and work.model_name == name
+    assert work.analysis().method == MODELS[name] and work.analysis().model_name == name
 
 
 @pytest.mark.parametrize(
@@ -90,7 +97,7 @@ def two_lines(taylor_ashe):
 
 def test_one_segment_of_a_long_table_and_its_exports(two_lines, taylor_ashe, tmp_path):
     fields = {"amounts": "cumulative", "value": "paid", "segment": "line"}
-    with pytest.raises(MistakeError, match=r"such as motor, fire\.EU"):
+    with pytest.raises(MistakeError, match=r"Choose a segment.*motor, fire\.EU"):
         worked(two_lines, **fields)
     result = worked(two_lines, [("2004", "48")], **fields, select="fire.EU", booked="4e7")
     expected = 2 * gr.GLM().fit(taylor_ashe.exclude([(2004, 48)])).reserve
@@ -114,7 +121,7 @@ def test_selections_hold_only_for_the_claims_that_they_were_made_on(two_lines, n
     fields = {"value": "paid", "segment": "line", "select": "motor", "model": "chain_ladder"}
     work = worked(two_lines, [("2004", "48")], **fields, booked="2e7", **{"factor:12": "3"}).work
     changed = work.with_field(name, text)
-    assert [bool(made) for made in (changed.factors, changed.excluded, changed.booking())] == [
+    assert [bool(made) for made in (changed.factors, changed.excluded, changed.is_booked)] == [
         stays
     ] * 3
 
@@ -138,6 +145,7 @@ def test_each_field_reaches_the_library(taylor_ashe):
         ({"tail": "factor", "tail_factor": "105%"}, "tail"),
         ({"booked": "20.000,5"}, "booked"),
         ({"part_earned": "cut"}, "part_earned"),
+        ({"excluded": [("1999", "12")]}, "cells"),
         ({"booked": "nan"}, "booked"),
         ({"replicates": "1e9"}, "replicates"),
         ({"seed": "-1"}, "replicates"),
@@ -149,6 +157,60 @@ def test_a_mistake_is_told_beside_its_field(fields, place):
     with pytest.raises(MistakeError) as caught:
         worked(**fields)
     assert caught.value.place == place
+
+
+def test_a_segment_cannot_be_selected_without_its_column(two_lines):
+    with pytest.raises(MistakeError, match='under "segment"') as caught:
+        worked(two_lines, value="paid", select="motor")
+    assert caught.value.place == "data"
+
+
+def test_a_file_is_read_once_for_any_number_of_other_changes(taylor_ashe, monkeypatch):
+    read, real = [], Source.read
+    monkeypatch.setattr(Source, "read", lambda source: read.append(source) or real(source))
+    data = Data.of_upload("paid.csv", taylor_ashe.cumulative().to_csv().encode())
+    for fields in ({}, {"power": "2"}, {"booked": "2e7", "excluded": [("2004", "48")]}):
+        result = worked(data, **fields)
+        VIEWS["export"][0](result)
+    assert len(read) == 1
+
+
+@pytest.mark.parametrize(
+    ("sent", "name"),
+    [
+        ("~", "_"),
+        ("~paid.csv", "_paid.csv"),
+        ("C:paid.csv", "C_paid.csv"),
+        ("C:\\claims\\paid.csv", "paid.csv"),
+        ("..", "data"),
+        ("Total", "Total"),
+        ("raa", "raa"),
+    ],
+)
+def test_an_uploaded_name_means_only_a_file_beside_the_exports(sent, name, taylor_ashe, tmp_path):
+    data = Data.of_upload(sent, taylor_ashe.cumulative().to_csv().encode())
+    result = worked(data, amounts="cumulative", replicates="60")
+    assert f"read_triangle({name!r}, " in code_of(result)
+    assert f'file = "{name}"' in study_file(result.work)
+    check_exports(result, tmp_path)
+
+
+def test_an_upload_is_not_mistaken_for_a_file_of_its_name(taylor_ashe, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (2 * taylor_ashe.cumulative()).to_csv("paid.csv")
+    data = Data.of_upload("paid.csv", taylor_ashe.cumulative().to_csv().encode())
+    assert worked(data).figures.reserve == pytest.approx(gr.GLM().fit(taylor_ashe).reserve)
+
+
+def test_the_report_has_code_that_reads_the_file_by_its_name(two_lines, tmp_path):
+    fields = {"value": "paid", "segment": "line", "select": "fire.EU", "booked": "4e7"}
+    result = worked(two_lines, [("2004", "48")], **fields)
+    page = download("report", result)[1].decode()
+    code = html.unescape(re.search(r"import glmreserve as gr[^<]*", page)[0])
+    assert "read_triangles('lines.csv', " in code and "..." not in code
+    (tmp_path / "lines.csv").write_bytes(two_lines.content)
+    with contextlib.chdir(tmp_path):
+        assert printed_by(code)["SCR"] == result.figures.scr
 
 
 def test_a_file_that_cannot_be_read_is_named_as_the_user_knows_it():
@@ -171,7 +233,7 @@ def test_a_fit_that_cannot_be_simulated_keeps_its_reserve_and_says_why():
     data = Data.of_upload("small.csv", b"origin,1,2\n2020,100,150\n2021,200,\n")
     result = worked(data, amounts="cumulative")
     assert result.figures.reserve == pytest.approx(100) and math.isnan(result.figures.scr)
-    assert result.figures.warnings[-1].startswith("There is no SCR.")
+    assert "not_simulated" in [warning.code for warning in result.figures.warnings]
     assert "bootstrap" not in code_of(result)
     assert "There is none" in VIEWS["headline"][0](result, ())
 

@@ -175,6 +175,7 @@ def test_a_part_earned_origin_can_be_cut_or_left_out(page):
     page.select_option("#model", "chain_ladder")
     page.select_option("#example", "quarterly")
     view(page, "Overview")
+    expect(page.locator("#warnings")).to_contain_text('under "Part-earned origin"')
     whole = gr.example("quarterly")
     for rule, triangle in {"cut": whole.cut_to_earned(), "drop": whole.drop_part_earned()}.items():
         page.select_option("#part_earned", rule)

@@ -30,13 +30,17 @@ def explore(
     from glmreserve.explorer.work import Work
 
     port = check_count("--port", port or 0, 0, 65535)
-    amounts = None if cumulative is None else "cumulative" if cumulative else "incremental"
+    amounts = None
+    if cumulative is not None:
+        amounts = "cumulative" if cumulative else "incremental"
     if file is None:
         refuse({amounts or "": amounts, "sheet": sheet}, "is for reading a file; give FILE.")
-        check_choice("The example", example or EXAMPLES[0], EXAMPLES)
+        data = Data(example or EXAMPLES[0])
+        check_choice("The example", data.name, EXAMPLES)
     else:
         refuse({"example": example}, "takes the place of FILE; give one of them.")
-    work = Work.start(Data(example or EXAMPLES[0]) if file is None else Data.of_file(file))
+        data = Data.of_file(file)
+    work = Work.start(data)
     if sheet is not None:
         check_choice("--sheet", sheet, work.data.sheets)
     for name, text in given({"amounts": amounts, "sheet": sheet}).items():

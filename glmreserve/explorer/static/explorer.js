@@ -210,10 +210,8 @@ $(document).on("shiny:disconnected", () => {
 
 Shiny.addCustomMessageHandler("state", (message) => {
   const fault = message.mistake.data;
-  if (fault && fault !== state?.mistake.data) {
-    const named = all(".options [data-field]").find(({ id }) => fault.includes(`${id}=`));
-    if (named) named.closest("details").open = true;
-  }
+  // The remedy for data that cannot be read is most often one of the further reading options.
+  if (fault && fault !== state?.mistake.data) document.querySelector(".options").closest("details").open = true;
   state = message;
   // An answer to an earlier action must not overwrite what has been typed since.
   if (state.seen === sent && !typing) fields = { ...state.fields };
