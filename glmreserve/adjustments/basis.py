@@ -64,7 +64,8 @@ CUT_TOO_DEEP = WarningKind(
     "A part-earned origin is cut to less than it has already paid or incurred.",
     Remedy(
         "Give a larger share.",
-        field="Leave the origin out, or give a larger share in a study or from Python.",
+        field='Choose "Leave it out" under "Part-earned origin", or give a larger share in a study '
+        "or from Python.",
     ),
 )
 

@@ -32,7 +32,7 @@ BOOKED_RATIO = WarningKind(
         'Check its unit, and compare with keep="sd".',
         flag="Check its unit, and compare with --keep sd.",
         key='Check its unit, and compare with keep = "sd".',
-        field="Check its unit, and compare with keeping the sd.",
+        field='Check its unit, and compare with "The sd and the SCR" under "Booking keeps".',
     ),
 )
 UNDER_CASE_RESERVES = WarningKind(

@@ -22,6 +22,15 @@ MOST_CELLS = 15_000
 _MOST_NAMED = 2
 _PLACES = {"data": "under Data", "cells": "under Overview"}
 _PART_EARNED = {"cut": "latest origin cut to earned", "drop": "latest origin left out"}
+#: The rows of `link_ratios` that are shown under the ratios, with their headings.
+_AVERAGES = {
+    "volume": "Volume",
+    "volume, latest 5": "Volume 5",
+    "volume, latest 3": "Volume 3",
+    "simple": "Simple",
+    "simple, latest 5": "Simple 5",
+    "simple, latest 3": "Simple 3",
+}
 #: The code of the library's warning that the latest origin is only part earned.
 _PART_EARNED_CODE = "part_earned"
 
@@ -176,6 +185,7 @@ _TEMPLATES.filters |= {"number": number, "percent": percent, "places": places}
 _TEMPLATES.tests["finite"] = math.isfinite
 _MACROS = _TEMPLATES.get_template("views.html.jinja").make_module(
     {
+        "averages": _AVERAGES,
         "by_origin": _by_origin,
         "changes": _changes,
         "code_of": code_of,

@@ -85,7 +85,7 @@ def test_selections_come_back_with_the_claims_that_they_were_made_on(desk, tmp_p
 
 def test_an_origin_with_an_excluded_cell_can_be_left_out_and_brought_back(desk):
     whole = gr.example("quarterly")
-    cell = whole.origins[-1], whole.ages[1]
+    cell = whole.origins[-1], whole.ages[0]
     work = desk.state.work.with_data(Data("quarterly")).with_field("model", "chain_ladder")
     desk.change(work.toggled(*map(str, cell)), "cells")
     expected = {"drop": whole.drop_part_earned(), "cut": whole.cut_to_earned().exclude([cell])}

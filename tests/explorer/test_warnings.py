@@ -18,7 +18,7 @@ from tests.explorer.test_exports import worked
 
 
 def shown(view, *parts):
-    return html.unescape(VIEWS[view][0](*parts))
+    return html.unescape(str(VIEWS[view][0](*parts)))
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +72,7 @@ def test_what_a_remedy_quotes_is_a_label_or_a_choice_on_the_page(frame):
     unknown = {}
     for code, kind in all_kinds().items():
         quoted = set(re.findall(r'"([^"]+)"', kind.remedy.field))
-        # What a remedy says of the exported files or of the user's own file is not on the page.
+        # A remedy that is the same for every front end names no field.
         if kind.remedy.field != kind.remedy.call and quoted - on_page:
             unknown[code] = quoted - on_page
     assert unknown == {}
