@@ -56,7 +56,7 @@ TAIL_PAYS_EARLY = WarningKind(
         "Give the Tail more periods.",
         flag="Give the tail more periods, with --tail N.",
         key="Give the model's tail more periods.",
-        field="Give the tail more periods.",
+        field='Give the tail more "Further ages".',
     ),
 )
 CUT_TOO_DEEP = WarningKind(
