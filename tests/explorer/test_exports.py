@@ -97,7 +97,7 @@ def two_lines(taylor_ashe):
 
 def test_one_segment_of_a_long_table_and_its_exports(two_lines, taylor_ashe, tmp_path):
     fields = {"amounts": "cumulative", "value": "paid", "segment": "line"}
-    with pytest.raises(MistakeError, match=r"Choose a segment.*motor, fire\.EU"):
+    with pytest.raises(MistakeError, match=r"select.*motor, fire\.EU"):
         worked(two_lines, **fields)
     result = worked(two_lines, [("2004", "48")], **fields, select="fire.EU", booked="4e7")
     expected = 2 * gr.GLM().fit(taylor_ashe.exclude([(2004, 48)])).reserve
