@@ -107,8 +107,9 @@ def tell(message: str) -> None:
 def tell_notes(notes: Iterable[str]) -> None:
     """Say how the data was read. A finding that moves no figure waits for ``--details``."""
     for note in notes:
-        if not isinstance(note, Caveat):
-            tell(f"Note: {note}")
+        caveat = as_caveat(note)
+        if not caveat.is_note:
+            tell(f"Note: {caveat.worded(WARNINGS.front_end)}")
 
 
 def print_lines(lines: Iterable[str]) -> None:

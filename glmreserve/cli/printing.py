@@ -332,7 +332,7 @@ def _print_run_details(simulation: Simulation, level: float) -> None:
 
 def _print_notes(fit: MethodFit, simulation: Simulation | None = None) -> None:
     """Print the findings that move no figure by 1%. The reader's other notes are out already."""
-    notes: list[str] = [note for note in fit.triangle.notes if isinstance(note, Caveat)]
+    notes: list[str] = [note for note in fit.triangle.notes if as_caveat(note).is_note]
     notes += fit.notes
     if simulation is not None:
         notes += simulation.notes

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from glmreserve.cli.groups import OUTPUT, File
+from glmreserve.cli.output import WARNINGS
 from glmreserve.cli.values import MODEL_FILE, SHEET_FILE
 
 if TYPE_CHECKING:
@@ -83,7 +84,9 @@ class Reports:
         # A study has its seed in its file.
         in_file = str(self.context.params.get("file")).lower().endswith(".toml")
         command = command_text(self._command(None if in_file else getattr(result, "seed", seed)))
-        document = build_document(result, command=command, files=self._named(), **options)
+        document = build_document(
+            result, command=command, files=self._named(), front_end=WARNINGS.front_end, **options
+        )
         targets = self.check()
         save(document, *targets)
         for target in targets:

@@ -93,17 +93,25 @@ class Caveat(str):
     code: str
     remedy: Remedy
     effect: float | None
+    #: The name that `about` put before the finding; empty if there is none.
+    subject: str
 
     def __new__(
-        cls, finding: str, code: str, remedy: Remedy, effect: float | None = None
+        cls, finding: str, code: str, remedy: Remedy, effect: float | None = None, subject: str = ""
     ) -> Caveat:
         caveat = super().__new__(cls, f"{finding} {remedy.call}".rstrip())
         caveat.finding, caveat.code, caveat.remedy = finding, code, remedy
         caveat.effect = None if effect is None else abs(float(effect))
+        caveat.subject = subject
         return caveat
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Caveat, (self.finding, self.code, self.remedy, self.effect)
+        return Caveat, (self.finding, self.code, self.remedy, self.effect, self.subject)
+
+    @property
+    def statement(self) -> str:
+        """The finding without its `subject`."""
+        return self.finding.removeprefix(f"{self.subject}: ")
 
     @property
     def is_note(self) -> bool:
@@ -116,7 +124,8 @@ class Caveat(str):
 
     def about(self, subject: object) -> Caveat:
         """The same warning, after the name of the line, model or triangle that it is about."""
-        return Caveat(f"{subject}: {self.finding}", self.code, self.remedy, self.effect)
+        finding = f"{subject}: {self.finding}"
+        return Caveat(finding, self.code, self.remedy, self.effect, str(subject))
 
 
 OTHER = WarningKind(

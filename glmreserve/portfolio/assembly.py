@@ -9,10 +9,12 @@ import pandas as pd
 
 from glmreserve.capital.aggregation import HORIZONS, Aggregation
 from glmreserve.capital.regimes import DEFAULT, outdated_default
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.core.errors import listing
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats
 from glmreserve.portfolio import tables
+from glmreserve.portfolio.findings import Finding, finding_tables, gather
 from glmreserve.portfolio.jobs import Outcome
 from glmreserve.portfolio.regulation import compare_with_standard
 from glmreserve.portfolio.result import Study
@@ -20,6 +22,37 @@ from glmreserve.portfolio.segments import Segment
 from glmreserve.portfolio.specification import Specification
 from glmreserve.portfolio.totals import add_up
 from glmreserve.triangle.triangle import Triangle
+
+STUDY_INCOMPLETE = WarningKind(
+    "study_incomplete",
+    "A segment of a study could not be read, or one of its models gave no result.",
+    Remedy("See the table of failures."),
+)
+TOTAL_INCOMPLETE = WarningKind(
+    "study_total_incomplete",
+    "The chosen model of a segment gave no result, so a study's total lacks it or does not exist.",
+    Remedy(""),
+)
+NO_ONE_YEAR_TOTAL = WarningKind(
+    "study_without_one_year_total",
+    "The chosen model of a segment does not re-reserve, so a study has no SCR of the portfolio.",
+    Remedy("Choose another model there, or set years = 0."),
+)
+STANDARD_FORMULA_INCOMPLETE = WarningKind(
+    "study_standard_formula_incomplete",
+    "A study compares its SCR with the standard formula, and some segments are in neither figure.",
+    Remedy("A segment needs a regulatory_segment and a result to count."),
+)
+DIFFERENT_VALUATIONS = WarningKind(
+    "study_valuations_differ",
+    "The triangles that a study adds up end at different dates, so the total is of no one date.",
+    Remedy("Give every segment its claims at the same date."),
+)
+WARNINGS_ON_SEGMENTS = WarningKind(
+    "study_segment_warnings",
+    "Single segments of a study have warnings. They are counted here, and listed in its table.",
+    Remedy("See the table of warnings."),
+)
 
 
 def assemble(
@@ -33,9 +66,11 @@ def assemble(
     missing = tuple(name for name in choices if name not in lines)
     found = {"segments": tables.segment_table(segments, outcomes)}
     found |= tables.judgement_tables(segments, chosen)
+
     aggregates: dict[str, Aggregation] = {}
+    totals = []
     gaps = tuple(_gaps(lines, missing, bool(settings.years))) if dependence else ()
-    general, totals = [*gaps, *specification.warnings], []
+    general = [*gaps, *specification.warnings]
     if dependence and lines:
         seed = specification.aggregation_seed
         with quietly():
@@ -45,83 +80,110 @@ def assemble(
         triangles = {s.name: s.triangle for s in segments if s.name in lines}
         general += [*total.warnings, *valuation_warnings(triangles)]
         totals.append(total)
+
     if chosen and (settings.margin or settings.adjustment):
         found["margins"] = tables.margin_table([*chosen, *totals], len(missing))
     if settings.margin and settings.margin.by_default:
-        general += outdated_default(
-            None, DEFAULT.rate, (s.triangle for s in segments if s.triangle)
-        )
+        read = [segment.triangle for segment in segments if segment.triangle]
+        general += outdated_default(None, DEFAULT.rate, read)
+
     conventions = _conventions(specification, "net_reserve" in found["segments"])
-    regulatory = {s.name: key for s in segments if (key := s.treatment.regulatory_segment)}
-    if named := [(regulatory[name], line) for name, line in lines.items() if name in regulatory]:
-        lacking = [name for name in choices if name not in lines or name not in regulatory]
+    regulated = []
+    lacking = []
+    for segment in segments:
+        key = segment.treatment.regulatory_segment
+        if key and segment.name in lines:
+            regulated.append((key, lines[segment.name]))
+        else:
+            lacking.append(segment.name)
+    if regulated:
         with quietly():
             formula, found["standard_formula"] = compare_with_standard(
-                named, aggregates.get("one_year"), len(lacking), specification.formula, segments
+                regulated, aggregates.get("one_year"), len(lacking), specification.formula, segments
             )
-        general += [
-            *(f"Standard formula: {text}" for text in formula.warnings),
-            *_standard_gaps(lacking),
-        ]
+        general += [*about("Standard formula", formula.warnings), *_standard_gaps(lacking)]
         conventions |= {f"standard formula, {k}": text for k, text in formula.conventions.items()}
+
     found["failures"] = tables.failure_table(segments, [*outcomes, *totals])
-    if count := len(found["failures"]):
-        general.append(f"The study is INCOMPLETE. Failures: {count}; see the table of failures.")
-    found["warnings"] = tables.warning_table(general, segments, outcomes)
-    if count := len(found["warnings"]) - len(general):
-        general.append(f"Warnings on single segments: {count}; see the table of warnings.")
-    unpaired: dict[str, dict[str, Floats]] = {
-        horizon: samples
-        for horizon in (() if dependence else HORIZONS)
-        if (samples := {n: o.arrays[horizon] for n, o in lines.items() if horizon in o.arrays})
-    }
-    title = specification.title
-    models = {s.name: s.treatment.models.to_run(s.treatment.chosen) for s in segments}
-    kept = {
+    failures = len(found["failures"])
+    if failures:
+        general.append(STUDY_INCOMPLETE(f"The study is INCOMPLETE. Failures: {failures}."))
+    findings = gather(general, segments, outcomes)
+    found |= finding_tables(findings)
+    return Study(
+        name=specification.title,
+        missing=missing,
+        warnings=_own_warnings(findings),
+        _aggregates=aggregates,
+        _tables=found,
+        _unpaired={} if dependence else _unpaired(lines),
+        _conventions=conventions,
+        _chosen_models={s.name: s.treatment.models.to_run(s.treatment.chosen) for s in segments},
+        _samples=_kept_samples(lines),
+        discount_basis="discounted" if settings.curve else "undiscounted",
+        findings=findings,
+        replicates=settings.replicates,
+        level=settings.level,
+    )
+
+
+def _own_warnings(findings: Sequence[Finding]) -> tuple[Caveat, ...]:
+    """The warnings on the study as a whole, and one that counts those on its segments."""
+    material = [finding for finding in findings if not finding.caveat.is_note]
+    warnings = [finding.caveat for finding in material if not finding.segment]
+    count = len(material) - len(warnings)
+    if count:
+        warnings.append(WARNINGS_ON_SEGMENTS(f"Warnings on single segments: {count}."))
+    return tuple(warnings)
+
+
+def _unpaired(lines: Mapping[str, Outcome]) -> dict[str, dict[str, Floats]]:
+    """For a study without an aggregation, the simulated totals by horizon and segment."""
+    samples: dict[str, dict[str, Floats]] = {}
+    for horizon in HORIZONS:
+        for name, line in lines.items():
+            if horizon in line.arrays:
+                samples.setdefault(horizon, {})[name] = line.arrays[horizon]
+    return samples
+
+
+def _kept_samples(lines: Mapping[str, Outcome]) -> dict[str, pd.DataFrame]:
+    return {
         name: pd.DataFrame(line.arrays["samples"], columns=line.columns, copy=False)
         for name, line in lines.items()
         if line.columns
     }
-    return Study(
-        title,
-        missing,
-        tuple(general),
-        aggregates,
-        found,
-        unpaired,
-        conventions,
-        models,
-        kept,
-        discount_basis="discounted" if settings.curve else "undiscounted",
-    )
 
 
-def _gaps(lines: Mapping[str, Outcome], missing: Sequence[str], one_year: bool) -> Iterator[str]:
+def _gaps(lines: Mapping[str, Outcome], missing: Sequence[str], one_year: bool) -> Iterator[Caveat]:
     """What the totals lack, and which of them do not exist."""
     if not lines:
-        yield "There is NO AGGREGATE, since no segment could be added; see the failures."
+        yield TOTAL_INCOMPLETE(
+            "There is NO AGGREGATE, since no segment could be added; see the failures."
+        )
     elif missing:
-        yield (
+        yield TOTAL_INCOMPLETE(
             f"The aggregate is INCOMPLETE: it lacks {len(missing)} of {len(missing) + len(lines)} "
             f"segments ({listing(missing, 12)}). Its totals, allocations and margins are not the "
             "portfolio's."
         )
-    if without := [n for n, line in lines.items() if one_year and "one_year" not in line.arrays]:
-        yield (
+    without = [name for name, line in lines.items() if "one_year" not in line.arrays]
+    if one_year and without:
+        yield NO_ONE_YEAR_TOTAL(
             "There is NO ONE-YEAR TOTAL, and no SCR or risk margin of the portfolio, since the "
             f"chosen model of {listing(without, 12)} has no one-year view."
         )
 
 
-def _standard_gaps(lacking: Sequence[str]) -> Iterator[str]:
+def _standard_gaps(lacking: Sequence[str]) -> Iterator[Caveat]:
     if lacking:
-        yield (
+        yield STANDARD_FORMULA_INCOMPLETE(
             f"The standard formula's total, and the study's own SCR beside it, lack "
-            f"{listing(lacking, 12)}. A segment needs a regulatory_segment and a result to count."
+            f"{listing(lacking, 12)}."
         )
 
 
-def valuation_warnings(triangles: Mapping[str, Triangle | None]) -> list[str]:
+def valuation_warnings(triangles: Mapping[str, Triangle | None]) -> list[Caveat]:
     """A warning if the segments of a total are valued at different dates."""
     closing: dict[str, str] = {}
     for name, triangle in triangles.items():
@@ -132,7 +194,8 @@ def valuation_warnings(triangles: Mapping[str, Triangle | None]) -> list[str]:
     if len(closing) < 2:
         return []
     found = listing(f"{name} at {month}" for month, name in closing.items())
-    return [f"The segments are valued at different dates ({found}), but added as if at one."]
+    finding = f"The segments are valued at different dates ({found}), but added as if at one."
+    return [DIFFERENT_VALUATIONS(finding)]
 
 
 def _conventions(specification: Specification, adjusted: bool) -> dict[str, object]:
@@ -146,16 +209,18 @@ def _conventions(specification: Specification, adjusted: bool) -> dict[str, obje
         "aggregation": str(specification.dependence or "none"),
     }
     if adjusted:
-        found["simulated figures"] = "after any inflation, booking and covers"
-    if rule := settings.margin:
+        found["simulated figures"] = "after any adjustments"
+    rule = settings.margin
+    if rule is not None:
         basis = "simulated for each year" if rule.simulated else "in proportion to the run-off"
-        cost = "".join(
-            f", {k} {v}" if k == "regime" else f", {k} {v:g}" for k, v in rule.cost.items()
-        )
+        cost = ""
+        for name, value in rule.cost.items():
+            cost += f", {name} {value}" if name == "regime" else f", {name} {value:g}"
         found["risk margin"] = f"SCR(t) {basis}{cost}"
         if rule.curve and rule.curve != settings.curve:
             found["discounting of the risk margin"] = rule.curve.rates_in_words
-    if adjustment := settings.adjustment:
+    adjustment = settings.adjustment
+    if adjustment is not None:
         level = f" at {100 * adjustment.level:g}%" if adjustment.level else ""
         found["risk adjustment"] = adjustment.method + level
     return found

@@ -13,10 +13,11 @@ import pandas as pd
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import OptionError, listing
 from glmreserve.core.results import Json, Result, plain
+from glmreserve.portfolio.findings import NOTES, WARNINGS
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.output import FILES, RECORD
 from glmreserve.portfolio.record import is_altered, read_record
-from glmreserve.portfolio.result import Study
+from glmreserve.portfolio.result import Study, StudyRecord
 from glmreserve.portfolio.run import execute
 from glmreserve.portfolio.specification import parse_specification
 from glmreserve.readers.tables.sources import checked_path, naming
@@ -111,7 +112,8 @@ def check_study(
     StudyCheck
     """
     path = checked_path(record)
-    path = path / RECORD if path.is_dir() else path
+    if path.is_dir():
+        path = path / RECORD
     then = read_record(path)
     folder = path.parent / then["data_folder"] if data is None else checked_path(data)
     target = None if output is None else checked_path(output)
@@ -125,14 +127,7 @@ def check_study(
     differences: list[Difference] = []
     for part in ("inputs", "triangles", "seeds"):
         differences += _compare(part, then[part], now[part])
-    # The first records have exclusions, but no table that lists them.
-    unchecked = {"warnings"} | ({"judgements"} - then["tables"].keys())
-    for name in (name for name in then["tables"] | now["tables"] if name not in unchecked):
-        recorded = _rows(then["tables"].get(name))
-        # A column that a later release has added contradicts nothing.
-        columns = {column for row in (recorded or {}).values() for column in row}
-        repeated = _rows(now["tables"].get(name), columns)
-        differences += _compare(f"table [{name}]", recorded, repeated)
+    differences += _table_differences(then, now)
     present = [name for name in FILES if name in then["files"] and (path.parent / name).exists()]
     for name in present:
         differences += _compare(f"file {name}", then["files"][name], hash_file(path.parent / name))
@@ -142,7 +137,8 @@ def check_study(
             differences.append((f"file {name}", "absent", "present"))
     changes = _compare("Software", then["software"], now["software"])
     notes = [f"{what} was {old} and is {new}." for what, old, new in changes]
-    if absent := [name for name in then["files"] if name not in present]:
+    absent = [name for name in then["files"] if name not in present]
+    if absent:
         notes.append(f"Not beside the record, so not checked: {listing(absent, 12)}.")
     if not then.get("complete"):
         notes.append("The recorded study is INCOMPLETE; see its failures.")
@@ -155,17 +151,35 @@ def check_study(
     return StudyCheck(study, tuple(differences), identical, tuple(notes))
 
 
+def _table_differences(then: StudyRecord, now: StudyRecord) -> Iterator[Difference]:
+    unchecked = {WARNINGS, NOTES}
+    # The first records have exclusions, but no table that lists them.
+    if "judgements" not in then["tables"]:
+        unchecked.add("judgements")
+    for name in then["tables"] | now["tables"]:
+        if name in unchecked:
+            continue
+        recorded = _rows(then["tables"].get(name))
+        # A column that a later release has added contradicts nothing.
+        columns = {column for row in (recorded or {}).values() for column in row}
+        repeated = _rows(now["tables"].get(name), columns)
+        yield from _compare(f"table [{name}]", recorded, repeated)
+
+
 def _rows(table: Json, columns: Collection[str] = ()) -> dict[str, dict[str, Json]] | None:
     """A table's rows by name, with any `columns` only, less our own wording, which may change."""
-    if not (isinstance(table, list) and all(isinstance(row, dict) for row in table)):
+    if not isinstance(table, list):
         return None
-    return {
-        ", ".join(str(row[key]) for key in _ROW_NAMES if key in row): {
-            key: row[key] for key in row if key in (columns or row) and key not in _NOT_FIGURES
-        }
-        for row in table
-        if isinstance(row, dict)
-    }
+    rows = {}
+    for row in table:
+        if not isinstance(row, dict):
+            return None
+        name = ", ".join(str(row[key]) for key in _ROW_NAMES if key in row)
+        kept = [key for key in row if key not in _NOT_FIGURES]
+        if columns:
+            kept = [key for key in kept if key in columns]
+        rows[name] = {key: row[key] for key in kept}
+    return rows
 
 
 def _compare(what: str, then: object, now: object, noise: float = 0.0) -> Iterator[Difference]:
@@ -183,4 +197,6 @@ def _compare(what: str, then: object, now: object, noise: float = 0.0) -> Iterat
 
 
 def _brief(value: object) -> object:
-    return "absent" if value is None else "present" if isinstance(value, dict) else value
+    if value is None:
+        return "absent"
+    return "present" if isinstance(value, dict) else value

@@ -2,6 +2,7 @@
 
 An ``.npz`` file is a zip archive. Its comment, which ends the file, is the SHA-256 of every byte
 before it. Format 1 had no such comment, and relies on the archive's checksum of each member.
+Formats 1 and 2 held each warning as plain text, which is read with the code "other".
 """
 
 from __future__ import annotations
@@ -12,17 +13,19 @@ import io
 import json
 import zipfile
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from glmreserve.core.caveats import OTHER, Caveat, Remedy
 from glmreserve.core.errors import listing
 from glmreserve.core.files import atomic_path
 from glmreserve.portfolio.fingerprints import versions
 from glmreserve.portfolio.jobs import Outcome
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DIGEST_LENGTH = 64
 _CHUNK = 1 << 20
 _FIRST_RELEASE = "glmreserve 0.1, some of whose random draws have since been corrected"
@@ -36,7 +39,7 @@ class Checkpoints:
 
     def save(self, key: str, outcomes: Sequence[Outcome]) -> None:
         """Store the outcomes of a job."""
-        listed = [{**vars(outcome), "arrays": list(outcome.arrays)} for outcome in outcomes]
+        listed = [_header_entry(outcome) for outcome in outcomes]
         header = {"version": FORMAT_VERSION, "key": key, "software": versions(), "outcomes": listed}
         arrays: dict[str, Any] = {
             f"{number}.{name}": values
@@ -53,13 +56,18 @@ class Checkpoints:
 
     def outdated(self, pairs: Collection[tuple[str, str]]) -> Iterator[str]:
         """Say which of these segments and models have a checkpoint from other software."""
+        if not pairs:
+            return
         reasons: dict[str, set[str]] = {}
-        for outcomes, software in map(self._read, self._keys() if pairs else ()):
+        for outcomes, software in map(self._read, self._keys()):
             other = [name for name, version in versions().items() if software.get(name) != version]
+            if outcomes is None or not other:
+                continue
             # Only 0.1 did not name its software.
             reason = f"other versions ({listing(other, 8)})" if software else _FIRST_RELEASE
-            for o in (o for o in outcomes or () if other and (o.segment, o.model) in pairs):
-                reasons.setdefault(reason, set()).add(f"{o.segment} ({o.model})")
+            for outcome in outcomes:
+                if (outcome.segment, outcome.model) in pairs:
+                    reasons.setdefault(reason, set()).add(f"{outcome.segment} ({outcome.model})")
         for reason, runs in reasons.items():
             yield (
                 f"Run again, not resumed: {listing(sorted(runs))}. Their checkpoints were written "
@@ -84,15 +92,43 @@ class Checkpoints:
             return None, {}
 
 
+def _header_entry(outcome: Outcome) -> dict[str, Any]:
+    """An outcome as JSON can hold it. It only names its arrays, which are members of the file."""
+    return vars(outcome) | {
+        "arrays": list(outcome.arrays),
+        "warnings": [_stored(warning) for warning in outcome.warnings],
+        "notes": [_stored(note) for note in outcome.notes],
+    }
+
+
+def _stored(caveat: Caveat) -> dict[str, Any]:
+    return {
+        "finding": caveat.finding,
+        "code": caveat.code,
+        "remedy": asdict(caveat.remedy),
+        "effect": caveat.effect,
+        "subject": caveat.subject,
+    }
+
+
+def _restored(stored: str | dict[str, Any]) -> Caveat:
+    if isinstance(stored, str):
+        return OTHER(stored)
+    remedy = Remedy(**stored["remedy"])
+    return Caveat(stored["finding"], stored["code"], remedy, stored["effect"], stored["subject"])
+
+
 def _parse(stream: BinaryIO, key: str) -> tuple[list[Outcome] | None, dict[str, str]]:
     with zipfile.ZipFile(stream) as archive:
         header = json.loads(_array(archive, "header").tobytes())
-        if header["key"] != key or header["version"] not in (1, FORMAT_VERSION):
+        if header["key"] != key or header["version"] not in (1, 2, FORMAT_VERSION):
             return None, {}
         if header["version"] != 1 and _digest(stream) != stream.read():
             return None, {}
         for number, fields in enumerate(header["outcomes"]):
             fields["arrays"] = {n: _array(archive, f"{number}.{n}") for n in fields["arrays"]}
+            for name in ("warnings", "notes"):
+                fields[name] = [_restored(stored) for stored in fields.get(name, ())]
     outcomes = [Outcome(**fields) for fields in header["outcomes"]]
     return outcomes, dict(header.get("software", {}))
 

@@ -10,6 +10,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import OptionError, SimulationError, listing, warn
 from glmreserve.core.quiet import quietly
 from glmreserve.portfolio.fingerprints import versions
@@ -24,6 +25,12 @@ POLL_SECONDS = 5.0
 #: How long a cluster may be without any worker, as while a batch queue starts them.
 NO_WORKER_SECONDS = 900.0
 _RESUME = "Run the study again to resume it."
+
+NO_WORKERS = WarningKind(
+    "cluster_without_workers",
+    "A study was sent to a Dask scheduler that has no workers yet, and is waiting for one.",
+    Remedy(""),
+)
 
 
 @contextmanager
@@ -64,7 +71,9 @@ def connected(client: Client | str) -> Iterator[Client]:
 
 def run_on_cluster(jobs: Sequence[Job], client: Client) -> Finished:
     """Each job with its outcomes, as they finish. Dask repeats the jobs of a worker that stops."""
-    waiting, last_seen, warned = iter(jobs), time.monotonic(), False
+    waiting = iter(jobs)
+    last_seen = time.monotonic()
+    warned = False
     running: dict[Future[list[Outcome]], Job] = {}
     try:
         while True:
@@ -76,12 +85,15 @@ def run_on_cluster(jobs: Sequence[Job], client: Client) -> Finished:
                 running[client.submit(_simulate, job, versions(), pure=False)] = job
             if not running:
                 return
-            last_seen = time.monotonic() if threads else last_seen
-            if (waited := time.monotonic() - last_seen) > NO_WORKER_SECONDS:
+            if threads:
+                last_seen = time.monotonic()
+            waited = time.monotonic() - last_seen
+            if waited > NO_WORKER_SECONDS:
                 raise SimulationError(f"The cluster has no workers; start some. {_RESUME}")
             if waited >= POLL_SECONDS and not warned:
-                warned, minutes = True, NO_WORKER_SECONDS / 60
-                warn(f"The cluster has no workers; waiting up to {minutes:g} minutes.")
+                warned = True
+                minutes = NO_WORKER_SECONDS / 60
+                warn(NO_WORKERS(f"The cluster has no workers; waiting up to {minutes:g} minutes."))
             for future in _first_done(running):
                 outcomes = _collect(future, running[future])
                 if outcomes is not None:
@@ -97,9 +109,11 @@ def run_on_cluster(jobs: Sequence[Job], client: Client) -> Finished:
 def _first_done(futures: Collection[Any]) -> list[Any]:
     """Those that are done, after a short wait for one. Dask's own `wait` needs a default client."""
     due = time.monotonic() + POLL_SECONDS
-    while not (done := [future for future in futures if future.done()]) and time.monotonic() < due:
+    while True:
+        done = [future for future in futures if future.done()]
+        if done or time.monotonic() >= due:
+            return done
         time.sleep(0.01)
-    return done
 
 
 def _collect(future: Future[list[Outcome]], job: Job) -> list[Outcome] | None:
@@ -118,7 +132,8 @@ def _collect(future: Future[list[Outcome]], job: Job) -> list[Outcome] | None:
 def _simulate(job: Job, wanted: Mapping[str, str]) -> list[Outcome]:
     """What a worker runs. Each job checks the versions, since workers may join at any time."""
     here = versions()
-    if other := [f"{n} {here.get(n)}, not {v}" for n, v in wanted.items() if here.get(n) != v]:
+    other = [f"{n} {here.get(n)}, not {v}" for n, v in wanted.items() if here.get(n) != v]
+    if other:
         raise SimulationError(
             f"A worker has {listing(other)}, so its figures could differ. Install the same "
             f"versions everywhere. {_RESUME}"

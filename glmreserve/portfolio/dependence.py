@@ -42,7 +42,8 @@ class Dependence:
             self.copula, copulas.GaussianCopula | copulas.StudentCopula
         ):
             named = {name: key for name, key in segments.items() if key is not None}
-            if absent := [name for name in segments if name not in named]:
+            absent = [name for name in segments if name not in named]
+            if absent:
                 raise OptionError(
                     'correlation = "standard_formula" needs the regulatory_segment of every '
                     f"segment; add it to {listing(absent, 12)}."
@@ -61,8 +62,10 @@ class Dependence:
         return self
 
     def __str__(self) -> str:
-        source = ", with the standard formula's correlations" * self.standard
-        return str(self.copula or "the same cells resampled in every segment") + source
+        text = str(self.copula or "the same cells resampled in every segment")
+        if self.standard:
+            text += ", with the standard formula's correlations"
+        return text
 
 
 def read_dependence(table: Any) -> Dependence:
@@ -75,16 +78,19 @@ def read_dependence(table: Any) -> Dependence:
         needed += ("segments",)
     for key in needed:
         if key not in table:
-            why = ", to name the rows of the matrix" * (key == "segments")
+            why = ", to name the rows of the matrix" if key == "segments" else ""
             raise OptionError(f"The {table['copula']} copula needs {key}{why}; add it.")
-    for key in table.keys() - {"copula", *needed}:
-        raise OptionError(f"{key} has no use with these settings; leave it out.")
+    unused = [key for key in table if key not in ("copula", *needed)]
+    if unused:
+        raise OptionError(f"{unused[0]} has no use with these settings; leave it out.")
     settings = {key: table[key] for key in needed if key != "segments"}
     if isinstance(settings.get("correlation"), str):
         check_choice("correlation, if not numbers,", settings["correlation"], ["standard_formula"])
         return Dependence(kind(**settings | {"correlation": 0.0}), standard=True)
+    if kind is None:
+        return Dependence(None)
     if not is_matrix:
-        return Dependence(kind and kind(**settings))
+        return Dependence(kind(**settings))
     labels = keys.names("segments", table["segments"])
     matrix = np.array(table["correlation"], dtype=object)
     if matrix.shape != (len(labels), len(labels)):

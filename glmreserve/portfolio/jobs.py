@@ -19,6 +19,7 @@ from glmreserve.capital.aggregation import HORIZONS, Aggregation
 from glmreserve.capital.discounting import discount
 from glmreserve.capital.margin import risk_margin
 from glmreserve.catalogues.settings import model_to_table
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, as_caveat
 from glmreserve.core.errors import ReservingError
 from glmreserve.core.results import Floats
 from glmreserve.glm.joint import bootstrap_together
@@ -32,6 +33,12 @@ from glmreserve.triangle.triangle import Triangle
 
 Stage = Literal["fit", "simulation", "re-reserving", "margins", "aggregation"]
 _ONE_YEAR = ("one_year_mean", "one_year_sd", "scr", "scr_mc", "emergence")
+
+NO_ONE_YEAR_VIEW = WarningKind(
+    "study_model_without_one_year",
+    "A study runs a model beside the chosen one that does not re-reserve, so its SCR is blank.",
+    Remedy(""),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +54,8 @@ class Outcome:
     """What one model gave on one segment. Only a chosen model has `margins` and `arrays`.
 
     `bridge` has the reserve after each adjustment, and `columns` name those of any samples. The
-    outcome of the total has its risk margin `allocated` to the segments.
+    outcome of the total has its risk margin `allocated` to the segments. `notes` are the findings
+    that move no figure materially.
 
     With an `error`, there are figures only if its `stage` comes after the simulation.
     """
@@ -57,12 +65,13 @@ class Outcome:
     figures: Mapping[str, Any] = field(default_factory=dict)
     margins: Mapping[str, float] = field(default_factory=dict)
     arrays: Mapping[str, Floats] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Caveat] = field(default_factory=list)
     stage: Stage | None = None
     error: str | None = None
     bridge: Mapping[str, float] = field(default_factory=dict)
     columns: list[str] = field(default_factory=list)
     allocated: Mapping[str, float] = field(default_factory=dict)
+    notes: list[Caveat] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -163,9 +172,12 @@ def with_margins(
     run_off: list[float] | pd.DataFrame,
 ) -> Outcome:
     """A segment's outcome or the total's, with the margins that its horizons allow."""
-    figures, warnings, margin = {}, list(outcome.warnings), None
+    figures = {}
+    warnings = list(outcome.warnings)
+    asked, rule = settings.margin, settings.adjustment
+    margin = None
     try:
-        if (asked := settings.margin) and one_year:
+        if asked and one_year:
             pattern = None if asked.simulated else run_off
             margin = risk_margin(
                 one_year,
@@ -176,7 +188,7 @@ def with_margins(
             )
             figures["risk_margin"] = margin.amount
             warnings += [text for text in margin.warnings if text not in one_year.warnings]
-        if (rule := settings.adjustment) and (margin or rule.level):
+        if rule and (margin or rule.level):
             given = None if rule.level else margin
             adjustment = risk_adjustment(reserve, rule.method, level=rule.level, margin=given)
             figures["risk_adjustment"] = adjustment.amount
@@ -219,11 +231,13 @@ def _on_same_cells(
         cause = describe(error)
     alone = [_alone(run, fits[run.segment], job.settings, threads) for run in runs]
     sound = [run for run, outcome in zip(runs, alone, strict=True) if outcome.figures]
-    if 0 < len(sound) < len(runs):
+    if not sound:
+        return alone
+    if len(sound) < len(runs):
         failed = [outcome for outcome in alone if not outcome.figures]
         return failed + _on_same_cells(sound, fits, job, threads)
     # Their own figures stand, but their samples are not paired and must not be added.
-    return [replace(o, arrays={}, stage="aggregation", error=cause) if sound else o for o in alone]
+    return [replace(o, arrays={}, stage="aggregation", error=cause) for o in alone]
 
 
 def _outcome(run: Run, fit: MethodFit, simulation: Simulation, settings: Settings) -> Outcome:
@@ -232,17 +246,22 @@ def _outcome(run: Run, fit: MethodFit, simulation: Simulation, settings: Setting
         fit = simulation.projection
     # Those of the data are the segment's, whichever model runs.
     warnings = [text for text in simulation.warnings if text not in run.triangle.warnings]
-    outcome = Outcome(run.segment, run.name, _figures(run, fit, simulation, settings))
+    notes = [as_caveat(note) for note in simulation.notes if note not in run.triangle.notes]
+    outcome = Outcome(run.segment, run.name, _figures(run, fit, simulation, settings), notes=notes)
     if settings.years and not simulation.years:
         absent = "The method has no one-year view, so it gives no SCR and no risk margin."
         if run.chosen:
             remedy = "Choose another model for this segment, or set years = 0."
             outcome = replace(outcome, stage="re-reserving", error=f"{absent} {remedy}")
         else:
-            warnings.append(absent)
+            warnings.append(NO_ONE_YEAR_VIEW(absent))
     if not run.chosen:
         return replace(outcome, warnings=warnings)
-    arrays: dict[str, Floats] = {h: view.samples for h in HORIZONS if (view := simulation.view(h))}
+    arrays: dict[str, Floats] = {}
+    for horizon in HORIZONS:
+        view = simulation.view(horizon)
+        if view is not None:
+            arrays[horizon] = view.samples
     if settings.margin and simulation.years:
         if settings.margin.simulated:
             arrays["yearly_losses"] = simulation.yearly_losses()
@@ -250,10 +269,8 @@ def _outcome(run: Run, fit: MethodFit, simulation: Simulation, settings: Setting
             arrays["run_off"] = np.array(discount(fit, settings.curve or 0.0).run_off())
     if run.keeps_samples:
         samples = simulation.to_frame()
-        arrays["samples"], outcome = (
-            samples.to_numpy(),
-            replace(outcome, columns=list(samples.columns)),
-        )
+        arrays["samples"] = samples.to_numpy()
+        outcome = replace(outcome, columns=list(samples.columns))
     steps = fit._bridge().get("adjustments")
     bridge = {} if steps is None else {str(k): float(v) for k, v in steps["reserve"].items()}
     outcome = replace(outcome, arrays=arrays, warnings=warnings, bridge=bridge)

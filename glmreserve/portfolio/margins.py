@@ -12,10 +12,18 @@ from glmreserve.capital.margin import risk_margin
 from glmreserve.capital.regimes import Regime
 from glmreserve.capital.segments import SegmentKey
 from glmreserve.catalogues.settings import check_keys
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import OptionError, check_choice, check_number
 from glmreserve.readers.tables.sources import naming
 from glmreserve.simulation.plan import Years
+
+MARGIN_ON_ADJUSTED_CURVE = WarningKind(
+    "study_margin_on_adjusted_curve",
+    "A study discounts its risk margin on rates that include the volatility adjustment, which "
+    "lowers the margin.",
+    Remedy("Give that under [risk_margin.curve], such as EIOPA's sheet RFR_spot_no_VA."),
+)
 
 
 @dataclass(frozen=True)
@@ -36,13 +44,12 @@ class MarginRule:
         """The curve for `risk_margin`, unmarked so that the study warns once, in its own terms."""
         return replace(self.curve, volatility_adjusted=False) if self.curve else None
 
-    def curve_warnings(self) -> Iterator[str]:
+    def curve_warnings(self) -> Iterator[Caveat]:
         """Warn if the curve is known not to be the basic one."""
         if self.curve and self.curve.volatility_adjusted:
-            yield (
+            yield MARGIN_ON_ADJUSTED_CURVE(
                 "The risk margin is discounted on a curve with the volatility adjustment, but "
-                "Article 37 prescribes the basic curve. Give that under [risk_margin.curve], such "
-                "as EIOPA's sheet RFR_spot_no_VA."
+                "Article 37 prescribes the basic curve."
             )
 
 

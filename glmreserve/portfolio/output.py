@@ -25,7 +25,7 @@ RECORD = "record.json"
 CHECKPOINTS = "checkpoints"
 _TABLES = (
     "segments judgements adjustments aggregate diversification allocation margins "
-    "standard_formula failures warnings"
+    "standard_formula failures warnings immaterial_notes"
 )
 #: Every file that a study can write beside its record.
 FILES = (
@@ -68,15 +68,18 @@ def write_study(study: Study, record: StudyRecord, folder: Path, output: Output)
             with staging.replace(folder / f"{name}.csv") as scratch:
                 fill_csv(table, scratch)
             hashes[f"{name}.csv"] = hash_file(scratch)
-        for horizon in study.horizons if output.simulations != "none" else ():
-            name = f"simulations_{horizon}.{output.simulations}"
-            with staging.replace(folder / name) as scratch:
-                _write_simulations(study.simulations(horizon), scratch)
-            hashes[name] = hash_file(scratch)
-        for horizon in study.horizons if output.samples != "none" else ():
-            target = folder / f"samples_{horizon}.{output.samples}"
-            staged = stage_table(staging, study.samples(horizon), _about(study, horizon), target)
-            hashes |= {file.name: hash_file(scratch) for file, scratch in staged.items()}
+        if output.simulations != "none":
+            for horizon in study.horizons:
+                name = f"simulations_{horizon}.{output.simulations}"
+                with staging.replace(folder / name) as scratch:
+                    _write_simulations(study.simulations(horizon), scratch)
+                hashes[name] = hash_file(scratch)
+        if output.samples != "none":
+            for horizon in study.horizons:
+                target = folder / f"samples_{horizon}.{output.samples}"
+                samples = study.samples(horizon)
+                staged = stage_table(staging, samples, _about(study, horizon), target)
+                hashes |= {file.name: hash_file(scratch) for file, scratch in staged.items()}
         notes = _clear_other_results(staging, folder, hashes.keys())
         # Last, so that a record vouches only for files that are in place.
         with staging.replace(folder / RECORD) as scratch:
@@ -89,7 +92,8 @@ def _clear_other_results(staging: Staging, folder: Path, written: Collection[str
 
     A file that the last record lists is removed. Any other may be the user's own, and is renamed.
     """
-    listed, notes = _earlier_files(folder), []
+    listed = _earlier_files(folder)
+    notes = []
     for name in FILES:
         file = folder / name
         if name in written or not file.is_file():
@@ -117,7 +121,7 @@ def _about(study: Study, horizon: Horizon) -> dict[str, object]:
     best = runs.loc[runs["chosen"], "best_estimate"].droplevel("model")
     return {
         "horizon": horizon,
-        "basis": "undiscounted" if study.conventions["discounting"] == "none" else "discounted",
+        "basis": study.discount_basis,
         "best_estimates": best.to_dict(),
         "missing": study.missing,
         "conventions": study.conventions,

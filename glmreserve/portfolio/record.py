@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import cast
 
+from glmreserve.core.caveats import as_caveat
 from glmreserve.core.errors import DataError
 from glmreserve.core.results import plain
 from glmreserve.portfolio.fingerprints import hash_content, hash_numbers, hash_triangle, versions
@@ -16,6 +17,7 @@ from glmreserve.portfolio.jobs import Outcome
 from glmreserve.portfolio.result import Study, StudyRecord
 from glmreserve.portfolio.segments import Segment
 from glmreserve.portfolio.specification import Specification
+from glmreserve.triangle.triangle import Triangle
 
 FORMAT = "glmreserve study record"
 FORMAT_VERSION = 1
@@ -52,8 +54,9 @@ def make_record(
         for horizon in study.horizons
     }
     by_segment: dict[str, dict[str, int]] = {}
-    for outcome in (outcome for outcome in outcomes if outcome.figures):
-        by_segment.setdefault(outcome.segment, {})[outcome.model] = outcome.figures["seed"]
+    for outcome in outcomes:
+        if outcome.figures:
+            by_segment.setdefault(outcome.segment, {})[outcome.model] = outcome.figures["seed"]
     seeds = {"study": specification.seed, "aggregation": specification.aggregation_seed}
     return {
         "format": FORMAT,
@@ -65,12 +68,18 @@ def make_record(
         "study": specification.contents,
         "inputs": inputs,
         "triangles": {s.name: hash_triangle(s.triangle) for s in segments if s.triangle},
-        "notes": {s.name: list(s.triangle.notes) for s in segments if s.triangle},
+        "notes": {s.name: _reading_notes(s.triangle) for s in segments if s.triangle},
         "seeds": {**seeds, "segments": by_segment},
         "tables": plain(study.tables),
         "samples": samples,
         "files": {},
     }
+
+
+def _reading_notes(triangle: Triangle) -> list[str]:
+    """How the file was read. Immaterial findings have a table of their own."""
+    notes = map(as_caveat, triangle.notes)
+    return [note.worded("key") for note in notes if not note.is_note]
 
 
 def record_text(record: StudyRecord) -> str:

@@ -15,6 +15,7 @@ from glmreserve.capital.aggregation import HORIZONS, Aggregation
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import SimulationError, check_choice
 from glmreserve.core.results import TOTAL, Floats, Json, Result, plain
+from glmreserve.portfolio.findings import Finding
 from glmreserve.portfolio.samples import aligned_samples
 from glmreserve.portfolio.segments import INCOMPLETE_TOTAL
 from glmreserve.simulation.method import Method
@@ -58,6 +59,10 @@ class Study(Result):
         How many pairs of segment and model came from checkpoints.
     notes
         Why runs did not come from checkpoints, as after an upgrade. They change no figure.
+    findings
+        Every warning and immaterial note, each as its segment, its model and the warning itself.
+    replicates, level
+        The replicates of each run, and the level of VaR, TVaR and capital.
     """
 
     name: str
@@ -74,6 +79,9 @@ class Study(Result):
     notes: tuple[str, ...] = ()
     _record: str = "{}"
     discount_basis: str = ""
+    findings: tuple[Finding, ...] = ()
+    replicates: int = 0
+    level: float = 0.995
 
     @property
     def aggregates(self) -> dict[str, Aggregation]:
@@ -90,8 +98,8 @@ class Study(Result):
         """Every table, under the name of its file.
 
         There are always "segments", "failures" and "warnings". "judgements", "adjustments",
-        "aggregate", "diversification", "allocation", "margins" and "standard_formula" are there if
-        the study calls for them.
+        "aggregate", "diversification", "allocation", "margins", "standard_formula" and
+        "immaterial_notes" are there if the study calls for them.
         """
         return {name: table.copy() for name, table in self._tables.items()}
 
@@ -120,6 +128,15 @@ class Study(Result):
 
         With an aggregation, the rows have its dependence and the last column is their sum.
         Without one, the columns are unrelated, and end in blanks where replicates failed.
+
+        Parameters
+        ----------
+        horizon
+            "one_year", or "reserve" for the whole run-off.
+
+        Returns
+        -------
+        DataFrame
         """
         if not self.horizons:
             raise SimulationError("No segment's chosen model gave a result; see failures.")
@@ -136,6 +153,15 @@ class Study(Result):
 
         Columns are named as in `Simulation.to_frame`, after the segment: ``Motor: reserve_2004``.
         They are kept only if the study file has ``samples`` under ``[output]``.
+
+        Parameters
+        ----------
+        horizon
+            "one_year", or "reserve" for the whole run-off.
+
+        Returns
+        -------
+        DataFrame
         """
         totals = self.simulations(horizon)
         if not self._samples:
@@ -159,7 +185,7 @@ class Study(Result):
 
     @property
     def title(self) -> str:
-        return self.name + " (INCOMPLETE: see the failures)" * (not self.complete)
+        return self.name if self.complete else f"{self.name} (INCOMPLETE: see the failures)"
 
     @property
     def conventions(self) -> dict[str, object]:

@@ -78,7 +78,17 @@ def run_study(
 
 
 def example_study(copy_to: str | os.PathLike[str] | None = None) -> Path:
-    """The path of the shipped study of three lines, or of a new copy of it to edit."""
+    """The path of the shipped study of three lines, or of a new copy of it to edit.
+
+    Parameters
+    ----------
+    copy_to
+        The name of a new file, if a copy is wanted.
+
+    Returns
+    -------
+    Path
+    """
     if copy_to is None:
         return _EXAMPLE
     target = checked_path(copy_to)
@@ -141,7 +151,8 @@ def _check_size(specification: Specification, segments: Sequence[Segment]) -> No
     """Every segment's totals are held together. Only single runs have a limit on computing."""
     settings = specification.settings
     horizons = 2 if settings.years else 1
-    stored, sampled = 0, specification.output.samples != "none"
+    stored = 0
+    sampled = specification.output.samples != "none"
     for triangle in (segment.triangle for segment in segments if segment.triangle):
         stored += horizons * (1 if specification.dependence is None else 2)
         years = len(triangle.ages) // triangle.periods.per_year
@@ -151,7 +162,9 @@ def _check_size(specification: Specification, segments: Sequence[Segment]) -> No
             later = years if settings.years == "all" else min(settings.years, years)
             # Twice, since they are copied into the rows of the totals.
             stored += 2 * ((horizons + 1) * (len(triangle.origins) + 1) + years + later)
-    remedy = 'samples = "none" under [output], or ' * sampled + "fewer segments in one study"
+    remedy = "fewer segments in one study"
+    if sampled:
+        remedy = f'samples = "none" under [output], or {remedy}'
     check_size(settings.replicates, stored=stored, remedy=remedy)
 
 
@@ -179,7 +192,8 @@ def _resume(
     found: dict[tuple[str, str], Outcome] = {}
     left = []
     for job in jobs:
-        if stored := store and store.load(job.key):
+        stored = None if store is None else store.load(job.key)
+        if stored:
             found |= {(outcome.segment, outcome.model): outcome for outcome in stored}
         else:
             left.append(job)

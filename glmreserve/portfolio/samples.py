@@ -28,8 +28,9 @@ def aligned_samples(
             continue
         own = samples[str(name)]
         rows = _replicates(own[horizon].to_numpy(), placed.dropna().to_numpy())
-        for key in (key for key in own.columns if key.startswith(_COLUMNS[horizon])):
-            columns[f"{name}: {key}"] = pd.Series(own[key].to_numpy()[rows])
+        for key in own.columns:
+            if key.startswith(_COLUMNS[horizon]):
+                columns[f"{name}: {key}"] = pd.Series(own[key].to_numpy()[rows])
     return pd.DataFrame(columns)
 
 

@@ -58,16 +58,6 @@ def failure_table(segments: Sequence[Segment], outcomes: Sequence[Outcome]) -> p
     return pd.DataFrame(rows, columns=[*_PAIR, "stage", "error"]).set_index(_PAIR)
 
 
-def warning_table(
-    general: Sequence[str], segments: Sequence[Segment], outcomes: Sequence[Outcome]
-) -> pd.DataFrame:
-    """The warnings of the study, of each triangle, and of each model."""
-    rows = [("", "", message) for message in general]
-    rows += [(s.name, "", text) for s in segments if s.triangle for text in s.triangle.warnings]
-    rows += [(o.segment, o.model, message) for o in outcomes for message in o.warnings]
-    return pd.DataFrame(rows, columns=[*_PAIR, "warning"]).set_index(_PAIR)
-
-
 def aggregate_tables(
     aggregates: Mapping[str, Aggregation], level: float, missing: int
 ) -> dict[str, pd.DataFrame]:
@@ -106,7 +96,8 @@ def margin_table(outcomes: Sequence[Outcome], missing: int) -> pd.DataFrame:
     shown = ["best_estimate", "scr", "risk_margin", "risk_adjustment", "confidence_level"]
     table = table.filter(shown).set_axis(pd.Index(names, name="segment"))
     table = table.assign(missing_segments=missing)
-    if parts := outcomes[-1].allocated:
+    parts = outcomes[-1].allocated
+    if parts:
         whole = outcomes[-1].margins["risk_margin"]
         table["allocated_margin"] = [*(parts.get(name, np.nan) for name in names[:-1]), whole]
     return table

@@ -25,7 +25,9 @@ def add_up(
     names = tuple(line.segment for line in lines)
     order = [list(by_name).index(name) for name in names]
     aggregates: dict[str, Aggregation] = {}
-    for horizon in (h for h in HORIZONS if all(h in line.arrays for line in lines)):
+    for horizon in HORIZONS:
+        if any(horizon not in line.arrays for line in lines):
+            continue
         added = aggregate(by_name, copula, seed=seed, horizon=horizon)
         rows, estimates = added.outcomes[order], added.best_estimates[order]
         aggregates[horizon] = replace(added, names=names, outcomes=rows, best_estimates=estimates)

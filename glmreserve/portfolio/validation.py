@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import SimulationWarning, warn_all
 from glmreserve.core.quiet import quietly
 from glmreserve.portfolio.assembly import valuation_warnings
+from glmreserve.portfolio.findings import for_keys
 from glmreserve.portfolio.fits import fit_study
+from glmreserve.portfolio.specification import Specification
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.validation.pack import PortfolioValidation, validate_portfolio
 from glmreserve.validation.verdicts import Check, of_warnings
+
+UNLIKE_THE_STUDY = WarningKind(
+    "validation_unlike_study",
+    "A study has a setting that its validation does not follow, so the SCR under test is not quite "
+    "the study's own.",
+    Remedy(""),
+)
 
 
 def validate_study(
@@ -41,23 +51,40 @@ def validate_study(
     keys = {s.name: s.regulatory_segment for s in segments if s.regulatory_segment}
     copula = study.dependence.copula if study.dependence else None
     seeds: dict[Hashable, int] = {one.name: one.seed for one in segments}
-    options = settings.replicates, study.aggregation_seed, settings.curve, keys, workers, seeds
     with quietly():
-        result = validate_portfolio(fits, copula, *options, study.formula)
-    unlike = {
-        "is at 99.5%, and not at the study's level": settings.level != 0.995,
-        "does not refit the dispersion, as the study does": settings.refit_dispersion,
-        "simulates each segment alone, and not on the same cells": study.dependence and not copula,
-    }
-    caveats = [f"This validation {text}." for text, holds in unlike.items() if holds]
+        result = validate_portfolio(
+            fits,
+            copula,
+            settings.replicates,
+            study.aggregation_seed,
+            settings.curve,
+            keys,
+            workers,
+            seeds,
+            study.formula,
+        )
+    caveats = list(_differences(study))
     dates = valuation_warnings({one.name: one.triangle for one in segments} if copula else {})
     own = {"Data warnings": dates, "Model warnings": [*study.warnings, *caveats]}
     checks = tuple(_counting(check, own.get(check.name, [])) for check in result.checks)
-    warnings = warn_all([*dates, *study.warnings, *caveats, *result.warnings], SimulationWarning)
+    every = [*dates, *study.warnings, *caveats, *result.warnings]
+    warnings = warn_all(map(for_keys, every), SimulationWarning)
     return replace(result, checks=checks, warnings=warnings)
 
 
-def _counting(check: Check, warnings: list[str]) -> Check:
+def _differences(study: Specification) -> Iterator[Caveat]:
+    """Where the validation does not follow the study's settings."""
+    if study.settings.level != 0.995:
+        yield UNLIKE_THE_STUDY("This validation is at 99.5%, and not at the study's level.")
+    if study.settings.refit_dispersion:
+        yield UNLIKE_THE_STUDY("This validation does not refit the dispersion, as the study does.")
+    if study.dependence and study.dependence.copula is None:
+        yield UNLIKE_THE_STUDY(
+            "This validation simulates each segment alone, and not on the same cells."
+        )
+
+
+def _counting(check: Check, warnings: list[Caveat]) -> Check:
     """The worst line's count of warnings, and the study's own."""
     if not warnings:
         return check

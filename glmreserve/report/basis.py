@@ -5,33 +5,48 @@ from __future__ import annotations
 from glmreserve.core.results import Result
 from glmreserve.methods.blend.method import has_implied_factors
 from glmreserve.simulation.fit import MethodFit
-
-#: By the names of the steps, which every adjusted result has among its conventions.
-_WORDS = {
-    "unpaid claims": "unpaid",
-    "earned share": "earned",
-    "excess inflation": "with excess inflation",
-    "booked": "as booked",
-    "quota share": "net",
-    "adverse development cover": "net",
-    "ceded to": "ceded",
-}
+from glmreserve.simulation.result import Simulation
+from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation.line import Validation
 
 
 def basis_words(result: Result) -> list[str]:
-    """What its amounts are after its steps, such as "as booked" and "net"."""
-    return list(dict.fromkeys(_WORDS[name] for name in result.conventions if name in _WORDS))
+    """What its amounts are, by its triangle and its adjustments, such as "as booked" and "net"."""
+    if isinstance(result, Validation):
+        result = result.simulation
+    if not isinstance(result, MethodFit | Simulation):
+        return []
+    words = []
+    if isinstance(result, MethodFit):
+        words += _of_triangle(result.triangle)
+    elif result.has_fit:
+        words += _of_triangle(result.fit.triangle)
+    words += [adjustment.basis for adjustment in result.adjustments if adjustment.basis]
+    return list(dict.fromkeys(words))
 
 
-def in_brackets(result: Result) -> str:
-    """Its `basis_words`, to follow a title; nothing if it has none."""
-    return f" ({', '.join(words)})" if (words := basis_words(result)) else ""
+def _of_triangle(triangle: Triangle) -> list[str]:
+    words = []
+    if triangle.has_case_reserves or triangle.payment_pattern:
+        words.append("unpaid")
+    if triangle.earned:
+        words.append("earned")
+    return words
 
 
-def of_model(fit: MethodFit) -> str:
+def in_brackets(result: Result, separator: str = " ") -> str:
+    """Its `basis_words`, to follow a title after the `separator`; nothing if it has none."""
+    words = basis_words(result)
+    return f"{separator}({', '.join(words)})" if words else ""
+
+
+def of_model(fit: MethodFit, separator: str = ", ") -> str:
     """To follow the title of what shows the model's own development; nothing without steps."""
-    incurred = ", of incurred claims" * fit.triangle.has_case_reserves
-    return f"{incurred}, before the adjustments" * bool(fit.steps)
+    if not fit.steps:
+        return ""
+    if fit.triangle.has_case_reserves:
+        return f"{separator}of incurred claims, before the adjustments"
+    return f"{separator}before the adjustments"
 
 
 def of_table(fit: MethodFit, name: str) -> str:
@@ -40,11 +55,15 @@ def of_table(fit: MethodFit, name: str) -> str:
         return ""
     if name == "development" and has_implied_factors(fit):
         return f", as implied by the blend and not selected{of_model(fit)}"
-    # Each method of a blend gives its reserve on the triangle's basis.
-    return before_judgement(fit) if name == "reserve_by_method" else of_model(fit)
+    if name == "reserve_by_method":
+        # Each method of a blend gives its reserve on the triangle's basis.
+        return before_judgement(fit)
+    return of_model(fit)
 
 
 def before_judgement(fit: MethodFit) -> str:
     """To follow what is on the triangle's basis, but lacks the fit's `adjustments`."""
-    names = [step.name for step in fit.steps[len(fit.steps) - len(fit.adjustments) :]]
-    return f", before the adjustments ({', '.join(dict.fromkeys(names))})" * bool(names)
+    if not fit.adjustments:
+        return ""
+    labels = dict.fromkeys(adjustment.label for adjustment in fit.adjustments)
+    return f", before the adjustments ({', '.join(labels)})"

@@ -59,8 +59,12 @@ class Column:
             if needs_exponent(cell):
                 return "0.000E+00"
             decimals = decimals_for(abs(cell))
-        places = f".{'0' * decimals}" * bool(decimals)
-        return f"#,##0{places}{'%' * self.is_percentage}"
+        shape = "#,##0"
+        if decimals:
+            shape += "." + "0" * decimals
+        if self.is_percentage:
+            shape += "%"
+        return shape
 
     def texts(self) -> list[str]:
         """The cells for reading."""
@@ -103,7 +107,8 @@ def columns_of(table: Table) -> list[Column]:
     ]
     shared = _decimals(np.array(amounts))
     for name, values in frame.items():
-        key, cells = str(name), [_cell(value) for value in values]
+        key = str(name)
+        cells = [_cell(value) for value in values]
         if table.own_headings:
             columns.append(Column(key, cells, decimals=shared))
         elif key == "seed":
@@ -146,5 +151,10 @@ def _cell(value: object) -> str | float | None:
         return "yes" if value else "no"
     if isinstance(value, numbers.Real):
         number = float(value)
-        return number if math.isfinite(number) else None if math.isnan(number) else str(number)
-    return None if value is None or value is pd.NA else str(value)
+        if math.isnan(number):
+            return None
+        # A spreadsheet has no infinite number.
+        return number if math.isfinite(number) else str(number)
+    if value is None or value is pd.NA:
+        return None
+    return str(value)

@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
+from glmreserve.core.caveats import FrontEnd, Remedy, as_caveat
+from glmreserve.core.errors import listing
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -32,11 +35,42 @@ class Headline:
 
 @dataclass(frozen=True)
 class Notes:
-    """A list of sentences, which may be `warnings`."""
+    """A list of sentences."""
 
     title: str
     lines: Sequence[str]
-    warnings: bool = False
+
+    def worded(self, front_end: FrontEnd) -> list[str]:
+        """The lines, with any remedy among them in the words of a front end."""
+        return [as_caveat(line).worded(front_end) for line in self.lines]
+
+
+@dataclass(frozen=True)
+class Warnings:
+    """Warnings, in any order and with any repeats. They are shown as `grouping.entries` has them.
+
+    Those that are `quiet` are set in small type, like a footnote.
+    """
+
+    title: str
+    caveats: Sequence[str]
+    quiet: bool = False
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What to do about a figure, and the names of any lines or models that it `concerns`."""
+
+    title: str
+    remedy: Remedy
+    concerns: Sequence[str] = ()
+
+    def text(self, front_end: FrontEnd) -> str:
+        """The advice in the words of a front end."""
+        text = self.remedy.worded(front_end)
+        if self.concerns:
+            text += f" That applies here to {listing(self.concerns)}."
+        return text
 
 
 @dataclass(frozen=True)
@@ -96,14 +130,18 @@ class Chart:
     caption: str = ""
 
 
-Block = Headline | Heading | Notes | Paragraph | Code | Facts | Table | Chart
+Block = Headline | Heading | Notes | Warnings | Advice | Paragraph | Code | Facts | Table | Chart
 
 
 @dataclass(frozen=True)
 class Document:
-    """A title, and the blocks of each topic in order. A topic's name is also that of its sheet."""
+    """A title, and the blocks of each topic in order. A topic's name is also that of its sheet.
+
+    Remedies are shown in the words of its `front_end`.
+    """
 
     title: str
     subtitle: str
     topics: Mapping[str, Sequence[Block]]
     triangles: Sequence[Triangle] = ()
+    front_end: FrontEnd = "call"

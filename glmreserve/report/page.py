@@ -16,6 +16,7 @@ from glmreserve.core.errors import ReservingError
 from glmreserve.core.results import format_number
 from glmreserve.report.columns import Column, columns_of, total_rows
 from glmreserve.report.document import Chart, Document, Table
+from glmreserve.report.grouping import entries
 from glmreserve.report.plots.style import WIDTH
 
 # What fits across the page, and across A4 paper in the smaller type of print.
@@ -34,6 +35,7 @@ def render_page(document: Document) -> bytes:
     environment.filters |= {
         "kind": lambda block: type(block).__name__,
         "number": format_number,
+        "entries": entries,
         "bands": _bands,
         "picture": _picture,
     }
@@ -53,23 +55,25 @@ def _bands(table: Table) -> list[dict[str, Any]]:
             groups.append([])
         groups[-1].append(column)
     bands = []
-    for group in groups:
+    for number, group in enumerate(groups):
         shown = [*labels, *group]
         texts = zip(*(column.texts() for column in shown), strict=True)
-        rows = [
-            (cells, is_total)
-            for cells, is_total in zip(texts, total_rows(table), strict=True)
-            if group is groups[0] or any(cells[len(labels) :])
-        ]
-        bands.append({"columns": shown, "classes": list(map(_look, shown)), "rows": rows})
-    return [band for band in bands if band["rows"]]
+        rows = list(zip(texts, total_rows(table), strict=True))
+        if number > 0:
+            # A later band leaves out the rows in which it has no figure.
+            rows = [(cells, is_total) for cells, is_total in rows if any(cells[len(labels) :])]
+        if rows:
+            bands.append({"columns": shown, "classes": list(map(_look, shown)), "rows": rows})
+    return bands
 
 
 def _width(column: Column) -> int:
     """The least width: headings and words can wrap, and numbers cannot."""
     widest = max(map(len, column.texts()), default=0)
     word = max(map(len, column.heading.split()), default=0)
-    return max(min(widest, _WRAPPED_TEXT) if column.is_text else widest, word) + _PADDING
+    if column.is_text:
+        widest = min(widest, _WRAPPED_TEXT)
+    return max(widest, word) + _PADDING
 
 
 def _look(column: Column) -> str:

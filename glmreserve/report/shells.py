@@ -40,8 +40,14 @@ def _for_program(word: str) -> str:
 
 def _for_cmd(word: str) -> str:
     """cmd.exe expands %NAME% even in quotes, and its escape works only outside them."""
-    return "^%".join(_for_program(part) if part else "" for part in word.split("%")) or '""'
+    if not word:
+        return '""'
+    parts = [_for_program(part) if part else "" for part in word.split("%")]
+    return "^%".join(parts)
 
 
 def _for_powershell(word: str) -> str:
-    return word if _BARE.fullmatch(word) else "'" + _SINGLE_QUOTES.sub(r"\g<0>\g<0>", word) + "'"
+    """In single quotes nothing is expanded, and a single quote is written twice."""
+    if _BARE.fullmatch(word):
+        return word
+    return "'" + _SINGLE_QUOTES.sub(r"\g<0>\g<0>", word) + "'"

@@ -10,9 +10,11 @@ from typing import Any
 
 import xlsxwriter
 
+from glmreserve.core.caveats import FrontEnd
 from glmreserve.core.results import decimals_for
 from glmreserve.report.columns import Column, columns_of, total_rows
 from glmreserve.report.document import (
+    Advice,
     Block,
     Code,
     Document,
@@ -22,12 +24,15 @@ from glmreserve.report.document import (
     Notes,
     Paragraph,
     Table,
+    Warnings,
 )
+from glmreserve.report.grouping import entries
 
 _PROSE_COLUMNS, _PROSE_CHARACTERS, _LINE_HEIGHT = 8, 105, 15
 _NARROWEST, _WIDEST = 13, 60
 _EXACT_IN_EXCEL = 10**15
 _HEADING = {"bold": True, "bg_color": "#F0F4F8", "bottom": 1}
+_WARNING, _QUIET = {"bg_color": "#FFF8E8"}, {"font_color": "#52606D"}
 
 
 def render_workbook(document: Document) -> bytes:
@@ -37,7 +42,7 @@ def render_workbook(document: Document) -> bytes:
         # A fixed date, so that reruns give equal files.
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})
         for name, blocks in document.topics.items():
-            sheet = _Sheet(book, name)
+            sheet = _Sheet(book, name, document.front_end)
             sheet.line(document.title, bold=True, font_size=14)
             sheet.cells.set_row(0, 22)
             sheet.line(document.subtitle, font_color="#52606D")
@@ -50,8 +55,10 @@ def render_workbook(document: Document) -> bytes:
 class _Sheet:
     """Blocks written one under another."""
 
-    def __init__(self, book: Any, name: str) -> None:
-        self.cells, self.row = book.add_worksheet(name), 0
+    def __init__(self, book: Any, name: str, front_end: FrontEnd) -> None:
+        self.cells = book.add_worksheet(name)
+        self.row = 0
+        self.front_end = front_end
         self.widths = dict.fromkeys(range(_PROSE_COLUMNS), _NARROWEST)
         self.look = functools.cache(lambda **look: book.add_format({"valign": "top", **look}))
 
@@ -70,8 +77,13 @@ class _Sheet:
                     self._fact(name, value)
             case Notes() if block.lines:
                 self._title(block.title)
-                for line in block.lines:
-                    self._prose(line, bg_color="#FFF8E8" if block.warnings else "#FFFFFF")
+                for line in block.worded(self.front_end):
+                    self._prose(line)
+            case Warnings() if block.caveats:
+                self._warnings(block)
+            case Advice():
+                self._title(block.title)
+                self._prose(block.text(self.front_end), **_WARNING)
             case Code():
                 self._title(block.title)
                 for line in block.text.splitlines():
@@ -97,6 +109,17 @@ class _Sheet:
     def _title(self, text: str) -> None:
         self.row += 1
         self.line(text, bold=True, font_size=12, font_color="#00629B")
+
+    def _warnings(self, block: Warnings) -> None:
+        """A row for each finding. The remedy and the code follow the last of their kind."""
+        look: dict[str, Any] = _QUIET if block.quiet else _WARNING
+        self._title(block.title)
+        for entry in entries(block.caveats, self.front_end):
+            *earlier, last = entry.findings
+            for finding in earlier:
+                self._prose(finding, **look)
+            with_remedy = f"{last} {entry.remedy}".rstrip()
+            self._prose(f"{with_remedy} [{entry.tag}]", bottom=1, bottom_color="#D9DEE3", **look)
 
     def _headline(self, block: Headline) -> None:
         self.row += 1

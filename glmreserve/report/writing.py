@@ -6,12 +6,14 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import get_args
 
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.precise import PreciseSCR
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.comparison import Comparison
-from glmreserve.core.errors import OptionError, check_number
+from glmreserve.core.caveats import FrontEnd
+from glmreserve.core.errors import OptionError, check_choice, check_number
 from glmreserve.core.files import atomic_files, check_writable, writing_to
 from glmreserve.core.quiet import quietly
 from glmreserve.movement.roll_forward import RollForward
@@ -69,6 +71,10 @@ def write_report(
         For a simulation or an aggregation, the level of VaR and SCR: 0.995 by default.
     average
         For a comparison, the `Comparison.average` to report; by default that of equal weights.
+
+    Returns
+    -------
+    Path
     """
     return _write(path, PAGE, result, title, level, average)
 
@@ -81,7 +87,19 @@ def write_excel(
     level: float | None = None,
     average: Average | None = None,
 ) -> Path:
-    """Write the tables of `write_report` to an ``.xlsx`` workbook, a sheet for each topic."""
+    """Write the tables of `write_report` to an ``.xlsx`` workbook, a sheet for each topic.
+
+    Parameters
+    ----------
+    path
+        A file ending in ``.xlsx``. It is replaced whole or not at all.
+    result, title, level, average
+        As for `write_report`.
+
+    Returns
+    -------
+    Path
+    """
     return _write(path, WORKBOOK, result, title, level, average)
 
 
@@ -94,11 +112,26 @@ def build_document(
     command: str | None = None,
     files: Iterable[Path] = (),
     precise: PreciseSCR | None = None,
+    front_end: FrontEnd = "call",
 ) -> Document:
-    """The contents of a report. A `command`, which names `files`, takes the place of code.
+    """The contents of a report.
 
-    The `precise` SCR of a fit's simulation, which only the command repeats, heads its report.
+    Parameters
+    ----------
+    result, title, level, average
+        As for `write_report`.
+    command, files
+        The command that gave the result, to be shown in place of code, and the files it names.
+    precise
+        The SCR of a fit's simulation from a run to a precision. It heads the report.
+    front_end
+        What is writing the report. Remedies are in its words.
+
+    Returns
+    -------
+    Document
     """
+    check_choice("front_end", front_end, get_args(FrontEnd))
     if level is not None and not isinstance(result, Simulation | Aggregation):
         raise OptionError("level is for a simulation or an aggregation; any other has its own.")
     level = check_number("level", 0.995 if level is None else level, 0, 1)
@@ -130,11 +163,21 @@ def build_document(
                     "A report is of a fit, a simulation, an aggregation, a roll-forward, a "
                     f"comparison or a study; this is of type {type(result).__name__}."
                 )
-    hashes = {str(file): found for file in files if (found := hash_file(file))}
-    *first, (name, blocks) = document.topics.items()
-    last = [blocks[0], Facts("SHA-256 of the files in the command", hashes), *blocks[1:]]
-    title = document.title if title is None else str(title)
-    return replace(document, title=title, topics={**dict(first), name: last})
+    if title is not None:
+        document = replace(document, title=str(title))
+    return replace(_with_hashes(document, files), front_end=front_end)
+
+
+def _with_hashes(document: Document, files: Iterable[Path]) -> Document:
+    """The hashes of the files go under the command, which opens the last topic."""
+    hashes = {str(file): hash_file(file) for file in files}
+    found = {name: value for name, value in hashes.items() if value is not None}
+    topics = dict(document.topics)
+    last_topic = list(topics)[-1]
+    blocks = list(topics[last_topic])
+    blocks.insert(1, Facts("SHA-256 of the files in the command", found))
+    topics[last_topic] = blocks
+    return replace(document, topics=topics)
 
 
 def check_target(
@@ -176,7 +219,11 @@ def _write(
     average: Average | None,
 ) -> Path:
     target = check_target(path, suffixes)
-    document = build_document(result, title=title, level=level, average=average)
+    # A study is changed in its file, whatever ran it.
+    front_end: FrontEnd = "key" if isinstance(result, Study) else "call"
+    document = build_document(
+        result, title=title, level=level, average=average, front_end=front_end
+    )
     if target.exists() and _could_be_input(target, result, document):
         raise OptionError(f"{target} looks like an input of this result; choose another name.")
     save(document, target)
@@ -194,6 +241,8 @@ def _could_be_input(target: Path, result: Reportable, document: Document) -> boo
         return hash_file(target) in result.record["inputs"].values()
     data = [part for one in document.triangles for part in (one, *one.companions.values())]
     names = {target.name.casefold(), target.resolve().name.casefold()}
-    return any(
-        f"{one.source.casefold()} [".startswith(f"{name} [") for one in data for name in names
-    )
+    for source in (one.source.casefold() for one in data):
+        # The source of a workbook has its sheet after the file's name, in square brackets.
+        if any(source == name or source.startswith(f"{name} [") for name in names):
+            return True
+    return False

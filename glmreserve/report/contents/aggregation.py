@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from glmreserve.capital.aggregation import Aggregation
+from glmreserve.capital.copulas import GaussianCopula, StudentCopula
+from glmreserve.core.caveats import about
 from glmreserve.portfolio.result import Study
 from glmreserve.portfolio.tables import aggregate_tables
 from glmreserve.report.contents import shared
@@ -23,19 +26,20 @@ def aggregation_document(added: Aggregation, level: float, command: str | None) 
     """The report."""
     fits = {str(name): line.fit for name, line in added.simulations.items() if line.has_fit}
     basis, rule = shared.basis(added), f"{percent(level)} VaR less {added.basis}"
-    note = f"{basis}, at {percent(level)}. {shared.MONTE_CARLO}"
+    note = f"{basis}, at {percent(level)}."
     name = "One-year SCR" if added.horizon == "one_year" else "Capital"
-    base = "Mean" if added.basis == "the mean" else "Best estimate"
+    notes = [about(name, line.notes) for name, line in added.simulations.items()]
     figures = capital_figures(added, f"{name} at {percent(level)}", level)
     tables = aggregate_tables({added.horizon or "as given": added}, level, 0)
     triangles = [fit.triangle for fit in fits.values()]
     topics: dict[str, list[Block]] = {
         "Answer": [
-            Headline([KeyFigure(base, added.best_estimate, basis), *figures]),
-            shared.capital_advice({name: fit.model for name, fit in fits.items()}),
+            Headline([KeyFigure(risk.base_name(added), added.best_estimate, basis), *figures]),
+            *shared.capital_advice({name: fit.model for name, fit in fits.items()}),
             shared.warnings_of(added.warnings, shared.thin_tail(len(added.total), level)),
-            Table("Lines", added.summary(level).loc[:, :"capital"], note),
+            Table("Lines", added.summary(level).loc[:, :"capital"], f"{note} {shared.MONTE_CARLO}"),
             shared.settings("Conventions", added.conventions | {"capital": rule}),
+            shared.notes_of(*notes),
         ],
         "Distributions": list(aggregate_blocks(added, tables, level, note)),
         "Repeating the run": repeat_topic(triangles, added, command, _code(added)),
@@ -61,13 +65,13 @@ def aggregate_blocks(
     note: str,
     incomplete: bool = False,
 ) -> Iterator[Block]:
-    """The total and its allocation."""
-    lacking, basis = " (INCOMPLETE)" * incomplete, note.removesuffix(shared.MONTE_CARLO).strip()
+    """The total and its allocation. The `note` says what their amounts are."""
+    lacking = " (INCOMPLETE)" if incomplete else ""
     yield Chart(partial(risk.aggregate, result, level=level))
-    yield Table(f"Aggregate{lacking}", tidy(tables["aggregate"]), note)
-    yield Table(f"Diversification{lacking}", tidy(tables["diversification"]), basis)
+    yield Table(f"Aggregate{lacking}", tidy(tables["aggregate"]), f"{note} {shared.MONTE_CARLO}")
+    yield Table(f"Diversification{lacking}", tidy(tables["diversification"]), note)
     yield Chart(partial(risk.allocation, result, level=level))
-    yield Table(f"Allocation by TVaR contribution{lacking}", tidy(tables["allocation"]), basis)
+    yield Table(f"Allocation by TVaR contribution{lacking}", tidy(tables["allocation"]), note)
 
 
 def tidy(table: pd.DataFrame) -> pd.DataFrame:
@@ -79,12 +83,27 @@ def tidy(table: pd.DataFrame) -> pd.DataFrame:
 def _code(added: Aggregation) -> Iterator[str]:
     yield "lines = {}"
     for name, line in added.simulations.items():
-        yield from fit_code(line.fit, line, None) if line.has_fit else ()
-        yield f"lines[{name!r}] = {'simulation' if line.has_fit else '...'}"
-    copula = repr(added.copula).replace(", labels=None", "")
-    options = f"{'...' if 'array(' in copula else copula}, seed={added.seed}"
-    options += f", horizon={added.horizon!r}" * bool(added.horizon)
+        if line.has_fit:
+            yield from fit_code(line.fit, line, None)
+            yield f"lines[{name!r}] = simulation"
+        else:
+            yield f"lines[{name!r}] = ..."
+    options = f"{_copula_code(added)}, seed={added.seed}"
+    if added.horizon:
+        options += f", horizon={added.horizon!r}"
     bases = dict(zip(added.names, added.best_estimates.tolist(), strict=True))
     if bases != {name: line.best_estimate for name, line in added.simulations.items()}:
         options += f", best_estimates={bases!r}"
     yield f"total = aggregate(lines, {options})"
+
+
+def _copula_code(added: Aggregation) -> str:
+    """A matrix of correlations is too long to write out."""
+    copula = added.copula
+    if not isinstance(copula, GaussianCopula | StudentCopula):
+        return repr(copula)
+    if np.ndim(copula.correlation) > 0:
+        return "..."
+    if isinstance(copula, StudentCopula):
+        return f"StudentCopula(correlation={copula.correlation!r}, df={copula.df!r})"
+    return f"GaussianCopula(correlation={copula.correlation!r})"

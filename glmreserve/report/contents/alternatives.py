@@ -21,8 +21,11 @@ _TOO_LARGE = "Not run on a triangle of this size; use compare."
 
 def model_error(fit: MethodFit, caveat: str) -> tuple[list[Block], list[Block]]:
     """A sentence for the answer, and the topic. `caveat` says which reserve `fit` gives."""
-    before, fit = before_judgement(fit), fit.unadjusted if fit.adjustments else fit
-    names, absent = [*catalogue(), "mack"], {}
+    before = before_judgement(fit)
+    if fit.adjustments:
+        fit = fit.unadjusted
+    names = [*catalogue(), "mack"]
+    absent: dict[str, list[str]] = {}
     if fit.triangle.observed.sum() > _MOST_CELLS_FOR_ALL:
         absent[_TOO_LARGE] = [name for name in names if name not in _QUICK]
         names = [name for name in names if name in _QUICK]
@@ -30,7 +33,9 @@ def model_error(fit: MethodFit, caveat: str) -> tuple[list[Block], list[Block]]:
     for name, error in others.absent.items():
         absent.setdefault(shared.cause(error) + ".", []).append(name)
     table = others.table
-    own = f"This model gives {format_number(fit.reserve)}{before}. On that basis, " * bool(before)
+    own = (
+        f"This model gives {format_number(fit.reserve)}{before}. On that basis, " if before else ""
+    )
     reserves = table["reserve"].drop(THIS_MODEL)
     low, middle, high = map(format_number, reserves.quantile([0, 0.5, 1]))
     tail = f", with the same tail factor of {others.tail.factor:.3f}," if others.tail else ""
@@ -46,12 +51,11 @@ def model_error(fit: MethodFit, caveat: str) -> tuple[list[Block], list[Block]]:
         f"Analytic and undiscounted{in_brackets(fit)}{before}. Change is in the reserve, against "
         f"this model.{caveat}"
     )
-    return [Paragraph(spread)] * (len(reserves) > 1), [
+    answer: list[Block] = [Paragraph(spread)] if len(reserves) > 1 else []
+    caption = f"Every row is undiscounted{before}." if before else ""
+    return answer, [
         Paragraph(text),
-        Chart(
-            partial(models.forest, table, highlight=THIS_MODEL),
-            f"Every row is undiscounted{before}." * bool(before),
-        ),
+        Chart(partial(models.forest, table, highlight=THIS_MODEL), caption),
         Table("Other models", shared.filled(table), note),
         Notes("Left out", [f"{', '.join(names)}: {why}" for why, names in absent.items()]),
     ]

@@ -20,11 +20,10 @@ def model_note(fit: MethodFit) -> Iterator[Block]:
     """To begin a topic that shows the model's own development."""
     if fit.steps:
         names = ", ".join(dict.fromkeys(step.name for step in fit.steps))
-        moves = " Its increments are movements of incurred claims, and are not payments."
-        yield Paragraph(
-            f"What follows is the model's own development{of_model(fit)} ({names})."
-            + moves * fit.triangle.has_case_reserves
-        )
+        text = f"What follows is the model's own development{of_model(fit)} ({names})."
+        if fit.triangle.has_case_reserves:
+            text += " Its increments are movements of incurred claims, and are not payments."
+        yield Paragraph(text)
 
 
 def bridge(fit: MethodFit, simulation: Simulation | None) -> Iterator[Block]:
@@ -32,9 +31,12 @@ def bridge(fit: MethodFit, simulation: Simulation | None) -> Iterator[Block]:
     if not fit.steps:
         return
     table = fit.tables()["adjustments"].rename(columns={"change": "effect"})
-    first = "IBNR: the projected movement of incurred claims" * fit.triangle.has_case_reserves
+    first = (
+        "IBNR: the projected movement of incurred claims" if fit.triangle.has_case_reserves else ""
+    )
     meanings = [first, *(step.statement for step in fit.steps)]
-    if fit._time_value is not None:
+    if len(table) > len(meanings):
+        # After the steps, a simulated fit has a row for the time value of its covers.
         meanings.append("the cover's mean recovery in the simulation, less its intrinsic value")
     table["meaning"] = meanings
     note = "Undiscounted."
@@ -61,17 +63,23 @@ def reinsurance(net: MethodFit | Simulation, level: float) -> Iterator[Block]:
 
 def _simulated(gross: Simulation, net: Simulation, level: float) -> pd.DataFrame:
     """The ceded amounts are taken as the difference, which saves a run."""
-    at, columns = percent(level), {}
-    for name, (a, b) in {"gross": (1, 0), "ceded": (1, -1), "net": (0, 1)}.items():
-        best = a * gross.best_estimate + b * net.best_estimate
-        outcome = Distribution(a * gross.reserve.samples + b * net.reserve.samples)
+    bests = {"gross": gross.best_estimate, "ceded": gross.best_estimate - net.best_estimate}
+    bests["net"] = net.best_estimate
+    outcomes = _three_ways(gross.reserve, net.reserve)
+    at = percent(level)
+    columns = {}
+    for name, outcome in outcomes.items():
         columns[name] = {
-            "Best estimate": best,
+            "Best estimate": bests[name],
             "Run-off mean": outcome.mean,
             "Run-off SD": outcome.std,
             f"Run-off VaR at {at}": outcome.quantile(level),
         }
-        if net.years:
-            outlook = Distribution(a * gross.one_year.samples + b * net.one_year.samples)
-            columns[name][f"One-year SCR at {at}"] = outlook.quantile(level) - best
+    if net.years:
+        for name, outlook in _three_ways(gross.one_year, net.one_year).items():
+            columns[name][f"One-year SCR at {at}"] = outlook.quantile(level) - bests[name]
     return pd.DataFrame(columns).rename_axis("figure")
+
+
+def _three_ways(gross: Distribution, net: Distribution) -> dict[str, Distribution]:
+    return {"gross": gross, "ceded": Distribution(gross.samples - net.samples), "net": net}

@@ -10,6 +10,7 @@ import pandas as pd
 
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.comparison import Comparison
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.core.errors import OptionError, SimulationError
 from glmreserve.core.results import format_number
 from glmreserve.report.columns import heading
@@ -19,42 +20,58 @@ from glmreserve.report.contents.sections import own_sections
 from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigure, Paragraph, Table
 from glmreserve.report.plots import models, risk
 from glmreserve.report.plots.style import percent
+from glmreserve.simulation.result import Simulation
 
 _NO_AVERAGE = Paragraph("There is no average of the models; see the warnings.")
+
+NO_AVERAGE = WarningKind(
+    "no_average_to_report",
+    "A report on a comparison could not average its models, as when none could be simulated.",
+    Remedy(""),
+)
 
 
 def comparison_document(
     comparison: Comparison, average: Average | None, command: str | None
 ) -> Document:
     """The report, on the given average or else on that of equal weights."""
-    triangle, level, warnings = comparison.triangle, comparison.level, []
+    triangle, level = comparison.triangle, comparison.level
+    warnings = [*comparison.warnings, *shared.thin_tail(comparison.n, level)]
     if average is None:
         try:
             average = comparison.average()
         except SimulationError as error:
-            warnings.append(f"There is no average. {error}")
+            warnings.append(NO_AVERAGE(f"There is no average. {error}"))
     elif not _belongs(average, comparison):
         raise OptionError("average must be of this comparison, as from comparison.average().")
     table = comparison.table.assign(weight=average.weights if average else math.nan)
-    known = {name: model for name in comparison if (model := comparison[name].model)}
+    methods = {name: comparison[name].model for name in comparison}
+    known = {name: model for name, model in methods.items() if model is not None}
+    of_models = [one for name in comparison for one in about(name, comparison[name].warnings)]
+    answer: list[Block] = []
+    if average is None:
+        warnings += of_models
+    else:
+        # The average has the warnings of the models in it, less those of their back-tests.
+        warnings += average.warnings
+        answer = [*_answer(average, level), *map(Paragraph, comparison.plain_figures)]
+    others = [one for one in of_models if one not in warnings]
     shown = ["reserve", "se", "one_year_se", "scr", "scr_mc", "weight"]
     note = f"Undiscounted. SE is the prediction error. {shared.MONTE_CARLO}"
-    topics = {
+    topics: dict[str, list[Block]] = {
         "Answer": [
-            *(_answer(average, level) if average else []),
-            *map(Paragraph, comparison.plain_figures if average else []),
-            shared.capital_advice(known),
-            shared.warnings_of(
-                comparison.warnings,
-                _own_warnings(comparison, average),
-                shared.thin_tail(comparison.n, level),
-                warnings,
-            ),
+            *answer,
+            *shared.capital_advice(known),
+            shared.warnings_of(warnings),
             Table("Figures by model", shared.filled(table[shown]), note),
+            shared.notes_of(triangle.notes, _notes(comparison)),
         ],
         "Data": shared.data_topic(triangle),
         "Models": _models(comparison),
-        "Diagnostics": list(_diagnostics(comparison, average)),
+        "Diagnostics": [
+            *_diagnostics(comparison, average),
+            shared.warnings_of(others, title="Warnings that do not bear on the average"),
+        ],
         "Distributions": list(_distributions(table, average, level)),
         "Model error": [Chart(partial(models.forest, comparison)), *_model_error(average)],
         "Repeating the run": repeat_topic(
@@ -117,20 +134,24 @@ def _diagnostics(comparison: Comparison, average: Average | None) -> Iterator[Bl
         )
         yield Chart(partial(models.pp, comparison), caption)
     notes = comparison.notes().reset_index().replace({"kind": {"reason": "incomplete"}})
-    for name, why in (average.left_out if average else {}).items():
-        # The reason that a model has no simulation is among its notes already.
-        if why != comparison[name].reason:
-            notes.loc[len(notes)] = [name, "not averaged", why]
+    notes = notes[notes["kind"] != "warning"].reset_index(drop=True)
+    if average is not None:
+        for name, why in average.left_out.items():
+            # The reason that a model has no simulation is among its notes already.
+            if why != comparison[name].reason:
+                notes.loc[len(notes)] = [name, "not averaged", why]
     grouped = notes.groupby(["kind", "note"], sort=False)["model"].agg(", ".join)
     yield Table("Notes on the models", grouped.reset_index().set_index("model"))
 
 
-def _own_warnings(comparison: Comparison, average: Average | None) -> list[str]:
-    """The average's warnings, then a few of its models', less those of their back-tests."""
-    every = [f"{name}: {text}" for name in comparison for text in comparison[name].warnings]
-    found = every if average is None else average.warnings
-    of_models = [text for text in found if text in every]
-    return [text for text in found if text not in every] + shared.first_few(of_models)
+def _notes(comparison: Comparison) -> Iterator[Caveat]:
+    """The immaterial findings of each model."""
+    for name in comparison:
+        member = comparison[name]
+        if isinstance(member.simulation, Simulation):
+            yield from about(name, member.simulation.notes)
+        elif member.fit is not None:
+            yield from about(name, member.fit.notes)
 
 
 def _distributions(table: pd.DataFrame, average: Average | None, level: float) -> Iterator[Block]:

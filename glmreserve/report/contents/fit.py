@@ -10,6 +10,7 @@ import pandas as pd
 
 from glmreserve.capital.discounting import discount
 from glmreserve.capital.precise import PreciseSCR
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import ReservingError
 from glmreserve.core.results import format_number
 from glmreserve.report.basis import in_brackets
@@ -26,6 +27,12 @@ _NO_CHECKS = Paragraph("This method has no coefficients or tests of residuals; t
 _NOT_SIMULATED = Paragraph("This fit was not simulated. For distributions, see its bootstrap.")
 _NO_FIT = Paragraph("This simulation is not of one fit, so it has no data or cash flows to show.")
 
+NOT_UNPAID_CLAIMS = WarningKind(
+    "report_of_profits",
+    "A report was written on samples of a profit, such as the CDR, whose upper tail is no risk.",
+    Remedy(""),
+)
+
 
 def fit_document(
     fit: MethodFit,
@@ -36,26 +43,38 @@ def fit_document(
 ) -> Document:
     """The report. `level` is that of the simulation's VaR and SCR."""
     projection = fit if simulation is None else simulation.projection
-    own, triangle = own_sections(fit, projection is not fit), fit.triangle
+    on_priors = projection is not fit
+    own = own_sections(fit, on_priors)
+    triangle = fit.triangle
     # What every table of the projection says, where that is not the plain fit of the headline.
-    caveat = " On the prior ultimates." * (projection is not fit)
+    caveat = " On the prior ultimates." if on_priors else ""
     spread, model_error = alternatives.model_error(projection, caveat)
     checks = own.topics.get("Diagnostics", ())
     code = fit_code(fit, simulation, level)
+    warnings = [*triangle.warnings, *fit.warnings, *own.warnings]
+    notes = [*triangle.notes, *fit.notes]
+    answer: list[Block]
+    distributions: list[Block]
+    if simulation is None:
+        answer = [Headline(list(_analytic(fit)))]
+        distributions = [_NOT_SIMULATED]
+    else:
+        answer = [Headline(list(_simulated(simulation, level, precise)))]
+        if precise is not None:
+            answer.append(_two_runs(simulation, precise))
+        distributions = list(_distributions(simulation, level))
+        warnings += _warnings(simulation, level)
+        notes += simulation.notes
     topics: dict[str, list[Block]] = {
         "Answer": [
-            Headline(
-                list(_simulated(simulation, level, precise) if simulation else _analytic(fit))
-            ),
-            *([_two_runs(simulation, precise)] if simulation and precise else []),
-            shared.capital_advice({"": fit.model}),
-            shared.warnings_of(
-                triangle.warnings, fit.warnings, _warnings(simulation, level), own.warnings
-            ),
+            *answer,
+            *shared.capital_advice({"": fit.model}),
+            shared.warnings_of(warnings),
             *spread,
             *booking.bridge(projection, simulation),
             *booking.reinsurance(simulation or fit, level),
             *_reserves(projection, simulation, caveat),
+            shared.notes_of(notes),
         ],
         "Data": shared.data_topic(triangle),
         "Model": [
@@ -67,9 +86,7 @@ def fit_document(
             *shared.unless_refused("tables of the method", _tables(fit)),
         ],
         "Diagnostics": [*booking.model_note(projection), *checks] if checks else [_NO_CHECKS],
-        "Distributions": list(
-            _distributions(simulation, level) if simulation else [_NOT_SIMULATED]
-        ),
+        "Distributions": distributions,
         "Cash flows": shared.unless_refused("cash flows", _flows(projection, simulation, caveat)),
         "Model error": model_error,
         "Repeating the run": repeat_topic([triangle], simulation, command, code),
@@ -89,6 +106,7 @@ def simulation_document(simulation: Simulation, level: float, command: str | Non
             shared.warnings_of(_warnings(simulation, level)),
             *booking.reinsurance(simulation, level),
             _NO_FIT,
+            shared.notes_of(simulation.notes),
         ],
         "Distributions": list(_distributions(simulation, level)),
         **own.topics,
@@ -101,14 +119,16 @@ def _simulated(
     simulation: Simulation, level: float, precise: PreciseSCR | None = None
 ) -> Iterator[KeyFigure]:
     basis, outcome, at = shared.basis(simulation), simulation.reserve, percent(level)
-    priors = ", on prior ultimates" * ("projection" in simulation.conventions)
+    priors = ", on prior ultimates" if simulation.on_prior_ultimates else ""
     yield KeyFigure("Best estimate", simulation.best_estimate, basis + priors)
     name = f"One-year SCR at {at}"
     if precise:
         yield KeyFigure(name, precise.scr(), basis, precise.scr_error())
     else:
         scr = _figure(name, partial(simulation.scr, level), basis)
-        yield scr._replace(error=simulation.scr_error(level)) if simulation.years else scr
+        if simulation.years:
+            scr = scr._replace(error=simulation.scr_error(level))
+        yield scr
     errors = outcome.mc_error(level)
     yield KeyFigure(f"Run-off VaR at {at}", outcome.quantile(level), basis, errors["var"])
     yield KeyFigure("Run-off SD", outcome.std, basis, errors["sd"])
@@ -138,10 +158,11 @@ def _figure(name: str, value: Callable[[], float], note: str) -> KeyFigure:
         return KeyFigure(name, math.nan, shared.cause(error))
 
 
-def _warnings(simulation: Simulation | None, level: float) -> Iterator[str]:
-    if simulation is not None:
-        yield from [f"The simulation {simulation.misreading}"] * bool(simulation.misreading)
-        yield from (*simulation.warnings, *shared.thin_tail(len(simulation.reserve), level))
+def _warnings(simulation: Simulation, level: float) -> Iterator[Caveat]:
+    if simulation.misreading:
+        yield NOT_UNPAID_CLAIMS(f"The simulation {simulation.misreading}")
+    yield from simulation.warnings
+    yield from shared.thin_tail(len(simulation.reserve), level)
 
 
 def _reserves(fit: MethodFit, simulation: Simulation | None, caveat: str) -> Iterator[Block]:
@@ -171,11 +192,15 @@ def _distributions(simulation: Simulation, level: float) -> Iterator[Block]:
     names = {"reserve": "Run-off", "next_payments": "Next year's payments", "one_year": "One-year"}
     totals = simulation.statistics(level).drop(columns="cv_mc").rename(index=names)
     yield Table("Totals", totals, f"{basis} {shared.MONTE_CARLO}")
-    note = basis + bool(simulation.years) * (
-        " The SCR is the VaR of next year's payments plus the reserve then, less the best "
-        "estimate. Emergence is the one-year SD over the run-off's."
-    )
-    table = simulation.summary(level).filter(regex="^(?!one_year_(mean|var)|.*_mc$)")
+    note = basis
+    if simulation.years:
+        note += (
+            " The SCR is the VaR of next year's payments plus the reserve then, less the best "
+            "estimate. Emergence is the one-year SD over the run-off's."
+        )
+    table = simulation.summary(level)
+    hidden = [name for name in table.columns if name.endswith("_mc")]
+    table = table.drop(columns=[*hidden, "one_year_mean", "one_year_var"], errors="ignore")
     if table.index.name == "origin":
         first = table.filter(["best_estimate", "mean", "sd", "cv", "var", "tvar"])
         yield Table("By origin", first.join(table.drop(columns=first.columns)), note)
@@ -187,9 +212,12 @@ def _distributions(simulation: Simulation, level: float) -> Iterator[Block]:
 
 
 def _flows(fit: MethodFit, simulation: Simulation | None, caveat: str) -> Iterator[Block]:
-    curve = simulation and simulation.discount
+    curve = None if simulation is None else simulation.discount
     table = discount(fit, curve or 0.0).cash_flow()
-    words = in_brackets(fit)
-    note = f"Discounted by {curve}{words}; time is in years." if curve else f"Undiscounted{words}."
+    if curve is None:
+        table = table[["payments"]]
+        note = f"Undiscounted{in_brackets(fit)}."
+    else:
+        note = f"Discounted by {curve}{in_brackets(fit)}; time is in years."
     yield Chart(partial(forecast.cash_flow, simulation or fit))
-    yield Table("Expected payments", table if curve else table[["payments"]], note + caveat)
+    yield Table("Expected payments", table, note + caveat)

@@ -37,7 +37,8 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
     """The report."""
     triangle, simulation, steps = rolled.closing.triangle, rolled.simulation, rolled.movement()
     basis = shared.basis(rolled)
-    name, kind = "Last year's SCR at 99.5%", "A loss" if rolled.cdr < 0 else "A release"
+    name = "Last year's SCR at 99.5%"
+    kind = "A loss" if rolled.cdr < 0 else "A release"
     scr = KeyFigure(name, math.nan, "Last year's model has no one-year view")
     outlook: Block = Paragraph(f"{scr.note}.")
     if simulation is not None:
@@ -58,10 +59,11 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
         "Answer": [
             Headline([*figures, scr]),
             *(Paragraph(f"{line}.") for line in rolled.answer()[1:]),
-            shared.capital_advice({"": rolled.opening.model}),
+            *shared.capital_advice({"": rolled.opening.model}),
             shared.warnings_of(rolled.warnings, thin),
             Chart(partial(movement.waterfall, rolled)),
             Table("Movement", table, f"{basis}."),
+            shared.notes_of(triangle.notes, rolled.closing.notes),
         ],
         "By origin": [
             Table("Actual against expected", rolled.summary(), note),
@@ -77,14 +79,20 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
 
 def _code(rolled: RollForward) -> Iterator[str]:
     """The result keeps a curve only in its simulation, and of a restatement only the fit."""
-    settings, simulation = rolled.conventions, rolled.simulation
-    yield from data_code(rolled.closing.triangle, [rolled.opening.model, rolled.closing.model])
-    previous = "..." if "restatement" in rolled.movement() else settings.get("last year's model")
-    options = [f"previous={previous}"] * bool(previous)
-    options += [f"n={simulation.n}", f"seed={simulation.seed}"] if simulation else []
-    curve = repr(simulation.discount) if simulation else "..."
-    if "last year's discounting" in settings:
+    then, now, simulation = rolled.opening.model, rolled.closing.model, rolled.simulation
+    steps = rolled.movement()
+    yield from data_code(rolled.closing.triangle, [then, now])
+    options = [repr(now), "triangle"]
+    if "restatement" in steps:
+        options.append("previous=...")
+    elif then != now:
+        options.append(f"previous={then!r}")
+    curve = "..."
+    if simulation is not None:
+        options += [f"n={simulation.n}", f"seed={simulation.seed}"]
+        curve = repr(simulation.discount)
+    if "change_of_curve" in steps:
         options += ["discount=...", f"previous_discount={curve}"]
-    elif settings["discounting"] != "none":
+    elif rolled.discount_basis == "discounted":
         options.append(f"discount={curve}")
-    yield f"rolled = roll_forward({', '.join([repr(rolled.closing.model), 'triangle', *options])})"
+    yield f"rolled = roll_forward({', '.join(options)})"

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from glmreserve.catalogues.advice import is_odp
 from glmreserve.catalogues.models import catalogue
 from glmreserve.comparison.average import Average
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.glm.diagnostics.result import Diagnostics, diagnose
 from glmreserve.glm.fit import Fit
 from glmreserve.methods.dcl.result import DCLFit
@@ -16,7 +17,7 @@ from glmreserve.methods.munich.fit import MunichFit
 from glmreserve.report.basis import of_model
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
-from glmreserve.report.document import Block, Chart, Notes, Paragraph, Table
+from glmreserve.report.document import Block, Chart, Paragraph, Table
 from glmreserve.report.plots import checks as plots
 from glmreserve.report.plots import forecast, models, munich
 from glmreserve.simulation.fit import MethodFit
@@ -25,19 +26,29 @@ from glmreserve.simulation.result import Simulation
 _SIGNIFICANT = 0.01
 _INFLUENTIAL_CELLS, _REFITS = 5, 12
 
+RESIDUALS_SHOW_MISFIT = WarningKind(
+    "residuals_show_misfit",
+    "In a report, a test of a GLM's residuals has a p-value under 1%, so the claims have a pattern "
+    "that the model leaves out.",
+    Remedy("See Diagnostics."),
+)
+
 
 class Sections(NamedTuple):
     """The name of a model, its own blocks by topic, and any warnings that they give rise to."""
 
     name: str
     topics: Mapping[str, Sequence[Block]] = {}
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Caveat] = ()
 
 
 @singledispatch
 def own_sections(subject: MethodFit | Simulation, on_priors: bool = False) -> Sections:
     """Those of a fit, or of a simulation that has none."""
-    return Sections(subject.title.partition("; VaR")[0])
+    if type(subject) is Simulation:
+        # Its own title is for a table at 99.5%, and a report may be at another level.
+        return Sections("Simulated reserves")
+    return Sections(subject.title)
 
 
 @own_sections.register
@@ -64,18 +75,32 @@ def _of_average(subject: Average, on_priors: bool = False) -> Sections:
 @own_sections.register
 def _of_glm(subject: Fit, on_priors: bool = False) -> Sections:
     checks = diagnose(subject)
-    name = "ODP chain ladder" if is_odp(subject.model) else f"GLM at power {subject.power:.3g}"
-    name += "".join(f' ("{key}")' for key, model in catalogue().items() if model == subject.model)
-    name += ", with prior ultimates (Bornhuetter-Ferguson)" * on_priors
-    failed = [
-        f"{test} (p {'< 0.001' if p < 0.001 else f'= {p:.3f}'})"
-        for test, p in checks.summary()["p_value"].items()
-        if p < _SIGNIFICANT
-    ]
-    misfit = f"The residuals show what the model leaves out: {', '.join(failed)}. See Diagnostics."
     model = [*_effects(checks), *shared.unless_refused("coefficients", _coefficients(subject))]
     topics = {"Model": model, "Diagnostics": list(_diagnostics(checks, on_priors))}
-    return Sections(name, topics, [misfit] * bool(failed))
+    return Sections(_glm_name(subject, on_priors), topics, _misfit(checks))
+
+
+def _glm_name(fit: Fit, on_priors: bool) -> str:
+    name = "ODP chain ladder" if is_odp(fit.model) else f"GLM at power {fit.power:.3g}"
+    for key, model in catalogue().items():
+        if model == fit.model:
+            name += f' ("{key}")'
+    if on_priors:
+        name += ", with prior ultimates (Bornhuetter-Ferguson)"
+    return name
+
+
+def _misfit(checks: Diagnostics) -> list[Caveat]:
+    failed = []
+    for test, p_value in checks.summary()["p_value"].items():
+        if p_value < 0.001:
+            failed.append(f"{test} (p < 0.001)")
+        elif p_value < _SIGNIFICANT:
+            failed.append(f"{test} (p = {p_value:.3f})")
+    if not failed:
+        return []
+    finding = f"The residuals show what the model leaves out: {', '.join(failed)}."
+    return [RESIDUALS_SHOW_MISFIT(finding)]
 
 
 def _effects(checks: Diagnostics) -> Iterator[Block]:
@@ -100,7 +125,9 @@ def _coefficients(fit: Fit) -> Iterator[Block]:
 
 
 def _diagnostics(checks: Diagnostics, on_priors: bool) -> Iterator[Block]:
-    yield Notes("Limits of these checks", checks.warnings)
+    # The warnings on the data are under the answer.
+    limits = [one for one in checks.warnings if one not in checks.fit.triangle.warnings]
+    yield shared.warnings_of(limits, title="Limits of these checks")
     if checks.residuals()["standardized"].isna().all():
         return
     yield Chart(partial(plots.residual_heatmap, checks), "Stripes and patches show misfit.")

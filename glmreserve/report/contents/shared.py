@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.catalogues.advice import CAPITAL_ADVICE, understates_capital
+from glmreserve.core.caveats import Caveat, as_caveat
 from glmreserve.core.errors import ReservingError, listing
 from glmreserve.core.results import Result
 from glmreserve.methods.blend.method import has_implied_factors
 from glmreserve.report.basis import basis_words, of_model, of_table
 from glmreserve.report.columns import heading
-from glmreserve.report.document import Block, Facts, Notes, Paragraph, Table
+from glmreserve.report.document import Advice, Block, Facts, Notes, Paragraph, Table, Warnings
 from glmreserve.simulation import checks
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
@@ -22,7 +23,7 @@ from glmreserve.triangle.triangle import Triangle
 
 MONTE_CARLO = "An MC error is the standard error that comes from the finite number of replicates."
 _FEWEST_IN_TAIL = 10
-_MOST_WARNINGS = 6
+_IMMATERIAL = "Notes on what moves no figure by 1%"
 _MOST_AGES_SHOWN_TWICE = 20
 _PRIOR_SDS = (
     "Each prior median, its estimate and a 95% interval. From data is the share of the prior "
@@ -39,11 +40,16 @@ def basis(result: Result) -> str:
     return ", ".join([discounting, *basis_words(result)])
 
 
-def capital_advice(models: Mapping[str, Method]) -> Notes:
-    """The advice that goes beside an SCR, with the names of the models that call for it."""
+def capital_advice(models: Mapping[str, Method]) -> list[Block]:
+    """The advice that goes beside an SCR, with the names of the models that call for it.
+
+    The only model of a report has the name "".
+    """
     names = [name for name, model in models.items() if understates_capital(model)]
-    text = CAPITAL_ADVICE.call + f" That applies here to {listing(names)}." * any(names)
-    return Notes("Which model to use for capital", [text] * bool(names), warnings=True)
+    if not names:
+        return []
+    concerns = [name for name in names if name]
+    return [Advice("Which model to use for capital", CAPITAL_ADVICE, concerns)]
 
 
 def cause(error: ReservingError) -> str:
@@ -59,16 +65,18 @@ def unless_refused(what: str, blocks: Iterable[Block]) -> list[Block]:
         return [Paragraph(f"The {what} are left out. {error}")]
 
 
-def warnings_of(*groups: Iterable[str]) -> Notes:
-    """The warnings of all these groups, each once."""
-    lines = dict.fromkeys(line for group in groups for line in group)
-    return Notes("Warnings", list(lines), warnings=True)
+def warnings_of(*groups: Iterable[str], title: str = "Warnings") -> Warnings:
+    """The warnings of all these groups, without any that are immaterial."""
+    return Warnings(title, [one for one in _caveats(groups) if not one.is_note])
 
 
-def first_few(warnings: list[str]) -> list[str]:
-    """As many warnings as leave the answer readable."""
-    more = len(warnings) - _MOST_WARNINGS
-    return warnings[:_MOST_WARNINGS] + [f"{more} more are under Diagnostics."] * (more > 0)
+def notes_of(*groups: Iterable[str]) -> Warnings:
+    """The findings in all these groups that move no figure materially."""
+    return Warnings(_IMMATERIAL, [one for one in _caveats(groups) if one.is_note], quiet=True)
+
+
+def _caveats(groups: Iterable[Iterable[str]]) -> list[Caveat]:
+    return [as_caveat(text) for group in groups for text in group]
 
 
 def settings(title: str, conventions: Mapping[str, object]) -> Facts:
@@ -96,9 +104,9 @@ def own_table(fit: MethodFit, name: str, table: pd.DataFrame) -> Table:
         )
         return Table("Implied development", table, note, mixed_units=True)
     note = f"Any amounts are undiscounted{of_table(fit, name)}."
-    return Table(
-        heading(name), table, _PRIOR_SDS if name == "prior_sds" else note, mixed_units=True
-    )
+    if name == "prior_sds":
+        note = _PRIOR_SDS
+    return Table(heading(name), table, note, mixed_units=True)
 
 
 def data_name(triangle: Triangle) -> str:
@@ -130,13 +138,16 @@ def data_topic(triangle: Triangle) -> list[Block]:
         facts["Amounts"] = "Incurred claims, with the payments beside them"
     if triangle.earned:
         facts["Earned share of the latest origin"] = f"{triangle.earned:.1%}"
-    kind, moves = ("amounts", "Increments")
     if triangle.has_case_reserves:
         kind, moves = "incurred", "Movements of incurred"
+    else:
+        kind, moves = "amounts", "Increments"
+    # The immaterial findings on the data are with the other notes, under the answer.
+    reading = [note for note in triangle.notes if not as_caveat(note).is_note]
     across = "Undiscounted. Origins run down and ages across."
     blocks: list[Block] = [
         Facts("As read", facts),
-        Notes("Notes from reading", triangle.notes),
+        Notes("Notes from reading", reading),
         Table(f"Cumulative {kind}", triangle.cumulative(), across, own_headings=True),
     ]
     # After a gap, the cumulative amounts no longer tell the increments.

@@ -13,6 +13,7 @@ import pandas as pd
 from glmreserve.analysis.judgements import judgement_keys
 from glmreserve.capital.copulas import GaussianCopula, StudentCopula
 from glmreserve.catalogues.settings import model_from_table
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import ReservingError, listing
 from glmreserve.core.results import TOTAL
 from glmreserve.portfolio.fingerprints import hash_triangle
@@ -30,7 +31,6 @@ from glmreserve.report.document import (
     Facts,
     Headline,
     KeyFigure,
-    Notes,
     Paragraph,
     Table,
 )
@@ -43,59 +43,67 @@ _ALLOCATED = (
     " A segment's risk margin is for it alone; its allocated margin is its part of the total's."
 )
 _RESERVES = (
-    "Reserve is the model's. The booked reserve is after any inflation and booking, and the net "
-    "reserve after any covers too."
+    "Reserve is the model's. The booked reserve is after every adjustment but the covers, and the "
+    "net reserve is after those too."
 )
 
 
 def study_document(study: Study, command: str | None) -> Document:
     """The report."""
     record, tables, runs = study.record, study.tables, study.summary()
-    level = record["study"].get("level", 0.995)
+    level = study.level
     chosen = runs if runs.empty else runs[runs["chosen"]]
     models = {
         name: model_from_table({key: table[key] for key in table if key != "reason"})
         for name, table in record["study"]["models"].items()
     }
-    basis = "Discounted" if "curve" in record["study"] else "Undiscounted"
-    net = ", after any inflation, booking and covers" * ("net_reserve" in runs)
-    note = f"{basis}{net}, at {percent(level)}. {shared.MONTE_CARLO}"
+    basis = study.discount_basis.capitalize()
+    net = ", after any adjustments" if "net_reserve" in runs else ""
+    amounts = f"{basis}{net}, at {percent(level)}."
+    note = f"{amounts} {shared.MONTE_CARLO}"
+    of_answer, of_other_models = _caveats(study, chosen)
     shown = ["latest", "best_estimate", "sd", "var", "scr", "scr_mc"]
     answer: list[Block] = [
         Headline(list(_key_figures(study, chosen, level, basis + net))),
-        shared.capital_advice({name: study.chosen_models[name] for name, _ in chosen.index}),
-        _warnings(study, chosen, level),
+        *shared.capital_advice({name: study.chosen_models[name] for name, _ in chosen.index}),
+        shared.warnings_of(of_answer, shared.thin_tail(study.replicates, level)),
         Table("Segments under their chosen models", chosen.filter(shown), note),
     ]
     if "net_reserve" in runs:
         reserves = chosen[["reserve", "booked_reserve", "net_reserve"]].droplevel("model")
         answer.append(Table("Reserves", _with_total(reserves, study), f"Undiscounted. {_RESERVES}"))
     if "margins" in tables:
-        allocated = _ALLOCATED * ("allocated_margin" in tables["margins"])
+        allocated = _ALLOCATED if "allocated_margin" in tables["margins"] else ""
         answer.append(Table("Margins", tidy(tables["margins"]), f"{basis}.{allocated}"))
     if "standard_formula" in tables:
         both = (
             f"{basis}. Both are one-year figures for reserve risk at 99.5%, on net best estimates."
         )
         answer.append(Table("Against the standard formula", tidy(tables["standard_formula"]), both))
+    answer.append(shared.notes_of(of_answer))
+    own_models = _OWN if "judgements" in tables else ""
     specifications = pd.Series(models, name="specification").map(repr).rename_axis("model")
     diagnostics: list[Block] = [
-        Paragraph(f"Failures: {len(study.failures)}. Warnings: {len(tables['warnings'])}."),
+        Paragraph(
+            f"Failures: {len(study.failures)}. Warnings: {len(tables['warnings'])}. "
+            "Those that bear on the figures are under Answer."
+        ),
         Table("Failures", study.failures),
-        Table("Warnings", tables["warnings"]),
+        shared.warnings_of(of_other_models, title="Warnings on the models that were not chosen"),
         Table("Runs", runs.filter(["power", "scheme", "failed", "cv", "emergence", "seed"])),
+        shared.notes_of(of_other_models),
     ]
     topics: dict[str, list[Block]] = {
         "Answer": answer,
         "Data": [*_sources(record), *_triangles(study)],
         "Models": [
             shared.settings("Conventions", study.conventions),
-            Table("Specifications", specifications.to_frame(), _OWN * ("judgements" in tables)),
+            Table("Specifications", specifications.to_frame(), own_models),
             *_assumptions(record["study"], study),
         ],
         **_judgements(tables),
         "Diagnostics": diagnostics,
-        "Distributions": list(_distributions(study, runs, level, note)),
+        "Distributions": list(_distributions(study, runs, level, amounts)),
         "Model error": list(_model_error(runs, note)),
         "Repeating the run": list(_repeating(study, command)),
     }
@@ -127,7 +135,7 @@ def _judgements(tables: Mapping[str, pd.DataFrame]) -> dict[str, list[Block]]:
 def _key_figures(
     study: Study, chosen: pd.DataFrame, level: float, basis: str
 ) -> Iterator[KeyFigure]:
-    lacking = " (INCOMPLETE)" * bool(study.missing)
+    lacking = " (INCOMPLETE)" if study.missing else ""
     added, name = study.aggregates, f"One-year SCR at {percent(level)}{lacking}"
     if added:
         best = added["reserve"].best_estimate
@@ -144,24 +152,34 @@ def _key_figures(
         yield KeyFigure(f"Risk margin{lacking}", margins["risk_margin"].iloc[-1], "Of the total")
 
 
-def _warnings(study: Study, chosen: pd.DataFrame, level: float) -> Notes:
-    own = [
-        f"{segment}: {text}"
-        for segment, model, text in study.tables["warnings"].reset_index().to_numpy()
-        if segment and (not model or (segment, model) in chosen.index)
+def _caveats(study: Study, chosen: pd.DataFrame) -> tuple[list[Caveat], list[Caveat]]:
+    """The warnings and notes that bear on the answer, and the others of the models not chosen."""
+    of_answer = []
+    not_chosen = []
+    for finding in study.findings:
+        if not finding.segment:
+            of_answer.append(finding.caveat)
+        elif not finding.model or (finding.segment, finding.model) in chosen.index:
+            of_answer.append(finding.caveat.about(finding.segment))
+        else:
+            not_chosen.append(finding)
+    shown = set(of_answer)
+    others = [
+        finding.caveat.about(f"{finding.segment} ({finding.model})")
+        for finding in not_chosen
+        if finding.caveat.about(finding.segment) not in shown
     ]
-    replicates = int(str(study.conventions["replicates"]))
-    return shared.warnings_of(
-        study.warnings, shared.first_few(own), shared.thin_tail(replicates, level)
-    )
+    return of_answer, others
 
 
 def _sources(record: Mapping[str, Any]) -> Iterator[Block]:
     rows = []
     for entry in record["study"]["segments"]:
         options = _less_judgements(entry)
-        if parts := {k: _less_judgements(v) for k, v in options.pop("parts", {}).items()}:
-            options |= {f"parts.{name}": part for name, part in parts.items() if part}
+        for part, table in options.pop("parts", {}).items():
+            settings = _less_judgements(table)
+            if settings:
+                options[f"parts.{part}"] = settings
         source = options.pop("file", None) or f"example {options.pop('example')}"
         name = options.pop("name", "")
         rows.append((source, name, "; ".join(f"{k} = {v}" for k, v in options.items())))
@@ -192,7 +210,8 @@ def _triangles(study: Study) -> Iterator[Block]:
         if segment.triangle
         and hash_triangle(segment.triangle) == record["triangles"].get(segment.name)
     }
-    if lost := [name for name in record["triangles"] if name not in same]:
+    lost = [name for name in record["triangles"] if name not in same]
+    if lost:
         yield Paragraph(
             f"Not shown, as the file has changed or was not found: {listing(lost, 20)}."
         )
@@ -237,7 +256,9 @@ def _distributions(study: Study, runs: pd.DataFrame, level: float, note: str) ->
     if study.aggregates:
         yield from aggregate_blocks(study, study.tables, level, note, bool(study.missing))
     shown = ["mean", "sd", "var", "tvar", "one_year_mean", "one_year_sd"]
-    yield Table("Simulations by segment and model", runs.filter(shown), note)
+    yield Table(
+        "Simulations by segment and model", runs.filter(shown), f"{note} {shared.MONTE_CARLO}"
+    )
 
 
 def _model_error(runs: pd.DataFrame, basis: str) -> Iterator[Block]:
@@ -252,9 +273,11 @@ def _model_error(runs: pd.DataFrame, basis: str) -> Iterator[Block]:
     table.insert(2, "change", (runs["reserve"] - base) / base.abs().where(base != 0))
     note = (
         "The reserve and its errors (SE) are analytic and undiscounted; change is against the "
-        f"chosen model. {f'{_RESERVES} ' * ('net_reserve' in runs)}The best estimate and the SCR: "
-        f"{basis}"
+        "chosen model."
     )
+    if "net_reserve" in runs:
+        note += f" {_RESERVES}"
+    note += f" The best estimate and the SCR: {basis}"
     yield Table("Every segment under every model", table, note)
 
 

@@ -13,6 +13,7 @@ from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.standard_formula import StandardFormula
 from glmreserve.capital.usp import UndertakingSigma
 from glmreserve.comparison.comparison import Comparison
+from glmreserve.core.caveats import Caveat, about
 from glmreserve.core.results import Result, format_number
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
@@ -64,7 +65,7 @@ def validation_document(found: Validation, command: str | None) -> Document:
         *fit_code(drawn.fit.unadjusted, None, None),
         f"validation = validate(fit{adjusted}, {options})",
     ]
-    topics = _line_topics(found) | {
+    topics = _line_topics(found, _cautions(found)) | {
         "Repeating the run": repeat_topic([triangle], drawn, command, code)
     }
     subtitle = f"{own_sections(drawn.fit.unadjusted).name}; {shared.data_summary(triangle)}"
@@ -74,13 +75,24 @@ def validation_document(found: Validation, command: str | None) -> Document:
 def portfolio_document(found: PortfolioValidation, command: str | None) -> Document:
     """The pack of a portfolio: the total's, and then each line's whole."""
     verdicts = found.by_line().T.rename_axis("test")
+    lines = {str(name): line for name, line in found.lines.items() if not isinstance(line, str)}
+    # The lines' warnings stand here, and not again in the topic of each line.
+    warnings = list(found.warnings)
+    notes = []
+    for line_name, one in lines.items():
+        warnings += about(line_name, _line_warnings(one))
+        notes += about(line_name, _line_notes(one))
+    if not isinstance(found.standard_formula, str):
+        warnings += about("Standard formula", found.standard_formula.warnings)
     topics: dict[str, list[Block]] = {
         "Tests": [
             *_tests(
                 found, " Tests of lines show the worst, with p-values adjusted for their number."
             ),
             Table("Each line's own verdicts", verdicts, own_headings=True),
-            shared.warnings_of(found.warnings),
+            *shared.capital_advice({name: one.simulation.fit.model for name, one in lines.items()}),
+            shared.warnings_of(warnings),
+            shared.notes_of(notes),
         ],
         "Total": [
             *_part(found.aggregation, partial(_total, found.convergence)),
@@ -91,39 +103,65 @@ def portfolio_document(found: PortfolioValidation, command: str | None) -> Docum
         "Reverse stress test": _part(found.reverse_stress, _stress),
         "Standard formula": _part(found.standard_formula, partial(_standard, found)),
     }
-    triangles = []
+    triangles = [line.simulation.fit.triangle for line in lines.values()]
     for number, (name, line) in enumerate(found.lines.items(), 1):
         # The topic's name is also a sheet's, which may not have every character.
         topic = re.sub(r"[\[\]:*?/\\']", " ", f"{number}. {name}")[:_SHEET_NAME].strip()
         topics[topic] = [Paragraph(f"Line {name}."), *_part(line, _line_blocks)]
-        triangles += [] if isinstance(line, str) else [line.simulation.fit.triangle]
     code = [f"validation = validate(..., copula=..., n={found.n}, seed={found.seed})"]
     topics["Repeating the run"] = repeat_topic(triangles, None, command, code)
     return Document(found.title, "The total, and then each line", topics, triangles)
 
 
+def _cautions(found: Validation) -> list[Block]:
+    """The advice, warnings and notes of a line that is validated alone."""
+    return [
+        *shared.capital_advice({"": found.simulation.fit.model}),
+        shared.warnings_of(_line_warnings(found)),
+        shared.notes_of(_line_notes(found)),
+    ]
+
+
+def _line_warnings(found: Validation) -> list[Caveat]:
+    """A line's warnings, and the others of its benchmarks after the name of each."""
+    warnings = list(found.warnings)
+    parts: dict[str, Result | str] = {"Benchmarks": found.benchmarks}
+    parts |= {_sigma_title(method): sigma for method, sigma in found.sigmas.items()}
+    for title, part in parts.items():
+        if not isinstance(part, str):
+            warnings += about(title, [one for one in part.warnings if one not in found.warnings])
+    return warnings
+
+
+def _line_notes(found: Validation) -> list[str]:
+    return [*found.simulation.fit.triangle.notes, *found.simulation.notes]
+
+
 def _line_blocks(line: Validation) -> Iterator[Block]:
-    for name, blocks in _line_topics(line).items():
+    pointer = Paragraph("Any warnings on this line are in the first topic, after its name.")
+    for name, blocks in _line_topics(line, [pointer]).items():
         yield Heading(name)
         yield from blocks
 
 
-def _line_topics(found: Validation) -> dict[str, list[Block]]:
+def _line_topics(found: Validation, cautions: list[Block]) -> dict[str, list[Block]]:
     drawn, fit = found.simulation, found.simulation.fit
     own = own_sections(fit.unadjusted).topics
-    tables = [
-        Table("Adjustments", table.rename(columns={"change": "effect"}))
-        if name == "adjustments"
-        else shared.own_table(fit, name, table)
-        for name, table in fit.tables().items()
-    ]
+    tables = []
+    for name, table in fit.tables().items():
+        if name == "adjustments":
+            tables.append(Table("Adjustments", table.rename(columns={"change": "effect"})))
+        else:
+            tables.append(shared.own_table(fit, name, table))
+    benchmarks = _part(found.benchmarks, _whole)
+    for method, sigma in found.sigmas.items():
+        benchmarks.append(_sigma(method, sigma))
     no_glm = "This method is no GLM, so the tests are on the residuals of the link ratios."
     return {
         "Tests": _tests(found),
         "Figures under test": [
             *_figures(drawn, found.convergence),
-            shared.capital_advice({"": fit.model}),
-            shared.warnings_of(found.warnings),
+            *cautions,
             shared.settings("Conventions", found.conventions),
         ],
         "Data": shared.data_topic(fit.triangle),
@@ -133,10 +171,7 @@ def _line_topics(found: Validation) -> dict[str, list[Block]]:
         "Sensitivities": _part(found.sensitivities, _sensitivities),
         "Convergence": _part(found.convergence, _convergence),
         "Reverse stress test": _part(found.reverse_stress, _stress),
-        "Benchmarks": [
-            *_part(found.benchmarks, partial(_whole, known=found.warnings)),
-            *(block for item in found.sigmas.items() for block in _sigma(*item, found.warnings)),
-        ],
+        "Benchmarks": benchmarks,
     }
 
 
@@ -168,7 +203,8 @@ def _figures(drawn: Simulation, convergence: Convergence | str) -> Iterator[Bloc
     scr = [_scr(drawn, convergence)] if drawn.years else []
     yield Headline([KeyFigure("Best estimate", drawn.best_estimate, basis), *scr])
     yield Chart(partial(risk.distribution, drawn))
-    totals = drawn.statistics().filter(regex="(?<!_mc)$").rename(index=heading)
+    totals = drawn.statistics().rename(index=heading)
+    totals = totals.drop(columns=[name for name in totals.columns if name.endswith("_mc")])
     yield Table("Distributions", totals, f"{basis}; VaR and TVaR at 99.5%.")
 
 
@@ -205,9 +241,8 @@ def _sensitivities(found: Sensitivities) -> Iterator[Block]:
         f"{format_number(found.reserve)} and an SCR of {format_number(found.scr)} from "
         f"{found.conventions['replicates']:,} replicates."
     )
-    note += " The booked reserve stays; model change is in the model's own." * (
-        "model_change" in table
-    )
+    if "model_change" in table:
+        note += " The booked reserve stays; model change is in the model's own."
     yield Table("One change at a time", table.drop(columns=["topic", "note"]), note)
     yield Notes("Notes", [f"{name}: {text}" for name, text in table["note"].items() if text])
 
@@ -231,21 +266,21 @@ def _standard(found: PortfolioValidation, formula: StandardFormula) -> Iterator[
     line = next(one.simulation for one in found.lines.values() if not isinstance(one, str))
     note = f"On the lines' {line.discount_basis} best estimates, after any booking and covers."
     yield Table(formula.title, table, note, mixed_units=True)
-    yield shared.warnings_of(formula.warnings)
     yield shared.settings("Their conventions", formula.conventions)
 
 
-def _whole(result: Result, known: Iterable[str]) -> Iterator[Block]:
+def _whole(result: Result) -> Iterator[Block]:
     yield Table(result.title, shared.filled(result.summary()), f"{shared.basis(result)}.")
-    yield shared.warnings_of(text for text in result.warnings if text not in known)
     yield shared.settings("Their conventions", result.conventions)
 
 
-def _sigma(method: str, found: UndertakingSigma | str, known: Iterable[str]) -> Iterator[Block]:
-    title = f"Undertaking-specific sigma, {heading(method).lower()}"
+def _sigma(method: str, found: UndertakingSigma | str) -> Block:
+    title = _sigma_title(method)
     if isinstance(found, str):
-        yield Facts(title, {"Not run": found})
-        return
+        return Facts(title, {"Not run": found})
     figures = {"Sigma": f"{found.sigma:.2%}", "Before credibility": f"{found.own_sigma:.2%}"}
-    yield shared.settings(title, figures | found.conventions)
-    yield shared.warnings_of(text for text in found.warnings if text not in known)
+    return shared.settings(title, figures | found.conventions)
+
+
+def _sigma_title(method: str) -> str:
+    return f"Undertaking-specific sigma, {heading(method).lower()}"

@@ -60,7 +60,17 @@ def points(count: int) -> dict[str, Any]:
 
 @styled
 def residual_heatmap(result: Checked) -> Figure:
-    """Standardized residuals on the triangle. A calendar effect shows as a diagonal stripe."""
+    """Standardized residuals on the triangle. A calendar effect shows as a diagonal stripe.
+
+    Parameters
+    ----------
+    result
+        A GLM's fit, its simulation, or the result of `diagnose`.
+
+    Returns
+    -------
+    Figure
+    """
     checks = _checks(result, "residual_heatmap")
     cells, triangle = _cells(checks), checks.fit.triangle
     values = np.full(triangle.shape, np.nan)
@@ -91,13 +101,24 @@ def residual_heatmap(result: Checked) -> Figure:
 
 @styled
 def residuals(result: Checked) -> Figure:
-    """Standardized residuals by origin, age, calendar period and fitted amount, with means."""
+    """Standardized residuals by origin, age, calendar period and fitted amount, with means.
+
+    Parameters
+    ----------
+    result
+        A GLM's fit, its simulation, or the result of `diagnose`.
+
+    Returns
+    -------
+    Figure
+    """
     checks = _checks(result, "residuals")
     cells, grid = _cells(checks), checks.fit.grid
     title = f"Standardized residuals by group{of_model(checks.fit)}"
     figure, panels = style.canvas(title, 5.2, 2, 2, sharey=True)
     for panel, by in zip(panels, [*_AXES, "fitted"], strict=True):
-        where = cells[by] - (by in _AXES)
+        # Periods count from 1, and their places along the axis from 0.
+        where = cells[by] - 1 if by in _AXES else cells[by]
         panel.axhspan(-2, 2, color=PALE, alpha=0.5, lw=0, label="Within 2 standard deviations")
         panel.axhline(0, color=GREY, lw=0.8)
         panel.scatter(where, cells["standardized"], **points(len(cells)))
@@ -114,7 +135,17 @@ def residuals(result: Checked) -> Figure:
 
 @styled
 def qq(result: Checked) -> Figure:
-    """Standardized residuals against normal quantiles. Tweedie residuals lean to the right."""
+    """Standardized residuals against normal quantiles. Tweedie residuals lean to the right.
+
+    Parameters
+    ----------
+    result
+        A GLM's fit, its simulation, or the result of `diagnose`.
+
+    Returns
+    -------
+    Figure
+    """
     checks = _checks(result, "qq")
     values = np.sort(_cells(checks)["standardized"])
     rank, count = np.arange(1, values.size + 1), values.size
@@ -133,7 +164,17 @@ def qq(result: Checked) -> Figure:
 
 @styled
 def effects(result: Checked) -> Figure:
-    """Fitted effects of origin, age and calendar period, with the calendar forecast and tail."""
+    """Fitted effects of origin, age and calendar period, with the calendar forecast and tail.
+
+    Parameters
+    ----------
+    result
+        A GLM's fit, its simulation, or the result of `diagnose`.
+
+    Returns
+    -------
+    Figure
+    """
     checks = _checks(result, "effects")
     averaged = "" if checks.effects_are_exact else ", averaged over interactions"
     figure, panels = style.canvas(f"Fitted effects{averaged}{of_model(checks.fit)}", 3.2, 1, 3)
@@ -141,14 +182,16 @@ def effects(result: Checked) -> Figure:
         table = checks.effects(by)
         relative = "relativity" in table
         values = table["relativity" if relative else "effect"].to_numpy()
-        ahead, size = table["forecast"].to_numpy(), 3.5 if len(table) <= 30 else 0
+        ahead = table["forecast"].to_numpy()
+        size = 3.5 if len(table) <= 30 else 0
         panel.plot(np.where(ahead, np.nan, values), "o-", color=BLUE, ms=size, label="Fitted")
         if ahead.any():
             joined = np.where(ahead | np.roll(ahead, -1), values, np.nan)
             panel.plot(joined, "--", color=ORANGE, zorder=1.5, label="Forecast")
         if not table["effect"].fillna(0).any():
             panel.text(0.5, 0.4, "No effect", ha="center", color=GREY, transform=panel.transAxes)
-            panel.set_ylim(relative - 1, relative + 1)
+            no_effect = 1 if relative else 0
+            panel.set_ylim(no_effect - 1, no_effect + 1)
         panel.set_xlabel(name)
         style.label_axis(panel.xaxis, table.index, WIDTH / 3 - 0.6)
         style.amount_axis(panel.yaxis)
@@ -159,12 +202,22 @@ def effects(result: Checked) -> Figure:
 
 @styled
 def power_profile(result: Checked | PowerProfile) -> Figure:
-    """The profile log-likelihood of the power with its 95% interval, and the reserve at each."""
+    """The profile log-likelihood of the power with its 95% interval, and the reserve at each.
+
+    Parameters
+    ----------
+    result
+        A GLM's fit, its simulation or its `power_profile`.
+
+    Returns
+    -------
+    Figure
+    """
     if isinstance(result, PowerProfile):
         profile, caveat = result, ""
     else:
         fit = _checks(result, "power_profile").fit
-        profile, caveat = fit.power_profile, of_model(fit).replace(", ", "\n", 1)
+        profile, caveat = fit.power_profile, of_model(fit, "\n")
     table, best = profile.summary(21), profile.loglik(profile.estimate)
     figure, (height, reserve) = style.canvas(profile.title, 3.4, 1, 2, sharex=True)
     drop = pd.Series({**(table["loglik"] - best).to_dict(), profile.estimate: 0.0})

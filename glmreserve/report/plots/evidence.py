@@ -22,6 +22,10 @@ def tornado(result: Sensitivities) -> Figure:
     ----------
     result
         From `sensitivities`. A change that could not run is left out.
+
+    Returns
+    -------
+    Figure
     """
     if not isinstance(result, Sensitivities):
         raise style.wrong_kind("tornado", "the result of sensitivities", result)
@@ -66,6 +70,10 @@ def convergence(result: Convergence) -> Figure:
     ----------
     result
         From the `convergence` of a simulation or an aggregation.
+
+    Returns
+    -------
+    Figure
     """
     if not isinstance(result, Convergence):
         raise style.wrong_kind("convergence", "the result of simulation.convergence()", result)
@@ -94,6 +102,10 @@ def reverse_stress(result: ReverseStress) -> Figure:
     ----------
     result
         From a simulation's `reverse_stress`.
+
+    Returns
+    -------
+    Figure
     """
     if not isinstance(result, ReverseStress):
         raise style.wrong_kind("reverse_stress", "simulation.reverse_stress()", result)

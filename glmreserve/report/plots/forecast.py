@@ -51,6 +51,10 @@ def development(
         a simulation that kept under 200 paths, gives normal bands if it has errors by age.
     origins
         The labels to show; by default up to nine open origins, evenly spaced.
+
+    Returns
+    -------
+    Figure
     """
     fit, simulation = _projection(result, "development")
     triangle, grid = fit.triangle, fit.grid
@@ -58,7 +62,7 @@ def development(
     rows = _chosen_rows(fit, future[:, -1], origins)
     centre = fit.expected_increments()[rows].cumsum(axis=1)
     bands, basis = _fan(fit, simulation, rows, centre)
-    columns = len(rows) if len(rows) < 4 else 2 if len(rows) == 4 else 3
+    columns = 2 if len(rows) == 4 else min(len(rows), 3)
     lines = math.ceil(len(rows) / columns)
     caveat = of_model(fit)
     title = f"Development and forecast{caveat}," + ("\n" if caveat else " ") + basis
@@ -112,9 +116,8 @@ def _fan(
             return bands, "with normal bands from the prediction error"
     if not len(paths):
         return None, "without bands, which need simulated paths"
-    return np.quantile(
-        paths.cumsum(axis=2), _LEVELS, axis=0
-    ), f"from {len(paths):,} simulated paths"
+    bands = np.quantile(paths.cumsum(axis=2), _LEVELS, axis=0)
+    return bands, f"from {len(paths):,} simulated paths"
 
 
 @styled
@@ -122,13 +125,26 @@ def cash_flow(result: MethodFit | Simulation | Discounted) -> Figure:
     """Expected payments by future period, and what is then left to pay.
 
     A `discount` result, or a discounted simulation, shows the present values too.
+
+    Parameters
+    ----------
+    result
+        A fit, its simulation, or the result of `discount`.
+
+    Returns
+    -------
+    Figure
     """
     if isinstance(result, Discounted):
-        flows, is_discounted, caveat = result, True, in_brackets(result)
+        flows, is_discounted, caveat = result, True, ""
     else:
         fit, simulation = _projection(result, "cash_flow")
-        curve, caveat = simulation and simulation.discount, in_brackets(fit)
-        flows, is_discounted = discount(fit, curve or 0.0), bool(curve)
+        curve = None if simulation is None else simulation.discount
+        flows, is_discounted, caveat = (
+            discount(fit, curve or 0.0),
+            curve is not None,
+            in_brackets(fit),
+        )
     periods, payments = flows.periods, flows.payments.sum(axis=0)
     if not periods:
         raise OptionError("There are no future payments to plot: every origin is fully developed.")
@@ -136,7 +152,8 @@ def cash_flow(result: MethodFit | Simulation | Discounted) -> Figure:
     steps = np.arange(payments.size)
     paid.bar(steps, payments, _bar_width(steps.size), color=BLUE, label="Undiscounted")
     if is_discounted:
-        values, dot = payments * flows.factors, 5 if steps.size <= 24 else 2
+        values = payments * flows.factors
+        dot = 5 if steps.size <= 24 else 2
         paid.plot(steps, values, "o", color=ORANGE, ms=dot, label="Value today")
         style.legend(figure)
     left.bar(steps, payments[::-1].cumsum()[::-1], _bar_width(steps.size), color=BLUE)
@@ -149,7 +166,17 @@ def cash_flow(result: MethodFit | Simulation | Discounted) -> Figure:
 
 @styled
 def rbns_ibnr(result: DCLFit | Simulation) -> Figure:
-    """The reserve on reported (RBNS) and unreported (IBNR) claims, by origin and by period."""
+    """The reserve on reported (RBNS) and unreported (IBNR) claims, by origin and by period.
+
+    Parameters
+    ----------
+    result
+        A fit of the double chain ladder, or its simulation.
+
+    Returns
+    -------
+    Figure
+    """
     fit, _ = _projection(result, "rbns_ibnr")
     if not isinstance(fit, DCLFit):
         raise style.wrong_kind("rbns_ibnr", "a fit of the double chain ladder", fit)

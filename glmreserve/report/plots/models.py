@@ -41,6 +41,10 @@ def forest(result: Comparison | pd.DataFrame, *, highlight: str | None = None) -
         `one_year_se`. A figure far beyond the others is written at the edge, and not drawn.
     highlight
         The name of a model to pick out.
+
+    Returns
+    -------
+    Figure
     """
     table = result.table if isinstance(result, Comparison) else result
     if not (isinstance(table, pd.DataFrame) and {"reserve", "se"} <= set(table)):
@@ -104,7 +108,17 @@ def _at_edge(panel: Axes, row: int, text: str) -> None:
 
 @styled
 def variance_split(result: Average | Comparison) -> Figure:
-    """The shares of process, parameter and model variance. A comparison is averaged equally."""
+    """The shares of process, parameter and model variance. A comparison is averaged equally.
+
+    Parameters
+    ----------
+    result
+        A comparison, or one of its averages.
+
+    Returns
+    -------
+    Figure
+    """
     average = result.average() if isinstance(result, Comparison) else result
     if not isinstance(average, Average):
         raise style.wrong_kind("variance_split", "a comparison or its average", result)
@@ -116,7 +130,7 @@ def variance_split(result: Average | Comparison) -> Figure:
             continue
         shares = (split[key] / split["total"]).fillna(0).to_numpy()
         bars = panel.barh(range(len(split)), shares, 0.65, start, color=colour, label=name)
-        texts = [f"{share:.0%}" * bool(share >= 0.04) for share in shares]
+        texts = [f"{share:.0%}" if share >= 0.04 else "" for share in shares]
         panel.bar_label(bars, texts, label_type="center", color=ink)
         start = start + shares
     names = {"run_off": "Run-off", "one_year": "One year"}
@@ -142,6 +156,10 @@ def pp(result: Backtest | Comparison | ArrayLike | Mapping[str, ArrayLike]) -> F
         A back-test or a comparison, for each origin's amounts in each held-out year. Or plain
         percentiles from 0 to 1: one sequence, or a mapping or table of them by name. Of more than
         six, the first three are named, which for a back-test are those of the best score.
+
+    Returns
+    -------
+    Figure
     """
     series = _percentiles(result)
     figure, (panel,) = style.canvas("Back-test P-P plot", 4.2, width=7)

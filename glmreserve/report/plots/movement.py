@@ -21,6 +21,10 @@ def waterfall(result: RollForward) -> Figure:
     ----------
     result
         From `roll_forward`. The bars are those of its `movement`.
+
+    Returns
+    -------
+    Figure
     """
     if not isinstance(result, RollForward):
         raise style.wrong_kind("waterfall", "the result of roll_forward", result)
@@ -45,7 +49,11 @@ def waterfall(result: RollForward) -> Figure:
             panel.bar(*bars, color=fill, edgecolor=edge, hatch=hatch, lw=0.8, label=name)
     panel.hlines(ends[:-1], places[:-1] - 0.31, places[1:] + 0.31, color=INK, lw=0.7)
     for place, value, top in zip(places, amounts, np.maximum(starts, ends), strict=True):
-        sign = "\N{MINUS SIGN}" if value < 0 else "+" * bool(value and not is_reserve[place])
+        sign = ""
+        if value < 0:
+            sign = "\N{MINUS SIGN}"
+        elif value > 0 and not is_reserve[place]:
+            sign = "+"
         panel.annotate(
             sign + style.amount(abs(float(value))),
             (place, top),
@@ -58,7 +66,9 @@ def waterfall(result: RollForward) -> Figure:
     panel.tick_params(axis="x", length=0)
     low, high = min(ends.min(), 0.0), max(ends.max(), 0.0)
     room = 0.08 * (high - low) or 1.0
-    panel.set_ylim(low - room * (low < 0), high + room)
+    if low < 0:
+        low -= room
+    panel.set_ylim(low, high + room)
     style.amount_axis(panel.yaxis)
     style.legend(figure)
     return figure

@@ -14,7 +14,17 @@ from glmreserve.simulation.result import Simulation
 
 @styled
 def munich_residuals(result: MunichFit | Simulation) -> Figure:
-    """The Munich chain ladder's two residual plots, with the lines whose slopes are its lambdas."""
+    """The Munich chain ladder's two residual plots, with the lines whose slopes are its lambdas.
+
+    Parameters
+    ----------
+    result
+        A fit of the Munich chain ladder, or its simulation.
+
+    Returns
+    -------
+    Figure
+    """
     fit = result.fit if isinstance(result, Simulation) and result.has_fit else result
     if not isinstance(fit, MunichFit):
         raise style.wrong_kind("munich_residuals", "a fit of the Munich chain ladder", fit)

@@ -27,8 +27,17 @@ def distribution(
 ) -> Figure:
     """The run-off against the one-year distribution, each with its point at `level`.
 
-    `result` is a simulation of any method, an average of models, or one `Distribution`. Without
-    re-reserving, only the run-off is drawn.
+    Parameters
+    ----------
+    result
+        A simulation of any method, an average of models, or one `Distribution`. Without
+        re-reserving, only the run-off is drawn.
+    level
+        The level of VaR and the SCR.
+
+    Returns
+    -------
+    Figure
     """
     level = check_number("level", level, 0, 1)
     try:
@@ -37,10 +46,13 @@ def distribution(
         raise style.wrong_kind("distribution", "a simulation", result) from None
     bare, one_year = isinstance(result, Distribution), run.view("one_year")
     views = [("Outcome" if bare else "Run-off", run.reserve, BLUE)]
-    views += [] if one_year is None else [("One-year", one_year, RED)]
-    title = run.reserve.title if one_year is None else "Run-off against one-year distribution"
-    title = style.label(title + ", discounted" * bool(run.discount), 90)
-    figure, (panel,) = style.canvas(title + in_brackets(run).replace(" (", "\n("), 4)
+    title = run.reserve.title
+    if one_year is not None:
+        views.append(("One-year", one_year, RED))
+        title = "Run-off against one-year distribution"
+    if run.discount:
+        title += ", discounted"
+    figure, (panel,) = style.canvas(style.label(title, 90) + in_brackets(run, "\n"), 4)
     marks = [] if bare else [run.best_estimate]
     _draw(panel, views, level, marks)
     for best in marks:
@@ -61,8 +73,18 @@ def aggregate(
 ) -> Figure:
     """The distribution of the sum of the lines, with its capital and what diversification saves.
 
-    `level` is by default a study's own, or 0.995. `horizon` picks a study's "one_year" (the
-    default, if it has one) or "reserve".
+    Parameters
+    ----------
+    result
+        An aggregation, or a study that has one.
+    level
+        The level of the capital; by default a study's own, or 0.995.
+    horizon
+        For a study, "one_year" (the default, if it has one) or "reserve".
+
+    Returns
+    -------
+    Figure
     """
     added, level, caveat = _aggregation("aggregate", result, level, horizon)
     title = f"Aggregate {_HORIZONS[added.horizon]}{caveat}"
@@ -70,8 +92,7 @@ def aggregate(
     best, point = added.best_estimate, added.total.quantile(level)
     alone = point + added.diversification(level)
     _draw(panel, [("Total", added.total, BLUE)], level, [best, alone])
-    base = "Mean" if added.basis == "the mean" else "Best estimate"
-    panel.axvline(best, color=INK, lw=1, label=f"{base}: {amount(best)}")
+    panel.axvline(best, color=INK, lw=1, label=f"{base_name(added)}: {amount(best)}")
     panel.axvline(alone, color=RED, ls=":", label=f"Without diversification: {amount(alone)}")
     _span(panel, best, point, f"Capital {amount(point - best)}")
     style.legend(figure)
@@ -84,7 +105,20 @@ def allocation(
 ) -> Figure:
     """Each line's capital alone and its part of the total's, largest first.
 
-    Beyond 25 lines the smallest are added together. The options are those of `aggregate`.
+    Beyond 25 lines the smallest are added together.
+
+    Parameters
+    ----------
+    result
+        An aggregation, or a study that has one.
+    level
+        The level of the capital; by default a study's own, or 0.995.
+    horizon
+        For a study, "one_year" (the default, if it has one) or "reserve".
+
+    Returns
+    -------
+    Figure
     """
     added, level, caveat = _aggregation("allocation", result, level, horizon)
     table = added.summary(level)[["capital", "allocated_capital"]].iloc[:-1]
@@ -108,24 +142,29 @@ def allocation(
     return figure
 
 
+def base_name(added: Aggregation) -> str:
+    """What its capital is measured from. Bare samples have no best estimate unless it is given."""
+    own = [added.simulations[name].best_estimate for name in added.names]
+    if added.horizon is None and added.best_estimates.tolist() == own:
+        return "Mean"
+    return "Best estimate"
+
+
 def _aggregation(
     plot: str, result: Aggregation | Study, level: float | None, horizon: Horizon | None
 ) -> tuple[Aggregation, float, str]:
     """The aggregation to draw, its level, and words for a total that lacks a segment."""
     if isinstance(result, Aggregation):
         check_choice("For this aggregation, horizon", horizon, {None, result.horizon})
-        added, own_level, caveat = (
-            result,
-            0.995,
-            f", {result.discount_basis}" * bool(result.discount),
-        )
+        added, own_level = result, 0.995
+        caveat = f", {result.discount_basis}" if result.discount else ""
     elif isinstance(result, Study):
         if not result.aggregates:
             raise SimulationError("This study has no total; it needs an [aggregation] table.")
         horizon = horizon or ("one_year" if "one_year" in result.aggregates else "reserve")
         check_choice("horizon", horizon, result.aggregates)
-        added, own_level = result.aggregates[horizon], result.record["study"].get("level", 0.995)
-        caveat = " (INCOMPLETE)" * bool(result.missing)
+        added, own_level = result.aggregates[horizon], result.level
+        caveat = " (INCOMPLETE)" if result.missing else ""
     else:
         raise style.wrong_kind(plot, "the result of aggregate or run_study", result)
     return added, check_number("level", own_level if level is None else level, 0, 1), caveat
@@ -160,7 +199,8 @@ def _bins(points: Floats, view: Distribution) -> Floats:
     # Scaled Poisson outcomes lie on a lattice, and bins out of step with it would show a comb.
     gaps = np.diff(np.sort(view.samples))
     gaps = gaps[gaps > 1e-6 * width]
-    if 0 < gaps.size < len(view) / 2 and (step := gaps.min()) < width:
+    if 0 < gaps.size < len(view) / 2 and gaps.min() < width:
+        step = gaps.min()
         width = step * round(width / step)
         low -= (low - view.samples[0] + step / 2) % step
     return np.arange(low, high + width, width)

@@ -118,8 +118,10 @@ def label(name: object, most: int = 24, lines: int = 1) -> str:
         # The end often tells similar names apart.
         keep = most * lines // 2
         text = f"{text[: keep - 1]}…{text[-keep:]}"
+    if lines > 1:
+        text = textwrap.fill(text, most)
     # A key leaves out any entry that begins with an underscore.
-    return " " * text.startswith("_") + (textwrap.fill(text, most) if lines > 1 else text)
+    return f" {text}" if text.startswith("_") else text
 
 
 def amount(value: float, size: float | None = None, digits: int = 3) -> str:
