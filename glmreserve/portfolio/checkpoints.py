@@ -19,7 +19,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from glmreserve.core.caveats import OTHER, Caveat, Remedy
+from glmreserve.core.caveats import OTHER, Caveat, Remedy, as_caveat
 from glmreserve.core.errors import listing
 from glmreserve.core.files import atomic_path
 from glmreserve.portfolio.fingerprints import versions
@@ -101,7 +101,8 @@ def _header_entry(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _stored(caveat: Caveat) -> dict[str, Any]:
+def _stored(warning: str) -> dict[str, Any]:
+    caveat = as_caveat(warning)
     return {
         "finding": caveat.finding,
         "code": caveat.code,

@@ -60,7 +60,11 @@ def test_warnings_of_one_kind_are_one_entry_with_their_names():
 @pytest.mark.parametrize("front_end", ["call", "flag", "key"])
 def test_the_largest_comes_first_and_a_note_stands_apart(texts, flawed, front_end):
     for text in texts(flawed.bootstrap(100, seed=1), front_end=front_end):
-        order = ["It is torn.", f"It is bent. {REMEDY.worded(front_end)}", "[bent; effect about 2%]"]
+        order = [
+            "It is torn.",
+            f"It is bent. {REMEDY.worded(front_end)}",
+            "[bent; effect about 2%]",
+        ]
         order += ["Reserves by origin", "moves no figure by 1%", "It is dusty."]
         assert [text.count(part) for part in order] == [1] * len(order)
         assert sorted(order, key=text.index) == order
@@ -89,7 +93,9 @@ def test_the_command_line_and_a_study_word_their_own_remedies(cli, tmp_path, rea
     assert "--part-earned" in text and "--model adaptive" in text and "cut_to_earned" not in text
     file = tmp_path / "study.toml"
     segments = '[{ example = "quarterly", name = "A" }, { example = "quarterly", name = "B" }]'
-    file.write_text(f'version = 1\nseed = 1\nreplicates = 50\nrun = ["mack"]\nsegments = {segments}')
+    file.write_text(
+        f'version = 1\nseed = 1\nreplicates = 50\nrun = ["mack"]\nsegments = {segments}'
+    )
     text = read_page(gr.write_report(page, gr.run_study(file))).text
     assert text.count("A, B: The latest origin") == text.count("only part earned") == 1
     assert "part_earned" in text and "--part-earned" not in text and "cut_to_earned" not in text
