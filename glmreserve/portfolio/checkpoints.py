@@ -2,7 +2,7 @@
 
 An ``.npz`` file is a zip archive. Its comment, which ends the file, is the SHA-256 of every byte
 before it. Format 1 had no such comment, and relies on the archive's checksum of each member.
-Formats 1 and 2 held each warning as plain text, which is read with the code "other".
+It also held each warning as plain text, which is read with the code "other".
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ from glmreserve.core.files import atomic_path
 from glmreserve.portfolio.fingerprints import versions
 from glmreserve.portfolio.jobs import Outcome
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 2
 _DIGEST_LENGTH = 64
 _CHUNK = 1 << 20
 _FIRST_RELEASE = "glmreserve 0.1, some of whose random draws have since been corrected"
@@ -122,7 +122,7 @@ def _restored(stored: str | dict[str, Any]) -> Caveat:
 def _parse(stream: BinaryIO, key: str) -> tuple[list[Outcome] | None, dict[str, str]]:
     with zipfile.ZipFile(stream) as archive:
         header = json.loads(_array(archive, "header").tobytes())
-        if header["key"] != key or header["version"] not in (1, 2, FORMAT_VERSION):
+        if header["key"] != key or header["version"] not in (1, FORMAT_VERSION):
             return None, {}
         if header["version"] != 1 and _digest(stream) != stream.read():
             return None, {}

@@ -126,11 +126,14 @@ def test_every_figure_is_that_of_the_calls_by_hand(study_file, book):
         assert margins.loc[name, "risk_margin"] == pytest.approx(gr.risk_margin(sim).amount)
     motor = runs.loc["Motor"]
     assert motor["booked_reserve"].tolist() == pytest.approx([1300, 1300])
-    assert motor["net_reserve"].tolist() == pytest.approx([975, 975])
+    # The quota share leaves 975, and the cover above that is worth its mean recovery.
+    net = sims["Motor"].fit.reserve
+    assert motor.loc["selected", "net_reserve"] == pytest.approx(net)
+    assert motor["net_reserve"].between(975 - 0.9 * 50, 975, inclusive="neither").all()
     assert motor["reserve"].nunique() == 2
     assert motor.loc["mack", "latest"] == pytest.approx(book["paid"].latest.sum())
     bridge = study.tables["adjustments"].loc["Motor"]
-    assert bridge["reserve"].iloc[0] + bridge["movement"].sum() == pytest.approx(975)
+    assert bridge["reserve"].iloc[0] + bridge["movement"].sum() == pytest.approx(net)
 
     seed = derive_seed(7, "aggregation")
     year = gr.aggregate(sims, gr.GaussianCopula(0.5), seed=seed)

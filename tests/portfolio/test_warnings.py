@@ -13,7 +13,6 @@ import pytest
 
 import glmreserve as gr
 from glmreserve.core.caveats import Caveat, Remedy
-from glmreserve.portfolio import checkpoints
 from glmreserve.portfolio.checkpoints import Checkpoints
 from glmreserve.portfolio.jobs import Outcome
 
@@ -41,7 +40,7 @@ def test_a_checkpoint_and_a_worker_keep_all_of_a_warning(tmp_path):
         assert vars(again.notes[0]) == vars(DUSTY)
 
 
-def test_a_warning_in_a_checkpoint_of_format_2_has_the_code_other(tmp_path):
+def test_a_warning_in_a_checkpoint_of_format_1_has_the_code_other(tmp_path):
     (released,) = (Path(__file__).parent / "release_0_2/results/checkpoints").iterdir()
     with zipfile.ZipFile(released) as archive:
         arrays = {name[:-4]: np.load(BytesIO(archive.read(name))) for name in archive.namelist()}
@@ -49,9 +48,8 @@ def test_a_warning_in_a_checkpoint_of_format_2_has_the_code_other(tmp_path):
     header["outcomes"][0]["warnings"] = ["It is old."]
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     np.savez(tmp_path / released.name, **arrays)
-    checkpoints._append_digest(tmp_path / released.name)
     (warning,) = Checkpoints(tmp_path).load(released.stem)[0].warnings
-    assert (header["version"], warning, warning.code) == (2, "It is old.", "other")
+    assert (header["version"], warning, warning.code) == (1, "It is old.", "other")
 
 
 @pytest.mark.usefixtures("flawed_fits")

@@ -8,8 +8,19 @@ from pytest import approx
 
 import glmreserve as gr
 from glmreserve.catalogues.advice import CAPITAL_ADVICE
+from glmreserve.comparison.comparison import MODELS_HAVE_FINDINGS
+from glmreserve.portfolio.assembly import WARNINGS_ON_SEGMENTS
 from glmreserve.report.contents import alternatives
-from glmreserve.report.document import Chart, Code, Headline, Notes, Paragraph, Table
+from glmreserve.report.document import (
+    Advice,
+    Chart,
+    Code,
+    Headline,
+    Notes,
+    Paragraph,
+    Table,
+    Warnings,
+)
 from glmreserve.report.writing import build_document
 from tests.methods.test_outside_method import FIT, PAID, AdditiveFit
 
@@ -18,7 +29,7 @@ COUNTED = gr.example("vnj_paid").with_counts(gr.example("vnj_counts"))
 CHAIN_LADDER = 18_680_856  # Mack (1993)
 WITHOUT_AMOUNTS = {"Coefficients", "Tests", "Prior SDs", "Weights", "Specifications", "Exposure"}
 WITHOUT_AMOUNTS |= {"Sources", "Notes from reading", "Notes on the models", "Correlation"}
-WITHOUT_AMOUNTS |= {"Failures", "Warnings", "Runs", "Link ratios", "Factors by method"}
+WITHOUT_AMOUNTS |= {"Failures", "Runs", "Link ratios", "Factors by method"}
 
 
 @pytest.fixture(autouse=True)
@@ -35,8 +46,12 @@ class Report:
         self.tables = {table.title: table for table in self.blocks(Table)}
         self.figures = {figure.name: figure for figure in self.blocks(Headline)[0].figures}
         lines = [line for notes in self.blocks(Notes) for line in notes.lines]
+        lines += [caveat for block in self.blocks(Warnings) for caveat in block.caveats]
+        lines += [advice.text("call") for advice in self.blocks(Advice)]
         self.text = " ".join([*lines, *(paragraph.text for paragraph in self.blocks(Paragraph))])
-        assert all(warning in self.text for warning in result.warnings)
+        # A warning that only points to those of the parts gives way to them.
+        pointers = (WARNINGS_ON_SEGMENTS.code, MODELS_HAVE_FINDINGS.code)
+        assert all(one in self.text or one.code in pointers for one in result.warnings)
         for title in self.tables.keys() - WITHOUT_AMOUNTS:
             assert "discounted" in self.tables[title].note.lower(), title
 
@@ -61,7 +76,7 @@ def test_a_comparison_and_a_study_state_their_basis_and_the_advice(comparison, s
 
 def test_mack_has_the_advice_beside_its_scr_and_no_section_of_a_glm():
     report = Report(gr.mack(ASHE).bootstrap(300, seed=1), level=0.9)
-    assert report.topics["Answer"][1].lines == [CAPITAL_ADVICE.call]
+    assert report.topics["Answer"][1].text("call") == CAPITAL_ADVICE.call
     assert round(report.figures["Best estimate"].value) == CHAIN_LADDER
     assert report.tables["Development"].frame["factor"].iloc[0] == approx(3.491, abs=5e-4)
     assert "Coefficients" not in report.tables and "no coefficients" in report.text

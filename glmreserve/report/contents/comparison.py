@@ -9,7 +9,7 @@ from functools import partial
 import pandas as pd
 
 from glmreserve.comparison.average import Average
-from glmreserve.comparison.comparison import Comparison
+from glmreserve.comparison.comparison import MODELS_HAVE_FINDINGS, Comparison
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.core.errors import OptionError, SimulationError
 from glmreserve.core.results import format_number
@@ -37,6 +37,9 @@ def comparison_document(
     """The report, on the given average or else on that of equal weights."""
     triangle, level = comparison.triangle, comparison.level
     warnings = [*comparison.warnings, *shared.thin_tail(comparison.n, level)]
+    if not (comparison.notes()["kind"] == "reason").any():
+        # No figure is missing, so this only points to the models' warnings, which are shown.
+        warnings = [one for one in warnings if one.code != MODELS_HAVE_FINDINGS.code]
     if average is None:
         try:
             average = comparison.average()
