@@ -28,7 +28,7 @@ class WarningLog:
     Attributes
     ----------
     raised
-        Every warning so far, in order, whether or not it was printed.
+        Every warning so far, in order, with those that were ignored.
     front_end
         Whose words the remedies are in. A command that runs a study file sets it to "key".
     """
@@ -42,7 +42,7 @@ class WarningLog:
         self.front_end: FrontEnd = "flag"
         self._printed: set[Caveat] = set()
         self._ignored: set[str] = set()
-        self._is_holding = False
+        self._held: list[Caveat] | None = None
 
     def ignore(self, codes: Iterable[str]) -> None:
         """Print no warning that has one of these codes. An unknown code is refused."""
@@ -57,10 +57,12 @@ class WarningLog:
         caveat = as_caveat(str(message))
         if isinstance(message, Warning) and message.args and isinstance(message.args[0], Caveat):
             caveat = message.args[0]
+        if self._held is not None and not isinstance(message, DataWarning):
+            self._held.append(caveat)
+            return
         if caveat not in self.raised:
             self.raised.append(caveat)
-        if isinstance(message, DataWarning) or not self._is_holding:
-            self.show([caveat])
+        self.show([caveat])
 
     def show(self, warnings: Iterable[str]) -> None:
         """Print those of these warnings that are new and not ignored, each with its code."""
@@ -79,19 +81,19 @@ class WarningLog:
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """Print only warnings on the data, because a later result may answer the others.
+        """Take only warnings on the data, because a later result may answer the others.
 
         Afterwards, `show` the warnings of the final result. If the work fails, all are printed,
         since they may say why.
         """
-        self._is_holding = True
+        self._held = []
         try:
             yield
         except Exception:
-            self.show(self.raised)
+            self.show(self._held)
             raise
         finally:
-            self._is_holding = False
+            self._held = None
 
 
 #: The warnings of the command that is running.

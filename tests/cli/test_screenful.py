@@ -61,7 +61,8 @@ def test_drift_is_beside_the_scr(cli):
 def test_a_simulation_answers_the_warning_on_a_covers_intrinsic_value(cli):
     cover = ("--adc", "20000000,5000000")
     assert "intrinsic value" in cli("fit", *ASHE, *cover).err
-    assert "intrinsic value" not in cli("run", *ASHE, *QUICK, *cover).err
+    outcome = cli("run", *ASHE, *QUICK, *cover, "--json")
+    assert "intrinsic value" not in outcome.err + str(json.loads(outcome.out)["warnings"])
 
 
 @pytest.fixture
