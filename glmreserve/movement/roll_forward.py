@@ -76,6 +76,8 @@ class RollForward(Result):
         Last year's, with its one-year view; None if the method could not give one.
     percentile
         The share of its one-year losses that lie below the realised one; NaN without it.
+    discount, previous_discount
+        This year's curve and last year's; None without discounting.
     """
 
     opening: MethodFit
@@ -87,6 +89,8 @@ class RollForward(Result):
     _conventions: dict[str, object]
     warnings: tuple[Caveat, ...] = ()
     discount_basis: str = ""
+    discount: Curve | None = None
+    previous_discount: Curve | None = None
 
     @property
     def cdr(self) -> float:
@@ -267,6 +271,8 @@ def roll_forward(
         conventions,
         warn_all(warnings, ModelWarning, closing.warnings),
         discount_basis="discounted" if curve else "undiscounted",
+        discount=curve,
+        previous_discount=curve_then,
     )
 
 

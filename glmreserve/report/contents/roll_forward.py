@@ -78,21 +78,18 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
 
 
 def _code(rolled: RollForward) -> Iterator[str]:
-    """The result keeps a curve only in its simulation, and of a restatement only the fit."""
+    """Of last year's restated data the result keeps only the fit, so it is written as ``...``."""
     then, now, simulation = rolled.opening.model, rolled.closing.model, rolled.simulation
-    steps = rolled.movement()
     yield from data_code(rolled.closing.triangle, [then, now])
     options = [repr(now), "triangle"]
-    if "restatement" in steps:
+    if "restatement" in rolled.movement():
         options.append("previous=...")
     elif then != now:
         options.append(f"previous={then!r}")
-    curve = "..."
     if simulation is not None:
         options += [f"n={simulation.n}", f"seed={simulation.seed}"]
-        curve = repr(simulation.discount)
-    if "change_of_curve" in steps:
-        options += ["discount=...", f"previous_discount={curve}"]
-    elif rolled.discount_basis == "discounted":
-        options.append(f"discount={curve}")
+    if rolled.discount is not None:
+        options.append(f"discount={rolled.discount!r}")
+    if rolled.previous_discount != rolled.discount:
+        options.append(f"previous_discount={rolled.previous_discount!r}")
     yield f"rolled = roll_forward({', '.join(options)})"
