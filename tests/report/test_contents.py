@@ -75,7 +75,8 @@ def test_origins_file_names_and_data_warnings(taylor_ashe, tmp_path, quick, read
     fit = gr.GLM(power=2).fit(odd)
     page = read_page(gr.write_report(tmp_path / "a.html", fit))
     book = read_book(gr.write_excel(tmp_path / "a.xlsx", fit))
-    assert {*NAMES, "<i>.csv", "Is it <u>paid?"} <= set(page.texts) & set(book.values)
+    assert {*NAMES, "<i>.csv"} <= set(page.texts) & set(book.values)
+    assert "Is it <u>paid?" in page.texts and "Is it <u>paid? [other]" in book.values
     assert not page.tags & {"b", "i", "u"}
     assert "too narrow" not in page.text
 

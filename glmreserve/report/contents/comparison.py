@@ -36,10 +36,11 @@ def comparison_document(
 ) -> Document:
     """The report, on the given average or else on that of equal weights."""
     triangle, level = comparison.triangle, comparison.level
-    warnings = [*comparison.warnings, *shared.thin_tail(comparison.n, level)]
+    warnings = list(comparison.warnings)
     if not (comparison.notes()["kind"] == "reason").any():
         # No figure is missing, so this only points to the models' warnings, which are shown.
         warnings = [one for one in warnings if one.code != MODELS_HAVE_FINDINGS.code]
+    warnings += shared.thin_tail(comparison.n, level)
     if average is None:
         try:
             average = comparison.average()
