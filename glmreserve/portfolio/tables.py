@@ -40,7 +40,8 @@ def judgement_tables(
     for segment in segments:
         treatment, models = segment.treatment, segment.treatment.models
         for name in treatment.run:
-            if (reason := models.reason(name)) or models.is_particular(name):
+            reason = models.reason(name)
+            if reason or models.is_particular(name):
                 rows.append((segment.name, f"model {name}", repr(models.to_run(name)), reason))
         rows += [(segment.name, *row) for row in treatment.judgements.rows()]
     judgements = pd.DataFrame(rows, columns=["segment", "judgement", "setting", "reason"])

@@ -32,7 +32,8 @@ _PROSE_COLUMNS, _PROSE_CHARACTERS, _LINE_HEIGHT = 8, 105, 15
 _NARROWEST, _WIDEST = 13, 60
 _EXACT_IN_EXCEL = 10**15
 _HEADING = {"bold": True, "bg_color": "#F0F4F8", "bottom": 1}
-_WARNING, _QUIET = {"bg_color": "#FFF8E8"}, {"font_color": "#52606D"}
+_WARNING: dict[str, Any] = {"bg_color": "#FFF8E8"}
+_QUIET: dict[str, Any] = {"font_color": "#52606D"}
 
 
 def render_workbook(document: Document) -> bytes:
@@ -112,7 +113,7 @@ class _Sheet:
 
     def _warnings(self, block: Warnings) -> None:
         """A row for each finding. The remedy and the code follow the last of their kind."""
-        look: dict[str, Any] = _QUIET if block.quiet else _WARNING
+        look = _QUIET if block.quiet else _WARNING
         self._title(block.title)
         for entry in entries(block.caveats, self.front_end):
             *earlier, last = entry.findings
