@@ -8,22 +8,15 @@ from typing import Any, get_args
 
 from glmreserve.capital.adjustment import AdjustmentMethod
 from glmreserve.capital.cover_factor import FormulaRule
-from glmreserve.capital.margin import risk_margin
+from glmreserve.capital.margin import MARGIN_ON_ADJUSTED_CURVE, risk_margin
 from glmreserve.capital.regimes import Regime
 from glmreserve.capital.segments import SegmentKey
 from glmreserve.catalogues.settings import check_keys
-from glmreserve.core.caveats import Caveat, Remedy, WarningKind
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import OptionError, check_choice, check_number
 from glmreserve.readers.tables.sources import naming
 from glmreserve.simulation.plan import Years
-
-MARGIN_ON_ADJUSTED_CURVE = WarningKind(
-    "study_margin_on_adjusted_curve",
-    "A study discounts its risk margin on rates that include the volatility adjustment, which "
-    "lowers the margin.",
-    Remedy("Give that under [risk_margin.curve], such as EIOPA's sheet RFR_spot_no_VA."),
-)
 
 
 @dataclass(frozen=True)
