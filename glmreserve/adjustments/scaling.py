@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from glmreserve.adjustments.book import Book
-from glmreserve.adjustments.booking import Booked
 from glmreserve.adjustments.steps import Linear, Step
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import OptionError, listing
@@ -15,6 +15,9 @@ from glmreserve.core.results import TOTAL, Floats, Mask, format_number
 from glmreserve.triangle.companions import known_case_reserves
 from glmreserve.triangle.labels import setting_values
 from glmreserve.triangle.triangle import Triangle
+
+if TYPE_CHECKING:
+    from glmreserve.adjustments.booking import Booked
 
 _ROUNDING = 1e-9
 _WIDEST_RATIO = 5.0
