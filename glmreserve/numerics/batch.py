@@ -108,6 +108,7 @@ def _factor(hessian: Floats, free: Mask, stored: Mask) -> tuple[Floats, Floats]:
 def _in_panels(first: Ints) -> Ints:
     """Each row's first stored column, moved back so that the rows of a wide panel share it."""
     for start in range(0, first.size - PANEL + 1, PANEL):
-        if (panel := first[start : start + PANEL]).max() <= start - PANEL:
+        panel = first[start : start + PANEL]
+        if panel.max() <= start - PANEL:
             panel[:] = panel.min()
     return first

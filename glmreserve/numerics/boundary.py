@@ -43,7 +43,8 @@ def refit_at_boundary(
         found = batch.solve_safely(y[:, pending], fitted & ~at_zero, coef[:, pending])
         coef[:, pending], null[:, pending], status[pending] = found.coef, found.null, found.status
         again = np.zeros(pending.size, dtype=bool)
-        if (some := np.flatnonzero(found.status == VANISHING)).size:
+        some = np.flatnonzero(found.status == VANISHING)
+        if some.size:
             change = _change(valuation, found.direction[:, some], found.coef[:, some])
             change[at_zero[:, some]] = 0.0
             vanished[:, pending[some]] |= change < -FALLING
@@ -52,7 +53,8 @@ def refit_at_boundary(
             lost = (change > FALLING) | (unknown & ~at_zero[:, some])
             again[some] = ~lost[valuation.needed].any(axis=0)
             again[some] &= (change[valuation.fitted] < -FALLING).any(axis=0)
-        if (some := np.flatnonzero(found.status == DIVERGED)).size:
+        some = np.flatnonzero(found.status == DIVERGED)
+        if some.size:
             which = pending[some]
             zero_levels[:, which], again[some] = valuation.add_divergent(
                 np.where(at_zero[: len(y), some], 0.0, y[:, which]),

@@ -66,7 +66,8 @@ class KernelCache(NullCache):
             # Installations, Pythons and processors that share a folder each have their own file.
             key = ascii((_HERE, sys.version, context.codegen().magic_tuple(), sig))
             name = f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.nbc"
-            if named := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
+            named = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+            if named:
                 return [Path(named, name)]
             return [_HERE / "__pycache__" / name, Path(user_cache_dir("numba", False), name)]
         return []

@@ -26,7 +26,8 @@ _FULL_LEVERAGE = 1 - 1e-9
 # A perfect fit has no dispersion, yet its priors must still identify their columns.
 _LEAST_PRIOR_SCALE = 1e-8
 _LEAST_WEIGHT = 1e-200
-_LEAST_MISS = 0.01  # as a share of the shift
+# No residual counts as less than this share of the shift.
+_LEAST_MISS = 0.01
 _NO_ERROR = (
     "A development factor {}. The best estimate stands, but it has no error; exclude the cell "
     "that reverses the payments."
@@ -281,10 +282,12 @@ def estimate(problem: Problem, dispersion: Design | None = None, shift: float = 
         level = max(level, unit * _LEAST_PRIOR_SCALE)
         log_sds, cells = problem.log_sds, weights.size
         # The sds see negative amounts that floored means do not, so the two can chase each other.
-        if held := bool(log_sds.size) and round_ > _MAX_ROUNDS_OF_SDS:
+        held = bool(log_sds.size) and round_ > _MAX_ROUNDS_OF_SDS
+        if held:
             log_sds = np.mean(history[_MAX_ROUNDS_OF_SDS // 2 :], axis=0)
         elif log_sds.size and round_:
-            history.append(log_sds := current.working_model.improve(log_sds))
+            log_sds = current.working_model.improve(log_sds)
+            history.append(log_sds)
         point = np.r_[np.log(problem.weights), np.log(problem.prior_scale), problem.log_sds]
         move = np.r_[np.log(weights), np.log(level), log_sds] - point
         counted = np.append(current.live, np.ones(1 + log_sds.size, dtype=bool))

@@ -58,7 +58,8 @@ def fit_means(
     live = valuation.fitted & (means != 0) & np.isfinite(means)
     zero_levels = valuation.levels.without_live_cells(live[: y.size, None])[:, 0]
     if not np.isfinite(means[valuation.known :]).all():
-        _fit_positive(valuation, np.abs(y), None, None)  # names the cause if it lies in the design
+        # This fit raises an error that names the cause, if the cause lies in the design.
+        _fit_positive(valuation, np.abs(y), None, None)
         raise FitError(f"No chain-ladder means match the row and column totals. {_OTHER_MODELS}")
     coef = _regression(valuation, y, live).coefficients_for(np.log(np.abs(means[live])))
     if not ladder.has_closed_form:
@@ -166,8 +167,12 @@ def _follow_to_zero(valuation: Valuation, result: Iterate, live: Mask, at_zero: 
 def _no_solution_message(valuation: Valuation, result: Iterate, live: Mask) -> str:
     family, grid = valuation.problem.family, valuation.problem.design.grid
     worst = np.flatnonzero(live)[np.argmin(np.nan_to_num(result.change))]
-    remedy = "a power from 1 to below 2" if not 1 <= family.power < 2 else "a power nearer 1"
-    remedy = "the log link" if family.link else remedy
+    if family.link:
+        remedy = "the log link"
+    elif 1 <= family.power < 2:
+        remedy = "a power nearer 1"
+    else:
+        remedy = "a power from 1 to below 2"
     return (
         f"The model has no solution with positive means: the mean at {grid.cell_name(worst)} "
         f"runs to zero, which zeros and negative increments can cause. Use {remedy} or fewer "

@@ -73,7 +73,8 @@ class Refitter:
             if signed.any():
                 means[:, signed] = self._ladder.means(y[:, signed], first, PATIENCE)[0]
                 solved |= signed
-        if not (hard := np.flatnonzero(~solved)).size:
+        hard = np.flatnonzero(~solved)
+        if not hard.size:
             return means, coef
         vanished = self._vanished[:, None] & still_zero[hard]
         refits = refit_at_boundary(

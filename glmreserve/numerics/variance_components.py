@@ -104,7 +104,8 @@ class WorkingModel:
 
     def improve(self, log_sds: Floats) -> Floats:
         """A few steps of Fisher scoring towards the posterior mode, each halved until it gains."""
-        log_sds = np.minimum(log_sds, highest := self.priors.highest)
+        highest = self.priors.highest
+        log_sds = np.minimum(log_sds, highest)
         now = self._with_prior(log_sds)
         for _ in range(_STEPS_A_ROUND):
             step = _scoring_step(now.information[:-1, :-1], now.score, highest - log_sds)
@@ -174,6 +175,7 @@ def _scoring_step(information: Floats, score: Floats, room: Floats) -> Floats:
             room[held],
             np.linalg.solve(information[np.ix_(~held, ~held)], rest),
         )
-        if not (over := step > room).any():
+        over = step > room
+        if not over.any():
             return step
         held |= over

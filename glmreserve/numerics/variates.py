@@ -43,7 +43,8 @@ def poisson(rng: np.random.Generator, rates: Floats) -> Floats:
     flat = np.require(rates, float, ["C", "W"]).ravel()
     counts = rng.random(flat.size)
     _invert_poisson(counts, flat)
-    if (pending := np.flatnonzero(counts < 0)).size:
+    pending = np.flatnonzero(counts < 0)
+    if pending.size:
         rate = np.minimum(flat[pending], _MAX_EXACT_RATE)
         sd_ratio = np.sqrt(np.maximum(flat[pending] / _MAX_EXACT_RATE, 1))
         counts[pending] = np.round(flat[pending] + (rng.poisson(rate) - rate) * sd_ratio)
