@@ -231,7 +231,7 @@ def test_a_simulation_that_explodes_says_so():
     erratic = schedule_p("other_liability 17043").as_of(1995)
     run = gr.Clark(tail=False).fit(erratic).bootstrap(1000, seed=1)
     assert "Do not use the upper quantiles" in run.warnings[-1]
-    assert not any("rely on quantiles" in text for text in run.warnings)
+    assert "dominant_replicates" not in [warning.code for warning in run.warnings]
     assert not gr.Clark(max_age=240).fit(PAID).bootstrap(1000, seed=1).warnings
 
 

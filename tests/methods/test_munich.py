@@ -253,7 +253,7 @@ def test_a_one_year_view_far_wider_than_the_run_off_is_not_to_be_relied_on():
     )
     assert whole.one_year.std > 2 * whole.reserve.std and ended.one_year.std < ended.reserve.std
     assert "Re-reserving amplifies" in "".join(whole.warnings)
-    assert "rely on quantiles" not in "".join(whole.warnings)
+    assert "dominant_replicates" not in [warning.code for warning in whole.warnings]
     assert "amplif" not in "".join(ended.warnings)
 
 
