@@ -1,7 +1,7 @@
 """How often each model warns on real paid triangles, and whether the stated effects are true.
 
 ``python -m benchmarks.warning_rates`` prints the tables of docs/evidence/warnings.md. Every
-triangle is fitted, and every fourth is simulated. It takes about six minutes of processor time.
+triangle is fitted, and every fourth is simulated. It takes several minutes.
 """
 
 import warnings
