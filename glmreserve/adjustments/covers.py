@@ -170,6 +170,7 @@ class Ceded(Adjustment):
 
     label = "ceded to"
     basis = "ceded"
+    order = Cover.order
 
     def code(self) -> str:
         return f"net_of({', '.join(map(repr, self.covers))}).ceded"

@@ -170,7 +170,7 @@ class Payoff:
 def _rising(values: Floats) -> Floats:
     """The values without the falls that noise gives them. Any rising bound on them still holds."""
     above, below = np.maximum.accumulate(values), np.minimum.accumulate(values[::-1])[::-1]
-    return (above + below) / 2
+    return np.asarray((above + below) / 2)
 
 
 def _strata(values: Floats, count: int = _STRATA) -> Floats:
@@ -178,7 +178,7 @@ def _strata(values: Floats, count: int = _STRATA) -> Floats:
     # Each is the mean of one slice of the distribution, so that the far outcomes count in full.
     totals = np.append(0.0, np.sort(values - values.mean()).cumsum()) / values.size
     at_cuts = np.interp(np.linspace(0, 1, count + 1), np.linspace(0, 1, totals.size), totals)
-    return np.diff(at_cuts) * count
+    return np.asarray(np.diff(at_cuts) * count)
 
 
 def intrinsic_warnings(steps: Sequence[Step], is_simulated: bool) -> list[Caveat]:

@@ -95,7 +95,7 @@ def imports_of(methods: Iterable[Method], adjustments: Sequence[Adjustment] = ()
 def script(lines: Iterable[str], imports: Sequence[str] = ()) -> str:
     """A program of these lines, with ``gr.`` before each call of one of the package's names."""
     body = "\n".join(lines) + "\n"
-    public = set(glmreserve.__all__) - {line.split()[-1] for line in imports}
+    public = set(vars(glmreserve)["__all__"]) - {line.split()[-1] for line in imports}
     tokens = list(tokenize.generate_tokens(io.StringIO(body).readline))
     rows = body.split("\n")
     # From the end, so that an insertion moves no place that is still to come.

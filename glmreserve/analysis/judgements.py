@@ -170,7 +170,7 @@ class Judgements:
         """Each with its key and its table in a study file."""
         table: dict[str, Any]
         for exclusion in self.exclusions:
-            table = exclusion.value.keywords
+            table = dict(exclusion.value.keywords)
             if exclusion.value.triangle != AMOUNTS:
                 table["triangle"] = exclusion.value.triangle
             yield "exclude", exclusion, table

@@ -11,6 +11,7 @@ import pandas as pd
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.discounting import effective_curve
 from glmreserve.capital.margin_run_off import (
+    as_simulated,
     check_same_triangles,
     line_patterns,
     lines_of,
@@ -231,8 +232,8 @@ def risk_margin(
     if isinstance(run_off, pd.DataFrame):
         by_line = run_offs_from_table(scr, run_off)
         run_off = np.sum(by_line, axis=0).tolist()
-    fits = [fit for fit in as_list(run_off) if isinstance(fit, MethodFit)]
     lines = lines_of(scr)
+    fits = [as_simulated(fit, lines) for fit in as_list(run_off) if isinstance(fit, MethodFit)]
     inherited = [fit.warnings for fit in fits]
 
     if isinstance(scr, Simulation | Aggregation):

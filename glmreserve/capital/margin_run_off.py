@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from glmreserve.adjustments.time_value import valued_layers
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.discounting import discount
 from glmreserve.core.arguments import as_list
@@ -24,6 +25,18 @@ def lines_of(source: object) -> list[Simulation]:
     if isinstance(source, Simulation):
         return [source]
     return []
+
+
+def as_simulated(fit: MethodFit, lines: list[Simulation]) -> MethodFit:
+    """The fit, or its simulation's copy if that has given a cover its mean recovery."""
+    if not valued_layers(fit.steps):
+        return fit
+    for line in lines:
+        if line.has_fit and line.adjustments == fit.adjustments:
+            own = line.projection
+            if own.model == fit.model and own.triangle == fit.triangle:
+                return own
+    return fit
 
 
 def check_same_triangles(lines: list[Simulation], fits: list[MethodFit]) -> None:

@@ -53,7 +53,8 @@ def _reading_fields() -> list[tuple[str, Any, None]]:
 
 if TYPE_CHECKING:
     # The flags have the names of the options, which a type checker can see only in this way.
-    class _ReadingFlags(_FileFlags, ReadingOptions): ...
+    @dataclass(frozen=True, kw_only=True)
+    class _ReadingFlags(_FileFlags, ReadingOptions): ...  # type: ignore[misc]
 else:
     _ReadingFlags = dataclasses.make_dataclass(
         "_ReadingFlags", _reading_fields(), bases=(_FileFlags,), frozen=True, kw_only=True
@@ -85,7 +86,9 @@ class Source(_ReadingFlags):
             None if rule is None else Judgement(rule),
             tuple(map(Judgement, adjustments)),
         )
-        return Analysis(claims, judgements, *methods[:1])
+        if not methods:
+            return Analysis(claims, judgements)
+        return Analysis(claims, judgements, methods[0])
 
     def read(self, analysis: "Analysis", *, notes: bool = True) -> "Triangle":
         """The triangle of that analysis. Its notes go to standard error, before its warnings."""
@@ -110,7 +113,8 @@ class Source(_ReadingFlags):
         if file is None:
             return dataclasses.replace(self, **changes)
         lost = self._options().keys() - shared_with(file, self._options()).keys()
-        return dataclasses.replace(self, **dict.fromkeys(lost) | changes, file=file, example=None)
+        changes = {**dict.fromkeys(lost), **changes, "file": file, "example": None}
+        return dataclasses.replace(self, **changes)
 
     def tables(self) -> "list[Table]":
         """The tables in the file."""

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
-import glmreserve as gr
 from glmreserve.explorer.caveats import NOT_SAID
 from glmreserve.explorer.figures import Result
 from glmreserve.explorer.work import Work
+from glmreserve.report.writing import build_document, save
 
 DOWNLOADS = ("report", "workbook", "code", "study", "data")
 
@@ -61,9 +60,9 @@ def download(kind: str, result: Result) -> tuple[str, bytes]:
         The name and the content of the file.
     """
     if kind == "report":
-        return _written(gr.write_report, "report.html", result)
+        return _written("report.html", result)
     if kind == "workbook":
-        return _written(gr.write_excel, "results.xlsx", result)
+        return _written("results.xlsx", result)
     if kind == "code":
         return "reserve.py", code_of(result).encode()
     if kind == "study":
@@ -78,6 +77,8 @@ def _under_caveat(work: Work, text: str) -> str:
     return text
 
 
-def _written(write: Callable[..., Path], name: str, result: Result) -> tuple[str, bytes]:
+def _written(name: str, result: Result) -> tuple[str, bytes]:
     with tempfile.TemporaryDirectory() as folder:
-        return name, write(Path(folder) / name, result.fullest).read_bytes()
+        path = Path(folder) / name
+        save(build_document(result.fullest, front_end="field"), path)
+        return name, path.read_bytes()

@@ -367,7 +367,7 @@ class MethodFit(Result, Adjustable["MethodFit"]):
             return replace(self, warnings=kept, _time_value=flows)
 
     @property
-    def _step_warnings(self) -> list[str]:
+    def _step_warnings(self) -> list[Caveat]:
         found = [text for step in self.steps for text in step.warnings]
         return found + intrinsic_warnings(self.steps, self._time_value is not None)
 

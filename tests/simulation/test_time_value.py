@@ -116,3 +116,11 @@ def test_nothing_is_left_if_all_is_ceded(discount):
 def test_a_biased_scheme_that_flatters_the_cover_is_warned_of():
     run = FIT.net_of(COVER).bootstrap(3000, seed=1, method="normal")
     assert "cover_biased_recovery" in [warning.code for warning in run.warnings]
+
+
+def test_a_risk_margin_runs_off_with_the_cover_as_it_was_simulated():
+    fit = FIT.net_of(COVER)
+    run = fit.bootstrap(1000, seed=1, discount=0.02)
+    margin = gr.risk_margin(run, run_off=fit)
+    assert margin.amount == approx(gr.risk_margin(run, run_off=run.fit).amount)
+    assert "cover_intrinsic_value" not in [warning.code for warning in margin.warnings]

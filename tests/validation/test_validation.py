@@ -320,3 +320,10 @@ def test_a_tail_that_is_part_of_a_curve_is_left_out_too():
         table = gr.sensitivities(model.fit(PAID), n=100, seed=1, cells=0).summary()
         assert list(table.index[table["topic"] == "tail"]) == ["no tail"]
         assert table.loc["no tail", "reserve"] == approx(model.without_tail().fit(PAID).reserve)
+
+
+def test_inflation_comes_before_the_cover_in_its_recoveries_too():
+    cover = gr.AdverseDevelopmentCover(18e6, 5e6, value="intrinsic")
+    table = gr.sensitivities(LINES["motor"].net_of(cover).ceded, n=100, seed=1, cells=0).summary()
+    expected = LINES["motor"].with_inflation(0.01).reserve - 18e6
+    assert table.loc["1% more inflation a year", "reserve"] == approx(expected)
