@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from glmreserve import __version__
-from glmreserve.core.caveats import Caveat, FrontEnd, as_caveat
-from glmreserve.core.errors import DataWarning, ignore_warnings
+from glmreserve.core.caveats import OTHER, Caveat, FrontEnd, as_caveat
+from glmreserve.core.errors import DataWarning, ReservingWarning, ignore_warnings
 from glmreserve.core.terminal import table_text, wrap
 
 if TYPE_CHECKING:
@@ -54,9 +54,7 @@ class WarningLog:
 
     def receive(self, message: Warning | str, *_: object, **__: object) -> None:
         """Take a warning that was raised. This stands in for `warnings.showwarning`."""
-        caveat = as_caveat(str(message))
-        if isinstance(message, Warning) and message.args and isinstance(message.args[0], Caveat):
-            caveat = message.args[0]
+        caveat = message.caveat if isinstance(message, ReservingWarning) else OTHER(str(message))
         if self._held is not None and not isinstance(message, DataWarning):
             self._held.append(caveat)
             return
