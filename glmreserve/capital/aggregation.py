@@ -53,7 +53,9 @@ TOTAL_IS_OF_THE_RUN_OFF = WarningKind(
     "total_is_of_the_run_off",
     "An SCR was asked of lines that were added over the whole run-off. That loss is usually "
     "larger than the loss in one year, which is what the SCR measures.",
-    Remedy('Call capital(), or aggregate with horizon="one_year".'),
+    Remedy(
+        'Call capital(), or aggregate with horizon="one_year".', flag="Add the lines over one year."
+    ),
 )
 
 

@@ -51,6 +51,7 @@ MARGIN_ON_ADJUSTED_CURVE = WarningKind(
     "prescribes the basic curve, whose lower rates give a larger margin.",
     Remedy(
         "Give that as discount=..., such as EIOPA's sheet RFR_spot_no_VA.",
+        flag="In a study, give that under [risk_margin.curve].",
         key="Give that under [risk_margin.curve], such as EIOPA's sheet RFR_spot_no_VA.",
     ),
 )
@@ -60,6 +61,7 @@ MARGIN_ON_UNDISCOUNTED_SCRS = WarningKind(
     "margin mixes two bases.",
     Remedy(
         "For one basis throughout, give the curve to bootstrap(discount=...).",
+        flag="For one basis throughout, give the study a [curve].",
         key="For one basis throughout, give the study a [curve].",
     ),
 )

@@ -18,6 +18,7 @@ OUTDATED_COST_OF_CAPITAL = WarningKind(
     "30 January 2027, when neither the EU nor the UK uses that rate.",
     Remedy(
         'Give regime="eu-2027", "uk" or "eu-2016", or a rate.',
+        flag="In a study, give the regime or a rate under [risk_margin].",
         key='Under [risk_margin], give regime = "eu-2027", "uk" or "eu-2016", or a rate.',
     ),
 )

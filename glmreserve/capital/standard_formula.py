@@ -42,7 +42,7 @@ REGIONS_GET_NO_CREDIT = WarningKind(
     "regions_get_no_credit",
     "Volumes by region were given for a segment to which the regulation allows no geographical "
     "diversification, so they change nothing.",
-    Remedy("div= overrides that."),
+    Remedy("div= overrides that.", flag="Only the Python function can override that."),
 )
 
 

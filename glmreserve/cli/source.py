@@ -13,7 +13,7 @@ from glmreserve.cli.output import tell
 from glmreserve.cli.values import by_origin, number, numbers
 from glmreserve.core.errors import DataWarning, OptionError, warn_all
 from glmreserve.core.quiet import quietly
-from glmreserve.readers.keywords import READING_OPTIONS, ReadingOptions
+from glmreserve.readers.keywords import READING_OPTIONS
 
 if TYPE_CHECKING:
     from glmreserve.adjustments.base import Adjustment
@@ -52,9 +52,12 @@ def _reading_fields() -> list[tuple[str, Any, None]]:
 
 
 if TYPE_CHECKING:
-    # The flags have the names of the options, which a type checker can see only in this way.
-    @dataclass(frozen=True, kw_only=True)
-    class _ReadingFlags(_FileFlags, ReadingOptions): ...  # type: ignore[misc]
+
+    class _ReadingFlags(_FileFlags):
+        """A type checker cannot see fields that are made as the module loads."""
+
+        def __getattr__(self, name: str) -> Any: ...
+
 else:
     _ReadingFlags = dataclasses.make_dataclass(
         "_ReadingFlags", _reading_fields(), bases=(_FileFlags,), frozen=True, kw_only=True

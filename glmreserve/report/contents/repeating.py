@@ -95,17 +95,24 @@ def data_code(
     if analysis is not None:
         yield from triangle_lines(analysis)
         return
-    attached = list(triangle.companions)
-    if triangle.exposure is not None:
-        attached.append("exposure")
-    comment = f"# {triangle.source!r}" if triangle.source else "# Your table"
-    comment += ", as under Data"
-    if attached:
-        comment += f", with its {' and '.join(attached)}"
-    yield f"{comment}. It was made or changed in Python."
+    yield _left_to_fill_in(triangle)
     yield "triangle = ..."
+    for role, companion in triangle.companions.items():
+        yield _left_to_fill_in(companion)
+        yield f"{role} = ..."
+        if role == "paid" and triangle.payment_pattern:
+            yield f"triangle = triangle.with_paid(paid, {list(triangle.payment_pattern)!r})"
+        else:
+            yield f"triangle = triangle.with_{role}({role})"
     if triangle.earned:
         yield f"triangle = triangle.cut_to_earned({triangle.earned!r})"
+
+
+def _left_to_fill_in(triangle: Triangle) -> str:
+    """A comment on a triangle that was made or changed in memory, which no code can read again."""
+    name = repr(triangle.source) if triangle.source else "Your table"
+    exposure = "" if triangle.exposure is None else ", with its exposure"
+    return f"# {name}, as under Data{exposure}."
 
 
 def comparison_code(comparison: Comparison, average: Average | None) -> list[str]:
