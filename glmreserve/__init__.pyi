@@ -46,6 +46,7 @@ from .comparison.comparison import compare as compare
 from .comparison.holdout import Forecast as Forecast
 from .comparison.member import Member as Member
 from .comparison.powers import average_over_power as average_over_power
+from .core.caveats import Caveat as Caveat
 from .core.curve import Curve as Curve
 from .core.errors import DataError as DataError
 from .core.errors import DataWarning as DataWarning

@@ -100,8 +100,21 @@ def test_no_public_signature_has_any_or_lacks_a_type():
     }
 
 
+#: Plain records inside an exported object, which a user reads but never builds or imports.
+RECORDS = {
+    "Claims",
+    "Judgements",
+    "SimulationSettings",
+    "Flag",
+    "Remedy",
+    "Finding",
+    "Part",
+    "Pool",
+}
+
+
 def test_every_returned_type_is_exported():
-    hidden = definitions()[0] - set(gr.__all__)
+    hidden = definitions()[0] - set(gr.__all__) - RECORDS
     returned = {path: names_in(annotation) for path, annotation, out in interface() if out}
     assert not {path: names & hidden for path, names in returned.items() if names & hidden}
 

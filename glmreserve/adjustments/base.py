@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 
 from glmreserve.core.errors import OptionError, check_number
 
@@ -120,11 +120,11 @@ class Adjustment(ABC):
         return needed, optional
 
     @classmethod
-    def from_table(cls, table: Mapping[str, Any]) -> Self:
+    def from_table(cls, table: Mapping[str, object]) -> Self:
         """The adjustment of a table that has the `table_keys`."""
         return cls(**table)
 
-    def to_table(self) -> dict[str, Any]:
+    def to_table(self) -> dict[str, object]:
         """Its table in a study file."""
         needed, optional = self.table_keys()
         values = {name: getattr(self, name) for name in (*needed, *optional)}

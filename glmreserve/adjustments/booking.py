@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, get_args, runtime_checkable
+from typing import TYPE_CHECKING, Literal, Protocol, Self, cast, get_args, runtime_checkable
 
 from glmreserve.adjustments.base import Adjustment, Flag
 from glmreserve.adjustments.covers import Ceded, Cover
@@ -90,12 +90,14 @@ class Booked(Adjustment):
         return ["amount"], ["keep"]
 
     @classmethod
-    def from_table(cls, table: Mapping[str, Any]) -> Self:
+    def from_table(cls, table: Mapping[str, object]) -> Self:
         from glmreserve.triangle.labels import as_setting
 
-        return cls(as_setting(table["amount"], "amount"), table.get("keep", "cv"))
+        # Both are checked as the booking is made.
+        amount, keep = cast("ByOrigin", table["amount"]), cast(Keep, table.get("keep", "cv"))
+        return cls(as_setting(amount, "amount"), keep)
 
-    def to_table(self) -> dict[str, Any]:
+    def to_table(self) -> dict[str, object]:
         return {"amount": self.booked, "keep": self.keep}
 
     @classmethod

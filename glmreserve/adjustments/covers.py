@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, Self, get_args
+from typing import TYPE_CHECKING, Literal, Self, get_args
 
 from glmreserve.adjustments.base import Adjustment, Flag, Typed, check_share
 from glmreserve.core.caveats import Remedy, WarningKind
@@ -143,12 +143,12 @@ class AdverseDevelopmentCover(Cover):
         return Layer(self.label, statement, *terms, at_mean, warnings=tuple(found))
 
     @classmethod
-    def from_table(cls, table: Mapping[str, Any]) -> Self:
+    def from_table(cls, table: Mapping[str, object]) -> Self:
         # A study's record is JSON, which has no infinity.
         limit = math.inf if table["limit"] == "none" else table["limit"]
-        return cls(**{**table, "limit": limit})
+        return super().from_table({**table, "limit": limit})
 
-    def to_table(self) -> dict[str, Any]:
+    def to_table(self) -> dict[str, object]:
         return super().to_table() | {"limit": "none" if self.limit == math.inf else self.limit}
 
     @classmethod

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from glmreserve.adjustments.steps import Step, apply
-from glmreserve.core.caveats import Caveat, Remedy, WarningKind
+from glmreserve.core.caveats import MATERIAL, Caveat, Remedy, WarningKind
 from glmreserve.core.results import Floats, format_number
 
 #: Replicates are grouped by their re-estimate, and each group's surprises are cut into strata.
@@ -35,6 +35,16 @@ BIASED_RECOVERY = WarningKind(
     "A cover is valued on replicates whose mean is not the best estimate, so part of that bias is "
     "in its value.",
     Remedy("Compare with a model or a scheme whose simulated mean is nearer its best estimate."),
+)
+ROUGH_RECOVERY = WarningKind(
+    "cover_rough_recovery",
+    "A cover is valued on so few replicates that the net best estimate has a Monte Carlo error of "
+    "1% or more.",
+    Remedy(
+        "Run more replicates.",
+        flag="Run more replicates, with --sims.",
+        key="Give the study more replicates.",
+    ),
 )
 BOOKED_AFTER_COVER = WarningKind(
     "booked_after_cover",
@@ -151,11 +161,29 @@ class Payoff:
         possible = means - self(np.array([self.estimate]))
         return float(np.clip((possible / time_value).max(), 0.0, 1.0))
 
-    def bias_warnings(self, finals: Floats, reserve: float) -> list[Caveat]:
+    def mc_error(self, finals: Floats) -> float:
+        """The Monte Carlo error of the mean recovery, and so of the net best estimate."""
+        payoffs = self(finals.mean() + _strata(finals, _TABLE_SIZE))
+        return float(payoffs.std() / np.sqrt(finals.size))
+
+    def warnings(self, finals: Floats, reserve: float) -> list[Caveat]:
+        """Warn if the mean recovery is rough or biased, as a share of the net `reserve`."""
+        if not reserve:
+            return []
+        found = self._bias_warnings(finals, reserve)
+        error = self.mc_error(finals)
+        if error >= MATERIAL * abs(reserve):
+            finding = (
+                "The cover's mean recovery, and so the net best estimate, has a Monte Carlo error "
+                f"of {format_number(error)}."
+            )
+            found.append(ROUGH_RECOVERY(finding, effect=error / reserve))
+        return found
+
+    def _bias_warnings(self, finals: Floats, reserve: float) -> list[Caveat]:
         """Warn if the mean recovery owes much to the gap between the mean and the best estimate."""
         gap = float(finals.mean()) - self.estimate
-        is_noise = abs(gap) <= 3 * finals.std() / np.sqrt(finals.size)
-        if is_noise or not reserve:
+        if abs(gap) <= 3 * finals.std() / np.sqrt(finals.size):
             return []
         centred = self.estimate + _strata(finals, _TABLE_SIZE)
         change = abs(self(centred + gap).mean() - self(centred).mean())

@@ -157,7 +157,8 @@ class Source:
                 if key in table and key not in ("example", *PERIOD_OPTIONS):
                     raise OptionError(f"{key} is for files; an example needs none.")
             _check_options(True, options)
-            return cls(example=table["example"], options=options)
+            # The folder is kept for the file of a companion.
+            return cls(example=table["example"], folder=folder, options=options)
         file = keys.text("file", table["file"])
         if "cumulative" not in table:
             raise OptionError(

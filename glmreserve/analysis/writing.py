@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ import tomlkit
 from glmreserve.analysis.study_file import FORMAT_VERSION
 from glmreserve.catalogues.settings import model_to_table
 from glmreserve.core.results import TOTAL
+from glmreserve.glm.model import GLM
 
 if TYPE_CHECKING:
     from glmreserve.analysis.analysis import Analysis
@@ -18,7 +20,11 @@ if TYPE_CHECKING:
 
 def study_text(analysis: Analysis, folder: Path) -> str:
     """A study of one segment that gives the same figures. Its paths start from the `folder`."""
-    top = {"version": FORMAT_VERSION, "seed": analysis.seed, **analysis.settings.to_table(folder)}
+    settings = analysis.settings
+    if not isinstance(analysis.method, GLM):
+        # It was for the GLMs of other segments, and a study refuses a key that does nothing.
+        settings = replace(settings, refit_dispersion=False)
+    top = {"version": FORMAT_VERSION, "seed": analysis.seed, **settings.to_table(folder)}
     model = model_to_table(analysis.method)
     if analysis.model_reason:
         model["reason"] = analysis.model_reason

@@ -103,7 +103,7 @@ class Losses(NamedTuple):
         width = high - low
         if near <= _FLAT * abs(point) and far > _LOPSIDED * near:
             width = max(width, 2 * far)
-        return point, float(width) / (2 * _Z)
+        return point, math.hypot(width / (2 * _Z), self.simulation.best_estimate_error)
 
     def worth(self, level: float) -> float:
         """The plain replicates that would give the probability beyond the quantile as well."""

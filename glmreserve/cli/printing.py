@@ -295,7 +295,10 @@ def _case_and_ibnr(fit: MethodFit) -> list[str]:
     if not fit.triangle.has_case_reserves:
         return []
     case, ibnr = format_number(fit.case_reserve), format_number(fit.ibnr)
-    return [f"Undiscounted, case reserves are {case} and IBNR is {ibnr}"]
+    line = f"Undiscounted, case reserves are {case} and IBNR is {ibnr}"
+    if fit.adjustments:
+        line += ", which includes the adjustments"
+    return [line]
 
 
 def _advice(fit: MethodFit) -> list[str]:

@@ -87,7 +87,15 @@ class WarningKind:
 
 
 class Caveat(str):
-    """A warning or a note. As text it is the finding, and then the remedy for Python."""
+    """A warning or a note. As text it is the finding, and then the remedy for Python.
+
+    Attributes
+    ----------
+    code
+        Its kind, which the manual lists.
+    effect
+        The share of a figure by which it may move that figure; None if that is not known.
+    """
 
     finding: str
     code: str

@@ -28,6 +28,7 @@ from glmreserve.simulation.blocks import MAX_FAILED, Progress
 from glmreserve.simulation.fit import Likelihood, MethodFit, pattern_factors
 from glmreserve.simulation.plan import Plan, Tracks, Years
 from glmreserve.simulation.priors import PriorFit, Priors
+from glmreserve.simulation.simulator import Simulator
 from glmreserve.triangle.labels import ByOrigin
 
 if TYPE_CHECKING:
@@ -338,7 +339,7 @@ class Fit(MethodFit):
         cells[self.estimate.live] = values
         return self.triangle.frame(self.grid.table(cells)[:, : len(self.triangle.ages)])
 
-    def simulator(self) -> GLMSimulator:
+    def simulator(self) -> Simulator:
         return GLMSimulator(self, self.model.default_scheme)
 
     def _on_priors(self, ultimates: ByOrigin | None) -> MethodFit:

@@ -133,9 +133,10 @@ class Engine:
             for name in figures:
                 figures[name] = figures[name][:, succeeded]
         of_covers: list[Caveat] = []
+        best_error = 0.0
         if self._has_time_value:
             mean_effect = np.asarray(outcomes.layer_flows) / np.count_nonzero(outcomes.succeeded)
-            fit, of_covers = self._valuer.add_time_value(figures, mean_effect)
+            fit, best_error, of_covers = self._valuer.add_time_value(figures, mean_effect)
 
         def distribution(key: ViewName) -> Distribution:
             if not plan.by_origin:
@@ -163,6 +164,7 @@ class Engine:
         tracked = zip(plan.track, figures["tracked"], strict=True)
         return {
             "best_estimates": best,
+            "best_estimate_error": best_error,
             "n": plan.n,
             "failed": failed,
             "seed": plan.seed,

@@ -72,6 +72,8 @@ class Simulation(Result, Adjustable["Simulation"]):
     ----------
     best_estimates
         Today's best estimate of each origin, or of the total if the origins were not kept.
+    best_estimate_error
+        The Monte Carlo error of their total, which is 0 unless a cover has its mean recovery.
     n, failed
         The replicates run, and how many of them could not be refitted.
     seed
@@ -92,6 +94,7 @@ class Simulation(Result, Adjustable["Simulation"]):
     """
 
     best_estimates: Floats
+    best_estimate_error: float = 0.0
     n: int
     failed: int = 0
     seed: int | None = None
@@ -245,8 +248,8 @@ class Simulation(Result, Adjustable["Simulation"]):
         return float(point - (self.one_year.mean if over == "mean" else self.base("one_year")))
 
     def scr_error(self, level: float = 0.995) -> float:
-        """The Monte Carlo standard error of `scr`."""
-        return self.one_year.mc_error(level)["var"]
+        """The Monte Carlo standard error of `scr`, with any of the best estimate."""
+        return math.hypot(self.one_year.mc_error(level)["var"], self.best_estimate_error)
 
     def convergence(self, level: float = 0.995) -> Convergence:
         """The SCR and its band as the replicates add up, and how many a precision needs.

@@ -42,13 +42,14 @@ def adjusted_fields(source: Simulation, adjustments: tuple[Adjustment, ...]) -> 
         steps.append(step)
     before = _adjustable_samples(source, steps)
     after = {name: _after(steps, samples) for name, samples in before.items()}
-    best = book.flows[0]
+    best, best_error = book.flows[0], 0.0
     if valued_layers(steps):
         payoff = Payoff(steps, np.array([[source.best_estimate]]), np.ones(1))
         final = layer_effect(steps, before["reserve"][None, None])
         today = float(final.flows.mean() - payoff(np.array([payoff.estimate]))[0])
         best = best + today * payoff.possible_share(today, final.entering)
-        found += payoff.bias_warnings(final.entering, float(best.sum()))
+        best_error = payoff.mc_error(final.entering)
+        found += payoff.warnings(final.entering, float(best.sum()))
         if source.years:
             later = layer_effect(steps, before["one_year"][None, None])
             after["one_year"] += payoff.later_time_value(later.entering, final.entering)
@@ -56,6 +57,7 @@ def adjusted_fields(source: Simulation, adjustments: tuple[Adjustment, ...]) -> 
     views = {name: Distribution(after[name], source._views[name].name) for name in after}
     return {
         "best_estimates": best,
+        "best_estimate_error": best_error,
         "n": source.n,
         "failed": source.failed,
         "seed": source.seed,

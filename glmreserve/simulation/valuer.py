@@ -40,6 +40,14 @@ class LayerValues(NamedTuple):
     flows: Floats
 
 
+class Valued(NamedTuple):
+    """A fit whose covers have their mean recovery, with the Monte Carlo error of that."""
+
+    fit: MethodFit
+    error: float
+    warnings: list[Caveat]
+
+
 class Valuer:
     """Lays out future cells as flows, takes them through the steps, and discounts them."""
 
@@ -65,10 +73,8 @@ class Valuer:
             total += effect.flows.sum(axis=2)
         return LayerValues(np.hstack(entering), total)
 
-    def add_time_value(
-        self, figures: dict[str, Floats], mean_effect: Floats
-    ) -> tuple[MethodFit, list[Caveat]]:
-        """Add the layers' time value to each re-estimate. Give the fit with today's, and warnings.
+    def add_time_value(self, figures: dict[str, Floats], mean_effect: Floats) -> Valued:
+        """Add the layers' time value to each re-estimate, and give the fit with today's.
 
         `figures` are those of `Outcomes`, and `mean_effect` is the mean of `LayerValues.flows`.
         """
@@ -87,7 +93,7 @@ class Valuer:
         today = mean_effect - layer_effect(fit.steps, flows[..., None]).flows[..., 0]
         today *= payoff.possible_share(float(self.present_values(today).sum()), finals)
         valued = fit._with_time_value(today)
-        return valued, payoff.bias_warnings(finals, valued.reserve)
+        return Valued(valued, payoff.mc_error(finals), payoff.warnings(finals, valued.reserve))
 
     def present_values(self, flows: Floats) -> Floats:
         """The value today of flows after the steps, by origin or in total as the plan says."""

@@ -94,3 +94,26 @@ def test_the_documented_keywords_are_the_declared_reading_options():
 def test_the_flags_are_declared_without_loading_numpy():
     code = "import sys, glmreserve.cli.app as a; a.build_app(); sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_companion_of_an_example_is_read_from_the_studys_folder(tmp_path):
+    gr.example("mcl_paid").cumulative().to_csv(tmp_path / "paid.csv")
+    path = tmp_path / "study.toml"
+    path.write_text(
+        'version = 1\nseed = 1\nrun = "mack"\n[[segments]]\nexample = "mcl_incurred"\n'
+        'paid = { file = "paid.csv", cumulative = true }\n',
+        encoding="utf-8",
+    )
+    expected = gr.mack(gr.example("mcl_incurred").with_paid(gr.example("mcl_paid")))
+    assert gr.Analysis.read(path).fit().reserve == approx(expected.reserve)
+
+
+def test_a_setting_for_the_other_segments_is_not_written(tmp_path):
+    path = tmp_path / "study.toml"
+    path.write_text(
+        'version = 1\nseed = 1\nrefit_dispersion = true\n[[segments]]\nexample = "raa"\n'
+        '[[segments]]\nexample = "mortgage"\nrun = "mack"\n',
+        encoding="utf-8",
+    )
+    written = gr.Analysis.read(path, "mortgage").write(tmp_path / "one.toml")
+    assert gr.Analysis.read(written).method == gr.ChainLadder()

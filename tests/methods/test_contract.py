@@ -172,6 +172,9 @@ def test_results_print_and_are_json_with_the_warnings_of_the_data(case):
     for result in (case.fit, case.simulation, gr.discount(case.fit, RATE)):
         content = json.loads(json.dumps(result.to_dict(), allow_nan=False))
         assert WARNING in content["warnings"] and content["conventions"]
+        # Only the plain text that this test put on the triangle lacks a code of its own.
+        assert [one for one in result.warnings if one.code == "other"] == [WARNING]
+        assert content["warning_codes"] == [one.code for one in result.warnings]
         assert "Total" in repr(result) and WARNING in repr(result)
 
 

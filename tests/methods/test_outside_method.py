@@ -164,4 +164,4 @@ def test_it_is_aggregated_and_reported(tmp_path):
     assert total.best_estimate == approx(250)
     assert total.scr(0.9) == approx(lines["motor"].scr(0.9) + lines["fire"].scr(0.9))
     page = gr.write_report(tmp_path / "motor.html", lines["motor"]).read_text("utf-8")
-    assert "Best estimate <strong>125.0</strong>" in page and "Additive().fit(triangle)" in page
+    assert "Best estimate <strong>125.0</strong>" in page and "model = Additive()" in page

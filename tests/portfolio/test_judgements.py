@@ -46,7 +46,7 @@ inflation = { rates = [0.03, 0.01], reason = "+cmd" }
 booked = { amount = 1300, keep = "cv", reason = "@x" }
 covers = [
     { kind = "quota_share", ceded = 0.25, reason = "-2" },
-    { kind = "adverse_development", attachment = 1000, limit = 50, share = 0.9, value="intrinsic"},
+    { kind = "adverse_development", attachment = 1000, limit = 50, share = 0.9 },
 ]
 models.prior = { loss_ratio = 0.75, reason = "a\\nb" }
 models.cl = { factors = { 48 = 1.02 } }
@@ -97,7 +97,7 @@ def by_hand(book):
     motor = book["incurred"].with_exposure([900, 900, 1000, 1000, 1100, 1100])
     motor = motor.with_paid(book["paid"], [0.3, 0.6, 0.8, 0.9]).exclude([(2020, 24)])
     fit = blend(0.75, factors={48: 1.02}).fit(motor.cut_to_earned(0.8))
-    covers = gr.QuotaShare(0.25), gr.AdverseDevelopmentCover(1000, 50, 0.9, "intrinsic")
+    covers = gr.QuotaShare(0.25), gr.AdverseDevelopmentCover(1000, 50, 0.9)
     fire = blend(0.6).fit(book["fire"].with_exposure(1000))
     return {
         "Fire": fire.scale_to([0, 20, 70, 160, 300, 550], keep="sd"),

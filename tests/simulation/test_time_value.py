@@ -124,3 +124,12 @@ def test_a_risk_margin_runs_off_with_the_cover_as_it_was_simulated():
     margin = gr.risk_margin(run, run_off=fit)
     assert margin.amount == approx(gr.risk_margin(run, run_off=run.fit).amount)
     assert "cover_intrinsic_value" not in [warning.code for warning in margin.warnings]
+
+
+def test_the_error_of_an_scr_at_the_attachment_is_that_of_the_mean_recovery():
+    net = gr.ChainLadder().fit(gr.example("raa")).net_of(gr.AdverseDevelopmentCover(31_000, np.inf))
+    runs = [net.bootstrap(4000, seed=seed) for seed in range(12)]
+    spread = np.std([run.best_estimate for run in runs], ddof=1)
+    assert runs[0].scr_error() == approx(spread, rel=0.4)
+    assert "cover_rough_recovery" in [warning.code for warning in runs[0].warnings]
+    assert gr.precise_scr(net, 4000, seed=0).scr_error() == approx(runs[0].scr_error(), rel=0.01)

@@ -41,6 +41,7 @@ from glmreserve.methods.chain_ladder.simulation import MackSimulator
 from glmreserve.methods.chain_ladder.tail import with_tail
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
+from glmreserve.simulation.simulator import Simulator
 from glmreserve.triangle.labels import ByLabel
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
@@ -362,5 +363,5 @@ class Mack(MethodFit):
     def development_factors(self) -> Floats:
         return self.links.factors
 
-    def simulator(self) -> MackSimulator:
+    def simulator(self) -> Simulator:
         return MackSimulator(self, self.links.with_sigmas())

@@ -31,6 +31,7 @@ from glmreserve.methods.clark.estimate import Cells, CurveEstimate
 from glmreserve.methods.clark.simulation import ClarkSimulator
 from glmreserve.simulation.fit import MethodFit, pattern_factors
 from glmreserve.simulation.method import Method
+from glmreserve.simulation.simulator import Simulator
 from glmreserve.triangle.checks import cut_twice_warnings, origin_names, required_exposure
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
@@ -271,7 +272,7 @@ class ClarkFit(MethodFit):
     def development_factors(self) -> Floats:
         return pattern_factors(self._estimate.cells.growth.shares(self._estimate.parameters).T)
 
-    def simulator(self) -> ClarkSimulator:
+    def simulator(self) -> Simulator:
         model, se = self.model, math.hypot(*self.run_off_errors[:, -1])
         return ClarkSimulator(self, self._estimate, se, bool(model.max_age or not model.tail))
 

@@ -165,8 +165,9 @@ def simulate(
             f"that could. Use a coarser grain, or raise max_failed (now {plan.max_failed:g})."
         )
     of_covers: list[Caveat] = []
+    best_error = 0.0
     if valued_layers(fit.steps):
-        valued, of_covers = valuer.add_time_value(figures, layer_flows / n)
+        valued, best_error, of_covers = valuer.add_time_value(figures, layer_flows / n)
         fit = cast("DCLFit", valued)
 
     def distribution(rows: Floats, name: str) -> Distribution:
@@ -194,6 +195,7 @@ def simulate(
         ibnr=distribution(figures["parts"][1], "IBNR"),
         parameter_error=sampler.parameter_error,
         best_estimates=best,
+        best_estimate_error=best_error,
         n=n,
         failed=failed,
         seed=plan.seed,

@@ -34,6 +34,7 @@ from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.result import Simulation
+from glmreserve.simulation.simulator import Simulator
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 _FEWEST_RESIDUALS = 3
@@ -263,5 +264,5 @@ class MunichFit(MethodFit):
         simulator = JointSimulator(self, self._found, self._separate)
         return Engine(simulator, plan).simulate(workers, progress)
 
-    def simulator(self) -> MunichSimulator:
+    def simulator(self) -> Simulator:
         return MunichSimulator(self, self._found, self._separate)
