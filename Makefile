@@ -12,9 +12,10 @@ demo: $(VENV)/.core
 explore: $(VENV)/.explore
 	$(BIN)/glmreserve explore --example taylor_ashe
 
-# Each worker has a core, so the linear algebra needs no threads of its own.
+# Each worker has a core, so the linear algebra needs no threads of its own. Work stealing keeps
+# a file's tests on one worker, so that its fixtures are built once.
 test: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto -rs
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal -rs
 
 # The solver's and the samplers' own tests, on the kernels that need no hand-written LLVM.
 test-plain: $(VENV)/.test

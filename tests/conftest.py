@@ -1,10 +1,18 @@
 import functools
+import gc
 from dataclasses import dataclass
 
 import pytest
 
 import glmreserve as gr
 from glmreserve.cli.app import main
+
+
+def pytest_collection_finish():
+    """The libraries and the collected tests live to the end, so no collection need scan them."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @dataclass

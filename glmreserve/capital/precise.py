@@ -79,6 +79,8 @@ class Losses(NamedTuple):
     untilted: int
     simulation: Simulation
     warnings: tuple[Caveat, ...]
+    #: The Monte Carlo error of the best estimate that the losses are measured from.
+    base_error: float = 0.0
 
     @property
     def is_tilted(self) -> bool:
@@ -103,7 +105,7 @@ class Losses(NamedTuple):
         width = high - low
         if near <= _FLAT * abs(point) and far > _LOPSIDED * near:
             width = max(width, 2 * far)
-        return point, math.hypot(width / (2 * _Z), self.simulation.best_estimate_error)
+        return point, math.hypot(width / (2 * _Z), self.base_error)
 
     def worth(self, level: float) -> float:
         """The plain replicates that would give the probability beyond the quantile as well."""
@@ -337,7 +339,7 @@ def draw_losses(fit: MethodFit, n: int, level: float | None, **options: Any) -> 
         simulator = _tilted(fit, level, options)
     if simulator is None:
         run = fit.bootstrap(n, years=1, by_origin=False, **options)
-        return Losses(_in_place(run), np.ones(n), n, run, run.warnings)
+        return Losses(_in_place(run), np.ones(n), n, run, run.warnings, run.best_estimate_error)
     seed, discount, workers = options["seed"], options["discount"], options["workers"]
     plan = Plan.of(fit.grid, n, 1, seed, discount, False, options.get("max_failed", MAX_FAILED))
     plan.check_size()

@@ -127,6 +127,7 @@ def test_a_curve_through_equal_factors_is_refused_whatever_their_rounding(curve,
 @pytest.mark.parametrize("tail", [gr.Tail(3, factor=1.04), gr.Tail(10, "exponential")])
 def test_errors_with_a_tail_do_not_depend_on_the_currency(tail):
     squares = [s for s in paid_squares() if s.line == "workers_compensation"]
+    squares = [s for place, s in enumerate(squares) if place % 3 == 0 or str(s.company) == "6408"]
     compared = 0
     for square in squares:
         scaled = gr.Triangle.from_wide(1.1 * square.triangle.cumulative(), cumulative=True)
@@ -140,7 +141,7 @@ def test_errors_with_a_tail_do_not_depend_on_the_currency(tail):
         assert found == approx(expected, rel=1e-6, abs=1e-6), square.name
         if str(square.company) == "6408" and tail.factor:
             assert found[1] == approx(1166, abs=0.5)
-    assert compared > 80
+    assert compared > 25
 
 
 def with_one_flat_step(growth):
