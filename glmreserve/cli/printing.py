@@ -297,7 +297,7 @@ def _case_and_ibnr(fit: MethodFit) -> list[str]:
     case, ibnr = format_number(fit.case_reserve), format_number(fit.ibnr)
     line = f"Undiscounted, case reserves are {case} and IBNR is {ibnr}"
     if fit.adjustments:
-        line += ", which includes the adjustments"
+        line += ", as adjusted"
     return [line]
 
 

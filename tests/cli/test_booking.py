@@ -106,8 +106,7 @@ def test_the_terminal_shows_how_the_reserve_is_reached(cli, monkeypatch):
     out = cli(*command.split()).out
     rows = [" ".join(line.split()) for line in out.splitlines()]
     assert {"unpaid claims 400.0 520.0", "quota share -60.0 540.0"} <= set(rows)
-    parts = "Undiscounted, case reserves are 360.0 and IBNR is 180.0"
-    assert f"{parts}, which includes the adjustments" in rows
+    assert "Undiscounted, case reserves are 360.0 and IBNR is 180.0, as adjusted" in rows
     assert "selected 1.200 1.000" in " ".join(cli(*command.split(), "--details").out.split())
     assert "Drift" in out and max(map(len, out.splitlines())) <= 80
 
