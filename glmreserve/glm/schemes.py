@@ -199,18 +199,21 @@ class Normal(Scheme):
         def sample(rng: np.random.Generator, count: int) -> ParameterDraws:
             chi_square = rng.chisquare(freedom, count) if self.student else np.ones(count)
             normals = normal(rng, (root.shape[1], count))
-            if isinstance(rng, Tilted):
-                rng.shift(normals, chi_square, freedom if self.student else None)
+            if isinstance(rng, Tilted) and self.student:
+                rng.scale(chi_square, freedom)
             multiple = freedom / chi_square if self.student else chi_square
-            normals *= multiple**0.5
             sds, noise = np.ones((1, 1)), multiple
             if sd_root is not None:
                 scores = normal(rng, (count, len(sd_root)))
                 if isinstance(rng, Tilted):
-                    rng.shift_sds(scores.T)
+                    rng.shift(scores.T)
                 sds = estimate.sd_multiples(scores @ sd_root.T).T
-                normals *= np.repeat(sds, widths, axis=0)
                 noise = multiple * sds[-2] ** 2
+            if isinstance(rng, Tilted):
+                rng.shift_errors(normals, multiple, sds)
+            normals *= multiple**0.5
+            if sd_root is not None:
+                normals *= np.repeat(sds, widths, axis=0)
             drawn = root @ normals, sds**2, multiple
             with np.errstate(invalid="ignore"):
                 means = np.where(sign == 0, 0.0, sign * family.mean(eta + shifts(*drawn)))

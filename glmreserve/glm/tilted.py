@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse, special
 
-from glmreserve.core.results import Floats
-from glmreserve.glm.schemes import Normal, Parametric, Scheme
+from glmreserve.core.results import Floats, Ints
+from glmreserve.glm.aim import Reach, aim_at, linear
+from glmreserve.glm.schemes import Normal, ParameterDraws, Parametric, Scheme
 from glmreserve.glm.simulation import GLMSimulator
-from glmreserve.numerics import analytic
-from glmreserve.numerics.tilt import Linear, Push, Tilted, find_tilt
+from glmreserve.glm.steering import Outlook, Steering
+from glmreserve.numerics.tilt import Linear, Tilted, Variates, plain_mean
 from glmreserve.simulation.blocks import MAX_REPLICATES, generator
-from glmreserve.simulation.simulator import Draws
+from glmreserve.simulation.simulator import Draws, Refit
 
 if TYPE_CHECKING:
     from glmreserve.glm.fit import Fit
 
-# The draws aim a little short of the quantile, at 2.3 standard deviations for 99.5%.
-_AIM = 0.893
-# The aim is taken anew so many times, at the means that the last aim leads to.
-_ROUNDS = 4
-_STEP = 1e-3
-#: Degrees of freedom at which Student's law is the normal one.
-_AS_NORMAL = 1e9
+#: A likelihood ratio beyond exp of this is as good as infinite, and sums of them stay finite.
+_LARGEST_LOG = 200.0
+#: In units of the mean absolute increment.
+_LARGEST_AMOUNT = 1e50
 
 
 def can_tilt(scheme: Scheme) -> bool:
@@ -33,122 +29,171 @@ def can_tilt(scheme: Scheme) -> bool:
     return type(scheme) in (Parametric, Normal)
 
 
+def ratio(log_ratio: Floats) -> Floats:
+    """A likelihood ratio from its log."""
+    return np.exp(np.minimum(log_ratio, _LARGEST_LOG))
+
+
+class Mixture(NamedTuple):
+    """The densities that replicates are drawn from: the plain one, and then some tilts.
+
+    Attributes
+    ----------
+    parameters
+        For each group of the scheme's variates their means, with a column for each tilt.
+    cells
+        How all those tilts draw next year's cells: by steering, or with fixed means.
+    reach
+        As `Tilted` takes it.
+    """
+
+    parameters: list[Floats]
+    cells: Steering | Floats
+    reach: Reach | None = None
+
+
+class Sample(NamedTuple):
+    """What some replicates drew, from which their ratio under any other tilt follows.
+
+    Attributes
+    ----------
+    parameters, noise
+        The variates of the scheme, and those of next year's cells if there is process error.
+    outlook, cells
+        Those cells before their noise and after it.
+    """
+
+    parameters: list[Variates]
+    noise: list[Variates]
+    outlook: Outlook
+    cells: Floats
+
+    @classmethod
+    def joined(cls, parts: list[Sample]) -> Sample:
+        """The replicates of all the parts, in order."""
+        noise = [part.outlook.noise for part in parts]
+        slopes, shapes = np.hstack([n.slope for n in noise]), np.hstack([n.shape for n in noise])
+        expected = np.hstack([part.outlook.expected for part in parts])
+        return cls(
+            _joined([part.parameters for part in parts]),
+            _joined([part.noise for part in parts]),
+            Outlook(expected, Linear(slopes, shapes, noise[0].power)),
+            np.hstack([part.cells for part in parts]),
+        )
+
+    def parameter_log_ratios(self, tilts: list[Floats]) -> Floats:
+        """Of the parameters' draws, as tilts by replicates."""
+        groups = zip(self.parameters, tilts, strict=True)
+        return np.asarray(sum(group.log_ratios(means) for group, means in groups))
+
+    def noise_log_ratio(self, means: Floats) -> Floats:
+        """Of the noise of next year's cells."""
+        return self.noise[0].log_ratio(means) if self.noise else np.zeros(self.cells.shape[1])
+
+
+def _joined(parts: list[list[Variates]]) -> list[Variates]:
+    joined = []
+    for group in zip(*parts, strict=True):
+        totals = np.hstack([one.totals for one in group])
+        shapes = np.hstack([np.broadcast_to(one.shapes, one.totals.shape) for one in group])
+        joined.append(Variates(totals, shapes, group[0].power))
+    return joined
+
+
 class TiltedSimulator(GLMSimulator):
-    """Keeps each replicate's likelihood ratio. Until it is `active` it draws as its base does."""
+    """Draws in stages, each from a `Mixture`, and keeps each replicate's likelihood ratios.
+
+    Plain replicates of the first stage are those of its base.
+    """
 
     def __init__(
         self, fit: Fit, scheme: Scheme, level: float, refit_dispersion: bool = False
     ) -> None:
-        super().__init__(fit, scheme, refit_dispersion)
-        self.active = False
-        self._pushes = self._aim_at(max(level, 0.5))
-        self._log_ratios: dict[int, Floats] = {}
-
-    def draw(self, seed: int, index: int, count: int) -> Draws:
-        if self.active:
-            # No plain run reaches these streams.
-            index += MAX_REPLICATES
-        data = Tilted(generator(seed, index), self._pushes[0], self.active)
-        cells = Tilted(generator(seed, index, 0), self._pushes[1], self.active)
-        drawn = self._add_noise(self._sampler(data, count), seed, index, cells)
-        self._log_ratios[index] = np.broadcast_to(data.log_ratio + cells.log_ratio, count)
-        return drawn
-
-    def log_ratios(self) -> Floats:
-        """The log of tilted over plain density, for the plain replicates and then the tilted."""
-        return np.concatenate([self._log_ratios[index] for index in sorted(self._log_ratios)])
-
-    def _aim_at(self, level: float) -> tuple[Push, Push]:
-        """The tilt of the parameters' draws and of next year's cells, from the linearised loss.
-
-        That loss is the model's own and undiscounted, so that a seed gives the same draws under
-        any curve or adjustment. The weights are exact whatever the aim.
-        """
         from glmreserve.numerics.draws import law_index
 
-        estimate, scheme, problem = self.estimate, self.scheme, self.estimate.problem
-        power, known = problem.family.power, problem.y.size
-        total = sparse.csr_array(np.pad(np.ones(self.means.size), (known, 0))[None])
-        slopes = analytic.one_year_slopes(estimate, total)
-        coming = slopes.toarray()[0, known : self.fit.grid.known(1)]
-        if not scheme.process:
-            coming = np.zeros(coming.size)
-        centre = (self.means + self._shifts[:, 0])[: coming.size]
-        law = law_index(power, scheme.process)
-        cells = _linear(coming, centre, self._dispersion[: coming.size], power, law)
-        distance, scale, sds = _AIM * float(special.ndtri(level)), 1.0, np.empty(0)
-        if isinstance(scheme, Normal):
-            freedom = (scheme.df or estimate.degrees_of_freedom) if scheme.student else _AS_NORMAL
-            distance = _AIM * float(special.stdtrit(freedom, level))
-            data = self._by_normals(scheme, slopes, cells, distance)
-            if problem.log_sds.size:
-                data, cells, distance, sds = self._with_sds(data, cells, distance, freedom)
-            scale = 1 / (1 + distance**2 / freedom)
+        super().__init__(fit, scheme, refit_dispersion)
+        power = self.estimate.problem.family.power
+        self._coming = coming = slice(fit.grid.known(1) - fit.grid.known())
+        self._law = law_index(power, scheme.process)
+        centre = (self.means + self._shifts[:, 0])[coming]
+        self.aim = aim_at(max(level, 0.5), self.estimate, scheme, centre, self._dispersion[coming])
+        # An untilted draw shows the law of each group of the scheme's variates.
+        probe = Tilted(generator(0), [np.ones((means.size, 1)) for means in self.aim.parameters])
+        with np.errstate(all="ignore"):
+            self._sampler(probe, 1)
+        #: The means of the scheme's variates in a plain replicate.
+        self.plain_means = [np.full(len(v.totals), plain_mean(v.power)) for v in probe.drawn]
+        self._stages = 0
+        self._refits: dict[tuple[int, bool], Refit] = {}
+
+    def begin(self, mixture: Mixture, counts: Ints, keep: bool = False) -> None:
+        """Start a stage with so many replicates from each density in turn, the plain one first.
+
+        It can `keep` all that they draw, for `sample`.
+        """
+        self._mixture, self._ends, self._keep = mixture, np.cumsum(counts), keep
+        # No plain run reaches the streams of a later stage.
+        self._first_stream = self._stages * MAX_REPLICATES
+        self._stages += 1
+        self._ratios: dict[int, Floats] = {}
+        self._samples: dict[int, Sample] = {}
+
+    def ratios(self) -> Floats:
+        """Each density of the stage over the plain one, as densities by replicates."""
+        tilted = np.hstack([self._ratios[index] for index in sorted(self._ratios)])
+        return np.vstack([np.ones(tilted.shape[1]), tilted])
+
+    def sample(self) -> Sample:
+        """What the stage drew."""
+        return Sample.joined([self._samples.pop(index) for index in sorted(self._samples)])
+
+    def refit(self, year: int, with_past: bool = False) -> Refit:
+        # All stages share one.
+        if (year, with_past) not in self._refits:
+            self._refits[year, with_past] = super().refit(year, with_past)
+        return self._refits[year, with_past]
+
+    def draw(self, seed: int, index: int, count: int) -> Draws:
+        mixture, stream = self._mixture, self._first_stream + index
+        ends: Ints = np.clip(self._ends - index * self.block_size, 0, count)
+        counts: Ints = np.diff(ends, prepend=0)
+        groups = zip(self.plain_means, mixture.parameters, strict=True)
+        means = [np.column_stack([plain, tilts]).repeat(counts, axis=1) for plain, tilts in groups]
+        reach = None if mixture.reach is None else mixture.reach.multiples
+        data = Tilted(generator(seed, stream), means, reach)
+        parameters = self._sampler(data, count)
+
+        outlook = self._outlook(parameters, seed, stream)
+        if isinstance(mixture.cells, Steering):
+            pushed = mixture.cells.means(outlook)
         else:
-            means = np.where(estimate.live, estimate.body, 0.0)[:known]
-            dispersion = estimate.dispersion / problem.weights[:known]
-            by_cell = analytic.data_slopes(estimate, slopes)[0]
-            data = _linear(by_cell, means, dispersion, power, law_index(power))
-        tilt = find_tilt([data, cells], distance)
-        return Push(data.pushed(tilt), scale, sds), Push(cells.pushed(tilt))
+            pushed = mixture.cells[:, None]
+        own = np.where(np.arange(count) >= counts[0], pushed, plain_mean(self._law))
+        noise = Tilted(generator(seed, stream, 0), [own])
+        drawn = self._add_noise(parameters, seed, stream, noise)
 
-    def _with_sds(
-        self, data: Linear, cells: Linear, distance: float, freedom: float
-    ) -> tuple[Linear, Linear, float, Floats]:
-        """Share a Student `distance` with the normals of the sds, so that the loss is largest.
+        sample = Sample(data.drawn, noise.drawn, outlook, drawn.payments[self._coming].copy())
+        logs = sample.parameter_log_ratios(mixture.parameters) + sample.noise_log_ratio(pushed)
+        self._ratios[index] = ratio(logs)
+        if self._keep:
+            self._samples[index] = sample
+        return drawn
 
-        This is the design point of structural reliability. Gives the slopes at those sds, the
-        distance that is left, and the normals.
+    def _outlook(self, parameters: ParameterDraws, seed: int, stream: int) -> Outlook:
+        """Next year's cells as `_add_noise` is about to draw them.
+
+        Only the aim rests on this. The ratios are those of the variates that it does draw.
         """
-        estimate = self.estimate
-        root = np.linalg.cholesky(estimate.sd_covariance)
-        part = np.repeat(
-            range(len(estimate.error_parts)), [r.shape[1] for r in estimate.error_parts]
-        )
-        variances = np.bincount(part, data.slope**2, len(estimate.error_parts))
-        variances[-2] += cells.slope**2 @ (1 / cells.shape)
-        scores, left, steps = np.zeros(len(root)), distance, _STEP * np.eye(len(root))
-        rounds = _ROUNDS if variances.any() else 0
-        for _ in range(rounds):
-            above, below = (
-                np.log(estimate.sd_multiples((scores + step) @ root.T) ** 2 @ variances) / 2
-                for step in (steps, -steps)
-            )
-            rate = (freedom + 1) * left**2 / (freedom + left**2)
-            scores = (scores + rate * (above - below) / (2 * _STEP)) / 2
-            # The two together are as unlikely as the whole distance alone.
-            budget = math.log1p(distance**2 / freedom) - float(scores @ scores) / (freedom + 1)
-            left = math.sqrt(freedom * math.expm1(max(budget, 0.0)))
-        multiples = estimate.sd_multiples(scores[None] @ root.T)[0]
-        data = data._replace(slope=data.slope * multiples[part])
-        return data, cells._replace(shape=cells.shape / multiples[-2] ** 2), left, scores
-
-    def _by_normals(
-        self, scheme: Normal, slopes: sparse.csr_array, cells: Linear, distance: float
-    ) -> Linear:
-        """The loss's slopes by the coefficients' normals, averaged over the tilted draws.
-
-        Under the log link a thinly known mean grows far faster than its slope today suggests.
-        """
-        estimate = self.estimate
-        root = np.nan_to_num(np.hstack(estimate.error_parts))
-        coming = np.arange(cells.slope.size) + estimate.problem.y.size
-        each = sparse.csr_array(sparse.identity(estimate.means.size))[coming]
-        by_cell = analytic.coefficient_slopes(estimate, each) @ root
-        effect, means = slopes.toarray()[0, coming], estimate.means[coming]
-        by_log = by_cell / np.where(means == 0, np.inf, means)[:, None]
-        variance = 0.0 if scheme.keep_mean else (by_log**2).sum(axis=1)
-        growth = np.ones(coming.size)
-        for _ in range(1 if estimate.problem.family.link else _ROUNDS):
-            data = Linear((effect * growth) @ by_cell, np.ones(root.shape[1]), 0)
-            shift = data.slope * find_tilt([data, cells], distance)
-            growth = np.exp(np.clip(by_log @ shift + variance / 2, -3, 3))
-        return data
-
-
-def _linear(slopes: Floats, means: Floats, dispersion: Floats, power: float, law: float) -> Linear:
-    """Cells as `draw` draws them. One that is not random has no slope."""
-    with np.errstate(all="ignore"):
-        shape = np.abs(means) ** (2 - power) / dispersion
-    random = (shape > 0) & (shape < np.inf)
-    return Linear(np.where(random, slopes * np.abs(means), 0.0), np.where(random, shape, 1.0), law)
+        coming, family = self._coming, self.estimate.problem.family
+        means, share = parameters.means[coming], self.scheme.recoveries
+        centre = means + self._shifts[coming]
+        dispersion = self._dispersion[coming, None] * parameters.dispersion
+        if share:
+            recoveries = self._recoveries(seed, stream, means.shape[1])[coming]
+            means = means - np.sqrt(share * family.variance(centre) * dispersion) * recoveries
+        # A replicate that has failed, or is about to overflow, is not worth steering.
+        sound = (np.abs(means) + dispersion < _LARGEST_AMOUNT).all(axis=0)
+        is_noisy = sound & bool(self.scheme.process)
+        centre = np.where(is_noisy, centre, 0.0)
+        noise = linear(np.ones(1), centre, dispersion * (1 - share), family.power, self._law)
+        return Outlook(np.where(sound, means, 0.0), noise)

@@ -13,7 +13,8 @@ import pandas as pd
 
 from glmreserve.capital.copulas import Copula, GaussianCopula, StudentCopula, in_order_of
 from glmreserve.capital.correlation import matrix_for
-from glmreserve.capital.precise import draw_losses, weighted_quantiles
+from glmreserve.capital.importance import draw_losses
+from glmreserve.capital.weighted import weighted_quantiles
 from glmreserve.core.caveats import Caveat, about, of_new_kinds
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import OptionError, ReservingError

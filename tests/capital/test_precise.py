@@ -6,6 +6,8 @@ from scipy import stats
 
 import glmreserve as gr
 from glmreserve.capital import precise
+from glmreserve.capital.importance import draw_losses
+from glmreserve.capital.weighted import Losses
 from tests.schedule_p import paid_squares
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmreserve.ReservingWarning")
@@ -49,9 +51,7 @@ def test_it_agrees_with_plain_replicates_and_has_less_error(model, adjust, optio
     ("model", "least"), [(gr.GLM("C(DY)", power=0, link=1), 30), (gr.catalogue()["adaptive"], 12)]
 )
 def test_the_gain_holds_with_means_near_zero_and_with_estimated_sds(model, least, taylor_ashe):
-    drawn = precise.draw_losses(
-        model.fit(taylor_ashe), 20_000, 0.995, seed=1, workers=None, discount=None
-    )
+    drawn = draw_losses(model.fit(taylor_ashe), 20_000, 0.995, seed=1, workers=None, discount=None)
     assert drawn.gain(0.995) > least and drawn.weights.mean() == approx(1, abs=0.02)
 
 
@@ -106,7 +106,7 @@ def test_failed_replicates_are_left_out_as_in_a_plain_run():
     losses = rng.standard_normal(200_000) + 2.0 * (np.arange(200_000) >= 50_000)
     weights = 1 / (0.25 + 0.75 * np.exp(2.0 * losses - 2.0))
     losses[rng.random(losses.size) < 0.3 * (losses > 0)] = np.nan
-    point, error = precise.Losses(losses, weights, 50_000, None, ()).quantile(0.99)
+    point, error = Losses(losses, weights, 50_000, None, ()).quantile(0.99)
     assert point == approx(stats.norm.isf(0.01 * 0.85 / 0.7), abs=3 * error)
 
 
@@ -151,7 +151,7 @@ def test_sensitivities_reach_the_precision_and_keep_common_numbers(odp):
 
 def test_the_error_beside_a_jump_reaches_its_other_side():
     losses = 7.0 * (np.arange(10_000) < 36)
-    point, error = precise.Losses(losses, np.ones(10_000), 10_000, None, ()).quantile(0.995)
+    point, error = Losses(losses, np.ones(10_000), 10_000, None, ()).quantile(0.995)
     assert point == 0 and error == approx(3.5, rel=0.05)
 
 

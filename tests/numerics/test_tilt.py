@@ -4,7 +4,7 @@ from pytest import approx
 from scipy import stats
 
 from glmreserve.numerics.draws import draw, law_index
-from glmreserve.numerics.tilt import Linear, Push, Tilted, find_tilt
+from glmreserve.numerics.tilt import Linear, Tilted, find_tilt, plain_mean
 from glmreserve.simulation.blocks import generator
 
 MEAN, DISPERSION, MULTIPLE, COUNT = 4.0, 0.2, 1.3, 20_000
@@ -12,9 +12,14 @@ MEAN, DISPERSION, MULTIPLE, COUNT = 4.0, 0.2, 1.3, 20_000
 
 def tilted(power, active=True, mean=MEAN, process="tweedie"):
     pushed = MULTIPLE if power else (MULTIPLE - 1) * MEAN / DISPERSION**0.5
-    source = Tilted(generator(1), Push(np.array([pushed])), active)
+    means = np.full((1, COUNT), pushed if active else plain_mean(power))
+    source = Tilted(generator(1), [means])
     cells = np.array([[mean], [mean]]), np.full(2, DISPERSION), np.ones(COUNT)
-    return draw(source, *cells, power, process), source.log_ratio
+    drawn = draw(source, *cells, power, process)
+    (variates,) = source.drawn
+    log_ratio = variates.log_ratios(np.array([[pushed]]))[0]
+    assert variates.log_ratio(np.full((1, COUNT), pushed)) == approx(log_ratio)
+    return drawn, log_ratio
 
 
 @pytest.mark.parametrize(
@@ -42,12 +47,15 @@ def test_weighted_draws_have_the_plain_moments(power, process, mean):
     assert moments == approx([1, mean, variance], rel=0.06)
 
 
-def test_a_shifted_student_variate_has_scipys_tail():
-    source, df = Tilted(generator(1), Push(np.array([3.0]), 0.5), True), 6
+def test_a_shifted_student_variate_has_scipys_tail_whatever_the_reach():
+    tilts, df = [np.array([[0.5]]), np.array([[3.0]])], 6
+    source = Tilted(generator(1), tilts, lambda sds: sds)
     chi_square, normals = source.chisquare(df, 200_000), source.standard_normal((1, 200_000))
-    source.shift(normals, chi_square, df)
+    source.scale(chi_square, df)
+    source.shift_errors(normals, df / chi_square, source.uniform(0.7, 1.3, (1, 200_000)))
+    log_ratio = sum(v.log_ratios(tilt)[0] for v, tilt in zip(source.drawn, tilts, strict=True))
     beyond = normals[0] / np.sqrt(chi_square / df) > 3.5
-    assert (beyond * np.exp(-source.log_ratio)).mean() == approx(stats.t.sf(3.5, df), rel=0.04)
+    assert (beyond * np.exp(-log_ratio)).mean() == approx(stats.t.sf(3.5, df), rel=0.04)
 
 
 def test_the_tilt_of_a_normal_loss_and_the_range_of_a_skew_one():
