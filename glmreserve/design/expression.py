@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ast
 import functools
+import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -49,6 +50,12 @@ _WHOLE_TERMS = ("offset", "shrink", "walk")
 
 def parse(code: str, extra_functions: Collection[str] = ()) -> ast.expr:
     """The syntax tree of an expression, once it is known to hold only what is allowed."""
+    return _parse(code, tuple(extra_functions))
+
+
+# Every fit evaluates the same expressions again, and reading one takes longer than its arithmetic.
+@functools.lru_cache(maxsize=1024)
+def _parse(code: str, extra_functions: tuple[str, ...]) -> ast.expr:
     tree = syntax_tree(code)
     _check(tree, code, (*_FUNCTIONS, *extra_functions), depth=0)
     return tree
@@ -66,6 +73,7 @@ def syntax_tree(code: str) -> ast.expr:
     return tree
 
 
+@functools.lru_cache(maxsize=1024)
 def variables(code: str) -> frozenset[str]:
     """The variables that an expression uses."""
     nodes = ast.walk(syntax_tree(code))
@@ -148,6 +156,14 @@ class Evaluator:
         values = np.broadcast_to(np.asarray(value, dtype=float), self.cells.shape)
         self._check_finite(code, values[:, None])
         return values
+
+    def constant(self, code: str) -> float:
+        """The one number that an expression gives; NaN if it differs between cells."""
+        value = self._evaluate(code)
+        if isinstance(value, float) and math.isfinite(value):
+            return float(value)
+        values = self.numbers(code)
+        return math.nan if np.ptp(values) else float(values[0])
 
     def _check_finite(self, code: str, values: np.ndarray) -> None:
         bad = self.cells[~np.isfinite(values).all(axis=1)]

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any, cast
 
 import numpy as np
 
 from glmreserve.core.errors import FitError, listing, option
 from glmreserve.core.results import Floats, Ints, Mask
-from glmreserve.design.matrix import Design
+from glmreserve.design.matrix import Design, dense_if_small
 from glmreserve.triangle.triangle import Triangle
 
 #: A column is aliased if the columns before it leave under this share of its square unexplained.
 _ALIASED = 1e-10
 ESTIMABLE = 1e-6
-_DENSE_ENTRIES = 100_000
 GLM_SEES_LESS = (
     "A GLM sees only known increments; the chain ladder also uses the cumulative amounts that "
     "follow a gap."
@@ -24,12 +22,6 @@ _CALENDAR_REMEDY = (
     ", or write CY or walk(CY, sd) for C(CY). Where origins and ages have one grain, you can also "
     "use calendar=Trend() or Drift()"
 )
-
-
-def dense_if_small(matrix: Any) -> Any:
-    """The matrix as an array where SciPy's checks would take longer than the arithmetic."""
-    is_small = math.prod(matrix.shape) < _DENSE_ENTRIES and not isinstance(matrix, np.ndarray)
-    return matrix.toarray() if is_small else matrix
 
 
 def gram(matrix: Any, weights: Floats | Mask) -> Floats:
@@ -61,7 +53,7 @@ def independent_columns(products: Floats, penalised: Mask, order: Ints | None = 
 
 def redundant_terms(design: Design, cells: Mask) -> list[str]:
     """Terms that add nothing, on these cells, to those before them."""
-    chosen = independent_columns(gram(design.matrix, cells), np.diag(design.precision) > 0)
+    chosen = independent_columns(gram(design.rows, cells), np.diag(design.precision) > 0)
     return [
         block.term.name
         for index, block in enumerate(design.blocks)
@@ -74,9 +66,11 @@ def check_estimable(design: Design, fitted: Mask, needed: Mask, extension: Float
 
     `extension` maps estimated coefficients to all coefficients, by the calendar rule.
     """
-    products, penalised = gram(design.matrix, fitted), np.diag(design.precision) > 0
+    products, penalised = gram(design.rows, fitted), np.diag(design.precision) > 0
     chosen = independent_columns(products, penalised)
     basis, aliased = chosen & ~penalised, np.flatnonzero(~chosen & extension.any(axis=0))
+    if not aliased.size:
+        return
     size = np.sqrt(np.diag(products))
     # Columns with no data go first, as they are the plainest cause.
     aliased = aliased[np.argsort(size[aliased] > 0, kind="stable")]
@@ -86,8 +80,8 @@ def check_estimable(design: Design, fitted: Mask, needed: Mask, extension: Float
     null[basis] = np.linalg.solve(scaled[:, basis] / size[basis], scaled[:, aliased])
     null[basis] /= size[basis, None]
 
-    rows, cells = design.matrix[needed], np.flatnonzero(needed)
-    magnitude = abs(design.matrix)
+    rows, cells = design.rows[needed], np.flatnonzero(needed)
+    magnitude = abs(design.rows)
     for direction in null.T:
         unit = (magnitude @ np.abs(direction)).max()
         moved = np.flatnonzero(np.abs(rows @ (extension @ direction)) > ESTIMABLE * unit)
@@ -145,14 +139,14 @@ def extrapolation(design: Design, fitted: Mask, cells: Mask, extension: Floats) 
 
     It rests on the design alone. Penalised columns are left out, as their priors hold them.
     """
-    products, penalised = gram(design.matrix, fitted), np.diag(design.precision) > 0
+    products, penalised = gram(design.rows, fitted), np.diag(design.precision) > 0
     basis = independent_columns(products, penalised) & ~penalised
     size = np.sqrt(np.diag(products)[basis])
     values, vectors = np.linalg.eigh(products[np.ix_(basis, basis)] / np.outer(size, size))
     root = extension[:, basis] @ (vectors / size[:, None] / np.sqrt(values.clip(min=1e-16)))
     rows = np.flatnonzero(cells)
     chunks = np.array_split(rows, 1 + rows.size * size.size // 4_000_000)
-    lengths = [np.hypot.reduce(design.matrix[chunk] @ root, axis=1, initial=0) for chunk in chunks]
+    lengths = [np.hypot.reduce(design.rows[chunk] @ root, axis=1, initial=0) for chunk in chunks]
     return np.concatenate(lengths)
 
 
@@ -169,5 +163,5 @@ def is_chain_ladder(design: Design) -> bool:
         table = grid.table(values)[:, :ages]
         if np.abs(np.diff(np.diff(table, axis=0), axis=1)).max(initial=0) > 1e-12 * np.ptp(table):
             return False
-    rank = independent_columns(gram(design.matrix, cells), np.zeros(size.size, dtype=bool)).sum()
+    rank = independent_columns(gram(design.rows, cells), np.zeros(size.size, dtype=bool)).sum()
     return bool(rank == grid.shape[0] + ages - 1)

@@ -6,6 +6,7 @@ contrast, keeps rows sparse, and lets any level be at zero, with no base level t
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,6 +28,7 @@ MAX_ENTRIES = 50_000_000
 _COLUMNS_PER_CELL, _COLUMNS_ALWAYS_ALLOWED = 2, 500
 # Within this size and its inverse, weighted sums of squares neither overflow nor vanish.
 _LARGEST = 1e100
+_DENSE_ENTRIES = 100_000
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,11 @@ class Design(Frozen):
         return sparse.hstack([block.matrix for block in self.blocks], format="csr")
 
     @cached_property
+    def rows(self) -> sparse.csr_array | Floats:
+        """The same matrix, as an array if it is small. It is the one to take rows from."""
+        return dense_if_small(self.matrix)
+
+    @cached_property
     def block_of(self) -> Ints:
         """The block that each column belongs to."""
         return np.repeat(np.arange(len(self.blocks)), [len(block.labels) for block in self.blocks])
@@ -108,6 +115,11 @@ class Design(Frozen):
     def levels(self) -> Ints:
         """The columns that may be put at zero."""
         return np.flatnonzero(np.array([block.has_levels for block in self.blocks])[self.block_of])
+
+    @cached_property
+    def level_members(self) -> sparse.csr_array:
+        """Cells by those levels: 1 where the cell lies in the level."""
+        return self.matrix[:, self.levels].tocsr()
 
     @cached_property
     def calendar_runs(self) -> list[Ints]:
@@ -150,6 +162,13 @@ class Design(Frozen):
     def term_names(self, columns: Ints | Mask) -> list[str]:
         """The terms that these columns belong to."""
         return [self.blocks[index].term.name for index in np.unique(self.block_of[columns])]
+
+
+def dense_if_small(matrix: sparse.csr_array | Floats) -> sparse.csr_array | Floats:
+    """The matrix as an array where SciPy's checks would take longer than the arithmetic."""
+    if isinstance(matrix, np.ndarray) or math.prod(matrix.shape) >= _DENSE_ENTRIES:
+        return matrix
+    return matrix.toarray()
 
 
 def build_design(
@@ -248,16 +267,18 @@ def _calendar_positions(term: Term, grid: Grid, last: int) -> Floats:
 def _sparse_rows(
     evaluator: Evaluator, columns: Ints, values: Floats, count: int
 ) -> sparse.csr_array:
-    rows, filled = np.broadcast_to(evaluator.cells[:, None], values.shape), values != 0
-    entries = values[filled], (rows[filled], columns[filled])
+    """Each of the evaluator's cells has its row of `values` in its row of rising `columns`."""
+    filled, ends = values != 0, np.zeros(evaluator.grid.size + 1, dtype=np.int64)
+    ends[evaluator.cells + 1] = filled.sum(axis=1)
+    entries = values[filled], columns[filled], ends.cumsum()
     return sparse.csr_array(entries, shape=(evaluator.grid.size, count))
 
 
 def _prior_sd(term: Term, evaluator: Evaluator) -> float:
-    sd = evaluator.numbers(term.sd)
-    if np.ptp(sd) or not 1 / _LARGEST < sd[0] < _LARGEST:
+    sd = evaluator.constant(term.sd)
+    if not 1 / _LARGEST < sd < _LARGEST:
         raise FormulaError(f"The sd in {term.name!r} must be one positive number, such as 0.1.")
-    return float(sd[0])
+    return sd
 
 
 def _sd_prior(term: Term, evaluator: Evaluator) -> SdPrior | None:
@@ -266,10 +287,9 @@ def _sd_prior(term: Term, evaluator: Evaluator) -> SdPrior | None:
     settings = {}
     for name, code in term.estimate:
         low, high = SD_SETTINGS[name]
-        values = evaluator.numbers(code)
-        if np.ptp(values) or not low <= values[0] <= high:
+        settings[name] = evaluator.constant(code)
+        if not low <= settings[name] <= high:
             raise FormulaError(f"In {term.name!r}, {name} must be one number from {low} to {high}.")
-        settings[name] = float(values[0])
     return SdPrior(_prior_sd(term, evaluator), **settings)
 
 

@@ -61,6 +61,8 @@ def _refuse_floored_incurred(estimate: Estimate) -> None:
 def _refuse_divergent(estimate: Estimate) -> None:
     problem, today = estimate.problem, Valuation(estimate.problem)
     divergent = today.divergent(estimate.zero_levels)
+    if not divergent.any():
+        return
     known = problem.y.size
     inside = today.levels.cells_of(divergent[:, None])[:known, 0]
     others = today.levels.cells_of((estimate.zero_levels & ~divergent)[:, None])[:known, 0]

@@ -56,11 +56,12 @@ def extrapolation_warnings(estimate: Estimate) -> Iterator[Caveat]:
     if problem.is_chain_ladder or not future.any():
         return
     fitted = problem.usable & grid.past()
-    past_size = abs(design.matrix[fitted]).max(axis=0).toarray().ravel()
-    future_size = abs(design.matrix[future]).max(axis=0).toarray().ravel()
-    extension = np.nan_to_num(Valuation(problem).extension(past_size > 0))
+    informed = fitted @ abs(design.rows) > 0
+    extension = np.nan_to_num(Valuation(problem).extension(informed))
     reach = extrapolation(design, fitted, future, extension)
     if reach.max() > _FAR:
+        past_size = abs(design.matrix[fitted]).max(axis=0).toarray().ravel()
+        future_size = abs(design.matrix[future]).max(axis=0).toarray().ravel()
         growth = future_size / np.where(past_size > 0, past_size, np.inf)
         growth[np.diag(design.precision) > 0] = 0.0
         cause = design.term_names(growth == growth.max())[0] if growth.max() > 1 else "The formula"

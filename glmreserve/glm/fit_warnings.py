@@ -149,7 +149,10 @@ def fit_warnings(model: GLM, estimate: Estimate) -> Iterator[Caveat]:
         yield from cut_twice_warnings(triangle, triangle.exposure, "exposure")
     yield from _mean_warnings(estimate)
     try:
-        _ = estimate.dispersion, estimate.error_root
+        _ = estimate.dispersion
+        # Beyond the dispersion, only the chain ladder's signs can leave a fit with no error.
+        if estimate.problem.is_chain_ladder:
+            _ = estimate.error_root
     except FitError as error:
         yield NO_PREDICTION_ERROR(str(error))
 
@@ -225,6 +228,8 @@ def _mean_warnings(estimate: Estimate) -> Iterator[Caveat]:
 def _zero_level_warnings(estimate: Estimate) -> Iterator[Caveat]:
     """Warn of means that are put at zero though their cells may still pay."""
     problem, design, grid = estimate.problem, estimate.problem.design, estimate.problem.design.grid
+    if not (estimate.zero_levels.any() or (estimate.body[design.modelled] == 0).any()):
+        return
     known = problem.y.size
     y = problem.response(problem.y)
     # The chain ladder can project through a level whose past is all at zero.

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from glmreserve.core.results import Floats, Ints, Mask
-from glmreserve.design.identification import dense_if_small, gram, independent_columns
+from glmreserve.design.identification import gram, independent_columns
 from glmreserve.numerics.newton import solve_groups
 from glmreserve.numerics.safeguarded import Iterates, solve_safely
 from glmreserve.numerics.skyline import PANEL, System
@@ -28,7 +28,7 @@ class BatchSolver:
     def __init__(self, valuation: Valuation, start: Floats, means: Floats, vanished: Mask) -> None:
         problem, design = valuation.problem, valuation.problem.design
         self._cells = np.flatnonzero(valuation.fitted)
-        matrix, penalty = dense_if_small(design.matrix)[self._cells], problem.penalty
+        matrix, penalty = design.rows[self._cells], problem.penalty
         weights, family = problem.weights[self._cells], problem.family
 
         # Fix as aliased the columns of most information, whose levels are seldom at zero.

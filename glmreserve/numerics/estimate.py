@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,8 @@ from glmreserve.design.matrix import Design
 from glmreserve.numerics.family import Family
 from glmreserve.numerics.fixed_point import Stepper
 from glmreserve.numerics.means import Solution, fit_means
+from glmreserve.numerics.rows import inverse_root
+from glmreserve.numerics.shortcut import FULL_LEVERAGE, LEAST_MISS, shortcut
 from glmreserve.numerics.solver import Regression
 from glmreserve.numerics.valuation import Problem, Valuation
 from glmreserve.numerics.variance_components import SdPriors, WorkingModel
@@ -22,12 +24,9 @@ from glmreserve.numerics.variance_components import SdPriors, WorkingModel
 _MAX_ROUNDS = 300
 _MAX_ROUNDS_OF_SDS = 100
 _SETTLED = 1e-8
-_FULL_LEVERAGE = 1 - 1e-9
 # A perfect fit has no dispersion, yet its priors must still identify their columns.
 _LEAST_PRIOR_SCALE = 1e-8
 _LEAST_WEIGHT = 1e-200
-# No residual counts as less than this share of the shift.
-_LEAST_MISS = 0.01
 _NO_ERROR = (
     "A development factor {}. The best estimate stands, but it has no error; exclude the cell "
     "that reverses the payments."
@@ -94,7 +93,7 @@ class Estimate(Frozen):
         if not self.problem.log_sds.size:
             return self.correct_for_signs(self.root, self.live)
         # The mean squared error over the uncertain sds, with Gauss-Hermite nodes for each.
-        nodes, weights = np.polynomial.hermite_e.hermegauss(15)
+        nodes, weights = _hermite_rule()
         squares = self.sd_multiples(np.outer(nodes, np.sqrt(np.diag(self.sd_covariance)))) ** 2
         multiples = np.sqrt(weights @ squares / weights.sum() / self.dispersion)
         return np.hstack([r * m for r, m in zip(self.error_parts, multiples, strict=True)])
@@ -104,7 +103,7 @@ class Estimate(Frozen):
         """The normal model that the sds of priors are estimated from. It sees negative amounts."""
         problem, live, mean = self.problem, self.live, self.body[self.live]
         weights = problem.weights[live] / problem.prior_scale
-        matrix, variance = problem.design.matrix[live], problem.family.variance(mean) / weights
+        matrix, variance = problem.design.rows[live], problem.family.variance(mean) / weights
         # The noise is that of a year by a year, in which finer cells' noises partly cancel.
         cells = problem.design.grid.triangle.periods.cells_a_year
         priors = SdPriors(problem.design, float(np.sqrt(variance.mean() / cells)))
@@ -156,22 +155,20 @@ class Estimate(Frozen):
 
     def information_root(self, cells: Mask) -> Floats:
         """`root` for a fit to these cells, at today's means. Aliased columns have zero rows."""
-        problem, matrix = self.problem, self.problem.design.matrix
+        problem, matrix = self.problem, self.problem.design.rows
         weights = problem.weights * problem.family.information(np.where(cells, self.body, 0.0))
         information = gram(matrix, weights) + problem.penalty
         # Light columns go first, so that no light direction is a difference of heavy ones.
         order = np.argsort(np.diag(information), kind="stable")
         free = independent_columns(gram(matrix, cells), np.diag(problem.penalty) > 0, order)
-        size = np.sqrt(np.diag(information)[free])
-        root = np.zeros((free.size, size.size))
+        root = np.zeros((free.size, np.count_nonzero(free)))
         try:
-            factor = np.linalg.cholesky(information[np.ix_(free, free)] / np.outer(size, size))
+            root[free] = inverse_root(information[np.ix_(free, free)]).T
         except np.linalg.LinAlgError:
             raise FitError(
                 "The fitted means differ by too many orders of magnitude to give errors. Use "
                 "fewer terms, or a power between 1 and 2."
             ) from None
-        root[free] = np.linalg.inv(factor).T / size[:, None]
         return root
 
     @cached_property
@@ -179,8 +176,8 @@ class Estimate(Frozen):
         """The diagonal of the hat matrix over the live cells; exactly 1 for a perfect fit."""
         cells, problem = np.flatnonzero(self.live), self.problem
         weights = problem.weights[cells] * problem.family.information(self.body[cells])
-        leverage = weights * predictor_variance(problem.design.matrix[cells], self.root)
-        return np.where(leverage > _FULL_LEVERAGE, 1.0, leverage)
+        leverage = weights * predictor_variance(problem.design.rows[cells], self.root)
+        return np.where(leverage > FULL_LEVERAGE, 1.0, leverage)
 
     @cached_property
     def degrees_of_freedom(self) -> float:
@@ -203,7 +200,7 @@ class Estimate(Frozen):
         if not problem.shift:
             return self.residuals**2
         variance = problem.family.variance(self.body[live]) / problem.weights[live]
-        return np.maximum(self.residuals**2, (_LEAST_MISS * problem.shift) ** 2 / variance)
+        return np.maximum(self.residuals**2, (LEAST_MISS * problem.shift) ** 2 / variance)
 
     def adjusted_residuals(self, adjust: str | None) -> Floats:
         """`residuals` corrected for "hat" (leverage) or "df"; zero where the fit is exact."""
@@ -246,7 +243,12 @@ class Estimate(Frozen):
         return np.power(share, self.problem.family.power).clip(min=_LEAST_WEIGHT)
 
 
-def predictor_variance(rows: sparse.csr_array, root: Floats) -> Floats:
+@cache
+def _hermite_rule() -> tuple[Floats, Floats]:
+    return np.polynomial.hermite_e.hermegauss(15)
+
+
+def predictor_variance(rows: sparse.csr_array | Floats, root: Floats) -> Floats:
     """The variance of eta in these rows of a design, given a root of the covariance."""
     size = max(4_000_000 // max(root.shape[1], 1), 1)
     chunks = (rows[start : start + size] @ root for start in range(0, rows.shape[0] or 1, size))
@@ -266,7 +268,11 @@ def estimate(problem: Problem, dispersion: Design | None = None, shift: float = 
     given_weights, start, stepper = problem.weights, None, Stepper()
     penalised = problem.design.formula.penalised
     history: list[Floats] = []
-    for round_ in range(_MAX_ROUNDS):
+    first_round = 0
+    found = shortcut(problem, dispersion) if penalised or dispersion or shift else None
+    if found is not None:
+        problem, start, first_round = found.problem, found.coef, 1
+    for round_ in range(first_round, _MAX_ROUNDS):
         solution: Solution = fit_means(Valuation(problem), problem.y, start)
         current = Estimate(problem, solution.coef, solution.zero_levels, solution.means)
         if not (penalised or dispersion or shift) or not current.live.any():
@@ -294,7 +300,10 @@ def estimate(problem: Problem, dispersion: Design | None = None, shift: float = 
         if round_ and np.abs(move[counted]).max() < _SETTLED:
             # The weights of the other cells have no say in the fit, and may still lag.
             weights = np.where(current.live, problem.weights, weights)
-            return replace(current, problem=replace(problem, weights=weights), sds_held=held)
+            final = replace(current, problem=replace(problem, weights=weights), sds_held=held)
+            # So all that was found from the live cells still holds.
+            vars(final).update(vars(current) | vars(final))
+            return final
         target = stepper.next_point(point, move, counted) if round_ else point + move
         problem = replace(
             problem,
@@ -325,7 +334,7 @@ def _fit_dispersion(current: Estimate, design: Design, given_weights: Floats) ->
     offset = design.offset - design.offset[cells].mean()
     # A squared normal residual is a gamma variable with dispersion 2.
     result = Regression(
-        design.matrix[cells],
+        design.rows[cells],
         squares / unit,
         freedom[freedom > 0] / 2,
         offset[cells],

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import cast
 
 import numpy as np
+from scipy import sparse
 
 from glmreserve.core.results import Floats, Mask
 from glmreserve.design.matrix import Design
@@ -19,16 +21,27 @@ class Levels:
     def __init__(self, design: Design, fitted: Mask, weights: Floats) -> None:
         self._columns, self._count = design.levels, design.block_of.size
         self._known = fitted.size
-        members = design.matrix[:, design.levels].tocsr()
-        self._members = {0: members, self._known: members[self._known :]}
-        self._past = members[: self._known]
+        self._members = design.level_members
         relative = weights / (weights[fitted].mean() if fitted.any() else 1.0)
-        self._sums = self._past.T.multiply(fitted * relative).tocsr()
+        ends = self._members.indptr[: self._known + 1]
+        levels = self._members.indices[: ends[-1]]
+        counted = np.repeat(fitted * relative, np.diff(ends))
+        shape = design.levels.size, self._known
+        self._sums = sparse.csc_array((counted, levels, ends), shape=shape).tocsr()
         self._has_data = (self._sums @ np.ones(self._known) > 0)[:, None]
 
     def cells_of(self, zero_levels: Mask, first: int = 0) -> Mask:
         """The cells, from `first` on, that lie in a level at zero."""
-        return cast(Mask, self._members[first] @ zero_levels[self._columns].astype(float) > 0)
+        members = self._future if first else self._members
+        return cast(Mask, members @ zero_levels[self._columns].astype(float) > 0)
+
+    @cached_property
+    def _past(self) -> sparse.csr_array:
+        return self._members[: self._known]
+
+    @cached_property
+    def _future(self) -> sparse.csr_array:
+        return self._members[self._known :]
 
     def without_live_cells(self, live: Mask) -> Mask:
         """Columns by replicates: the levels that have data, none of which is `live`."""

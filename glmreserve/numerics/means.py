@@ -10,6 +10,7 @@ import numpy as np
 from glmreserve.core.errors import FitError, listing
 from glmreserve.core.results import Floats, Mask
 from glmreserve.design.identification import check_estimable
+from glmreserve.numerics.levels import ZERO_TOLERANCE
 from glmreserve.numerics.solver import FALLING, Iterate, Regression
 from glmreserve.numerics.valuation import Valuation
 
@@ -70,7 +71,7 @@ def fit_means(
 def _fit_positive(
     valuation: Valuation, y: Floats, start: Floats | None, divergent: Mask | None
 ) -> Solution:
-    problem, levels = valuation.problem, valuation.levels
+    problem = valuation.problem
     design, family = problem.design, problem.family
     zero_levels = valuation.find_zero_levels(y[:, None], divergent)[:, 0]
     start_eta = None if start is None else valuation.predictor(start[:, None], 0)[:, 0]
@@ -80,7 +81,7 @@ def _fit_positive(
         at_zero = _cells_of(valuation, zero_levels) | vanished
         live = valuation.fitted & ~at_zero
         result = _regression(valuation, y, live).solve(
-            None if start_eta is None else start_eta[live]
+            None if start_eta is None else start_eta[live], start
         )
         if result.converged:
             break
@@ -92,7 +93,7 @@ def _fit_positive(
             score_weights[live[: y.size]] = family.mean(result.eta) ** (
                 1 - family.power - family.link
             )
-        more, changed = levels.add_divergent(
+        more, changed = valuation.levels.add_divergent(
             y[:, None], score_weights[:, None], zero_levels[:, None]
         )
         if not changed[0]:
@@ -101,18 +102,23 @@ def _fit_positive(
     unknown = _check_predictable(valuation, result.coef, live, at_zero)
     means = valuation.means(result.coef[:, None], zero_levels[:, None], 0)[:, 0]
     means[vanished | ~design.modelled] = 0.0
+    if family.is_linear:
+        # Cells at zero do not count, so rounding must not decide whether a run of zeros is.
+        means[np.abs(means) < ZERO_TOLERANCE] = 0.0
     means[unknown] = np.nan
     return Solution(result.coef, zero_levels, means)
 
 
 def _cells_of(valuation: Valuation, zero_levels: Mask) -> Mask:
+    if not zero_levels.any():
+        return np.zeros(valuation.past.size, dtype=bool)
     return valuation.levels.cells_of(zero_levels[:, None])[:, 0]
 
 
 def _regression(valuation: Valuation, y: Floats, live: Mask) -> Regression:
     problem = valuation.problem
     return Regression(
-        problem.design.matrix[live],
+        problem.design.rows[live],
         y[live[: y.size]],
         problem.weights[live],
         problem.offset[live],
@@ -126,7 +132,7 @@ def _check_predictable(valuation: Valuation, coef: Floats, live: Mask, at_zero: 
     problem, design = valuation.problem, valuation.problem.design
     needed, extension = valuation.needed & ~at_zero, valuation.extension(~np.isnan(coef))
     no_rule = np.isnan(extension.sum(axis=1))
-    if (abs(design.matrix[needed]) @ no_rule).any():
+    if no_rule.any() and (abs(design.matrix[needed]) @ no_rule).any():
         raise FitError(
             f"{problem.calendar} has too few calendar periods with payments to project "
             f"{listing(design.term_names(no_rule))}. Use an earlier start, Hold(), or CY as a "

@@ -8,7 +8,8 @@ from typing import Any, cast
 import numpy as np
 
 from glmreserve.core.results import Floats, Mask
-from glmreserve.design.identification import dense_if_small, gram, independent_columns
+from glmreserve.design.identification import gram, independent_columns
+from glmreserve.design.matrix import dense_if_small
 from glmreserve.numerics.family import Family
 
 MAX_ITERATIONS = 200
@@ -66,10 +67,13 @@ class Regression:
         self.matrix, self.penalty = matrix[:, self.free], penalty[np.ix_(self.free, self.free)]
         self.y, self.weights, self.offset, self.family = y, weights, offset, family
 
-    def solve(self, start_eta: Floats | None = None) -> Iterate:
-        """Solve the score equations, from predictors near `start_eta` if given."""
+    def solve(self, start_eta: Floats | None = None, start: Floats | None = None) -> Iterate:
+        """Solve the score equations.
+
+        It begins with predictors near `start_eta`, and penalised coefficients near `start`.
+        """
         with np.errstate(all="ignore"):
-            beta = self._start(start_eta)
+            beta = self._start(start_eta, start)
             step, change = np.zeros_like(beta), np.zeros_like(self.y)
             converged, vanishing = False, np.zeros(self.y.size, dtype=bool)
             for _ in range(MAX_ITERATIONS):
@@ -100,18 +104,21 @@ class Regression:
     def _predictor(self, beta: Floats) -> Floats:
         return cast(Floats, self.matrix @ beta + self.offset)
 
-    def _project(self, eta: Floats) -> Floats:
+    def _project(self, eta: Floats, centre: Floats | None = None) -> Floats:
         products = gram(self.matrix, np.ones(self.y.size)) + self.penalty
-        beta = solve_positive(products, self.matrix.T @ (eta - self.offset))
+        right = self.matrix.T @ (eta - self.offset)
+        if centre is not None:
+            right += self.penalty @ np.nan_to_num(centre[self.free])
+        beta = solve_positive(products, right)
         return np.zeros(len(products)) if beta is None else beta
 
-    def _start(self, start_eta: Floats | None) -> Floats:
+    def _start(self, start_eta: Floats | None, start: Floats | None) -> Floats:
         """Near the given predictors or the data, pulled towards a constant until it is valid."""
         positive = np.maximum(self.y, 0)
         typical = np.full(self.y.size, positive.sum() / max(self.y.size, 1) or 1.0)
         if start_eta is None or not np.isfinite(start_eta).all():
             start_eta = self.family.predictor(positive + typical / 10)
-        beta = self._project(start_eta)
+        beta = self._project(start_eta, start)
         for _ in range(20):
             if np.isfinite(self._merit(beta)):
                 break

@@ -159,7 +159,7 @@ class Valuation:
 
     def find_zero_levels(self, y: Floats, divergent: Mask | None = None) -> Mask:
         """Columns by replicates: the levels to put at zero, with any `divergent` ones."""
-        if self.problem.family.is_linear:
+        if self.problem.family.is_linear or not self.problem.design.levels.size:
             return np.zeros((self.problem.design.block_of.size, y.shape[1]), dtype=bool)
         zero_levels = self.levels.find_zero_levels(y)
         if divergent is not None and divergent.any():
