@@ -12,6 +12,7 @@ NAMES = (
     "reading",
     "portfolio",
     "adaptive",
+    "against_release",
     "pack",
     "explorer",
     "precision",

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, cast
 
 import numpy as np
+from scipy import sparse
 
 from glmreserve.core.errors import FitError, listing, option
 from glmreserve.core.results import Floats, Ints, Mask
@@ -29,7 +30,12 @@ def gram(matrix: Any, weights: Floats | Mask) -> Floats:
     matrix = dense_if_small(matrix)
     if isinstance(matrix, np.ndarray):
         return cast(Floats, matrix.T @ (matrix * weights[:, None]))
-    return cast(Floats, (matrix.T @ matrix.multiply(1.0 * weights[:, None]).tocsr()).toarray())
+    # Cells with no weight, such as all of the future, are left out first.
+    counted = np.flatnonzero(weights)
+    rows = sparse.csr_array(matrix)[counted]
+    scaled = rows.copy()
+    scaled.data *= np.repeat(weights[counted], np.diff(rows.indptr))
+    return cast(Floats, (rows.T.tocsr() @ scaled).toarray())
 
 
 def independent_columns(products: Floats, penalised: Mask, order: Ints | None = None) -> Mask:

@@ -8,7 +8,7 @@ import numpy as np
 
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import FitError
-from glmreserve.design.identification import extrapolation
+from glmreserve.design.identification import extrapolation, gram
 from glmreserve.glm.materiality import share_of_reserve
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.valuation import Valuation
@@ -56,7 +56,7 @@ def extrapolation_warnings(estimate: Estimate) -> Iterator[Caveat]:
     if problem.is_chain_ladder or not future.any():
         return
     fitted = problem.usable & grid.past()
-    informed = fitted @ abs(design.rows) > 0
+    informed = gram(design.rows, fitted).diagonal() > 0
     extension = np.nan_to_num(Valuation(problem).extension(informed))
     reach = extrapolation(design, fitted, future, extension)
     if reach.max() > _FAR:

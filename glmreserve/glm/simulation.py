@@ -215,8 +215,10 @@ class GLMSimulator(Simulator):
 
     def _recoveries(self, seed: int, index: int, count: int) -> Floats:
         """Very skew gamma variates with mean 0 and variance 1, which add up alike on any grain."""
+        from glmreserve.numerics.variates import small_gamma
+
         shape = _RECOVERY_SHAPE / self.fit.triangle.periods.cells_a_year
-        drawn = generator(seed, index, 1).standard_gamma(shape, (self.means.size, count))
+        drawn = small_gamma(generator(seed, index, 1), shape, (self.means.size, count))
         return (drawn - shape) / math.sqrt(shape)
 
     def refit_pattern(self, year: int) -> Refit:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from typing import Any
 
 import numpy as np
@@ -49,11 +48,6 @@ class BatchSolver:
         stored = np.tri(order.size, dtype=bool) & (np.arange(order.size) >= first[:, None])
         matrix, used = sparse.csr_array(matrix).sorted_indices(), weights * ~vanished[self._cells]
         is_costly = bool(((np.arange(order.size) - first) ** 2).sum() > _COSTLY_FACTOR * matrix.nnz)
-        shared = np.empty(0), np.empty(0)
-        if is_costly and penalty.any():
-            hessian = gram(matrix, used * family.information(means[self._cells])) + penalty
-            with contextlib.suppress(np.linalg.LinAlgError):
-                shared = _factor(hessian, ~aliased[order] & (np.diag(hessian) > 0), stored)
         self._weights = weights
         self._start = np.nan_to_num(start[order])
         self._system = System(
@@ -69,7 +63,6 @@ class BatchSolver:
             float(family.power),
             float(family.link),
             is_costly,
-            *shared,
         )
 
     def solve(self, y: Floats, zero_levels: Mask, steps: int) -> tuple[Floats, Mask]:
@@ -95,14 +88,6 @@ class BatchSolver:
         if self._cells.size < len(cells):
             cells = cells[self._cells]
         return np.require(cells, requirements=["C", "W"])
-
-
-def _factor(hessian: Floats, free: Mask, stored: Mask) -> tuple[Floats, Floats]:
-    """The `stored` entries of L in L D L' over the `free` columns, and 1 / D."""
-    root = np.linalg.cholesky(hessian[np.ix_(free, free)])
-    lower, pivot = np.zeros(hessian.shape), np.zeros(free.size)
-    lower[np.ix_(free, free)], pivot[free] = root / np.diag(root), np.diag(root) ** -2
-    return lower[stored], pivot
 
 
 def _in_panels(first: Ints) -> Ints:

@@ -250,9 +250,9 @@ def _hermite_rule() -> tuple[Floats, Floats]:
 
 def predictor_variance(rows: sparse.csr_array | Floats, root: Floats) -> Floats:
     """The variance of eta in these rows of a design, given a root of the covariance."""
-    size = max(4_000_000 // max(root.shape[1], 1), 1)
+    size = max(250_000 // max(root.shape[1], 1), 1)
     chunks = (rows[start : start + size] @ root for start in range(0, rows.shape[0] or 1, size))
-    return np.concatenate([(chunk**2).sum(axis=1) for chunk in chunks])
+    return np.concatenate([np.einsum("ij,ij->i", chunk, chunk) for chunk in chunks])
 
 
 def estimate(problem: Problem, dispersion: Design | None = None, shift: float = 0.0) -> Estimate:

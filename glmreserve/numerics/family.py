@@ -77,6 +77,9 @@ class Family:
     @staticmethod
     def _raised(mean: Floats, exponent: float) -> Floats:
         size = np.abs(mean)
+        if exponent in (0.5, 1.5):
+            # These are the usual ones, and a root takes a fifth of the time of a power.
+            return np.sqrt(size) * size if exponent > 1 else np.sqrt(size)
         return np.power(size, exponent, out=np.zeros_like(size), where=size != 0)
 
 

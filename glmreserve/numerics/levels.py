@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -27,7 +27,7 @@ class Levels:
         levels = self._members.indices[: ends[-1]]
         counted = np.repeat(fitted * relative, np.diff(ends))
         shape = design.levels.size, self._known
-        self._sums = sparse.csc_array((counted, levels, ends), shape=shape).tocsr()
+        self._sums: Any = sparse.csc_array((counted, levels, ends), shape=shape).tocsr()
         self._has_data = (self._sums @ np.ones(self._known) > 0)[:, None]
 
     def cells_of(self, zero_levels: Mask, first: int = 0) -> Mask:

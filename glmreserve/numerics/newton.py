@@ -1,8 +1,7 @@
 """The fast solver: Newton's method on several replicates at once, for any design.
 
 It starts from the actual fit and has no line search; replicates that do not converge go on to
-`safeguarded`. Large designs keep a factor for as long as it serves. With priors, which hold the
-Hessian nearly still, all replicates start from one factor and seldom need their own.
+`safeguarded`. Large designs keep a factor for as long as it serves.
 """
 
 from __future__ import annotations
@@ -60,7 +59,7 @@ def solve_groups(
         active, solved = broadcast(1.0), broadcast(0.0)
         use_fisher, indefinite = broadcast(0.0), broadcast(0.0)
         left, size = steps, broadcast(np.inf)
-        fresh = not _take_shared_factor(system, at_zero, hessian, pivot)
+        fresh = True
         while left or not fresh:
             wanted, before = hessian if fresh else hessian[:0], size
             derivatives(system, response, weight, eta, beta, use_fisher, gradient, wanted)
@@ -114,20 +113,6 @@ def _initialise(
             store(support, system.column[k], load(support, system.column[k]) + cell_weight)
         store(eta, cell, where(cell_weight, predictor, 1.0))
         store(weight, cell, cell_weight)
-
-
-@step
-def _take_shared_factor(
-    system: System, zero_levels: Floats, hessian: Floats, pivot: Floats
-) -> bool:
-    """Put it in every lane, and say so; it does not hold with a level at zero."""
-    for j in range(system.pivot.size):
-        if any_lane(load(zero_levels, j)):
-            return False
-        store(pivot, j, system.pivot[j])
-    for entry in range(system.factor.size):
-        store(hessian, entry, system.factor[entry])
-    return system.factor.size > 0
 
 
 @step

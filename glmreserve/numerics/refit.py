@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from glmreserve.numerics.boundary import refit_at_boundary
 from glmreserve.numerics.chain_ladder import PATIENCE, ChainLadderSolver
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.means import fit_means
+from glmreserve.numerics.shared import SharedSolver
 from glmreserve.numerics.valuation import Valuation
 
 # The fast solver's steps: few, as a group waits for its slowest replicate, unless a negative cell
@@ -39,7 +41,17 @@ class Refitter:
         if self._vanished.any():
             self._vanished &= ~today.levels.cells_of(estimate.zero_levels[:, None])[:, 0]
         self._vanished &= not estimate.problem.family.is_linear
-        self._batch = BatchSolver(valuation, self._start, estimate.means, self._vanished)
+        self._means = estimate.means
+        self._shared = None
+        problem = estimate.problem
+        has_priors = problem.design.formula.penalised
+        if has_priors and (estimate.body[valuation.fitted] > 0).all():
+            with contextlib.suppress(np.linalg.LinAlgError):
+                self._shared = SharedSolver(valuation, self._start, estimate.body)
+
+    @cached_property
+    def _batch(self) -> BatchSolver:
+        return BatchSolver(self.valuation, self._start, self._means, self._vanished)
 
     def means(self, y: Floats, *, with_past: bool = False) -> Floats:
         """The future means, after the past ones if asked, of each replicate's known increments.
@@ -60,7 +72,7 @@ class Refitter:
     def _iterate(self, y: Floats, first: int) -> tuple[Floats, Floats]:
         valuation = self.valuation
         found = valuation.find_zero_levels(y, self._divergent)
-        coef, zero_levels, solved = self._newton(y, found.copy())
+        coef, zero_levels, solved = self._quickest(y, found.copy())
         means = valuation.means(coef, zero_levels, first)
         means[self._vanished[first:]] = 0.0
         still_zero = ~y[(self._vanished & valuation.fitted)[: len(y)]].any(axis=0)
@@ -87,8 +99,19 @@ class Refitter:
                 means[:, replicate], coef[:, replicate] = solution.means[first:], solution.coef
         return means, coef
 
+    def _quickest(self, y: Floats, zero_levels: Mask) -> tuple[Floats, Mask, Mask]:
+        """Coefficients, levels at zero, and which replicates the fast solvers finished."""
+        if self._shared is None:
+            return self._newton(y, zero_levels)
+        coef, solved = self._shared.solve(y)
+        rest = np.flatnonzero(~solved | zero_levels.any(axis=0))
+        if rest.size:
+            found = self._newton(y[:, rest], zero_levels[:, rest])
+            coef[:, rest], zero_levels[:, rest], solved[rest] = found
+        return coef, zero_levels, solved
+
     def _newton(self, y: Floats, zero_levels: Mask) -> tuple[Floats, Mask, Mask]:
-        """Coefficients, levels at zero, and which replicates the fast solver finished."""
+        """The same by Newton's method, which takes any link and levels at zero."""
         valuation, family = self.valuation, self.valuation.problem.family
         may_diverge = family.power + family.link != 1 and y.min(initial=0) < 0
         steps = _STEPS_TO_DIVERGE if may_diverge else _STEPS

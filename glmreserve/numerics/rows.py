@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
 from glmreserve.core.results import Floats
-from glmreserve.design.matrix import dense_if_small
 
 #: The most pairs of entries that are stored, for each entry. Rows of splines have too many.
 _MOST_PAIRS = 12
@@ -22,7 +21,7 @@ class Rows:
     def __init__(self, matrix: sparse.csr_array | Floats) -> None:
         self._columns = matrix.shape[1]
         self._pairs: sparse.csr_array | None = None
-        self.matrix = dense_if_small(matrix)
+        self.matrix: Any = matrix
         if not isinstance(self.matrix, np.ndarray):
             lengths = np.diff(self.matrix.indptr)
             if (lengths * (lengths + 1) // 2).sum() <= _MOST_PAIRS * self.matrix.nnz:
@@ -41,7 +40,7 @@ class Rows:
     def variances(self, covariance: Floats) -> Floats:
         """The diagonal of X C X'."""
         if self._pairs is None:
-            return cast(Floats, np.einsum("ij,ij->i", self.matrix @ covariance, self.matrix))
+            return cast(Floats, ((self.matrix @ covariance) * self.matrix).sum(axis=1))
         return cast(Floats, 2 * (self._pairs @ covariance.ravel()))
 
 
@@ -69,7 +68,7 @@ def inverse_root(matrix: Floats) -> Floats:
     It raises NumPy's LinAlgError if the matrix is not one.
     """
     size = np.sqrt(matrix.diagonal())
-    return _invert_lower(np.linalg.cholesky(matrix / size / size[:, None])) / size
+    return _invert_lower(np.asarray(np.linalg.cholesky(matrix / size / size[:, None]))) / size
 
 
 def _invert_lower(lower: Floats) -> Floats:

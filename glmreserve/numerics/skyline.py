@@ -43,8 +43,6 @@ class System(NamedTuple):
     power: float
     link: float
     reuses_factor: bool  # whether factorising takes far longer than a pass over the cells
-    factor: Floats  # one to start every replicate from, as `factorise` leaves it; or empty
-    pivot: Floats
 
 
 @step

@@ -28,6 +28,7 @@ from glmreserve.numerics.lanes import (
 # Above this, rejection sampling is quicker than inversion. It is irrational, because the
 # ODP's rates are ratios of counts, and rounding must not choose the sampler.
 _MAX_INVERSION_RATE = 25 * np.pi
+_NEGLIGIBLE = 1e-14
 _MAX_EXACT_RATE = 1e11  # above this NumPy's sampler loses digits; the skewness is 3e-6 at most
 
 
@@ -56,6 +57,36 @@ def gamma(rng: np.random.Generator, shapes: Floats) -> Floats:
     values = np.empty(shapes.shape)
     _draw_gammas(rng, np.require(shapes, float, ["C", "W"]).ravel(), values.ravel())
     return values
+
+
+def small_gamma(rng: np.random.Generator, shape: float, size: tuple[int, int]) -> Floats:
+    """``rng.standard_gamma(shape, size)`` for a shape below 1, with zero for what is negligible."""
+    values = np.empty(size)
+    _draw_small_gammas(rng, shape, values.ravel())
+    return values
+
+
+@kernel
+def _draw_small_gammas(rng: np.random.Generator, shape: float, values: Floats) -> None:
+    """Rejection from a power law with an exponential tail, as in Devroye (1986), chapter IX.
+
+    At a tiny shape nearly every variate is negligible, and then the slow power is not taken.
+    """
+    negligible = _NEGLIGIBLE**shape
+    filled = 0
+    while filled < values.size:
+        uniform, room = rng.random(), rng.standard_exponential()
+        if uniform <= min(negligible, 1 - shape):
+            candidate = 0.0
+        elif uniform <= 1 - shape:
+            candidate = uniform ** (1 / shape)
+        else:
+            excess = -np.log((1 - uniform) / shape)
+            candidate = (1 - shape + shape * excess) ** (1 / shape)
+            room += excess
+        if candidate <= room:
+            values[filled] = candidate
+            filled += 1
 
 
 @kernel

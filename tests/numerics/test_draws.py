@@ -4,7 +4,7 @@ from pytest import approx
 from scipy import stats
 
 from glmreserve.numerics.draws import draw
-from glmreserve.numerics.variates import gamma, normal, poisson
+from glmreserve.numerics.variates import gamma, normal, poisson, small_gamma
 from glmreserve.simulation.blocks import generator
 
 COUNT = 200_003
@@ -72,3 +72,9 @@ def test_signs_zeros_and_extremes(power):
     assert sample(3.0, 0.0, power, count=9).tolist() == [3] * 9
     assert sample(3.0, 1e-30, power, count=9) == approx(3.0)
     assert np.isnan(sample(np.nan, 0.5, power, count=9)).all()
+
+
+@pytest.mark.parametrize("shape", [0.0002, 0.03, 0.9])
+def test_gamma_variates_of_a_small_shape_are_those_of_numpy(shape):
+    expected = generator(1).standard_gamma(shape, (100, 300))
+    np.testing.assert_allclose(small_gamma(generator(1), shape, (100, 300)), expected, atol=1e-13)

@@ -176,7 +176,7 @@ def test_means_that_vanished_in_the_fit_stay_at_zero_in_refits(taylor_ashe, fast
 
 
 def test_an_old_factorisation_gives_the_same_refit(taylor_ashe, monkeypatch, fast_only):
-    fit = gr.catalogue()["calibrated"].fit(taylor_ashe)
+    fit = gr.GLM(power=1.5).fit(taylor_ashe)
     plain = fit.bootstrap(200, seed=1)
     monkeypatch.setattr(batch, "_COSTLY_FACTOR", 0)
     assert fit.bootstrap(200, seed=1).one_year.samples == approx(plain.one_year.samples, rel=1e-7)
@@ -190,8 +190,21 @@ def test_a_large_model_with_priors_shares_one_factor_but_not_with_a_level_at_zer
     known = grid.known(year)
     y = fit.estimate.means[:known, None] * generator(1).gamma(4, 1 / 4, (known, 17))
     y[grid.row[:known] == 57, 9] = 0.0
-    assert refitter._batch._system.factor.size
+    assert refitter._shared.solve(np.delete(y, 9, axis=1))[1].all()
     found = refitter.means(y)
     for replicate in (0, 8, 9, 16):
         expected = general_means(refitter, y[:, replicate])
         assert found[:, replicate] == approx(expected, rel=1e-6, abs=0)
+
+
+@pytest.mark.filterwarnings("ignore::glmreserve.ReservingWarning")
+@pytest.mark.parametrize("power", [1, 1.5, 2])
+def test_conjugate_gradients_and_newton_agree_on_a_noisy_triangle(power):
+    fit = gr.catalogue()["adaptive"].replace(power=power).fit(gr.example("raa"))
+    refitter, coming = Refitter(fit.estimate, 1), fit.grid.known(1) - fit.grid.known()
+    past = fit.estimate.problem.y[:, None].repeat(500, axis=1)
+    y = np.vstack([past, fit.simulator().draw(1, 0, 500).payments[:coming]])
+    assert refitter._shared.solve(y.clip(min=0))[1].mean() > 0.99
+    shared = refitter.means(y)
+    refitter._shared = None
+    assert shared == approx(refitter.means(y), rel=1e-7)
