@@ -28,7 +28,7 @@ class Levels:
         counted = np.repeat(fitted * relative, np.diff(ends))
         shape = design.levels.size, self._known
         self._sums: Any = sparse.csc_array((counted, levels, ends), shape=shape).tocsr()
-        self._has_data = (self._sums @ np.ones(self._known) > 0)[:, None]
+        self._has_data = np.bincount(levels, counted, shape[0])[:, None] > 0
 
     def cells_of(self, zero_levels: Mask, first: int = 0) -> Mask:
         """The cells, from `first` on, that lie in a level at zero."""

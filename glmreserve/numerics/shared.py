@@ -68,8 +68,9 @@ class SharedSolver:
 def _sparse(matrix: sparse.csr_array | sparse.csc_array | Floats) -> Sparse:
     if isinstance(matrix, np.ndarray):
         rows, columns = np.nonzero(matrix)
-        starts, values = np.searchsorted(rows, np.arange(len(matrix) + 1)), matrix[rows, columns]
-    else:
-        compressed = sparse.csr_array(matrix)
-        starts, columns, values = compressed.indptr, compressed.indices, compressed.data
-    return Sparse(starts.astype(np.int64), columns.astype(np.int64), values.copy())
+        starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
+        return Sparse(starts.astype(np.int64), columns.astype(np.int64), matrix[rows, columns])
+    by_row = sparse.csr_array(matrix)
+    return Sparse(
+        by_row.indptr.astype(np.int64), by_row.indices.astype(np.int64), by_row.data.copy()
+    )
