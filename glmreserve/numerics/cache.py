@@ -9,6 +9,7 @@ from __future__ import annotations
 import hashlib
 import pickle
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,8 @@ from glmreserve.core.files import atomic_path, hash_code
 
 _HERE = Path(__file__).parent
 _STAMP = f"{hash_code(_HERE)} {numba.__version__} {llvmlite.__version__}".encode()
+#: One line covers the kernels that compile within so many seconds of each other.
+_PAUSE = 10.0
 
 
 class KernelCache(NullCache):
@@ -32,9 +35,11 @@ class KernelCache(NullCache):
     Any failure to read or write only means compiling again.
     """
 
-    announced = False
+    #: When a kernel last began or finished compiling in this process, if any has.
+    last_compiled: float | None = None
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, needed_for: str = "") -> None:
+        self._needed_for = needed_for
         self._name, code = f"{function.__module__}.{function.__qualname__}", function.__code__
         own = code.co_firstlineno, [cell.cell_contents for cell in function.__closure__ or ()]
         self._stamp = _STAMP + Path(code.co_filename).read_bytes() + dumps(own)
@@ -47,13 +52,27 @@ class KernelCache(NullCache):
                 stored = path.read_bytes()
                 if stored == self._with_checksum(stored[32:]):
                     return CompileResult._rebuild(target_context, *pickle.loads(stored[32:]))
-        if not KernelCache.announced and sys.stderr is not None:
-            KernelCache.announced = True
-            print("glmreserve: compiling kernels; this takes a few seconds, once.", file=sys.stderr)
+        self._announce()
         return None
+
+    def _announce(self) -> None:
+        """Say why the run pauses, unless the line for the kernels just before says it already."""
+        last, now = KernelCache.last_compiled, time.monotonic()
+        KernelCache.last_compiled = now
+        if self._needed_for:
+            what = f"a kernel for {self._needed_for}"
+        elif last is None:
+            what = "kernels"
+        elif now - last > _PAUSE:
+            what = "more kernels"
+        else:
+            return
+        if sys.stderr is not None:
+            print(f"glmreserve: compiling {what}; this takes a few seconds, once.", file=sys.stderr)
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         """Store a kernel in the first folder that takes it."""
+        KernelCache.last_compiled = time.monotonic()
         for path in self._paths(sig, cres.target_context):
             with suppress(Exception):
                 path.parent.mkdir(parents=True, exist_ok=True)

@@ -48,7 +48,8 @@ class ChainLadderSolver:
         infinite = np.full(count, -1)
         y = np.require(y, requirements=["C", "W"])
         cells = self._fitted, self._row, self._column
-        wanted = self._grid.row[first:], self._grid.column[first:]
+        # Copies are of one type, so the kernel compiles once whatever the layout of the grid's.
+        wanted = self._grid.row[first:].copy(), self._grid.column[first:].copy()
         if self.has_closed_form:
             _by_factors(y, *cells, self._length, self._ages, *wanted, means, infinite)
         else:

@@ -54,6 +54,16 @@ def kernel(function: Callable[..., Any]) -> Any:
     return run
 
 
+def needed_for(occasion: str) -> Callable[[Any], Any]:
+    """Mark a kernel that few runs need. It says so in a line of its own when it compiles."""
+
+    def mark(function: Any) -> Any:
+        function.needed_for = occasion
+        return function
+
+    return mark
+
+
 def step(function: Any) -> Any:
     """Mark a function that only kernels call. It may not allocate arrays."""
     function.is_step = True
@@ -82,5 +92,5 @@ def _compile(function: Any, *, simd: bool) -> Any:
         with suppress(ImportError, OSError):
             from glmreserve.numerics.cache import KernelCache
 
-            compiled._cache = KernelCache(copy)
+            compiled._cache = KernelCache(copy, getattr(function, "needed_for", ""))
     return compiled

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glmreserve.core.results import Floats, Mask
-from glmreserve.numerics.compiled import kernel, step
+from glmreserve.numerics.compiled import kernel, needed_for, step
 from glmreserve.numerics.lanes import (
     WIDTH,
     absolute,
@@ -66,6 +66,7 @@ class Iterates(NamedTuple):
 
 
 @kernel
+@needed_for("sparse triangles")
 def solve_safely(system: System, start: Floats, y: Floats, live: Mask, found: Iterates) -> None:
     """Fill `found` from each replicate's `start`, with `y` and `live` as cells by replicates."""
     cells, columns = system.weight.size, len(start)

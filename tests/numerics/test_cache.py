@@ -1,4 +1,5 @@
 import ast
+import copy
 import os
 import shutil
 import subprocess
@@ -11,8 +12,8 @@ import pytest
 
 import glmreserve
 from glmreserve.core.files import hash_code
-from glmreserve.numerics import cache
-from glmreserve.numerics.compiled import _compile, kernel
+from glmreserve.numerics import cache, chain_ladder
+from glmreserve.numerics.compiled import _compile, kernel, needed_for
 
 PACKAGE = Path(glmreserve.__file__).parent
 
@@ -147,3 +148,39 @@ def test_the_hash_of_code_ignores_place_line_endings_and_backups(tmp_path):
     assert hashed("b/c", {"sub/m.py": b"x = 1\r\ny = 2\r\n", "sub/.#m.py": b"?"}) == original
     assert hashed("d", {"sub/m.py": b"x = 1\ny = 3\n"}) != original
     assert hashed("e", {"sub/n.py": b"x = 1\ny = 2\n"}) != original
+
+
+def test_one_line_covers_kernels_that_compile_together(folder, monkeypatch, capsys):
+    def lines_on_compiling(function):
+        assert _compile.__wrapped__(function, simd=False)(1) > 1
+        return capsys.readouterr().err.splitlines()
+
+    @needed_for("sparse triangles")
+    def rare(x):
+        return x + 1
+
+    def second(x):
+        return x + 2
+
+    def late(x):
+        return x + 3
+
+    monkeypatch.setattr(cache.KernelCache, "last_compiled", None)
+    monkeypatch.setattr(cache, "_PAUSE", 1000)
+    assert len(lines_on_compiling(double)) == 1
+    assert lines_on_compiling(second) == []
+    (line,) = lines_on_compiling(rare)
+    assert "compiling a kernel for sparse triangles" in line
+    cache.KernelCache.last_compiled -= 2000
+    assert lines_on_compiling(rare) == [], "It is on disk now."
+    (line,) = lines_on_compiling(late)
+    assert "compiling more kernels" in line
+
+
+def test_the_chain_ladder_has_one_kernel_for_any_layout_of_its_grid(taylor_ashe):
+    for triangle in (taylor_ashe, glmreserve.example("raa").as_of(1983)):
+        fit = glmreserve.GLM().fit(triangle)
+        for one in (fit, copy.deepcopy(fit)):
+            one.bootstrap(3, seed=1, years="all", max_failed=1.0)
+    for simd in (True, False):
+        assert len(_compile(chain_ladder._by_factors.__wrapped__, simd=simd).signatures) <= 1
