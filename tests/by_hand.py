@@ -8,6 +8,7 @@ import patsy
 import pytest
 from scipy import optimize, stats
 
+from glmreserve.simulation.quantile_error import quantile_error
 from tests.triangles import cells, statsmodels_fit
 
 CHAIN_LADDER = "C(OY) + C(DY)"
@@ -53,21 +54,21 @@ def statistics(samples, level):
 
 
 def mc_errors(samples, level):
-    """The large-sample errors, from central moments and from the order statistics."""
+    """The large-sample errors, from central moments. The quantile's has tests of its own."""
     n, mean, spread = len(samples), samples.mean(), sd(samples)
     if not spread:
         return dict.fromkeys(["mean_mc", "sd_mc", "cv_mc", "var_mc", "tvar_mc"], 0.0)
     m2, m3, m4 = (((samples - mean) ** k).mean() for k in (2, 3, 4))
     of_sd = (m4 - m2**2) / (4 * spread**2)
     of_cv = of_sd / mean**2 - m3 / mean**3 + spread**2 * m2 / mean**4
-    step, var = math.sqrt(level * (1 - level) / n), quantile(samples, level)
+    var = quantile(samples, level)
     tail = samples[samples >= var]
     of_tail = tail.var() + (1 - tail.size / n) * (tail.mean() - var) ** 2
     return {
         "mean_mc": spread / math.sqrt(n),
         "sd_mc": math.sqrt(of_sd / n),
         "cv_mc": math.sqrt(of_cv / n),
-        "var_mc": (quantile(samples, level + step) - quantile(samples, level - step)) / 2,
+        "var_mc": quantile_error(samples, level),
         "tvar_mc": math.sqrt(of_tail / tail.size),
     }
 

@@ -16,6 +16,7 @@ from glmreserve.analysis.models import has_loss_ratio
 from glmreserve.analysis.settings import SimulationSettings, derive_seed
 from glmreserve.analysis.study_file import StudyFile, read_contents
 from glmreserve.analysis.writing import study_text
+from glmreserve.capital.precise import PreciseSCR, precise_scr
 from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import (
     DataWarning,
@@ -202,7 +203,7 @@ class Analysis:
     def simulate(
         self, fit: MethodFit | None = None, *, workers: int | None = None, progress: Progress = None
     ) -> Simulation:
-        """The simulation of its `fit`.
+        """The simulation of its `fit`, from plain replicates whatever its precision.
 
         Parameters
         ----------
@@ -223,6 +224,34 @@ class Analysis:
         replicates = self.settings.replicates
         return fit.bootstrap(
             replicates, seed=self.seed, workers=workers, progress=progress, **options
+        )
+
+    def precise_scr(
+        self, fit: MethodFit | None = None, *, workers: int | None = None, progress: Progress = None
+    ) -> PreciseSCR:
+        """The SCR of its `fit`, run to the precision of its settings.
+
+        Parameters
+        ----------
+        fit, workers, progress
+            As for `simulate`.
+
+        Returns
+        -------
+        PreciseSCR
+        """
+        if self.settings.precision is None:
+            raise OptionError(
+                "This analysis has no precision. Use simulate().scr(), or add a line such as "
+                "precision = 0.005 to its study file."
+            )
+        if fit is None:
+            with ignore_warnings(INTRINSIC_IN_FIT.code):
+                fit = self.fit()
+        options = self.settings.precise_keywords(self.method)
+        replicates = self.settings.replicates
+        return precise_scr(
+            fit, replicates, seed=self.seed, workers=workers, progress=progress, **options
         )
 
 

@@ -126,15 +126,15 @@ def _source_code(source: Source) -> str:
 
 def _simulation_lines(analysis: Analysis) -> Iterator[str]:
     settings = analysis.settings
-    options = {key: repr(value) for key, value in settings.keywords(analysis.method).items()}
     if settings.curve_file is not None:
         arguments = [repr(settings.curve_file.path.absolute().as_posix())]
         arguments += [f"{key}={value!r}" for key, value in settings.curve_file.options.items()]
         yield f"curve = read_curve({', '.join(arguments)})"
-        options["discount"] = "curve"
-    written = [str(settings.replicates), f"seed={analysis.seed}"]
-    written += [f"{key}={value}" for key, value in options.items()]
-    yield f"simulation = fit.bootstrap({', '.join(written)})"
+    plain = _run_arguments(analysis, settings.keywords(analysis.method))
+    yield f"simulation = fit.bootstrap({plain})"
+    if settings.precision:
+        precise = _run_arguments(analysis, settings.precise_keywords(analysis.method))
+        yield f"precise = precise_scr(fit, {precise})"
     yield ""
     yield 'print("Reserve", simulation.fit.reserve)'
     if settings.curve is not None:
@@ -142,9 +142,21 @@ def _simulation_lines(analysis: Analysis) -> Iterator[str]:
     yield "if fit.has_errors:"
     yield '    print("Run-off error by formula", fit.se)'
     yield 'print("Run-off sd", simulation.reserve.std)'
-    if settings.years:
+    if settings.precision:
+        yield 'print("SCR", precise.scr())'
+        yield 'print("Monte Carlo error", precise.scr_error())'
+    elif settings.years:
         yield f'print("SCR", simulation.scr({settings.level!r}))'
         yield f'print("Monte Carlo error", simulation.scr_error({settings.level!r}))'
+
+
+def _run_arguments(analysis: Analysis, keywords: Mapping[str, object]) -> str:
+    """The replicates, the seed and these keywords. A curve from a file goes by its variable."""
+    options = {key: repr(value) for key, value in keywords.items()}
+    if analysis.settings.curve_file is not None:
+        options["discount"] = "curve"
+    written = [str(analysis.settings.replicates), f"seed={analysis.seed}"]
+    return ", ".join(written + [f"{key}={value}" for key, value in options.items()])
 
 
 def _keywords(options: Mapping[str, object]) -> str:

@@ -18,11 +18,12 @@ from glmreserve.glm.model import GLM
 from glmreserve.readers.curves import read_curve
 from glmreserve.readers.tables.sources import checked_path, naming
 from glmreserve.simulation.blocks import MAX_FAILED, check_replicates
+from glmreserve.simulation.convergence import check_precision
 from glmreserve.simulation.method import Method, changed_fields
 from glmreserve.simulation.plan import Years
 
 #: Its keys, at the top of a study file.
-KEYS = ("replicates", "years", "level", "refit_dispersion", "max_failed", "curve")
+KEYS = ("replicates", "precision", "years", "level", "refit_dispersion", "max_failed", "curve")
 _CURVE_SOURCES = {"rate": (), "rates": ("maturities",), "file": ("column", "percent", "sheet")}
 _CURVE_OPTIONS = ("timing", "extrapolate", "volatility_adjusted")
 
@@ -39,10 +40,12 @@ class CurveFile:
 class SimulationSettings:
     """The options of `MethodFit.bootstrap` but the seed, and the `level` of the SCR.
 
-    A GLM's scheme is among the settings of the method.
+    A GLM's scheme is among the settings of the method. With a `precision`, the SCR is that of
+    `precise_scr`, and the other figures are still from the `replicates`.
     """
 
     replicates: int = 10_000
+    precision: float | None = None
     years: Years = 1
     level: float = 0.995
     refit_dispersion: bool = False
@@ -59,6 +62,12 @@ class SimulationSettings:
         if self.refit_dispersion and isinstance(method, GLM):
             keywords["refit_dispersion"] = True
         return keywords
+
+    def precise_keywords(self, method: Method) -> dict[str, Any]:
+        """The keywords of `precise_scr` for a fit of this method, but for the seed."""
+        keywords = self.keywords(method)
+        del keywords["years"]
+        return {"precision": self.precision, "level": self.level, **keywords}
 
     def to_table(self, folder: Path) -> dict[str, Any]:
         """Its keys in a study file in that folder."""
@@ -87,6 +96,9 @@ def read_settings(contents: Mapping[str, Any], folder: Path) -> SimulationSettin
     max_failed = check_number("max_failed", contents.get("max_failed", MAX_FAILED))
     if not 0 <= max_failed <= 1:
         raise OptionError(f"max_failed is {max_failed!r}; give a share from 0 to 1.")
+    precision = check_precision(contents["precision"]) if "precision" in contents else None
+    if precision and not years:
+        raise OptionError("precision is that of the SCR, which needs years = 1 or more.")
     curve = curve_file = None
     if "curve" in contents:
         with naming("[curve]"):
@@ -96,6 +108,7 @@ def read_settings(contents: Mapping[str, Any], folder: Path) -> SimulationSettin
             curve_file = CurveFile(folder / checked_path(options.pop("file")), options)
     return SimulationSettings(
         replicates=check_replicates(contents.get("replicates", 10_000)),
+        precision=precision,
         years=years,
         level=check_number("level", contents.get("level", 0.995), 0, 1),
         refit_dispersion=keys.flag("refit_dispersion", contents.get("refit_dispersion", False)),

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from glmreserve.capital.allocation import allocate, allocation_errors, noisy_allocation
 from glmreserve.capital.copulas import Copula, in_order_of
 from glmreserve.capital.line_checks import (
     Lines,
@@ -30,13 +31,13 @@ from glmreserve.core.errors import (
     warn,
     warn_all,
 )
+from glmreserve.core.quiet import quietly
 from glmreserve.core.results import (
     TOTAL,
     Floats,
     Json,
     Result,
     plain,
-    ratio,
     with_total,
 )
 from glmreserve.simulation.blocks import check_size, generator, resolve_seed
@@ -47,6 +48,7 @@ from glmreserve.simulation.result import Horizon, Simulation
 from glmreserve.simulation.stress import ReverseStress, expected_next_year, nearest_years
 
 HORIZONS: tuple[Horizon, ...] = ("one_year", "reserve")
+_CAPITAL = {"one_year": "one-year SCR", "reserve": "run-off capital", None: "capital"}
 Name = TypeVar("Name", bound=Hashable)
 
 TOTAL_IS_OF_THE_RUN_OFF = WarningKind(
@@ -124,7 +126,11 @@ class Aggregation(Result):
         return self.capital(level)
 
     def scr_error(self, level: float = 0.995) -> float:
-        """The Monte Carlo standard error of `scr`, given the lines' samples."""
+        """The Monte Carlo standard error of `scr`.
+
+        It takes the replicates for independent. A copula's are steadier, so under strong dependence
+        the error is overstated.
+        """
         return self.total.mc_error(level)["var"]
 
     capital_error = scr_error
@@ -173,7 +179,7 @@ class Aggregation(Result):
 
         Each year is shared as `allocation` shares the first.
         """
-        return np.array([_allocate(losses, level).parts for losses in self._losses_by_line()])
+        return np.array([allocate(losses, level).parts for losses in self._losses_by_line()])
 
     def _losses_by_line(self) -> Iterator[Floats]:
         """For each future year, the losses as lines by replicates."""
@@ -197,7 +203,8 @@ class Aggregation(Result):
         """Its figures at `level` and its table, as JSON can hold them."""
         capital = {"level": level, "best_estimate": self.best_estimate, "scr": self.capital(level)}
         more = {"scr_mc_error": self.scr_error(level), "summary": self.summary(level)}
-        return super().to_dict() | plain(capital | more)
+        warnings = [*self.warnings, *self.allocation_warnings(level)]
+        return plain(capital | more | {"conventions": self.conventions, "warnings": warnings})
 
     def diversification(self, level: float = 0.995) -> float:
         """The lines' stand-alone capital less that of the total. It can be negative."""
@@ -210,13 +217,29 @@ class Aggregation(Result):
         ``tvar_contribution`` is the line's mean over the replicates in the tail of the total.
         ``share`` is its part of the excess of that TVaR over the mean. ``allocated_capital`` is
         that share of the total's VaR over the mean, plus the line's mean over its best estimate.
+        ``allocated_mc`` is its Monte Carlo error, which does not add up: the last is the total's.
         """
-        contributions, shares, parts = _allocate(self.outcomes, level)
+        table = self._allocation(level)
+        warn_all(self._noise_in(table), SimulationWarning)
+        return table
+
+    def allocation_warnings(self, level: float = 0.995) -> list[Caveat]:
+        """The warning that `allocation` raises if a line's Monte Carlo error is large."""
+        return self._noise_in(self._allocation(level))
+
+    def _noise_in(self, allocation: pd.DataFrame) -> list[Caveat]:
+        parts, errors = allocation[["allocated_capital", "allocated_mc"]].to_numpy()[:-1].T
+        return noisy_allocation(self.names, parts, errors, _CAPITAL[self.horizon])
+
+    def _allocation(self, level: float) -> pd.DataFrame:
+        contributions, shares, parts = allocate(self.outcomes, level)
         allocated = parts - self.best_estimates
+        errors = allocation_errors(self.outcomes, level)
         columns = {
             "tvar_contribution": with_total(contributions),
             "share": with_total(shares),
             "allocated_capital": with_total(allocated),
+            "allocated_mc": np.append(errors, self.scr_error(level)),
         }
         return pd.DataFrame(columns, index=_line_index((*self.names, TOTAL)))
 
@@ -233,8 +256,14 @@ class Aggregation(Result):
         return table
 
     def printed_table(self) -> pd.DataFrame:
-        shown = ["best_estimate", "sd", "var", "capital", "allocated_capital", "diversification"]
-        return self.summary()[shown]
+        shown = ["best_estimate", "sd", "capital", "allocated_capital", "allocated_mc"]
+        # The warning on the allocation is printed under the table.
+        with quietly():
+            return self.summary()[[*shown, "diversification"]]
+
+    def footnotes(self) -> list[str]:
+        noisy = [f"Warning: {warning}" for warning in self.allocation_warnings()]
+        return [*super().footnotes(), *noisy]
 
     @property
     def title(self) -> str:
@@ -347,33 +376,6 @@ def aggregate(
         simulations=given,
         _has_outside_samples=not all(isinstance(line, Simulation) for line in lines.values()),
     )
-
-
-class _Allocation(NamedTuple):
-    """Each line's contribution to the total's TVaR, its share, and its part of the total's VaR."""
-
-    contributions: Floats
-    shares: Floats
-    parts: Floats
-
-
-def _allocate(outcomes: Floats, level: float) -> _Allocation:
-    """The allocation of outcomes that are given as lines by replicates."""
-    total = Distribution(outcomes.sum(axis=0))
-    var = total.quantile(level)
-    means = outcomes.mean(axis=1)
-    tail = total.samples >= var
-    beyond = total.samples > var
-    contributions = outcomes[:, tail].mean(axis=1)
-    # When the VaR is the least outcome the tail is everything, which leaves no excess.
-    sharing = beyond if tail.all() and beyond.any() else tail
-    excess = outcomes[:, sharing].mean(axis=1) - means
-    # A total that never varies has no excess to share, only rounding error.
-    varies = excess.sum() > 1e-12 * np.abs(contributions).sum()
-    total_excess = excess.sum() if varies else 0.0
-    shares = ratio(excess, np.full(excess.shape, total_excess))
-    parts = np.nan_to_num(shares) * (var - total.mean) + means
-    return _Allocation(contributions, shares, parts)
 
 
 def _samples(name: Hashable, line: Simulation, horizon: Horizon) -> Floats:

@@ -32,6 +32,7 @@ from glmreserve.core.arguments import as_list
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.curve import Curve, CurveLike, as_curve
 from glmreserve.core.errors import OptionError, SimulationWarning, check_number, warn_all
+from glmreserve.core.quiet import quietly
 from glmreserve.core.results import (
     TOTAL,
     Floats,
@@ -280,7 +281,9 @@ def risk_margin(
         parts = scr.yearly_allocation(level)
         parts /= as_curve(scr.discount or 0.0).factors(np.arange(held.size))[:, None]
     else:
-        today = scr.allocation(level)["allocated_capital"].to_numpy()[:-1]
+        # The margin itself does not depend on how it is shared.
+        with quietly():
+            today = scr.allocation(level)["allocated_capital"].to_numpy()[:-1]
         if by_line is None:
             by_line = run_offs_from_fits(lines, fits, estimate_curve)
         parts = today * line_patterns(by_line, held.size, today.size)

@@ -25,6 +25,7 @@ from glmreserve.simulation.blocks import MAX_FAILED, Progress, check_replicates,
 from glmreserve.simulation.checks import thin_tail
 from glmreserve.simulation.convergence import check_precision, relative_error
 from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.result import Simulation
 
 #: The most replicates that a search for a precision runs: half a minute on ten by ten.
 MOST_FOR_PRECISION = 4_000_000
@@ -97,6 +98,11 @@ class PreciseSCR(Result):
         """Their number and kind, in words."""
         kind = "importance-sampled" if self.importance_sampled else "plain"
         return f"{self.n:,} {kind} replicates"
+
+    @property
+    def simulation(self) -> Simulation:
+        """The plain replicates among its own, as a simulation that keeps totals only."""
+        return self._losses.simulation
 
     def warnings_beyond(self, known: Iterable[str]) -> list[Caveat]:
         """Its warnings, without those that have the code of a `known` one."""

@@ -114,9 +114,11 @@ def print_run(
     as_json
         Whether to print JSON, which has all the details, in place of the tables.
     """
-    warnings = list(simulation.warnings)
+    from glmreserve.simulation.checks import thin_tail
+
+    warnings = [*simulation.warnings, *thin_tail(len(simulation.reserve), level)]
     if precise is not None:
-        warnings += map(as_caveat, precise.warnings_beyond(simulation.warnings))
+        warnings += precise.warnings_beyond(warnings)
     WARNINGS.show(warnings)
     advice = _advice(fit)
     if as_json:

@@ -21,6 +21,7 @@ from glmreserve.portfolio.result import Study
 from glmreserve.portfolio.segments import Segment
 from glmreserve.portfolio.specification import Specification
 from glmreserve.portfolio.totals import add_up
+from glmreserve.simulation.checks import thin_tail
 from glmreserve.triangle.triangle import Triangle
 
 STUDY_INCOMPLETE = WarningKind(
@@ -37,6 +38,12 @@ NO_ONE_YEAR_TOTAL = WarningKind(
     "study_without_one_year_total",
     "The chosen model of a segment does not re-reserve, so a study has no SCR of the portfolio.",
     Remedy("Choose another model there, or set years = 0."),
+)
+TOTAL_IMPRECISE = WarningKind(
+    "study_total_imprecise",
+    "A study's precision is reached for each segment alone. The diversified total is from the "
+    "plain replicates, and its Monte Carlo error is larger than that precision.",
+    Remedy("Raise replicates."),
 )
 STANDARD_FORMULA_INCOMPLETE = WarningKind(
     "study_standard_formula_incomplete",
@@ -70,13 +77,17 @@ def assemble(
     aggregates: dict[str, Aggregation] = {}
     totals = []
     gaps = tuple(_gaps(lines, missing, bool(settings.years))) if dependence else ()
-    general = [*gaps, *specification.warnings]
+    general = [*gaps, *specification.warnings, *thin_tail(settings.replicates, settings.level)]
     if dependence and lines:
         seed = specification.aggregation_seed
         with quietly():
             added, total = add_up([*lines.values()], dependence.copula, settings, seed)
-        aggregates = {h: replace(one, warnings=gaps + one.warnings) for h, one in added.items()}
-        found |= tables.aggregate_tables(aggregates, settings.level, len(missing))
+            aggregates = {h: replace(one, warnings=gaps + one.warnings) for h, one in added.items()}
+            found |= tables.aggregate_tables(aggregates, settings.level, len(missing))
+        for one in aggregates.values():
+            general += one.allocation_warnings(settings.level)
+        if settings.precision and "one_year" in aggregates:
+            general += _imprecise_total(aggregates["one_year"], settings.precision, settings.level)
         triangles = {s.name: s.triangle for s in segments if s.name in lines}
         general += [*total.warnings, *valuation_warnings(triangles)]
         totals.append(total)
@@ -175,6 +186,19 @@ def _gaps(lines: Mapping[str, Outcome], missing: Sequence[str], one_year: bool) 
         )
 
 
+def _imprecise_total(added: Aggregation, precision: float, level: float) -> Iterator[Caveat]:
+    """A copula needs equally likely replicates, so only their number makes the total precise."""
+    scr, error = added.capital(level), added.scr_error(level)
+    if scr and error > precision * abs(scr):
+        with quietly():
+            needed = added.convergence(level).replicates_for(precision)
+        yield TOTAL_IMPRECISE(
+            f"The total's SCR has a Monte Carlo error of {error / abs(scr):.2%}, not the "
+            f"{precision:.2%} asked for, since it is from the {len(added.total):,} plain "
+            f"replicates. It would need about {needed:,}."
+        )
+
+
 def _standard_gaps(lacking: Sequence[str]) -> Iterator[Caveat]:
     if lacking:
         yield STANDARD_FORMULA_INCOMPLETE(
@@ -208,6 +232,11 @@ def _conventions(specification: Specification, adjusted: bool) -> dict[str, obje
         "discounting": str(settings.curve or "none"),
         "aggregation": str(specification.dependence or "none"),
     }
+    if settings.precision:
+        found["precision"] = (
+            f"each segment's own SCR is run to {100 * settings.precision:g}%; the other figures, "
+            "with any total and margins, are from the plain replicates"
+        )
     if adjusted:
         found["simulated figures"] = "after any adjustments"
     rule = settings.margin

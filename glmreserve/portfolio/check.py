@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-7
 _ROW_NAMES = ("horizon", "segment", "model", "judgement", "step")
 _NOT_FIGURES = ("error", "setting", *_ROW_NAMES)
+_QUANTILE_ERRORS = ("scr_mc", "capital_mc", "own_scr_mc")
 
 Difference = tuple[str, object, object]
 
@@ -127,7 +128,8 @@ def check_study(
     differences: list[Difference] = []
     for part in ("inputs", "triangles", "seeds"):
         differences += _compare(part, then[part], now[part])
-    differences += _table_differences(then, now)
+    has_other_errors = then.get("quantile_errors") != now["quantile_errors"]
+    differences += _table_differences(then, now, _QUANTILE_ERRORS if has_other_errors else ())
     present = [name for name in FILES if name in then["files"] and (path.parent / name).exists()]
     for name in present:
         differences += _compare(f"file {name}", then["files"][name], hash_file(path.parent / name))
@@ -137,6 +139,11 @@ def check_study(
             differences.append((f"file {name}", "absent", "present"))
     changes = _compare("Software", then["software"], now["software"])
     notes = [f"{what} was {old} and is {new}." for what, old, new in changes]
+    if has_other_errors:
+        notes.append(
+            "The record's Monte Carlo errors of SCRs and capital are by an earlier method, so "
+            "they are not compared."
+        )
     absent = [name for name in then["files"] if name not in present]
     if absent:
         notes.append(f"Not beside the record, so not checked: {listing(absent, 12)}.")
@@ -151,7 +158,9 @@ def check_study(
     return StudyCheck(study, tuple(differences), identical, tuple(notes))
 
 
-def _table_differences(then: StudyRecord, now: StudyRecord) -> Iterator[Difference]:
+def _table_differences(
+    then: StudyRecord, now: StudyRecord, skipped: Collection[str]
+) -> Iterator[Difference]:
     unchecked = {WARNINGS, NOTES}
     # The first records have exclusions, but no table that lists them.
     if "judgements" not in then["tables"]:
@@ -159,14 +168,16 @@ def _table_differences(then: StudyRecord, now: StudyRecord) -> Iterator[Differen
     for name in then["tables"] | now["tables"]:
         if name in unchecked:
             continue
-        recorded = _rows(then["tables"].get(name))
+        recorded = _rows(then["tables"].get(name), skipped)
         # A column that a later release has added contradicts nothing.
         columns = {column for row in (recorded or {}).values() for column in row}
-        repeated = _rows(now["tables"].get(name), columns)
+        repeated = _rows(now["tables"].get(name), skipped, columns)
         yield from _compare(f"table [{name}]", recorded, repeated)
 
 
-def _rows(table: Json, columns: Collection[str] = ()) -> dict[str, dict[str, Json]] | None:
+def _rows(
+    table: Json, skipped: Collection[str], columns: Collection[str] = ()
+) -> dict[str, dict[str, Json]] | None:
     """A table's rows by name, with any `columns` only, less our own wording, which may change."""
     if not isinstance(table, list):
         return None
@@ -175,7 +186,7 @@ def _rows(table: Json, columns: Collection[str] = ()) -> dict[str, dict[str, Jso
         if not isinstance(row, dict):
             return None
         name = ", ".join(str(row[key]) for key in _ROW_NAMES if key in row)
-        kept = [key for key in row if key not in _NOT_FIGURES]
+        kept = [key for key in row if key not in _NOT_FIGURES and key not in skipped]
         if columns:
             kept = [key for key in kept if key in columns]
         rows[name] = {key: row[key] for key in kept}

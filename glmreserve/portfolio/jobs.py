@@ -31,8 +31,10 @@ from glmreserve.simulation.method import Method
 from glmreserve.simulation.result import Simulation
 from glmreserve.triangle.triangle import Triangle
 
-Stage = Literal["fit", "simulation", "re-reserving", "margins", "aggregation"]
+Stage = Literal["fit", "simulation", "re-reserving", "margins", "precision", "aggregation"]
 _ONE_YEAR = ("one_year_mean", "one_year_sd", "scr", "scr_mc", "emergence")
+#: A typical run needs this many plain replicates, over the square of its precision.
+_REPLICATES_FOR_PRECISION = 4
 
 NO_ONE_YEAR_VIEW = WarningKind(
     "study_model_without_one_year",
@@ -123,8 +125,11 @@ class Job:
 
     @property
     def size(self) -> int:
-        """Cells times replicates."""
-        return self.settings.replicates * sum(run.triangle.increments.size for run in self.runs)
+        """Cells times replicates, with a rough count of those that a precision needs."""
+        replicates = self.settings.replicates
+        if self.settings.precision:
+            replicates += round(_REPLICATES_FOR_PRECISION / self.settings.precision**2)
+        return replicates * sum(run.triangle.increments.size for run in self.runs)
 
     @property
     def key(self) -> str:
@@ -213,9 +218,30 @@ def _alone(run: Run, fit: MethodFit, settings: Settings, threads: int) -> Outcom
     options = _options(run, fit, settings, threads)
     try:
         simulation = fit.bootstrap(settings.replicates, seed=run.seed, progress=False, **options)
-        return _outcome(run, fit, simulation, settings)
+        outcome = _outcome(run, fit, simulation, settings)
     except Exception as error:
         return run.failed(error)
+    if settings.precision and simulation.years:
+        return _with_precise_scr(outcome, run, fit, simulation, threads)
+    return outcome
+
+
+def _with_precise_scr(
+    outcome: Outcome, run: Run, fit: MethodFit, simulation: Simulation, threads: int
+) -> Outcome:
+    """The outcome with its SCR run to the precision, beside that of its plain replicates."""
+    figures = {**outcome.figures, "plain_scr": outcome.figures["scr"]}
+    try:
+        precise = run.analysis.precise_scr(fit, workers=threads, progress=False)
+    except Exception as error:
+        figures["scr_replicates"] = simulation.n
+        cause = f"The SCR is that of the plain replicates. {describe(error)}"
+        if outcome.error:
+            cause = f"{outcome.error} {cause}"
+        return replace(outcome, figures=figures, stage=outcome.stage or "precision", error=cause)
+    figures |= {"scr": precise.scr(), "scr_mc": precise.scr_error(), "scr_replicates": precise.n}
+    new = precise.warnings_beyond([*simulation.warnings, *run.triangle.warnings])
+    return replace(outcome, figures=figures, warnings=[*outcome.warnings, *new])
 
 
 def _on_same_cells(

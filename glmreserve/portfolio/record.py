@@ -21,6 +21,8 @@ from glmreserve.triangle.triangle import Triangle
 
 FORMAT = "glmreserve study record"
 FORMAT_VERSION = 1
+#: How the Monte Carlo error of a quantile is estimated. Records of 0.1 and 0.2 name no method.
+QUANTILE_ERRORS = "smooth tail"
 _PARTS = ("study", "software", "inputs", "triangles", "seeds", "tables", "samples", "files")
 _CHECKSUM = "sha256"
 #: All that a record could hold before records had a checksum.
@@ -70,6 +72,7 @@ def make_record(
         "triangles": {s.name: hash_triangle(s.triangle) for s in segments if s.triangle},
         "notes": {s.name: _reading_notes(s.triangle) for s in segments if s.triangle},
         "seeds": {**seeds, "segments": by_segment},
+        "quantile_errors": QUANTILE_ERRORS,
         "tables": plain(study.tables),
         "samples": samples,
         "files": {},

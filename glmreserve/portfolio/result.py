@@ -36,6 +36,7 @@ class StudyRecord(TypedDict):
     triangles: dict[str, str]
     notes: dict[str, list[str]]
     seeds: dict[str, Any]
+    quantile_errors: str
     tables: dict[str, Json]
     samples: dict[str, dict[str, str]]
     files: dict[str, str | None]

@@ -173,6 +173,11 @@ def _check_same_cells(chosen: Sequence[tuple[str, Method]], settings: Settings) 
             'copula = "same_cells" needs one residual scheme, without negatives = "redraw", for '
             f'all chosen models, but {found}. Set scheme = "residual".'
         )
+    if settings.precision:
+        raise OptionError(
+            'precision runs each segment alone, but copula = "same_cells" draws them together. '
+            "Leave precision out and raise replicates, or choose another copula."
+        )
     if settings.refit_dispersion:
         raise OptionError('copula = "same_cells" cannot refit the dispersion; leave that out.')
 

@@ -93,6 +93,9 @@ def aggregate_tables(
 def margin_table(outcomes: Sequence[Outcome], missing: int) -> pd.DataFrame:
     """Each segment alone, and then the total with its diversification."""
     table = pd.DataFrame([{**o.figures, **o.margins} for o in outcomes])
+    if "plain_scr" in table:
+        # The margins and the total rest on the plain replicates, so the SCR beside them does too.
+        table["scr"] = table["plain_scr"].fillna(table["scr"])
     names = [o.segment or (INCOMPLETE_TOTAL if missing else TOTAL) for o in outcomes]
     shown = ["best_estimate", "scr", "risk_margin", "risk_adjustment", "confidence_level"]
     table = table.filter(shown).set_axis(pd.Index(names, name="segment"))

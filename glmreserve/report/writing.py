@@ -22,7 +22,7 @@ from glmreserve.portfolio.result import Study
 from glmreserve.readers.tables.sources import checked_path
 from glmreserve.report.contents.aggregation import aggregation_document
 from glmreserve.report.contents.comparison import comparison_document
-from glmreserve.report.contents.fit import fit_document, simulation_document
+from glmreserve.report.contents.fit import fit_document, precise_document, simulation_document
 from glmreserve.report.contents.roll_forward import roll_document
 from glmreserve.report.contents.study import study_document
 from glmreserve.report.contents.validation import portfolio_document, validation_document
@@ -39,6 +39,7 @@ PAGE, WORKBOOK = (".html", ".htm"), (".xlsx",)
 Reportable = (
     MethodFit
     | Simulation
+    | PreciseSCR
     | Aggregation
     | RollForward
     | Comparison
@@ -63,8 +64,8 @@ def write_report(
     path
         A file ending in ``.html``. It is replaced whole or not at all.
     result
-        Any method's fit, any simulation, an aggregation, a roll-forward, a comparison, a study
-        or a validation.
+        Any method's fit, any simulation, a precise SCR, an aggregation, a roll-forward, a
+        comparison, a study or a validation.
     title
         By default the name of the data, or of the study.
     level
@@ -154,14 +155,17 @@ def build_document(
                 document = aggregation_document(result, level, command)
             case MethodFit():
                 document = fit_document(result, None, level, command)
+            case PreciseSCR():
+                document = precise_document(result, command)
             case Simulation(has_fit=True):
                 document = fit_document(result.fit, result, level, command, precise)
             case Simulation():
                 document = simulation_document(result, level, command)
             case _:
                 raise OptionError(
-                    "A report is of a fit, a simulation, an aggregation, a roll-forward, a "
-                    f"comparison or a study; this is of type {type(result).__name__}."
+                    "A report is of a fit, a simulation, a precise SCR, an aggregation, a "
+                    "roll-forward, a comparison or a study; "
+                    f"this is of type {type(result).__name__}."
                 )
     if title is not None:
         document = replace(document, title=str(title))

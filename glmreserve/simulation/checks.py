@@ -14,6 +14,7 @@ from glmreserve.simulation.distribution import Distribution
 _LEVEL = 0.995
 _FEWEST_TO_JUDGE = 100
 _FEW_REPLICATES = 5
+_FEWEST_IN_THE_TAIL = 10
 _SD_RATIO_ACCEPTED = 1.5
 _SLOPE_GAP_ACCEPTED = 0.15
 _DRIFT_ACCEPTED = 0.1
@@ -53,8 +54,9 @@ FAILED_REPLICATES = WarningKind(
 )
 THIN_TAIL = WarningKind(
     "thin_tail",
-    "Too few replicates lie beyond the confidence level for its quantile to be estimated.",
-    Remedy("Run more."),
+    "Fewer than ten replicates lie beyond the confidence level, which is too few to estimate its "
+    "quantile.",
+    Remedy("Run more.", flag="Run more, by --sims.", key="Raise replicates."),
 )
 DOMINANT_REPLICATES = WarningKind(
     "dominant_replicates",
@@ -179,10 +181,10 @@ def failure_effect(
     return max(effects)
 
 
-def thin_tail(replicates: int, level: float, fewest: int = _FEW_REPLICATES) -> list[Caveat]:
+def thin_tail(replicates: int, level: float) -> list[Caveat]:
     """A warning if too few replicates lie beyond the level to estimate it."""
     beyond = round(replicates * (1 - level), 6)
-    if beyond >= fewest:
+    if beyond >= _FEWEST_IN_THE_TAIL:
         return []
     finding = (
         f"Of {replicates:,} replicates only about {beyond:.0f} lie beyond the {100 * level:g}% "

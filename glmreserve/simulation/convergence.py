@@ -12,6 +12,7 @@ from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import SimulationError, SimulationWarning, check_number, warn_all
 from glmreserve.core.results import Floats, Json, Result, plain
 from glmreserve.simulation.checks import thin_tail
+from glmreserve.simulation.quantile_error import quantile_error
 
 _Z = 1.96
 _FEWEST_BEYOND = 5
@@ -52,7 +53,7 @@ class Convergence(Result):
             levels = np.clip([level, level - reach, level + reach], 0, 1)
             rows.append(np.quantile(losses[:count], levels))
         table = pd.DataFrame(rows, pd.Index(counts, name="replicates"), ["scr", "lower", "upper"])
-        table["scr_mc"] = (table["upper"] - table["lower"]) / (2 * _Z)
+        table["scr_mc"] = [quantile_error(losses[:count], level) for count in counts]
         found = warn_all(thin_tail(losses.size, level), SimulationWarning, warnings)
         return cls(level, table, basis, found)
 
@@ -81,7 +82,7 @@ class Convergence(Result):
         return int(float(f"{max(needed, _FEWEST_BEYOND / (1 - self.level)):.2g}"))
 
     def summary(self) -> pd.DataFrame:
-        """By the number of replicates: the SCR, its 95% band, and the error that it implies."""
+        """By the number of replicates: the SCR, its 95% band, and its Monte Carlo error."""
         return self._table.copy()
 
     def answer(self) -> str:

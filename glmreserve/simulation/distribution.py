@@ -15,6 +15,7 @@ from glmreserve.core.arguments import as_floats
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import OptionError, SimulationError
 from glmreserve.core.results import Floats, Result, origin_index, ratio
+from glmreserve.simulation.quantile_error import quantile_error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,11 +155,10 @@ class Distribution(Result):
     def mc_error(self, level: float = 0.995) -> dict[str, float]:
         """The Monte Carlo standard error of each of `statistics`.
 
-        VaR uses the order statistics one binomial sd to each side; the rest use the delta method.
+        All are by the delta method. The VaR's takes the density from a smooth fit to the tail.
         """
         count, std, mean = len(self), self.std, self.mean
-        spread = math.sqrt(_levels(level) * (1 - level) / count)
-        low, var, high = self.quantile(np.clip([level - spread, level, level + spread], 0, 1))
+        var = self.quantile(level)
         excess = np.maximum(self.samples - var, 0)
         tail_share = (self.samples >= var).mean()
         on_std = self.std_influence()
@@ -168,7 +168,7 @@ class Distribution(Result):
             std / root,
             on_std.std() / root,
             on_cv.std() / root,
-            (high - low) / 2,
+            quantile_error(self.samples, level),
             excess.std() / tail_share / root,
         )
         return dict(zip(_STATISTICS, map(float, errors), strict=True))

@@ -240,7 +240,7 @@ def test_a_fit_that_cannot_be_simulated_keeps_its_reserve_and_says_why():
 
 def test_an_scr_from_too_few_replicates_carries_a_warning():
     assert "are unreliable" in worked(replicates="50").figures.warnings[-1]
-    assert not worked(replicates="1000").figures.warnings
+    assert not worked(replicates="2000").figures.warnings
 
 
 def test_a_pin_is_not_set_against_another_sheet(tmp_path):

@@ -53,7 +53,7 @@ def test_the_largest_warning_comes_first_and_a_small_one_is_a_note(monkeypatch):
     monkeypatch.setattr(
         figures, "triangle_to_fit", lambda work: replace(real(work), warnings=found)
     )
-    result = worked(replicates="1000")
+    result = worked(replicates="2000")
     warnings, notes = shown("warnings", result).split("<details")
     assert re.findall(r"(\w+)\. Click it", warnings) == ["Big", "Fair"]
     assert re.findall(r"(\w+)\. Click it", notes) == ["Slight"]

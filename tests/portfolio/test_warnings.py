@@ -63,7 +63,10 @@ def test_the_tables_have_codes_and_remedies_for_keys_also_when_resumed(study_fil
         assert row in study.record["tables"]["warnings"]
         assert "dusty" not in set(study.tables["warnings"]["code"])
         assert "It is dusty. Set mend." in set(study.tables["immaterial_notes"]["note"])
-        assert [warning.code for warning in study.warnings] == ["study_segment_warnings"]
+        assert [warning.code for warning in study.warnings] == [
+            "thin_tail",
+            "study_segment_warnings",
+        ]
     assert row in pd.read_csv(first.folder / "warnings.csv").to_dict("records")
     assert "dusty" in set(pd.read_csv(first.folder / "immaterial_notes.csv")["code"])
     assert gr.check_study(first.folder).passed

@@ -121,7 +121,7 @@ def test_partial_evidence_can_object_but_not_pass():
 
     assert [of_cells(1, 2), of_cells(1, np.nan)] == ["pass", "not run"]
     assert of_cells(50, np.nan) == "attention"
-    for count, verdict in ((100, "not run"), (1000, "pass")):
+    for count, verdict in ((100, "not run"), (2000, "pass")):
         even = gr.Convergence.of(np.linspace(0, 1, count), 0.995, "", ())
         assert verdicts.of_convergence(even).verdict == verdict
     past = pd.DataFrame({"percentile": [np.nan, np.nan, 0.6], "scr": 9.0, "loss": 1, "reason": ""})

@@ -3,7 +3,7 @@
 import inspect
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from glmreserve.cli.booking import Booking
 from glmreserve.cli.groups import (
@@ -36,7 +36,6 @@ from glmreserve.core.quiet import quietly
 if TYPE_CHECKING:
     from glmreserve.analysis.analysis import Analysis
     from glmreserve.analysis.settings import CurveFile
-    from glmreserve.capital.precise import PreciseSCR
     from glmreserve.simulation.fit import MethodFit
 
 
@@ -73,6 +72,7 @@ def run(
     method = scheme.applied(model.build())
     settings = SimulationSettings(
         replicates=sims,
+        precision=share,
         years=int(years) if years.isdecimal() else years,  # type: ignore[arg-type]
         level=level,
         refit_dispersion=scheme.refit_dispersion,
@@ -89,10 +89,8 @@ def run(
         if share and not analysis.settings.years:
             refuse({"precision": share}, "needs a year of re-reserving.")
         simulation = analysis.simulate(fit, workers=workers)
-    precise, more = None, []
-    if share:
-        precise = _precise(analysis, fit, share, workers)
-        more = precise.warnings_beyond(simulation.warnings)
+    with quietly():
+        precise = analysis.precise_scr(fit, workers=workers) if share else None
     # The simulation's own copy of the fit has any cover at its mean recovery.
     fit = simulation.fit
     print_run(fit, simulation, level=level, precise=precise, details=details, as_json=json)
@@ -100,10 +98,7 @@ def run(
         tell(f"wrote {write_samples(simulation, export)}")
     if save is not None:
         tell(f"wrote {analysis.write(save)}")
-        if share:
-            tell(f"Note: A study has no precision, so its SCR is that of the {sims:,} replicates.")
-    reported = replace(simulation, warnings=(*simulation.warnings, *more))
-    reports.write(reported, level=level, precise=precise)
+    reports.write(simulation, level=level, precise=precise)
 
 
 def _curve_file(discount: str | None, sheet: str | None, column: str | None) -> "CurveFile | None":
@@ -126,16 +121,3 @@ def _with_defaults_of(fit: "MethodFit", analysis: "Analysis", reports: Reports) 
         refuse({"years": asked}, f"must be 0 or left out: {NO_ONE_YEAR}")
         settings = replace(settings, years=0)
     return replace(analysis, settings=settings)
-
-
-def _precise(
-    analysis: "Analysis", fit: "MethodFit", precision: float, workers: int | None
-) -> "PreciseSCR":
-    from glmreserve.capital.precise import precise_scr
-
-    settings = analysis.settings
-    options: dict[str, Any] = settings.keywords(analysis.method)
-    del options["years"]
-    options |= {"seed": analysis.seed, "level": settings.level, "workers": workers}
-    with quietly():
-        return precise_scr(fit, settings.replicates, precision=precision, **options)

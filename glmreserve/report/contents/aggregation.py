@@ -18,8 +18,13 @@ from glmreserve.report.contents.repeating import fit_code, repeat_topic
 from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigure, Table
 from glmreserve.report.plots import risk
 from glmreserve.report.plots.style import percent
+from glmreserve.simulation.checks import thin_tail
 
 _HORIZONS = {"one_year": "One-year", "reserve": "Run-off"}
+ALLOCATED_ERROR = (
+    "The allocated MC error is the Monte Carlo standard error of the allocated capital. The lines' "
+    "errors do not add up to the total's."
+)
 
 
 def aggregation_document(added: Aggregation, level: float, command: str | None) -> Document:
@@ -31,12 +36,13 @@ def aggregation_document(added: Aggregation, level: float, command: str | None) 
     notes = [about(name, line.notes) for name, line in added.simulations.items()]
     figures = capital_figures(added, f"{name} at {percent(level)}", level)
     tables = aggregate_tables({added.horizon or "as given": added}, level, 0)
+    thin = thin_tail(len(added.total), level)
     triangles = [fit.triangle for fit in fits.values()]
     topics: dict[str, list[Block]] = {
         "Answer": [
             Headline([KeyFigure(risk.base_name(added), added.best_estimate, basis), *figures]),
             *shared.capital_advice({name: fit.model for name, fit in fits.items()}),
-            shared.warnings_of(added.warnings, shared.thin_tail(len(added.total), level)),
+            shared.warnings_of(added.warnings, thin, added.allocation_warnings(level)),
             Table("Lines", added.summary(level).loc[:, :"capital"], f"{note} {shared.MONTE_CARLO}"),
             shared.settings("Conventions", added.conventions | {"capital": rule}),
             shared.notes_of(*notes),
@@ -71,7 +77,11 @@ def aggregate_blocks(
     yield Table(f"Aggregate{lacking}", tidy(tables["aggregate"]), f"{note} {shared.MONTE_CARLO}")
     yield Table(f"Diversification{lacking}", tidy(tables["diversification"]), note)
     yield Chart(partial(risk.allocation, result, level=level))
-    yield Table(f"Allocation by TVaR contribution{lacking}", tidy(tables["allocation"]), note)
+    yield Table(
+        f"Allocation by TVaR contribution{lacking}",
+        tidy(tables["allocation"]),
+        f"{note} {ALLOCATED_ERROR}",
+    )
 
 
 def tidy(table: pd.DataFrame) -> pd.DataFrame:

@@ -20,6 +20,7 @@ from glmreserve.report.contents.sections import own_sections
 from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigure, Paragraph, Table
 from glmreserve.report.plots import models, risk
 from glmreserve.report.plots.style import percent
+from glmreserve.simulation.checks import thin_tail
 from glmreserve.simulation.result import Simulation
 
 _NO_AVERAGE = Paragraph("There is no average of the models; see the warnings.")
@@ -40,7 +41,7 @@ def comparison_document(
     if not (comparison.notes()["kind"] == "reason").any():
         # No figure is missing, so this only points to the models' warnings, which are shown.
         warnings = [one for one in warnings if one.code != MODELS_HAVE_FINDINGS.code]
-    warnings += shared.thin_tail(comparison.n, level)
+    warnings += thin_tail(comparison.n, level)
     if average is None:
         try:
             average = comparison.average()

@@ -20,9 +20,12 @@ from glmreserve.report.contents.sections import own_sections
 from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigure, Paragraph, Table
 from glmreserve.report.plots import forecast, risk
 from glmreserve.report.plots.style import percent
+from glmreserve.simulation.checks import thin_tail
 from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.result import Simulation
 
+_PLAIN_REPLICATES = 10_000
 _NO_CHECKS = Paragraph("This method has no coefficients or tests of residuals; try backtest.")
 _NOT_SIMULATED = Paragraph("This fit was not simulated. For distributions, see its bootstrap.")
 _NO_FIT = Paragraph("This simulation is not of one fit, so it has no data or cash flows to show.")
@@ -50,7 +53,7 @@ def fit_document(
     caveat = " On the prior ultimates." if on_priors else ""
     spread, model_error = alternatives.model_error(projection, caveat)
     checks = own.topics.get("Diagnostics", ())
-    code = fit_code(fit, simulation, level)
+    code = fit_code(fit, simulation, level, precise)
     warnings = [*triangle.warnings, *fit.warnings, *own.warnings]
     notes = [*triangle.notes, *fit.notes]
     answer: list[Block]
@@ -64,6 +67,8 @@ def fit_document(
             answer.append(_two_runs(simulation, precise))
         distributions = list(_distributions(simulation, level))
         warnings += _warnings(simulation, level)
+        if precise is not None:
+            warnings += precise.warnings_beyond(warnings)
         notes += simulation.notes
     topics: dict[str, list[Block]] = {
         "Answer": [
@@ -93,6 +98,17 @@ def fit_document(
     }
     subtitle = f"{own.name}; {shared.data_summary(triangle)}"
     return Document(f"Reserves for {shared.data_name(triangle)}", subtitle, topics, [triangle])
+
+
+def precise_document(precise: PreciseSCR, command: str | None) -> Document:
+    """The report on a plain simulation with the same settings, headed by the precise SCR."""
+    plain = precise.simulation
+    if precise.importance_sampled:
+        # Its own plain replicates are too few to show the distributions. Its run has already
+        # judged how many may fail, and the report warns of any that do.
+        plan = Plan.of(plain.grid, _PLAIN_REPLICATES, 1, precise.seed, plain.discount, True, 1.0)
+        plain = plain.run_again(plain.projection, plan)
+    return fit_document(plain.fit, plain, precise.level, command, precise)
 
 
 def simulation_document(simulation: Simulation, level: float, command: str | None) -> Document:
@@ -135,6 +151,8 @@ def _simulated(
 
 
 def _two_runs(simulation: Simulation, precise: PreciseSCR) -> Paragraph:
+    if precise.n == simulation.n and not precise.importance_sampled:
+        return Paragraph(f"That SCR, like all other figures, is from {precise.replicates}.")
     return Paragraph(
         f"That SCR is from {precise.replicates}. All other figures are from {simulation.n:,} plain "
         f"ones, whose SCR is {format_number(simulation.scr(precise.level))} with a Monte Carlo "
@@ -162,7 +180,7 @@ def _warnings(simulation: Simulation, level: float) -> Iterator[Caveat]:
     if simulation.misreading:
         yield NOT_UNPAID_CLAIMS(f"The simulation {simulation.misreading}")
     yield from simulation.warnings
-    yield from shared.thin_tail(len(simulation.reserve), level)
+    yield from thin_tail(len(simulation.reserve), level)
 
 
 def _reserves(fit: MethodFit, simulation: Simulation | None, caveat: str) -> Iterator[Block]:

@@ -10,6 +10,7 @@ from glmreserve.adjustments.base import Adjustment
 from glmreserve.analysis.code import imports_of, model_lines, script, triangle_lines
 from glmreserve.analysis.recovery import analysis_behind
 from glmreserve.capital.aggregation import Aggregation
+from glmreserve.capital.precise import PreciseSCR
 from glmreserve.catalogues.models import catalogue
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.comparison import Comparison
@@ -69,7 +70,12 @@ def judgement_blocks(fit: MethodFit) -> list[Block]:
     return [Table("Judgements and their reasons", table)] if any(table["reason"]) else []
 
 
-def fit_code(fit: MethodFit, simulation: Simulation | None, level: float | None) -> Iterator[str]:
+def fit_code(
+    fit: MethodFit,
+    simulation: Simulation | None,
+    level: float | None,
+    precise: PreciseSCR | None = None,
+) -> Iterator[str]:
     """Code for a fit and its simulation. What a result does not keep is written as ``...``."""
     yield from data_code(fit.triangle, [fit.model], fit.adjustments)
     yield from model_lines(fit.model)
@@ -80,10 +86,24 @@ def fit_code(fit: MethodFit, simulation: Simulation | None, level: float | None)
     if simulation is None:
         yield from (f"fit = fit.{adjustment.code()}" for adjustment in fit.adjustments)
         return
+    if precise is not None:
+        yield from _precise_code(precise, simulation)
+        return
     # The code of a simulation has the adjustments.
     yield f"simulation = {simulation.code()}"
     if level and simulation.years:
         yield f'print("SCR", simulation.scr({level!r}))'
+
+
+def _precise_code(precise: PreciseSCR, simulation: Simulation) -> Iterator[str]:
+    """A search for a precision ends with a run of its own, so that run alone repeats its SCR."""
+    of_bootstrap_only = ("years=", "by_origin=")
+    options = [a for a in simulation.bootstrap_arguments() if not a.startswith(of_bootstrap_only)]
+    fit = "fit" + "".join(f".{adjustment.code()}" for adjustment in simulation.adjustments)
+    arguments = ", ".join([fit, str(precise.n), f"level={precise.level!r}", *options])
+    yield f"precise = precise_scr({arguments})"
+    yield f"simulation = {simulation.code()}"
+    yield 'print("SCR", precise.scr())'
 
 
 def data_code(

@@ -12,6 +12,7 @@ from glmreserve.report.contents import shared
 from glmreserve.report.contents.repeating import data_code, repeat_topic
 from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigure, Paragraph, Table
 from glmreserve.report.plots import movement, risk
+from glmreserve.simulation.checks import thin_tail
 
 _STEPS = {
     "opening": "Last year's reserve",
@@ -54,7 +55,7 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
     if not triangle.has_case_reserves:
         note += " Actual leaves out payments at ages that last year's fit did not project."
     triangles = [rolled.opening.triangle, triangle]
-    thin = shared.thin_tail(len(simulation.reserve), 0.995) if simulation else ()
+    thin = thin_tail(len(simulation.reserve), 0.995) if simulation else ()
     topics: dict[str, list[Block]] = {
         "Answer": [
             Headline([*figures, scr]),

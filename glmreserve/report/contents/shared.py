@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,22 +15,17 @@ from glmreserve.methods.blend.method import has_implied_factors
 from glmreserve.report.basis import basis_words, of_model, of_table
 from glmreserve.report.columns import heading
 from glmreserve.report.document import Advice, Block, Facts, Notes, Paragraph, Table, Warnings
-from glmreserve.simulation import checks
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle
 
 MONTE_CARLO = "An MC error is the standard error that comes from the finite number of replicates."
-_FEWEST_IN_TAIL = 10
 _IMMATERIAL = "Notes on what moves no figure by 1%"
 _MOST_AGES_SHOWN_TWICE = 20
 _PRIOR_SDS = (
     "Each prior median, its estimate and a 95% interval. From data is the share of the prior "
     "variance that the triangle removed: near 0, the prior set the figure."
 )
-
-
-thin_tail = partial(checks.thin_tail, fewest=_FEWEST_IN_TAIL)
 
 
 def basis(result: Result) -> str:

@@ -42,6 +42,10 @@ _OWN = "Where a segment has its own version of a model, that is under Judgements
 _ALLOCATED = (
     " A segment's risk margin is for it alone; its allocated margin is its part of the total's."
 )
+_PRECISE = (
+    " Each SCR here is from a run of its own to the study's precision. Any total, allocation or "
+    "margin is from the plain replicates, so the stand-alone SCRs beside those differ a little."
+)
 _RESERVES = (
     "Reserve is the model's. The booked reserve is after every adjustment but the covers, and the "
     "net reserve is after those too."
@@ -62,12 +66,13 @@ def study_document(study: Study, command: str | None) -> Document:
     amounts = f"{basis}{net}, at {percent(level)}."
     note = f"{amounts} {shared.MONTE_CARLO}"
     of_answer, of_other_models = _caveats(study, chosen)
-    shown = ["latest", "best_estimate", "sd", "var", "scr", "scr_mc"]
+    shown = ["latest", "best_estimate", "sd", "var", "scr", "scr_mc", "scr_replicates"]
+    precise = _PRECISE if "plain_scr" in runs else ""
     answer: list[Block] = [
         Headline(list(_key_figures(study, chosen, level, basis + net))),
         *shared.capital_advice({name: study.chosen_models[name] for name, _ in chosen.index}),
-        shared.warnings_of(of_answer, shared.thin_tail(study.replicates, level)),
-        Table("Segments under their chosen models", chosen.filter(shown), note),
+        shared.warnings_of(of_answer),
+        Table("Segments under their chosen models", chosen.filter(shown), note + precise),
     ]
     if "net_reserve" in runs:
         reserves = chosen[["reserve", "booked_reserve", "net_reserve"]].droplevel("model")

@@ -17,6 +17,7 @@ from glmreserve.core.caveats import Caveat, about
 from glmreserve.core.results import Result, format_number
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
+from glmreserve.report.contents.aggregation import ALLOCATED_ERROR
 from glmreserve.report.contents.repeating import fit_code, repeat_topic
 from glmreserve.report.contents.sections import own_sections
 from glmreserve.report.document import (
@@ -214,7 +215,10 @@ def _total(convergence: Convergence | str, total: Aggregation) -> Iterator[Block
     yield Headline([KeyFigure("Best estimate", total.best_estimate, basis), scr])
     yield Chart(partial(risk.allocation, total))
     note = f"{basis}. Allocated capital is each line's part in the years that lose the total's SCR."
-    yield Table("Lines", total.printed_table(), note)
+    yield Table("Lines", total.printed_table(), f"{note} {ALLOCATED_ERROR}")
+    noisy = total.allocation_warnings()
+    if noisy:
+        yield shared.warnings_of(noisy, title="Warning on the allocation")
 
 
 def _back_test(table: pd.DataFrame) -> Iterator[Block]:

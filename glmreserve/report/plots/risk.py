@@ -105,6 +105,7 @@ def allocation(
 ) -> Figure:
     """Each line's capital alone and its part of the total's, largest first.
 
+    A line through each part shows two Monte Carlo errors to each side.
     Beyond 25 lines the smallest are added together.
 
     Parameters
@@ -121,25 +122,45 @@ def allocation(
     Figure
     """
     added, level, caveat = _aggregation("allocation", result, level, horizon)
-    table = added.summary(level)[["capital", "allocated_capital"]].iloc[:-1]
-    table = table.sort_values("capital", ascending=False)
-    names, values = list(table.index), table.to_numpy()
+    table = added.summary(level).iloc[:-1].sort_values("capital", ascending=False)
+    names, values = list(table.index), table[["capital", "allocated_capital"]].to_numpy()
+    reach = 2 * table["allocated_mc"].to_numpy(float)
     if len(names) > _MOST_LINES:
         kept = _MOST_LINES - 1
         names = [*names[:kept], f"{len(names) - kept} others"]
         values = np.vstack([values[:kept], values[kept:].sum(axis=0)])
+        # The errors of the lines that are added together do not add up, so none is drawn.
+        reach = np.append(reach[:kept], 0.0)
     alone, together = map(amount, values.sum(axis=0))
     title = f"Capital at {percent(level)}: {alone} alone, {together} together{caveat}"
     figure, (panel,) = style.canvas(title, 1.4 + 0.42 * len(names))
-    kinds = (-0.2, GREY, "Stand-alone"), (0.2, BLUE, "Allocated by TVaR contribution")
-    for column, (shift, colour, name) in zip(values.T, kinds, strict=True):
-        bars = panel.barh(np.arange(len(names)) + shift, column, 0.38, color=colour, label=name)
-        panel.bar_label(bars, [amount(value) for value in column], padding=3, size=8)
+    kinds = (-0.2, GREY, "Stand-alone", 0.0), (0.2, BLUE, "Allocated by TVaR contribution", reach)
+    for column, (shift, colour, name, beyond) in zip(values.T, kinds, strict=True):
+        rows = np.arange(len(names), dtype=np.float64) + shift
+        panel.barh(rows, column, 0.38, color=colour, label=name)
+        _label_bars(panel, rows, column, column + np.copysign(beyond, column))
+    parts, middles = values[:, 1], np.arange(len(names)) + 0.2
+    panel.hlines(middles, parts - reach, parts + reach, INK, label="± two Monte Carlo errors")
     panel.margins(x=0.1)
     style.name_rows(panel, names)
     style.amount_axis(panel.xaxis, 7)
     style.legend(figure)
     return figure
+
+
+def _label_bars(panel: Axes, rows: Floats, amounts: Floats, ends: Floats) -> None:
+    """Write each amount just beyond the end of its bar, or of the line through that."""
+    for row, value, end in zip(rows, amounts, ends, strict=True):
+        padding, side = (3, "left") if value >= 0 else (-3, "right")
+        panel.annotate(
+            amount(value),
+            (end, row),
+            (padding, 0),
+            textcoords="offset points",
+            ha=side,
+            va="center",
+            size=8,
+        )
 
 
 def base_name(added: Aggregation) -> str:
