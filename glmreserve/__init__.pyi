@@ -71,6 +71,7 @@ from .glm.diagnostics.result import Diagnostics as Diagnostics
 from .glm.diagnostics.result import diagnose as diagnose
 from .glm.fit import Fit as Fit
 from .glm.joint import bootstrap_together as bootstrap_together
+from .glm.lines import JointFit as JointFit
 from .glm.model import GLM as GLM
 from .glm.power import PowerProfile as PowerProfile
 from .glm.residual import Residual as Residual

@@ -10,7 +10,7 @@ import pandas as pd
 
 from glmreserve.catalogues.models import Catalogue, catalogue
 from glmreserve.core.errors import OptionError
-from glmreserve.design.grid import VARIABLES
+from glmreserve.core.variables import VARIABLES
 from glmreserve.glm.model import GLM
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.method import Method

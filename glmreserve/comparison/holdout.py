@@ -96,6 +96,8 @@ class Holdout(Frozen):
         track = {str(amount): self.amount_of == amount for amount in range(self.actual.size)}
         with quietly():
             fit = model.fit_earlier(self.triangle, self.diagonals, tail=False)
+            if self.triangle.has_case_reserves:
+                fit = fit.on_incurred_claims()
             simulation = fit.bootstrap(
                 n,
                 years=0,

@@ -8,14 +8,16 @@ from __future__ import annotations
 import ast
 import functools
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
-from glmreserve.core.errors import FormulaError, suggestion
+from glmreserve.core.errors import FormulaError, listing, suggestion
+from glmreserve.core.variables import COUNT_VARIABLES, EXPOSURES, VARIABLES, looks_built_in
 from glmreserve.design import functions
-from glmreserve.design.grid import EXPOSURES, VARIABLES, Grid
+from glmreserve.design.grid import Grid
+from glmreserve.triangle.covariates import covariate_table, place_of_gap
 
 _MAX_DEPTH = 60
 _ARITHMETIC: dict[type, Any] = {
@@ -75,9 +77,20 @@ def syntax_tree(code: str) -> ast.expr:
 
 @functools.lru_cache(maxsize=1024)
 def variables(code: str) -> frozenset[str]:
-    """The variables that an expression uses."""
-    nodes = ast.walk(syntax_tree(code))
-    return frozenset(node.id for node in nodes if isinstance(node, ast.Name)) & set(VARIABLES)
+    """The variables and covariates that an expression uses."""
+    nodes = list(ast.walk(syntax_tree(code)))
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    names = {node.id for node in nodes if isinstance(node, ast.Name) and node not in called}
+    return frozenset(names - set(functions.CONTRASTS))
+
+
+def _unknown_variable(name: str, code: str, covariates: Collection[str] = ()) -> FormulaError:
+    hint = suggestion(name, (*VARIABLES, *covariates))
+    return FormulaError(
+        f"Unknown variable {name!r} in {code!r}.{hint} Use OY (origin), DY (development), CY "
+        "(calendar), exposure, or a covariate that the triangle has, from with_covariate. For a "
+        "model by name, use catalogue()[name] or --model."
+    )
 
 
 def _check(node: ast.AST, code: str, callables: tuple[str, ...], depth: int) -> None:
@@ -99,12 +112,10 @@ def _check(node: ast.AST, code: str, callables: tuple[str, ...], depth: int) -> 
                 f"{suggestion(name, callables)} Available: {', '.join(callables + _WHOLE_TERMS)}."
             )
     elif isinstance(node, ast.Name):
-        if node.id not in (*VARIABLES, *functions.CONTRASTS):
-            raise FormulaError(
-                f"Unknown variable {node.id!r} in {code!r}.{suggestion(node.id, VARIABLES)} "
-                "Use OY (origin), DY (development), CY (calendar) or exposure. For a model "
-                "by name, use catalogue()[name] or --model."
-            )
+        # Any other name may be a covariate's, which only the triangle can tell.
+        is_known = node.id in (*VARIABLES, *functions.CONTRASTS)
+        if not is_known and (looks_built_in(node.id) or node.id in callables):
+            raise _unknown_variable(node.id, code)
     elif isinstance(node, ast.BitXor):
         raise FormulaError(f"In {code!r}, write a power with ** inside I(), as in I(DY**2).")
     elif not (
@@ -126,12 +137,19 @@ class Evaluator:
         self, grid: Grid, cells: np.ndarray, extra_functions: Mapping[str, Callable[..., Any]]
     ) -> None:
         self.grid, self.cells, self._extra = grid, cells, extra_functions
-        observed = grid.flatten(grid.triangle.observed, False)[cells]
-        variables = {
+        self._functions = {**functions.available(grid.observed[cells]), **extra_functions}
+        self._names = {
             name: value[cells] if np.ndim(value) else value
             for name, value in grid.variables().items()
         }
-        self._names = {**functions.available(observed), **extra_functions, **variables}
+        self._names |= functions.CONTRASTS
+
+    @functools.cached_property
+    def everywhere(self) -> Evaluator:
+        """The same for all cells of the grid."""
+        if self.cells.size == self.grid.size:
+            return self
+        return Evaluator(self.grid, np.arange(self.grid.size), self._extra)
 
     def on_cells(self, code: str) -> functions.Factor | np.ndarray:
         """A factor, or a finite matrix with a row for each cell."""
@@ -168,11 +186,13 @@ class Evaluator:
     def _check_finite(self, code: str, values: np.ndarray) -> None:
         bad = self.cells[~np.isfinite(values).all(axis=1)]
         if bad.size:
-            triangle, row = self.grid.triangle, self.grid.row[bad[0]]
+            part, place = self.grid.locate(bad[0])
+            triangle, row = part.grid.triangle, part.grid.row[place]
+            of_line = "" if part.line == "" else f" of line {part.line}"
             uses_exposure = bool(variables(code) & EXPOSURES)
             if uses_exposure and triangle.exposure is not None and triangle.exposure[row] <= 0:
                 raise FormulaError(
-                    f"The exposure of origin {triangle.origins[row]} is "
+                    f"The exposure of origin {triangle.origins[row]}{of_line} is "
                     f"{triangle.exposure[row]:g}, so {code!r} is not defined. Give a positive "
                     "exposure, or none at all."
                 )
@@ -183,6 +203,8 @@ class Evaluator:
 
     def _evaluate(self, code: str) -> Any:
         tree = parse(code, self._extra)
+        for name in sorted(variables(code) - self._names.keys()):
+            self._names[name] = self._covariate(name, code)
         try:
             with np.errstate(all="ignore"):
                 return self._walk(tree)
@@ -199,15 +221,68 @@ class Evaluator:
                 f"Cannot evaluate {code!r}: {error}. Check its arguments."
             ) from error
 
+    def _covariate(self, name: str, code: str) -> np.ndarray:
+        """Its value in each cell; or the refusal of a name that some triangle does not have."""
+        by_part = []
+        for part in self.grid.parts:
+            grid, triangle = part.grid, part.grid.triangle
+            table = covariate_table(triangle, name, grid.shape[1] - triangle.shape[1])
+            if name == "exposure" and triangle.exposure is not None:
+                table = np.ones(grid.shape)
+            if table is None:
+                raise self._lacking(name, code, part.line)
+            by_part.append(grid.flatten(table, np.nan))
+        values = self.grid.gather(by_part)[self.cells]
+        gaps = self.cells[~np.isfinite(values)]
+        if not gaps.size:
+            return np.asarray(values)
+        part, place = self.grid.locate(gaps[0])
+        where = place_of_gap(
+            part.grid.triangle, name, part.grid.row[place], part.grid.column[place]
+        )
+        if part.line != "":
+            where += f" of line {part.line}"
+        if name in COUNT_VARIABLES:
+            raise FormulaError(
+                f"The counts give no {name} for {where}: a count is missing, or their chain "
+                "ladder has an infinite factor. Give the numbers as a covariate."
+            )
+        raise FormulaError(
+            f"The covariate {name} has no value for {where}. Give one for every cell that is "
+            "fitted or projected, in the future and in any tail too."
+        )
+
+    def _lacking(self, name: str, code: str, line: Hashable) -> FormulaError:
+        which = "the triangle" if line == "" else f"line {line}"
+        if name == "exposure":
+            return FormulaError(
+                f"The model uses exposure, but {which} has none. Give one value for each "
+                "origin, as in triangle.with_exposure(premiums) (--premiums or --exposure)."
+            )
+        if name in COUNT_VARIABLES:
+            return FormulaError(
+                f"The model uses {name}, but {which} has no counts. Give the numbers of claims "
+                "reported, as in paid.with_counts(counts) (--counts)."
+            )
+        known = {key for part in self.grid.parts for key in part.grid.triangle.covariates}
+        if name in known:
+            return FormulaError(
+                f"The model uses {name}, but {which} lacks it. Give it to each line."
+            )
+        return _unknown_variable(name, code, known)
+
+    def _is_line(self, name: str) -> np.ndarray:
+        lines = list(dict.fromkeys(str(part.line) for part in self.grid.parts))
+        if lines == [""]:
+            raise FormulaError(f"The formula names the line {name!r}; use fit_together.")
+        if name not in lines:
+            raise FormulaError(f"There is no line {name!r}; choose from {listing(lines, 12)}.")
+        return np.asarray(self._names["line"] == name)
+
     def _walk(self, node: ast.expr) -> Any:
         match node:
             case ast.Constant(value):
                 return value
-            case ast.Name(name) if name not in self._names:
-                raise FormulaError(
-                    "The model uses exposure, but the triangle has none. Give one value for each "
-                    "origin, as in triangle.with_exposure(premiums) (--premiums or --exposure)."
-                )
             case ast.Name(name):
                 return self._names[name]
             case ast.List(items) | ast.Tuple(items):
@@ -218,12 +293,16 @@ class Evaluator:
                 return _apply(operator, self._walk(left), self._walk(right))
             case ast.BoolOp(operator, items):
                 return functools.reduce(functools.partial(_apply, operator), map(self._walk, items))
+            case ast.Compare(
+                ast.Name("line"), [ast.Eq() | ast.NotEq() as test], [ast.Constant(to)]
+            ):
+                return self._is_line(str(to)) == isinstance(test, ast.Eq)
             case ast.Compare(left, operators, rights):
                 sides = [self._walk(side) for side in (left, *rights)]
                 return functools.reduce(np.logical_and, map(_apply, operators, sides, sides[1:]))
-            case ast.Call(function, arguments, keywords):
+            case ast.Call(ast.Name(name), arguments, keywords):
                 options = {str(keyword.arg): self._walk(keyword.value) for keyword in keywords}
-                return self._walk(function)(*map(self._walk, arguments), **options)
+                return self._functions[name](*map(self._walk, arguments), **options)
         raise AssertionError(f"{node} passed the check but has no rule")
 
 
@@ -239,6 +318,8 @@ def _short_list(items: list[Any]) -> list[Any]:
 def _apply(operator: ast.AST, *operands: Any) -> Any:
     if any(isinstance(operand, functions.Factor | str | list) for operand in operands):
         raise ValueError("arithmetic needs numbers, not a factor, text or list")
+    if any(np.asarray(operand).dtype.kind == "U" for operand in operands):
+        raise ValueError('line is a factor; use C(line), or a test such as line == "motor"')
     functions.check_shapes(*operands)
     if type(operator) in _LOGIC:
         # `DY > 3 & OY > 2` reads as `DY > (3 & OY) > 2`, which nobody means.

@@ -6,7 +6,7 @@ import ast
 import functools
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import patsy
 from patsy.parse_formula import parse_formula as parse_operators
@@ -20,6 +20,7 @@ MAX_TERMS = 200
 SD_SETTINGS = {"spread": (0.001, 3), "noise": (0, 1), "floor": (0, 100), "ceiling": (1e-6, 100)}
 
 _LEFT_SIDE = re.compile(r"^[\w.\s]*~")
+_BY = re.compile(r"by\s*=(?!=)\s*")
 _WHOLE_TERM = re.compile(r"(offset|shrink|walk)\s*\((.*)\)", re.DOTALL)
 
 
@@ -28,7 +29,8 @@ class Term:
     """A product of expressions, of which the intercept has none.
 
     A penalised term has a `prior`, "shrink" or "walk", with an expression for its `sd`. If that is
-    the median of an estimated sd, `estimate` has the expressions for its other settings.
+    the median of an estimated sd, `estimate` has the expressions for its other settings. A walk
+    is over its first factor and multiplied by any others, with one walk for each level of `by`.
     """
 
     name: str
@@ -36,6 +38,7 @@ class Term:
     prior: str | None = None
     sd: str = ""
     estimate: tuple[tuple[str, str], ...] | None = None
+    by: tuple[str, ...] = ()
 
     @property
     def walks_calendar(self) -> bool:
@@ -57,8 +60,13 @@ class Formula:
         for term in self.terms:
             found += [code for _, code in term.estimate or ()]
         for term in self.terms:
-            found += [code for code in (*term.factors, term.sd) if code]
+            found += [code for code in (*term.factors, *term.by, term.sd) if code]
         return found
+
+    @property
+    def variables(self) -> frozenset[str]:
+        """The variables and covariates that it uses."""
+        return frozenset().union(*map(expression.variables, self.expressions))
 
     @property
     def penalised(self) -> bool:
@@ -93,13 +101,17 @@ def _parse(text: str, functions: tuple[str, ...]) -> Formula:
     terms: list[Term] = []
     offsets: list[str] = []
     for factors in _expand(right):
-        whole = _WHOLE_TERM.fullmatch(factors[0]) if len(factors) == 1 else None
-        if whole is None:
+        wholes = [found for found in map(_WHOLE_TERM.fullmatch, factors) if found]
+        if len(wholes) != 1 or (wholes[0][1] == "offset" and len(factors) > 1):
             terms.append(Term(":".join(factors) or "Intercept", factors))
-        elif whole[1] == "offset":
-            offsets.append(whole[2])
+        elif wholes[0][1] == "offset":
+            offsets.append(wholes[0][2])
         else:
-            terms += _penalised_terms(whole[0], whole[1], whole[2])
+            whole = wholes[0]
+            others = tuple(code for code in factors if code != whole[0])
+            for term in _penalised_terms(whole[0], whole[1], whole[2]):
+                name = ":".join((*others, term.name))
+                terms.append(replace(term, name=name, factors=(*term.factors, *others)))
     formula = Formula(tuple(terms), tuple(offsets))
     for code in formula.expressions:
         expression.parse(code, functions)
@@ -118,24 +130,40 @@ def is_calendar_factor(code: str) -> bool:
 
 
 def _penalised_terms(name: str, prior: str, arguments: str) -> list[Term]:
-    """The terms of ``shrink(...)`` or ``walk(...)``, whose sd follows the last outer comma."""
-    depth, comma = 0, -1
-    for position, character in enumerate(arguments):
-        if character in "([":
+    """The terms of ``shrink(...)`` or ``walk(...)``, from the text between its brackets."""
+    pieces = _split(arguments, ",")
+    groups = [piece for piece in pieces if _BY.match(piece)]
+    *inner, sd = [piece for piece in pieces if piece not in groups] or [""]
+    sd = re.sub(r"^sd\s*=\s*", "", sd)
+    if not inner or not inner[0] or not sd or len(groups) > 1:
+        raise FormulaError(f"{name!r} needs a term and a prior sd, as in {prior}(OY, 0.1).")
+    size, code = _read_sd(sd), ", ".join(inner)
+    if prior == "walk":
+        by = _split(_BY.sub("", groups[0]), ":") if groups else []
+        return [Term(name, tuple(_split(code, ":")), prior, *size, tuple(by))]
+    if groups:
+        raise FormulaError(f"In {name!r}, by= is for a walk. Write shrink(C(line):DY, 0.1).")
+    parts = [factors for factors in _expand(code) if factors]
+    return [Term(f"shrink({':'.join(factors)}, {sd})", factors, prior, *size) for factors in parts]
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """The pieces between the separators that are not inside brackets or quotes."""
+    pieces, depth, quote = [""], 0, ""
+    for character in text:
+        if quote:
+            quote = "" if character == quote else quote
+        elif character in "'\"":
+            quote = character
+        elif character in "([":
             depth += 1
         elif character in ")]":
             depth -= 1
-        elif character == "," and depth == 0:
-            comma = position
-    inner = arguments[:comma].strip()
-    sd = re.sub(r"^\s*(sd\s*=)?\s*", "", arguments[comma + 1 :])
-    if comma < 0 or not inner or not sd:
-        raise FormulaError(f"{name!r} needs a term and a prior sd, as in {prior}(OY, 0.1).")
-    size = _read_sd(sd)
-    if prior == "walk":
-        return [Term(name, (inner,), prior, *size)]
-    parts = [factors for factors in _expand(inner) if factors]
-    return [Term(f"shrink({':'.join(factors)}, {sd})", factors, prior, *size) for factors in parts]
+        elif character == separator and depth == 0:
+            pieces.append("")
+            continue
+        pieces[-1] += character
+    return [piece.strip() for piece in pieces]
 
 
 def _read_sd(code: str) -> tuple[str, tuple[tuple[str, str], ...] | None]:

@@ -95,7 +95,9 @@ def check_estimable(design: Design, fitted: Mask, needed: Mask, extension: Float
             share = np.abs(direction) * np.where(size > 0, size, 1.0)
             involved = np.flatnonzero(share > ESTIMABLE * share.max())
             message = _inestimable_message(design, cells[moved[0]], involved)
-            raise FitError(message + _gap_remedy(design.grid.triangle))
+            raise FitError(
+                message + _gap_remedy(design.grid.locate(cells[moved[0]])[0].grid.triangle)
+            )
 
 
 def _gap_remedy(triangle: Triangle) -> str:
@@ -125,8 +127,7 @@ def _inestimable_message(design: Design, cell: int, involved: Ints) -> str:
         by_calendar = any(design.blocks[index].periods for index in design.block_of[involved])
         remedy = _CALENDAR_REMEDY if by_calendar else ""
         return f"{start}the data cannot separate the terms {terms}. Remove one of them{remedy}."
-    in_tail = design.grid.column[cell] >= len(design.grid.triangle.ages)
-    if in_tail:
+    if not design.grid.in_triangle[cell]:
         remedy = (
             'For a tail, use a curve in DY, Tail(periods, curve="exponential") or Tail(factor=...)'
         )
@@ -134,7 +135,7 @@ def _inestimable_message(design: Design, cell: int, involved: Ints) -> str:
         remedy = (
             "Merge the level with a neighbour, as in C(minimum(DY, 8)), or use a curve in its place"
         )
-        if design.grid.triangle.excluded.any():
+        if design.grid.locate(cell)[0].grid.triangle.excluded.any():
             remedy += "; or exclude fewer cells"
     level = design.labels[involved[0]] or "it"
     return f"{start}it needs the term {terms}, and no cell in the fit informs {level}. {remedy}."
@@ -159,7 +160,7 @@ def extrapolation(design: Design, fitted: Mask, cells: Mask, extension: Floats) 
 def is_chain_ladder(design: Design) -> bool:
     """Whether the design spans exactly an effect for each origin and one for each age."""
     grid, cells = design.grid, design.modelled
-    if design.formula.penalised or design.calendar_runs:
+    if design.formula.penalised or design.calendar_runs or len(grid.parts) > 1:
         return False
     ages = int(grid.column[cells].max()) + 1
     # Test one combination of the columns; irrational multipliers keep errors from cancelling.

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -54,6 +54,27 @@ class SdPrior:
     ceiling: float = np.inf
 
 
+class Walk(NamedTuple):
+    """The positions at which a walk has a height, and each cell's group and multiplier."""
+
+    stops: Floats
+    group: Ints
+    groups: int
+    multiplier: Floats
+
+    def entries(self, position: Floats) -> tuple[Ints, Floats]:
+        """Each cell's column and value at these positions. A walk starts from zero at 1."""
+        columns = self.group * self.stops.size + np.searchsorted(self.stops, position)
+        return columns[:, None], (self.multiplier * (position > 1))[:, None]
+
+    def rows(self, position: Floats) -> sparse.csr_array:
+        """The same as cells by columns."""
+        columns, values = (entry[:, 0] for entry in self.entries(position))
+        cells = np.flatnonzero(values)
+        shape = position.size, self.groups * self.stops.size
+        return sparse.csr_array((values[cells], (cells, columns[cells])), shape=shape)
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """The columns of one term.
@@ -70,6 +91,8 @@ class Block:
         The prior precision of a penalised term; at the prior median, if its sd is estimated.
     sd_prior
         The prior of that sd, if it is estimated.
+    walk
+        For a walk over the calendar, its layout on all cells, with those of any tail.
     """
 
     term: Term
@@ -79,6 +102,7 @@ class Block:
     periods: int = 0
     precision: Floats | None = None
     sd_prior: SdPrior | None = None
+    walk: Walk | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,16 +157,15 @@ class Design(Frozen):
 
     def steps_since(self, base: int) -> sparse.csr_array:
         """Cells by columns: how far the calendar walks have moved since calendar period `base`."""
-        grid, now = self.grid, self.grid.valuation(0)
-        heights = np.zeros((max(int(grid.period[-1]), now), self.block_of.size))
-        for index, block in enumerate(self.blocks):
-            if block.term.walks_calendar:
-                position = _calendar_positions(block.term, grid, len(heights))
-                stops = np.arange(len(block.labels)) + 2
-                heights[:, self.block_of == index] = position[:, None] == stops
-        heights -= heights[base - 1].copy()
-        heights[:base] = 0.0
-        return sparse.csr_array(heights)[grid.period - 1]
+        grid, parts = self.grid, []
+        for block in self.blocks:
+            if block.walk is None:
+                parts.append(sparse.csr_array(block.matrix.shape))
+                continue
+            now = _calendar_positions(block.term, grid, grid.period)
+            then = _calendar_positions(block.term, grid, np.minimum(grid.period, base))
+            parts.append(block.walk.rows(now) - block.walk.rows(then))
+        return sparse.hstack(parts, format="csr")
 
     @cached_property
     def precision(self) -> Floats:
@@ -211,10 +234,7 @@ def _product_block(term: Term, evaluator: Evaluator) -> Block:
         else:
             factors[code] = value.values
 
-    group, example = np.zeros(cells.size, dtype=np.int64), np.zeros(1, dtype=np.int64)
-    for levels in factors.values():
-        combined = group * cells.size + np.unique(levels, return_inverse=True)[1]
-        _, example, group = np.unique(combined, return_index=True, return_inverse=True)
+    group, example = _groups(factors, cells.size)
     width = values.shape[1]
     periods = int(grid.period[-1]) if by_calendar else 1
     _check_size(term, grid, example.size * width * periods, values.size)
@@ -239,29 +259,68 @@ def _product_block(term: Term, evaluator: Evaluator) -> Block:
 
 def _walk_block(term: Term, evaluator: Evaluator) -> Block:
     """A column for each height that a cell takes, which is sparser than one for each step."""
-    position = evaluator.numbers(term.factors[0])
+    grid = evaluator.grid
+    # A calendar walk goes on through a tail that the formula does not model.
+    reach = evaluator.everywhere if term.walks_calendar else evaluator
+    position = reach.numbers(term.factors[0])
     if position.min() < 1 or (position % 1).any():
         raise FormulaError(f"{term.name!r} must walk over whole numbers from 1, such as OY or CY.")
     _check_magnitude(term, position)
-    # A calendar walk goes on through a tail that the formula does not model.
-    grid = evaluator.grid
-    reached = _calendar_positions(term, grid, grid.period[-1]) if term.walks_calendar else position
-    stops = np.unique(reached[reached > 1])
+    multiplier = np.ones(position.size)
+    for code in term.factors[1:]:
+        if code == "line" or code.startswith("C("):
+            raise FormulaError(
+                f"In {term.name!r}, a walk can be multiplied only by a number or a comparison. For "
+                f"a walk in each level, write walk({term.factors[0]}, 0.1, by={code})."
+            )
+        multiplier = multiplier * reach.numbers(code)
+        _check_magnitude(term, multiplier)
+    levels = {code: _levels(code, reach) for code in term.by}
+    group, example = _groups(levels, position.size)
+
+    stops = np.unique(position[(position > 1) & (multiplier != 0)])
+    if term.walks_calendar:
+        stops = np.unique(_calendar_positions(term, grid, np.arange(1, grid.period[-1] + 1)))[1:]
     count = stops.size
-    _check_size(term, grid, count, 0)
-    columns = np.searchsorted(stops, position)[:, None]
-    matrix = _sparse_rows(evaluator, columns, (position[:, None] > 1).astype(float), count)
+    _check_size(term, grid, count * example.size, 0)
+    walk = Walk(stops, group, example.size, multiplier)
+    if reach is evaluator:
+        matrix = _sparse_rows(evaluator, *walk.entries(position), count * example.size)
+    else:
+        columns, values = (entry[evaluator.cells] for entry in walk.entries(position))
+        matrix = _sparse_rows(evaluator, columns, values, count * example.size)
     # Consecutive steps that no cell separates merge into one, with their variances added.
     sd = _prior_sd(term, evaluator) * np.sqrt(np.diff(stops, prepend=1.0))
     steps = (np.eye(count) - np.eye(count, k=-1)) / sd[:, None]
-    labels = tuple(f"{term.factors[0]} = {stop:.0f}" for stop in stops)
-    return Block(term, matrix, labels, precision=steps.T @ steps)
+    labels = []
+    for cell in example:
+        names = [_level_name(code, values[cell], grid) for code, values in levels.items()]
+        labels += [" with ".join([f"{term.factors[0]} = {stop:.0f}", *names]) for stop in stops]
+    precision: np.ndarray = steps.T @ steps
+    if example.size > 1:
+        precision = np.kron(np.eye(example.size), precision)
+    calendar_walk = walk if term.walks_calendar else None
+    return Block(term, matrix, tuple(labels), precision=precision, walk=calendar_walk)
 
 
-def _calendar_positions(term: Term, grid: Grid, last: int) -> Floats:
-    """Where a calendar walk stands at each CY from 1 to `last`."""
-    periods = np.arange(1, last + 1)
-    return periods.astype(float) if term.factors == ("CY",) else grid.years(periods)
+def _levels(code: str, evaluator: Evaluator) -> np.ndarray:
+    """The value of an expression in each cell, to be taken as a factor whatever it is."""
+    value = evaluator.on_cells(code)
+    return value.values if isinstance(value, Factor) else evaluator.numbers(code)
+
+
+def _groups(factors: Mapping[str, np.ndarray], size: int) -> tuple[Ints, Ints]:
+    """Each cell's combination of levels, numbered from 0, and one cell of each combination."""
+    group, example = np.zeros(size, dtype=np.int64), np.zeros(1, dtype=np.int64)
+    for levels in factors.values():
+        combined = group * size + np.unique(levels, return_inverse=True)[1]
+        _, example, group = np.unique(combined, return_index=True, return_inverse=True)
+    return group, example
+
+
+def _calendar_positions(term: Term, grid: Grid, periods: Ints) -> Floats:
+    """Where a calendar walk stands at these values of CY."""
+    return periods.astype(float) if term.factors[0] == "CY" else grid.years(periods)
 
 
 def _sparse_rows(
@@ -303,8 +362,12 @@ def period_name(variable: str, position: int, grid: Grid) -> str:
 
 
 def _level_name(code: str, value: Any, grid: Grid) -> str:
+    if code in ("line", "C(line)") and value:
+        return f"line {value}"
+    if code in ("is_case", "C(is_case)"):
+        return "case reserves" if value else "payments"
     for variable in ("OY", "DY"):
-        if code.startswith((f"C({variable})", f"C({variable},")):
+        if code == variable or code.startswith((f"C({variable})", f"C({variable},")):
             return period_name(variable, int(value), grid)
     if is_calendar_factor(code):
         return period_name("CY", int(value), grid)
@@ -312,7 +375,9 @@ def _level_name(code: str, value: Any, grid: Grid) -> str:
 
 
 def _check_size(term: Term, grid: Grid, columns: int, entries: int) -> None:
-    most = min(MAX_COLUMNS, max(_COLUMNS_PER_CELL * grid.size, _COLUMNS_ALWAYS_ALLOWED))
+    most = min(
+        MAX_COLUMNS, max(_COLUMNS_PER_CELL * grid.size, _COLUMNS_ALWAYS_ALLOWED * len(grid.parts))
+    )
     if columns > most or entries > MAX_ENTRIES:
         raise FormulaError(
             f"With {term.name!r} the design has {columns:,} columns and {entries:,} entries. "

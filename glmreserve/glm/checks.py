@@ -11,6 +11,7 @@ from glmreserve.core.results import Floats
 from glmreserve.design.tail import TAIL_REMEDY
 from glmreserve.glm.extrapolation import refuse_explosion
 from glmreserve.numerics.estimate import Estimate
+from glmreserve.numerics.parts import part_estimate
 from glmreserve.numerics.valuation import Valuation
 from glmreserve.triangle.checks import falling_share, named_incurred
 
@@ -26,7 +27,18 @@ _MOST_FLOORED = 0.1
 def refuse_unsound(model: GLM, estimate: Estimate) -> None:
     """Refuse a fit that is no solution, has impossible means, or whose tail does not decay."""
     _refuse_divergent(estimate)
-    _refuse_floored_incurred(estimate)
+    for part in estimate.problem.design.grid.parts:
+        try:
+            _refuse_unsound_part(model, part_estimate(estimate, part), part.is_case)
+        except FitError as error:
+            if part.line == "" and not part.is_case:
+                raise
+            raise FitError(f"In {part}: {error}") from None
+
+
+def _refuse_unsound_part(model: GLM, estimate: Estimate, is_case: bool) -> None:
+    if not is_case:
+        _refuse_floored_incurred(estimate)
     problem, grid = estimate.problem, estimate.problem.design.grid
     future = ~grid.past()
     impossible = ~np.isfinite(estimate.body)
@@ -38,7 +50,8 @@ def refuse_unsound(model: GLM, estimate: Estimate) -> None:
             f"The model gives no finite, positive mean at {grid.cell_name(impossible.argmax())}. "
             "Use the log link, or terms that extrapolate less steeply."
         )
-    _refuse_rising_tail(model, estimate)
+    if not is_case:
+        _refuse_rising_tail(model, estimate)
     if not np.isfinite(estimate.means[future]).all():
         raise FitError(
             "The tail needs the fitted mean of every cell, and the model gives none at "

@@ -50,9 +50,11 @@ def extrapolation_warnings(estimate: Estimate) -> Iterator[Caveat]:
         future_sizes = np.abs(estimate.means[estimate.problem.y.size :])
         outsized = future_sizes[future_sizes > _LARGE * np.abs(estimate.problem.y).max()]
         yield OUTSIZED_PROJECTION(message, effect=share_of_reserve(estimate, float(outsized.sum())))
-    problem, design, grid = estimate.problem, estimate.problem.design, estimate.problem.design.grid
+    problem = estimate.whole.problem
+    design, grid = problem.design, problem.design.grid
     # A tail is meant to go beyond the data, and must decay.
-    future = ~grid.past() & (grid.column < len(grid.triangle.ages))
+    future = np.zeros(grid.size, dtype=bool)
+    future[estimate.cells] = (~grid.past() & grid.in_triangle)[estimate.cells]
     if problem.is_chain_ladder or not future.any():
         return
     fitted = problem.usable & grid.past()

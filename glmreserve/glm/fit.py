@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, cast, get_args
 
@@ -13,15 +13,21 @@ import pandas as pd
 from scipy import sparse
 
 from glmreserve.core.curve import CurveLike
-from glmreserve.core.errors import FitError, OptionError, check_choice
-from glmreserve.core.results import Floats, Json, ratio
+from glmreserve.core.errors import FitError, OptionError, ReservingError, check_choice, listing
+from glmreserve.core.results import Floats, Json, origin_index, ratio, with_total
+from glmreserve.core.variables import COUNT_VARIABLES
 from glmreserve.design.grid import Grid
+from glmreserve.glm import cell_tables
+from glmreserve.glm.cell_tables import ResidualKind as ResidualKind
+from glmreserve.glm.checks import refuse_unsound
+from glmreserve.glm.incurred import IncurredForecast
 from glmreserve.glm.layout import Layout
 from glmreserve.glm.likelihood import exact_loglik
 from glmreserve.glm.power import PowerProfile, profile_power
 from glmreserve.glm.scheme_names import SchemeName, as_scheme
 from glmreserve.glm.schemes import Scheme
 from glmreserve.glm.simulation import GLMSimulation, GLMSimulator
+from glmreserve.glm.stacking import stack
 from glmreserve.numerics import analytic
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.simulation.blocks import MAX_FAILED, Progress
@@ -36,7 +42,6 @@ if TYPE_CHECKING:
 
     from glmreserve.glm.model import GLM
 
-ResidualKind = Literal["response", "pearson", "adjusted", "hat", "standardized", "deviance"]
 _Variances = Callable[[Estimate, sparse.csr_array], tuple[Floats, Floats]]
 
 
@@ -48,12 +53,16 @@ class Fit(MethodFit):
     ----------
     layout, estimate
         The solver's arrays, in its own unit. They are not part of the stable interface.
+    line
+        Its name, if it is from `GLM.fit_together`.
     """
 
     model: GLM
     layout: Layout
     estimate: Estimate
     _profile: PowerProfile | None = None
+    _case: Estimate | None = None
+    line: Hashable = ""
 
     @property
     def power(self) -> float:
@@ -63,6 +72,62 @@ class Fit(MethodFit):
     @property
     def has_weight_table(self) -> bool:
         return self.layout.has_weight_table
+
+    @property
+    def knows_case_reserves(self) -> bool:
+        return self._case is not None or super().knows_case_reserves
+
+    def check_refittable(self) -> None:
+        super().check_refittable()
+        if self.line != "":
+            raise FitError(
+                f"Line {self.line} was fitted together with others, so its own triangle would not "
+                "give this fit again. Fit the line alone for this."
+            )
+
+    def on_incurred_claims(self) -> MethodFit:
+        if self._case is None:
+            return self
+        paid = replace(self.triangle, companions={})
+        incurred = replace(self.triangle.companions["incurred"], companions={"paid": paid})
+        return IncurredForecast(self.model, incurred, self, self._case)
+
+    def estimate_of(self, case_reserves: bool) -> Estimate:
+        """`estimate`, or the same for the case reserves. It is not part of the stable interface."""
+        check_choice("case_reserves", case_reserves, (True, False))
+        if not case_reserves:
+            return self.estimate
+        if self._case is None:
+            raise OptionError("The model fits no case reserves; give it case_reserves=True.")
+        return self._case
+
+    def case_reserve_effect(self) -> pd.DataFrame:
+        """How far the case reserves moved each origin's reserve, before any adjustments.
+
+        `payments_alone` is the reserve of the same formula with no case reserves to fit.
+        """
+        self.estimate_of(case_reserves=True)
+        alone, both = (
+            with_total(self._payments_alone),
+            with_total(self.expected_increments().sum(1)),
+        )
+        columns = {"case_reserve": with_total(self.unadjusted._case_reserves)}
+        columns |= {"payments_alone": alone, "reserve": both, "change": both - alone}
+        return pd.DataFrame(columns, origin_index(self.triangle.origins))
+
+    @cached_property
+    def _payments_alone(self) -> Floats:
+        parts = self.layout.problem.design.grid.parts
+        lines = {part.line: part.grid.triangle for part in parts if not part.is_case}
+        grid = stack(self.model, lines, with_case_reserves=False)
+        try:
+            whole = Layout.on_grid(self.model, grid).solve(self.power)
+            refuse_unsound(self.model, whole)
+        except ReservingError as error:
+            raise FitError(f"The payments alone give no fit. {error}") from None
+        cells = next(part.cells for part in grid.parts if part.line == self.line)
+        future = np.where(self.grid.past(), 0.0, whole.means[cells] * whole.problem.scale)
+        return np.asarray(self.grid.origin_sums() @ future)
 
     @cached_property
     def grid(self) -> Grid:
@@ -129,12 +194,15 @@ class Fit(MethodFit):
         tables = super().tables()
         if self.estimate.problem.log_sds.size:
             tables["prior_sds"] = self.prior_sds
+        if self._case is not None:
+            with contextlib.suppress(FitError):
+                tables["case_reserve_effect"] = self.case_reserve_effect()
         return tables
 
     @cached_property
     def loglik(self) -> float:
         """The exact log-likelihood, maximised over the dispersion; a FitError if there is none."""
-        return exact_loglik(self.estimate)
+        return exact_loglik(self.estimate.whole)
 
     @cached_property
     def power_profile(self) -> PowerProfile:
@@ -146,13 +214,13 @@ class Fit(MethodFit):
         """The fit as a statsmodels ``GLMResults``, for coefficient tables and tests."""
         from glmreserve.glm.inference import statsmodels_results
 
-        return statsmodels_results(self.model, self.estimate)
+        return statsmodels_results(self.model, self.estimate.whole)
 
     def coefficients(self) -> pd.DataFrame:
         from glmreserve.glm.inference import labelled_terms
 
-        results = self.results
-        columns = {"label": labelled_terms(results.params.index, self.grid)}
+        results, grid = self.results, self.layout.problem.design.grid
+        columns = {"label": labelled_terms(results.params.index, grid)}
         columns |= {"estimate": results.params, "se": results.bse, "p_value": results.pvalues}
         return pd.DataFrame(columns).rename_axis("term")
 
@@ -173,25 +241,38 @@ class Fit(MethodFit):
         return errors.reshape(len(rows), -1)
 
     def likelihood(self) -> Likelihood:
-        problem, design = self.estimate.problem, self.layout.dispersion
+        whole, design = self.estimate.whole, self.layout.dispersion
+        problem = whole.problem
         past = slice(problem.y.size)
         used = problem.usable[past]
         rank = 1 if design is None else np.linalg.matrix_rank(design.matrix[past][used].toarray())
-        parameters = float(self.n_parameters + rank)
+        parameters = float(whole.live.sum() - whole.degrees_of_freedom + rank)
         if self.model.power == "mle":
             parameters += 1
-        continuous = self.estimate.live[past] & ((problem.y != 0) | (self.power == 0))
+        continuous = whole.live[past] & ((problem.y != 0) | (self.power == 0))
         basis = used.tobytes() + continuous.tobytes()
         return Likelihood(self.loglik, parameters, int(used.sum()), basis)
 
-    def fitted(self) -> pd.DataFrame:
-        """The mean of every increment, tail included; NaN for a past cell with no estimate."""
-        means = np.where(np.isfinite(self.estimate.body), self.estimate.means, np.nan)
-        origins = pd.Index(self.triangle.origins, name="origin")
-        ages = pd.Index(self.grid.ages, name="age")
-        return pd.DataFrame(self.grid.table(means * self._scale), origins, ages)
+    def fitted(self, *, case_reserves: bool = False) -> pd.DataFrame:
+        """The mean of every increment, tail included; NaN for a past cell with no estimate.
 
-    def residuals(self, kind: ResidualKind | Literal["standardised"] = "pearson") -> pd.DataFrame:
+        Parameters
+        ----------
+        case_reserves
+            Whether to give the means of the case reserves instead, if the model fits them.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return cell_tables.fitted(self.estimate_of(case_reserves))
+
+    def residuals(
+        self,
+        kind: ResidualKind | Literal["standardised"] = "pearson",
+        *,
+        case_reserves: bool = False,
+    ) -> pd.DataFrame:
         """Residuals by origin and age; NaN for the cells that do not count.
 
         Parameters
@@ -200,6 +281,8 @@ class Fit(MethodFit):
             "response" (actual less fitted), "pearson" (unscaled), "adjusted" (times sqrt(n / df)),
             "hat" (over sqrt(1 - leverage)), "standardized" (the "hat" residual over the square
             root of the dispersion, so of variance 1) or "deviance".
+        case_reserves
+            Whether to give those of the case reserves instead, if the model fits them.
 
         Returns
         -------
@@ -207,31 +290,22 @@ class Fit(MethodFit):
         """
         kind = "standardized" if kind == "standardised" else kind
         check_choice("kind", kind, get_args(ResidualKind))
-        estimate, problem, live = self.estimate, self.estimate.problem, self.estimate.live
-        y, mean = problem.y[live[: problem.y.size]], estimate.body[live]
-        if kind == "response":
-            return self._on_live_cells((y - mean) * self._scale)
-        if kind == "deviance":
-            deviance = problem.weights[live] * problem.family.deviance(y, mean)
-            if np.isnan(deviance).any():
-                cell = self.grid.cell_name(np.flatnonzero(live)[np.isnan(deviance).argmax()])
-                raise FitError(
-                    f"At power {self.power:g} the increment at {cell} has no deviance; use "
-                    '"pearson" or "standardized" residuals.'
-                )
-            values = np.sign(y - mean) * np.sqrt(deviance)
-        elif kind == "pearson":
-            values = estimate.adjusted_residuals(None)
-        else:
-            dispersion = self.dispersion or 1.0
-            values = estimate.adjusted_residuals("df" if kind == "adjusted" else "hat")
-            if kind == "standardized":
-                values = values / np.sqrt(dispersion)
-        return self._on_live_cells(values * self._scale ** (1 - self.power / 2))
+        return cell_tables.residuals(self.estimate_of(case_reserves), kind)
 
-    def leverage(self) -> pd.DataFrame:
-        """The diagonal of the hat matrix by origin and age; NaN for cells that do not count."""
-        return self._on_live_cells(self.estimate.leverage)
+    def leverage(self, *, case_reserves: bool = False) -> pd.DataFrame:
+        """The diagonal of the hat matrix by origin and age; NaN for cells that do not count.
+
+        Parameters
+        ----------
+        case_reserves
+            Whether to give that of the case reserves instead, if the model fits them.
+
+        Returns
+        -------
+        DataFrame
+        """
+        estimate = self.estimate_of(case_reserves)
+        return cell_tables.on_live_cells(estimate, estimate.leverage)
 
     def bootstrap(
         self,
@@ -289,8 +363,10 @@ class Fit(MethodFit):
         settings: dict[str, object] = {"formula": model.formula, "power": power, "link": model.link}
         with contextlib.suppress(FitError):
             settings["dispersion"] = f"{self.dispersion:,.6g} (Pearson, {self.df:.4g} df)"
-        if self.layout.dispersion is not None:
+        is_stacked = self.estimate.whole is not self.estimate
+        if self.layout.dispersion is not None and (model.dispersion != "1" or not is_stacked):
             settings["dispersion formula"] = model.dispersion
+        settings |= self._other_data
         if problem.design.calendar_runs:
             settings["calendar rule"] = repr(model.calendar)
         if model.weights:
@@ -303,9 +379,30 @@ class Fit(MethodFit):
         if problem.floor_negatives:
             settings["negative increments"] = "floored at zero for the means"
         if model.shift:
-            settings["shift"] = f"variance by mean + {model.shift * self._scale:,.6g}"
+            settings["shift"] = f"variance by mean + {problem.shift * self._scale:,.6g}"
         settings["tail"] = str(model.tail or "none")
         return settings
+
+    @property
+    def _other_data(self) -> dict[str, object]:
+        """The conventions that say what the fit saw beside its own payments."""
+        stated: dict[str, object] = {}
+        if self._case is not None:
+            problem, grid = self._case.problem, self._case.problem.design.grid
+            used = int(problem.usable[: problem.y.size].sum())
+            text = f"{used} cells, fitted and simulated with the payments"
+            if grid.observed.sum() > used:
+                text += f"; {grid.observed.sum() - used} excluded"
+            stated["case reserves"] = text
+        if self.line != "":
+            lines = {part.line: None for part in self.layout.problem.design.grid.parts}
+            stated["fitted with"] = listing([name for name in lines if name != self.line], 12)
+        names = [*self.model.covariates, *sorted(self.model.variables & set(COUNT_VARIABLES))]
+        if names:
+            stated["covariates"] = (
+                f"{', '.join(names)}; their future values are taken as certain, in re-reserving too"
+            )
+        return stated
 
     @property
     def _scale(self) -> float:
@@ -328,16 +425,13 @@ class Fit(MethodFit):
 
     def _errors(self, variances: _Variances, sums: sparse.csr_array | None = None) -> Floats:
         """Process and parameter error of sums of cells: by default each origin, then the total."""
-        dispersion = self.estimate.dispersion
+        whole = self.estimate.whole
         if sums is None:
             total = sparse.csr_array(np.ones((1, self.grid.size)))
             sums = sparse.vstack([self.grid.origin_sums(), total], format="csr")
-        return self._scale * np.sqrt(dispersion * np.array(variances(self.estimate, sums)))
-
-    def _on_live_cells(self, values: Floats) -> pd.DataFrame:
-        cells = np.full(self.grid.size, np.nan)
-        cells[self.estimate.live] = values
-        return self.triangle.frame(self.grid.table(cells)[:, : len(self.triangle.ages)])
+        dispersion = whole.dispersion
+        found = variances(whole, analytic.in_whole(self.estimate, sums))
+        return self._scale * np.sqrt(dispersion * np.array(found))
 
     def simulator(self) -> Simulator:
         return GLMSimulator(self, self.model.default_scheme)

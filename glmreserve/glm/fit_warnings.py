@@ -169,7 +169,8 @@ def _specification_warnings(model: GLM, estimate: Estimate) -> Iterator[Caveat]:
             f"{grid.triangle.cell_name(*unseen[0])}. {GLM_SEES_LESS}"
         )
     # The next two change no figure, but the user expects them to, so they are not mere notes.
-    for name in redundant_terms(design, estimate.problem.usable & grid.past()):
+    whole = estimate.whole.problem
+    for name in redundant_terms(whole.design, whole.usable & whole.design.grid.past()):
         yield REDUNDANT_TERM(
             f"The term {name} adds nothing to the other terms; the fit is the same without it."
         )

@@ -73,7 +73,13 @@ def statsmodels_results(model: GLM, estimate: Estimate) -> Any:
         [grid.ages[column] for column in grid.column[live]],
     ]
     exog.index = pd.MultiIndex.from_arrays(labels, names=["origin", "age"])
-    order = np.lexsort((grid.column[live], grid.row[live]))
+    if len(grid.parts) > 1:
+        parts = [grid.parts[part] for part in grid.part_of[live]]
+        keys = {"line": [part.line for part in parts], "is_case": [part.is_case for part in parts]}
+        keys = {name: values for name, values in keys.items() if len(set(values)) > 1}
+        names = [*keys, "origin", "age"]
+        exog.index = pd.MultiIndex.from_arrays([*keys.values(), *labels], names=names)
+    order = np.lexsort((grid.column[live], grid.row[live], grid.part_of[live]))
     with warnings.catch_warnings():
         # statsmodels warns of any link that could give an invalid mean; this fit has none.
         warnings.simplefilter("ignore")

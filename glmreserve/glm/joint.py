@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from glmreserve.core.curve import CurveLike
-from glmreserve.core.errors import DataError, OptionError, SimulationError
+from glmreserve.core.errors import DataError, OptionError
 from glmreserve.core.results import Floats, Mask
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.residual import Residual
@@ -17,8 +17,8 @@ from glmreserve.glm.scheme_names import as_scheme
 from glmreserve.glm.schemes import ProcessSource
 from glmreserve.glm.simulation import GLMSimulation, GLMSimulator
 from glmreserve.numerics.estimate import Estimate
-from glmreserve.simulation.blocks import MAX_FAILED, resolve_seed
-from glmreserve.simulation.engine import Engine
+from glmreserve.simulation.blocks import MAX_FAILED, Progress, resolve_seed
+from glmreserve.simulation.engine import Engine, run_together
 from glmreserve.simulation.plan import Plan, Years
 from glmreserve.simulation.result import Pool
 
@@ -90,24 +90,31 @@ def bootstrap_together(
     _check_same_cells(fits)
     donors = np.logical_and.reduce([scheme.donors(fit.estimate) for fit in fits.values()])
     shared, seed = SharedResidual(**vars(scheme), cells=donors), resolve_seed(seed)
-    runs = {}
-    for name, fit in fits.items():
-        plan = Plan.of(fit.grid, n, years, seed, discount, by_origin, max_failed)
-        plan.check_size(runs=len(fits))
-        simulator = GLMSimulator(fit, shared)
-        engine = Engine(simulator, plan)
-        runs[name] = simulator, engine, engine.run(workers, None)
-    succeeded = np.logical_and.reduce([outcomes.succeeded for *_, outcomes in runs.values()])
-    if not succeeded.any() or 1 - succeeded.mean() > max_failed:
-        raise SimulationError(
-            f"{1 - succeeded.mean():.1%} of the replicates failed in some line. Use models with "
-            "fewer terms, or raise max_failed."
-        )
+    plans = [
+        Plan.of(fit.grid, n, years, seed, discount, by_origin, max_failed) for fit in fits.values()
+    ]
+    simulators = [GLMSimulator(fit, shared) for fit in fits.values()]
     pool = Pool(int(donors.sum()), len(fits))
-    return {
-        name: simulator.result(engine, replace(outcomes, succeeded=succeeded), pool=pool)
-        for name, (simulator, engine, outcomes) in runs.items()
-    }
+    return dict(zip(fits, run_lines(simulators, plans, pool, workers, None), strict=True))
+
+
+def run_lines(
+    simulators: Sequence[GLMSimulator],
+    plans: Sequence[Plan],
+    pool: Pool,
+    workers: int | None,
+    progress: Progress,
+) -> list[GLMSimulation]:
+    """Simulate lines in step. A replicate that fails in one is left out of all."""
+    for plan in plans:
+        plan.check_size(runs=len(plans))
+    engines = [Engine(simulator, plan) for simulator, plan in zip(simulators, plans, strict=True)]
+    runs = run_together(engines, workers, progress)
+    succeeded = np.logical_and.reduce([outcomes.succeeded for outcomes in runs])
+    return [
+        simulator.result(engine, replace(outcomes, succeeded=succeeded), pool=pool)
+        for simulator, engine, outcomes in zip(simulators, engines, runs, strict=True)
+    ]
 
 
 def _check_same_cells(fits: Mapping[str, Fit]) -> None:
@@ -115,6 +122,11 @@ def _check_same_cells(fits: Mapping[str, Fit]) -> None:
         raise OptionError("Give a mapping from each line's name to its fit.")
     grids = {}
     for name, fit in fits.items():
+        if fit.estimate.whole is not fit.estimate:
+            raise OptionError(
+                f"{name!r} was fitted with case reserves or with other lines, so it has more cells "
+                "than one triangle's. Use fit_together, or add the lines with a copula."
+            )
         triangle, periods = fit.triangle, fit.triangle.periods
         timing = triangle.diagonals, periods.per_year, periods.age_months(0)
         grids[name] = triangle.origins, triangle.shape, timing

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.core.errors import DataError, FitError
-from glmreserve.core.results import Floats
+from glmreserve.core.errors import DataError, FitError, OptionError
+from glmreserve.core.results import Floats, Mask
 from glmreserve.design.calendar import as_rule
 from glmreserve.design.expression import Evaluator
-from glmreserve.design.formula import parse_formula
+from glmreserve.design.formula import Formula, Term, parse_formula
 from glmreserve.design.grid import Grid
 from glmreserve.design.matrix import Design, build_design
 from glmreserve.numerics.estimate import Estimate, estimate
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A model laid out on a triangle, ready to be solved at any power."""
+    """A model laid out on one triangle or several, ready to be solved at any power."""
 
     problem: Problem
     dispersion: Design | None
@@ -35,40 +35,49 @@ class Layout:
 
     @classmethod
     def of(cls, model: GLM, triangle: Triangle, weights: Any = None) -> Layout:
+        """The layout on one triangle, which is without any case reserves."""
+        return cls.on_grid(
+            model, Grid.of(triangle, model.tail.periods if model.tail else 0), weights
+        )
+
+    @classmethod
+    def on_grid(cls, model: GLM, grid: Grid, weights: Any = None) -> Layout:
         """Evaluate the formulas and gather the cells."""
         tail = model.tail
-        grid = Grid.of(triangle, tail.periods if tail else 0)
         curve = None if tail is None or tail.extends_formula else tail
-        in_triangle = grid.column < len(triangle.ages)
-        modelled = in_triangle | (curve is None)
-        design = build_design(model.terms, grid, modelled, model.functions)
+        modelled = grid.in_triangle | (curve is None)
+        terms = model.terms if model.link_power else _with_own_levels(model.terms, grid)
+        design = build_design(terms, grid, modelled, model.functions)
 
-        future = ~grid.past()
-        observed = grid.flatten(triangle.observed, False)
+        future, observed = ~grid.past(), grid.observed
         cell_weights = _cell_weights(model, grid, weights)
         # A table that leaves all weights equal changes no reserve or error, so it counts as none.
         is_weighted = model.weights is not None or bool(np.ptp(cell_weights) > 0)
         has_weight_table = weights is not None and is_weighted
-        fitted = observed & ~grid.flatten(triangle.excluded, False) & (cell_weights > 0)
+        excluded = grid.of_triangles(lambda triangle: triangle.excluded, False)
+        fitted = observed & ~excluded & (cell_weights > 0)
         if not fitted.any():
             if not observed.any():
                 raise FitError("No increment is known; give amounts at two ages in a row.")
             raise FitError("No observed cell is left to fit; exclude fewer cells.")
-        y = np.where(observed, grid.flatten(triangle.increments, 0.0), 0.0)
+        y = np.where(fitted, grid.of_triangles(lambda triangle: triangle.increments, 0.0), 0.0)
         scale = float(np.abs(y[fitted]).mean()) or 1.0
+        cell_weights = np.where(cell_weights > 0, cell_weights, 1.0)
         problem = Problem(
             design,
             Family(1.0, model.link_power),
             as_rule(model.calendar),
             scale,
-            np.where(fitted, y, 0.0)[~future] / scale,
+            y[~future] / scale,
             # A later triangle has the same ages, so payments in a tail enter no refit.
-            fitted | (future & in_triangle),
-            np.where(cell_weights > 0, cell_weights, 1.0),
+            fitted | (future & grid.in_triangle),
+            cell_weights,
             floor_negatives=model.negatives == "floor",
             tail=curve,
+            given_weights=cell_weights,
+            sizes=_sizes(grid, y / scale, fitted),
         )
-        formula = parse_formula(model.dispersion, model.functions)
+        formula = _with_own_levels(parse_formula(model.dispersion, model.functions), grid)
         dispersion = None
         if formula.offsets or any(term.factors for term in formula.terms):
             everywhere = np.ones(grid.size, dtype=bool)
@@ -81,11 +90,50 @@ class Layout:
         return estimate(replace(self.problem, family=family), self.dispersion, self.shift)
 
 
+def _with_own_levels(formula: Formula, grid: Grid) -> Formula:
+    """The formula with an intercept for each triangle, unless it says how the triangles differ."""
+    names = []
+    if len({part.line for part in grid.parts}) > 1:
+        names.append("line")
+    if any(part.is_case for part in grid.parts):
+        names.append("is_case")
+    if formula.variables.issuperset(names):
+        return formula
+    factors = tuple(f"C({name})" for name in names)
+    absorbed = [(name,) for name in (*names, *factors)]
+    kept = [term for term in formula.terms if term.prior or term.factors not in absorbed]
+    return replace(formula, terms=(*kept, Term(":".join(factors), factors)))
+
+
+def _sizes(grid: Grid, y: Floats, fitted: Mask) -> Floats | None:
+    """For each cell of a stack, the mean size of its own triangle's amounts."""
+    if len(grid.parts) == 1:
+        return None
+    sizes = []
+    for part in grid.parts:
+        amounts = y[part.cells][fitted[part.cells]]
+        if not (amounts > 0).any():
+            remedy = "Leave that line out."
+            if part.is_case:
+                remedy = "Fit a model without case_reserves, such as adaptive, to the payments."
+            elif part.line == "":
+                remedy = "Project the incurred claims, as with ChainLadder."
+            problem = "No amount is above zero" if amounts.size else "No cell is left to fit"
+            raise FitError(f"{problem} in {part}, so the fit can learn nothing of them. {remedy}")
+        sizes.append(np.abs(amounts).mean())
+    return np.array(sizes)[grid.part_of]
+
+
 def _cell_weights(model: GLM, grid: Grid, table: Any) -> Floats:
     triangle, weights = grid.triangle, np.ones(grid.size)
     if model.weights is not None:
         weights *= Evaluator(grid, np.arange(grid.size), model.functions).numbers(model.weights)
     if table is not None:
+        if len(grid.parts) > 1:
+            raise OptionError(
+                "A table of weights is for one triangle. With case reserves give an expression, as "
+                'in GLM(weights="exposure"), or exclude the cells.'
+            )
         given = _aligned(table, triangle)
         positive = given[triangle.observed & (given > 0)]
         if np.isnan(given[triangle.future]).any() and positive.size and np.median(positive) != 1:

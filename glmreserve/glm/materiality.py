@@ -105,7 +105,8 @@ def _reserve_slopes(estimate: Estimate) -> Floats:
     """How the reserve moves with each known cell."""
     is_future = ~estimate.problem.design.grid.past()
     total = sparse.csr_array(is_future.astype(float)[None])
-    return np.asarray(analytic.data_slopes(estimate, total)[0])
+    slopes = analytic.data_slopes(estimate.whole, analytic.in_whole(estimate, total))[0]
+    return np.asarray(slopes[estimate.cells[: estimate.problem.y.size]])
 
 
 def _margins(estimate: Estimate) -> list[Floats]:

@@ -4,32 +4,39 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import ModelWarning, OptionError, check_choice, check_number, warn_all
+from glmreserve.core.quiet import quietly
+from glmreserve.core.variables import COUNT_VARIABLES, EXPOSURES, PERIOD_VARIABLES, VARIABLES
 from glmreserve.design import expression
 from glmreserve.design.calendar import CalendarRule, Inflation, Trend, as_rule
 from glmreserve.design.formula import Formula, parse_formula
-from glmreserve.design.grid import EXPOSURES, VARIABLES
 from glmreserve.design.tail import Tail
+from glmreserve.glm.case_warnings import case_warnings
 from glmreserve.glm.checks import refuse_unsound
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.fit_warnings import fit_warnings
 from glmreserve.glm.layout import Layout
+from glmreserve.glm.lines import JointFit
 from glmreserve.glm.power import profile_power
 from glmreserve.glm.residual import Residual
 from glmreserve.glm.scheme_names import as_scheme
 from glmreserve.glm.schemes import Normal, Parametric, Scheme
+from glmreserve.glm.stacking import case_part, lines_to_fit, stack, to_fit
 from glmreserve.numerics.family import LINK_POWERS, Link
+from glmreserve.numerics.parts import part_estimate
 from glmreserve.simulation.method import Method
+from glmreserve.triangle.case_reserves import as_payments
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
 Power = float | Literal["mle"]
 NegativeIncrements = Literal["keep", "floor"]
 MAX_POWER = 10.0
+Name = TypeVar("Name", bound=Hashable)
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +49,7 @@ class GLM(Method, name="glm"):
     Parameters
     ----------
     formula
-        Terms in OY, DY, CY and exposure. The default, at power 1, is the chain ladder.
+        Terms in OY, DY, CY, exposure and covariates. The default, at power 1, is the chain ladder.
     power
         The variance is dispersion * mean ** power: 0, a number from 1 up, or "mle".
     link
@@ -66,6 +73,9 @@ class GLM(Method, name="glm"):
         The bootstrap scheme to use when none is asked for.
     power_bounds, power_adjusted
         Where to search for the power, and whether by the Cox-Reid adjusted profile.
+    case_reserves
+        Whether to fit the case reserves too, as further cells in which ``is_case`` is 1. The model
+        then takes ``incurred.with_paid(paid)``, and its reserve is that of the payments.
     functions
         Further functions that the formulas may call, by name.
 
@@ -94,6 +104,7 @@ class GLM(Method, name="glm"):
     scheme: Scheme | None = None
     power_bounds: tuple[float, float] = (1.1, 3.0)
     power_adjusted: bool = False
+    case_reserves: bool = False
     functions: Mapping[str, Callable[..., ArrayLike]] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
@@ -128,6 +139,9 @@ class GLM(Method, name="glm"):
                     "fit(triangle, weights=table)."
                 )
             expression.parse(self.weights, self.functions)
+        check_choice("case_reserves", self.case_reserves, (True, False))
+        if "is_case" in self.variables and not self.case_reserves:
+            raise OptionError("is_case marks the case reserves, so it needs case_reserves=True.")
         inflates = isinstance(self.calendar, Inflation)
         if (self.terms.penalised or inflates) and self.link_power:
             raise OptionError("shrink, walk and Inflation work on log effects; use the log link.")
@@ -147,11 +161,26 @@ class GLM(Method, name="glm"):
         return parse_formula(self.formula, self.functions)
 
     @property
+    def variables(self) -> frozenset[str]:
+        """The variables and covariates that its formulas and its weights use."""
+        names = self.terms.variables | parse_formula(self.dispersion, self.functions).variables
+        return names if self.weights is None else names | expression.variables(self.weights)
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The names of the covariates that it needs the triangle to have."""
+        return tuple(sorted(self.variables.difference(VARIABLES)))
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        names = ["incurred"] if self.case_reserves else []
+        if self.variables.intersection(COUNT_VARIABLES):
+            names.append("counts")
+        return tuple(names)
+
+    @property
     def reads_exposure(self) -> bool:
-        codes = self.terms.expressions + parse_formula(self.dispersion, self.functions).expressions
-        if self.weights is not None:
-            codes.append(self.weights)
-        return any(expression.variables(code) & EXPOSURES for code in codes)
+        return bool(self.variables & EXPOSURES)
 
     @property
     def link_power(self) -> float:
@@ -178,17 +207,72 @@ class GLM(Method, name="glm"):
         -------
         Fit
         """
-        triangle = as_triangle(triangle)
-        if self.exclude:
-            triangle = triangle.exclude(self.exclude)
-        layout = Layout.of(self, triangle, weights)
+        given = as_triangle(triangle)
+        return self._fit_lines({"": to_fit(self, given)}, {"": given}, weights)[""]
+
+    def fit_together(self, triangles: Mapping[Name, TriangleLike]) -> JointFit:
+        """Fit one formula to several lines, which the factor ``line`` tells apart.
+
+        A term without ``line`` is shared by all. Each line has its own intercept unless the formula
+        uses ``line``, and its own dispersion unless the dispersion formula does.
+
+        Parameters
+        ----------
+        triangles
+            By name. They share a grain and a valuation, but may start in different years and have
+            different last ages.
+
+        Returns
+        -------
+        JointFit
+
+        Examples
+        --------
+        >>> import glmreserve as gr
+        >>> lines = {"small": gr.example("mcl_paid"), "large": gr.example("mcl_paid").scaled(2)}
+        >>> both = GLM("C(line):C(OY) + C(DY)").fit_together(lines)
+        >>> round(both["small"].reserve), round(both.reserve)
+        (5938, 17815)
+        """
+        if not isinstance(triangles, Mapping):
+            raise OptionError("Give a mapping from each line's name to its triangle.")
+        given: dict[Hashable, Triangle] = {
+            name: as_triangle(triangle, f"Line {name}") for name, triangle in triangles.items()
+        }
+        with quietly():
+            fits = self._fit_lines(lines_to_fit(self, given), given, None)
+        return JointFit.of(self, fits)
+
+    def _fit_lines(
+        self,
+        lines: Mapping[Hashable, Triangle],
+        given: Mapping[Hashable, Triangle],
+        weights: ArrayLike | None,
+    ) -> dict[Hashable, Fit]:
+        grid = stack(self, lines, self.case_reserves)
+        layout = Layout.on_grid(self, grid, weights)
         profile = profile_power(self, layout) if self.power == "mle" else None
-        estimate = layout.solve(profile.estimate if profile else float(self.power))
-        refuse_unsound(self, estimate)
-        found = list(profile.warnings) if profile else []
-        found += fit_warnings(self, estimate)
-        messages = warn_all(found, ModelWarning, triangle.warnings)
-        return Fit(self, triangle, layout, estimate, profile, warnings=messages)
+        whole = layout.solve(profile.estimate if profile else float(self.power))
+        refuse_unsound(self, whole)
+        fits = {}
+        for part in grid.parts:
+            if part.is_case:
+                continue
+            triangle, estimate = lines[part.line], part_estimate(whole, part)
+            found = list(profile.warnings) if profile else []
+            found += fit_warnings(self, estimate)
+            case = None
+            if self.case_reserves:
+                case = part_estimate(whole, case_part(grid, part.line))
+                found += case_warnings(self, estimate, case, given[part.line])
+            messages = warn_all(found, ModelWarning, triangle.warnings)
+            fits[part.line] = Fit(
+                self, triangle, layout, estimate, profile, case, part.line, warnings=messages
+            )
+        return fits
+
+    def projected(self, triangle: Triangle) -> Triangle:
+        return as_payments(triangle) if self.case_reserves else triangle
 
     def a_year_later(self) -> Self:
         rule, tail = self.calendar, self.tail
@@ -247,7 +331,7 @@ def _check_cells(cells: Any) -> tuple[tuple[Hashable, Hashable], ...]:
 
 def _check_functions(functions: Any) -> dict[str, Callable[..., ArrayLike]]:
     if not isinstance(functions, Mapping) or not all(
-        str(name).isidentifier() and name not in (*VARIABLES, "C") and callable(function)
+        str(name).isidentifier() and name not in (*PERIOD_VARIABLES, "C") and callable(function)
         for name, function in functions.items()
     ):
         raise OptionError('functions must map new names to functions, as in {"tanh": np.tanh}.')

@@ -233,7 +233,8 @@ class PowerProfile(Result):
             reason = no_likelihood_reason(fit)
             if reason and not self.pseudo:
                 raise FitError(f"There is no likelihood: {reason}.")
-            reserve = float(fit.means[fit.problem.y.size :].sum() * fit.problem.scale)
+            grid = fit.problem.design.grid
+            reserve = float(fit.means[grid.is_payment & ~grid.past()].sum() * fit.problem.scale)
             loglik, dispersion = maximise(fit, pseudo=self.pseudo, adjusted=self.adjusted)
             self._evaluated[power] = loglik, dispersion, reserve
         return self._evaluated[power]

@@ -82,7 +82,7 @@ class Residual(Scheme):
         adjusted[live] = estimate.adjusted_residuals(self.adjust)
         group = self._group_of_cells(estimate)
         pools = []
-        for index in range(len(self.groups) + 1):
+        for index in range((len(self.groups) + 1) * len(estimate.problem.design.grid.parts)):
             pool, receiving = adjusted[donors & (group == index)], live & (group == index)
             if receiving.any() and pool.size < 2:
                 cell = estimate.problem.design.grid.cell_name(np.argmax(receiving))
@@ -147,4 +147,5 @@ class Residual(Scheme):
                         f"{listing(names, 12)} once at most."
                     )
                 by_age[names.index(str(age))] = index
-        return by_age[grid.column[: grid.known()]]
+        # Each triangle draws its own residuals.
+        return np.asarray(by_age[grid.column] + (rest + 1) * grid.part_of)[: grid.known()]

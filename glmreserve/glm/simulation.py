@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 import math
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, cast
@@ -12,8 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
-from glmreserve.core.errors import FitError, check_choice
-from glmreserve.core.results import Floats
+from glmreserve.core.errors import FitError, OptionError, SimulationError, check_choice
+from glmreserve.core.results import Floats, Ints
 from glmreserve.glm.residual import Residual
 from glmreserve.glm.schemes import (
     Normal,
@@ -35,7 +38,7 @@ from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.priors import PriorFit, PriorSimulator
 from glmreserve.simulation.result import Horizon, Pool, Simulation
-from glmreserve.simulation.simulator import Draws, Levels, Refit, Simulator
+from glmreserve.simulation.simulator import Block, Draws, Levels, Part, Refit, Simulator, block_size
 
 if TYPE_CHECKING:
     from glmreserve.glm.fit import Fit
@@ -105,6 +108,8 @@ class GLMSimulation(Simulation):
     def code(self, fit: str = "fit") -> str:
         if self.pool is None:
             return super().code(fit)
+        if self.pool.is_one_fit:
+            return f"joint.bootstrap({self.n}, {', '.join(self.bootstrap_arguments())})[...]"
         return f"bootstrap_together(..., {self.n}, {', '.join(self.bootstrap_arguments())})[...]"
 
     def run_again(self, projection: MethodFit, plan: Plan) -> GLMSimulation:
@@ -114,7 +119,8 @@ class GLMSimulation(Simulation):
 
     def bootstrap_arguments(self) -> list[str]:
         arguments = super().bootstrap_arguments()
-        arguments.append(f"method={self.scheme!r}" if self.pool is None else "method=...")
+        is_own_scheme = self.pool is None or self.pool.is_one_fit
+        arguments.append(f"method={self.scheme!r}" if is_own_scheme else "method=...")
         if self.refit_dispersion:
             arguments.append("refit_dispersion=True")
         if self.on_prior_ultimates:
@@ -130,10 +136,22 @@ class GLMSimulator(Simulator):
     def __init__(self, fit: Fit, scheme: Scheme, refit_dispersion: bool = False) -> None:
         check_choice("refit_dispersion", refit_dispersion, (True, False))
         super().__init__(fit)
-        self.estimate = estimate = fit.estimate
+        self.estimate = estimate = fit.estimate.whole
         self.scheme, self._refit_dispersion = scheme, refit_dispersion
         problem, known = estimate.problem, estimate.problem.y.size
-        self.unit, self.means = problem.scale, estimate.means[known:]
+        self.unit, self.means = problem.scale, fit.estimate.means[fit.grid.known() :]
+        #: The future means of every triangle that was fitted, which are all drawn.
+        self.all_means = estimate.means[known:]
+        self.draws_more = estimate is not fit.estimate
+        self._refits: dict[tuple[int, bool], Refit] = {}
+        self._last_block: threading.local | None = None
+        if self.draws_more:
+            self.block_size = self.refit_size = block_size(estimate.means.size)
+            if refit_dispersion:
+                raise OptionError(
+                    "refit_dispersion gives a replicate one dispersion, but these triangles each "
+                    "have their own. Use Normal(student=True) to draw it."
+                )
         dispersion = estimate.dispersion * estimate.shift_weights / problem.weights
         self._dispersion, self._shifts = dispersion[known:], estimate.shifts[known:, None]
         self._sampler = scheme.sampler(estimate, refit_dispersion)
@@ -161,8 +179,61 @@ class GLMSimulator(Simulator):
         engine = Engine(driver, plan)
         return self.result(engine, engine.run(workers, progress), pool)
 
-    def draw(self, seed: int, index: int, count: int) -> Draws:
+    def for_lines(self, fits: Sequence[Fit]) -> list[GLMSimulator]:
+        """A simulator for each line of its joint fit. Run in step, they draw and refit once."""
+        simulators, last_block = [], threading.local()
+        for fit in fits:
+            simulator = copy.copy(self)
+            simulator.fit, simulator._last_block = fit, last_block
+            simulator.means = fit.estimate.means[fit.grid.known() :]
+            simulators.append(simulator)
+        return simulators
+
+    def draw_all(self, seed: int, index: int, count: int) -> Draws:
+        """One block of the future cells of every triangle that was fitted."""
         return self._add_noise(self._sampler(generator(seed, index), count), seed, index)
+
+    def draw(self, seed: int, index: int, count: int) -> Draws:
+        return self.draw_block(seed, index, count).draws
+
+    def draw_block(self, seed: int, index: int, count: int) -> Block:
+        if not self.draws_more:
+            return Block(self.draw_all(seed, index, count))
+        kept = {} if self._last_block is None else vars(self._last_block)
+        if kept.get("key") != (seed, index, count):
+            kept.update(key=(seed, index, count), block=self._whole_block(seed, index, count))
+        (payments, means, counts), left = kept["block"]
+        own = self._own_cells(0)
+        draws = Draws(payments[own], means[own], counts)
+        return Block(draws, lambda year: left(year)[self._own_cells(year)])
+
+    def _whole_block(self, seed: int, index: int, count: int) -> Block:
+        """The draws of all the triangles, with their re-reserving, which is done once a year."""
+        drawn, grid = self.draw_all(seed, index, count), self.estimate.problem.design.grid
+        failed = ~np.isfinite(drawn.payments.sum(axis=0) ** 2)
+        drawn.payments[:, failed] = np.nan
+
+        @functools.cache
+        def left(year: int) -> Floats:
+            seen = slice(grid.known(year) - grid.known())
+            cells = np.where(failed, self.all_means[seen, None], drawn.payments[seen])
+            return self._refit_all(year, False)(cells)
+
+        return Block(drawn, left)
+
+    def _own_cells(self, year: int) -> Ints:
+        """Where its fit's cells are among all those that are left `year` years from now."""
+        known = self.estimate.problem.design.grid.known(year)
+        return self.fit.estimate.cells[self.fit.grid.known(year) :] - known
+
+    def parts(self) -> list[Part]:
+        if self.draws_more:
+            raise SimulationError(
+                "A model with case reserves, or of several lines, cannot be simulated inside a "
+                "blend or on prior ultimates. Simulate it alone, booked at that reserve: "
+                "fit.scale_to(amounts).bootstrap()."
+            )
+        return super().parts()
 
     def draw_blended(self, seed: int, index: int, count: int, own: Floats, levels: Levels) -> Draws:
         drawn = self._whole_sampler(generator(seed, index), count)
@@ -218,7 +289,7 @@ class GLMSimulator(Simulator):
         from glmreserve.numerics.variates import small_gamma
 
         shape = _RECOVERY_SHAPE / self.fit.triangle.periods.cells_a_year
-        drawn = small_gamma(generator(seed, index, 1), shape, (self.means.size, count))
+        drawn = small_gamma(generator(seed, index, 1), shape, (self.all_means.size, count))
         return (drawn - shape) / math.sqrt(shape)
 
     def refit_pattern(self, year: int) -> Refit:
@@ -226,6 +297,15 @@ class GLMSimulator(Simulator):
         return lambda paid: self._patterns(refit(paid))
 
     def refit(self, year: int, with_past: bool = False) -> Refit:
+        return self._refit_all(year, with_past)
+
+    def _refit_all(self, year: int, with_past: bool) -> Refit:
+        """From the cells of every triangle that are paid by then to the means of the rest."""
+        if (year, with_past) not in self._refits:
+            self._refits[year, with_past] = self._new_refit(year, with_past)
+        return self._refits[year, with_past]
+
+    def _new_refit(self, year: int, with_past: bool) -> Refit:
         from glmreserve.numerics.refit import Refitter
 
         refitter, actual = Refitter(self.estimate, year), self.estimate.problem.y[:, None]
@@ -238,7 +318,7 @@ class GLMSimulator(Simulator):
 
     def result(self, engine: Engine, outcomes: Outcomes, pool: Pool | None = None) -> GLMSimulation:
         negative_data = self._negative_share(outcomes)
-        negative_means = outcomes.counts["means"] / (engine.plan.n * max(self.means.size, 1))
+        negative_means = outcomes.counts["means"] / (engine.plan.n * max(self.all_means.size, 1))
         fields = engine.fields(outcomes, **self._conventions(pool, negative_data, negative_means))
         on_priors = engine.simulator is not self
         return GLMSimulation(
@@ -312,8 +392,11 @@ class GLMSimulator(Simulator):
 
     def _analytic_errors(self, engine: Engine) -> list[float]:
         """What the sd of the run-off and of one year should be near, if a formula applies."""
-        estimate, problem = self.estimate, self.estimate.problem
-        total = sparse.csr_array(np.pad(engine.sums.sum(axis=0), (problem.y.size, 0))[None])
+        estimate, values = (
+            self.estimate,
+            np.pad(engine.sums.sum(axis=0), (self.fit.grid.known(), 0)),
+        )
+        total = analytic.in_whole(self.fit.estimate, sparse.csr_array(values[None]))
         try:
             parts = [analytic.run_off(estimate, total)]
             if engine.plan.years:

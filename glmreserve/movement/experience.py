@@ -59,6 +59,7 @@ class Experience:
     @classmethod
     def of(cls, method: Method, triangle: Triangle, years_ago: int, *, tail: bool) -> Experience:
         """The year that began `years_ago` years before the triangle's valuation."""
+        triangle = method.projected(triangle)
         per_year = triangle.periods.per_year
         back = years_ago * per_year
         if back >= triangle.diagonals:

@@ -1,4 +1,7 @@
-"""Prediction errors by the delta method, for the run-off and for one year."""
+"""Prediction errors by the delta method, for the run-off and for one year.
+
+Where several triangles were fitted together, each function takes the estimate of them all.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from glmreserve.core.results import Floats, Mask
+from glmreserve.design.grid import Part
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.valuation import Valuation
 
@@ -17,6 +21,12 @@ class Variances(NamedTuple):
 
     process: Floats
     parameter: Floats
+
+
+def in_whole(estimate: Estimate, sums: sparse.csr_array) -> sparse.csr_array:
+    """Sums of one triangle's cells, as sums of the cells of all that were fitted with it."""
+    shape = sums.shape[0], estimate.whole.body.size
+    return sparse.csr_array((sums.data, estimate.cells[sums.indices], sums.indptr), shape=shape)
 
 
 def run_off(estimate: Estimate, sums: sparse.csr_array) -> Variances:
@@ -89,25 +99,29 @@ def _gradient(estimate: Estimate, sums: Any, valuation: Valuation, fitted: Mask)
     jacobian = sparse.csr_array((scaled, matrix.indices, matrix.indptr), shape=matrix.shape)
     gradient = (sums @ jacobian).toarray()
     if problem.tail is not None:
-        gradient += _tail_gradient(estimate, sums, jacobian)
+        for part in design.grid.parts:
+            if not part.is_case:
+                gradient += _tail_gradient(
+                    estimate, part, sums[:, part.cells], jacobian[part.cells]
+                )
     if not design.calendar_runs:
         return cast(Floats, gradient)
     estimated = abs(design.matrix).T @ (1.0 * fitted) > 0
     return cast(Floats, gradient @ np.nan_to_num(valuation.extension(estimated)))
 
 
-def _tail_gradient(estimate: Estimate, sums: Any, jacobian: sparse.csr_array) -> Floats:
+def _tail_gradient(estimate: Estimate, part: Part, sums: Any, jacobian: sparse.csr_array) -> Floats:
     """A tail cell is its origin's total times a share that depends on the pattern by age."""
-    grid, tail = estimate.problem.design.grid, estimate.problem.tail
+    grid, cells, tail = part.grid, part.cells, estimate.problem.tail
     assert tail is not None
     ages = len(grid.triangle.ages)
     # All amounts are at the prices of the tail's base, as in `Valuation.complete`.
-    design, prices = estimate.problem.design, estimate.tail_prices
-    steps = estimate.problem.tail_steps
-    in_tail = sums.multiply(estimate.means * ~design.modelled) @ steps
-    in_body = steps.multiply(estimate.body[:, None])
+    prices, body = estimate.tail_prices[cells], estimate.body[cells]
+    steps = estimate.problem.tail_steps[cells]
+    in_tail = sums.multiply(estimate.means[cells] * ~grid.in_triangle) @ steps
+    in_body = steps.multiply(body[:, None])
     jacobian, sums = (jacobian - in_body).multiply(1 / prices[:, None]), sums.multiply(prices)
-    table = grid.table(estimate.body / prices)[:, :ages]
+    table = grid.table(body / prices)[:, :ages]
     pattern = table.sum(axis=0)[:, None]
     # Finite differences are relative, so that an age whose mean is zero stays at zero.
     step = 1e-6 * pattern * np.eye(ages)

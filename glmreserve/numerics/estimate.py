@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from glmreserve.core.errors import FitError
-from glmreserve.core.results import Floats, Frozen, Mask
+from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.design.identification import check_estimable, gram, independent_columns
 from glmreserve.design.matrix import Design
 from glmreserve.numerics.family import Family
@@ -52,6 +52,16 @@ class Estimate(Frozen):
     zero_levels: Mask
     body: Floats
     sds_held: bool = False
+
+    @property
+    def whole(self) -> Estimate:
+        """The estimate of all the triangles that were fitted together with this one."""
+        return self
+
+    @property
+    def cells(self) -> Ints:
+        """The position of each of its cells in `whole`."""
+        return np.arange(self.body.size)
 
     @cached_property
     def means(self) -> Floats:
@@ -104,9 +114,7 @@ class Estimate(Frozen):
         problem, live, mean = self.problem, self.live, self.body[self.live]
         weights = problem.weights[live] / problem.prior_scale
         matrix, variance = problem.design.rows[live], problem.family.variance(mean) / weights
-        # The noise is that of a year by a year, in which finer cells' noises partly cancel.
-        cells = problem.design.grid.triangle.periods.cells_a_year
-        priors = SdPriors(problem.design, float(np.sqrt(variance.mean() / cells)))
+        priors = SdPriors(problem.design, problem.noise(variance, live))
         products = gram(matrix, mean**2 / variance)
         misses = matrix.T @ ((problem.y[live[: problem.y.size]] - mean) * mean / variance)
         coef, free = np.nan_to_num(self.coef), np.asarray(self.root.any(axis=1))
@@ -200,7 +208,7 @@ class Estimate(Frozen):
         if not problem.shift:
             return self.residuals**2
         variance = problem.family.variance(self.body[live]) / problem.weights[live]
-        return np.maximum(self.residuals**2, (LEAST_MISS * problem.shift) ** 2 / variance)
+        return np.maximum(self.residuals**2, (LEAST_MISS * problem.shifts[live]) ** 2 / variance)
 
     def adjusted_residuals(self, adjust: str | None) -> Floats:
         """`residuals` corrected for "hat" (leverage) or "df"; zero where the fit is exact."""
@@ -233,7 +241,7 @@ class Estimate(Frozen):
     @cached_property
     def shifts(self) -> Floats:
         """How far below zero each cell may fall; nothing for a mean that is not positive."""
-        return np.asarray((self.means > 0).astype(float) * self.problem.shift)
+        return np.asarray((self.means > 0).astype(float) * self.problem.shifts)
 
     @cached_property
     def shift_weights(self) -> Floats:

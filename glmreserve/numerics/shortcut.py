@@ -32,7 +32,7 @@ _SETTLED = 3e-9
 _NEAR = 0.1
 _LONGEST_STEP = 2.0
 #: The share of each move that is taken, and the rounds that the extrapolation looks back on.
-_SHARE, _MEMORY = 0.8, 8
+_SHARE, _CAUTIOUS_SHARE, _MEMORY = 0.8, 0.5, 8
 
 
 class Start(NamedTuple):
@@ -47,14 +47,23 @@ def shortcut(problem: Problem, dispersion: Design | None) -> Start | None:
     response = problem.response(problem.y)
     if problem.family.link or (problem.is_chain_ladder and (response < 0).any()):
         return None
+    grid = problem.design.grid
+    payments = response[grid.is_payment[: response.size]]
+    is_sparse = np.count_nonzero(payments > 0) < min(_FEWEST_PAYMENTS, payments.size / 2)
+    shares = [] if is_sparse else [_SHARE]
     # With very few payments there can be several such points, and the path decides between them.
-    if np.count_nonzero(response > 0) < min(_FEWEST_PAYMENTS, response.size / 2):
-        return None
-    try:
-        with np.errstate(all="raise", under="ignore"):
-            return _Rounds(problem, dispersion).settle()
-    except (np.linalg.LinAlgError, FloatingPointError):
-        return None
+    # One triangle then keeps the path of `estimate`, whose rounds would be slow for several.
+    if len(grid.parts) > 1:
+        shares.append(_CAUTIOUS_SHARE)
+    for share in shares:
+        try:
+            with np.errstate(all="raise", under="ignore"):
+                found = _Rounds(problem, dispersion).settle(share)
+        except (np.linalg.LinAlgError, FloatingPointError):
+            return None
+        if found is not None:
+            return found
+    return None
 
 
 class _Regression:
@@ -124,13 +133,13 @@ class _Rounds:
             self._noise = _Regression(dispersion, live, dispersion.offset[live], 2.0)
         self._sds = SdSteps(SdPriors(design), self._means.columns, self._means.precision)
 
-    def settle(self) -> Start | None:
+    def settle(self, share: float) -> Start | None:
         """Go round until nothing moves; None if that does not happen soon."""
         problem, cells = self._problem, self._given.size
         positive = np.maximum(self._response, 0)
         self._means.start_near(np.log(positive + positive.mean() / 10))
         point = np.append(np.log(self._given / problem.prior_scale), problem.log_sds)
-        stepper = Stepper(_SHARE, _MEMORY)
+        stepper = Stepper(share, _MEMORY)
         for round_ in range(_MOST_ROUNDS):
             target, level, lag = self._round(np.exp(point[:cells]), point[cells:], round_ > 0)
             move = target - point
@@ -156,15 +165,14 @@ class _Rounds:
         covariance = root.T @ root
         leverage = information * means.rows.variances(covariance)
 
-        misses = self._y - mean
-        unit_weights = self._given / (mean + problem.shift) ** power
-        squares = np.maximum(misses**2, (LEAST_MISS * problem.shift) ** 2) * unit_weights
+        misses, shifts = self._y - mean, problem.shifts[self._live]
+        unit_weights = self._given / (mean + shifts) ** power
+        squares = np.maximum(misses**2, (LEAST_MISS * shifts) ** 2) * unit_weights
         log_phi = self._log_dispersion(squares, np.where(leverage > FULL_LEVERAGE, 0, 1 - leverage))
 
         if log_sds.size and moves_sds:
-            # As in `Estimate.working_model`, the sds see negative amounts and the noise of a year.
-            cells = problem.design.grid.triangle.periods.cells_a_year
-            noise = np.sqrt((variance / weights).mean() / cells)
+            # As in `Estimate.working_model`, the sds see negative amounts.
+            noise = problem.noise(variance / weights, self._live)
             gradient = (
                 means.rows.transposed @ (information * misses / mean) - precision @ means.coef
             )

@@ -47,6 +47,10 @@ class Problem(Frozen):
         How far below zero a future cell may fall. `estimate` puts its variance in `weights`.
     tail
         A curve or factor that gives the cells that the design does not model.
+    given_weights
+        The `weights` before the shift and the dispersion formula changed them.
+    sizes
+        If the cells are of several triangles, the mean size of the amounts in each one's own.
     """
 
     design: Design
@@ -61,6 +65,23 @@ class Problem(Frozen):
     tail: Tail | None = None
     shift: float = 0.0
     log_sds: Floats = field(default_factory=lambda: np.empty(0))
+    given_weights: Floats = field(default_factory=lambda: np.ones(1))
+    sizes: Floats | None = None
+
+    @cached_property
+    def shifts(self) -> Floats:
+        """Each cell's `shift`, which is in proportion to the amounts of its own triangle."""
+        return self.shift * (np.ones(self.weights.size) if self.sizes is None else self.sizes)
+
+    def noise(self, variances: Floats, cells: Mask) -> float:
+        """The sd of a payment over the mean size of one, from the variances of some cells.
+
+        It is that of a year by a year, in which the noises of finer cells partly cancel.
+        """
+        grid = self.design.grid
+        if self.sizes is not None:
+            variances = (variances / self.sizes[cells] ** 2)[grid.is_payment[cells]]
+        return float(np.sqrt(variances.mean() / grid.triangle.periods.cells_a_year))
 
     @cached_property
     def offset(self) -> Floats:
@@ -106,7 +127,8 @@ class Problem(Frozen):
 
     def _last_paid(self, valuation: int) -> int:
         """The last diagonal with payments up to a valuation. A price index runs from there."""
-        paid = np.bincount(self.design.grid.period[: self.y.size], self.response(self.y)) > 0
+        grid, known = self.design.grid, self.y.size
+        paid = np.bincount(grid.period[:known], self.response(self.y) * grid.is_payment[:known]) > 0
         return int(np.flatnonzero(paid[: valuation + 1]).max(initial=0))
 
     @cached_property
@@ -225,13 +247,17 @@ class Valuation:
         problem, grid = self.problem, self.problem.design.grid
         if problem.tail is None:
             return means
-        ages = len(grid.triangle.ages)
         with np.errstate(all="ignore"):
             prices = np.exp(problem.tail_index[:, None] + steps)
-            table = grid.table(means / prices)
-            body = table[:, :ages]
-            shares = problem.tail.shares(body.sum(axis=0))
-            table[:, ages:] = body.sum(axis=1, keepdims=True) * shares
+            amounts = means / prices
+            for own, places, _, is_case in grid.parts:
+                if is_case:
+                    continue
+                ages, table = len(own.triangle.ages), own.table(amounts[places])
+                body = table[:, :ages]
+                shares = problem.tail.shares(body.sum(axis=0))
+                table[:, ages:] = body.sum(axis=1, keepdims=True) * shares
+                amounts[places] = table[own.row, own.column]
         cells = np.arange(grid.size)[:, None]
         changed = (cells >= self.known) | ~problem.design.modelled[:, None]
-        return np.where(changed, table[grid.row, grid.column] * prices, means)
+        return np.where(changed, amounts * prices, means)

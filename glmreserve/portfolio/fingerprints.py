@@ -52,6 +52,9 @@ def hash_triangle(triangle: Triangle) -> str:
     if "paid" in triangle.companions or triangle.earned:
         basis = sorted(triangle.companions), triangle.payment_pattern, triangle.earned
         hashes.append(hash_content(basis))
+    for name, covariate in sorted(triangle.covariates.items()):
+        numbers = hash_numbers(covariate.values.ravel())
+        hashes.append(hash_content([name, covariate.by, covariate.values.shape, numbers]))
     return hash_content([asdict(triangle.periods), int(triangle.diagonals), hashes])
 
 

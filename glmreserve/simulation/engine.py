@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -77,7 +77,7 @@ class Engine:
         for year in range(1, max(plan.years, 1) + 1):
             paid = grid.known(year) - known
             reserving = year <= plan.years and grid.known(year) < grid.size
-            refit = simulator.refit(year) if reserving else None
+            refit = simulator.refit(year) if reserving and not simulator.draws_more else None
             self._years.append((self.sums[:, :paid], self.sums[:, paid:], refit))
 
     def simulate(self, workers: int | None, progress: Progress) -> Simulation:
@@ -86,42 +86,21 @@ class Engine:
 
     def run(self, workers: int | None, progress: Progress) -> Outcomes:
         """All replicates, or a SimulationError as soon as too many have failed."""
-        plan = replace(self.plan, workers=workers)
-        self.plan = plan
-        simulator, steps = self.simulator, len(self.simulator.fit.steps)
+        return run_together([self], workers, progress)[0]
+
+    def _empty_outcomes(self) -> Outcomes:
+        plan, simulator, steps = self.plan, self.simulator, len(self.simulator.fit.steps)
         rows = plan.rows | {"model": 2 if steps else 0, "entering": steps}
         rows["by_year"] = self._valuer.years if plan.by_year else 0
         if self._has_time_value:
             rows["layer_entering"] = plan.years + 1
         kept = min(plan.n, _MOST_PATHS, max(_PATH_NUMBERS // plan.grid.size, 20))
-        whole = Outcomes(
+        return Outcomes(
             {name: np.empty((count, plan.n)) for name, count in rows.items()},
             np.empty(plan.n, dtype=bool),
             np.empty((simulator.means.size, kept)),
             Counter(),
         )
-        room = _NUMBERS_IN_FLIGHT // (simulator.block_size * plan.grid.size) + 1
-        blocks = run_blocks(
-            lambda index, block: self._fill(whole, index, block),
-            plan.n,
-            simulator.block_size,
-            workers=min(resolve_workers(workers), simulator.most_workers, room),
-            progress=progress,
-        )
-        failed = 0
-        with contextlib.closing(blocks):
-            for block, (counts, layer_flows) in blocks:
-                whole.counts.update(counts)
-                whole.layer_flows = whole.layer_flows + layer_flows
-                failed += int(np.count_nonzero(~whole.succeeded[block]))
-                if failed > plan.max_failed * plan.n or failed == plan.n:
-                    raise SimulationError(
-                        f"{failed:,} of the first {block.stop:,} replicates failed: "
-                        f"{simulator.failure_cause}. The rest would understate the risk. Use "
-                        f"{ANOTHER_MODEL}, or raise max_failed (now {plan.max_failed:g}) to see "
-                        "them anyway."
-                    )
-        return whole
 
     def fields(self, outcomes: Outcomes, **conventions: object) -> dict[str, Any]:
         """The fields of a `Simulation` of the replicates that succeeded. It raises the warnings."""
@@ -209,7 +188,7 @@ class Engine:
         plan, simulator, figures = self.plan, self.simulator, whole.figures
         count, size = block.stop - block.start, simulator.refit_size
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-            payments, means, counts = simulator.draw(plan.seed, index, count)
+            (payments, means, counts), left_after = simulator.draw_block(plan.seed, index, count)
             expected = np.nan if means is None else np.asarray(self.sums @ means).sum(axis=0)
             figures["expected"][:, block] = expected
             figures["reserve"][:, block] = reserve = np.asarray(self.sums @ payments)
@@ -230,8 +209,10 @@ class Engine:
                 for start in range(0, count, size):
                     part = slice(start, start + size)
                     cells = paid[:, part]
-                    if refit is not None:
-                        left = refit(cells)
+                    left = None if refit is None else refit(cells)
+                    if left_after is not None and sum_left.shape[1]:
+                        left = left_after(year + 1)[:, part]
+                    if left is not None:
                         outlook[:, part] += sum_left @ left
                         if adjusted is not None:
                             cells = np.vstack([cells, left])
@@ -268,3 +249,37 @@ class Engine:
         if means is not None:
             figures["expected"][:, block] = self._valuer(means * self.simulator.unit).total.sum(0)
         return values.total
+
+
+def run_together(
+    engines: Sequence[Engine], workers: int | None, progress: Progress
+) -> list[Outcomes]:
+    """Run engines of the same size and seed in step, so that they can share each block's draws."""
+    for engine in engines:
+        engine.plan = replace(engine.plan, workers=workers)
+    plan, simulator = engines[0].plan, engines[0].simulator
+    runs = [(engine, engine._empty_outcomes()) for engine in engines]
+    room = _NUMBERS_IN_FLIGHT // (simulator.block_size * plan.grid.size) + 1
+    blocks = run_blocks(
+        lambda index, block: [engine._fill(whole, index, block) for engine, whole in runs],
+        plan.n,
+        simulator.block_size,
+        workers=min(resolve_workers(workers), simulator.most_workers, room),
+        progress=progress,
+    )
+    failed = 0
+    with contextlib.closing(blocks):
+        for block, filled in blocks:
+            for (_, whole), (counts, layer_flows) in zip(runs, filled, strict=True):
+                whole.counts.update(counts)
+                whole.layer_flows = whole.layer_flows + layer_flows
+            succeeded = np.logical_and.reduce([whole.succeeded[block] for _, whole in runs])
+            failed += int(np.count_nonzero(~succeeded))
+            if failed > plan.max_failed * plan.n or failed == plan.n:
+                raise SimulationError(
+                    f"{failed:,} of the first {block.stop:,} replicates failed: "
+                    f"{simulator.failure_cause}. The rest would understate the risk. Use "
+                    f"{ANOTHER_MODEL}, or raise max_failed (now {plan.max_failed:g}) to see "
+                    "them anyway."
+                )
+    return [whole for _, whole in runs]

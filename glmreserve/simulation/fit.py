@@ -21,7 +21,14 @@ from glmreserve.adjustments.steps import Step, apply, statements
 from glmreserve.adjustments.time_value import intrinsic_warnings
 from glmreserve.core.caveats import Caveat, about
 from glmreserve.core.curve import CurveLike
-from glmreserve.core.errors import FitError, ModelWarning, ReservingError, SimulationError, warn_all
+from glmreserve.core.errors import (
+    FitError,
+    ModelWarning,
+    OptionError,
+    ReservingError,
+    SimulationError,
+    warn_all,
+)
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Json, Result, origin_index, plain, ratio, with_total
 from glmreserve.design.grid import Grid
@@ -115,6 +122,11 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         return True
 
     @property
+    def knows_case_reserves(self) -> bool:
+        """Whether it splits its reserve into `case_reserve` and `ibnr`."""
+        return "paid" in self.triangle.companions
+
+    @property
     def has_weight_table(self) -> bool:
         """Whether it was fitted with a table of weights, which its model does not hold."""
         return False
@@ -187,13 +199,22 @@ class MethodFit(Result, Adjustable["MethodFit"]):
     def figures(self) -> dict[str, float]:
         """Its totals by name: the reserve, the errors that exist, and the method's own."""
         figures = {"reserve": self.reserve}
-        if "paid" in self.triangle.companions:
+        if self.knows_case_reserves:
             figures |= {"case_reserve": self.case_reserve, "ibnr": self.ibnr}
         with contextlib.suppress(FitError):
             figures |= {"se": self.se, "process_se": self.process_se}
             figures |= {"parameter_se": self.parameter_se}
             figures["one_year_se"] = self.one_year_se
         return figures
+
+    def on_incurred_claims(self) -> MethodFit:
+        """Its forecast of incurred claims, if it was given them. As a rule that is itself."""
+        return self
+
+    def check_refittable(self) -> None:
+        """Raise a FitError if its model and its triangle would not give this fit again."""
+        if self.has_weight_table:
+            raise FitError("A fit with a table of weights cannot be refitted; use an expression.")
 
     def errors_by_age(self, rows: Sequence[int]) -> Floats:
         """The prediction error of some origins' future payments up to each age.
@@ -223,7 +244,7 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         latest = with_total(self.triangle.paid.latest * self._past_share)
         reserve = with_total(self._reserves)
         columns = {"latest": latest, "reserve": reserve, "ultimate": latest + reserve}
-        if "paid" in self.triangle.companions:
+        if self.knows_case_reserves:
             case = with_total(self._case_reserves)
             columns |= {"case_reserve": case, "ibnr": reserve - case}
         if self.has_errors:
@@ -400,9 +421,11 @@ class MethodFit(Result, Adjustable["MethodFit"]):
 
     @property
     def _case_reserves(self) -> Floats:
-        if "paid" not in self.triangle.companions:
+        if not self.knows_case_reserves:
             raise FitError("Case reserves and IBNR need both triangles: incurred.with_paid(paid).")
-        return (self.triangle.latest - self.triangle.paid.latest) * self._past_share
+        triangle = self.triangle
+        incurred = triangle if "paid" in triangle.companions else triangle.companions["incurred"]
+        return (incurred.latest - triangle.paid.latest) * self._past_share
 
     def _bridge(self) -> dict[str, pd.DataFrame]:
         """With any steps, a table of the reserve after each."""
@@ -463,6 +486,11 @@ def fit_member(method: Method, triangle: Triangle, name: str) -> tuple[MethodFit
     Those, and any error, bear its `name`.
     """
     try:
+        if triangle.has_case_reserves and not method.projected(triangle).has_case_reserves:
+            raise OptionError(
+                "It projects payments, which cannot be joined to a projection of incurred claims. "
+                "Fit the whole method to paid.with_incurred(incurred)."
+            )
         with quietly():
             fit = method.fit(triangle)
     except ReservingError as error:

@@ -50,6 +50,13 @@ class Method(ABC):
         """Whether it may use the triangle's exposure. A method that never does returns False."""
         return True
 
+    def projected(self, triangle: Triangle) -> Triangle:
+        """The triangle whose increments it projects, which its fit has: as a rule the one given.
+
+        A model of payments and case reserves projects the payments, however the two were joined.
+        """
+        return triangle
+
     def replace(self, **changes: object) -> Self:
         """A copy with some settings changed."""
         return dataclasses.replace(self, **changes)
@@ -111,6 +118,7 @@ class Method(ABC):
         -------
         MethodFit
         """
+        triangle = self.projected(triangle)
         earlier = triangle.drop_diagonals(diagonals, shape)
         method = self if tail else self.without_tail()
         return method.for_earlier(triangle, earlier).fit(earlier)

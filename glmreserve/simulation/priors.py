@@ -123,6 +123,9 @@ class PriorSimulator(BlendedSimulator):
     drift_cause = "the data contradict the prior"
 
     def __init__(self, fit: PriorFit, source: Simulator) -> None:
+        if source.draws_more:
+            # It refuses to be a part, and says why.
+            source.parts()
         latest, today = fit.triangle.latest[:, None], fit._reached
         on_prior = (1 - today) ** (fit._iterations - 1)
 

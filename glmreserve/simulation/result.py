@@ -55,12 +55,15 @@ DEFAULT_LEVEL = Level("99.5%")
 
 
 class Pool(NamedTuple):
-    """How many cells the lines of `bootstrap_together` draw from, and how many lines they are."""
+    """How many cells and lines were simulated together, and whether one formula fitted them."""
 
     cells: int
     lines: int
+    is_one_fit: bool = False
 
     def __str__(self) -> str:
+        if self.is_one_fit:
+            return f"{self.lines} lines, drawn and refitted together"
         return f"{self.cells} cells shared by {self.lines} lines"
 
 
@@ -84,7 +87,7 @@ class Simulation(Result, Adjustable["Simulation"]):
         The mean claims development result, if the method gives a reason for it not to be zero.
         It is part of the SCR, and a loss is negative.
     pool
-        The cells that it shares with other lines, if it is from `bootstrap_together`.
+        The cells that it shares with other lines, if it was simulated with them.
     draws_dispersion
         Whether each replicate draws its dispersion from a distribution.
     on_prior_ultimates

@@ -41,6 +41,16 @@ class Draws(NamedTuple):
     counts: Mapping[str, float] = {}
 
 
+class Block(NamedTuple):
+    """A block's draws, with its re-reserving if that needs more than the fit's own payments.
+
+    `left` gives, for a number of years from now, the means of the cells that are then left.
+    """
+
+    draws: Draws
+    left: Callable[[int], Floats] | None = None
+
+
 class Part(NamedTuple):
     """A model's part in a blend, by origin: its `weights`, and of those its `own` projection's.
 
@@ -52,6 +62,11 @@ class Part(NamedTuple):
     weights: Floats
     own: Floats
     levels: Callable[[Floats, np.random.Generator | None], Floats] | None = None
+
+
+def block_size(cells: int) -> int:
+    """It depends on the triangle alone, so that the workers never change the samples."""
+    return 8 * int(np.clip(50_000 // cells, 2, 250))
 
 
 class Simulator(ABC):
@@ -73,13 +88,14 @@ class Simulator(ABC):
     remedy = WALK_IS_COHERENT
     #: Why the mean CDR may not be zero, if there is a reason to look.
     drift_cause = ""
+    #: Whether it also draws other triangles, such as case reserves, which its re-reserving sees.
+    draws_more = False
 
     def __init__(self, fit: MethodFit) -> None:
         self.fit = fit
         grid = fit.grid
         self.means = grid.flatten(fit.expected_increments(), 0.0)[grid.known() :]
-        # Sizes depend on the triangle alone, so that the workers never change the samples.
-        self.block_size = 8 * int(np.clip(50_000 // fit.triangle.increments.size, 2, 250))
+        self.block_size = block_size(fit.triangle.increments.size)
         self.refit_size = self.block_size
 
     @abstractmethod
@@ -97,6 +113,10 @@ class Simulator(ABC):
         -------
         Draws
         """
+
+    def draw_block(self, seed: int, index: int, count: int) -> Block:
+        """What the engine asks for. One that `draws_more` gives its re-reserving here."""
+        return Block(self.draw(seed, index, count))
 
     def parts(self) -> list[Part]:
         """The parts that it brings to a blend."""

@@ -37,6 +37,7 @@ def attach_paid(incurred: Triangle, paid: Triangle, pattern: ArrayLike | None) -
     return replace(
         incurred,
         exposure=paid.exposure if incurred.exposure is None else incurred.exposure,
+        covariates={**paid.covariates, **incurred.covariates},
         warnings=(*incurred.warnings, *about("Paid", own)),
         companions={**incurred.companions, "paid": _cut_like(paid, incurred)},
         payment_pattern=check_pattern(pattern),

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from glmreserve.core.results import Floats, Mask
-from glmreserve.triangle.triangle import Triangle
+
+if TYPE_CHECKING:
+    from glmreserve.triangle.triangle import Triangle
 
 
 def usable_links(triangle: Triangle) -> Mask:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -57,6 +57,14 @@ class Periods:
         """The calendar period (CY) of every cell, counted in development periods from 1."""
         origin, age = np.indices((len(self.origins), len(self.ages) + extra_ages))
         return origin * self.ratio + age + 1
+
+    def ages_with_tail(self, extra_ages: int) -> tuple[Hashable, ...]:
+        """The age labels, continued through so many periods of tail."""
+        ages: tuple[Any, ...] = self.ages
+        steps = range(1, extra_ages + 1)
+        if len(ages) > 1 and all(isinstance(age, int | np.integer) for age in ages):
+            return (*ages, *(ages[-1] + step * (ages[-1] - ages[-2]) for step in steps))
+        return (*ages, *(f"tail {step}" for step in steps))
 
     def calendar_label(self, period: int) -> Hashable:
         """A name for calendar period CY, past or future: its year or its closing month."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from glmreserve.core.errors import OptionError
 from glmreserve.core.results import Floats, Mask
+from glmreserve.triangle.covariates import regrouped
 from glmreserve.triangle.periods import GRAIN_NAMES, Periods, period_label
 
 if TYPE_CHECKING:
@@ -75,6 +76,11 @@ def regroup(triangle: Triangle, origin_months: int, months: int, year_end: int |
     ]
     if lead:
         notes.append(f"Origin {origins[0]} lacks its first {lead} months.")
+    covariates = {}
+    for name, covariate in triangle.covariates.items():
+        covariates[name] = regrouped(covariate, old, periods, lead)
+        rule = "added up" if covariate.additive else "averaged"
+        notes.append(f"The covariate {name} was {rule} over each new period.")
     return replace(
         triangle,
         periods=periods,
@@ -84,6 +90,7 @@ def regroup(triangle: Triangle, origin_months: int, months: int, year_end: int |
         excluded=(in_period(triangle.excluded) > 0) & ~np.isnan(increments),
         exposure=None if triangle.exposure is None else np.add.reduceat(triangle.exposure, starts),
         notes=(*triangle.notes, *notes),
+        covariates=covariates,
     )
 
 

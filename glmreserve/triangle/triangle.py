@@ -25,6 +25,7 @@ from glmreserve.core.results import Floats, Frozen, Ints, Json, Mask
 from glmreserve.triangle import display, regrouping
 from glmreserve.triangle.checks import part_earned, shape_warnings
 from glmreserve.triangle.companions import attach, attach_paid
+from glmreserve.triangle.covariates import Covariate, CovariateAxis, CovariateValues, as_covariate
 from glmreserve.triangle.labels import ByOrigin, by_origin, pick_cells
 from glmreserve.triangle.peers import PeerTriangle, Table, is_chainladder
 from glmreserve.triangle.periods import GRAIN_MONTHS, Grain, Periods
@@ -60,6 +61,8 @@ class Triangle(Frozen):
         Other triangles of the same claims, by name, which follow it to another date or grain.
     payment_pattern, earned
         As given to `with_paid` and `cut_to_earned`.
+    covariates
+        Those of `with_covariate`, by name.
     """
 
     periods: Periods
@@ -77,6 +80,7 @@ class Triangle(Frozen):
     # The incurred claims that these payments were taken from, for `known_case_reserves`.
     _paid_of: Triangle | None = None
     _provenance: Provenance | None = None
+    covariates: Mapping[str, Covariate] = field(default_factory=dict, kw_only=True)
 
     @classmethod
     def from_wide(
@@ -275,6 +279,36 @@ class Triangle(Frozen):
         values = self.by_origin(exposure, "exposure")
         others = self._each_companion(lambda other: other.with_exposure(values))
         return replace(self, exposure=values, companions=others)
+
+    def with_covariate(
+        self, name: str, values: CovariateValues, *, by: CovariateAxis, additive: bool = False
+    ) -> Triangle:
+        """A copy with numbers that a formula may use by name. Its companions have them too.
+
+        A fit needs a value for every cell, past and future, so an index by calendar period
+        includes your view of the future.
+
+        Parameters
+        ----------
+        name
+            One word, such as ``"wage_index"``.
+        values
+            By label, or in order from the first period. By cell, a table of origins by ages.
+        by
+            ``"origin"``, ``"age"``, ``"calendar"`` or ``"cell"``.
+        additive
+            Whether `regroup` adds the values up, as it should for numbers of claims or policies.
+            By default it takes their mean, as it should for an index or a flag.
+
+        Returns
+        -------
+        Triangle
+        """
+        return self._with_covariate(name, as_covariate(self, name, values, by, additive))
+
+    def _with_covariate(self, name: str, covariate: Covariate) -> Triangle:
+        others = self._each_companion(lambda other: other._with_covariate(name, covariate))
+        return replace(self, covariates={**self.covariates, name: covariate}, companions=others)
 
     def scaled(self, factor: float, *, exposure: bool = False) -> Triangle:
         """A copy in another unit or currency. Attached counts stay as they are.
@@ -566,6 +600,7 @@ class Triangle(Frozen):
             and self.companions == other.companions
             and self.payment_pattern == other.payment_pattern
             and self.earned == other.earned
+            and self.covariates == other.covariates
             and _same_values(self.increments, other.increments)
             and _same_values(self.cumulatives, other.cumulatives)
             and _same_values(self.excluded, other.excluded)

@@ -76,14 +76,8 @@ def changes(fit: MethodFit, cells: int, named: bool) -> Iterator[Change]:
 
 def refit(fit: MethodFit, model: Method, triangle: Triangle) -> MethodFit:
     """Another model or triangle, with this fit's adjustments."""
-    check_refittable(fit)
+    fit.check_refittable()
     return model.fit(triangle)._with(fit.adjustments)
-
-
-def check_refittable(fit: MethodFit) -> None:
-    """Refuse a fit that its model and triangle would not give again."""
-    if fit.has_weight_table:
-        raise FitError("A fit with a table of weights cannot be refitted; use an expression.")
 
 
 def _changed(fit: MethodFit, change: Callable[[Method], Method]) -> Callable[[], MethodFit]:

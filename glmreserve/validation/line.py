@@ -26,7 +26,6 @@ from glmreserve.simulation.result import Simulation
 from glmreserve.simulation.stress import ReverseStress
 from glmreserve.triangle.checks import incurred_warnings
 from glmreserve.validation import verdicts
-from glmreserve.validation.changes import check_refittable
 from glmreserve.validation.other_models import MAIN_MODELS, THIS_MODEL, other_models
 from glmreserve.validation.residual_tests import residual_tests
 from glmreserve.validation.sensitivities import Sensitivities, sensitivities
@@ -215,7 +214,7 @@ def validate_line(
     triangle = fit.triangle
 
     def past() -> pd.DataFrame:
-        check_refittable(fit)
+        fit.check_refittable()
         tested = backtest(triangle, {THIS_MODEL: fit.model}, n=few, seed=seed, workers=workers)
         return tested.one_year(workers=workers).droplevel("model")
 

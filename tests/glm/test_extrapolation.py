@@ -40,6 +40,8 @@ def test_ordinary_models_are_left_alone(name):
     triangle = gr.example(name).with_exposure(1.0)
     others = gr.GLM("C(DY) + cr(CY, df=3)"), gr.GLM("C(OY) + DY + log(DY)", tail=gr.Tail(200))
     for model in (*gr.catalogue().values(), *others):
+        if model.needs:
+            continue
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", gr.ReservingWarning)
             text = " ".join(model.fit(triangle).warnings)

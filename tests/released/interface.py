@@ -27,7 +27,7 @@ INTERNAL = {
     *("member.of_model", "member.of_view", "member.likelihood", "average.of", "power_average.of"),
 }
 #: The same members of other results, and the constructors that only the package calls.
-INTERNAL_NAMES = {"layout", "links", "of"}
+INTERNAL_NAMES = {"estimate_of", "layout", "links", "of"}
 #: The classes that users construct. Results come from functions, so their constructors may change.
 CONSTRUCTED = {
     *("GLM", "Tail", "Hold", "Trend", "Drift", "Inflation", "Normal", "Parametric", "Residual"),

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from glmreserve.core.results import Floats, Mask
+from glmreserve.core.variables import EXPOSURES
 from glmreserve.design.expression import variables
-from glmreserve.design.grid import EXPOSURES
 from glmreserve.design.identification import gram
 from glmreserve.glm.diagnostics.residuals import AXES, axis_codes, axis_labels
 from glmreserve.glm.diagnostics.working import indicators
@@ -17,7 +17,7 @@ from glmreserve.numerics.estimate import Estimate
 #: The variables that vary along each axis.
 _VARIABLES = {
     "OY": {"OY", "year_of_origin", *EXPOSURES},
-    "DY": {"DY", "delay", "delay_span"},
+    "DY": {"DY", "delay", "delay_span", "year_of_delay"},
     "CY": {"CY", "year_of_payment"},
 }
 

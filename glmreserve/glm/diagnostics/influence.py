@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import FitError
-from glmreserve.core.results import Floats, ratio
+from glmreserve.core.results import Floats, Ints, ratio
 from glmreserve.glm.checks import refuse_unsound
 from glmreserve.glm.diagnostics.working import Working
 from glmreserve.glm.fit import Fit
@@ -17,11 +17,10 @@ from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.valuation import Valuation
 
 
-def influence_table(fit: Fit, cells: pd.DataFrame, refits: int) -> pd.DataFrame:
+def influence_table(fit: Fit, estimate: Estimate, cells: pd.DataFrame, refits: int) -> pd.DataFrame:
     """Every cell, with the reserve without it for the `refits` most promising; largest first."""
-    estimate = fit.estimate
     promise = pd.DataFrame({"cook": cells["cooks_distance"]})
-    promise["reserve"] = pd.Series(_first_order_size(estimate), np.flatnonzero(estimate.live))
+    promise["reserve"] = pd.Series(_first_order_size(fit, estimate), np.flatnonzero(estimate.live))
     order = promise.rank(ascending=False, na_option="bottom").min(axis=1).sort_values(kind="stable")
     shown = ["origin", "age", "actual", "fitted", "standardized", "leverage", "cooks_distance"]
     table = cells.loc[order.index, shown]
@@ -31,7 +30,7 @@ def influence_table(fit: Fit, cells: pd.DataFrame, refits: int) -> pd.DataFrame:
     reserve = float(fit.expected_increments().sum())
     for row, cell in enumerate(table.index[:refits]):
         try:
-            changes[row], notes[row] = _reserve_without(fit, cell) - reserve, ""
+            changes[row], notes[row] = _reserve_without(fit, estimate.cells[cell]) - reserve, ""
         except FitError as error:
             # The rest of the message is advice for a fit that the user did not ask for.
             notes[row] = f"No reserve without this cell. {str(error).partition('. ')[0]}"
@@ -49,15 +48,20 @@ def _reserve_without(fit: Fit, cell: int) -> float:
         raise FitError("It is the only one.")
     estimate = replace(fit.layout, problem=replace(problem, usable=usable, y=y)).solve(fit.power)
     refuse_unsound(fit.model, estimate)
-    return float(estimate.means[y.size :].sum() * problem.scale)
+    return float(estimate.means[_future_payments(fit)].sum() * problem.scale)
 
 
-def _first_order_size(estimate: Estimate) -> Floats:
+def _future_payments(fit: Fit) -> Ints:
+    """The cells of the fit's reserve, among those of all the triangles that were fitted."""
+    return fit.estimate.cells[fit.grid.known() :]
+
+
+def _first_order_size(fit: Fit, estimate: Estimate) -> Floats:
     """The size of one Newton step's change in the reserve without each live cell."""
-    problem, working, known = estimate.problem, Working.of(estimate), estimate.problem.y.size
-    slopes = problem.family.slope(estimate.body[known:])
+    problem, working, future = estimate.whole.problem, Working.of(estimate), _future_payments(fit)
+    slopes = problem.family.slope(estimate.whole.body[future])
     extension = np.nan_to_num(Valuation(problem).extension(~np.isnan(estimate.coef)))
-    gradient = extension.T @ (problem.design.matrix[known:].T @ slopes)
+    gradient = extension.T @ (problem.design.matrix[future].T @ slopes)
     sensitivity = working.rows @ (estimate.root @ (estimate.root.T @ gradient))
     room = np.where(estimate.leverage < 1, 1 - estimate.leverage, np.nan)
     return cast(Floats, np.abs(sensitivity * working.residuals) / room)

@@ -19,6 +19,7 @@ from glmreserve.glm.diagnostics.residuals import Axis, Grouping
 from glmreserve.glm.diagnostics.significance import all_tests
 from glmreserve.glm.diagnostics.working import no_scale_reason
 from glmreserve.glm.fit import Fit
+from glmreserve.numerics.estimate import Estimate
 
 _ALL_REFITTED_UP_TO = 120
 _REFITS = 10
@@ -57,6 +58,18 @@ class Diagnostics(Result):
 
     fit: Fit
     warnings: tuple[Caveat, ...] = ()
+    of_case_reserves: bool = False
+
+    @property
+    def estimate(self) -> Estimate:
+        """The solver's arrays for its cells. They are not part of the stable interface."""
+        return self.fit.estimate_of(self.of_case_reserves)
+
+    @cached_property
+    def case_reserves(self) -> Diagnostics:
+        """The same for the case reserves, if the model fits them. Influence is on the reserve."""
+        found = tuple(_diagnostic_warnings(self.fit, self.fit.estimate_of(case_reserves=True)))
+        return Diagnostics(self.fit, found, of_case_reserves=True)
 
     def residuals(self) -> pd.DataFrame:
         """A row for each cell in the fit: labels, amounts, residuals, leverage, Cook's distance."""
@@ -64,11 +77,11 @@ class Diagnostics(Result):
 
     def residual_summary(self, by: Grouping = "CY") -> pd.DataFrame:
         """The count, mean, sd and range of the standardized residuals, and how many are over 0."""
-        return residuals.residual_summary(self._cells, self.fit.estimate.problem.design.grid, by)
+        return residuals.residual_summary(self._cells, self.estimate.problem.design.grid, by)
 
     def actual_expected(self, by: Grouping = "CY") -> pd.DataFrame:
         """Actual and fitted sums. ``z`` is blank where the formula forces the two to agree."""
-        return residuals.actual_expected(self._cells, self.fit.estimate, by)
+        return residuals.actual_expected(self._cells, self.estimate, by)
 
     def influence(self, refits: int | None = None) -> pd.DataFrame:
         """The change in the reserve when each cell is left out.
@@ -86,7 +99,9 @@ class Diagnostics(Result):
         """
         if refits is None:
             refits = len(self._cells) if len(self._cells) <= _ALL_REFITTED_UP_TO else _REFITS
-        return influence_table(self.fit, self._cells, check_count("refits", refits, 0))
+        return influence_table(
+            self.fit, self.estimate, self._cells, check_count("refits", refits, 0)
+        )
 
     def effects(self, by: Axis) -> pd.DataFrame:
         """The effect of each origin, age or calendar period, with the calendar forecast.
@@ -126,6 +141,8 @@ class Diagnostics(Result):
 
     @property
     def title(self) -> str:
+        if self.of_case_reserves:
+            return f"Diagnostics of the case reserves in the {self.fit.title}"
         return f"Diagnostics of the {self.fit.title}"
 
     @property
@@ -134,15 +151,15 @@ class Diagnostics(Result):
 
     @cached_property
     def _cells(self) -> pd.DataFrame:
-        return residuals.cell_table(self.fit.estimate)
+        return residuals.cell_table(self.estimate)
 
     @cached_property
     def _tests(self) -> pd.DataFrame:
-        return all_tests(self.fit.estimate)
+        return all_tests(self.estimate)
 
     @cached_property
     def _effects(self) -> tuple[dict[str, pd.DataFrame], bool]:
-        return effect_tables(self.fit.estimate)
+        return effect_tables(self.estimate)
 
     @cached_property
     def _highlights(self) -> list[str]:
@@ -177,17 +194,17 @@ def diagnose(fit: Fit) -> Diagnostics:
     if not isinstance(fit, Fit):
         raise OptionError(f"diagnose needs the result of GLM.fit, not {type(fit).__name__}.")
     return Diagnostics(
-        fit, warn_all(_diagnostic_warnings(fit), ModelWarning, fit.triangle.warnings)
+        fit, warn_all(_diagnostic_warnings(fit, fit.estimate), ModelWarning, fit.triangle.warnings)
     )
 
 
-def _diagnostic_warnings(fit: Fit) -> Iterator[Caveat]:
-    estimate, problem = fit.estimate, fit.estimate.problem
+def _diagnostic_warnings(fit: Fit, estimate: Estimate) -> Iterator[Caveat]:
+    problem = estimate.problem
     reason = no_scale_reason(estimate)
     if reason:
         yield NO_SCALED_RESIDUALS(f"There are no standardized residuals and no tests. {reason}")
         return
-    at_zero = int(problem.usable[: problem.y.size].sum()) - fit.n_cells
+    at_zero = int(problem.usable[: problem.y.size].sum()) - int(estimate.live.sum())
     if at_zero:
         yield CELLS_WITHOUT_RESIDUALS(
             f"{at_zero} cells have a mean fixed at zero. They have no scaled residual or test."
@@ -200,7 +217,7 @@ def _diagnostic_warnings(fit: Fit) -> Iterator[Caveat]:
         yield TESTS_ON_FLOORED_INCREMENTS(
             "z and the calendar tests use the floored increments; residuals use the actual ones."
         )
-    if fit.layout.dispersion is not None:
+    if fit.layout.dispersion is not None and fit.model.dispersion != "1":
         yield DISPERSION_ALREADY_MODELLED(
             "The dispersion tests look only for what the dispersion formula leaves."
         )
