@@ -102,7 +102,7 @@ def test_no_public_signature_has_any_or_lacks_a_type():
 
 #: Plain records inside an exported object, which a user reads but never builds or imports.
 RECORDS = {
-    "Block",
+    "DrawnBlock",
     "Claims",
     "Covariate",
     "Judgements",

@@ -113,10 +113,12 @@ class JointFit(Result, Mapping[Hashable, Fit]):
         -------
         JointFit
         """
+        adjusted = dict(self.fits)
         for name, fit in fits.items():
             if not isinstance(fit, Fit) or fit.estimate is not self[name].estimate:
                 raise OptionError(f"The fit of {name!r} must be joint[{name!r}], as adjusted.")
-        return JointFit.of(self.model, self.fits | {name: fit for name, fit in fits.items()})
+            adjusted[name] = fit
+        return JointFit.of(self.model, adjusted)
 
     def summary(self) -> pd.DataFrame:
         """A row for each line, then the total, whose errors allow for the lines' dependence."""

@@ -38,7 +38,15 @@ from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.plan import Plan
 from glmreserve.simulation.priors import PriorFit, PriorSimulator
 from glmreserve.simulation.result import Horizon, Pool, Simulation
-from glmreserve.simulation.simulator import Block, Draws, Levels, Part, Refit, Simulator, block_size
+from glmreserve.simulation.simulator import (
+    DrawnBlock,
+    Draws,
+    Levels,
+    Part,
+    Refit,
+    Simulator,
+    block_size,
+)
 
 if TYPE_CHECKING:
     from glmreserve.glm.fit import Fit
@@ -196,18 +204,18 @@ class GLMSimulator(Simulator):
     def draw(self, seed: int, index: int, count: int) -> Draws:
         return self.draw_block(seed, index, count).draws
 
-    def draw_block(self, seed: int, index: int, count: int) -> Block:
+    def draw_block(self, seed: int, index: int, count: int) -> DrawnBlock:
         if not self.draws_more:
-            return Block(self.draw_all(seed, index, count))
+            return DrawnBlock(self.draw_all(seed, index, count))
         kept = {} if self._last_block is None else vars(self._last_block)
         if kept.get("key") != (seed, index, count):
             kept.update(key=(seed, index, count), block=self._whole_block(seed, index, count))
         (payments, means, counts), left = kept["block"]
         own = self._own_cells(0)
         draws = Draws(payments[own], means[own], counts)
-        return Block(draws, lambda year: left(year)[self._own_cells(year)])
+        return DrawnBlock(draws, lambda year: left(year)[self._own_cells(year)])
 
-    def _whole_block(self, seed: int, index: int, count: int) -> Block:
+    def _whole_block(self, seed: int, index: int, count: int) -> DrawnBlock:
         """The draws of all the triangles, with their re-reserving, which is done once a year."""
         drawn, grid = self.draw_all(seed, index, count), self.estimate.problem.design.grid
         failed = ~np.isfinite(drawn.payments.sum(axis=0) ** 2)
@@ -219,7 +227,7 @@ class GLMSimulator(Simulator):
             cells = np.where(failed, self.all_means[seen, None], drawn.payments[seen])
             return self._refit_all(year, False)(cells)
 
-        return Block(drawn, left)
+        return DrawnBlock(drawn, left)
 
     def _own_cells(self, year: int) -> Ints:
         """Where its fit's cells are among all those that are left `year` years from now."""

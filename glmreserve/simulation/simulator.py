@@ -41,7 +41,7 @@ class Draws(NamedTuple):
     counts: Mapping[str, float] = {}
 
 
-class Block(NamedTuple):
+class DrawnBlock(NamedTuple):
     """A block's draws, with its re-reserving if that needs more than the fit's own payments.
 
     `left` gives, for a number of years from now, the means of the cells that are then left.
@@ -114,9 +114,9 @@ class Simulator(ABC):
         Draws
         """
 
-    def draw_block(self, seed: int, index: int, count: int) -> Block:
+    def draw_block(self, seed: int, index: int, count: int) -> DrawnBlock:
         """What the engine asks for. One that `draws_more` gives its re-reserving here."""
-        return Block(self.draw(seed, index, count))
+        return DrawnBlock(self.draw(seed, index, count))
 
     def parts(self) -> list[Part]:
         """The parts that it brings to a blend."""

@@ -68,7 +68,7 @@ class Covariate(Frozen):
             table[:height, :width] = self.values[:height, :width]
             return table
         places = np.asarray({"origin": rows, "age": columns, "calendar": calendar - 1}[self.by])
-        return np.append(self.values, np.nan)[np.minimum(places, self.values.size)]
+        return np.asarray(np.append(self.values, np.nan)[np.minimum(places, self.values.size)])
 
 
 def as_covariate(

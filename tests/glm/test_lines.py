@@ -76,7 +76,8 @@ def with_calendar_effects(shared_sd, own_sd, seed, lines=4, size=14):
 
 
 WALKS = gr.GLM(
-    "C(line):C(DY) + walk(CY, estimate(0.05, spread=1)) + walk(CY, estimate(0.05, spread=1), by=line)",
+    "C(line):C(DY) + walk(CY, estimate(0.05, spread=1)) "
+    "+ walk(CY, estimate(0.05, spread=1), by=line)",
     power=2,
 )
 
