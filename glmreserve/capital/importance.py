@@ -31,8 +31,8 @@ _PLAIN_SHARE = 0.25
 _FEWEST_TO_LEARN = 5000
 #: Each of the pilot's two stages has this share of the replicates, between these limits.
 _PILOT_SHARE, _SMALLEST_STAGE, _LARGEST_STAGE = 0.05, 1000, 10_000
-#: The most variates that a stage of the pilot keeps; they take 130 MB with their shapes.
-_MOST_KEPT = 8_000_000
+#: The most variates that a stage of the pilot keeps; the whole pilot then takes about 150 MB.
+_MOST_KEPT = 2_000_000
 #: The pilot's second stage: plain, steered, and steered with tilted parameters.
 _TRIAL_SHARES = np.array([0.25, 0.2, 0.55])
 #: What a replicate of that stage counts for, against one of the last stage. If its tilts are of
@@ -66,7 +66,9 @@ def draw_losses(
     plan = Plan.of(fit.grid, n, 1, seed, discount, False, options.get("max_failed", MAX_FAILED))
     plan.check_size()
     stages = _Stages(simulator, plan, options["workers"], options.get("progress"))
-    variates = sum(means.size for means in simulator.aim.parameters)
+    # Each of next year's cells is kept with its outlook, so it takes as much as three variates.
+    aim = simulator.aim
+    variates = sum(means.size for means in aim.parameters) + 3 * aim.cells.size
     size = int(np.clip(_PILOT_SHARE * n, _SMALLEST_STAGE, _LARGEST_STAGE))
     size = min(size, _MOST_KEPT // max(variates, 1))
     if learn and n >= _FEWEST_TO_LEARN and size >= _SMALLEST_STAGE:
@@ -75,16 +77,11 @@ def draw_losses(
 
 
 class _Stage(NamedTuple):
-    """Its losses, the replicates from each density, and `TiltedSimulator.ratios`."""
+    """Its losses, the replicates from each part of its mixture, and `Mixture.density` at them."""
 
     losses: Floats
     counts: Ints
-    ratios: Floats
-
-    @property
-    def density(self) -> Floats:
-        """That of the whole stage over the plain one, at each replicate."""
-        return np.asarray(self.counts @ self.ratios / self.counts.sum())
+    density: Floats
 
 
 class _Stages:
@@ -113,7 +110,7 @@ class _Stages:
         else:
             self.simulation = Engine(self.simulator, plan).simulate(self._workers, progress)
             losses = _in_place(self.simulation)
-        self._done.append(_Stage(losses, counts, self.simulator.ratios()))
+        self._done.append(_Stage(losses, counts, self.simulator.density()))
         return self._done[-1]
 
     def weighted(self, weights: Floats, failed: float, leaning: Floats) -> Losses:
@@ -137,12 +134,12 @@ class _Stages:
 def _by_formula(stages: _Stages) -> Losses:
     """Plain replicates, and replicates with the tilt of the linearised loss."""
     aim, untilted = stages.simulator.aim, math.ceil(_PLAIN_SHARE * stages.n)
-    mixture = Mixture([means[:, None] for means in aim.parameters], aim.cells)
     counts = np.array([untilted, stages.n - untilted])
+    mixture = Mixture([means[:, None] for means in aim.parameters], aim.cells, counts / stages.n)
     plain = stages.run(mixture, counts * [1, 0])
     tilted = stages.run(mixture, counts * [0, 1])
-    weights = stages.n / (counts @ np.hstack([plain.ratios, tilted.ratios]))
-    failed = weights @ np.isnan(np.append(plain.losses, tilted.losses))
+    weights = 1 / np.append(plain.density, tilted.density)
+    failed = float(weights @ np.isnan(np.append(plain.losses, tilted.losses)))
     return stages.weighted(weights, failed, tilted.losses)
 
 
@@ -154,33 +151,38 @@ def _after_a_pilot(stages: _Stages, level: float, size: int) -> Losses:
     """
     simulator, aim = stages.simulator, stages.simulator.aim
     groups = zip(simulator.plain_means, aim.parameters, strict=True)
-    mixture = Mixture([np.column_stack(means) for means in groups], aim.cells, aim.reach)
-    plain = stages.run(mixture, np.array([size, 0, 0]), keep=True)
-    pilot = Pilot(simulator.sample(), plain.losses, np.ones(size), np.ones(size))
+    tilts, only_plain = [np.column_stack(means) for means in groups], np.array([1, 0, 0])
+    mixture = Mixture(tilts, aim.cells, 1.0 * only_plain, aim.reach)
+    plain = stages.run(mixture, size * only_plain, keep=True)
+    pilot = Pilot(simulator.sample(), plain.losses, plain.density, plain.density)
     if not pilot.varies:
         # There is nothing to aim by, and the quantile is probably the value that all share.
-        rest = stages.run(mixture, np.array([stages.n - size, 0, 0]))
+        rest = stages.run(mixture, (stages.n - size) * only_plain)
         return stages.weighted(np.ones(stages.n), _failures([plain, rest]), rest.losses)
-    steering = pilot.steering(level, aim)
-    noise = pilot.sample.noise_log_ratio(steering.means(pilot.sample.outlook))
-    before = ratio(pilot.sample.parameter_log_ratios(mixture.parameters) + noise)
 
-    trial = stages.run(mixture._replace(cells=steering), _counts(_TRIAL_SHARES, size), keep=True)
+    steering, counts = pilot.steering(level, aim), _counts(_TRIAL_SHARES, size)
+    mixture = mixture._replace(cells=steering, shares=counts / size)
+    trial = stages.run(mixture, counts, keep=True)
     sample = Sample.joined([pilot.sample, simulator.sample()])
-    shares = (plain.counts + trial.counts) / (2 * size)
+    # Half of the pilot's replicates are plain, and half are the trial's.
+    pooled = mixture._replace(shares=(only_plain + mixture.shares) / 2)
     pilot = Pilot(
         sample,
         np.append(plain.losses, trial.losses),
-        shares[0] + shares[1:] @ np.hstack([before, trial.ratios[1:]]),
-        shares[0] + shares[1:] @ ratio(sample.parameter_log_ratios(mixture.parameters)),
+        pooled.density(sample, steering.means(sample.outlook)),
+        pooled.shares[0] + pooled.shares[1:] @ ratio(sample.parameter_log_ratios(tilts)),
     )
-    choice = choose(pilot, level, aim)
-    last = stages.run(choice.mixture, _counts(choice.shares, stages.n - 2 * size))
 
-    worths = np.repeat([1 / choice.gain, _TRIAL_WORTH, 1.0], [size, size, last.losses.size])
+    mixture, gain = choose(pilot, level, aim)
+    left = stages.n - 2 * size
+    counts = _counts(mixture.shares, left)
+    last = stages.run(mixture._replace(shares=counts / left), counts)
+
+    worths = np.repeat([1 / gain, _TRIAL_WORTH, 1.0], [size, size, left])
     density = np.concatenate([plain.density, trial.density, last.density])
     failed, leaning = _failures([plain, trial, last]), trial.losses[-trial.counts[-1] :]
-    return stages.weighted(worths / worths.mean() / density, failed, leaning)
+    drawn = stages.weighted(worths / worths.mean() / density, failed, leaning)
+    return drawn._replace(piloted=True)
 
 
 def _failures(stages: list[_Stage]) -> float:

@@ -19,6 +19,9 @@ _PLAIN_SHARES = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 1.0])
 #: The plain share is at least this over the gain. A low gain marks a loss that is far from linear,
 #: which may well be large in a way that the pilot has not seen.
 _CAUTION = 1.5
+#: So does a poor fit of the steering. Up to a half, the plain share is at least this times its
+#: variance, in units of the quantile's distance from the bulk of the losses.
+_CAUTION_ON_MISFIT = 20
 #: The least share of the steered replicates whose parameters are not tilted.
 _LEAST_UNTILTED = 0.03
 #: A variate leaves the direction of the formula only if it is so many standard errors off it.
@@ -60,16 +63,8 @@ class Pilot(NamedTuple):
         return fit_steering(cells, losses, self.quantile(level), aim.slopes)
 
 
-class Choice(NamedTuple):
-    """A mixture, the share of each of its densities, and the gain that the pilot expects of it."""
-
-    mixture: Mixture
-    shares: Floats
-    gain: float
-
-
-def choose(pilot: Pilot, level: float, aim: Aim) -> Choice:
-    """The mixture that would have given the pilot's quantile the least variance."""
+def choose(pilot: Pilot, level: float, aim: Aim) -> tuple[Mixture, float]:
+    """The mixture that would have given the pilot's quantile the least variance, and its gain."""
     sample, steering = pilot.sample, pilot.steering(level, aim)
     # The chance of a large loss says far more of a replicate's parameters than its one outcome.
     chances = np.where(np.isnan(pilot.losses), 0.0, steering.chances(sample.outlook))
@@ -87,10 +82,11 @@ def choose(pilot: Pilot, level: float, aim: Aim) -> Choice:
 
     shares = _with_untilted(shares, _LEAST_UNTILTED)
     plain = float(max(_PLAIN_SHARES, key=gain))
-    best = gain(plain)
-    plain = min(max(plain, _CAUTION / best), 1.0)
-    mixture = Mixture(tilts, steering, aim.reach)
-    return Choice(mixture, np.append(plain, (1 - plain) * shares), max(gain(plain), 1.0))
+    size = pilot.quantile(level) - pilot.quantile(level / 2)
+    misfit = steering.variance / size**2 if size > 0 else np.inf
+    plain = min(max(plain, _CAUTION / gain(plain), min(_CAUTION_ON_MISFIT * misfit, 0.5)), 1.0)
+    mixture = Mixture(tilts, steering, np.append(plain, (1 - plain) * shares), aim.reach)
+    return mixture, max(gain(plain), 1.0)
 
 
 def _second_moments(chances: Floats) -> Floats:

@@ -18,6 +18,10 @@ _Z = 1.96
 _FLAT = 0.01
 #: and by over this many times as much to the other.
 _LOPSIDED = 10
+#: Losses that differ by under this share of themselves are one value of a discrete distribution.
+_TIED = 1e-9
+#: After a pilot, a quantile's slope is taken over at least this much of log odds to each side.
+_WINDOW = 0.5
 
 
 class Losses(NamedTuple):
@@ -37,6 +41,8 @@ class Losses(NamedTuple):
     failed: int = 0
     #: Where each further sample begins that was drawn from a density of its own.
     strata: tuple[int, ...] = ()
+    #: Whether a pilot aimed them.
+    piloted: bool = False
 
     @property
     def is_tilted(self) -> bool:
@@ -54,6 +60,11 @@ class Losses(NamedTuple):
         # On a flat stretch beside a jump in the distribution, another seed may give its other side.
         near, far = sorted([point - lowest, highest - point])
         width = high - low
+        if self.piloted and near > _TIED * abs(point) and 0 < scores[2] < _WINDOW:
+            # The few replicates within so small an error give too rough a slope of the quantile.
+            levels = special.expit(special.logit(level) + np.array([-_WINDOW, _WINDOW]))
+            low, high = weighted_quantiles(self.losses, self.weights, levels)
+            width = (high - low) * scores[2] / _WINDOW
         if near <= _FLAT * abs(point) and far > _LOPSIDED * near:
             width = max(width, 2 * far)
         return point, math.hypot(width / (2 * _Z), self.base_error)

@@ -13,7 +13,7 @@ from glmreserve.glm.simulation import GLMSimulator
 from glmreserve.glm.steering import Outlook, Steering
 from glmreserve.numerics.tilt import Linear, Tilted, Variates, plain_mean
 from glmreserve.simulation.blocks import MAX_REPLICATES, generator
-from glmreserve.simulation.simulator import Draws, Refit
+from glmreserve.simulation.simulator import Draws
 
 if TYPE_CHECKING:
     from glmreserve.glm.fit import Fit
@@ -43,13 +43,21 @@ class Mixture(NamedTuple):
         For each group of the scheme's variates their means, with a column for each tilt.
     cells
         How all those tilts draw next year's cells: by steering, or with fixed means.
+    shares
+        Of the plain density, and then of each tilt.
     reach
-        As `Tilted` takes it.
+        How the tilts of the coefficients' normals follow the drawn sds, if they do.
     """
 
     parameters: list[Floats]
     cells: Steering | Floats
+    shares: Floats
     reach: Reach | None = None
+
+    def density(self, sample: Sample, cells: Floats) -> Floats:
+        """Its density over the plain one, where the tilts give the `cells` these means."""
+        logs = sample.parameter_log_ratios(self.parameters) + sample.noise_log_ratio(cells)
+        return np.asarray(self.shares[0] + self.shares[1:] @ ratio(logs))
 
 
 class Sample(NamedTuple):
@@ -101,7 +109,7 @@ def _joined(parts: list[list[Variates]]) -> list[Variates]:
 
 
 class TiltedSimulator(GLMSimulator):
-    """Draws in stages, each from a `Mixture`, and keeps each replicate's likelihood ratios.
+    """Draws in stages, each from a `Mixture`, and keeps each replicate's likelihood ratio.
 
     Plain replicates of the first stage are those of its base.
     """
@@ -124,7 +132,6 @@ class TiltedSimulator(GLMSimulator):
         #: The means of the scheme's variates in a plain replicate.
         self.plain_means = [np.full(len(v.totals), plain_mean(v.power)) for v in probe.drawn]
         self._stages = 0
-        self._refits: dict[tuple[int, bool], Refit] = {}
 
     def begin(self, mixture: Mixture, counts: Ints, keep: bool = False) -> None:
         """Start a stage with so many replicates from each density in turn, the plain one first.
@@ -135,25 +142,18 @@ class TiltedSimulator(GLMSimulator):
         # No plain run reaches the streams of a later stage.
         self._first_stream = self._stages * MAX_REPLICATES
         self._stages += 1
-        self._ratios: dict[int, Floats] = {}
+        self._densities: dict[int, Floats] = {}
         self._samples: dict[int, Sample] = {}
 
-    def ratios(self) -> Floats:
-        """Each density of the stage over the plain one, as densities by replicates."""
-        tilted = np.hstack([self._ratios[index] for index in sorted(self._ratios)])
-        return np.vstack([np.ones(tilted.shape[1]), tilted])
+    def density(self) -> Floats:
+        """`Mixture.density` at each replicate of the stage."""
+        return np.concatenate([self._densities[index] for index in sorted(self._densities)])
 
     def sample(self) -> Sample:
         """What the stage drew."""
         return Sample.joined([self._samples.pop(index) for index in sorted(self._samples)])
 
-    def refit(self, year: int, with_past: bool = False) -> Refit:
-        # All stages share one.
-        if (year, with_past) not in self._refits:
-            self._refits[year, with_past] = super().refit(year, with_past)
-        return self._refits[year, with_past]
-
-    def draw(self, seed: int, index: int, count: int) -> Draws:
+    def draw_all(self, seed: int, index: int, count: int) -> Draws:
         mixture, stream = self._mixture, self._first_stream + index
         ends: Ints = np.clip(self._ends - index * self.block_size, 0, count)
         counts: Ints = np.diff(ends, prepend=0)
@@ -173,8 +173,7 @@ class TiltedSimulator(GLMSimulator):
         drawn = self._add_noise(parameters, seed, stream, noise)
 
         sample = Sample(data.drawn, noise.drawn, outlook, drawn.payments[self._coming].copy())
-        logs = sample.parameter_log_ratios(mixture.parameters) + sample.noise_log_ratio(pushed)
-        self._ratios[index] = ratio(logs)
+        self._densities[index] = mixture.density(sample, pushed)
         if self._keep:
             self._samples[index] = sample
         return drawn
