@@ -1,7 +1,8 @@
 """How often real outcomes fall where each model says they will, on the 1988-1997 squares.
 
 ``python -m benchmarks.calibration`` takes about half an hour on two cores. With the argument
-``opinions`` it scores Clark's curves and the Munich chain ladder instead.
+``opinions`` it scores Clark's curves and the Munich chain ladder instead, and with ``case`` it
+sets `adaptive_case` against `adaptive`.
 """
 
 import sys
@@ -40,6 +41,8 @@ OPINIONS = {
     "Clark, Weibull": gr.Clark("weibull", tail=False),
     "Munich": gr.MunichChainLadder(),
 }
+CASE = {name: gr.catalogue()[name] for name in ("adaptive", "adaptive_case")}
+CASE_VALUATIONS = (*range(1993, 1998), 2000)
 
 
 def eligible_squares():
@@ -97,6 +100,7 @@ def score_square(square, number, *, models, years, n):
                     if drawn.best_estimate > 0:
                         found[2]["scr"] = drawn.scr() / drawn.best_estimate
                 for row, (view, outcome) in zip(found, pairs, strict=False):
+                    row["mean"], row["outcome"] = view.mean / premium, outcome / premium
                     row["percentile"] = view.percentile_of(outcome)
                     row["crps"] = 100 * crps(view.samples, outcome) / premium
     return rows
@@ -195,10 +199,30 @@ def report_opinions(scores):
         print(f"\n{title}\n\n{table(part, ['model'], 'median')}", flush=True)
 
 
+def report_case(scores):
+    """Print the tables of `CASE`, and how its outcomes compare with its means."""
+    early = scores[scores["year"] <= 1997]
+    parts = {
+        "1993 to 1997": (early, ["horizon"]),
+        f"The same, the {LARGEST} largest books": (early[early["rank"] <= LARGEST], ["horizon"]),
+        "The same, the total by line": (early[early["horizon"] == "total"], ["line"]),
+        "Mature books: the end of 2000": (scores[scores["year"] == 2000], ["horizon"]),
+    }
+    for title, (part, by) in parts.items():
+        print(f"\n{title}\n\n{table(part, [*by, 'model'])}", flush=True)
+    means = early.groupby(["horizon", "model"])[["percentile", "outcome", "mean"]].mean()
+    means["outcome over mean"] = means.pop("outcome") / means.pop("mean")
+    print(f"\nMeans, 1993 to 1997\n\n{means.round(3)}")
+
+
 def main(part="main"):
-    models, show = {"main": (MODELS, report), "opinions": (OPINIONS, report_opinions)}[part]
+    models, years, show = {
+        "main": (MODELS, VALUATIONS, report),
+        "opinions": (OPINIONS, VALUATIONS, report_opinions),
+        "case": (CASE, CASE_VALUATIONS, report_case),
+    }[part]
     with ProcessPoolExecutor() as pool:
-        show(score(models, eligible_squares(), VALUATIONS, mapper=pool.map))
+        show(score(models, eligible_squares(), years, mapper=pool.map))
 
 
 if __name__ == "__main__":

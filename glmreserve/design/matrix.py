@@ -20,7 +20,7 @@ from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.design.expression import Evaluator
 from glmreserve.design.formula import SD_SETTINGS, Formula, Term, is_calendar_factor
 from glmreserve.design.functions import Factor
-from glmreserve.design.grid import Grid
+from glmreserve.design.grid import Grid, Part
 
 MAX_COLUMNS = 2500
 MAX_ENTRIES = 50_000_000
@@ -114,10 +114,21 @@ class Design(Frozen):
     blocks: tuple[Block, ...]
     offset: Floats
     modelled: Mask
+    #: In the design of one part of a stack, its rows. The blocks still have those of all parts.
+    own_rows: sparse.csr_array | None = None
+
+    def of_part(self, part: Part) -> Design:
+        """The rows of one triangle, with all the columns."""
+        offset, modelled = self.offset[part.cells], self.modelled[part.cells]
+        return Design(
+            part.grid, self.formula, self.blocks, offset, modelled, self.matrix[part.cells]
+        )
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
         """Cells by columns."""
+        if self.own_rows is not None:
+            return self.own_rows
         return sparse.hstack([block.matrix for block in self.blocks], format="csr")
 
     @cached_property

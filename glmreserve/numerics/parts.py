@@ -18,21 +18,13 @@ def part_estimate(whole: Estimate, part: Part) -> Estimate:
     problem, design, cells = whole.problem, whole.problem.design, part.cells
     if len(design.grid.parts) == 1:
         return whole
-    blocks = tuple(replace(block, matrix=block.matrix[cells]) for block in design.blocks)
-    own_design = replace(
-        design,
-        grid=part.grid,
-        blocks=blocks,
-        offset=design.offset[cells],
-        modelled=design.modelled[cells],
-    )
     # The weights hold this triangle's dispersion relative to the others', which moves out of them.
     live = cells[whole.live[cells]]
     relative = (problem.weights / (problem.given_weights * whole.shift_weights))[live]
     level = float(np.exp(np.log(relative).mean())) if live.size else 1.0
     own = replace(
         problem,
-        design=own_design,
+        design=design.of_part(part),
         y=problem.y[cells[: part.grid.known()]],
         usable=problem.usable[cells],
         weights=problem.weights[cells] / level,
