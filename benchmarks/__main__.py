@@ -13,6 +13,7 @@ NAMES = (
     "portfolio",
     "adaptive",
     "against_release",
+    "stacked",
     "pack",
     "explorer",
     "precision",
