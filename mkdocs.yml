@@ -63,6 +63,7 @@ nav:
       - reference/reading-data.md
       - reference/methods.md
       - reference/formulas.md
+      - reference/case-reserves.md
       - reference/glm.md
       - reference/power.md
       - reference/diagnostics.md

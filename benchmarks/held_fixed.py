@@ -29,6 +29,20 @@ def sd_ratio(method, triangle):
     return np.std(outcomes) / np.std(run.one_year.samples[: len(outcomes)])
 
 
+def case_sd_ratio(claims):
+    """The same for `adaptive_case`, whose replicates have a new diagonal of case reserves too."""
+    model = gr.catalogue()["adaptive_case"]
+    fit, later = model.fit(claims), claims.diagonals + 1
+    run = fit.bootstrap(REPLICATES, seed=1)
+    forecast = fit.on_incurred_claims().bootstrap(REPLICATES, seed=1, years=0)
+    outcomes = [
+        paid[claims.calendar == later].sum()
+        + model.fit(claims.advance(incurred, later, paid=paid)).reserve
+        for paid, incurred in zip(run.paths, forecast.paths, strict=True)
+    ]
+    return np.std(outcomes) / np.std(run.one_year.samples)
+
+
 def timing_effect(square):
     """How far a year's new paid pattern moves the value, at 3%, of the same unpaid claims."""
     claims = square.incurred_triangle
@@ -45,12 +59,15 @@ def timing_effect(square):
 def main():
     warnings.simplefilter("ignore")
     largest = sorted(paid_squares(), key=lambda square: -square.triangle.latest.sum())
-    positive = [s.triangle for s in largest if np.nanmin(s.triangle.increments) > 0][:BOOKS]
+    books = [s for s in largest if np.nanmin(s.triangle.increments) > 0][:BOOKS]
+    positive = [square.triangle for square in books]
     print("| Held fixed | Taylor-Ashe | Real triangles |")
     print("|---|--:|--:|")
     for name, method in MODELS.items():
         example, *real = (sd_ratio(method, one) for one in (gr.example("taylor_ashe"), *positive))
         print(f"| {name} | {example:.2f} | {min(real):.2f} to {max(real):.2f} |", flush=True)
+    real = [case_sd_ratio(square.incurred_triangle) for square in books]
+    print(f"| The same for `adaptive_case` | | {min(real):.2f} to {max(real):.2f} |")
     moves = np.abs([timing_effect(square) - 1 for square in largest[:60]])
     print(f"\nTiming of unpaid claims: a median of {np.median(moves):.2%}")
 

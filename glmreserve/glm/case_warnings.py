@@ -26,10 +26,10 @@ OPEN_AT_LAST_AGE = WarningKind(
     "The reserve is that of the payments up to the last age and in any tail. Case reserves that "
     "are still open then are outside it. It is a note unless they are 1% of the reserve.",
     Remedy(
-        "Give the model a tail, such as Tail(5).",
-        flag="Give the model a tail, such as --tail 5.",
-        key="Give the model a tail.",
-        field="Choose a Tail.",
+        "Give the model such a tail, with Tail(periods, factor=...).",
+        flag="Give the model such a tail, with --tail and --tail-factor.",
+        key="Give the model such a tail.",
+        field="Choose such a Tail.",
     ),
 )
 NEGATIVE_CASE_RESERVES = WarningKind(
@@ -125,4 +125,6 @@ def _open_warnings(paid: Estimate, case: Estimate) -> Iterator[Caveat]:
         finding += "The model has no tail, so they are outside the reserve."
     else:
         finding += f"The tail pays only {format_number(in_tail * problem.scale)}."
+    factor = 1 + still_open / float(paid.means[own.in_triangle].sum())
+    finding += f" A tail factor of {factor:.4f} would pay them."
     yield OPEN_AT_LAST_AGE(finding, effect=share_of_reserve(paid, still_open - in_tail))

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -145,10 +146,14 @@ def test_claims_with_no_case_reserves_to_fit_are_refused_by_name(given, words):
 
 
 def test_what_is_open_at_the_last_age_warns_until_a_tail_pays_it():
-    assert "open_at_last_age" in codes(ADAPTIVE.fit(CLAIMS))
-    assert "open_at_last_age" not in codes(
-        ADAPTIVE.replace(tail=gr.Tail(3, factor=1.02)).fit(CLAIMS)
-    )
+    fit = ADAPTIVE.fit(CLAIMS)
+    assert codes(fit) == ["open_at_last_age"]
+    still_open, factor = re.search(
+        r"of ([\d.]+) are open.*of ([\d.]+) would", fit.warnings[0]
+    ).groups()
+    advised = ADAPTIVE.replace(tail=gr.Tail(3, factor=float(factor))).fit(CLAIMS)
+    assert advised.reserve - fit.reserve == approx(float(still_open), rel=0.01)
+    assert not advised.warnings
 
 
 def test_a_formula_that_gives_both_one_pattern_warns_and_is_case_needs_case_reserves():
