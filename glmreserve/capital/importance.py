@@ -219,8 +219,6 @@ def _tilted(fit: MethodFit, level: float, options: dict[str, Any]) -> TiltedSimu
     known = {"seed", "discount", "workers", "max_failed", "progress", "method", "refit_dispersion"}
     if not isinstance(fit, Fit) or any(options[key] is not None for key in options.keys() - known):
         return None
-    if fit.estimate.whole is not fit.estimate:
-        return None
     if valued_layers(fit.steps):
         # A cover's value next year is found by regression, which needs equally likely replicates.
         return None

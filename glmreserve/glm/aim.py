@@ -78,9 +78,11 @@ def aim_at(
     """
     from glmreserve.numerics.draws import law_index
 
+    # The loss is that of one triangle's payments, and the draws are those of all that were fitted.
+    future = sparse.csr_array(1.0 * ~estimate.problem.design.grid.past()[None])
+    total, estimate = analytic.in_whole(estimate, future), estimate.whole
     problem = estimate.problem
     power, known = problem.family.power, problem.y.size
-    total = sparse.csr_array(np.pad(np.ones(estimate.means.size - known), (known, 0))[None])
     slopes = analytic.one_year_slopes(estimate, total)
     coming = slopes.toarray()[0, known : known + centre.size]
     by_noise = coming if scheme.process else np.zeros(coming.size)

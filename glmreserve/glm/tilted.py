@@ -121,10 +121,11 @@ class TiltedSimulator(GLMSimulator):
 
         super().__init__(fit, scheme, refit_dispersion)
         power = self.estimate.problem.family.power
-        self._coming = coming = slice(fit.grid.known(1) - fit.grid.known())
+        grid = self.estimate.problem.design.grid
+        self._coming = coming = slice(grid.known(1) - grid.known())
         self._law = law_index(power, scheme.process)
-        centre = (self.means + self._shifts[:, 0])[coming]
-        self.aim = aim_at(max(level, 0.5), self.estimate, scheme, centre, self._dispersion[coming])
+        centre = (self.all_means + self._shifts[:, 0])[coming]
+        self.aim = aim_at(max(level, 0.5), fit.estimate, scheme, centre, self._dispersion[coming])
         # An untilted draw shows the law of each group of the scheme's variates.
         probe = Tilted(generator(0), [np.ones((means.size, 1)) for means in self.aim.parameters])
         with np.errstate(all="ignore"):

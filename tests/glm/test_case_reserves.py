@@ -211,3 +211,10 @@ def test_real_triangles_get_finite_figures_or_a_refusal():
         fitted += 1
         assert np.isfinite([fit.reserve, fit.se, fit.bootstrap(50, seed=1).one_year.std]).all()
     assert fitted >= 4
+
+
+def test_a_precise_scr_agrees_with_a_longer_plain_run():
+    fit = PLAIN.fit(CLAIMS)
+    precise, plain = gr.precise_scr(fit, 5000, seed=1), fit.bootstrap(40_000, seed=2)
+    assert precise.gain > 10
+    assert abs(precise.scr() - plain.scr()) < 3 * np.hypot(precise.scr_error(), plain.scr_error())
