@@ -16,6 +16,7 @@ from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.outside import SimulatedLine, as_simulation
 from glmreserve.simulation.result import Simulation
+from glmreserve.triangle.triangle import Triangle
 
 View = Simulation | SimulatedLine | Distribution
 Candidate = Method | View
@@ -36,6 +37,19 @@ def candidates(models: Models) -> dict[str, Candidate]:
     if not named:
         raise OptionError("There are no models to compare; give some, or None for the catalogue.")
     return named
+
+
+def candidates_for(triangle: Triangle, models: Models) -> dict[str, Candidate]:
+    """The same, except that None is the part of the catalogue that the triangle has data for."""
+    return candidates(with_data_in(triangle, catalogue()) if models is None else models)
+
+
+def with_data_in(triangle: Triangle, models: Mapping[str, Method]) -> dict[str, Method]:
+    """The models, less any that needs a companion which the triangle lacks."""
+    at_hand = set(triangle.companions)
+    if triangle.has_case_reserves:
+        at_hand.add("incurred")
+    return {name: model for name, model in models.items() if at_hand.issuperset(model.needs)}
 
 
 def one_model(model: Method | str) -> GLM:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from glmreserve.catalogues.candidates import Candidate, Models, candidates
+from glmreserve.catalogues.candidates import Candidate, Models, candidates_for
 from glmreserve.comparison.holdout import Forecast, Holdout, crps
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import (
@@ -269,7 +269,7 @@ def backtest(
     held = Holdout.of(as_triangle(triangle), holdout)
     result = score_models(
         held,
-        candidates(models),
+        candidates_for(held.triangle, models),
         check_replicates(n),
         resolve_seed(seed),
         resolve_workers(workers),

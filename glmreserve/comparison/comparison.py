@@ -10,7 +10,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from glmreserve.catalogues.candidates import Models, candidates
+from glmreserve.catalogues.candidates import Models, candidates_for
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.backtest import NO_BACK_TEST, Backtest, score_models
 from glmreserve.comparison.holdout import Holdout
@@ -243,7 +243,8 @@ class Comparison(Result):
             if basis != commonest:
                 criteria[name] = (
                     "Its likelihood does not compare with the others': it leaves out other cells, "
-                    "or gives zeros a density where they give them a probability."
+                    "differs in whether it fits case reserves, or gives zeros a density where they "
+                    "give them a probability."
                 )
                 continue
             criteria[name] = {
@@ -283,9 +284,10 @@ def compare(
     triangle
         The data.
     models
-        By default the whole `catalogue`. Otherwise a list, or a dict by name, of names in the
-        catalogue, formulas, methods and outside views; a list may hold dicts and TOML files too. An
-        outside view is a Distribution of the reserve, or a simulation made earlier.
+        By default the `catalogue`, with "adaptive_case" only if there are case reserves. Otherwise
+        a list, or a dict by name, of names in the catalogue, formulas, methods and outside views; a
+        list may hold dicts and TOML files too. An outside view is a Distribution of the reserve, or
+        a simulation made earlier.
     n, seed, workers, progress
         As for `Fit.bootstrap`. Each model's seed, in the table, comes from `seed` and its name.
     holdout
@@ -309,7 +311,7 @@ def compare(
     [52135.0, 51590.0]
     """
     data = as_triangle(triangle)
-    named = candidates(models)
+    named = candidates_for(data, models)
     n = check_replicates(n)
     seed = resolve_seed(seed)
     workers = resolve_workers(workers)

@@ -17,8 +17,20 @@ from glmreserve.explorer.typed import as_amount, as_label, as_number
 from glmreserve.study.settings import model_to_table
 
 MAX_REPLICATES = 1_000_000
-MODELS = gr.catalogue() | {"chain_ladder": gr.ChainLadder()}
-MODELS.descriptions["chain_ladder"] = "Suits factors that you select yourself, with Mack's errors."
+
+
+def _models() -> gr.Catalogue:
+    """The models on offer. The page reads one triangle, so none of them needs a second."""
+    models = gr.catalogue() | {"chain_ladder": gr.ChainLadder()}
+    models.descriptions["chain_ladder"] = (
+        "Suits factors that you select yourself, with Mack's errors."
+    )
+    for name in [name for name, model in models.items() if model.needs]:
+        del models[name]
+    return models
+
+
+MODELS = _models()
 
 #: The settings of a method that have a field of the same name.
 SETTINGS = ("formula", "power", "calendar", "average", "periods")

@@ -24,6 +24,9 @@ def test_the_catalogue_says_when_each_model_suits(taylor_ashe):
         if suits.startswith("Needs exposure"):
             with pytest.raises(gr.ReservingError, match="exposure"):
                 models[name].fit(taylor_ashe)
+        elif models[name].needs:
+            with pytest.raises(gr.DataError, match="needs paid and incurred"):
+                models[name].fit(taylor_ashe)
         else:
             assert 15e6 < models[name].fit(taylor_ashe).reserve < 25e6
 
@@ -34,6 +37,10 @@ def test_the_catalogue_says_when_each_model_suits(taylor_ashe):
 def test_every_model_fits_other_sizes(size, grain):
     triangle = simulated(*size, grain=grain).with_exposure(100.0)
     benchmark = gr.GLM().fit(triangle).reserve
+    # A fifth of what is still to be paid is a case reserve.
+    ultimates = gr.GLM().fit(triangle).summary()["ultimate"].to_numpy()[:-1, None]
+    incurred = triangle.frame(0.8 * triangle.cumulatives + 0.2 * ultimates)
+    triangle = triangle.with_incurred(gr.Triangle.from_wide(incurred, cumulative=True, grain=grain))
     for name, model in gr.catalogue().items():
         assert model.fit(triangle).reserve == pytest.approx(benchmark, rel=0.5), name
 

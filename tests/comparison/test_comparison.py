@@ -17,7 +17,7 @@ def test_the_whole_catalogue_runs_with_one_warning(taylor_ashe):
     table = result.table
     assert [str(item.message) for item in caught] == list(result.warnings)
     assert len(caught) == 1
-    assert list(table.index) == list(gr.catalogue())
+    assert list(table.index) == [name for name in gr.catalogue() if name != "adaptive_case"]
     complete = table[["reserve", "se", "one_year_se", "scr", "crps"]].notna().all(axis=1)
     assert list(table.index[~complete]) == ["cape_cod", "additive"]
     assert (complete == (table["reason"] == "")).all()

@@ -8,7 +8,7 @@ import pytest
 import glmreserve as gr
 from glmreserve.explorer import desk as module
 from glmreserve.explorer.data import Data
-from glmreserve.explorer.work import Work
+from glmreserve.explorer.work import MODELS, Work
 
 PATIENCE = 120
 
@@ -37,6 +37,18 @@ def test_a_mistake_keeps_the_last_result_and_one_undo_passes_all_its_slips(desk)
         assert settled(desk).result is good and desk.state.mistake.place == "formula"
     desk.undo()
     assert settled(desk).work == good.work and not desk.state.mistake and not desk.state.history
+
+
+def test_an_unknown_name_is_told_beside_the_formula(desk):
+    desk.edit("formula", "C(OY) + C(DY) + wages")
+    mistake = settled(desk).mistake
+    assert mistake.place == "formula" and "wages" in str(mistake)
+
+
+def test_no_model_is_offered_that_needs_a_second_triangle(desk):
+    assert set(gr.catalogue()) - set(MODELS) == {"adaptive_case"}
+    desk.edit("model", "adaptive_case")
+    assert settled(desk).work["model"] == "odp"
 
 
 def test_a_newer_change_stops_an_older_run(desk, monkeypatch):

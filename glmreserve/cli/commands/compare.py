@@ -61,7 +61,7 @@ def compare(
 ) -> None:
     """Run many models, and average over them."""
     import glmreserve as gr
-    from glmreserve.catalogues.candidates import candidates
+    from glmreserve.catalogues.candidates import candidates, with_data_in
     from glmreserve.comparison.weighting import RULES
     from glmreserve.simulation.blocks import resolve_seed
 
@@ -75,6 +75,8 @@ def compare(
     named = selection.select(named)
     named = {name: tail.with_tail(method, name) for name, method in named.items()}
     triangle = claims.load_for(*named.values())
+    if not model:
+        named = with_data_in(triangle, named)
     models = [named]
     options: dict[str, Any] = {"n": sims, "seed": resolve_seed(seed), "workers": workers}
     if mack:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
+from glmreserve.catalogues.candidates import with_data_in
 from glmreserve.catalogues.models import catalogue
 from glmreserve.core.results import format_number
 from glmreserve.report.basis import before_judgement, in_brackets
@@ -24,7 +25,10 @@ def model_error(fit: MethodFit, caveat: str) -> tuple[list[Block], list[Block]]:
     before = before_judgement(fit)
     if fit.adjustments:
         fit = fit.unadjusted
-    names = [*catalogue(), "mack"]
+    # A model that needs a second triangle is slower, and is shown only beside one of its own kind.
+    kinds = ((), fit.model.needs)
+    usable = with_data_in(fit.triangle, catalogue())
+    names = [*(name for name, model in usable.items() if model.needs in kinds), "mack"]
     absent: dict[str, list[str]] = {}
     if fit.triangle.observed.sum() > _MOST_CELLS_FOR_ALL:
         absent[_TOO_LARGE] = [name for name in names if name not in _QUICK]
