@@ -17,11 +17,11 @@ from statsmodels.genmod import generalized_linear_model as statsmodels_glm
 
 from glmreserve.core.errors import FitError, FormulaError
 from glmreserve.core.results import Floats
+from glmreserve.design.blocks import period_name
 from glmreserve.design.expression import Evaluator
 from glmreserve.design.functions import Factor
 from glmreserve.design.grid import Grid
 from glmreserve.design.identification import gram, independent_columns
-from glmreserve.design.matrix import period_name
 from glmreserve.glm.likelihood import exact_loglik
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.family import Family

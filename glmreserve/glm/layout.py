@@ -34,13 +34,6 @@ class Layout:
     has_weight_table: bool = False
 
     @classmethod
-    def of(cls, model: GLM, triangle: Triangle, weights: Any = None) -> Layout:
-        """The layout on one triangle, which is without any case reserves."""
-        return cls.on_grid(
-            model, Grid.of(triangle, model.tail.periods if model.tail else 0), weights
-        )
-
-    @classmethod
     def on_grid(cls, model: GLM, grid: Grid, weights: Any = None) -> Layout:
         """Evaluate the formulas and gather the cells."""
         tail = model.tail
