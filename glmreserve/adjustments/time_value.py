@@ -14,7 +14,7 @@ import numpy as np
 
 from glmreserve.adjustments.steps import Step, apply
 from glmreserve.core.caveats import MATERIAL, Caveat, Remedy, WarningKind
-from glmreserve.core.results import Floats, format_number
+from glmreserve.core.results import Floats, Ints, format_number
 
 #: Replicates are grouped by their re-estimate, and each group's surprises are cut into strata.
 _GROUP_SIZE, _MOST_GROUPS, _STRATA = 200, 100, 100
@@ -127,10 +127,7 @@ class Payoff:
         estimates, finals
             The total that the layers meet, as re-estimated and as it turned out.
         """
-        order = np.argsort(estimates, kind="stable")
-        groups = np.array_split(order, int(np.clip(order.size // _GROUP_SIZE, 1, _MOST_GROUPS)))
-        centres = np.array([estimates[group].mean() for group in groups])
-        surprises = np.array([_strata(finals[group] - estimates[group]) for group in groups])
+        order, centres, surprises = _by_estimate(estimates, finals)
         # The payoff is straight between its kinks, so a table of it is enough.
         shares = np.linspace(0, 1, _TABLE_SIZE)
         ends = estimates.min() + surprises.min(), estimates.max() + surprises.max()
@@ -144,6 +141,16 @@ class Payoff:
         sign = 1.0 if payoffs[-1] >= payoffs[0] else -1.0
         mean[order] = sign * _rising(sign * mean[order])
         return mean - np.interp(estimates, table, payoffs)
+
+    def later_errors(self, estimates: Floats, finals: Floats) -> Floats:
+        """The Monte Carlo error of each replicate's `later_time_value`.
+
+        Replicates with a similar estimate share it, so it does not average out of a quantile.
+        """
+        _, centres, surprises = _by_estimate(estimates, finals)
+        payoffs = self((centres[:, None] + surprises).ravel()).reshape(surprises.shape)
+        errors = payoffs.std(axis=1) / np.sqrt(estimates.size / centres.size)
+        return np.interp(estimates, centres, errors)
 
     def possible_share(self, time_value: float, finals: Floats) -> float:
         """How much of today's time value the contract allows, from 0 to 1.
@@ -193,6 +200,15 @@ class Payoff:
             f"estimate, by up to {format_number(change)}."
         )
         return [BIASED_RECOVERY(finding, effect=change / abs(reserve))]
+
+
+def _by_estimate(estimates: Floats, finals: Floats) -> tuple[Ints, Floats, Floats]:
+    """The order of the estimates, and for each group of similar ones its mean and what followed."""
+    order = np.argsort(estimates, kind="stable")
+    groups = np.array_split(order, int(np.clip(order.size // _GROUP_SIZE, 1, _MOST_GROUPS)))
+    centres = np.array([estimates[group].mean() for group in groups])
+    surprises = np.array([_strata(finals[group] - estimates[group]) for group in groups])
+    return order, centres, surprises
 
 
 def _rising(values: Floats) -> Floats:

@@ -220,16 +220,17 @@ class Aggregation(Result):
         ``allocated_mc`` is its Monte Carlo error, which does not add up: the last is the total's.
         """
         table = self._allocation(level)
-        warn_all(self._noise_in(table), SimulationWarning)
+        warn_all(self._noise_in(table, level), SimulationWarning)
         return table
 
     def allocation_warnings(self, level: float = 0.995) -> list[Caveat]:
         """The warning that `allocation` raises if a line's Monte Carlo error is large."""
-        return self._noise_in(self._allocation(level))
+        return self._noise_in(self._allocation(level), level)
 
-    def _noise_in(self, allocation: pd.DataFrame) -> list[Caveat]:
+    def _noise_in(self, allocation: pd.DataFrame, level: float) -> list[Caveat]:
         parts, errors = allocation[["allocated_capital", "allocated_mc"]].to_numpy()[:-1].T
-        return noisy_allocation(self.names, parts, errors, _CAPITAL[self.horizon])
+        in_tail = round(len(self.total) * (1 - level), 6)
+        return noisy_allocation(self.names, parts, errors, _CAPITAL[self.horizon], in_tail)
 
     def _allocation(self, level: float) -> pd.DataFrame:
         contributions, shares, parts = allocate(self.outcomes, level)

@@ -15,11 +15,13 @@ from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.quantile_error import quantile_error
 
 _ERROR_ACCEPTED = 0.15
+_FEWEST_IN_THE_TAIL = 10
 
 NOISY_ALLOCATION = WarningKind(
     "noisy_allocation",
     "The Monte Carlo error of a line's allocated capital is over 15% of that capital, and over "
-    "1% of the total's. Its part of a risk margin is as uncertain.",
+    "1% of the total's; or the allocation rests on under ten replicates. The line's part of a risk "
+    "margin is as uncertain.",
     Remedy(
         "Four times the replicates halve the error.",
         key="Raise replicates: four times as many halve the error.",
@@ -91,10 +93,19 @@ def allocation_errors(outcomes: Floats, level: float) -> Floats:
 
 
 def noisy_allocation(
-    names: Sequence[Hashable], parts: Floats, errors: Floats, capital: str
+    names: Sequence[Hashable], parts: Floats, errors: Floats, capital: str, in_tail: float
 ) -> list[Caveat]:
-    """A warning on the lines whose parts of this `capital` are too uncertain to rely on."""
+    """A warning on the lines whose parts of this `capital` are too uncertain to rely on.
+
+    `in_tail` is the number of replicates beyond the level.
+    """
     total = abs(parts.sum())
+    if len(names) > 1 and total and in_tail < _FEWEST_IN_THE_TAIL:
+        finding = (
+            f"The allocation of the {capital} rests on about {math.ceil(in_tail)} replicates, so "
+            "it will change with the seed, by more than its stated errors may show."
+        )
+        return [NOISY_ALLOCATION(finding)]
     is_noisy = (errors > _ERROR_ACCEPTED * np.abs(parts)) & (errors > MATERIAL * total)
     # One line has all the capital, whose own error is stated with it.
     if len(names) < 2 or not total or not is_noisy.any():

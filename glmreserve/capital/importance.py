@@ -17,9 +17,11 @@ from glmreserve.core.errors import FitError
 from glmreserve.core.results import Floats, Ints
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.scheme_names import as_scheme
+from glmreserve.core.quiet import quietly
+from glmreserve.glm.simulation import GLMSimulator
 from glmreserve.glm.tilted import Mixture, Sample, TiltedSimulator, can_tilt, ratio
 from glmreserve.simulation.blocks import MAX_FAILED, Progress
-from glmreserve.simulation.checks import failure_warning
+from glmreserve.simulation.checks import UNSTABLE_TAIL_CURVE, failure_warning
 from glmreserve.simulation.engine import Engine
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.plan import Plan
@@ -38,6 +40,7 @@ _TRIAL_SHARES = np.array([0.25, 0.2, 0.55])
 #: What a replicate of that stage counts for, against one of the last stage. If its tilts are of
 #: no use, the run is then still worth 0.92 of a plain one.
 _TRIAL_WORTH = 1 / 3
+_TO_JUDGE_A_CURVE = 10_000
 
 FAILURES_IN_THE_TAIL = WarningKind(
     "failures_in_the_tail",
@@ -60,7 +63,7 @@ def draw_losses(
         simulator = _tilted(fit, level, options)
     if level is None or simulator is None:
         run = fit.bootstrap(n, years=1, by_origin=False, **options)
-        error = run.best_estimate_error
+        error = run._cover_error(level or 0.995)
         return Losses(_in_place(run), np.ones(n), n, run, run.warnings, error, run.failed)
     seed, discount = options["seed"], options["discount"]
     plan = Plan.of(fit.grid, n, 1, seed, discount, False, options.get("max_failed", MAX_FAILED))
@@ -72,8 +75,24 @@ def draw_losses(
     size = int(np.clip(_PILOT_SHARE * n, _SMALLEST_STAGE, _LARGEST_STAGE))
     size = min(size, _MOST_KEPT // max(variates, 1))
     if learn and n >= _FEWEST_TO_LEARN and size >= _SMALLEST_STAGE:
-        return _after_a_pilot(stages, max(level, 0.5), size)
+        drawn = _after_a_pilot(stages, max(level, 0.5), size)
+        return _with_curve_warning(drawn, simulator, plan, options["workers"])
     return _by_formula(stages)
+
+
+def _with_curve_warning(
+    drawn: Losses, simulator: TiltedSimulator, plan: Plan, workers: int | None
+) -> Losses:
+    """Judge a tail curve on more plain run-offs than a pilot has, which can miss its bias."""
+    fit, tail = simulator.fit, simulator.fit.model.tail
+    codes = [warning.code for warning in drawn.warnings]
+    if tail is None or not tail.curve or UNSTABLE_TAIL_CURVE.code in codes:
+        return drawn
+    plan = replace(plan, n=min(plan.n, _TO_JUDGE_A_CURVE), years=0, max_failed=1.0)
+    with quietly():
+        run = Engine(GLMSimulator(fit, simulator.scheme), plan).simulate(workers, False)
+    found = [warning for warning in run.warnings if warning.code == UNSTABLE_TAIL_CURVE.code]
+    return drawn._replace(warnings=(*drawn.warnings, *found))
 
 
 class _Stage(NamedTuple):

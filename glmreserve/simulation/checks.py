@@ -187,7 +187,7 @@ def thin_tail(replicates: int, level: float) -> list[Caveat]:
     if beyond >= _FEWEST_IN_THE_TAIL:
         return []
     finding = (
-        f"Of {replicates:,} replicates only about {beyond:.0f} lie beyond the {100 * level:g}% "
+        f"Of {replicates:,} replicates only about {math.floor(beyond)} lie beyond the {100 * level:g}% "
         "point, so it and its Monte Carlo error are unreliable."
     )
     return [THIN_TAIL(finding)]

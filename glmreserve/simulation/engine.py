@@ -112,10 +112,11 @@ class Engine:
             for name in figures:
                 figures[name] = figures[name][:, succeeded]
         of_covers: list[Caveat] = []
-        best_error = 0.0
+        best_error, year_end_errors = 0.0, None
         if self._has_time_value:
             mean_effect = np.asarray(outcomes.layer_flows) / np.count_nonzero(outcomes.succeeded)
-            fit, best_error, of_covers = self._valuer.add_time_value(figures, mean_effect)
+            valued = self._valuer.add_time_value(figures, mean_effect)
+            fit, best_error, of_covers, year_end_errors = valued
 
         def distribution(key: ViewName) -> Distribution:
             if not plan.by_origin:
@@ -144,6 +145,7 @@ class Engine:
         return {
             "best_estimates": best,
             "best_estimate_error": best_error,
+            "_year_end_errors": year_end_errors,
             "n": plan.n,
             "failed": failed,
             "seed": plan.seed,

@@ -44,6 +44,7 @@ VIEWS: dict[ViewName, str] = {
     "next_payments": "next year's payments",
     "one_year": "the one-year outcome",
 }
+_NEAREST = 20
 _CDR = "the claims development result"
 
 
@@ -120,6 +121,8 @@ class Simulation(Result, Adjustable["Simulation"]):
     adjustments: tuple[Adjustment, ...] = ()
     _plan: Plan | None = None
     _yearly_payments: Floats | None = None
+    # For each replicate, the Monte Carlo error in the value of any covers a year from now.
+    _year_end_errors: Floats | None = None
     # A simulation that cannot be run again keeps its samples from before its adjustments.
     _unadjusted: Simulation | None = None
 
@@ -251,8 +254,16 @@ class Simulation(Result, Adjustable["Simulation"]):
         return float(point - (self.one_year.mean if over == "mean" else self.base("one_year")))
 
     def scr_error(self, level: float = 0.995) -> float:
-        """The Monte Carlo standard error of `scr`, with any of the best estimate."""
-        return math.hypot(self.one_year.mc_error(level)["var"], self.best_estimate_error)
+        """The Monte Carlo standard error of `scr`, with any in the value of a cover."""
+        return math.hypot(self.one_year.mc_error(level)["var"], self._cover_error(level))
+
+    def _cover_error(self, level: float) -> float:
+        """The error that valuing covers adds to the SCR: today, and in the years around the SCR."""
+        if self._year_end_errors is None:
+            return self.best_estimate_error
+        distances = np.abs(self.one_year.samples - self.one_year.quantile(level))
+        at_year_end = self._year_end_errors[np.argsort(distances)[:_NEAREST]].mean()
+        return math.hypot(self.best_estimate_error, at_year_end)
 
     def convergence(self, level: float = 0.995) -> Convergence:
         """The SCR and its band as the replicates add up, and how many a precision needs.

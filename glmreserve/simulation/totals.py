@@ -42,7 +42,7 @@ def adjusted_fields(source: Simulation, adjustments: tuple[Adjustment, ...]) -> 
         steps.append(step)
     before = _adjustable_samples(source, steps)
     after = {name: _after(steps, samples) for name, samples in before.items()}
-    best, best_error = book.flows[0], 0.0
+    best, best_error, year_end_errors = book.flows[0], 0.0, None
     if valued_layers(steps):
         payoff = Payoff(steps, np.array([[source.best_estimate]]), np.ones(1))
         final = layer_effect(steps, before["reserve"][None, None])
@@ -53,11 +53,13 @@ def adjusted_fields(source: Simulation, adjustments: tuple[Adjustment, ...]) -> 
         if source.years:
             later = layer_effect(steps, before["one_year"][None, None])
             after["one_year"] += payoff.later_time_value(later.entering, final.entering)
+            year_end_errors = payoff.later_errors(later.entering, final.entering)
     found += intrinsic_warnings(steps, is_simulated=True)
     views = {name: Distribution(after[name], source._views[name].name) for name in after}
     return {
         "best_estimates": best,
         "best_estimate_error": best_error,
+        "_year_end_errors": year_end_errors,
         "n": source.n,
         "failed": source.failed,
         "seed": source.seed,

@@ -41,11 +41,15 @@ class LayerValues(NamedTuple):
 
 
 class Valued(NamedTuple):
-    """A fit whose covers have their mean recovery, with the Monte Carlo error of that."""
+    """A fit whose covers have their mean recovery, with the Monte Carlo error of that.
+
+    `year_end_errors` has each replicate's error in their value a year from now, if it has one.
+    """
 
     fit: MethodFit
     error: float
     warnings: list[Caveat]
+    year_end_errors: Floats | None = None
 
 
 class Valuer:
@@ -85,6 +89,7 @@ class Valuer:
         if not sizes.any():
             sizes = np.ones(sizes.size)
         *re_estimated, finals = figures["layer_entering"]
+        errors = payoff.later_errors(re_estimated[0], finals) if re_estimated else None
         for year, estimates in enumerate(re_estimated):
             added = payoff.later_time_value(estimates, finals)
             figures["estimates"][year] += added
@@ -93,7 +98,8 @@ class Valuer:
         today = mean_effect - layer_effect(fit.steps, flows[..., None]).flows[..., 0]
         today *= payoff.possible_share(float(self.present_values(today).sum()), finals)
         valued = fit._with_time_value(today)
-        return Valued(valued, payoff.mc_error(finals), payoff.warnings(finals, valued.reserve))
+        warnings = payoff.warnings(finals, valued.reserve)
+        return Valued(valued, payoff.mc_error(finals), warnings, errors)
 
     def present_values(self, flows: Floats) -> Floats:
         """The value today of flows after the steps, by origin or in total as the plan says."""

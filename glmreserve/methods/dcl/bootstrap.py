@@ -165,9 +165,10 @@ def simulate(
             f"that could. Use a coarser grain, or raise max_failed (now {plan.max_failed:g})."
         )
     of_covers: list[Caveat] = []
-    best_error = 0.0
+    best_error, year_end_errors = 0.0, None
     if valued_layers(fit.steps):
-        valued, best_error, of_covers = valuer.add_time_value(figures, layer_flows / n)
+        with_covers = valuer.add_time_value(figures, layer_flows / n)
+        valued, best_error, of_covers, year_end_errors = with_covers
         fit = cast("DCLFit", valued)
 
     def distribution(rows: Floats, name: str) -> Distribution:
@@ -196,6 +197,7 @@ def simulate(
         parameter_error=sampler.parameter_error,
         best_estimates=best,
         best_estimate_error=best_error,
+        _year_end_errors=year_end_errors,
         n=n,
         failed=failed,
         seed=plan.seed,
