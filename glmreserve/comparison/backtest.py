@@ -24,6 +24,7 @@ from glmreserve.core.errors import (
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Result, ratio
 from glmreserve.movement.experience import Experience
+from glmreserve.movement.hindsight import hindsight_warnings
 from glmreserve.movement.past_years import FEWEST_YEARS, diagonal_at, past_years, years_with_history
 from glmreserve.simulation.blocks import (
     Progress,
@@ -187,6 +188,12 @@ class Backtest(Result):
             row["reason"] = str(error)
         return row
 
+    def _hindsight(self) -> list[Caveat]:
+        """A warning if any forecast was given the later values of a covariate."""
+        models = (self._models[name] for name in self.forecasts)
+        methods = [model for model in models if isinstance(model, Method)]
+        return hindsight_warnings(methods, self._holdout.triangle)
+
     def far_tail(self) -> list[Caveat]:
         """A warning if nearly every model puts the held-out amounts in the same far tail."""
         actual = self._holdout.actual.sum()
@@ -279,7 +286,7 @@ def backtest(
     if result.reasons:
         finding = f"No back-test of {listing(result.reasons)}; the table gives the reason."
         warnings.append(NO_BACK_TEST(finding))
-    warnings += result.far_tail()
+    warnings += result.far_tail() + result._hindsight()
     return replace(result, warnings=warn_all(warnings, ModelWarning, held.triangle.warnings))
 
 

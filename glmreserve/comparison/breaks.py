@@ -25,6 +25,7 @@ from glmreserve.core.errors import (
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Result
 from glmreserve.glm.model import GLM
+from glmreserve.movement.hindsight import hindsight_warnings
 from glmreserve.simulation.blocks import check_replicates, resolve_seed, resolve_workers
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
@@ -185,7 +186,7 @@ def find_breaks(
         path.append(best)
         del terms[best.term]
 
-    found = []
+    found = hindsight_warnings([current], data)
     if all(trial.reason for trial in trials):
         found.append(
             NO_BREAK_SCORED(

@@ -353,7 +353,7 @@ def compare(
     result = Comparison(data, scores, n, seed, level, members, precision=precision)
     warnings += _summed_up(result)
     if scores is not None:
-        warnings += scores.far_tail()
+        warnings += scores.far_tail() + scores._hindsight()
     return replace(result, warnings=warn_all(warnings, ModelWarning, data.warnings))
 
 

@@ -11,6 +11,7 @@ from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import DataError, check_count
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Frozen, Ints
+from glmreserve.glm.case_warnings import OPEN_AT_LAST_AGE
 from glmreserve.simulation.blocks import Progress
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.method import Method
@@ -96,6 +97,7 @@ class Holdout(Frozen):
         track = {str(amount): self.amount_of == amount for amount in range(self.actual.size)}
         with quietly():
             fit = model.fit_earlier(self.triangle, self.diagonals, tail=False)
+            source = fit
             if self.triangle.has_case_reserves:
                 fit = fit.on_incurred_claims()
             simulation = fit.bootstrap(
@@ -109,6 +111,9 @@ class Holdout(Frozen):
             )
         cells = self.amount_of >= 0
         expected = fit.expected_increments()[:, : cells.shape[1]]
+        found = simulation.warnings if fit is source else (*source.warnings, *simulation.warnings)
+        # What is still open at the last age has no bearing on the held-out cells.
+        warnings = tuple(one for one in found if one.code != OPEN_AT_LAST_AGE.code)
         pairs = list(zip(simulation.tracked.values(), self.actual, strict=True))
         return Forecast(
             np.bincount(self.amount_of[cells], expected[cells]).astype(float),
@@ -117,7 +122,7 @@ class Holdout(Frozen):
             Distribution(
                 np.sum([drawn.samples for drawn, _ in pairs], axis=0), f"held-out {self.amounts}"
             ),
-            simulation.warnings,
+            warnings,
         )
 
     def __str__(self) -> str:

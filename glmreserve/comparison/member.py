@@ -43,8 +43,12 @@ def own_seed(seed: int, name: str) -> int:
     return int(generator(seed, zlib.crc32(name.encode(errors="replace"))).integers(2**32))
 
 
-def _same_amounts(first: Triangle, second: Triangle) -> bool:
-    return first.shape == second.shape and np.allclose(first.latest, second.latest, atol=0)
+def _same_amounts(fit: MethodFit, triangle: Triangle) -> bool:
+    """Whether the fit is to the triangle's amounts, or is of its payments and case reserves."""
+    own = fit.triangle
+    if fit.knows_case_reserves and not own.has_case_reserves:
+        triangle = triangle.paid
+    return own.shape == triangle.shape and np.allclose(own.latest, triangle.latest, atol=0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,7 +118,7 @@ class Member:
             warnings.append(NOT_UNPAID_CLAIMS(f"It {run.misreading}"))
         if origins and list(map(str, origins)) != list(map(str, triangle.origins)):
             warnings.append(VIEW_OF_OTHER_CLAIMS("Its origins are not the triangle's."))
-        elif run.has_fit and not _same_amounts(run.fit.triangle, triangle):
+        elif run.has_fit and not _same_amounts(run.fit, triangle):
             warnings.append(VIEW_OF_OTHER_CLAIMS("It was run on other amounts."))
         return cls(simulation=view, warnings=tuple(warnings))
 

@@ -99,7 +99,10 @@ class Experience:
     def exclusion_warnings(self) -> list[Caveat]:
         """A warning if the refit leaves out some of the year's cells, as no replicate does."""
         later = self.refit.triangle
-        left_out = later.excluded & (later.calendar > self.opening.triangle.diagonals)
+        excluded = later.excluded
+        if self.refit.knows_case_reserves and "incurred" in later.companions:
+            excluded = excluded | later.companions["incurred"].excluded
+        left_out = excluded & (later.calendar > self.opening.triangle.diagonals)
         origins = [later.origins[row] for row in np.flatnonzero(left_out.any(axis=1))]
         if not origins:
             return []

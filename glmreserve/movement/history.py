@@ -20,11 +20,13 @@ from glmreserve.core.errors import (
     warn_all,
 )
 from glmreserve.core.results import Result, ratio
+from glmreserve.glm.case_warnings import OPEN_AT_LAST_AGE
 from glmreserve.movement.experience import (
     PAYMENTS_OF_YEAR_MISSING,
     TAIL_PAYMENTS_ASSUMED,
     Experience,
 )
+from glmreserve.movement.hindsight import hindsight_warnings
 from glmreserve.movement.past_years import FEWEST_YEARS, past_years, years_with_history
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.checks import check_uncut, incurred_warnings
@@ -153,7 +155,8 @@ def run_off_history(
     table = pd.DataFrame(rows, index, ["opening", "payments", "closing"])
     table["outcome"] = table["payments"] + table["closing"]
     table["ratio"] = ratio(table["outcome"].to_numpy(), table["opening"].to_numpy())
-    warnings = warn_all(_warnings(data, by_year), ModelWarning, data.warnings)
+    found = _warnings(method.projected(data), by_year) + hindsight_warnings([method], data)
+    warnings = warn_all(found, ModelWarning, data.warnings)
     return RunOffHistory(method, table, warnings)
 
 
@@ -174,7 +177,10 @@ def _warnings(triangle: Triangle, by_year: dict[Hashable, Experience]) -> list[C
     years_of: dict[Caveat, list[Hashable]] = {}
     for label, year in reversed(by_year.items()):
         for warning in dict.fromkeys((*year.opening.warnings, *year.refit.warnings)):
-            if warning not in of_the_data:
+            # Every short triangle of the past has claims open, so the latest stands for all.
+            is_open = warning.code == OPEN_AT_LAST_AGE.code
+            is_repeat = is_open and any(one.code == warning.code for one in years_of)
+            if warning not in of_the_data and not is_repeat:
                 years_of.setdefault(warning, []).insert(0, label)
     warnings += [warning.about(f"Year {listing(labels)}") for warning, labels in years_of.items()]
 

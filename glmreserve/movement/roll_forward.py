@@ -34,6 +34,7 @@ from glmreserve.movement.experience import (
     TAIL_PAYMENTS_ASSUMED,
     Experience,
 )
+from glmreserve.movement.hindsight import covariates_of, hindsight_warnings
 from glmreserve.movement.tables import Prices, like_for_like, movement_steps, realised_loss
 from glmreserve.simulation.blocks import Progress
 from glmreserve.simulation.fit import MethodFit
@@ -135,7 +136,15 @@ class RollForward(Result):
         return lines
 
     def footnotes(self) -> list[str]:
-        return [*self.answer(), *super().footnotes()]
+        lines = self.answer()
+        then, now = self.opening, self.closing
+        if then.knows_case_reserves and now.knows_case_reserves:
+            lines.append(
+                f"Undiscounted, case reserves went from {format_number(then.case_reserve)} to "
+                f"{format_number(now.case_reserve)}, and IBNR from {format_number(then.ibnr)} to "
+                f"{format_number(now.ibnr)}"
+            )
+        return [*lines, *super().footnotes()]
 
     def to_dict(self) -> dict[str, Json]:
         """Its figures and tables, as JSON can hold them."""
@@ -177,7 +186,8 @@ def roll_forward(
         This year's data.
     previous
         What was different last year: its triangle, its method, or its fit, which has both. By
-        default, the same method on this triangle less twelve months.
+        default, the same method on this triangle less twelve months. If last year's triangle has
+        other values of a covariate, their revision is a step of the movement.
     n, seed, workers, progress
         For last year's simulation, as for `MethodFit.bootstrap`.
     discount, previous_discount
@@ -208,8 +218,11 @@ def roll_forward(
     with quietly():
         then, opening = _last_year(previous, now, data)
         _check_unadjusted(data, opening)
+        if opening is not None and not opening.triangle.has_case_reserves:
+            # A model of case reserves projects the payments, and so follows on from a fit to them.
+            data = now.projected(data)
         try:
-            year = Experience.of(then, data, 1, tail=True)
+            year, revised = _years(then, data, opening)
             shape = year.opening.triangle.shape[0], data.shape[1]
             models = [then.a_year_later()]
             if models[0] != now:
@@ -217,8 +230,10 @@ def roll_forward(
             all_ages = [model.fit_earlier(data, 0, shape=shape) for model in models]
         except ReservingError as error:
             raise type(error)(f"On last year's origins: {error}") from error
+    warnings = _data_warnings(year, then.projected(data))
     if opening is None:
         opening = year.opening
+        warnings += hindsight_warnings([then], data)
     check_previous(year.opening.triangle, opening.triangle, "previous")
     if opening.triangle.has_case_reserves != year.opening.triangle.has_case_reserves:
         raise OptionError(
@@ -227,9 +242,8 @@ def roll_forward(
         )
 
     prices = Prices(data, curve_then)
-    steps = movement_steps(prices, opening, year, all_ages, closing, curve)
+    steps = movement_steps(prices, opening, year, revised, all_ages, closing, curve)
     table = like_for_like(prices, year)
-    warnings = _data_warnings(year, data)
     simulation = None
     if opening.re_reserves:
         try:
@@ -259,6 +273,10 @@ def roll_forward(
     warnings += about("Last year", [one for one in earlier if one not in closing.warnings])
 
     conventions = _conventions(then, now, curve_then, curve, is_restated="restatement" in steps)
+    if revised is not None:
+        conventions["change of covariates"] = (
+            "not in the cdr, which keeps last year's values as last year's simulation did"
+        )
     if simulation is not None:
         conventions |= {"replicates": simulation.n, "seed": simulation.seed}
     return RollForward(
@@ -283,6 +301,9 @@ def _last_year(
     if previous is None:
         return now, None
     if isinstance(previous, MethodFit):
+        # The effect of a table of weights is shown as a restatement.
+        if not previous.has_weight_table:
+            previous.check_refittable()
         return previous.model, previous
     if isinstance(previous, Method):
         return previous, None
@@ -293,6 +314,27 @@ def _last_year(
         )
     before = as_triangle(previous, "previous")
     return now, now.for_earlier(data, before).fit(before)
+
+
+def _years(
+    then: Method, data: Triangle, opening: MethodFit | None
+) -> tuple[Experience, Experience | None]:
+    """The year on last year's covariates, and again on today's if they have been revised."""
+    year = Experience.of(then, data, 1, tail=True)
+    if opening is None:
+        return year, None
+    periods = year.opening.triangle.periods
+    tail = year.opening.grid.shape[1] - year.opening.triangle.shape[1]
+    as_seen_then = data
+    for name in covariates_of(then):
+        old, new = opening.triangle.covariates[name], data.covariates[name]
+        if not np.array_equal(old.table(periods, tail), new.table(periods, tail), equal_nan=True):
+            as_seen_then = as_seen_then._with_covariate(name, old)
+    if as_seen_then is data:
+        return year, None
+    # Last year's values are placed by position, which needs last year's grid.
+    check_previous(year.opening.triangle, opening.triangle, "previous")
+    return Experience.of(then, as_seen_then, 1, tail=True), year
 
 
 def _check_unadjusted(data: Triangle, opening: MethodFit | None) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -47,6 +47,7 @@ def movement_steps(
     prices: Prices,
     opening: MethodFit,
     year: Experience,
+    revised: Experience | None,
     all_ages: list[MethodFit],
     closing: MethodFit,
     curve: Curve | None,
@@ -55,6 +56,7 @@ def movement_steps(
 
     `prices` are on last year's curve, and `curve` is this year's. `all_ages` has the fits to last
     year's origins at all of today's ages: by last year's model, and then by today's if it differs.
+    `revised` is the same `year` on today's covariates, if they are not last year's.
     """
     first = prices.reserve(opening, at=0)
     restated = prices.reserve(year.opening, at=0)
@@ -64,13 +66,16 @@ def movement_steps(
         all_ages[0].triangle.paid.latest - year.opening.triangle.paid.latest + year.assumed
     )
     refitted = prices.value(year.closing_flows(), start=1, at=1)
+    on_new_covariates = refitted
+    if revised is not None:
+        on_new_covariates = prices.value(revised.closing_flows(), start=1, at=1)
     by_old_model = prices.reserve(all_ages[0], at=1)
     by_new_model = prices.reserve(all_ages[-1], at=1)
     of_all_origins = prices.reserve(closing, at=1)
     last = Prices(prices.triangle, curve).reserve(closing, at=0)
 
     steps = {"opening": first}
-    same_data = opening.triangle == year.opening.triangle
+    same_data = _claims(opening.triangle) == _claims(year.opening.triangle)
     if not (same_data and np.allclose(first, restated, rtol=1e-9, atol=0)):
         steps["restatement"] = restated - first
     if curve is not None:
@@ -78,7 +83,9 @@ def movement_steps(
     steps["expected_payments"] = -expected
     steps["unexpected_payments"] = expected - paid
     steps["experience"] = compared + refitted - expected - left
-    steps["new_ages"] = paid - compared + by_old_model - refitted
+    if revised is not None:
+        steps["change_of_covariates"] = on_new_covariates - refitted
+    steps["new_ages"] = paid - compared + by_old_model - on_new_covariates
     if len(all_ages) > 1:
         steps["change_of_model"] = by_new_model - by_old_model
     steps["new_origins"] = of_all_origins - by_new_model
@@ -88,6 +95,11 @@ def movement_steps(
     # Adding zero turns a negative zero into one that prints without a sign.
     columns = {name: with_total(step) + 0.0 for name, step in steps.items()}
     return pd.DataFrame(columns, origin_index(prices.triangle.origins)).rename_axis(columns="step")
+
+
+def _claims(triangle: Triangle) -> list[Triangle]:
+    """Its own amounts and its payments. A change to any other data matters only if a fit moves."""
+    return [replace(one, companions={}, covariates={}) for one in (triangle, triangle.paid)]
 
 
 def like_for_like(prices: Prices, year: Experience) -> pd.DataFrame:

@@ -23,7 +23,9 @@ from glmreserve.glm.schemes import Normal, Parametric
 from glmreserve.methods.chain_ladder.fit import ChainLadder
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
+from glmreserve.triangle.case_reserves import case_reserve_levels
 from glmreserve.triangle.triangle import Triangle
+from glmreserve.validation.covariate_changes import other_futures
 
 _POWERS = (1.0, 1.5, 2.0)
 _TAIL_YEARS = 5
@@ -32,7 +34,16 @@ _MOST_CELLS_TRIED = 120
 #: How far a figure moves without each cell, by the cell's place in the flattened triangle.
 _Moves = dict[int, float]
 Topic = Literal[
-    "power", "scheme", "tail", "diagonal", "cell", "inflation", "curve", "correlation", "copula"
+    "power",
+    "scheme",
+    "tail",
+    "diagonal",
+    "cell",
+    "inflation",
+    "covariate",
+    "curve",
+    "correlation",
+    "copula",
 ]
 
 
@@ -63,15 +74,29 @@ def changes(fit: MethodFit, cells: int, named: bool) -> Iterator[Change]:
     yield from _of_glms(fit)
     yield from _of_the_tail(fit)
     triangle = fit.triangle
-    counted = triangle.observed & ~triangle.excluded
+    sheets = [triangle]
+    if any(isinstance(model, GLM) and model.case_reserves for model in fit.model.models):
+        sheets.append(case_reserve_levels(triangle))
+    # Masks of cells are sheets by origins by ages, with any case reserves as a second sheet.
+    counted = np.array([sheet.observed & ~sheet.excluded for sheet in sheets])
     # Without its only cell an origin or an age would have no estimate at all.
-    shared = (counted.sum(axis=1, keepdims=True) > 1) & (counted.sum(axis=0) > 1)
+    shared = (counted.sum(axis=2, keepdims=True) > 1) & (counted.sum(axis=1, keepdims=True) > 1)
     latest = counted & shared & (triangle.calendar == triangle.diagonals)
     yield Change("diagonal", "without the latest diagonal", partial(_without, fit, latest))
     for rank, cell in enumerate(_influential(fit, counted & shared, cells), 1):
-        name = triangle.cell_name(*np.argwhere(cell)[0]) if named else f"influential cell {rank}"
+        name = _cell_name(triangle, cell) if named else f"influential cell {rank}"
         yield Change("cell", f"without {name}", partial(_without, fit, cell))
     yield Change("inflation", "1% more inflation a year", partial(_inflated, fit))
+    for name, changed in other_futures(fit.model, triangle):
+        yield Change("covariate", name, partial(refit, fit, fit.model, changed))
+
+
+def _cell_name(triangle: Triangle, cell: Mask) -> str:
+    sheet, row, column = np.argwhere(cell)[0]
+    name = triangle.cell_name(row, column)
+    if len(cell) == 1:
+        return name
+    return f"the {'case reserve' if sheet else 'payment'} at {name}"
 
 
 def refit(fit: MethodFit, model: Method, triangle: Triangle) -> MethodFit:
@@ -155,7 +180,12 @@ def _takes_tail(model: Method) -> bool:
 def _without(fit: MethodFit, cells: Mask) -> MethodFit:
     if not cells.any():
         raise FitError("Every such cell is the only one of its origin or age.")
-    return refit(fit, fit.model, replace(fit.triangle, excluded=fit.triangle.excluded | cells))
+    triangle = replace(fit.triangle, excluded=fit.triangle.excluded | cells[0])
+    if len(cells) > 1:
+        incurred = triangle.companions["incurred"]
+        incurred = replace(incurred, excluded=incurred.excluded | cells[1])
+        triangle = replace(triangle, companions={**triangle.companions, "incurred": incurred})
+    return refit(fit, fit.model, triangle)
 
 
 def _influential(fit: MethodFit, allowed: Mask, count: int) -> list[Mask]:
@@ -184,26 +214,25 @@ def _glm_moves(model: Fit, places: Ints, allowed: Mask) -> tuple[_Moves, _Moves]
 
     The move in the spread is ranked by the residual, as the largest adds most to the dispersion.
     """
-    table = diagnose(model).influence(_CANDIDATE_CELLS)
-    cells = model.triangle.frame(places).stack().index
-    place_of = dict(zip(cells, range(places.size), strict=True))
-
-    def sizes(column: str) -> _Moves:
-        return {place_of[cell]: abs(size) for cell, size in table[column].dropna().items()}
-
-    on_spread = {
-        place: size for place, size in sizes("standardized").items() if allowed.flat[place]
-    }
-    return sizes("reserve_change"), on_spread
+    checks = diagnose(model)
+    on_reserve: _Moves = {}
+    on_spread: _Moves = {}
+    for sheet, own_places in enumerate(places):
+        table = (checks.case_reserves if sheet else checks).influence(_CANDIDATE_CELLS)
+        place_of = model.triangle.frame(own_places).stack().to_dict()
+        for moves, column in ((on_reserve, "reserve_change"), (on_spread, "standardized")):
+            moves |= {place_of[cell]: abs(size) for cell, size in table[column].dropna().items()}
+    return on_reserve, {place: size for place, size in on_spread.items() if allowed.flat[place]}
 
 
 def _refitted_moves(model: MethodFit, places: Ints, allowed: Mask) -> tuple[_Moves, _Moves]:
     """How far the cells of any method move its reserve and spread, by refitting without each."""
     triangle = model.triangle
     # The cells that are furthest from the pattern are tried first.
-    pattern = model.pattern()[: allowed.shape[1]] * triangle.observed
+    pattern = model.pattern()[: triangle.shape[1]] * triangle.observed
     levels = triangle.latest / np.where(pattern.sum(axis=1) == 0, np.inf, pattern.sum(axis=1))
-    misses = np.abs(np.nan_to_num(triangle.increments) - levels[:, None] * pattern)[allowed]
+    misses = np.abs(np.nan_to_num(triangle.increments) - levels[:, None] * pattern)
+    misses = np.broadcast_to(misses, allowed.shape)[allowed]
     spread = _spread(model)
     on_reserve, on_spread = {}, {}
     for place in places[allowed][np.argsort(-misses, kind="stable")[:_MOST_CELLS_TRIED]]:

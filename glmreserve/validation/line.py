@@ -19,6 +19,8 @@ from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import OptionError, ReservingError
 from glmreserve.core.results import Json, Result, plain
+from glmreserve.glm.fit import Fit
+from glmreserve.movement.hindsight import hindsight_warnings
 from glmreserve.movement.history import run_off_history
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.fit import MethodFit
@@ -229,11 +231,14 @@ def validate_line(
     warnings = list(drawn.warnings)
     if segment is not None:
         warnings += cover_warnings([Line.of(segment, drawn)], rule)
+    back_test = attempt(past)
+    if not isinstance(back_test, str):
+        warnings += hindsight_warnings([fit.model], triangle)
     result = Validation(
         simulation=drawn,
         segment=segment,
         checks=(),
-        back_test=attempt(past),
+        back_test=back_test,
         models=attempt(lambda: _other_models(model, few, seed, workers)),
         sensitivities=attempt(
             lambda: sensitivities(fit, n=few, seed=seed, discount=discount, workers=workers)
@@ -252,15 +257,24 @@ def _sigmas(fit: MethodFit, segment: SegmentKey | None) -> dict[str, Undertaking
     """The undertaking-specific sigma by each method, or why there is none."""
     if segment is None:
         return {"method_1": _NO_SEGMENT, "method_2": _NO_SEGMENT}
+
+    def from_history() -> UndertakingSigma:
+        fit.check_refittable()
+        return run_off_history(fit.model, fit.triangle).usp(segment=segment)
+
     return {
-        "method_1": attempt(lambda: run_off_history(fit.model, fit.triangle).usp(segment=segment)),
+        "method_1": attempt(from_history),
         "method_2": attempt(lambda: usp_from_triangle(fit.triangle.paid, segment=segment)),
     }
 
 
 def _other_models(model: Simulation, n: int, seed: int, workers: int | None) -> Comparison:
     """The main rows of `other_models`, simulated."""
-    others = other_models(model.fit, MAIN_MODELS)
+    names = list(MAIN_MODELS)
+    if isinstance(model.fit, Fit) and model.fit.model.case_reserves:
+        # It is slower than the others, so it runs only beside a model of its own kind.
+        names.insert(0, "adaptive_case")
+    others = other_models(model.fit, names)
     models = {THIS_MODEL: model, **others.models}
     compared = compare(others.triangle, models, n=n, seed=seed, workers=workers, holdout=0)
     return compared._with_absent({name: f"No fit: {why}" for name, why in others.absent.items()})

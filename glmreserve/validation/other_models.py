@@ -13,6 +13,7 @@ from glmreserve.catalogues.models import catalogue
 from glmreserve.core.errors import FitError, OptionError, ReservingError
 from glmreserve.core.quiet import quietly
 from glmreserve.design.tail import Tail
+from glmreserve.glm.fit import Fit
 from glmreserve.glm.model import GLM
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
@@ -80,7 +81,9 @@ def other_models(fit: MethodFit, names: Iterable[str]) -> OtherModels:
                 absent[name] = error
                 continue
             # A GLM's projection on prior ultimates has the GLM's settings, but is another fit.
-            if type(other) is type(fit) and known[name] == _plain(fit.model):
+            is_same = type(other) is type(fit) and known[name] == _plain(fit.model)
+            # So is a line that was fitted together with others.
+            if is_same and not (isinstance(fit, Fit) and fit.line != ""):
                 continue
             models[name] = other.model
             rows[name] = other.figures()

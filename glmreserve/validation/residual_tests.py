@@ -8,10 +8,11 @@ import numpy as np
 from scipy import special
 
 from glmreserve.core.results import Floats, Ints
-from glmreserve.glm.diagnostics.result import diagnose
+from glmreserve.glm.diagnostics.result import Diagnostics, diagnose
 from glmreserve.glm.diagnostics.working import no_scale_reason
 from glmreserve.glm.fit import Fit
 from glmreserve.methods.chain_ladder.fit import ChainLadder
+from glmreserve.numerics.estimate import Estimate
 from glmreserve.simulation.blocks import generator
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.triangle.links import usable_links
@@ -42,10 +43,28 @@ def residual_tests(fit: MethodFit, seed: int) -> dict[str, Finding]:
 
 
 def _of_glm(fit: Fit) -> list[Finding]:
-    reason = no_scale_reason(fit.estimate)
+    checks = diagnose(fit)
+    if not fit.model.case_reserves:
+        return _of_cells(checks)
+    pairs = zip(_of_cells(checks), _of_cells(checks.case_reserves), strict=True)
+    return [_worse(*pair) for pair in pairs]
+
+
+def _worse(of_payments: Finding, of_case_reserves: Finding) -> Finding:
+    """One test of both triangles: the smaller p-value, adjusted for there being two."""
+    both = {"payments": of_payments, "case reserves": of_case_reserves}
+    run = {name: one for name, one in both.items() if not np.isnan(one.p_value)}
+    if not run:
+        return of_payments
+    name = min(run, key=lambda name: run[name].p_value)
+    return Finding(least_of(run[name].p_value, len(run)), f"{run[name].note}, in the {name}")
+
+
+def _of_cells(checks: Diagnostics) -> list[Finding]:
+    reason = no_scale_reason(checks.estimate)
     if reason:
         return [Finding(np.nan, reason)] * len(TESTS)
-    table = diagnose(fit).summary()
+    table = checks.summary()
 
     def smallest(names: list[str], note: str) -> Finding:
         found = table.loc[names, "p_value"].dropna()
@@ -59,13 +78,12 @@ def _of_glm(fit: Fit) -> list[Finding]:
         ),
         smallest(["calendar periods"], "F test of an effect for each diagonal"),
         smallest(["dispersion by DY", "dispersion by fitted"], "Dispersion by age and by size"),
-        _glm_outlier(fit),
+        _glm_outlier(checks.estimate),
     ]
 
 
-def _glm_outlier(fit: Fit) -> Finding:
+def _glm_outlier(estimate: Estimate) -> Finding:
     """The test of the largest deviance residual. Pearson's are too skew for Student's t."""
-    estimate = fit.estimate
     problem = estimate.problem
     cells = np.flatnonzero(estimate.live)
     room = 1 - estimate.leverage
@@ -75,13 +93,14 @@ def _glm_outlier(fit: Fit) -> Finding:
     deviances = weights * problem.family.deviance(problem.y[cells] + shift, mean + shift)
     deviances = np.where(np.isnan(deviances), estimate.residuals**2, deviances)
     squares = deviances / np.where(room > 0, room, np.inf)
-    freedom = fit.df - 1
+    freedom = estimate.degrees_of_freedom - 1
     if freedom < 2:
         return Finding(np.nan, "Too few degrees of freedom.")
     worst = int(squares.argmax())
     others = max(deviances.sum() - squares[worst], 1e-300) / freedom
     p_value = 2 * special.stdtr(freedom, -np.sqrt(squares[worst] / others))
-    return Finding(least_of(p_value, (room > 0).sum()), f"At {fit.grid.cell_name(cells[worst])}")
+    cell = problem.design.grid.cell_name(cells[worst])
+    return Finding(least_of(p_value, (room > 0).sum()), f"At {cell}")
 
 
 class _LinkResiduals(NamedTuple):

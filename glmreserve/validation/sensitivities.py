@@ -114,7 +114,8 @@ def sensitivities(
     """Make one change at a time, and simulate each on the same seed.
 
     The changes are those that the method has of: the power, the scheme, the tail, leaving out the
-    latest diagonal or an influential cell, 1% more inflation, and a shift of the curve.
+    latest diagonal or an influential cell, 1% more inflation, another future for each covariate by
+    calendar period, and a shift of the curve.
 
     Parameters
     ----------

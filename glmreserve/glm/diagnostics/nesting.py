@@ -74,7 +74,8 @@ def f_test(smaller: Fit, larger: Fit) -> FTest:
     ----------
     smaller, larger
         Fits to the same cells, with the same power, link, weights and dispersion formula. Nesting
-        is judged by what the formulas can fit, so ``DY`` is within ``C(DY)``.
+        is judged by what the formulas can fit, so ``DY`` is within ``C(DY)``. The test is on all
+        the cells that were fitted, those of case reserves and of other lines included.
 
     Returns
     -------
@@ -95,7 +96,7 @@ def f_test(smaller: Fit, larger: Fit) -> FTest:
             f"The formulas are not nested: {larger.model.formula!r} cannot reproduce "
             f"{listing(outside)}.{swap}"
         )
-    small, large = smaller.estimate, larger.estimate
+    small, large = smaller.estimate.whole, larger.estimate.whole
     reason = no_scale_reason(large)
     if reason:
         raise FitError(f"The larger fit has no dispersion to test against. {reason}")
@@ -157,8 +158,12 @@ def _check_comparable(smaller: Fit, larger: Fit) -> None:
 def _first_difference(smaller: Fit, larger: Fit) -> str:
     """What the two fits do not share, other than their formulas; nothing if they share all."""
     one, other = smaller.layout.problem, larger.layout.problem
-    same_amounts = np.array_equal(
-        smaller.triangle.increments, larger.triangle.increments, equal_nan=True
+    parts, other_parts = one.design.grid.parts, other.design.grid.parts
+    if [(p.line, p.is_case) for p in parts] != [(p.line, p.is_case) for p in other_parts]:
+        return "triangles; fit both to the same lines, and with the same case_reserves"
+    same_amounts = all(
+        np.array_equal(p.grid.triangle.increments, q.grid.triangle.increments, equal_nan=True)
+        for p, q in zip(parts, other_parts, strict=True)
     )
     same_cells = np.array_equal(
         _in_triangle(smaller, one.usable), _in_triangle(larger, other.usable)
@@ -183,7 +188,10 @@ def _first_difference(smaller: Fit, larger: Fit) -> str:
 def _in_triangle(fit: Fit, values: Any) -> Any:
     """The rows of the past cells that are not in a tail, which two fits of a triangle share."""
     grid = fit.layout.problem.design.grid
-    return values[np.flatnonzero(grid.column[: grid.known()] < len(fit.triangle.ages))]
+    is_inside = np.zeros(grid.size, dtype=bool)
+    for part in grid.parts:
+        is_inside[part.cells] = part.grid.in_triangle
+    return values[np.flatnonzero(is_inside[: grid.known()])]
 
 
 def _terms_outside(inner: Fit, outer: Fit) -> list[str]:
