@@ -6,6 +6,7 @@ from glmreserve.core.caveats import Remedy
 from glmreserve.glm.model import GLM
 from glmreserve.methods.chain_ladder.fit import ChainLadder
 from glmreserve.simulation.method import Method
+from glmreserve.triangle.triangle import Triangle
 
 _REASON = (
     "The over-dispersed Poisson (ODP) and Mack chain ladders leave out drift in inflation and in "
@@ -25,6 +26,28 @@ CAPITAL_ADVICE = Remedy(
     key=_advice('use chosen = "adaptive"'),
     field=_advice("set Model to adaptive"),
 )
+
+
+def _case_advice(choice: str) -> str:
+    return (
+        f"For capital, {choice}, which fits the payments and the case reserves together, and whose "
+        f"one-year loss is back-tested. {_REASON}"
+    )
+
+
+#: The same where there are case reserves. The explorer reads one triangle, so it has no field.
+CASE_ADVICE = Remedy(
+    call=_case_advice('use the model "adaptive_case"'),
+    flag=_case_advice("use --model adaptive_case"),
+    key=_case_advice('use chosen = "adaptive_case"'),
+)
+
+
+def advice_for(triangle: Triangle) -> Remedy:
+    """Which model to use for capital on this data."""
+    if triangle.has_case_reserves or "incurred" in triangle.companions:
+        return CASE_ADVICE
+    return CAPITAL_ADVICE
 
 
 def is_odp(model: Method) -> bool:

@@ -11,18 +11,16 @@ from glmreserve.core.errors import OptionError, listing
 if TYPE_CHECKING:
     from glmreserve.glm.scheme_names import SchemeName
     from glmreserve.simulation.method import Method
+    from glmreserve.triangle.triangle import Triangle
 
 
-def capital_advice(incurred: bool = False) -> str:
-    """Which model to use for capital and why, with its flag."""
-    from glmreserve.catalogues.advice import CAPITAL_ADVICE
+def capital_advice(triangle: "Triangle | None" = None) -> str:
+    """Which model to use for capital on this data, or on any, and why, with its flag."""
+    from glmreserve.catalogues.advice import CAPITAL_ADVICE, advice_for
 
-    advice = CAPITAL_ADVICE.worded("flag")
-    if incurred:
-        advice += (
-            " Fit adaptive to the paid claims, not to these incurred ones; run takes --booked."
-        )
-    return advice
+    if triangle is None:
+        return f"{CAPITAL_ADVICE.worded('flag')} With case reserves, use --model adaptive_case."
+    return advice_for(triangle).worded("flag")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -310,7 +310,7 @@ def _advice(fit: MethodFit) -> list[str]:
     if not fit.re_reserves:
         return [f"There is no SCR: {NO_ONE_YEAR}"]
     if understates_capital(fit.model):
-        return [capital_advice(fit.triangle.has_case_reserves)]
+        return [capital_advice(fit.triangle)]
     return []
 
 

@@ -131,7 +131,7 @@ def is_calendar_factor(code: str) -> bool:
 
 def _penalised_terms(name: str, prior: str, arguments: str) -> list[Term]:
     """The terms of ``shrink(...)`` or ``walk(...)``, from the text between its brackets."""
-    pieces = _split(arguments, ",")
+    pieces = split_outside(arguments, ",")
     groups = [piece for piece in pieces if _BY.match(piece)]
     *inner, sd = [piece for piece in pieces if piece not in groups] or [""]
     sd = re.sub(r"^sd\s*=\s*", "", sd)
@@ -139,15 +139,15 @@ def _penalised_terms(name: str, prior: str, arguments: str) -> list[Term]:
         raise FormulaError(f"{name!r} needs a term and a prior sd, as in {prior}(OY, 0.1).")
     size, code = _read_sd(sd), ", ".join(inner)
     if prior == "walk":
-        by = _split(_BY.sub("", groups[0]), ":") if groups else []
-        return [Term(name, tuple(_split(code, ":")), prior, *size, tuple(by))]
+        by = split_outside(_BY.sub("", groups[0]), ":") if groups else []
+        return [Term(name, tuple(split_outside(code, ":")), prior, *size, tuple(by))]
     if groups:
         raise FormulaError(f"In {name!r}, by= is for a walk. Write shrink(C(line):DY, 0.1).")
     parts = [factors for factors in _expand(code) if factors]
     return [Term(f"shrink({':'.join(factors)}, {sd})", factors, prior, *size) for factors in parts]
 
 
-def _split(text: str, separator: str) -> list[str]:
+def split_outside(text: str, separator: str) -> list[str]:
     """The pieces between the separators that are not inside brackets or quotes."""
     pieces, depth, quote = [""], 0, ""
     for character in text:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from glmreserve.core.results import Result
+from glmreserve.glm.fit import Fit
 from glmreserve.methods.blend.method import has_implied_factors
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
-from glmreserve.triangle.triangle import Triangle
 from glmreserve.validation.line import Validation
 
 
@@ -18,16 +18,22 @@ def basis_words(result: Result) -> list[str]:
         return []
     words = []
     if isinstance(result, MethodFit):
-        words += _of_triangle(result.triangle)
+        words += _of_data(result)
     elif result.has_fit:
-        words += _of_triangle(result.fit.triangle)
+        words += _of_data(result.fit)
     words += [adjustment.basis for adjustment in result.adjustments if adjustment.basis]
     return list(dict.fromkeys(words))
 
 
-def _of_triangle(triangle: Triangle) -> list[str]:
+def fits_case_reserves(fit: MethodFit) -> bool:
+    """Whether it is a fit to payments and case reserves together."""
+    return isinstance(fit, Fit) and fit.model.case_reserves
+
+
+def _of_data(fit: MethodFit) -> list[str]:
+    triangle = fit.triangle
     words = []
-    if triangle.has_case_reserves or triangle.payment_pattern:
+    if triangle.has_case_reserves or triangle.payment_pattern or fits_case_reserves(fit):
         words.append("unpaid")
     if triangle.earned:
         words.append("earned")

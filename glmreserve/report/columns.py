@@ -32,7 +32,7 @@ _DECIMALS = {
     "df": 0,
 }
 # Each of these is in the unit of its own term, so no number of decimals suits a whole column.
-_OWN_SCALE = {"coefficient", "standard_error"}
+_OWN_SCALE = {"coefficient", "standard_error", "covariate_value"}
 _NOT_AMOUNTS = {*_OWN_SCALE, "exposure"}
 
 

@@ -154,7 +154,8 @@ class _Sheet:
         self.cells.merge_range(self.row, start, self.row, _PROSE_COLUMNS - 1, "", self.look(**look))
         self._put(self.row, start, text, **look)
         # Merged cells do not grow to fit.
-        lines = len(text) // (_PROSE_CHARACTERS - _NARROWEST * start) + 1
+        width = _PROSE_CHARACTERS - _NARROWEST * start
+        lines = sum(len(line) // width + 1 for line in text.split("\n"))
         self.cells.set_row(self.row, min(_LINE_HEIGHT * lines, 409))
         self.row += 1
 

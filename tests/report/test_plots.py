@@ -35,6 +35,7 @@ def test_every_plot_draws_and_leaves_the_users_settings_alone(simulation, compar
     results |= {"rbns_ibnr": dcl, "aggregate": study, "allocation": study}
     claims = gr.example("mcl_incurred").with_paid(gr.example("mcl_paid"))
     results["munich_residuals"] = gr.MunichChainLadder().fit(claims)
+    results["case_reserve_effect"] = gr.catalogue()["adaptive_case"].fit(claims)
     results["waterfall"] = gr.roll_forward(gr.ChainLadder(), simulation.fit.triangle, n=50, seed=1)
     results |= {
         "convergence": simulation.convergence(),

@@ -87,7 +87,7 @@ def roll(
     if not rolled.opening.re_reserves:
         idle = {"sims": sims, "seed": seed, "workers": workers}
         refuse(idle, "has no use, as last year's method has no one-year view; leave it out.")
-    notes = [capital_advice(triangle.has_case_reserves)] if understates_capital(then) else []
+    notes = [capital_advice(triangle)] if understates_capital(then) else []
     if json:
         print_json(rolled.to_dict() | {"notes": [*triangle.notes, *notes]})
     else:

@@ -7,7 +7,7 @@ from functools import partial
 from glmreserve.catalogues.candidates import with_data_in
 from glmreserve.catalogues.models import catalogue
 from glmreserve.core.results import format_number
-from glmreserve.report.basis import before_judgement, in_brackets
+from glmreserve.report.basis import before_judgement, fits_case_reserves, in_brackets
 from glmreserve.report.contents import shared
 from glmreserve.report.document import Block, Chart, Notes, Paragraph, Table
 from glmreserve.report.plots import models
@@ -47,8 +47,9 @@ def model_error(fit: MethodFit, caveat: str) -> tuple[list[Block], list[Block]]:
         f"The figures above take the model as right. {own}{len(reserves)} other models{tail} give "
         f"undiscounted reserves from {low} to {high}, with a median of {middle}; see Model error."
     )
+    cells = "the same payments" if fits_case_reserves(fit) else "the same cells"
     text = (
-        f"Other models of the catalogue{tail} on the same cells. They are not screened: some "
+        f"Other models of the catalogue{tail} on {cells}. They are not screened: some "
         "may not suit this data. For their SCRs, back-tests and average, use compare."
     )
     note = (

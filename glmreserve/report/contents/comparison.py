@@ -66,7 +66,7 @@ def comparison_document(
     topics: dict[str, list[Block]] = {
         "Answer": [
             *answer,
-            *shared.capital_advice(known),
+            *shared.capital_advice(known, triangle),
             shared.warnings_of(warnings),
             Table("Figures by model", shared.filled(table[shown]), note),
             shared.notes_of(triangle.notes, _notes(comparison)),

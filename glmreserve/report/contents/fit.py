@@ -13,7 +13,7 @@ from glmreserve.capital.precise import PreciseSCR
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import ReservingError
 from glmreserve.core.results import format_number
-from glmreserve.report.basis import in_brackets
+from glmreserve.report.basis import fits_case_reserves, in_brackets
 from glmreserve.report.contents import alternatives, booking, shared
 from glmreserve.report.contents.repeating import fit_code, judgement_blocks, repeat_topic
 from glmreserve.report.contents.sections import own_sections
@@ -73,12 +73,13 @@ def fit_document(
     topics: dict[str, list[Block]] = {
         "Answer": [
             *answer,
-            *shared.capital_advice({"": fit.model}),
+            *shared.capital_advice({"": fit.model}, triangle),
             shared.warnings_of(warnings),
             *spread,
             *booking.bridge(projection, simulation),
             *booking.reinsurance(simulation or fit, level),
             *_reserves(projection, simulation, caveat),
+            *own.topics.get("Answer", ()),
             shared.notes_of(notes),
         ],
         "Data": shared.data_topic(triangle),
@@ -189,7 +190,7 @@ def _reserves(fit: MethodFit, simulation: Simulation | None, caveat: str) -> Ite
         values = discount(fit, simulation.discount).summary()["best_estimate"]
         table.insert(list(table).index("reserve") + 1, "discounted_reserve", values)
         note = f"{shared.basis(fit)}; only the discounted reserve is discounted."
-    if fit.triangle.has_case_reserves:
+    if fit.triangle.has_case_reserves or fits_case_reserves(fit):
         note += " Latest is paid to date, and the reserve is case reserves plus IBNR."
     if fit.has_errors:
         note += " SE is the analytic prediction error, and CV is that over the reserve."
@@ -200,7 +201,8 @@ def _tables(fit: MethodFit) -> Iterator[Block]:
     figures = {name: value for name, value in fit.figures().items() if name not in fit.summary()}
     row = pd.DataFrame(figures, pd.Index([fit.triangle.valuation], name="valuation"))
     for name, table in {"figures": row, **fit.tables()}.items():
-        if name != "adjustments":
+        # These two are under the answer, each with its own note.
+        if name not in ("adjustments", "case_reserve_effect"):
             yield shared.own_table(fit, name, table)
 
 

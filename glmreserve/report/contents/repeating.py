@@ -79,7 +79,12 @@ def fit_code(
     """Code for a fit and its simulation. What a result does not keep is written as ``...``."""
     yield from data_code(fit.triangle, [fit.model], fit.adjustments)
     yield from model_lines(fit.model)
-    if isinstance(fit, Fit) and fit.has_weight_table:
+    if isinstance(fit, Fit) and fit.line != "":
+        parts = fit.layout.problem.design.grid.parts
+        lines = {part.line: "triangle" if part.line == fit.line else "..." for part in parts}
+        given = ", ".join(f"{line!r}: {code}" for line, code in lines.items())
+        yield f"fit = model.fit_together({{{given}}})[{fit.line!r}]"
+    elif isinstance(fit, Fit) and fit.has_weight_table:
         yield "fit = model.fit(triangle, weights=...)"
     else:
         yield "fit = model.fit(triangle)"
@@ -124,6 +129,9 @@ def data_code(
             yield f"triangle = triangle.with_paid(paid, {list(triangle.payment_pattern)!r})"
         else:
             yield f"triangle = triangle.with_{role}({role})"
+    for name, covariate in triangle.covariates.items():
+        additive = ", additive=True" if covariate.additive else ""
+        yield f"triangle = triangle.with_covariate({name!r}, ..., by={covariate.by!r}{additive})"
     if triangle.earned:
         yield f"triangle = triangle.cut_to_earned({triangle.earned!r})"
 

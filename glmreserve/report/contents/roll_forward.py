@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
+import pandas as pd
+
 from glmreserve.movement.roll_forward import RollForward
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
@@ -21,6 +23,7 @@ _STEPS = {
     "expected_payments": "What last year's fit expected to pay in the year",
     "unexpected_payments": "Payments beyond those, new ages included, which come off the reserve",
     "experience": "The loss on last year's origins and ages: minus the CDR",
+    "change_of_covariates": "This year's values of the covariates in place of last year's",
     "new_ages": "Development at ages that last year's triangle had not reached",
     "change_of_model": "This year's model in place of last year's, on last year's origins",
     "new_origins": "The reserve for new origins, and their effect on the others",
@@ -60,7 +63,7 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
         "Answer": [
             Headline([*figures, scr]),
             *(Paragraph(f"{line}.") for line in rolled.answer()[1:]),
-            *shared.capital_advice({"": rolled.opening.model}),
+            *shared.capital_advice({"": rolled.opening.model}, triangle),
             shared.warnings_of(rolled.warnings, thin),
             Chart(partial(movement.waterfall, rolled)),
             Table("Movement", table, f"{basis}."),
@@ -69,6 +72,7 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
         "By origin": [
             Table("Actual against expected", rolled.summary(), note),
             Table("Movement by origin", rolled.movement(by_origin=True), f"{basis}."),
+            *_case_reserves(rolled),
         ],
         "Data": shared.data_topic(triangle),
         "Model": [shared.settings("Conventions", rolled.conventions), outlook],
@@ -78,12 +82,24 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
     return Document(rolled.title, subtitle, topics, triangles)
 
 
+def _case_reserves(rolled: RollForward) -> Iterator[Block]:
+    fits = {"opening": rolled.opening, "closing": rolled.closing}
+    if not all(fit.knows_case_reserves for fit in fits.values()):
+        return
+    columns: dict[str, pd.Series[float]] = {}
+    for when, fit in fits.items():
+        summary = fit.summary().reindex(rolled.closing.summary().index, fill_value=0.0)
+        columns |= {f"{when}_{name}": summary[name] for name in ("case_reserve", "ibnr", "reserve")}
+    note = "Undiscounted. Each reserve is the case reserves plus IBNR."
+    yield Table("Case reserves and IBNR", pd.DataFrame(columns), note)
+
+
 def _code(rolled: RollForward) -> Iterator[str]:
     """Of last year's restated data the result keeps only the fit, so it is written as ``...``."""
     then, now, simulation = rolled.opening.model, rolled.closing.model, rolled.simulation
     yield from data_code(rolled.closing.triangle, [then, now])
     options = [repr(now), "triangle"]
-    if "restatement" in rolled.movement():
+    if {"restatement", "change_of_covariates"}.intersection(rolled.movement().index):
         options.append("previous=...")
     elif then != now:
         options.append(f"previous={then!r}")

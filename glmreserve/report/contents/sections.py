@@ -9,7 +9,7 @@ from typing import NamedTuple
 from glmreserve.catalogues.advice import is_odp
 from glmreserve.catalogues.models import catalogue
 from glmreserve.comparison.average import Average
-from glmreserve.core.caveats import Caveat, Remedy, WarningKind
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.glm.diagnostics.result import Diagnostics, diagnose
 from glmreserve.glm.fit import Fit
 from glmreserve.methods.dcl.result import DCLFit
@@ -77,14 +77,21 @@ def _of_glm(subject: Fit, on_priors: bool = False) -> Sections:
     checks = diagnose(subject)
     model = [*_effects(checks), *shared.unless_refused("coefficients", _coefficients(subject))]
     topics = {"Model": model, "Diagnostics": list(_diagnostics(checks, on_priors))}
+    if subject.model.case_reserves:
+        title = "effects of the case reserves on each origin"
+        topics["Answer"] = shared.unless_refused(title, _case_reserve_effect(subject))
     return Sections(_glm_name(subject, on_priors), topics, _misfit(checks))
 
 
 def _glm_name(fit: Fit, on_priors: bool) -> str:
     name = "ODP chain ladder" if is_odp(fit.model) else f"GLM at power {fit.power:.3g}"
+    if fit.model.case_reserves:
+        name += " of payments and case reserves"
     for key, model in catalogue().items():
         if model == fit.model:
             name += f' ("{key}")'
+    if fit.line != "":
+        name += f", line {fit.line} of a joint fit"
     if on_priors:
         name += ", with prior ultimates (Bornhuetter-Ferguson)"
     return name
@@ -92,15 +99,22 @@ def _glm_name(fit: Fit, on_priors: bool) -> str:
 
 def _misfit(checks: Diagnostics) -> list[Caveat]:
     failed = []
-    for test, p_value in checks.summary()["p_value"].items():
-        if p_value < 0.001:
-            failed.append(f"{test} (p < 0.001)")
-        elif p_value < _SIGNIFICANT:
-            failed.append(f"{test} (p = {p_value:.3f})")
+    for of_what, one in plots.each_triangle(checks).items():
+        for test, p_value in one.summary()["p_value"].items():
+            name = f"{test} of the {of_what}" if of_what else test
+            if p_value < 0.001:
+                failed.append(f"{name} (p < 0.001)")
+            elif p_value < _SIGNIFICANT:
+                failed.append(f"{name} (p = {p_value:.3f})")
     if not failed:
         return []
     finding = f"The residuals show what the model leaves out: {', '.join(failed)}."
     return [RESIDUALS_SHOW_MISFIT(finding)]
+
+
+def _case_reserve_effect(fit: Fit) -> Iterator[Block]:
+    yield Chart(partial(forecast.case_reserve_effect, fit))
+    yield shared.own_table(fit, "case_reserve_effect", fit.case_reserve_effect())
 
 
 def _effects(checks: Diagnostics) -> Iterator[Block]:
@@ -117,8 +131,10 @@ def _effects(checks: Diagnostics) -> Iterator[Block]:
 def _coefficients(fit: Fit) -> Iterator[Block]:
     names = {"label": "term", "estimate": "coefficient", "se": "standard_error"}
     table = fit.coefficients()[list(names)].rename(columns=names).set_index("term")
+    # Any case reserves and other lines share the coefficients.
+    cells = int(fit.estimate.whole.live.sum())
     note = (
-        f"On the scale of the link, from {fit.n_cells:,} cells{of_model(fit)}. OY, DY and CY count "
+        f"On the scale of the link, from {cells:,} cells{of_model(fit)}. OY, DY and CY count "
         "origin, development and calendar periods from 1."
     )
     yield Table("Coefficients", table, note)
@@ -127,18 +143,30 @@ def _coefficients(fit: Fit) -> Iterator[Block]:
 def _diagnostics(checks: Diagnostics, on_priors: bool) -> Iterator[Block]:
     # The warnings on the data are under the answer.
     limits = [one for one in checks.warnings if one not in checks.fit.triangle.warnings]
+    if checks.fit.model.case_reserves:
+        limits += about(
+            "Case reserves", [w for w in checks.case_reserves.warnings if w not in limits]
+        )
     yield shared.warnings_of(limits, title="Limits of these checks")
     if checks.residuals()["standardized"].isna().all():
         return
     yield Chart(partial(plots.residual_heatmap, checks), "Stripes and patches show misfit.")
     yield Chart(partial(plots.residuals, checks))
     yield Chart(partial(plots.qq, checks), "Above power 0, some skew to the right is expected.")
+    for of_what, one in plots.each_triangle(checks).items():
+        yield from _tables_of_checks(one, f": {of_what}" if of_what else "", on_priors)
+
+
+def _tables_of_checks(checks: Diagnostics, suffix: str, on_priors: bool) -> Iterator[Block]:
+    """The tables on one triangle. `suffix` ends each title."""
     note = "F for calendar effects and z for the dispersion. A small p-value is a sign of misfit."
-    yield Table("Tests", shared.filled(checks.summary().rename(index=heading)), note)
+    yield Table(f"Tests{suffix}", shared.filled(checks.summary().rename(index=heading)), note)
     own = of_model(checks.fit)
     note = f"Undiscounted{own}. z is the difference in SDs; "
     note += "blank where the formula forces agreement."
-    yield Table("Actual against expected by calendar period", checks.actual_expected("CY"), note)
+    yield Table(
+        f"Actual against expected by calendar period{suffix}", checks.actual_expected("CY"), note
+    )
     if on_priors:
         yield Paragraph("Influential cells are not shown: their refits take no prior ultimates.")
         return
@@ -148,4 +176,4 @@ def _diagnostics(checks: Diagnostics, on_priors: bool) -> Iterator[Block]:
         f"cell: the largest among the {_REFITS} cells of most Cook's distance or "
         "first-order effect."
     )
-    yield Table("Influential cells", shared.filled(cells), note)
+    yield Table(f"Influential cells{suffix}", shared.filled(cells), note)

@@ -7,21 +7,25 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from glmreserve.catalogues.advice import CAPITAL_ADVICE, understates_capital
-from glmreserve.core.caveats import Caveat, as_caveat
+from glmreserve.catalogues.advice import CAPITAL_ADVICE, advice_for, understates_capital
+from glmreserve.core.caveats import Caveat, Remedy, as_caveat
 from glmreserve.core.errors import ReservingError, listing
 from glmreserve.core.results import Result
+from glmreserve.design.formula import split_outside
 from glmreserve.methods.blend.method import has_implied_factors
 from glmreserve.report.basis import basis_words, of_model, of_table
 from glmreserve.report.columns import heading
+from glmreserve.report.contents.covariates import covariate_blocks
 from glmreserve.report.document import Advice, Block, Facts, Notes, Paragraph, Table, Warnings
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
+from glmreserve.triangle.case_reserves import case_reserve_levels
 from glmreserve.triangle.triangle import Triangle
 
 MONTE_CARLO = "An MC error is the standard error that comes from the finite number of replicates."
 _IMMATERIAL = "Notes on what moves no figure by 1%"
 _MOST_AGES_SHOWN_TWICE = 20
+_LONGEST_FORMULA_ON_A_LINE = 100
 _PRIOR_SDS = (
     "Each prior median, its estimate and a 95% interval. From data is the share of the prior "
     "variance that the triangle removed: near 0, the prior set the figure."
@@ -34,16 +38,23 @@ def basis(result: Result) -> str:
     return ", ".join([discounting, *basis_words(result)])
 
 
-def capital_advice(models: Mapping[str, Method]) -> list[Block]:
+def capital_advice(
+    models: Mapping[str, Method], triangles: Mapping[str, Triangle] | Triangle | None = None
+) -> list[Block]:
     """The advice that goes beside an SCR, with the names of the models that call for it.
 
-    The only model of a report has the name "".
+    The only model of a report has the name "". `triangles` is the data of all, or of each by name.
     """
-    names = [name for name, model in models.items() if understates_capital(model)]
-    if not names:
-        return []
-    concerns = [name for name in names if name]
-    return [Advice("Which model to use for capital", CAPITAL_ADVICE, concerns)]
+    names_by_advice: dict[Remedy, list[str]] = {}
+    for name, model in models.items():
+        if understates_capital(model):
+            triangle = triangles[name] if isinstance(triangles, Mapping) else triangles
+            advice = CAPITAL_ADVICE if triangle is None else advice_for(triangle)
+            names_by_advice.setdefault(advice, []).append(name)
+    return [
+        Advice("Which model to use for capital", advice, [name for name in names if name])
+        for advice, names in names_by_advice.items()
+    ]
 
 
 def cause(error: ReservingError) -> str:
@@ -74,8 +85,12 @@ def _caveats(groups: Iterable[Iterable[str]]) -> list[Caveat]:
 
 
 def settings(title: str, conventions: Mapping[str, object]) -> Facts:
-    """A result's conventions, with their names in words."""
-    return Facts(title, {heading(key): value for key, value in conventions.items()})
+    """A result's conventions, with their names in words and a long formula a term to a line."""
+    values = dict(conventions)
+    formula = values.get("formula")
+    if isinstance(formula, str) and len(formula) > _LONGEST_FORMULA_ON_A_LINE:
+        values["formula"] = " +\n".join(split_outside(formula, "+"))
+    return Facts(title, {heading(key): value for key, value in values.items()})
 
 
 def filled(table: pd.DataFrame) -> pd.DataFrame:
@@ -91,6 +106,14 @@ def own_table(fit: MethodFit, name: str, table: pd.DataFrame) -> Table:
     if name == "factors_by_method":
         note = f"The factor that each method uses from each age{of_model(fit)}."
         return Table(heading(name), table, note, own_headings=True)
+    if name == "case_reserve_effect":
+        note = (
+            f"Undiscounted{of_model(fit)}. Payments alone is the reserve of the same formula with "
+            "no case reserves to fit."
+        )
+        # A column that is called "change" would be shown as a percentage.
+        table = table.rename(columns={"change": "reserve_change"})
+        return Table("How far the case reserves moved each origin", table, note)
     if name == "development" and has_implied_factors(fit):
         note = (
             "Nobody selected these factors. They are those of the triangle as the blend completes "
@@ -125,15 +148,22 @@ def data_topic(triangle: Triangle) -> list[Block]:
         "Observed increments": f"{triangle.observed.sum():,}, of which {(increments == 0).sum():,} "
         f"are zero and {(increments < 0).sum():,} negative",
     }
-    for name, mask in (("Missing", triangle.missing), ("Excluded", triangle.excluded)):
+    masks = {"Missing": triangle.missing, "Excluded": triangle.excluded}
+    for role, other in triangle.companions.items():
+        masks[f"Excluded from the {role} triangle"] = other.excluded
+    for name, mask in masks.items():
         if mask.any():
             facts[name] = listing((f"({triangle.cell_name(*at)})" for at in np.argwhere(mask)), 60)
     if triangle.has_case_reserves:
         facts["Amounts"] = "Incurred claims, with the payments beside them"
+    elif "incurred" in triangle.companions:
+        facts["Amounts"] = "Payments, with the incurred claims beside them"
     if triangle.earned:
         facts["Earned share of the latest origin"] = f"{triangle.earned:.1%}"
     if triangle.has_case_reserves:
         kind, moves = "incurred", "Movements of incurred"
+    elif "incurred" in triangle.companions:
+        kind, moves = "paid", "Payments"
     else:
         kind, moves = "amounts", "Increments"
     # The immaterial findings on the data are with the other notes, under the answer.
@@ -149,7 +179,11 @@ def data_topic(triangle: Triangle) -> list[Block]:
         blocks.append(Table(moves, triangle.incremental(), across, own_headings=True))
     for name, other in triangle.companions.items():
         blocks.append(Table(f"Cumulative {name}", other.cumulative(), across, own_headings=True))
+    if "incurred" in triangle.companions:
+        levels = case_reserve_levels(triangle).incremental()
+        note = f"Incurred less paid, at the end of each age. {across}"
+        blocks.append(Table("Case reserves", levels, note, own_headings=True))
     if triangle.exposure is not None:
         index = pd.Index(origins, name="origin")
         blocks.append(Table("Exposure", pd.DataFrame({"exposure": triangle.exposure}, index)))
-    return blocks
+    return blocks + covariate_blocks(triangle)

@@ -91,7 +91,10 @@ def portfolio_document(found: PortfolioValidation, command: str | None) -> Docum
                 found, " Tests of lines show the worst, with p-values adjusted for their number."
             ),
             Table("Each line's own verdicts", verdicts, own_headings=True),
-            *shared.capital_advice({name: one.simulation.fit.model for name, one in lines.items()}),
+            *shared.capital_advice(
+                {name: one.simulation.fit.model for name, one in lines.items()},
+                {name: one.simulation.fit.triangle for name, one in lines.items()},
+            ),
             shared.warnings_of(warnings),
             shared.notes_of(notes),
         ],
@@ -117,7 +120,7 @@ def portfolio_document(found: PortfolioValidation, command: str | None) -> Docum
 def _cautions(found: Validation) -> list[Block]:
     """The advice, warnings and notes of a line that is validated alone."""
     return [
-        *shared.capital_advice({"": found.simulation.fit.model}),
+        *shared.capital_advice({"": found.simulation.fit.model}, found.simulation.fit.triangle),
         shared.warnings_of(_line_warnings(found)),
         shared.notes_of(_line_notes(found)),
     ]

@@ -1,4 +1,4 @@
-"""Whether a model fits: residuals, effects and the power."""
+"""Whether a model fits: residuals, effects and the power. Case reserves get their own panels."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from scipy import special
@@ -35,6 +36,24 @@ def _checks(result: Checked, plot: str) -> Diagnostics:
     if not isinstance(fit, Fit):
         raise style.wrong_kind(plot, "a GLM fit or its simulation", fit)
     return Diagnostics(fit)
+
+
+def each_triangle(checks: Diagnostics) -> dict[str, Diagnostics]:
+    """The diagnostics of each triangle to show, by name. A fit's only triangle has no name."""
+    if checks.of_case_reserves:
+        return {"case reserves": checks}
+    if checks.fit.model.case_reserves:
+        return {"payments": checks, "case reserves": checks.case_reserves}
+    return {"": checks}
+
+
+def _with_residuals(checks: Diagnostics) -> dict[str, Diagnostics]:
+    """Those of `each_triangle` that have residuals, or all of them if none has."""
+    each = each_triangle(checks)
+    found = {
+        name: one for name, one in each.items() if one.residuals()["standardized"].notna().any()
+    }
+    return found or each
 
 
 def _cells(checks: Diagnostics) -> pd.DataFrame:
@@ -72,11 +91,19 @@ def residual_heatmap(result: Checked) -> Figure:
     Figure
     """
     checks = _checks(result, "residual_heatmap")
+    each = _with_residuals(checks)
+    height = float(np.clip(1.3 + 0.28 * checks.fit.triangle.shape[0], 2.8, 6))
+    title = f"Standardized residuals{of_model(checks.fit)}"
+    figure, panels = style.canvas(title, height * len(each), len(each))
+    for panel, (name, one) in zip(panels, each.items(), strict=True):
+        _heatmap(figure, panel, name, one, height)
+    return figure
+
+
+def _heatmap(figure: Figure, panel: Axes, name: str, checks: Diagnostics, height: float) -> None:
     cells, triangle = _cells(checks), checks.fit.triangle
     values = np.full(triangle.shape, np.nan)
     values[cells["OY"] - 1, cells["DY"] - 1] = cells["standardized"]
-    height = float(np.clip(1.3 + 0.28 * triangle.shape[0], 2.8, 6))
-    figure, (panel,) = style.canvas(f"Standardized residuals{of_model(checks.fit)}", height)
     blank = ~triangle.future & np.isnan(values)
     cell_shape: dict[str, Any] = {"aspect": "auto", "interpolation": "nearest"}
     greys = LinearSegmentedColormap.from_list("blank", ["#cbd2d9"] * 2)
@@ -92,11 +119,12 @@ def residual_heatmap(result: Checked) -> Figure:
             panel.text(column, row, text, ha="center", va="center", color=colour, size=8)
     panel.grid(False)
     panel.set(xlabel="Age", ylabel="Origin")
+    panel.set_title(name.capitalize())
     if blank.any():
-        panel.set_title("Grey cells have none: fitted exactly, left out or missing", color=GREY)
+        key = "Grey cells have none: fitted exactly, left out or missing"
+        panel.set_title(key, loc="right" if name else "left", color=GREY)
     style.label_axis(panel.xaxis, triangle.ages, WIDTH - 2)
     style.label_axis(panel.yaxis, triangle.origins, height - 1)
-    return figure
 
 
 @styled
@@ -113,24 +141,30 @@ def residuals(result: Checked) -> Figure:
     Figure
     """
     checks = _checks(result, "residuals")
-    cells, grid = _cells(checks), checks.fit.grid
+    each = _with_residuals(checks)
     title = f"Standardized residuals by group{of_model(checks.fit)}"
-    figure, panels = style.canvas(title, 5.2, 2, 2, sharey=True)
+    figure, panels = style.canvas(title, 0.8 + 4.4 * len(each), 2 * len(each), 2, sharey=True)
+    for place, (name, one) in enumerate(each.items()):
+        _by_group(panels[4 * place : 4 * place + 4], name, one)
+    style.legend(figure)
+    return figure
+
+
+def _by_group(panels: list[Axes], name: str, checks: Diagnostics) -> None:
+    cells, grid = _cells(checks), checks.estimate.problem.design.grid
     for panel, by in zip(panels, [*_AXES, "fitted"], strict=True):
         # Periods count from 1, and their places along the axis from 0.
         where = cells[by] - 1 if by in _AXES else cells[by]
         panel.axhspan(-2, 2, color=PALE, alpha=0.5, lw=0, label="Within 2 standard deviations")
         panel.axhline(0, color=GREY, lw=0.8)
         panel.scatter(where, cells["standardized"], **points(len(cells)))
-        panel.set_xlabel(_AXES.get(by, "Fitted amount"))
+        panel.set(title=name.capitalize(), xlabel=_AXES.get(by, "Fitted amount"))
         panel.grid(False)
         if by in _AXES:
             panel.plot(cells["standardized"].groupby(where).mean(), color=RED, label="Mean")
             style.label_axis(panel.xaxis, axis_labels(grid, by)[: cells[by].max()], WIDTH / 2 - 0.5)
         else:
             style.amount_axis(panel.xaxis)
-    style.legend(figure)
-    return figure
 
 
 @styled
@@ -147,19 +181,26 @@ def qq(result: Checked) -> Figure:
     Figure
     """
     checks = _checks(result, "qq")
+    each = _with_residuals(checks)
+    title = f"Normal Q-Q plot{of_model(checks.fit)}"
+    figure, panels = style.canvas(title, 3.8, 1, len(each), width=2 + 3.5 * len(each))
+    for panel, (name, one) in zip(panels, each.items(), strict=True):
+        _quantiles(panel, name, one)
+    return figure
+
+
+def _quantiles(panel: Axes, name: str, checks: Diagnostics) -> None:
     values = np.sort(_cells(checks)["standardized"])
     rank, count = np.arange(1, values.size + 1), values.size
     normal = special.ndtri((rank - 0.5) / count)
     low, high = special.ndtri(special.betaincinv(rank, count + 1 - rank, [[0.025], [0.975]]))
-    figure, (panel,) = style.canvas(f"Normal Q-Q plot{of_model(checks.fit)}", 3.8, width=5.5)
     band = "95% range of each point, if normal"
     panel.fill_between(normal, low, high, color=PALE, lw=0, label=band, rasterized=count > 1000)
     panel.plot(normal[[0, -1]], normal[[0, -1]], color=GREY, lw=1)
     panel.scatter(normal, values, zorder=3, **points(count)).set_alpha(1)
-    panel.set(xlabel="Normal quantile", ylabel="Standardized residual")
+    panel.set(title=name.capitalize(), xlabel="Normal quantile", ylabel="Standardized residual")
     panel.grid(False)
     panel.legend(loc="upper left")
-    return figure
 
 
 @styled
@@ -176,8 +217,19 @@ def effects(result: Checked) -> Figure:
     Figure
     """
     checks = _checks(result, "effects")
-    averaged = "" if checks.effects_are_exact else ", averaged over interactions"
-    figure, panels = style.canvas(f"Fitted effects{averaged}{of_model(checks.fit)}", 3.2, 1, 3)
+    each = each_triangle(checks)
+    is_exact = all(one.effects_are_exact for one in each.values())
+    averaged = "" if is_exact else ", averaged over interactions"
+    title = f"Fitted effects{averaged}{of_model(checks.fit)}"
+    figure, panels = style.canvas(title, 0.8 + 2.4 * len(each), len(each), 3)
+    for place, (name, one) in enumerate(each.items()):
+        panels[3 * place].set_title(name.capitalize())
+        _effects(panels[3 * place : 3 * place + 3], one)
+    style.legend(figure)
+    return figure
+
+
+def _effects(panels: list[Axes], checks: Diagnostics) -> None:
     for panel, (by, name) in zip(panels, _AXES.items(), strict=True):
         table = checks.effects(by)
         relative = "relativity" in table
@@ -196,8 +248,6 @@ def effects(result: Checked) -> Figure:
         style.label_axis(panel.xaxis, table.index, WIDTH / 3 - 0.6)
         style.amount_axis(panel.yaxis)
     panels[0].set_ylabel("Relativity" if relative else "Effect on the scale of the link")
-    style.legend(figure)
-    return figure
 
 
 @styled

@@ -15,10 +15,11 @@ from scipy import special
 from glmreserve.capital.discounting import Discounted, discount
 from glmreserve.core.errors import FitError, OptionError, check_choice
 from glmreserve.core.results import Floats, Mask
+from glmreserve.glm.fit import Fit
 from glmreserve.methods.dcl.result import DCLFit
-from glmreserve.report.basis import in_brackets, of_model
+from glmreserve.report.basis import fits_case_reserves, in_brackets, of_model
 from glmreserve.report.plots import style
-from glmreserve.report.plots.style import BLUE, INK, ORANGE, WIDTH, styled
+from glmreserve.report.plots.style import BLUE, GREY, INK, ORANGE, WIDTH, styled
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.result import Simulation
 
@@ -65,7 +66,8 @@ def development(
     columns = 2 if len(rows) == 4 else min(len(rows), 3)
     lines = math.ceil(len(rows) / columns)
     caveat = of_model(fit)
-    title = f"Development and forecast{caveat}," + ("\n" if caveat else " ") + basis
+    subject = "Paid development" if fits_case_reserves(fit) else "Development"
+    title = f"{subject} and forecast{caveat}," + ("\n" if caveat else " ") + basis
     figure, panels = style.canvas(title, 1.3 + 1.7 * lines, lines, columns)
     for k, (row, panel) in enumerate(zip(rows, panels, strict=False)):
         seen = triangle.cumulatives[row]
@@ -188,6 +190,44 @@ def rbns_ibnr(result: DCLFit | Simulation) -> Figure:
     for panel, table, (heading, axis) in zip(panels, tables, names, strict=True):
         _stack(panel, table["rbns"].to_numpy(), table["ibnr"].to_numpy())
         panel.set(title=heading, xlabel=axis)
+        style.label_axis(panel.xaxis, table.index, WIDTH / 2 - 0.7)
+        style.amount_axis(panel.yaxis)
+    style.legend(figure)
+    return figure
+
+
+@styled
+def case_reserve_effect(result: Fit | Simulation) -> Figure:
+    """Each origin's reserve with and without the case reserves, and the difference.
+
+    Parameters
+    ----------
+    result
+        The fit of a GLM with ``case_reserves=True``, or its simulation.
+
+    Returns
+    -------
+    Figure
+    """
+    fit, _ = _projection(result, "case_reserve_effect")
+    if not isinstance(fit, Fit):
+        raise style.wrong_kind("case_reserve_effect", "the fit of a GLM with case reserves", fit)
+    table = fit.case_reserve_effect()
+    total, table = style.amount(table["change"].iloc[-1]), table.iloc[:-1]
+    title = f"The case reserves move the reserve by {total}{of_model(fit)}"
+    figure, (levels, moves) = style.canvas(title, 3.5, 1, 2)
+    steps = np.arange(len(table))
+    width = _bar_width(steps.size) / 2
+    levels.bar(
+        steps - width / 2, table["payments_alone"], width, color=GREY, label="Payments alone"
+    )
+    levels.bar(steps + width / 2, table["reserve"], width, color=BLUE, label="With case reserves")
+    dot = 5 if steps.size <= 24 else 2
+    levels.plot(steps, table["case_reserve"], "o", color=ORANGE, ms=dot, label="Case reserve today")
+    moves.bar(steps, table["change"], 2 * width, color=BLUE)
+    moves.axhline(0, color=GREY, lw=0.8)
+    for panel, heading in ((levels, "Reserve"), (moves, "Change in the reserve")):
+        panel.set(title=heading, xlabel="Origin")
         style.label_axis(panel.xaxis, table.index, WIDTH / 2 - 0.7)
         style.amount_axis(panel.yaxis)
     style.legend(figure)
