@@ -14,7 +14,7 @@ from glmreserve.analysis.entries import Entry
 from glmreserve.analysis.judgements import Judgements
 from glmreserve.analysis.models import has_loss_ratio
 from glmreserve.analysis.settings import SimulationSettings, derive_seed
-from glmreserve.analysis.study_file import StudyFile, read_contents
+from glmreserve.analysis.study_file import JOINT_FIT, StudyFile, read_contents
 from glmreserve.analysis.writing import study_text
 from glmreserve.capital.precise import PreciseSCR, precise_scr
 from glmreserve.core.caveats import Remedy, WarningKind
@@ -98,7 +98,13 @@ class Analysis:
             study = StudyFile.parse(contents, file.parent.absolute())
             entry, part = _find_segment(study, segment)
         aggregation = contents.get("aggregation")
-        if isinstance(aggregation, Mapping) and aggregation.get("copula") == "same_cells":
+        copula = aggregation.get("copula") if isinstance(aggregation, Mapping) else None
+        if copula == JOINT_FIT:
+            raise OptionError(
+                f"{file} fits its segments together, so one alone would have another reserve. Run "
+                "the whole study, or remove its [aggregation] to fit each segment alone."
+            )
+        if copula == "same_cells":
             finding = (
                 "The study draws its segments from the same cells. Alone, this one has other "
                 "samples, and its figures differ by their Monte Carlo error or more."

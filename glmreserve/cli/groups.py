@@ -16,6 +16,7 @@ from glmreserve.cli.output import WARNINGS
 from glmreserve.core.errors import OptionError
 
 if TYPE_CHECKING:
+    from glmreserve.analysis.settings import CurveFile
     from glmreserve.core.curve import Curve
 
 
@@ -83,6 +84,16 @@ def read_discount(text: Text, sheet: Text, column: Text) -> Curve | None:
         refuse(place, "is for a file of spot rates; add --discount FILE.")
         return None
     return curve_from_text(text, sheet, column)
+
+
+def read_curve_file(discount: Text, sheet: Text, column: Text) -> CurveFile | None:
+    """Where the curve of ``--discount`` is, unless it is a flat rate."""
+    from glmreserve.analysis.settings import CurveFile
+    from glmreserve.readers.curves import is_flat_rate
+
+    if discount is None or is_flat_rate(discount):
+        return None
+    return CurveFile(Path(discount).expanduser(), given({"sheet": sheet, "column": column}))
 
 
 class SectionedCommand(TyperCommand):

@@ -65,13 +65,14 @@ class Reports:
             check_target(file, (file.suffix.lower(),), self._named())
         return files[0]
 
-    def check_save(self, path: Path, analysis: "Analysis") -> Path:
+    def check_save(self, path: Path, analysis: "Analysis | None" = None) -> Path:
         """The path for the study file of an analysis, checked like the others."""
         from glmreserve.report.writing import check_target
 
         target = check_target(path, (".toml",), self._named())
         # A method that no file can hold is refused now, and not after the run.
-        analysis.toml(target.parent)
+        if analysis is not None:
+            analysis.toml(target.parent)
         return target
 
     def write(self, result: Any, seed: int | None = None, **options: Any) -> None:

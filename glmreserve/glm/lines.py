@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from glmreserve.core.caveats import Caveat, about
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import FitError, ModelWarning, OptionError, listing, warn_all
-from glmreserve.core.results import Floats, Json, Result, plain
+from glmreserve.core.results import TOTAL, Floats, Json, Result, plain
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.joint import run_lines
 from glmreserve.glm.scheme_names import SchemeName, as_scheme
@@ -32,9 +32,20 @@ if TYPE_CHECKING:
     from glmreserve.glm.model import GLM
 
 Name = TypeVar("Name", bound=Hashable)
-TOTAL = "total"
 #: The draws of the estimated sds from which a correlation's interval is read.
 _DRAWS = 2000
+#: What to read the implied correlations against, where the lines' segments are not known.
+_REGULATION = "The standard formula has 0.25 or 0.5 between two non-life segments."
+
+LINES_SHARE_EVERY_TERM = WarningKind(
+    "lines_share_every_term",
+    "Several lines were fitted by a formula that never uses line. They differ only in level and "
+    "dispersion, so each line's reserve follows the others' claims, and their errors move as one.",
+    Remedy(
+        "Make a term each line's own with C(line): or by=line, or use the manual's model "
+        "adaptive_lines."
+    ),
+)
 
 
 class _UnknownLineError(OptionError, KeyError):
@@ -66,6 +77,18 @@ class JointFit(Result, Mapping[Hashable, Fit]):
     @classmethod
     def of(cls, model: GLM, fits: dict[Hashable, Fit]) -> JointFit:
         """Gather the lines, and raise their warnings. One that all have is given once."""
+        if TOTAL in fits:
+            raise OptionError(f"{TOTAL!r} names the sum of the lines; rename it or leave it out.")
+        if "line" not in model.terms.variables:
+            shared = LINES_SHARE_EVERY_TERM(
+                "The formula never uses line, so all the lines share every term but the intercept: "
+                "one pattern of development, and the same effects of each origin and period."
+            )
+            # Each fit keeps it, so that it stays with a line's figures and simulations.
+            fits = dict(fits)
+            for name, fit in fits.items():
+                if shared not in fit.warnings:
+                    fits[name] = replace(fit, warnings=(*fit.warnings, shared))
         first, *others = fits.values()
         common = [text for text in first.warnings if all(text in fit.warnings for fit in others)]
         found, of_data = list(common), []
@@ -131,11 +154,20 @@ class JointFit(Result, Mapping[Hashable, Fit]):
         table.loc[len(table)] = total
         return table.set_axis(pd.Index([*self, TOTAL], name="line")).dropna(axis=1, how="all")
 
-    def correlations(self) -> pd.DataFrame:
+    def correlations(self, regulation: pd.DataFrame | None = None) -> pd.DataFrame:
         """The correlations of each pair of lines that the fit implies, before any adjustments.
 
         `run_off` is that of their totals and `one_year` that of their one-year losses, by formula.
         If the sds of priors are estimated, `lower` and `upper` bound a 95% interval for `one_year`.
+
+        Parameters
+        ----------
+        regulation
+            The standard formula's matrix, from `segment_correlation`, to be shown beside them.
+
+        Returns
+        -------
+        DataFrame
         """
         estimate = self._estimate
         first, second = np.transpose(list(itertools.combinations(range(len(self)), 2)))
@@ -147,7 +179,28 @@ class JointFit(Result, Mapping[Hashable, Fit]):
             drawn = _correlations(_drawn_covariances(estimate, self._one_year))[:, first, second]
             columns["lower"], columns["upper"] = np.quantile(drawn, [0.025, 0.975], axis=0)
         pairs = pd.MultiIndex.from_tuples(itertools.combinations(self, 2), names=["line", "with"])
-        return pd.DataFrame(columns, pairs)
+        table = pd.DataFrame(columns, pairs)
+        if regulation is not None:
+            table["regulation"] = self._of_pairs(regulation)
+        return table
+
+    def _of_pairs(self, matrix: pd.DataFrame) -> list[float]:
+        """A matrix's entry for each pair of lines; blank where it lacks one of the two."""
+        if not isinstance(matrix, pd.DataFrame) or list(matrix.index) != list(matrix.columns):
+            raise OptionError(
+                'regulation is a matrix by line, as from segment_correlation({"motor": 1, ...}).'
+            )
+        places = {name: place for place, name in enumerate(matrix.index)}
+        strangers = [name for name in places if name not in self.fits]
+        if strangers:
+            raise OptionError(
+                f"regulation has {listing(strangers)}, but the lines are {listing(self, 12)}."
+            )
+        values, found = matrix.to_numpy(float), []
+        for one, other in itertools.combinations(self, 2):
+            is_known = one in places and other in places
+            found.append(values[places[one], places[other]] if is_known else np.nan)
+        return found
 
     def bootstrap(
         self,
@@ -191,6 +244,16 @@ class JointFit(Result, Mapping[Hashable, Fit]):
             content["correlations"] = self.correlations().reset_index()
         return plain(content) | super().to_dict()
 
+    def footnotes(self) -> list[str]:
+        try:
+            implied = self.correlations()["one_year"]
+        except FitError:
+            return super().footnotes()
+        # Adding zero turns -0.0 into 0.0.
+        ends = dict.fromkeys(f"{round(end, 2) + 0.0:.2f}" for end in (implied.min(), implied.max()))
+        found = f"Implied correlation of the one-year losses: {' to '.join(ends)}."
+        return [f"{found} {_REGULATION} See correlations().", *super().footnotes()]
+
     @property
     def title(self) -> str:
         return f"GLM fit of {len(self)} lines together"
@@ -225,6 +288,24 @@ class JointFit(Result, Mapping[Hashable, Fit]):
             fit.check_errors()
         estimate = self._estimate
         return float(estimate.problem.scale * np.sqrt(_covariance(estimate, sums).sum()))
+
+
+def correlations_in_words(table: pd.DataFrame) -> str:
+    """What the columns are of a table such as that of `JointFit.correlations`."""
+    text = (
+        "These are of two lines' run-off totals and of their one-year losses, by formula, "
+        "undiscounted and before any adjustments."
+    )
+    if "lower" in table:
+        text += (
+            " Lower and upper bound a 95% interval for the one-year figure. One company's data "
+            "says little about it, so it rests largely on the model's priors."
+        )
+    else:
+        text += " The formula estimates no sd of a prior, so they have no interval."
+    if "regulation" in table:
+        return f"{text} Regulation is the standard formula's, between the lines' segments."
+    return f"{text} {_REGULATION}"
 
 
 def _process_covariance(estimate: Estimate, sums: sparse.csr_array) -> Floats:

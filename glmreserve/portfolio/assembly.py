@@ -73,6 +73,7 @@ def assemble(
     missing = tuple(name for name in choices if name not in lines)
     found = {"segments": tables.segment_table(segments, outcomes)}
     found |= tables.judgement_tables(segments, chosen)
+    found |= tables.correlation_tables(segments, chosen)
 
     aggregates: dict[str, Aggregation] = {}
     totals = []

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 #: Processors round differently, and iterative fits stop a step apart.
 TOLERANCE = 1e-7
-_ROW_NAMES = ("horizon", "segment", "model", "judgement", "step")
+_ROW_NAMES = ("horizon", "segment", "with", "model", "judgement", "step")
 _NOT_FIGURES = ("error", "setting", *_ROW_NAMES)
 _QUANTILE_ERRORS = ("scr_mc", "capital_mc", "own_scr_mc")
 

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.analysis import keys
+from glmreserve.analysis.study_file import JOINT_FIT
 from glmreserve.capital import copulas
 from glmreserve.capital.segments import SegmentKey, segment_correlation
 from glmreserve.catalogues.settings import check_keys
-from glmreserve.core.errors import OptionError, check_choice, listing, suggestion
+from glmreserve.core.errors import OptionError, check_choice, check_count, listing, suggestion
 from glmreserve.simulation.blocks import generator
 
 _COPULAS: dict[str, tuple[Any, tuple[str, ...]]] = {
@@ -22,19 +23,23 @@ _COPULAS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "gumbel": (copulas.GumbelCopula, ("theta",)),
     "clayton": (copulas.ClaytonCopula, ("theta",)),
     "same_cells": (None, ()),
+    JOINT_FIT: (None, ()),
 }
 
 
 @dataclass(frozen=True)
 class Dependence:
-    """How segments are added: by a copula, or without one by resampling the same cells.
+    """How segments are added: by a copula, or without one as they were simulated together.
 
+    They then resample the same cells, unless it `is_one_fit`, which may have a `seed` of its own.
     If it is `standard`, the copula has the standard formula's matrix once `for_segments` has run.
     """
 
     copula: copulas.Copula | None
     labels: tuple[str, ...] | None = None
     standard: bool = False
+    is_one_fit: bool = False
+    seed: int | None = None
 
     def for_segments(self, segments: Mapping[str, SegmentKey | None], all_read: bool) -> Dependence:
         """For the segments read, given with their regulatory ones. A misfit is refused."""
@@ -62,6 +67,8 @@ class Dependence:
         return self
 
     def __str__(self) -> str:
+        if self.is_one_fit:
+            return "one joint fit of the chosen model, simulated and re-reserved as a whole"
         text = str(self.copula or "the same cells resampled in every segment")
         if self.standard:
             text += ", with the standard formula's correlations"
@@ -70,7 +77,8 @@ class Dependence:
 
 def read_dependence(table: Any) -> Dependence:
     """The checked table."""
-    check_keys(table, ("copula", "correlation", "segments", "df", "theta"), "the aggregation")
+    known = ("copula", "correlation", "segments", "df", "theta", "simulation_seed")
+    check_keys(table, known, "the aggregation")
     check_choice("copula", table.get("copula"), _COPULAS)
     kind, needed = _COPULAS[table["copula"]]
     is_matrix = "correlation" in needed and isinstance(table.get("correlation"), list)
@@ -80,9 +88,16 @@ def read_dependence(table: Any) -> Dependence:
         if key not in table:
             why = ", to name the rows of the matrix" if key == "segments" else ""
             raise OptionError(f"The {table['copula']} copula needs {key}{why}; add it.")
-    unused = [key for key in table if key not in ("copula", *needed)]
+    is_one_fit = table["copula"] == JOINT_FIT
+    optional = ["simulation_seed"] if is_one_fit else []
+    unused = [key for key in table if key not in ("copula", *needed, *optional)]
     if unused:
         raise OptionError(f"{unused[0]} has no use with these settings; leave it out.")
+    if is_one_fit:
+        seed = None
+        if "simulation_seed" in table:
+            seed = check_count("simulation_seed", table["simulation_seed"], 0)
+        return Dependence(None, is_one_fit=True, seed=seed)
     settings = {key: table[key] for key in needed if key != "segments"}
     if isinstance(settings.get("correlation"), str):
         check_choice("correlation, if not numbers,", settings["correlation"], ["standard_formula"])

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from glmreserve.capital.segments import SegmentKey
+from glmreserve.core.errors import OptionError
 from glmreserve.core.quiet import quietly
 from glmreserve.portfolio.jobs import describe
 from glmreserve.portfolio.segments import Segment, read_segments
@@ -45,7 +46,13 @@ class SegmentFit:
 
 def fit_study(path: str | os.PathLike[str]) -> tuple[Specification, Iterator[SegmentFit]]:
     """A study's settings, and its segments in order. Warnings are kept on them, and not raised."""
-    specification, segments = read_segments(read_specification(checked_path(path)))
+    specification = read_specification(checked_path(path))
+    if specification.is_one_fit:
+        raise OptionError(
+            f"{path} fits its segments together. A validation refits each alone, so it would test "
+            "other reserves than the study's. To validate separate fits, choose another copula."
+        )
+    specification, segments = read_segments(specification)
     return specification, map(_fitted, segments)
 
 

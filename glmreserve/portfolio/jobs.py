@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
@@ -20,9 +21,10 @@ from glmreserve.capital.discounting import discount
 from glmreserve.capital.margin import risk_margin
 from glmreserve.catalogues.settings import model_to_table
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind, as_caveat
-from glmreserve.core.errors import ReservingError
+from glmreserve.core.errors import FitError, ReservingError
 from glmreserve.core.results import Floats
 from glmreserve.glm.joint import bootstrap_together
+from glmreserve.glm.lines import JointFit
 from glmreserve.glm.model import GLM
 from glmreserve.portfolio.fingerprints import hash_content, hash_triangle, versions
 from glmreserve.portfolio.margins import AdjustmentRule, MarginRule
@@ -57,7 +59,8 @@ class Outcome:
 
     `bridge` has the reserve after each adjustment, and `columns` name those of any samples. The
     outcome of the total has its risk margin `allocated` to the segments. `notes` are the findings
-    that move no figure materially.
+    that move no figure materially. A segment of a joint fit has its implied `correlations` with
+    each later one.
 
     With an `error`, there are figures only if its `stage` comes after the simulation.
     """
@@ -74,6 +77,7 @@ class Outcome:
     columns: list[str] = field(default_factory=list)
     allocated: Mapping[str, float] = field(default_factory=dict)
     notes: list[Caveat] = field(default_factory=list)
+    correlations: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -117,11 +121,15 @@ class Run:
 
 @dataclass(frozen=True)
 class Job:
-    """One run; or, with a `shared_seed`, all the runs that resample the same cells."""
+    """One run; or, with a `shared_seed`, all the runs that are simulated together.
+
+    Those resample the same cells, unless the job `is_one_fit`.
+    """
 
     runs: tuple[Run, ...]
     settings: Settings
     shared_seed: int | None = None
+    is_one_fit: bool = False
 
     @property
     def size(self) -> int:
@@ -141,7 +149,7 @@ class Job:
         data = [(hash_triangle(r.triangle), model_to_table(r.model, full=True)) for r in self.runs]
         # The curve counts, but not where its file lies.
         settings = asdict(replace(self.settings, curve_file=None))
-        return hash_content([versions(), runs, data, settings, self.shared_seed])
+        return hash_content([versions(), runs, data, settings, self.shared_seed, self.is_one_fit])
 
     @property
     def resumable(self) -> bool:
@@ -151,6 +159,8 @@ class Job:
 
 def run_job(job: Job, threads: int) -> list[Outcome]:
     """An outcome for each run. No fault in one segment, even of our making, stops the others."""
+    if job.is_one_fit:
+        return _as_one_fit(job, threads)
     fits, failed = {}, []
     for run in job.runs:
         try:
@@ -266,6 +276,51 @@ def _on_same_cells(
     return [replace(o, arrays={}, stage="aggregation", error=cause) for o in alone]
 
 
+def _as_one_fit(job: Job, threads: int) -> list[Outcome]:
+    """Fit and simulate the segments together. No segment is ever left out of the fit."""
+    first, settings = job.runs[0], job.settings
+    assert isinstance(first.model, GLM)
+    try:
+        joint = first.model.fit_together({run.segment: run.triangle for run in job.runs})
+    except Exception as error:
+        return [run.failed(error, "fit") for run in job.runs]
+    adjusted, outcomes = {}, []
+    for run in job.runs:
+        fit = joint[run.segment]
+        try:
+            adjusted[run.segment] = (
+                fit.with_adjustment(*run.adjustments) if run.adjustments else fit
+            )
+        except Exception as error:
+            # An adjustment reaches no other segment, so their figures stand.
+            outcomes.append(run.failed(error, "fit"))
+    runs = [run for run in job.runs if run.segment in adjusted]
+    options = _options(first, joint[first.segment], settings, threads) | {"progress": False}
+    try:
+        joint = joint.with_fits(adjusted)
+        drawn = joint.bootstrap(settings.replicates, seed=job.shared_seed, **options)
+        implied = _implied_correlations(joint)
+    except Exception as error:
+        return outcomes + [run.failed(error) for run in runs]
+    for run in runs:
+        try:
+            outcome = _outcome(run, joint[run.segment], drawn[run.segment], settings)
+            outcomes.append(replace(outcome, correlations=implied.get(run.segment, {})))
+        except Exception as error:
+            outcomes.append(run.failed(error))
+    return outcomes
+
+
+def _implied_correlations(joint: JointFit) -> dict[str, dict[str, dict[str, float]]]:
+    """The rows of `JointFit.correlations` by their two lines; none if it has no errors."""
+    found: dict[str, dict[str, dict[str, float]]] = {}
+    with contextlib.suppress(FitError):
+        for row in joint.correlations().reset_index().to_dict("records"):
+            line, other = row.pop("line"), row.pop("with")
+            found.setdefault(line, {})[other] = {str(key): row[key] for key in row}
+    return found
+
+
 def _outcome(run: Run, fit: MethodFit, simulation: Simulation, settings: Settings) -> Outcome:
     if fit.adjustments:
         # The simulation's own copy has any cover at its mean recovery.
@@ -313,7 +368,7 @@ def _figures(run: Run, fit: MethodFit, sim: Simulation, settings: Settings) -> d
     figures |= {name: float(own.get(name, np.nan)) for name in ("reserve", "se", "one_year_se")}
     is_net = any(isinstance(adjustment, Cover) for adjustment in run.adjustments)
     gross = fit.gross if is_net else fit
-    figures |= {"case_reserve": float(own.get("case_reserve", np.nan))}
+    figures |= {name: float(own.get(name, np.nan)) for name in ("case_reserve", "ibnr")}
     figures |= {"booked_reserve": gross.reserve, "net_reserve": fit.reserve}
     figures |= {"best_estimate": sim.best_estimate, **sim.reserve.statistics(level)}
     if sim.years:

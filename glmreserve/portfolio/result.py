@@ -99,8 +99,8 @@ class Study(Result):
         """Every table, under the name of its file.
 
         There are always "segments", "failures" and "warnings". "judgements", "adjustments",
-        "aggregate", "diversification", "allocation", "margins", "standard_formula" and
-        "immaterial_notes" are there if the study calls for them.
+        "aggregate", "diversification", "allocation", "margins", "standard_formula",
+        "correlations" and "immaterial_notes" are there if the study calls for them.
         """
         return {name: table.copy() for name, table in self._tables.items()}
 

@@ -169,7 +169,7 @@ def _check_size(specification: Specification, segments: Sequence[Segment]) -> No
 
 
 def _plan(study: Specification, segments: Sequence[Segment]) -> tuple[list[Run], list[Job]]:
-    """Each model on each segment, and the jobs: one a run, but one for all that share cells."""
+    """Each model on each segment, and the jobs: one a run, but one for all drawn together."""
     runs = []
     for segment in segments:
         if segment.triangle is None:
@@ -180,9 +180,13 @@ def _plan(study: Specification, segments: Sequence[Segment]) -> tuple[list[Run],
             runs.append(Run(analysis, segment.triangle, is_chosen, keeps_samples))
     if study.dependence is None or study.dependence.copula is not None:
         return runs, [Job((run,), study.settings) for run in runs]
-    shared = sorted((run for run in runs if run.chosen), key=lambda run: run.segment)
+    shared = [run for run in runs if run.chosen]
+    # A joint fit keeps the order of the file, so that it draws what `fit_together` would.
+    if not study.is_one_fit:
+        shared.sort(key=lambda run: run.segment)
     others = [Job((run,), study.settings) for run in runs if not run.chosen]
-    return runs, [Job(tuple(shared), study.settings, study.aggregation_seed), *others]
+    together = Job(tuple(shared), study.settings, study.aggregation_seed, study.is_one_fit)
+    return runs, [together, *others]
 
 
 def _resume(

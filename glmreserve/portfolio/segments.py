@@ -69,6 +69,8 @@ def read_segments(specification: Specification) -> tuple[Specification, list[Seg
         segments = load_segments(specification.analyses)
     if not any(segment.triangle for segment in segments):
         raise DataError(f"No segment could be read. {segments[0].name}: {segments[0].error}")
+    if specification.is_one_fit:
+        _check_all_read(segments)
     dependence = specification.dependence
     if dependence:
         read = {s.name: s.treatment.regulatory_segment for s in segments if s.triangle}
@@ -80,6 +82,20 @@ def read_segments(specification: Specification) -> tuple[Specification, list[Seg
     general = [one for one in raised if one not in own and one.code not in pointers]
     found = (*specification.warnings, *general)
     return replace(specification, dependence=dependence, warnings=found), segments
+
+
+def _check_all_read(segments: list[Segment]) -> None:
+    """Without one of its segments, a joint fit would give every other one a different reserve."""
+    for segment in segments:
+        if segment.triangle is None:
+            raise DataError(
+                f"A joint fit needs every segment, and {segment.name} cannot be read. Mend it, or "
+                f"select the others. {segment.error}"
+            )
+    if len(segments) < 2:
+        raise OptionError(
+            f"A joint fit needs two segments or more, and {segments[0].name} is the only one."
+        )
 
 
 def load_segments(study: StudyFile) -> list[Segment]:

@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeVar, get_args
 from glmreserve.analysis import keys
 from glmreserve.analysis.entries import Entry
 from glmreserve.analysis.settings import curve_from_table, derive_seed
-from glmreserve.analysis.study_file import StudyFile, read_contents
+from glmreserve.analysis.study_file import JOINT_FIT, StudyFile, read_contents
 from glmreserve.capital.cover_factor import FormulaRule
 from glmreserve.catalogues.settings import check_keys
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
@@ -77,8 +77,15 @@ class Specification:
         return {file: locate(self.folder, file) for file in files if file}
 
     @property
+    def is_one_fit(self) -> bool:
+        """Whether its chosen model is fitted to all the segments together."""
+        return self.dependence is not None and self.dependence.is_one_fit
+
+    @property
     def aggregation_seed(self) -> int:
-        """The seed of the copula, or of the cells that the segments share."""
+        """The seed of the copula, or of the simulation that the segments share."""
+        if self.dependence and self.dependence.seed is not None:
+            return self.dependence.seed
         return derive_seed(self.seed, "aggregation")
 
 
@@ -117,9 +124,12 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
 
     treatments = study.treatments
     if dependence and dependence.copula is None:
-        _check_same_cells([(t.chosen, t.models.to_run(t.chosen)) for t in treatments], settings)
-        if any(t.simulation_seed is not None for t in treatments):
-            raise OptionError('copula = "same_cells" has one seed for all; remove simulation_seed.')
+        chosen = [(t.chosen, t.models.to_run(t.chosen)) for t in treatments]
+        if dependence.is_one_fit:
+            _check_one_model(chosen)
+        else:
+            _check_same_cells(chosen)
+        _check_drawn_together(contents["aggregation"]["copula"], study)
     regime = margin.cost.get("regime") if margin else None
     regulatory = [t.regulatory_segment for t in treatments if t.regulatory_segment]
     formula = section("standard_formula", lambda table: read_formula(table, regime, regulatory))
@@ -157,7 +167,24 @@ def _pinned(contents: Mapping[str, Any], study: StudyFile, unused: list[str]) ->
     }
 
 
-def _check_same_cells(chosen: Sequence[tuple[str, Method]], settings: Settings) -> None:
+def _check_one_model(chosen: Sequence[tuple[str, Method]]) -> None:
+    name, model = chosen[0]
+    for other_name, other in chosen:
+        if not isinstance(other, GLM):
+            raise OptionError(
+                f'copula = "{JOINT_FIT}" fits one formula, and {other_name} has none. Choose a GLM '
+                'for all the segments, or another copula, such as "gaussian".'
+            )
+        if other != model:
+            found = f"{name} and {other_name}" if name != other_name else f"two versions of {name}"
+            raise OptionError(
+                f'copula = "{JOINT_FIT}" fits one model to all the segments, but they choose '
+                f"{found}. Choose one at the top of the file; its formula can tell the segments "
+                "apart by line."
+            )
+
+
+def _check_same_cells(chosen: Sequence[tuple[str, Method]]) -> None:
     others = dict.fromkeys(name for name, model in chosen if not isinstance(model, GLM))
     if others:
         raise OptionError(
@@ -173,13 +200,22 @@ def _check_same_cells(chosen: Sequence[tuple[str, Method]], settings: Settings) 
             'copula = "same_cells" needs one residual scheme, without negatives = "redraw", for '
             f'all chosen models, but {found}. Set scheme = "residual".'
         )
+
+
+def _check_drawn_together(copula: str, study: StudyFile) -> None:
+    """Refuse the settings that are for a segment which is simulated alone."""
+    settings = study.settings
+    if any(treatment.simulation_seed is not None for treatment in study.treatments):
+        raise OptionError(
+            f'copula = "{copula}" has one seed for all; remove simulation_seed from the segments.'
+        )
     if settings.precision:
         raise OptionError(
-            'precision runs each segment alone, but copula = "same_cells" draws them together. '
+            f'precision runs each segment alone, but copula = "{copula}" draws them together. '
             "Leave precision out and raise replicates, or choose another copula."
         )
     if settings.refit_dispersion:
-        raise OptionError('copula = "same_cells" cannot refit the dispersion; leave that out.')
+        raise OptionError(f'copula = "{copula}" cannot refit the dispersion; leave that out.')
 
 
 def _output(table: Any) -> Output:

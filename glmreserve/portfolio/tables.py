@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.capital.aggregation import Aggregation
+from glmreserve.capital.segments import as_segment
 from glmreserve.core.results import TOTAL, ratio
 from glmreserve.portfolio.jobs import Outcome
 from glmreserve.portfolio.segments import INCOMPLETE_TOTAL, Segment
@@ -27,8 +28,8 @@ def segment_table(segments: Sequence[Segment], outcomes: Sequence[Outcome]) -> p
     unused = []
     if not any(segment.treatment.judgements.adjustments for segment in segments):
         unused += ["booked_reserve", "net_reserve"]
-    if not any(s.triangle and "paid" in s.triangle.companions for s in segments):
-        unused.append("case_reserve")
+    if "case_reserve" in table and table["case_reserve"].isna().all():
+        unused += ["case_reserve", "ibnr"]
     return table.drop(columns=unused, errors="ignore")
 
 
@@ -50,6 +51,22 @@ def judgement_tables(
     bridge.insert(2, "movement", bridge.groupby("segment")["reserve"].diff())
     found = {"judgements": judgements, "adjustments": bridge}
     return {name: t.set_index(list(t.columns[:2])) for name, t in found.items() if len(t)}
+
+
+def correlation_tables(
+    segments: Sequence[Segment], chosen: Sequence[Outcome]
+) -> dict[str, pd.DataFrame]:
+    """For a joint fit, the correlations that it implies, beside the standard formula's."""
+    keys = {segment.name: segment.treatment.regulatory_segment for segment in segments}
+    rows = []
+    for outcome in chosen:
+        for other, implied in outcome.correlations.items():
+            row = {"segment": outcome.segment, "with": other, **implied}
+            first, second = keys[outcome.segment], keys[other]
+            if first and second:
+                row["regulation"] = as_segment(first).correlation(as_segment(second))
+            rows.append(row)
+    return {"correlations": pd.DataFrame(rows).set_index(["segment", "with"])} if rows else {}
 
 
 def failure_table(segments: Sequence[Segment], outcomes: Sequence[Outcome]) -> pd.DataFrame:

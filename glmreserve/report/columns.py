@@ -105,7 +105,7 @@ def columns_of(table: Table) -> list[Column]:
         for name, values in frame.items()
         if pd.api.types.is_float_dtype(values) and (table.own_headings or _is_amount(str(name)))
     ]
-    shared = _decimals(np.array(amounts))
+    shared = _decimals(np.array(amounts)) if table.decimals is None else table.decimals
     for name, values in frame.items():
         key = str(name)
         cells = [_cell(value) for value in values]

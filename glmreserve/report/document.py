@@ -107,7 +107,7 @@ class Facts:
 class Table:
     """A table under the package's column names or, with `own_headings`, amounts by user labels.
 
-    Its amounts share their decimals, unless it has `mixed_units`.
+    Its amounts share their decimals, unless it has `mixed_units`; `decimals` sets how many.
     """
 
     title: str
@@ -115,6 +115,7 @@ class Table:
     note: str = ""
     own_headings: bool = False
     mixed_units: bool = False
+    decimals: int | None = None
 
 
 @dataclass(frozen=True, eq=False)

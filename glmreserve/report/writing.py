@@ -8,7 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
+import pandas as pd
+
 from glmreserve.capital.aggregation import Aggregation
+from glmreserve.capital.joint_total import joint_fit_of
 from glmreserve.capital.precise import PreciseSCR
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.comparison import Comparison
@@ -16,6 +19,7 @@ from glmreserve.core.caveats import FrontEnd
 from glmreserve.core.errors import OptionError, check_choice, check_number
 from glmreserve.core.files import atomic_files, check_writable, writing_to
 from glmreserve.core.quiet import quietly
+from glmreserve.glm.lines import JointFit
 from glmreserve.movement.roll_forward import RollForward
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.result import Study
@@ -23,6 +27,7 @@ from glmreserve.readers.tables.sources import checked_path
 from glmreserve.report.contents.aggregation import aggregation_document
 from glmreserve.report.contents.comparison import comparison_document
 from glmreserve.report.contents.fit import fit_document, precise_document, simulation_document
+from glmreserve.report.contents.lines import joint_document
 from glmreserve.report.contents.roll_forward import roll_document
 from glmreserve.report.contents.study import study_document
 from glmreserve.report.contents.validation import portfolio_document, validation_document
@@ -38,6 +43,7 @@ PAGE, WORKBOOK = (".html", ".htm"), (".xlsx",)
 
 Reportable = (
     MethodFit
+    | JointFit
     | Simulation
     | PreciseSCR
     | Aggregation
@@ -64,8 +70,8 @@ def write_report(
     path
         A file ending in ``.html``. It is replaced whole or not at all.
     result
-        Any method's fit, any simulation, a precise SCR, an aggregation, a roll-forward, a
-        comparison, a study or a validation.
+        Any method's fit, a joint fit, any simulation, a precise SCR, an aggregation, a
+        roll-forward, a comparison, a study or a validation.
     title
         By default the name of the data, or of the study.
     level
@@ -113,6 +119,7 @@ def build_document(
     command: str | None = None,
     files: Iterable[Path] = (),
     precise: PreciseSCR | None = None,
+    regulation: pd.DataFrame | None = None,
     front_end: FrontEnd = "call",
 ) -> Document:
     """The contents of a report.
@@ -125,6 +132,8 @@ def build_document(
         The command that gave the result, to be shown in place of code, and the files it names.
     precise
         The SCR of a fit's simulation from a run to a precision. It heads the report.
+    regulation
+        For the lines of a joint fit, as for `JointFit.correlations`.
     front_end
         What is writing the report. Remedies are in its words.
 
@@ -151,8 +160,14 @@ def build_document(
                 document = portfolio_document(result, command)
             case RollForward():
                 document = roll_document(result, command)
+            case JointFit():
+                document = joint_document(result, None, level, command, regulation)
             case Aggregation():
-                document = aggregation_document(result, level, command)
+                joint = joint_fit_of(result)
+                if joint is None:
+                    document = aggregation_document(result, level, command)
+                else:
+                    document = joint_document(joint, result, level, command, regulation)
             case MethodFit():
                 document = fit_document(result, None, level, command)
             case PreciseSCR():

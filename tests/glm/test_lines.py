@@ -37,7 +37,7 @@ def test_an_unpenalised_fit_equals_statsmodels_on_the_stacked_cells(formula, pow
     reserves = table[table["y"].isna()].groupby("line")["mean"].sum()
     assert {name: fit.reserve for name, fit in joint.items()} == approx(dict(reserves), rel=1e-6)
     assert [fit.dispersion for fit in joint.values()] == approx(dispersions, rel=1e-5)
-    assert joint.reserve == approx(joint.summary().loc["total", "reserve"])
+    assert joint.reserve == approx(joint.summary().loc["Total", "reserve"])
 
 
 @pytest.mark.parametrize(

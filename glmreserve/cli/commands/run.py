@@ -2,7 +2,6 @@
 
 import inspect
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from glmreserve.cli.booking import Booking
@@ -20,7 +19,7 @@ from glmreserve.cli.groups import (
     Seed,
     Sims,
     Workers,
-    given,
+    read_curve_file,
     read_discount,
     refuse,
 )
@@ -35,7 +34,6 @@ from glmreserve.core.quiet import quietly
 
 if TYPE_CHECKING:
     from glmreserve.analysis.analysis import Analysis
-    from glmreserve.analysis.settings import CurveFile
     from glmreserve.simulation.fit import MethodFit
 
 
@@ -78,7 +76,7 @@ def run(
         refit_dispersion=scheme.refit_dispersion,
         max_failed=max_failed,
         curve=read_discount(discount, discount_sheet, discount_column),
-        curve_file=_curve_file(discount, discount_sheet, discount_column),
+        curve_file=read_curve_file(discount, discount_sheet, discount_column),
     )
     analysis = claims.analysis(method, adjustments=booking.adjustments())
     analysis = replace(analysis, settings=settings, seed=resolve_seed(seed), model_name=model.name)
@@ -99,15 +97,6 @@ def run(
     if save is not None:
         tell(f"wrote {analysis.write(save)}")
     reports.write(simulation, level=level, precise=precise)
-
-
-def _curve_file(discount: str | None, sheet: str | None, column: str | None) -> "CurveFile | None":
-    from glmreserve.analysis.settings import CurveFile
-    from glmreserve.readers.curves import is_flat_rate
-
-    if discount is None or is_flat_rate(discount):
-        return None
-    return CurveFile(Path(discount).expanduser(), given({"sheet": sheet, "column": column}))
 
 
 def _with_defaults_of(fit: "MethodFit", analysis: "Analysis", reports: Reports) -> "Analysis":

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from glmreserve.cli.correlations import print_correlations
 from glmreserve.cli.groups import DATA, OUTPUT, SIMULATION, File, JsonFlag, Text, Workers
 from glmreserve.cli.output import WARNINGS, print_json, print_lines, print_result, print_table, tell
 from glmreserve.cli.reports import Reports
@@ -109,6 +110,8 @@ def _print_study(result: "Study", json: bool) -> None:
             hidden = ["missing_segments", "cv", "tvar_mc"]
             table = tables[name].drop(columns=hidden, errors="ignore")
             print_table(title + lacking, table, result.discount_basis)
+    if "correlations" in tables:
+        print_correlations(tables["correlations"])
     print_lines(result.notes)
     closing = f"Results are in {result.folder}."
     if result.resumed:

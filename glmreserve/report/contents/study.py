@@ -23,6 +23,7 @@ from glmreserve.portfolio.segments import INCOMPLETE_TOTAL, load_segments
 from glmreserve.portfolio.specification import parse_specification
 from glmreserve.report.contents import shared
 from glmreserve.report.contents.aggregation import aggregate_blocks, capital_figures, tidy
+from glmreserve.report.contents.lines import correlation_table
 from glmreserve.report.contents.repeating import versions
 from glmreserve.report.document import (
     Block,
@@ -45,6 +46,10 @@ _ALLOCATED = (
 _PRECISE = (
     " Each SCR here is from a run of its own to the study's precision. Any total, allocation or "
     "margin is from the plain replicates, so the stand-alone SCRs beside those differ a little."
+)
+_CASE_RESERVES = (
+    "Undiscounted, before any adjustments. Latest is paid to date, and the reserve is case "
+    "reserves plus IBNR."
 )
 _RESERVES = (
     "Reserve is the model's. The booked reserve is after every adjustment but the covers, and the "
@@ -77,6 +82,11 @@ def study_document(study: Study, command: str | None) -> Document:
     if "net_reserve" in runs:
         reserves = chosen[["reserve", "booked_reserve", "net_reserve"]].droplevel("model")
         answer.append(Table("Reserves", _with_total(reserves, study), f"Undiscounted. {_RESERVES}"))
+    if "case_reserve" in chosen and chosen["case_reserve"].notna().any():
+        split = chosen[["latest", "case_reserve", "ibnr", "reserve"]].droplevel("model")
+        answer.append(Table("Case reserves and IBNR", split, _CASE_RESERVES))
+    if "correlations" in tables:
+        answer.append(correlation_table(tables["correlations"]))
     if "margins" in tables:
         allocated = _ALLOCATED if "allocated_margin" in tables["margins"] else ""
         answer.append(Table("Margins", tidy(tables["margins"]), f"{basis}.{allocated}"))
