@@ -65,6 +65,7 @@ nav:
       - reference/formulas.md
       - reference/case-reserves.md
       - reference/glm.md
+      - reference/several-lines.md
       - reference/power.md
       - reference/diagnostics.md
       - reference/bootstrap.md

@@ -1,6 +1,6 @@
 """A back-test of the diversified one-year loss, on the Schedule P companies with several lines.
 
-``python -m benchmarks.several_lines`` takes about two minutes on one core.
+``python -m benchmarks.several_lines`` takes about three minutes on one core.
 """
 
 import warnings

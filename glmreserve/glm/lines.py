@@ -46,6 +46,14 @@ LINES_SHARE_EVERY_TERM = WarningKind(
         "adaptive_lines."
     ),
 )
+LINE_ENDS_EARLY = WarningKind(
+    "line_ends_early",
+    "A line of a joint fit is projected only to the last age of its own triangle, even on a shared "
+    "pattern. It still pays at that age, and another line goes on paying after it.",
+    Remedy("Fit that line with a tail, or book it at a reserve that allows for the later ages."),
+)
+#: The share of an ultimate from which payments at some ages count as material.
+_MATERIAL = 0.01
 
 
 class _UnknownLineError(OptionError, KeyError):
@@ -79,16 +87,12 @@ class JointFit(Result, Mapping[Hashable, Fit]):
         """Gather the lines, and raise their warnings. One that all have is given once."""
         if TOTAL in fits:
             raise OptionError(f"{TOTAL!r} names the sum of the lines; rename it or leave it out.")
-        if "line" not in model.terms.variables:
-            shared = LINES_SHARE_EVERY_TERM(
-                "The formula never uses line, so all the lines share every term but the intercept: "
-                "one pattern of development, and the same effects of each origin and period."
-            )
-            # Each fit keeps it, so that it stays with a line's figures and simulations.
-            fits = dict(fits)
-            for name, fit in fits.items():
-                if shared not in fit.warnings:
-                    fits[name] = replace(fit, warnings=(*fit.warnings, shared))
+        # Each fit keeps its warnings, so that they stay with its figures and simulations.
+        longest, fits = max(fits.values(), key=lambda fit: fit.triangle.shape[1]), dict(fits)
+        for name, fit in fits.items():
+            new = [one for one in _among_others(fit, longest) if one not in fit.warnings]
+            if new:
+                fits[name] = replace(fit, warnings=(*fit.warnings, *new))
         first, *others = fits.values()
         common = [text for text in first.warnings if all(text in fit.warnings for fit in others)]
         found, of_data = list(common), []
@@ -288,6 +292,25 @@ class JointFit(Result, Mapping[Hashable, Fit]):
             fit.check_errors()
         estimate = self._estimate
         return float(estimate.problem.scale * np.sqrt(_covariance(estimate, sums).sum()))
+
+
+def _among_others(fit: Fit, longest: Fit) -> Iterator[Caveat]:
+    """The warnings that a line has from being fitted with others, of which one is the `longest`."""
+    if "line" not in fit.model.terms.variables:
+        yield LINES_SHARE_EVERY_TERM(
+            "The formula never uses line, so all the lines share every term but the intercept: "
+            "one pattern of development, and the same effects of each origin and period."
+        )
+    ages, own = fit.triangle.shape[1], fit.pattern()
+    later = float(longest.pattern()[own.size :].sum())
+    # On a fine grain, the last year says whether the line still pays.
+    last_year = float(own[-fit.triangle.periods.per_year :].sum())
+    if later > _MATERIAL and last_year > _MATERIAL:
+        tail = " and the tail" if own.size > ages else ""
+        yield LINE_ENDS_EARLY(
+            f"Its reserve stops after its own last age, {fit.triangle.ages[-1]}{tail}. Line "
+            f"{longest.line} pays {later:.0%} of its ultimate later than that."
+        )
 
 
 def correlations_in_words(table: pd.DataFrame) -> str:

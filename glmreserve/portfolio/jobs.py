@@ -284,7 +284,8 @@ def _as_one_fit(job: Job, threads: int) -> list[Outcome]:
         joint = first.model.fit_together({run.segment: run.triangle for run in job.runs})
     except Exception as error:
         return [run.failed(error, "fit") for run in job.runs]
-    adjusted, outcomes = {}, []
+    adjusted: dict[str, Any] = {}
+    outcomes = []
     for run in job.runs:
         fit = joint[run.segment]
         try:
@@ -295,10 +296,12 @@ def _as_one_fit(job: Job, threads: int) -> list[Outcome]:
             # An adjustment reaches no other segment, so their figures stand.
             outcomes.append(run.failed(error, "fit"))
     runs = [run for run in job.runs if run.segment in adjusted]
-    options = _options(first, joint[first.segment], settings, threads) | {"progress": False}
+    options = _options(first, joint[first.segment], settings, threads)
     try:
         joint = joint.with_fits(adjusted)
-        drawn = joint.bootstrap(settings.replicates, seed=job.shared_seed, **options)
+        drawn = joint.bootstrap(
+            settings.replicates, seed=job.shared_seed, progress=False, **options
+        )
         implied = _implied_correlations(joint)
     except Exception as error:
         return outcomes + [run.failed(error) for run in runs]

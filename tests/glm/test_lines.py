@@ -161,6 +161,17 @@ def test_lines_that_cannot_be_stacked_are_refused_by_name(lines, words):
         gr.GLM(SEPARATE).fit_together(lines)
 
 
+def test_a_line_that_still_pays_at_its_last_age_is_told_that_the_pattern_stops_there():
+    model, motor = gr.GLM("C(line):C(OY) + C(DY)"), LINES["motor"]
+    young = dated(motor.as_of(2003).increments, 2008)
+    joint = model.fit_together({"motor": motor, "young": young})
+    (warning,) = joint.warnings
+    assert (warning.code, warning.subject) == ("line_ends_early", "young")
+    assert f"{1 - joint['motor'].pattern()[:3].sum():.0%} of its ultimate" in warning
+    run_off = dated(LINES["fire"].increments * [1, 1, 1, 0.1, 0.01], 2004)
+    assert not gr.GLM(SEPARATE).fit_together({"motor": motor, "fire": run_off}).warnings
+
+
 def test_what_would_refit_one_line_alone_is_refused():
     fit = gr.GLM(SEPARATE).fit_together(LINES)["fire"]
     with pytest.raises(gr.FitError, match="fitted together"):

@@ -40,14 +40,14 @@ if TYPE_CHECKING:
     from glmreserve.glm.model import GLM
     from glmreserve.triangle.triangle import Triangle
 
+_Selection = Annotated[Texts, DATA("A line to fit; repeatable. All if not given.", "NAME")]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Lines(Claims):
     """A file of many triangles. Each judgement is of every line."""
 
-    select: Annotated[  # type: ignore[assignment]
-        Texts, DATA("A line to fit; repeatable. All if not given.", "NAME")
-    ] = None
+    select: _Selection = None  # type: ignore[assignment]
     regulatory_segment: Annotated[
         Texts, DATA("A line's segment in the standard formula; repeatable.", "NAME=N")
     ] = None
@@ -163,8 +163,11 @@ def _read(contents: dict[str, Any]) -> "dict[str, Triangle]":
 
     study, segments = read_segments(parse_specification({"title": "lines", **contents}, Path()))
     triangles = {one.name: one.triangle for one in segments if one.triangle is not None}
+    first, *others = triangles.values()
+    common = [note for note in first.notes if all(note in other.notes for other in others)]
+    tell_notes(common)
     for name, triangle in triangles.items():
-        tell_notes(about(name, triangle.notes))
+        tell_notes(about(name, [note for note in triangle.notes if note not in common]))
     warn_all(study.warnings, DataWarning)
     return triangles
 

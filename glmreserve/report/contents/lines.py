@@ -132,7 +132,7 @@ def _model_tables(joint: JointFit) -> Iterator[Block]:
     own = {name: fit.dispersion for name, fit in joint.items()}
     dispersions = pd.Series(own, name="dispersion").rename_axis("line").to_frame()
     yield Table("Dispersions", dispersions, "Each is in its own line's unit.")
-    first = next(iter(joint.values())).unadjusted
+    first = next(iter(joint.values()))
     if len(first.prior_sds):
         yield shared.own_table(first, "prior_sds", first.prior_sds)
 
