@@ -44,7 +44,7 @@ _Selection = Annotated[Texts, DATA("A line to fit; repeatable. All if not given.
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lines(Claims):
+class ManyLines(Claims):
     """A file of many triangles. Each judgement is of every line."""
 
     select: _Selection = None  # type: ignore[assignment]
@@ -80,7 +80,7 @@ class Lines(Claims):
 
 
 def lines(
-    claims: Lines,
+    claims: ManyLines,
     model: ModelOptions,
     scheme: SchemeOptions,
     reports: Reports,
