@@ -42,7 +42,7 @@ LINES_SHARE_EVERY_TERM = WarningKind(
     "Several lines were fitted by a formula that never uses line. They differ only in level and "
     "dispersion, so each line's reserve follows the others' claims, and their errors move as one.",
     Remedy(
-        "Make a term each line's own with C(line): or by=line, or use the manual's model "
+        "Make a term each line's own, as in C(line):C(OY), or use the manual's model "
         "adaptive_lines."
     ),
 )

@@ -21,6 +21,7 @@ COMMANDS = [
     f"dcl --example vnj_paid {QUICK}",
     f"ultimates {ASHE} {QUICK} --refit",
     f"weights {ASHE} --premium 7e6 --loss-ratio 0.75",
+    f"lines two.csv --incremental --segment line {QUICK} --formula C(line):C(OY)+C(DY)",
     "study small.toml --fresh",
     f"validate {ASHE} {QUICK} --model mack",
 ]
@@ -29,6 +30,14 @@ seed = 1
 replicates = 100
 segments = [{ example = "taylor_ashe" }, { example = "mortgage" }]
 aggregation = { copula = "gumbel", theta = 2 }
+"""
+TWO_LINES = """line,origin,12,24,36
+Motor,2021,5000,3000,900
+Motor,2022,5500,2900,
+Motor,2023,6100,,
+Fire,2021,2000,1300,200
+Fire,2022,2400,1100,
+Fire,2023,1900,,
 """
 NAMES = list(typer.main.get_command(build_app()).commands)
 NUMBER = re.compile(r"-?\d[\d,]*\.?\d*")
@@ -42,6 +51,7 @@ def test_every_command_is_tried():
 def test_the_output_fits_and_keeps_every_figure(cli, monkeypatch, tmp_path, command):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "small.toml").write_text(STUDY)
+    (tmp_path / "two.csv").write_text(TWO_LINES)
     # Drawing is slow, and no chart reaches the terminal.
     monkeypatch.setattr("glmreserve.report.page._picture", lambda chart: {"reason": "Not drawn."})
     monkeypatch.setenv("COLUMNS", "2000")
