@@ -14,10 +14,10 @@ from glmreserve.capital.pilot import Pilot, choose
 from glmreserve.capital.weighted import Losses
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import FitError
+from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Ints
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.scheme_names import as_scheme
-from glmreserve.core.quiet import quietly
 from glmreserve.glm.simulation import GLMSimulator
 from glmreserve.glm.tilted import Mixture, Sample, TiltedSimulator, can_tilt, ratio
 from glmreserve.simulation.blocks import MAX_FAILED, Progress

@@ -41,10 +41,19 @@ CASE_ADVICE = Remedy(
     flag=_case_advice("use --model adaptive_case"),
     key=_case_advice('use chosen = "adaptive_case"'),
 )
+#: The same where the data is not at hand.
+_GENERAL_ADVICE = Remedy(
+    call=f'{CAPITAL_ADVICE.call} With case reserves, use "adaptive_case".',
+    flag=f"{CAPITAL_ADVICE.flag} With case reserves, use --model adaptive_case.",
+    key=f'{CAPITAL_ADVICE.key} With case reserves, use chosen = "adaptive_case".',
+    field=CAPITAL_ADVICE.field,
+)
 
 
-def advice_for(triangle: Triangle) -> Remedy:
-    """Which model to use for capital on this data."""
+def advice_for(triangle: Triangle | None) -> Remedy:
+    """Which model to use for capital on this data, or with None on any."""
+    if triangle is None:
+        return _GENERAL_ADVICE
     if triangle.has_case_reserves or "incurred" in triangle.companions:
         return CASE_ADVICE
     return CAPITAL_ADVICE

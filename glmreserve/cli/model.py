@@ -16,10 +16,8 @@ if TYPE_CHECKING:
 
 def capital_advice(triangle: "Triangle | None" = None) -> str:
     """Which model to use for capital on this data, or on any, and why, with its flag."""
-    from glmreserve.catalogues.advice import CAPITAL_ADVICE, advice_for
+    from glmreserve.catalogues.advice import advice_for
 
-    if triangle is None:
-        return f"{CAPITAL_ADVICE.worded('flag')} With case reserves, use --model adaptive_case."
     return advice_for(triangle).worded("flag")
 
 

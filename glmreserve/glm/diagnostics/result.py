@@ -137,7 +137,12 @@ class Diagnostics(Result):
         )
 
     def footnotes(self) -> list[str]:
-        return [*self._highlights, *super().footnotes()]
+        lines = list(self._highlights)
+        if self.fit.model.case_reserves and not self.of_case_reserves:
+            lines.append(
+                "These are of the payments; .case_reserves has those of the case reserves."
+            )
+        return [*lines, *super().footnotes()]
 
     @property
     def title(self) -> str:

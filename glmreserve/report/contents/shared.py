@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from glmreserve.catalogues.advice import CAPITAL_ADVICE, advice_for, understates_capital
+from glmreserve.catalogues.advice import advice_for, understates_capital
 from glmreserve.core.caveats import Caveat, Remedy, as_caveat
 from glmreserve.core.errors import ReservingError, listing
 from glmreserve.core.results import Result
@@ -49,8 +49,7 @@ def capital_advice(
     for name, model in models.items():
         if understates_capital(model):
             triangle = triangles[name] if isinstance(triangles, Mapping) else triangles
-            advice = CAPITAL_ADVICE if triangle is None else advice_for(triangle)
-            names_by_advice.setdefault(advice, []).append(name)
+            names_by_advice.setdefault(advice_for(triangle), []).append(name)
     return [
         Advice("Which model to use for capital", advice, [name for name in names if name])
         for advice, names in names_by_advice.items()
@@ -111,6 +110,8 @@ def own_table(fit: MethodFit, name: str, table: pd.DataFrame) -> Table:
             f"Undiscounted{of_model(fit)}. Payments alone is the reserve of the same formula with "
             "no case reserves to fit."
         )
+        if fit.triangle.earned:
+            note += " The latest origin's reserves are whole here, not cut to its earned share."
         # A column that is called "change" would be shown as a percentage.
         table = table.rename(columns={"change": "reserve_change"})
         return Table("How far the case reserves moved each origin", table, note)
