@@ -64,6 +64,7 @@ nav:
       - reference/methods.md
       - reference/formulas.md
       - reference/case-reserves.md
+      - reference/covariates.md
       - reference/glm.md
       - reference/several-lines.md
       - reference/power.md

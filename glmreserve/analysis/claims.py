@@ -46,6 +46,11 @@ class Claims:
         """All of them, by role."""
         return {AMOUNTS: self.amounts, **self.companions}
 
+    @property
+    def files(self) -> list[str]:
+        """All that are read, as their paths were written."""
+        return [file for source in self.sources.values() for file in source.files]
+
     def of_part(self, part: str) -> Claims:
         """The same for one triangle of a file of many."""
         companions = {role: replace(one, part=part) for role, one in self.companions.items()}
@@ -110,7 +115,7 @@ def _differences(companion: Mapping[str, Any], amounts: Mapping[str, Any]) -> di
     if "example" in companion:
         return dict(companion)
     # Some of these are not taken over if others are given, so they are always written.
-    always = ("table", "cells", "header_row", "ratios", "exposure")
+    always = ("table", "cells", "header_row", "ratios", "exposure", "covariates")
     found = {}
     for key, value in companion.items():
         if key in always or amounts.get(key) != value:

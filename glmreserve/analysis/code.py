@@ -116,6 +116,8 @@ def _source_code(source: Source) -> str:
         if source.regrouping:
             grain = source.regrouping.get("grain") or source.read().periods.grain
             code += f".regroup({_keywords({'grain': grain, **source.regrouping})})"
+        if source.options.get("covariates"):
+            code = f"read_covariates({code}, {source.keywords['covariates']!r})"
         return code
     path = source.file if source.content is not None else source.path.absolute().as_posix()
     arguments = f"{path!r}, {_keywords(source.keywords)}"

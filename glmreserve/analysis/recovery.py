@@ -16,6 +16,8 @@ from glmreserve.analysis.source import Source
 from glmreserve.core.errors import ReservingError
 from glmreserve.core.quiet import quietly
 from glmreserve.readers.tables.columns import segment_names
+from glmreserve.triangle.covariates import Covariate, period_labels
+from glmreserve.triangle.periods import Periods
 from glmreserve.triangle.provenance import FromExample, FromFile
 from glmreserve.triangle.triangle import Triangle
 
@@ -44,6 +46,12 @@ def _reconstructed(triangle: Triangle) -> Analysis | None:
         if found is None or role not in (AMOUNTS, *COMPANIONS):
             return None
         sources[role], read[role] = found
+    given = _given_covariates(sources[AMOUNTS], read[AMOUNTS], triangle)
+    if given:
+        source = sources[AMOUNTS]
+        covariates = {**source.options.get("covariates", {}), **given}
+        sources[AMOUNTS] = replace(source, options={**source.options, "covariates": covariates})
+        read[AMOUNTS] = sources[AMOUNTS].read()
     is_dropped = read[AMOUNTS].shape[0] == triangle.shape[0] + 1
     rule: PartEarned | None = "drop" if is_dropped else triangle.earned
     judgements = Judgements(
@@ -53,7 +61,9 @@ def _reconstructed(triangle: Triangle) -> Analysis | None:
     )
     premiums = _given_premiums(read[AMOUNTS], triangle)
     analysis = Analysis(Claims(sources.pop(AMOUNTS), sources, premiums), judgements)
-    is_same = _comparable(analysis.triangle(read)) == _comparable(triangle)
+    again = analysis.triangle(read)
+    is_same = _comparable(again) == _comparable(triangle)
+    is_same = is_same and _covariates_of(again) == _covariates_of(triangle)
     return analysis if is_same else None
 
 
@@ -66,6 +76,31 @@ def _given_premiums(read: Triangle, triangle: Triangle) -> tuple[float, ...] | N
         return None
     # An origin that was dropped since needs a value too, which is in no figure.
     return tuple(np.pad(exposure, (0, max(read.shape[0] - count, 0)), mode="edge").tolist())
+
+
+def _given_covariates(source: Source, read: Triangle, triangle: Triangle) -> dict[str, Any]:
+    """The options of the triangle's covariates that no file gives, with their values by label."""
+    declared, found = source.options.get("covariates", {}), {}
+    for name, covariate in triangle.covariates.items():
+        values = _by_label(covariate, triangle.periods)
+        is_read = name in read.covariates and "values" not in declared.get(name, {})
+        if is_read and _by_label(read.covariates[name], triangle.periods) == values:
+            continue
+        found[name] = {"by": covariate.by, "values": values}
+        if covariate.additive:
+            found[name]["additive"] = True
+    return found
+
+
+def _by_label(covariate: Covariate, periods: Periods) -> dict[str, Any]:
+    def labelled(values: Any, by: str) -> dict[str, float]:
+        pairs = zip(period_labels(periods, by), values.tolist(), strict=False)
+        return {str(label): value for label, value in pairs if not np.isnan(value)}
+
+    if covariate.by != "cell":
+        return labelled(covariate.values, covariate.by)
+    rows = zip(periods.origins, covariate.values, strict=False)
+    return {str(origin): labelled(row, "age") for origin, row in rows}
 
 
 def _source_of(triangle: Triangle) -> tuple[Source, Triangle] | None:
@@ -122,14 +157,24 @@ def _exclusions(triangles: Mapping[str, Triangle]) -> Iterator[Judgement[Exclusi
 
 def _comparable(triangle: Triangle) -> Triangle:
     """No fit reads a companion's exposure, which depends on the order of the user's calls."""
-    others = {role: replace(one, exposure=None) for role, one in triangle.companions.items()}
-    return replace(triangle, companions=others)
+    others = {}
+    for role, one in triangle.companions.items():
+        others[role] = replace(one, exposure=None, covariates={})
+    return replace(triangle, companions=others, covariates={})
+
+
+def _covariates_of(triangle: Triangle) -> dict[str, object]:
+    """By label, since equal covariates may be padded to different lengths."""
+    found = triangle.covariates.items()
+    return {name: (one.by, _by_label(one, triangle.periods)) for name, one in found}
 
 
 def _plain(value: Any) -> Any:
     """A value that prints as code with no import. Dates and labels are matched by their text."""
     if isinstance(value, Mapping | pd.Series):
         return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, pd.DataFrame):
+        return _plain(dict(value.iterrows()))
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(item) for item in value]
     if isinstance(value, np.generic):

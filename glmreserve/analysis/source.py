@@ -15,6 +15,8 @@ from glmreserve.core.errors import OptionError, ReservingError, check_choice, li
 from glmreserve.core.files import writing_to
 from glmreserve.core.quiet import quietly
 from glmreserve.readers.blocks.kinds import Table
+from glmreserve.readers.covariates.declared import declare
+from glmreserve.readers.covariates.tables import located, read_covariates, with_files
 from glmreserve.readers.keywords import READING_OPTIONS
 from glmreserve.readers.options import FileOptions, Reading
 from glmreserve.readers.reader import find_tables, read_triangle
@@ -25,8 +27,9 @@ from glmreserve.triangle.triangle import Triangle
 
 #: The reading options that an example takes too.
 PERIOD_OPTIONS = ("as_of", "grain", "development_grain", "year_end")
+_OPTIONS = (*READING_OPTIONS, "covariates", "ignore")
 #: The keys of a source in a study file.
-KEYS = ("file", "example", "cumulative", "split", "each_sheet", *sorted(READING_OPTIONS))
+KEYS = ("file", "example", "cumulative", "split", "each_sheet", *sorted(_OPTIONS))
 _TABLE_OPTIONS = ("table", "cells", "header_row")
 _WITHOUT_SHEETS = (".csv", ".tsv", ".txt", ".parquet")
 _MOST_NAMED = 20
@@ -44,7 +47,7 @@ class Source:
     file, folder
         The path as it was written, and the folder that it starts from.
     cumulative, options
-        As for `read_triangle`. An example takes only a cut-off and grains.
+        As for `read_triangle`. An example takes only a cut-off, grains and covariates.
     split, each_sheet
         For a file of many triangles: the columns that name them, or whether each sheet is one.
     part
@@ -80,9 +83,15 @@ class Source:
         return self.folder / checked_path(self.file)
 
     @property
+    def files(self) -> list[str]:
+        """All that it reads, as their paths were written."""
+        files = [self.file, *(one.file for one in declare(self.options.get("covariates")))]
+        return [str(file) for file in files if file is not None]
+
+    @property
     def keywords(self) -> dict[str, Any]:
         """The arguments of `read_triangle` or `read_triangles`, after the path."""
-        keywords = {"cumulative": self.cumulative, **self.options}
+        keywords = {"cumulative": self.cumulative, **located(self.options, self.folder)}
         if self.split:
             keywords["segment"] = list(self.split)
         return keywords
@@ -90,7 +99,7 @@ class Source:
     @property
     def regrouping(self) -> dict[str, Any]:
         """For an example: the options that go to `Triangle.regroup`, if there are any."""
-        return {name: value for name, value in self.options.items() if name != "as_of"}
+        return _without(self.options, "as_of", "covariates")
 
     def tables(self) -> list[Table]:
         """The tables in its file, as `find_tables` lists them."""
@@ -130,7 +139,11 @@ class Source:
         """Another triangle of the same claims, which is read alike but for these study keys."""
         if "example" in changes:
             return Source.from_table(changes, self.folder)
-        table = self.to_table()
+        table = _without(self.to_table(), "covariates")
+        # The covariates are read once, with the amounts, but their columns may stand here too.
+        columns = [one.heading for one in declare(self.options.get("covariates")) if one.is_column]
+        if columns:
+            table["ignore"] = [*table.get("ignore", ()), *columns]
         if "file" in changes:
             table.pop("example", None)
             table = shared_with(Path(str(changes["file"])), table)
@@ -151,10 +164,10 @@ class Source:
         """From the keys of a study file in that folder. No data is read."""
         if ("file" in table) == ("example" in table):
             raise OptionError("Give exactly one of file and example.")
-        options = {key: table[key] for key in READING_OPTIONS if key in table}
+        options = {key: table[key] for key in _OPTIONS if key in table}
         if "example" in table:
             for key in KEYS:
-                if key in table and key not in ("example", *PERIOD_OPTIONS):
+                if key in table and key not in ("example", "covariates", *PERIOD_OPTIONS):
                     raise OptionError(f"{key} is for files; an example needs none.")
             _check_options(True, options)
             # The folder is kept for the file of a companion.
@@ -182,12 +195,17 @@ class Source:
 
     def to_table(self, folder: Path | None = None) -> dict[str, Any]:
         """Its keys in a study file. With the `folder` of that file, the path starts from there."""
+        options = dict(self.options)
+        if folder is not None:
+            options = with_files(
+                options, lambda file: _path_from(folder, self.folder / checked_path(file))
+            )
         if self.example is not None:
-            return {"example": self.example, **self.options}
+            return {"example": self.example, **options}
         file = self.file
         if folder is not None and self.content is None:
             file = _path_from(folder, self.path)
-        table = {"file": file, "cumulative": self.cumulative, **self.options}
+        table = {"file": file, "cumulative": self.cumulative, **options}
         if self.split:
             table["split"] = list(self.split)
         if self.each_sheet:
@@ -200,6 +218,8 @@ class Source:
             triangle = triangle.as_of(self.options["as_of"])
         if self.regrouping:
             triangle = triangle.regroup(**{"grain": triangle.periods.grain, **self.regrouping})
+        if self.options.get("covariates"):
+            triangle = read_covariates(triangle, self.keywords["covariates"])
         return triangle
 
     @contextmanager
@@ -233,7 +253,7 @@ def shared_with(file: Path, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def _check_options(cumulative: bool, options: Mapping[str, Any]) -> None:
     for key, value in options.items():
-        if key != "exposure" and isinstance(value, list | Mapping):
+        if key not in ("exposure", "covariates", "ignore") and isinstance(value, list | Mapping):
             raise OptionError(f"{key} is {value!r}; give one value.")
     Reading.start(cumulative, options, FileOptions)
 

@@ -71,6 +71,9 @@ class ModelOptions(TailOptions, SelectionOptions):
     ] = None
     dispersion: Annotated[Text, MODEL("A formula for log(dispersion).", "TEXT")] = None
     weights: Annotated[Text, MODEL("An expression for the cells' weights.", "TEXT")] = None
+    case_reserves: Annotated[
+        bool, MODEL("Fit the formula to case reserves too.", None, "--case-reserves")
+    ] = False
 
     @property
     def name(self) -> str:

@@ -35,7 +35,12 @@ _TITLES = {
     "prior_sds": "Standard deviations of the priors, as assumed and as estimated",
     "link_ratios": "Link ratios from each age, and their averages",
 }
-_TITLES_OF_AMOUNTS = {"run_off": "Future years", "adjustments": "From the model to the reserve"}
+_TITLES_OF_AMOUNTS = {
+    "run_off": "Future years",
+    "case_reserve_effect": "How far the case reserves moved each origin",
+    "adjustments": "From the model to the reserve",
+}
+_FIRST_SCREEN = ("case_reserve_effect", "adjustments")
 _MOST_LINK_RATIOS = 20
 #: So many columns of amounts in hundreds of millions fit a terminal of 80 characters.
 _MOST_COLUMNS = 6
@@ -72,7 +77,7 @@ def print_fit(
     print_lines([*_heading(fit), "", *_fit_answer(fit), ""])
     table = fit.summary() if details else _main_columns(fit.printed_table())
     print_table("By origin", table, basis_of(fit))
-    print_own_tables(fit, "adjustments")
+    print_own_tables(fit, *_FIRST_SCREEN)
     # The payments run across the screen, and are formatted first so that they share their decimals.
     payments = format_table(fit.cash_flow().to_frame()).T
     print_table("Expected payments", payments, basis_of(fit))
@@ -136,7 +141,7 @@ def print_run(
     measures = "VaR and SCR" if simulation.years else "VaR"
     basis = basis_of(simulation)
     print_table(f"By origin; {measures} at {100 * level:g}%", table, basis)
-    print_own_tables(simulation.fit, "adjustments")
+    print_own_tables(simulation.fit, *_FIRST_SCREEN)
     if simulation.years > 1:
         emergence = simulation.emergence(level)
         if not details:
@@ -171,9 +176,9 @@ def print_own_tables(fit: MethodFit, *only: str) -> None:
 
 
 def _print_method_tables(fit: MethodFit) -> None:
-    """The bridge of adjustments is left out, because it is on the first screen."""
+    """Those that are not on the first screen."""
     for name, table in fit.tables().items():
-        if name != "adjustments":
+        if name not in _FIRST_SCREEN:
             _print_own_table(fit, name, table)
 
 
@@ -184,6 +189,10 @@ def _print_own_table(fit: MethodFit, name: str, table: pd.DataFrame) -> None:
         return
     if name == "link_ratios":
         table = _short_link_ratios(table, len(fit.triangle.origins))
+    if name == "case_reserve_effect":
+        # Two fits that agree differ by rounding, which would be printed to ten decimals.
+        is_real = table["change"].abs() > 1e-7 * table["reserve"].abs().max()
+        table = table.assign(change=table["change"].where(is_real, 0.0))
     if name in _TITLES:
         print_table(_TITLES[name] + of_table(fit, name), table)
     else:
@@ -213,6 +222,11 @@ def _heading(fit: MethodFit) -> list[str]:
     excluded = int((fit.triangle.excluded & fit.triangle.observed).sum())
     if excluded:
         title += f", with {excluded:,} {'cell' if excluded == 1 else 'cells'} excluded"
+    if _fits_case_reserves(fit):
+        incurred = fit.triangle.companions["incurred"]
+        count = int((incurred.excluded & incurred.observed).sum())
+        if count:
+            title += f", {'and' if excluded else 'with'} {count:,} of the case reserves excluded"
     return [title, f"Model: {_model_text(fit.model)}"]
 
 
@@ -290,11 +304,16 @@ def _run_answer(simulation: Simulation, level: float, precise: PreciseSCR | None
     return lines
 
 
+def _fits_case_reserves(fit: MethodFit) -> bool:
+    """Such a fit has the payments as its triangle, with the incurred claims attached."""
+    return fit.knows_case_reserves and "incurred" in fit.triangle.companions
+
+
 def _case_and_ibnr(fit: MethodFit) -> list[str]:
     """The two parts of the reserve, if it has them."""
     from glmreserve.core.results import format_number
 
-    if not fit.triangle.has_case_reserves:
+    if not (fit.triangle.has_case_reserves or _fits_case_reserves(fit)):
         return []
     case, ibnr = format_number(fit.case_reserve), format_number(fit.ibnr)
     line = f"Undiscounted, case reserves are {case} and IBNR is {ibnr}"

@@ -99,6 +99,9 @@ class Reports:
 
         others = [v for name, v in self.context.params.items() if name not in _OUTPUTS]
         texts = [str(v) for given in others for v in _each(given) if isinstance(v, str | Path)]
+        texts += [
+            text.partition("=")[2] for text in self.context.params.get("covariate_from") or ()
+        ]
         parts = (MODEL_FILE.fullmatch(text) or SHEET_FILE.fullmatch(text) for text in texts)
         return [checked_path(m["path"] if m else t) for t, m in zip(texts, parts, strict=True)]
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import typer
 
+from glmreserve.cli.covariates import check_used, covariate_options
 from glmreserve.cli.groups import BASIS, DATA, File, Text, Texts, given, refuse
 from glmreserve.cli.output import tell
 from glmreserve.cli.values import by_origin, number, numbers
@@ -31,6 +32,13 @@ _EXAMPLE_COMPANIONS = {
     ("vnj_paid", "counts"): "vnj_counts",
     ("mcl_paid", "incurred"): "mcl_incurred",
 }
+
+
+def _models_paid_only(method: "Method") -> bool:
+    """A formula may use the counts beside any amounts, but the double chain ladder may not."""
+    from glmreserve.glm.model import GLM
+
+    return any("counts" in one.needs and not isinstance(one, GLM) for one in method.models)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +78,13 @@ class Source(_ReadingFlags):
 
     segment: Annotated[Texts, DATA("A column that splits the table.", "COLUMN")] = None
     select: Annotated[Text, DATA("The segment to read, by its name.", "NAME")] = None
+    covariate: Annotated[
+        Texts,
+        DATA("For formulas; BY is origin, age, calendar or cell.", "NAME:BY[:sum][=COLUMN]"),
+    ] = None
+    covariate_from: Annotated[
+        Texts, DATA("Its values, if they are not with the triangle.", "NAME=LIST|FILE")
+    ] = None
     exclude: Annotated[Texts, DATA("Leave a cell out of fits; repeatable.", "ORIGIN:AGE")] = None
     exclude_origin: Annotated[Texts, DATA("Leave out an origin; repeatable.", "LABEL")] = None
     exclude_age: Annotated[Texts, DATA("Leave out an age; repeatable.", "LABEL")] = None
@@ -82,6 +97,8 @@ class Source(_ReadingFlags):
         from glmreserve.analysis.judgements import Judgement, Judgements
 
         claims = Claims(self.source(), self.companions(methods), self.given_premiums(methods))
+        if methods:
+            check_used(claims.amounts.options.get("covariates", {}), methods)
         pattern, rule = self.given_pattern(), self.earned_rule()
         judgements = Judgements(
             tuple(map(Judgement, self.exclusions())),
@@ -137,6 +154,7 @@ class Source(_ReadingFlags):
         if self.file is not None:
             return self._file_source(self.file)
         idle = {name: True for name in self._options() if name not in sources.PERIOD_OPTIONS}
+        idle.pop("covariates", None)
         idle |= {"segment": bool(self.segment), "select": self.select is not None}
         refuse(idle, "is for reading a file; leave it out with --example.")
         return sources.Source(example=self.example, options=self._options())
@@ -176,6 +194,7 @@ class Source(_ReadingFlags):
 
     def _options(self) -> dict[str, Any]:
         options = {name: vars(self)[name] for name in READING_OPTIONS}
+        options["covariates"] = covariate_options(self.covariate, self.covariate_from) or None
         return {name: value for name, value in options.items() if value is not None}
 
     def _file_source(self, file: Path) -> "sources.Source":
@@ -254,11 +273,13 @@ class _Several(Earned):
 class Companions(_Several):
     """A source of payments, with the other triangles that some methods read."""
 
-    counts: Annotated[File, DATA("Reported claim counts, for dcl.", "FILE")] = None
+    counts: Annotated[File, DATA("Reported claim counts, for dcl or claim_count.", "FILE")] = None
     counts_sheet: Annotated[Text, DATA("The sheet of the counts.", "NAME")] = None
     counts_table: Annotated[Text, DATA("The table of the counts.", "N|TITLE")] = None
     counts_value: Annotated[Text, DATA("The column of the counts.", "COLUMN")] = None
-    incurred: Annotated[File, DATA("Incurred claims, for bdcl or munich.", "FILE")] = None
+    incurred: Annotated[
+        File, DATA("Incurred claims, for adaptive_case, bdcl or munich.", "FILE")
+    ] = None
     incurred_sheet: Annotated[Text, DATA("The sheet of incurred.", "NAME")] = None
     incurred_table: Annotated[Text, DATA("The table of incurred.", "N|TITLE")] = None
     incurred_value: Annotated[Text, DATA("The column of incurred.", "COLUMN")] = None
@@ -282,7 +303,7 @@ class Companions(_Several):
                     f"The method needs {role}; give --{role} FILE, --{role}-sheet, --{role}-table "
                     f"or --{role}-value."
                 )
-                if all(method.needs == ("incurred",) for method in methods):
+                if role == "incurred" and not any(map(_models_paid_only, methods)):
                     message += " If these are the incurred claims, give --paid."
                 raise OptionError(message)
         return found | super().companions(methods)
@@ -335,7 +356,7 @@ class Claims(Unpaid, Companions):
     def companions(self, methods: Sequence["Method"]) -> "dict[str, sources.Source]":
         if self.flags_of("paid"):
             refuse(self.flags_of("incurred"), "is for paid claims; give it or --paid, not both.")
-        if all("counts" in method.needs for method in methods):
+        if all(map(_models_paid_only, methods)):
             refuse(self.flags_of("paid"), "is for incurred claims, but this method models paid.")
         return super().companions(methods)
 

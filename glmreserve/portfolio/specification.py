@@ -71,7 +71,7 @@ class Specification:
     def inputs(self) -> dict[str, Path]:
         """The data files, by their paths as written."""
         entries = self.analyses.entries
-        files = [source.file for entry in entries for source in entry.claims.sources.values()]
+        files = [file for entry in entries for file in entry.claims.files]
         for table in (self.contents, self.contents.get("risk_margin", {})):
             files.append(table.get("curve", {}).get("file"))
         return {file: locate(self.folder, file) for file in files if file}

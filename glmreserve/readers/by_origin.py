@@ -39,7 +39,7 @@ def read_by_origin(
     """
     reading = Reading(cumulative=False, sheet=sheet)
     with naming(path):
-        table = _load(checked_path(path), reading)
+        table = load_sheet(checked_path(path), reading)
         cells = table.cells[:, table.filled().any(axis=0)]
         if cells.shape[1] != 2:
             raise DataError(
@@ -74,7 +74,8 @@ def read_by_origin(
     return found
 
 
-def _load(path: Path, reading: Reading) -> Sheet:
+def load_sheet(path: Path, reading: Reading) -> Sheet:
+    """The cells of a text file, or of the one sheet that can be meant."""
     form = file_format(path, reading)
     if form == "parquet":
         raise DataError("Give a text file or a workbook.")
@@ -85,5 +86,8 @@ def _load(path: Path, reading: Reading) -> Sheet:
 
     book = Workbook(path)
     if reading.sheet is None and len(book.visible) > 1:
-        raise DataError(f"Name one of the sheets {listing(book.visible, 15)}, as FILE:SHEET.")
+        raise DataError(
+            f"Name one of the sheets {listing(book.visible, 15)}, as FILE:SHEET on the command "
+            "line, or else with the option sheet."
+        )
     return book.read(book.visible[0] if reading.sheet is None else book.name_of(reading.sheet))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from glmreserve.core.errors import OptionError
+from glmreserve.readers.covariates.tables import load_tables
 from glmreserve.readers.options import Reading, TableOptions
 from glmreserve.readers.parsing.valuations import cut_off_diagonal
 from glmreserve.readers.tables.columns import as_frame, with_index_columns
@@ -15,6 +16,7 @@ from glmreserve.triangle.triangle import Triangle
 def from_wide(table: object, cumulative: bool, exposure: object, options: TableOptions) -> Triangle:
     """See `Triangle.from_wide`."""
     reading = Reading.start(cumulative, options, TableOptions)
+    load_tables(reading, None)
     return read_table(table, reading.branch(exposure=exposure))
 
 
@@ -25,6 +27,7 @@ def from_long(
     if (columns["age"] is None) == (columns["valuation"] is None):
         raise OptionError("Give exactly one of age (lags) and valuation (calendar periods).")
     reading = Reading.start(cumulative, options, TableOptions).branch(**columns)
+    load_tables(reading, None)
     return read_long(with_index_columns(as_frame(frame)), reading)
 
 

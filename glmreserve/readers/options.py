@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import OptionError, check_choice, check_count, listing, suggestion
 from glmreserve.readers.addresses import parse_range
+from glmreserve.readers.covariates.declared import CovariateOptions, Declared, declare
 from glmreserve.readers.keywords import (
     READING_OPTIONS,
     Blanks,
@@ -23,6 +24,7 @@ from glmreserve.readers.keywords import (
     ReadingOptions,
     Zeros,
 )
+from glmreserve.readers.parsing.vocabulary import normalise
 from glmreserve.triangle.periods import GRAIN_MONTHS, Grain
 
 CutOff = str | int | dt.date | pd.Period
@@ -57,6 +59,10 @@ class TableOptions(TypedDict, total=False):
         Whether a wide table has its origins across the top.
     ratios
         Whether the table holds shares of the exposure, such as loss ratios, to be multiplied by it.
+    covariates
+        Numbers for a formula to use: the `CovariateOptions` of each, by its name.
+    ignore
+        The headings of columns that are no part of the triangle, if the table has them.
     """
 
     grain: Grain | None
@@ -71,6 +77,8 @@ class TableOptions(TypedDict, total=False):
     duplicates: Duplicates | None
     transposed: bool | None
     ratios: bool | None
+    covariates: Mapping[str, CovariateOptions] | None
+    ignore: Sequence[str] | None
 
 
 class FileOptions(TableOptions, total=False):
@@ -127,6 +135,9 @@ class Reading(ReadingOptions):
 
     cumulative: bool
     source: str = ""
+    #: The option `covariates`, checked.
+    declared: tuple[Declared, ...] = ()
+    ignore: Sequence[str] | None = None
     row_word: str = "row"
     #: Where each column of the table stands in its file.
     column_places: list[str] | None = None
@@ -166,9 +177,13 @@ class Reading(ReadingOptions):
                     f"There is no option {name!r}.{suggestion(name, known)} "
                     f"The options are {listing(known, 30)}."
                 )
-            if READING_OPTIONS[name].choices and value is not None:
+            if name in READING_OPTIONS and READING_OPTIONS[name].choices and value is not None:
                 check_choice(name, value, READING_OPTIONS[name].choices)
-        reading = cls(bool(cumulative)).branch(**options)
+        options = dict(options)
+        declared = declare(options.pop("covariates", None))
+        reading = cls(bool(cumulative), declared=declared).branch(**options)
+        if not isinstance(reading.ignore, list | tuple | None):
+            raise OptionError(f"ignore is {reading.ignore!r}; give a list of headings.")
         if reading.year_end is not None:
             reading.year_end = check_count("year_end", reading.year_end, 1, 12)
         if reading.header_row is not None:
@@ -204,6 +219,16 @@ class Reading(ReadingOptions):
     def development_months(self) -> int | None:
         """The months in `development_grain`, if it is given."""
         return None if self.development_grain is None else GRAIN_MONTHS[self.development_grain]
+
+    @property
+    def covariate_columns(self) -> list[Declared]:
+        """The covariates that are columns of the table."""
+        return [declared for declared in self.declared if declared.is_column]
+
+    def sets_apart(self, heading: object) -> bool:
+        """Whether a column is a covariate's or is ignored, so that no role is guessed for it."""
+        headings = [*(one.heading for one in self.covariate_columns), *(self.ignore or ())]
+        return any(normalise(heading) == normalise(other) for other in headings)
 
     def branch(self, **changes: object) -> Reading:
         """A copy with its own record, for one sheet or segment."""

@@ -14,6 +14,7 @@ from glmreserve.core.quiet import quietly
 from glmreserve.readers.blocks.choosing import SeveralTablesError
 from glmreserve.readers.blocks.kinds import Table
 from glmreserve.readers.blocks.layout import NoTableError
+from glmreserve.readers.covariates.tables import load_tables, located
 from glmreserve.readers.options import FileOptions, Reading
 from glmreserve.readers.tables.sources import (
     Loader,
@@ -43,7 +44,8 @@ def read_triangle(
         Whether the amounts are to date (True) or by period (False).
     **options
         `sheet`, and `table` or `cells`; the columns `origin`, `age` or `valuation`, `value` and
-        `exposure`; `grain`; the cut-off `as_of`; and the other keywords of `FileOptions`.
+        `exposure`; `grain`; the cut-off `as_of`; `covariates`; and the other keywords of
+        `FileOptions`.
 
     Returns
     -------
@@ -52,6 +54,7 @@ def read_triangle(
     reading = Reading.start(cumulative, options, FileOptions)
     file = checked_path(path)
     reading.source = file.name
+    load_tables(reading, file)
     with naming(path):
         untouched = reading.branch()
         try:
@@ -63,7 +66,8 @@ def read_triangle(
             triangle = _read(
                 file, untouched.branch(sheet=source.sheet or None, table=source.number)
             )
-    return described_as(triangle, FromFile(file.absolute(), {"cumulative": cumulative, **options}))
+    keywords = {"cumulative": cumulative, **located(options)}
+    return described_as(triangle, FromFile(file.absolute(), keywords))
 
 
 def _read(file: Path, reading: Reading) -> Triangle:

@@ -27,6 +27,7 @@ from glmreserve.core.limits import MAX_SEGMENT_CELLS, MAX_SEGMENTS, check_limit
 from glmreserve.core.remedies import remedy_naming
 from glmreserve.core.results import Ints
 from glmreserve.readers.blocks.layout import NoTableError
+from glmreserve.readers.covariates.tables import load_tables, located
 from glmreserve.readers.options import FileOptions, Reading, SegmentColumns
 from glmreserve.readers.parsing.amounts import evident_mark
 from glmreserve.readers.parsing.dates import settle_day_order
@@ -140,13 +141,15 @@ def read_triangles(
     batch = _Batch(segment, collect=errors == "collect")
     if isinstance(path, str | os.PathLike):
         reading.source = Path(path).name
+        load_tables(reading, checked_path(path))
         with naming(path):
             batch.read(open_tables(checked_path(path), reading, segment), reading)
         file = checked_path(path).absolute()
-        keywords = {"cumulative": cumulative, "segment": segment, **options}
+        keywords = {"cumulative": cumulative, "segment": segment, **located(options)}
         for name, triangle in batch.triangles.items():
             batch.triangles[name] = described_as(triangle, FromFile(file, keywords, name))
     else:
+        load_tables(reading, None)
         batch.read({"": lambda own: detect_layout(as_frame(path), own)}, reading)
     for caveat in batch.warnings():
         warn(caveat, DataWarning)
@@ -225,6 +228,12 @@ class _Batch:
 
     def split(self, frame: pd.DataFrame, prefix: tuple[str, ...], reading: Reading) -> None:
         keys = [find_column(frame, name, "segment") for name in segment_names(self.segment)]
+        for declared in reading.covariate_columns:
+            if normalise(declared.heading) in (normalise(frame.columns[n]) for n in keys):
+                raise DataError(
+                    f"The column {declared.heading!r} names the segments. Name another for the "
+                    f"covariate {declared.name}."
+                )
         if reading.layout == "long":
             name_roles(frame, reading, self.segment)
             _settle_styles(frame, reading)

@@ -75,7 +75,7 @@ def as_covariate(
     triangle: Triangle, name: str, values: CovariateValues, by: CovariateAxis, additive: bool
 ) -> Covariate:
     """Check a covariate, and put its values in the triangle's order."""
-    _check_name(name)
+    check_name(name)
     check_choice("by", by, get_args(CovariateAxis))
     check_choice("additive", additive, (True, False))
     if by == "cell":
@@ -83,11 +83,11 @@ def as_covariate(
     if isinstance(values, pd.Series | Mapping):
         given = list(values.items())
         places = _places(triangle.periods, by, [label for label, _ in given], name)
-        numbers = _numbers([value for _, value in given], name)
+        numbers = as_numbers([value for _, value in given], name)
         ordered = np.full(places.max() + 1, np.nan)
         ordered[places[places >= 0]] = numbers[places >= 0]
         return Covariate(by, ordered, additive)
-    ordered = _numbers(values, name)
+    ordered = as_numbers(values, name)
     if ordered.ndim != 1:
         raise DataError(f'Give {name} a number for each {_NOUNS[by]}, or a table with by="cell".')
     if by == "origin" and ordered.size != len(triangle.origins):
@@ -97,7 +97,8 @@ def as_covariate(
     return Covariate(by, ordered, additive)
 
 
-def _check_name(name: object) -> None:
+def check_name(name: object) -> None:
+    """Refuse a name that a formula could not use."""
     is_word = isinstance(name, str) and name.isascii() and name.isidentifier()
     if not is_word or keyword.iskeyword(str(name)):
         raise OptionError(
@@ -111,7 +112,8 @@ def _check_name(name: object) -> None:
         )
 
 
-def _numbers(values: object, name: str) -> Floats:
+def as_numbers(values: object, name: str) -> Floats:
+    """The values as an array, or an error that names the covariate."""
     try:
         numbers = np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -126,10 +128,10 @@ def _by_cell(periods: Periods, name: str, values: CovariateValues) -> Floats:
         rows = _places(periods, "origin", list(values.index), name)
         columns = _places(periods, "age", list(values.columns), name)
         table = np.full((len(periods.origins), columns.max() + 1), np.nan)
-        numbers = _numbers(values, name)[np.ix_(rows >= 0, columns >= 0)]
+        numbers = as_numbers(values, name)[np.ix_(rows >= 0, columns >= 0)]
         table[np.ix_(rows[rows >= 0], columns[columns >= 0])] = numbers
         return table
-    table = _numbers(values, name)
+    table = as_numbers(values, name)
     if table.ndim != 2 or len(table) != len(periods.origins):
         raise DataError(
             f"By cell, {name} must be a table with a row for each of the {len(periods.origins)} "
@@ -140,7 +142,7 @@ def _by_cell(periods: Periods, name: str, values: CovariateValues) -> Floats:
 
 def _places(periods: Periods, by: str, labels: list[Hashable], name: str) -> Ints:
     """The position of each label, or -1 for one that the triangle does not reach."""
-    known = [str(label) for label in _labels(periods, by)]
+    known = [str(label) for label in period_labels(periods, by)]
     place_of = {label: place for place, label in enumerate(known)}
     texts = pd.Index([_text(label) for label in labels])
     if texts.has_duplicates:
@@ -163,7 +165,8 @@ def _text(label: Hashable) -> str:
     return str(label)
 
 
-def _labels(periods: Periods, by: str) -> tuple[Hashable, ...]:
+def period_labels(periods: Periods, by: str) -> tuple[Hashable, ...]:
+    """The labels of the periods that a covariate can have a value for."""
     if by == "origin":
         return periods.origins
     if by == "age":

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from glmreserve.cli.covariates import name_in
 from glmreserve.cli.groups import (
     DATA,
     MODEL,
@@ -111,11 +112,25 @@ def _last_year(claims: Claims, file: Path, today: "Triangle", method: "Method") 
     unread = tuple(today.companions.keys() - {*method.needs, "paid"})
     dropped = [*dated, *(name for name in vars(claims) if name.startswith(unread))]
     changes: dict[str, Any] = dict.fromkeys(dropped) | {"file": file}
+    # Last year's file has its own columns. Any other covariate is this year's.
+    given_apart = {text.partition("=")[0].strip() for text in claims.covariate_from or ()}
+    columns = [text for text in claims.covariate or () if name_in(text) not in given_apart]
+    changes |= {"covariate": columns, "covariate_from": None}
     earlier = replace(claims, **changes).load_for(method)
     restated = today.drop_diagonals(today.periods.per_year)
     check_previous(restated, earlier, "--previous")
     if claims.premiums is not None:
         earlier = replace(earlier, exposure=restated.exposure)
+    apart = {name: restated.covariates[name] for name in given_apart}
+    others = {
+        role: _excluded_like(one, restated.companions[role])
+        for role, one in earlier.companions.items()
+    }
+    earlier = replace(earlier, covariates={**earlier.covariates, **apart}, companions=others)
+    return _excluded_like(earlier, restated)
+
+
+def _excluded_like(earlier: "Triangle", restated: "Triangle") -> "Triangle":
     cells = zip(*(restated.excluded & earlier.observed).nonzero(), strict=True)
     return earlier.exclude([(earlier.origins[row], earlier.ages[age]) for row, age in cells])
 

@@ -52,7 +52,9 @@ def read_chosen(survey: Survey, reading: Reading) -> pd.DataFrame:
     """The table that the options name, or else the only triangle."""
     if reading.cells is not None:
         return _read_range(survey, reading.cells, reading)
-    table = _named(survey, reading.table) if reading.table is not None else _only(survey, reading)
+    table = (
+        named_table(survey, reading.table) if reading.table is not None else _only(survey, reading)
+    )
     if table is None:
         _doubt_formulas(survey, None, reading)
         return to_frame(survey.sheet, reading)
@@ -87,7 +89,8 @@ def _several(tables: list[Table], what: str) -> SeveralTablesError:
     )
 
 
-def _named(survey: Survey, wanted: int | str) -> Table:
+def named_table(survey: Survey, wanted: int | str) -> Table:
+    """The table of that number or title."""
     tables = survey.tables
     if text(wanted).isdecimal() and 1 <= int(wanted) <= len(tables):
         return tables[int(wanted) - 1]

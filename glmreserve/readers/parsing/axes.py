@@ -144,7 +144,8 @@ def _origin_starts(labels: Labels, stamps: Stamps, reading: Reading) -> tuple[In
     if not wanted:
         raise needs_grain("origin", labels.cells[0])
     payments = reading.layout == "long" and not reading.cumulative and reading.valuation is not None
-    if (at_end or (stamps.days == 1).all()) and (not payments or reading.exposure is not None):
+    by_origin = reading.exposure is not None or bool(reading.covariate_columns)
+    if (at_end or (stamps.days == 1).all()) and (not payments or by_origin):
         # Ages count from each month, so the months are laid out first and regrouped after.
         return values, 1, True
     return values - (values - (reading.year_end or 12)) % wanted, wanted, False

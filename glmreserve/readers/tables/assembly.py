@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import cast
 
@@ -14,6 +14,8 @@ from glmreserve.core.errors import DataError, DataWarning, listing, option, warn
 from glmreserve.core.limits import MAX_PERIODS, check_limit
 from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Mask
+from glmreserve.readers.covariates.declared import Declared
+from glmreserve.readers.covariates.matching import attach_values, is_on_new_grid
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.valuations import cut_off_diagonal
 from glmreserve.readers.tables.cells import (
@@ -27,6 +29,7 @@ from glmreserve.readers.tables.cells import (
 from glmreserve.readers.tables.exposure import as_amounts, from_premiums
 from glmreserve.readers.tables.placing import Entries, Placement
 from glmreserve.triangle.checks import kind_warnings, shape_warnings
+from glmreserve.triangle.covariates import Covariate, as_numbers
 from glmreserve.triangle.labels import ByOrigin
 from glmreserve.triangle.periods import Periods
 from glmreserve.triangle.regrouping import regroup
@@ -57,8 +60,17 @@ ABSENT_ORIGIN = WarningKind(
 )
 
 
-def assemble(entries: Entries, placed: Placement, exposure: object, reading: Reading) -> Triangle:
-    """Sum the entries into cells and build the triangle. `exposure` is by origin."""
+def assemble(
+    entries: Entries,
+    placed: Placement,
+    exposure: object,
+    covariates: Mapping[str, Floats],
+    reading: Reading,
+) -> Triangle:
+    """Sum the entries into cells and build the triangle.
+
+    `exposure` is by origin. `covariates` has those that are columns, in the order of the grid.
+    """
     periods = placed.periods
     shape = len(periods.origins), len(periods.ages)
     cell = placed.rows * shape[1] + placed.columns
@@ -122,7 +134,31 @@ def assemble(entries: Entries, placed: Placement, exposure: object, reading: Rea
         )
     for message in kind_warnings(values, reading.cumulative):
         reading.warn(message)
+    triangle = _with_columns(triangle, covariates, reading)
+    reading.declared = tuple(_kept_values(one, given_origins, rows) for one in reading.declared)
     return _finish(triangle, reading)
+
+
+def _with_columns(triangle: Triangle, columns: Mapping[str, Floats], reading: Reading) -> Triangle:
+    for declared in reading.covariate_columns:
+        values = as_numbers(columns[declared.name], declared.name)
+        if declared.by in ("origin", "cell"):
+            values = values[: len(triangle.origins)]
+        covariate = Covariate(declared.by, values, declared.additive)
+        triangle = triangle._with_covariate(declared.name, covariate)
+        reading.note(
+            f"Column {declared.heading!r} is the covariate {declared.name}, by {declared.by}."
+        )
+    return triangle
+
+
+def _kept_values(declared: Declared, origins: tuple[Hashable, ...], rows: int) -> Declared:
+    if declared.by not in ("origin", "cell"):
+        return declared
+    values = (
+        declared.values.tolist() if isinstance(declared.values, np.ndarray) else declared.values
+    )
+    return replace(declared, values=_kept_exposure(values, origins, rows))
 
 
 def _valuation(values: Floats, dashes: Mask, periods: Periods, reading: Reading) -> int:
@@ -222,6 +258,37 @@ def _kept_exposure(exposure: object, origins: tuple[Hashable, ...], rows: int) -
     return exposure
 
 
+def _in_grain(triangle: Triangle, reading: Reading) -> Triangle:
+    if not (reading.grain or reading.development_grain):
+        return triangle
+    periods = triangle.periods
+    grain = reading.origin_months or periods.origin_months
+    months = reading.development_months or grain
+    if reading.development_grain is None:
+        # Origins cannot be split, so a finer grain can only be meant for development.
+        grain = max(grain, periods.origin_months)
+    year_end = reading.year_end if grain > periods.origin_months else None
+    return regroup(triangle, grain, months, year_end)
+
+
+def _with_given_covariates(triangle: Triangle, reading: Reading) -> Triangle:
+    """The triangle in the grain that is wanted. Each covariate joins it on its labels' grid."""
+    coarser = _in_grain(triangle, reading)
+    given = [declared for declared in reading.declared if not declared.is_column]
+    if not given:
+        return coarser
+    later = []
+    for declared in given:
+        if is_on_new_grid(declared, triangle.periods, coarser.periods, reading):
+            later.append(declared)
+        else:
+            triangle = attach_values(triangle, declared, reading)
+    triangle = _in_grain(triangle, reading)
+    for declared in later:
+        triangle = attach_values(triangle, declared, reading)
+    return triangle
+
+
 def _finish(triangle: Triangle, reading: Reading) -> Triangle:
     periods = triangle.periods
     if triangle.diagonals > len(periods.origins) * periods.ratio and triangle.future.any():
@@ -231,14 +298,7 @@ def _finish(triangle: Triangle, reading: Reading) -> Triangle:
             f"instead ages are shorter than origins, set {option('development_grain')}."
         )
     triangle = replace(triangle, notes=tuple(reading.notes))
-    if reading.grain or reading.development_grain:
-        grain = reading.origin_months or periods.origin_months
-        months = reading.development_months or grain
-        if reading.development_grain is None:
-            # Origins cannot be split, so a finer grain can only be meant for development.
-            grain = max(grain, periods.origin_months)
-        year_end = reading.year_end if grain > periods.origin_months else None
-        triangle = regroup(triangle, grain, months, year_end)
+    triangle = _with_given_covariates(triangle, reading)
     warnings = (*reading.warnings, *shape_warnings(triangle))
     if not reading.quiet:
         warn_all(warnings, DataWarning)

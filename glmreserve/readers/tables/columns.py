@@ -100,6 +100,18 @@ def _mostly(frame: pd.DataFrame, position: int, test: CellTest) -> bool:
     return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
 
+def without_apart(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """The table with the columns of covariates emptied, so that no guess can fall on them."""
+    apart = [n for n, heading in enumerate(frame.columns) if reading.sets_apart(heading)]
+    if not apart:
+        return frame
+    headings = ["" if n in apart else heading for n, heading in enumerate(frame.columns)]
+    frame = frame.set_axis(pd.Index(headings, dtype=object), axis=1)
+    for position in apart:
+        frame.isetitem(position, np.full(len(frame), np.nan))
+    return frame
+
+
 def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = None) -> None:
     """Fill in the origin, development and value columns of a long table that were not named."""
     headings = list(frame.columns)
@@ -107,10 +119,11 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
     named["exposure"] = reading.exposure if names_column(reading.exposure) else None
     used = {find_column(frame, name, role) for role, name in named.items() if name is not None}
     used |= {find_column(frame, name, "segment") for name in segment_names(segment)}
+    used |= {n for n, heading in enumerate(headings) if reading.sets_apart(heading)}
     # The months that go with a column of years are joined to it later.
     pairs = {}
     if None in (reading.origin, reading.value, reading.age or reading.valuation):
-        pairs = date_pairs(frame)
+        pairs = date_pairs(without_apart(frame, reading))
     used |= {year for year, (part, _) in pairs.items() if part in used}
     used |= {part for part, _ in pairs.values()}
     found = []

@@ -16,7 +16,7 @@ from glmreserve.readers.parsing.headings import is_development, plain_ages
 from glmreserve.readers.parsing.labels import is_dated, is_period
 from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
 from glmreserve.readers.tables.cells import EMPTY_HISTORY
-from glmreserve.readers.tables.columns import as_frame, check_size, find_column
+from glmreserve.readers.tables.columns import as_frame, check_size, find_column, without_apart
 from glmreserve.readers.tables.split_dates import date_pairs, joined, note_joined
 from glmreserve.readers.tables.wide import Wide, read_wide
 from glmreserve.triangle.peers import is_chainladder
@@ -71,7 +71,7 @@ def origin_column(frame: pd.DataFrame, reading: Reading) -> int | None:
     scores = {}
     for position, heading in enumerate(frame.columns):
         name = normalise(heading)
-        if is_development(heading) or vocabulary.EXPOSURE.search(name):
+        if is_development(heading) or vocabulary.EXPOSURE.search(name) or reading.sets_apart(name):
             continue
         cells = plain_ages(frame.iloc[:40, position].tolist())
         labels = [cell for cell in cells if is_period(cell) or is_development(cell)]
@@ -131,6 +131,7 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
         if any(
             vocabulary.AGE.fullmatch(normalise(h)) or vocabulary.VALUATION.search(normalise(h))
             for h in top
+            if not reading.sets_apart(h)
         ):
             raise DataError("The table looks long, not wide. Read it with Triangle.from_long.")
         top = _numbered(top, "columns", "ages", reading)
@@ -147,7 +148,7 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
 def _with_whole_origins(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Join a column of years and one of quarters or months. A year may be written only once."""
     first = next((n for n, heading in enumerate(frame.columns) if is_development(heading)), 0)
-    pairs = date_pairs(frame.iloc[:, :first]) if first > 1 else {}
+    pairs = date_pairs(without_apart(frame.iloc[:, :first], reading)) if first > 1 else {}
     if len(pairs) != 1 or (reading.origin is not None and reading.duplicates == "sum"):
         return frame
     ((year, (part, months)),) = pairs.items()
@@ -168,11 +169,12 @@ def _with_whole_origins(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 def _numbered(labels: list[object], what: str, meaning: str, reading: Reading) -> list[object]:
     reading.note(f"The labels of the {what} are not {meaning}, so they are numbered in order.")
     counts = iter(range(1, len(labels) + 1))
-    aside = (vocabulary.TOTAL, vocabulary.EXPOSURE)
-    return [
-        label if any(p.search(normalise(label)) for p in aside) else next(counts)
-        for label in labels
-    ]
+
+    def is_aside(label: object) -> bool:
+        kinds = (vocabulary.TOTAL, vocabulary.EXPOSURE)
+        return reading.sets_apart(label) or any(kind.search(normalise(label)) for kind in kinds)
+
+    return [label if is_aside(label) else next(counts) for label in labels]
 
 
 def _single_level(frame: pd.DataFrame) -> pd.DataFrame:

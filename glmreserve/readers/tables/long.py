@@ -13,6 +13,8 @@ from glmreserve.core.errors import DataError, listing, option
 from glmreserve.core.limits import MAX_PERIODS
 from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Ints, Mask
+from glmreserve.readers.covariates.columns import from_rows
+from glmreserve.readers.covariates.numbers import parse_numbers
 from glmreserve.readers.formats.sheets import Cells, CellTest
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.amounts import is_amount, parse_amounts
@@ -37,7 +39,7 @@ from glmreserve.readers.tables.advice import (
     split_by,
 )
 from glmreserve.readers.tables.assembly import assemble
-from glmreserve.readers.tables.columns import find_column, names_column
+from glmreserve.readers.tables.columns import find_column, names_column, without_apart
 from glmreserve.readers.tables.placing import Entries, Placement, place
 from glmreserve.readers.tables.split_dates import join_dates
 from glmreserve.triangle.checks import with_heading
@@ -115,7 +117,7 @@ def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
     try:
         placed = place(entries, reading)
     except DataError:
-        names = segment_by_labels(frame, roles, *keys[0])
+        names = segment_by_labels(without_apart(frame, reading), roles, *keys[0])
         if names:
             raise DataError(
                 f"The origins are labelled in more than one way: {segment_advice(names)}."
@@ -124,7 +126,9 @@ def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
     _check_repeats(frame, roles, entries, placed, reading)
     _doubt_second_table(frame, breaks, placed, reading)
     exposure = _exposure(frame, roles, entries, placed, reading)
-    return with_heading(assemble(entries, placed, exposure, reading), text(frame.columns[roles[2]]))
+    covariates = _covariates(frame, roles, placed, reading)
+    triangle = assemble(entries, placed, exposure, covariates, reading)
+    return with_heading(triangle, text(frame.columns[roles[2]]))
 
 
 def _cells(column: pd.Series) -> Cells | Floats:
@@ -255,7 +259,8 @@ def _check_repeats(
     )
     names = []
     if len(rows) < 200 * cells:
-        names = segment_columns(frame.iloc[rows], [*roles, *reading.joined], cell)
+        others = without_apart(frame.iloc[rows], reading)
+        names = segment_columns(others, [*roles, *reading.joined], cell)
     if names:
         _doubt_segments(clash, names, reading)
         return
@@ -318,9 +323,29 @@ def _exposure(
                 exposure = vector
                 spare.remove(found[0])
                 reading.note(f"Column {text(frame.columns[found[0]])!r} is the exposure.")
+    spare = [n for n in spare if not reading.sets_apart(frame.columns[n])]
     if spare and reading.source:
         reading.note(f"Columns not used: {listing(repr(text(frame.columns[n])) for n in spare)}.")
     return exposure
+
+
+def _covariates(
+    frame: pd.DataFrame, roles: list[int], placed: Placement, reading: Reading
+) -> dict[str, Floats]:
+    """Those that are columns of the table, each in the order of the grid."""
+    found = {}
+    for declared in reading.covariate_columns:
+        position = find_column(frame, declared.heading, f"The covariate {declared.name}")
+        if position in (*roles, *reading.joined):
+            raise DataError(
+                f"The column {declared.heading!r} holds the origins, the development or the "
+                f"amounts. Name another for the covariate {declared.name}."
+            )
+        where = _place(frame, position, reading)
+        values = parse_numbers(_cells(frame.iloc[:, position]), reading, where)
+        cells = placed.rows, placed.columns
+        found[declared.name] = from_rows(declared, values, placed.periods, cells, where)
+    return found
 
 
 def _by_origin(frame: pd.DataFrame, position: int, placed: Placement, reading: Reading) -> Floats:

@@ -169,7 +169,7 @@ def _load_text(path: Path, segment: SegmentColumns, reading: Reading) -> pd.Data
     dtypes: dict[Hashable, str] = {position_of(n): "category" for n in labels if n is not None}
     for position, heading in zip(positions, sample.columns, strict=True):
         named = names_column(reading.exposure) and normalise(heading) == normalise(reading.exposure)
-        if named or EXPOSURE.search(normalise(heading)):
+        if named or EXPOSURE.search(normalise(heading)) or reading.sets_apart(heading):
             dtypes[position] = "category"
     amounts = sample.iloc[:, find_column(sample, reading.value, "value")]
     evident = reading.decimal or evident_mark(amounts)

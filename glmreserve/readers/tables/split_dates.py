@@ -117,7 +117,11 @@ def join_dates(frame: pd.DataFrame, roles: list[int], reading: Reading) -> pd.Da
     Where the user has named the columns of years, the triangle stays annual, and the other
     columns only show how much of the last year has passed.
     """
-    pairs = date_pairs(frame)
+    pairs = {
+        year: (part, months)
+        for year, (part, months) in date_pairs(frame).items()
+        if not any(reading.sets_apart(frame.columns[n]) for n in (year, part))
+    }
     if reading.valuation is not None and roles[1] not in pairs:
         _doubt_last_year(frame, roles[1], reading)
     if not pairs:

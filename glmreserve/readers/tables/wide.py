@@ -13,6 +13,8 @@ import pandas as pd
 from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import DataError, listing, option
 from glmreserve.core.results import Floats
+from glmreserve.readers.covariates.columns import from_rows
+from glmreserve.readers.covariates.numbers import parse_numbers
 from glmreserve.readers.formats.sheets import Cells, CellTest, Line
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing import vocabulary
@@ -35,7 +37,7 @@ from glmreserve.readers.parsing.labels import (
 from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
 from glmreserve.readers.tables.advice import segment_advice, segment_columns
 from glmreserve.readers.tables.assembly import assemble
-from glmreserve.readers.tables.columns import find_column, names_column
+from glmreserve.readers.tables.columns import find_column, names_column, without_apart
 from glmreserve.readers.tables.placing import Entries, Placement, place
 from glmreserve.readers.tables.remarks import find_remarks, stand_clear
 from glmreserve.triangle.triangle import Triangle
@@ -89,6 +91,8 @@ def read_wide(table: Wide, reading: Reading) -> Triangle:
     calendar = _share(table.top, is_calendar) > 0.5
 
     def is_age(label: object) -> bool:
+        if reading.sets_apart(label):
+            return False
         return is_development(label) or (calendar and is_period(label))
 
     # A row is judged by its cells under the ages: a total may stand beside them, with its label.
@@ -119,7 +123,8 @@ def read_wide(table: Wide, reading: Reading) -> Triangle:
     _check_distinct(table, rows, entries, placed, reading)
     _check_totals(table, rows, columns, values.reshape(len(rows), -1), reading)
     exposure = _exposure(table, rows, columns, placed, reading)
-    return assemble(entries, placed, exposure, reading)
+    covariates = _covariates(table, rows, placed, reading)
+    return assemble(entries, placed, exposure, covariates, reading)
 
 
 def _share(cells: Line, test: CellTest) -> float:
@@ -188,6 +193,8 @@ def _kept(
     for n in sorted(set(range(len(table.side))) - set(kept)):
         label, where = text(table.side[n]), table.side_places[n]
         if (not label and all(map(is_filler, whole.cells[n]))) or _is_exposure(label, reading):
+            continue
+        if name == "age" and reading.sets_apart(label):
             continue
         aside.append(f"{label[:40]!r} ({where})" if label else where)
         if name == "origin" and _is_oldest_origin(table, n, kept):
@@ -297,7 +304,7 @@ def _check_distinct(
             if name == "origin":
                 frame = pd.DataFrame(table.cells[kept], columns=[*map(text, table.top)])
                 ages = [n for n, label in enumerate(table.top) if is_development(label)]
-                names = segment_columns(frame, ages, rows)
+                names = segment_columns(without_apart(frame, reading), ages, rows)
                 remedy = f"The {segment_advice(names)}" if names else "Keep one"
                 remedy += f", or add them up with {option('duplicates', 'sum')}."
             raise DataError(
@@ -318,6 +325,7 @@ def _check_totals(
 ) -> None:
     """A column of totals is a check on the increments, and shows that a dash is nothing."""
     found = [n for n, label in enumerate(table.top) if vocabulary.TOTAL.search(normalise(label))]
+    found = [n for n in found if not reading.sets_apart(table.top[n])]
     if reading.cumulative or len(found) != 1 or found[0] < columns[-1]:
         return
     totals = _numbers(table, rows, found[0], reading)
@@ -344,6 +352,30 @@ def _numbers(table: Wide, rows: list[int], column: int, reading: Reading) -> Flo
         return parse_amounts(table.cells[rows, column], reading.branch(), str)[0]
     except DataError:
         return None
+
+
+def _covariates(
+    table: Wide, rows: list[int], placed: Placement, reading: Reading
+) -> dict[str, Floats]:
+    """Those that are columns of the table, each by origin."""
+    found = {}
+    origins = placed.rows[:: len(placed.rows) // len(rows)]
+    for declared in reading.covariate_columns:
+        if declared.by != "origin":
+            raise DataError(
+                f"A column of a wide table is by origin, but the covariate {declared.name} is by "
+                f"{declared.by}. Give it a file or a sheet of its own, or its values."
+            )
+        headings = pd.DataFrame(columns=list(table.top))
+        column = find_column(headings, declared.heading, f"The covariate {declared.name}")
+
+        def where(n: int, column: int = column) -> str:
+            return f"{table.side_places[rows[n]]}, {table.top_places[column]}"
+
+        values = parse_numbers(table.cells[rows, column], reading, where)
+        cells = origins, np.zeros_like(origins)
+        found[declared.name] = from_rows(declared, values, placed.periods, cells, where)
+    return found
 
 
 def _exposure(

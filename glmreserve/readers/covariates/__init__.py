@@ -1,0 +1,1 @@
+"""Covariates from a column of the claims, from another table, or from given values."""
