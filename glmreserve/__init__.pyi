@@ -133,7 +133,7 @@ from .portfolio.run import example_study as example_study
 from .portfolio.run import run_study as run_study
 from .portfolio.validation import validate_study as validate_study
 from .readers.blocks.kinds import Table as Table
-from .readers.covariates.tables import read_covariates as read_covariates
+from .readers.covariate_tables import read_covariates as read_covariates
 from .readers.curves import read_curve as read_curve
 from .readers.example_workbook import example_workbook as example_workbook
 from .readers.reader import find_tables as find_tables

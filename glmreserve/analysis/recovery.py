@@ -80,7 +80,8 @@ def _given_premiums(read: Triangle, triangle: Triangle) -> tuple[float, ...] | N
 
 def _given_covariates(source: Source, read: Triangle, triangle: Triangle) -> dict[str, Any]:
     """The options of the triangle's covariates that no file gives, with their values by label."""
-    declared, found = source.options.get("covariates", {}), {}
+    declared = source.options.get("covariates", {})
+    found: dict[str, dict[str, Any]] = {}
     for name, covariate in triangle.covariates.items():
         values = _by_label(covariate, triangle.periods)
         is_read = name in read.covariates and "values" not in declared.get(name, {})

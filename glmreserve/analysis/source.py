@@ -15,8 +15,8 @@ from glmreserve.core.errors import OptionError, ReservingError, check_choice, li
 from glmreserve.core.files import writing_to
 from glmreserve.core.quiet import quietly
 from glmreserve.readers.blocks.kinds import Table
-from glmreserve.readers.covariates.declared import declare
-from glmreserve.readers.covariates.tables import located, read_covariates, with_files
+from glmreserve.readers.covariate_options import declare
+from glmreserve.readers.covariate_tables import located, read_covariates, with_files
 from glmreserve.readers.keywords import READING_OPTIONS
 from glmreserve.readers.options import FileOptions, Reading
 from glmreserve.readers.reader import find_tables, read_triangle

@@ -88,8 +88,8 @@ def _unknown_variable(name: str, code: str, covariates: Collection[str] = ()) ->
     hint = suggestion(name, (*VARIABLES, *covariates))
     return FormulaError(
         f"Unknown variable {name!r} in {code!r}.{hint} Use OY (origin), DY (development), CY "
-        "(calendar), exposure, or a covariate that the triangle has, from with_covariate. For a "
-        "model by name, use catalogue()[name] or --model."
+        "(calendar), exposure, or a covariate that the triangle has, from with_covariate or "
+        "--covariate. For a model by name, use catalogue()[name] or --model."
     )
 
 

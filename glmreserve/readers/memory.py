@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from glmreserve.core.errors import OptionError
-from glmreserve.readers.covariates.tables import load_tables
+from glmreserve.readers.covariate_tables import load_tables
 from glmreserve.readers.options import Reading, TableOptions
 from glmreserve.readers.parsing.valuations import cut_off_diagonal
 from glmreserve.readers.tables.columns import as_frame, with_index_columns

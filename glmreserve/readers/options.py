@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import OptionError, check_choice, check_count, listing, suggestion
 from glmreserve.readers.addresses import parse_range
-from glmreserve.readers.covariates.declared import CovariateOptions, Declared, declare
+from glmreserve.readers.covariate_options import CovariateOptions, Declared, declare
 from glmreserve.readers.keywords import (
     READING_OPTIONS,
     Blanks,
@@ -24,7 +24,6 @@ from glmreserve.readers.keywords import (
     ReadingOptions,
     Zeros,
 )
-from glmreserve.readers.parsing.vocabulary import normalise
 from glmreserve.triangle.periods import GRAIN_MONTHS, Grain
 
 CutOff = str | int | dt.date | pd.Period
@@ -224,11 +223,6 @@ class Reading(ReadingOptions):
     def covariate_columns(self) -> list[Declared]:
         """The covariates that are columns of the table."""
         return [declared for declared in self.declared if declared.is_column]
-
-    def sets_apart(self, heading: object) -> bool:
-        """Whether a column is a covariate's or is ignored, so that no role is guessed for it."""
-        headings = [*(one.heading for one in self.covariate_columns), *(self.ignore or ())]
-        return any(normalise(heading) == normalise(other) for other in headings)
 
     def branch(self, **changes: object) -> Reading:
         """A copy with its own record, for one sheet or segment."""

@@ -14,7 +14,7 @@ from glmreserve.core.quiet import quietly
 from glmreserve.readers.blocks.choosing import SeveralTablesError
 from glmreserve.readers.blocks.kinds import Table
 from glmreserve.readers.blocks.layout import NoTableError
-from glmreserve.readers.covariates.tables import load_tables, located
+from glmreserve.readers.covariate_tables import load_tables, located
 from glmreserve.readers.options import FileOptions, Reading
 from glmreserve.readers.tables.sources import (
     Loader,

@@ -27,7 +27,7 @@ from glmreserve.core.limits import MAX_SEGMENT_CELLS, MAX_SEGMENTS, check_limit
 from glmreserve.core.remedies import remedy_naming
 from glmreserve.core.results import Ints
 from glmreserve.readers.blocks.layout import NoTableError
-from glmreserve.readers.covariates.tables import load_tables, located
+from glmreserve.readers.covariate_tables import load_tables, located
 from glmreserve.readers.options import FileOptions, Reading, SegmentColumns
 from glmreserve.readers.parsing.amounts import evident_mark
 from glmreserve.readers.parsing.dates import settle_day_order

@@ -79,7 +79,7 @@ def test_covariates_from_a_run_to_its_study_and_its_check(cli, triangles, tmp_pa
     assert analysis.simulate(workers=1).scr() == approx(expected.scr())
     assert reserve_by_code(analysis) == approx(expected.fit.reserve)
     assert "../wages.csv" in analysis.toml()
-    assert cli("study", "run.toml", "--out", "out", "--workers", 1).status == 0
+    assert cli("study", "run.toml", "--output", "out", "--workers", 1).status == 0
     assert "../wages.csv" in (tmp_path / "work/out/record.json").read_text(encoding="utf-8")
     assert cli("study", "--check", "out/record.json", "--workers", 1).status == 0
     pd.Series(WAGES | {2030: 3}).to_csv("../wages.csv")

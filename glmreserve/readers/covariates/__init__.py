@@ -1,1 +1,1 @@
-"""Covariates from a column of the claims, from another table, or from given values."""
+"""From a covariate's cells and labels to numbers on the grid of a triangle."""

@@ -8,11 +8,18 @@ import numpy as np
 
 from glmreserve.core.errors import DataError
 from glmreserve.core.results import Floats, Ints
-from glmreserve.readers.covariates.declared import Declared
-from glmreserve.readers.parsing.vocabulary import text
+from glmreserve.readers.covariate_options import Declared
+from glmreserve.readers.options import Reading
+from glmreserve.readers.parsing.vocabulary import normalise, text
 from glmreserve.triangle.periods import Periods
 
 _NOUNS = {"origin": "origin", "age": "age", "calendar": "calendar period", "cell": "cell"}
+
+
+def is_set_apart(reading: Reading, heading: object) -> bool:
+    """Whether a column is a covariate's or is ignored, so that no role is guessed for it."""
+    headings = [*(one.heading for one in reading.covariate_columns), *(reading.ignore or ())]
+    return any(normalise(heading) == normalise(other) for other in headings)
 
 
 def from_rows(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from glmreserve.core.errors import DataError, listing, option
 from glmreserve.core.results import Floats, Ints
-from glmreserve.readers.covariates.declared import Declared
+from glmreserve.readers.covariate_options import Declared
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.axes import dated, spacing
 from glmreserve.readers.parsing.dates import settle_day_order

@@ -14,7 +14,7 @@ from glmreserve.core.errors import DataError, DataWarning, listing, option, warn
 from glmreserve.core.limits import MAX_PERIODS, check_limit
 from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Mask
-from glmreserve.readers.covariates.declared import Declared
+from glmreserve.readers.covariate_options import Declared
 from glmreserve.readers.covariates.matching import attach_values, is_on_new_grid
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.valuations import cut_off_diagonal

@@ -12,6 +12,7 @@ import pandas as pd
 
 from glmreserve.core.errors import DataError, OptionError, listing, option, suggestion
 from glmreserve.core.limits import MAX_COLUMNS, MAX_ROWS, check_limit
+from glmreserve.readers.covariates.columns import is_set_apart
 from glmreserve.readers.formats.sheets import CellTest
 from glmreserve.readers.options import Reading, SegmentColumns
 from glmreserve.readers.parsing import vocabulary
@@ -102,7 +103,7 @@ def _mostly(frame: pd.DataFrame, position: int, test: CellTest) -> bool:
 
 def without_apart(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """The table with the columns of covariates emptied, so that no guess can fall on them."""
-    apart = [n for n, heading in enumerate(frame.columns) if reading.sets_apart(heading)]
+    apart = [n for n, heading in enumerate(frame.columns) if is_set_apart(reading, heading)]
     if not apart:
         return frame
     headings = ["" if n in apart else heading for n, heading in enumerate(frame.columns)]
@@ -119,7 +120,7 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
     named["exposure"] = reading.exposure if names_column(reading.exposure) else None
     used = {find_column(frame, name, role) for role, name in named.items() if name is not None}
     used |= {find_column(frame, name, "segment") for name in segment_names(segment)}
-    used |= {n for n, heading in enumerate(headings) if reading.sets_apart(heading)}
+    used |= {n for n, heading in enumerate(headings) if is_set_apart(reading, heading)}
     # The months that go with a column of years are joined to it later.
     pairs = {}
     if None in (reading.origin, reading.value, reading.age or reading.valuation):

@@ -10,6 +10,7 @@ import pandas as pd
 
 from glmreserve.core.errors import DataError, OptionError, option
 from glmreserve.core.limits import MAX_PERIODS, check_limit
+from glmreserve.readers.covariates.columns import is_set_apart
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing import vocabulary
 from glmreserve.readers.parsing.headings import is_development, plain_ages
@@ -71,7 +72,11 @@ def origin_column(frame: pd.DataFrame, reading: Reading) -> int | None:
     scores = {}
     for position, heading in enumerate(frame.columns):
         name = normalise(heading)
-        if is_development(heading) or vocabulary.EXPOSURE.search(name) or reading.sets_apart(name):
+        if (
+            is_development(heading)
+            or vocabulary.EXPOSURE.search(name)
+            or is_set_apart(reading, name)
+        ):
             continue
         cells = plain_ages(frame.iloc[:40, position].tolist())
         labels = [cell for cell in cells if is_period(cell) or is_development(cell)]
@@ -131,7 +136,7 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
         if any(
             vocabulary.AGE.fullmatch(normalise(h)) or vocabulary.VALUATION.search(normalise(h))
             for h in top
-            if not reading.sets_apart(h)
+            if not is_set_apart(reading, h)
         ):
             raise DataError("The table looks long, not wide. Read it with Triangle.from_long.")
         top = _numbered(top, "columns", "ages", reading)
@@ -172,7 +177,7 @@ def _numbered(labels: list[object], what: str, meaning: str, reading: Reading) -
 
     def is_aside(label: object) -> bool:
         kinds = (vocabulary.TOTAL, vocabulary.EXPOSURE)
-        return reading.sets_apart(label) or any(kind.search(normalise(label)) for kind in kinds)
+        return is_set_apart(reading, label) or any(kind.search(normalise(label)) for kind in kinds)
 
     return [label if is_aside(label) else next(counts) for label in labels]
 

@@ -13,7 +13,7 @@ from glmreserve.core.errors import DataError, listing, option
 from glmreserve.core.limits import MAX_PERIODS
 from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Ints, Mask
-from glmreserve.readers.covariates.columns import from_rows
+from glmreserve.readers.covariates.columns import from_rows, is_set_apart
 from glmreserve.readers.covariates.numbers import parse_numbers
 from glmreserve.readers.formats.sheets import Cells, CellTest
 from glmreserve.readers.options import Reading
@@ -323,7 +323,7 @@ def _exposure(
                 exposure = vector
                 spare.remove(found[0])
                 reading.note(f"Column {text(frame.columns[found[0]])!r} is the exposure.")
-    spare = [n for n in spare if not reading.sets_apart(frame.columns[n])]
+    spare = [n for n in spare if not is_set_apart(reading, frame.columns[n])]
     if spare and reading.source:
         reading.note(f"Columns not used: {listing(repr(text(frame.columns[n])) for n in spare)}.")
     return exposure

@@ -19,6 +19,7 @@ from glmreserve.readers.blocks.choosing import read_chosen
 from glmreserve.readers.blocks.grid import Block
 from glmreserve.readers.blocks.kinds import Survey, Table
 from glmreserve.readers.blocks.layout import wants_long
+from glmreserve.readers.covariates.columns import is_set_apart
 from glmreserve.readers.formats.delimited import HEAD_ROWS, inspect_text, read_records, read_rows
 from glmreserve.readers.formats.sheets import check_sheet_size
 from glmreserve.readers.options import Reading, SegmentColumns
@@ -169,7 +170,7 @@ def _load_text(path: Path, segment: SegmentColumns, reading: Reading) -> pd.Data
     dtypes: dict[Hashable, str] = {position_of(n): "category" for n in labels if n is not None}
     for position, heading in zip(positions, sample.columns, strict=True):
         named = names_column(reading.exposure) and normalise(heading) == normalise(reading.exposure)
-        if named or EXPOSURE.search(normalise(heading)) or reading.sets_apart(heading):
+        if named or EXPOSURE.search(normalise(heading)) or is_set_apart(reading, heading):
             dtypes[position] = "category"
     amounts = sample.iloc[:, find_column(sample, reading.value, "value")]
     evident = reading.decimal or evident_mark(amounts)

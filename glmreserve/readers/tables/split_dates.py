@@ -10,6 +10,7 @@ import pandas as pd
 from glmreserve.core.caveats import WarningKind
 from glmreserve.core.errors import DataError
 from glmreserve.core.remedies import reading_option, remedy_naming
+from glmreserve.readers.covariates.columns import is_set_apart
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.dates import month_number
 from glmreserve.readers.parsing.labels import is_dated, period_readings, rough_months
@@ -120,7 +121,7 @@ def join_dates(frame: pd.DataFrame, roles: list[int], reading: Reading) -> pd.Da
     pairs = {
         year: (part, months)
         for year, (part, months) in date_pairs(frame).items()
-        if not any(reading.sets_apart(frame.columns[n]) for n in (year, part))
+        if not any(is_set_apart(reading, frame.columns[n]) for n in (year, part))
     }
     if reading.valuation is not None and roles[1] not in pairs:
         _doubt_last_year(frame, roles[1], reading)

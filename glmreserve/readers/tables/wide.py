@@ -13,7 +13,7 @@ import pandas as pd
 from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import DataError, listing, option
 from glmreserve.core.results import Floats
-from glmreserve.readers.covariates.columns import from_rows
+from glmreserve.readers.covariates.columns import from_rows, is_set_apart
 from glmreserve.readers.covariates.numbers import parse_numbers
 from glmreserve.readers.formats.sheets import Cells, CellTest, Line
 from glmreserve.readers.options import Reading
@@ -91,7 +91,7 @@ def read_wide(table: Wide, reading: Reading) -> Triangle:
     calendar = _share(table.top, is_calendar) > 0.5
 
     def is_age(label: object) -> bool:
-        if reading.sets_apart(label):
+        if is_set_apart(reading, label):
             return False
         return is_development(label) or (calendar and is_period(label))
 
@@ -194,7 +194,7 @@ def _kept(
         label, where = text(table.side[n]), table.side_places[n]
         if (not label and all(map(is_filler, whole.cells[n]))) or _is_exposure(label, reading):
             continue
-        if name == "age" and reading.sets_apart(label):
+        if name == "age" and is_set_apart(reading, label):
             continue
         aside.append(f"{label[:40]!r} ({where})" if label else where)
         if name == "origin" and _is_oldest_origin(table, n, kept):
@@ -325,7 +325,7 @@ def _check_totals(
 ) -> None:
     """A column of totals is a check on the increments, and shows that a dash is nothing."""
     found = [n for n, label in enumerate(table.top) if vocabulary.TOTAL.search(normalise(label))]
-    found = [n for n in found if not reading.sets_apart(table.top[n])]
+    found = [n for n in found if not is_set_apart(reading, table.top[n])]
     if reading.cumulative or len(found) != 1 or found[0] < columns[-1]:
         return
     totals = _numbers(table, rows, found[0], reading)

@@ -16,7 +16,7 @@ from glmreserve.readers.addresses import parse_range
 from glmreserve.readers.blocks.choosing import named_table
 from glmreserve.readers.blocks.kinds import Survey
 from glmreserve.readers.by_origin import load_sheet
-from glmreserve.readers.covariates.declared import CovariateOptions, Declared
+from glmreserve.readers.covariate_options import CovariateOptions, Declared
 from glmreserve.readers.covariates.matching import attach_values
 from glmreserve.readers.covariates.numbers import parse_numbers
 from glmreserve.readers.formats.sheets import Sheet
