@@ -22,7 +22,7 @@ from glmreserve.readers.covariates.numbers import parse_numbers
 from glmreserve.readers.formats.sheets import Sheet
 from glmreserve.readers.options import FileOptions, Reading
 from glmreserve.readers.parsing.amounts import AMBIGUOUS_POINT, evident_mark, is_figure
-from glmreserve.readers.parsing.labels import is_period, parse_age
+from glmreserve.readers.parsing.labels import is_dated, is_period, parse_age
 from glmreserve.readers.parsing.vocabulary import TOTAL, is_blank, normalise, text
 from glmreserve.readers.tables.columns import find_column
 from glmreserve.readers.tables.sources import checked_path, naming
@@ -110,6 +110,8 @@ def _loaded(declared: Declared, file: Path, reading: Reading) -> Declared:
     if own.decimal is None and (own.delimiter != "," or declared.file is None):
         # The mark that was given for the claims settles only what this table leaves open.
         own.decimal = evident_mark(sheet.cells[rows, column]) or reading.decimal
+    if all(is_dated(cell) and not is_figure(cell) for cell in sheet.cells[rows, column]):
+        raise DataError("The periods stand after the numbers; move them to the first column.")
     numbers = parse_numbers(
         sheet.cells[rows, column], own, lambda n: f"{own.row_word} {sheet.lines[rows[n]]}"
     )
@@ -148,19 +150,21 @@ def _labelled_rows(sheet: Sheet, declared: Declared, reading: Reading) -> tuple[
     def is_label(cell: object) -> bool:
         return parse_age(cell) is not None if declared.by == "age" else is_period(cell)
 
-    filled = sheet.filled()
-    for side in range(sheet.cells.shape[1]):
-        rows = [row for row, cell in enumerate(sheet.cells[:, side]) if is_label(cell)]
-        # A title may be a lone year, which has nothing beside it.
-        while rows and not filled[rows[0], side + 1 :].any():
+    # A title may be a lone year, which has nothing beside it.
+    has_pair = sheet.filled().sum(axis=1) > 1
+    candidates = []
+    for side, column in enumerate(sheet.cells.T):
+        rows = [row for row, cell in enumerate(column) if is_label(cell)]
+        while rows and not has_pair[rows[0]]:
             rows.pop(0)
         if len(rows) > 1:
-            break
-    else:
+            candidates.append((side, rows))
+    if not candidates:
         raise DataError(
             "No table was found. Give the periods down the first column, such as 2020 or 2020Q3, "
             "and the numbers beside them."
         )
+    side, rows = candidates[0]
     for row in sorted(set(range(rows[0], len(sheet.lines))) - set(rows)):
         label, beside = sheet.cells[row, side], sheet.cells[row, side + 1 :]
         if any(map(is_figure, beside)) and not TOTAL.search(normalise(label)):

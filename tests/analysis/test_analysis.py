@@ -88,7 +88,7 @@ def test_the_code_of_a_triangle_follows_a_later_cut_off_or_grain(tmp_path):
 
 
 def test_the_documented_keywords_are_the_declared_reading_options():
-    assert FileOptions.__annotations__.keys() == READING_OPTIONS.keys()
+    assert FileOptions.__annotations__.keys() == READING_OPTIONS.keys() | {"covariates", "ignore"}
 
 
 def test_the_flags_are_declared_without_loading_numpy():

@@ -19,6 +19,7 @@ CHANGES = {
     "as_of": lambda t: t.as_of("2002-06"),
     "regroup": lambda t: t.regroup("year"),
     "with_exposure": lambda t: t.with_exposure(100),
+    "with_covariate": lambda t: t.with_covariate("wages", [1, 2, 3], by="calendar"),
 }
 
 

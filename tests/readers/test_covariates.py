@@ -188,3 +188,9 @@ def test_a_mistyped_label_in_a_table_is_refused(tmp_path, annual):
     file = write(tmp_path, "index.csv", "year,index\n2020,1\n2O21,2\n2022,3\n")
     with pytest.raises(gr.DataError, match="'2O21' in line 3"):
         read(annual, {"index": {"by": "calendar", "file": file}})
+
+
+def test_periods_after_the_numbers_are_refused(tmp_path, annual):
+    file = write(tmp_path, "index.csv", "index,date\n100,2020-12-31\n104,2021-12-31\n")
+    with pytest.raises(gr.DataError, match="move them to the first column"):
+        read(annual, {"index": {"by": "calendar", "file": file}})
