@@ -126,6 +126,24 @@ def test_a_model_of_case_reserves_splits_its_reserve_whichever_triangle_is_first
     assert row["scr"] == approx(fit.bootstrap(400, seed=row["seed"], discount=0.03).scr())
 
 
+def test_a_changed_covariate_gives_a_new_joint_fit_and_no_old_checkpoint(
+    study_file, long_table, tmp_path
+):
+    formula = "C(line):C(OY) + C(DY) + offset(log(wages))"
+    entry = long_table(["a", "b"]) + 'covariates.wages = { by = "calendar", file = "wages.csv" }'
+    path = study_file("", entry, f'[models.indexed]\nformula = "{formula}"\n{JOINT}')
+    for future_rate in (0.02, 0.1):
+        wages = pd.Series(np.cumprod([1.02] * 10 + [1 + future_rate] * 9), range(2001, 2020))
+        wages.rename("wages").rename_axis("year").to_csv(tmp_path / "wages.csv")
+        study = gr.run_study(path)
+        triangle = gr.example("taylor_ashe").with_covariate("wages", wages, by="calendar")
+        reserve = gr.GLM("C(OY) + C(DY) + offset(log(wages))").fit(triangle).reserve
+        assert study.resumed == 0
+        assert study.summary()["reserve"].tolist() == approx([reserve, 2 * reserve])
+    data = pd.read_excel(gr.write_excel(tmp_path / "r.xlsx", study), "Data", engine="calamine")
+    assert "Covariate wages of b" in data.iloc[:, 0].tolist()
+
+
 def test_the_manuals_model_is_adaptive_for_each_line_but_for_the_shared_walk():
     file = Path(__file__).parents[2] / "docs/reference/adaptive_lines.toml"
     text = file.read_text(encoding="utf-8")

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from glmreserve.report.document import Block, Table
+from glmreserve.report.document import Table
 from glmreserve.triangle.triangle import Triangle
 
 
-def covariate_blocks(triangle: Triangle) -> list[Block]:
+def covariate_blocks(triangle: Triangle) -> list[Table]:
     """A table for each covariate, with all the values that were given."""
     return [_table(triangle, name) for name in triangle.covariates]
 

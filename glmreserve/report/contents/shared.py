@@ -187,4 +187,4 @@ def data_topic(triangle: Triangle) -> list[Block]:
     if triangle.exposure is not None:
         index = pd.Index(origins, name="origin")
         blocks.append(Table("Exposure", pd.DataFrame({"exposure": triangle.exposure}, index)))
-    return blocks + covariate_blocks(triangle)
+    return [*blocks, *covariate_blocks(triangle)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from glmreserve.portfolio.segments import INCOMPLETE_TOTAL, load_segments
 from glmreserve.portfolio.specification import parse_specification
 from glmreserve.report.contents import shared
 from glmreserve.report.contents.aggregation import aggregate_blocks, capital_figures, tidy
+from glmreserve.report.contents.covariates import covariate_blocks
 from glmreserve.report.contents.lines import correlation_table
 from glmreserve.report.contents.repeating import versions
 from glmreserve.report.document import (
@@ -255,6 +257,8 @@ def _triangles(study: Study) -> Iterator[Block]:
         for role, other in data.companions.items():
             title = f"Cumulative {role} of {name}"
             yield Table(title, other.cumulative(), "Undiscounted.", own_headings=True)
+        for table in covariate_blocks(data):
+            yield replace(table, title=f"{table.title} of {name}")
 
 
 def _assumptions(contents: Mapping[str, Any], study: Study) -> Iterator[Block]:
