@@ -149,7 +149,11 @@ class Payoff:
         """
         _, centres, surprises = _by_estimate(estimates, finals)
         payoffs = self((centres[:, None] + surprises).ravel()).reshape(surprises.shape)
-        errors = payoffs.std(axis=1) / np.sqrt(estimates.size / centres.size)
+        # The surprises are centred, which takes out the error that is linear in them.
+        sizes = np.linalg.norm(surprises, axis=1, keepdims=True)
+        along = surprises / np.where(sizes > 0, sizes, np.inf)
+        rest = payoffs - along * (payoffs * along).sum(axis=1, keepdims=True)
+        errors = rest.std(axis=1) / np.sqrt(estimates.size / centres.size)
         return np.interp(estimates, centres, errors)
 
     def possible_share(self, time_value: float, finals: Floats) -> float:

@@ -187,8 +187,8 @@ def thin_tail(replicates: int, level: float) -> list[Caveat]:
     if beyond >= _FEWEST_IN_THE_TAIL:
         return []
     finding = (
-        f"Of {replicates:,} replicates only about {math.floor(beyond)} lie beyond the {100 * level:g}% "
-        "point, so it and its Monte Carlo error are unreliable."
+        f"Of {replicates:,} replicates only about {math.floor(beyond)} lie beyond the "
+        f"{100 * level:g}% point, so it and its Monte Carlo error are unreliable."
     )
     return [THIN_TAIL(finding)]
 

@@ -55,3 +55,9 @@ def test_no_warning_on_enough_replicates_or_on_a_trifle(count, small):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert added(count, small=small).allocation()["allocated_mc"].min() > 0
+
+
+def test_an_allocation_on_very_few_replicates_always_warns():
+    for seed in range(10):
+        codes = [warning.code for warning in added(150, seed).allocation_warnings(0.995)]
+        assert codes == ["noisy_allocation"]

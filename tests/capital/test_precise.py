@@ -161,3 +161,11 @@ def test_failures_count_by_weight_and_those_in_the_tail_are_named():
     with pytest.warns(gr.SimulationWarning, match="Failures gather in the tail"):
         found = gr.precise_scr(fit, seed=1)
     assert found.failed == approx(fit.bootstrap(seed=2).failed, rel=0.4)
+
+
+@pytest.mark.filterwarnings("ignore::glmreserve.ReservingWarning")
+def test_an_unstable_tail_curve_is_warned_of_though_the_pilot_is_too_short_to_see_it(taylor_ashe):
+    fit = gr.GLM(tail=gr.Tail(10, curve="sherman")).fit(taylor_ashe)
+    for seed in (0, 1):
+        codes = [warning.code for warning in gr.precise_scr(fit, 5000, seed=seed).warnings]
+        assert codes.count("unstable_tail_curve") == 1
