@@ -154,7 +154,7 @@ class Payoff:
         along = surprises / np.where(sizes > 0, sizes, np.inf)
         rest = payoffs - along * (payoffs * along).sum(axis=1, keepdims=True)
         errors = rest.std(axis=1) / np.sqrt(estimates.size / centres.size)
-        return np.interp(estimates, centres, errors)
+        return np.asarray(np.interp(estimates, centres, errors))
 
     def possible_share(self, time_value: float, finals: Floats) -> float:
         """How much of today's time value the contract allows, from 0 to 1.

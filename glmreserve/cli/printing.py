@@ -119,11 +119,15 @@ def print_run(
     as_json
         Whether to print JSON, which has all the details, in place of the tables.
     """
+    from glmreserve.core.caveats import about
     from glmreserve.simulation.checks import thin_tail
 
-    warnings = [*simulation.warnings, *thin_tail(len(simulation.reserve), level)]
-    if precise is not None:
+    warnings, thin = list(simulation.warnings), thin_tail(len(simulation.reserve), level)
+    if precise is None:
+        warnings += thin
+    else:
         warnings += precise.warnings_beyond(warnings)
+        warnings += about("In the tables of plain replicates", thin)
     WARNINGS.show(warnings)
     advice = _advice(fit)
     if as_json:

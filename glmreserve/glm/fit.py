@@ -107,10 +107,11 @@ class Fit(MethodFit):
         `payments_alone` is the reserve of the same formula with no case reserves to fit.
         """
         self.estimate_of(case_reserves=True)
-        alone, both = (
-            with_total(self._payments_alone),
-            with_total(self.expected_increments().sum(1)),
-        )
+        reserves = np.array([self._payments_alone, self.expected_increments().sum(axis=1)])
+        if self.triangle.earned:
+            paid = self.triangle.latest[-1]
+            reserves[:, -1] = self.triangle.earned * (paid + reserves[:, -1]) - paid
+        alone, both = map(with_total, reserves)
         columns = {"case_reserve": with_total(self.unadjusted._case_reserves)}
         columns |= {"payments_alone": alone, "reserve": both, "change": both - alone}
         return pd.DataFrame(columns, origin_index(self.triangle.origins))

@@ -41,3 +41,8 @@ def test_models_lists_the_catalogue_or_a_file(cli, tmp_path):
     path.write_text("version = 1\n[models.mine]\npower = 2")
     assert json.loads(cli("models", path, "--json").out)["models"]["mine"]["power"] == 2
     assert cli("models", tmp_path / "absent.toml").status == 2
+
+
+def test_too_few_replicates_for_the_level_are_warned_of_once(cli):
+    content = json.loads(cli(*QUICK, "--model", "odp", "--holdout", 0, "--json").out)
+    assert content["warning_codes"].count("thin_tail") == 1

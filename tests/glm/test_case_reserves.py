@@ -218,3 +218,14 @@ def test_a_precise_scr_agrees_with_a_longer_plain_run():
     precise, plain = gr.precise_scr(fit, 5000, seed=1), fit.bootstrap(40_000, seed=2)
     assert precise.gain > 10
     assert abs(precise.scr() - plain.scr()) < 3 * np.hypot(precise.scr_error(), plain.scr_error())
+
+
+def test_the_effect_of_the_case_reserves_is_on_the_earned_share():
+    fit = ADAPTIVE.fit(CLAIMS.cut_to_earned(0.8))
+    table = fit.case_reserve_effect()
+    assert table["reserve"].to_numpy() == approx(fit.summary()["reserve"].to_numpy())
+
+
+def test_an_origins_own_walk_is_not_shown_as_future_inflation():
+    effects = gr.diagnose(ADAPTIVE.fit(CLAIMS)).effects("CY")
+    assert effects["relativity"].to_numpy() == approx(1, abs=0.15)

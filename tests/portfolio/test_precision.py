@@ -156,3 +156,12 @@ def test_a_check_leaves_out_only_the_errors_of_an_earlier_method(study_file):
     path.write_text(json.dumps(record), encoding="utf-8")
     checked = gr.check_study(path)
     assert checked.passed and any("earlier method" in note for note in checked.notes)
+
+
+def test_the_report_of_one_segment_has_its_scr_as_the_answer(cli, tmp_path):
+    path = tmp_path / "run.toml"
+    done = cli("run", "--example", "raa", "--sims", 2000, "--seed", 1, "--save", path, "--json")
+    cli("study", path, "--report", tmp_path / "study.html")
+    page = (tmp_path / "study.html").read_text(encoding="utf-8")
+    assert "not aggregated" not in page
+    assert f"{json.loads(done.out)['scr']:,.0f}" in page

@@ -137,9 +137,9 @@ def test_the_error_of_an_scr_at_the_attachment_is_that_of_the_mean_recovery():
 
 @pytest.mark.filterwarnings("ignore::glmreserve.ReservingWarning")
 def test_the_error_of_a_net_scr_includes_that_of_the_covers_value_next_year(taylor_ashe):
-    fit = gr.GLM().fit(taylor_ashe).net_of(gr.AdverseDevelopmentCover(19e6, 10e6))
-    runs = [fit.bootstrap(3000, seed=seed, by_origin=False) for seed in range(100, 120)]
+    fit = gr.ChainLadder().fit(taylor_ashe).net_of(gr.AdverseDevelopmentCover(20e6, 5e6))
+    runs = [fit.bootstrap(10_000, seed=seed, by_origin=False) for seed in range(100, 120)]
     stated = np.median([run.scr_error() for run in runs])
     assert stated == pytest.approx(np.std([run.scr() for run in runs], ddof=1), rel=0.3)
     without = [np.hypot(r.one_year.mc_error()["var"], r.best_estimate_error) for r in runs]
-    assert stated > 1.05 * np.median(without)
+    assert stated > 1.2 * np.median(without)

@@ -64,6 +64,7 @@ def compare(
     from glmreserve.catalogues.candidates import candidates, with_data_in
     from glmreserve.comparison.weighting import RULES
     from glmreserve.simulation.blocks import resolve_seed
+    from glmreserve.simulation.checks import thin_tail
 
     check_choice("--average", average, RULES)
     share = precision_of(precision)
@@ -84,6 +85,7 @@ def compare(
     comparison = gr.compare(
         triangle, models, holdout=holdout, precision=share, level=level, **options
     )
+    WARNINGS.show(thin_tail(sims, level))
     try:
         mixture = comparison.average(cast("Rule", average), screen=screen)
     except gr.SimulationError:
@@ -91,7 +93,8 @@ def compare(
             _print_comparison(comparison, None)
         raise
     if json:
-        print_json(comparison.to_dict(mixture))
+        content = comparison.to_dict(mixture)
+        print_json(content | {"warnings": [*comparison.warnings, *thin_tail(sims, level)]})
     else:
         _print_comparison(comparison, mixture)
         title = f"{mixture.title}; VaR at {100 * level:g}%"

@@ -9,6 +9,7 @@ from scipy import sparse
 from glmreserve.core.results import Floats, Mask
 from glmreserve.core.variables import EXPOSURES
 from glmreserve.design.expression import variables
+from glmreserve.design.formula import Term
 from glmreserve.design.identification import gram
 from glmreserve.glm.diagnostics.residuals import AXES, axis_codes, axis_labels
 from glmreserve.glm.diagnostics.working import indicators
@@ -52,6 +53,10 @@ def _decompose(estimate: Estimate, cells: Mask) -> tuple[dict[str, Floats], bool
     means = estimate.body[cells] * problem.scale
     eta = problem.family.predictor(np.abs(means)) * (np.sign(means) if problem.family.link else 1)
     eta -= design.offset[cells]
+    # A walk along each origin's own development belongs to no axis, and would pass for inflation.
+    is_own = np.array([_is_by_origin(block.term) for block in design.blocks])[design.block_of]
+    if is_own.any():
+        eta -= design.matrix[cells] @ np.where(is_own, estimate.coef, 0.0)
 
     # The axes go in this order, so that a trend which fits either way is no calendar effect.
     axes = [axis for axis in ("CY", "OY", "DY") if _VARIABLES[axis] & used]
@@ -61,6 +66,7 @@ def _decompose(estimate: Estimate, cells: Mask) -> tuple[dict[str, Floats], bool
     known = values > 1e-11 * values[-1]
     coef = vectors[:, known] @ (vectors[:, known].T @ (matrix.T @ eta) / values[known])
     exact = bool(np.abs(matrix @ coef - eta).max() <= 1e-7 * np.abs(eta).max())
+    exact = exact and not is_own.any()
 
     free, starts = vectors[:, ~known], np.cumsum([0, *(effects[axis].size for axis in axes)])
     for axis, start in zip(axes, starts, strict=False):
@@ -70,6 +76,10 @@ def _decompose(estimate: Estimate, cells: Mask) -> tuple[dict[str, Floats], bool
     for axis, start in zip(axes, starts, strict=False):
         effects[axis] = coef[start : start + effects[axis].size]
     return effects, exact
+
+
+def _is_by_origin(term: Term) -> bool:
+    return any(variables(code) & _VARIABLES["OY"] for code in term.by)
 
 
 def _smallest(coef: Floats, free: Floats, levels: np.ndarray) -> tuple[Floats, Floats]:

@@ -110,8 +110,6 @@ def own_table(fit: MethodFit, name: str, table: pd.DataFrame) -> Table:
             f"Undiscounted{of_model(fit)}. Payments alone is the reserve of the same formula with "
             "no case reserves to fit."
         )
-        if fit.triangle.earned:
-            note += " The latest origin's reserves are whole here, not cut to its earned share."
         # A column that is called "change" would be shown as a percentage.
         table = table.rename(columns={"change": "reserve_change"})
         return Table("How far the case reserves moved each origin", table, note)

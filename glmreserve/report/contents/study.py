@@ -159,6 +159,12 @@ def _key_figures(
     else:
         best = math.nan if chosen.empty else chosen["best_estimate"].sum(skipna=False)
     yield KeyFigure(f"Best estimate{lacking}", best, basis)
+    if not added and not lacking and len(chosen) == 1 and "scr" in chosen:
+        # One segment is the whole portfolio.
+        scr, error = chosen[["scr", "scr_mc"]].iloc[0]
+        if math.isfinite(scr):
+            yield KeyFigure(name, scr, basis, error)
+            return
     if "one_year" not in added:
         why = "The run had no re-reserving" if added else "The segments were not aggregated"
         yield KeyFigure(name, math.nan, why)
