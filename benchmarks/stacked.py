@@ -3,6 +3,7 @@
 import time
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -12,13 +13,7 @@ from benchmarks.measure import best_seconds, in_fresh_process
 from tests.triangles import claims
 
 REPLICATES = 10_000
-#: `adaptive` with every term a line's own, and a calendar walk that all share.
-LINES = """offset(log(relative_exposure * delay_span) - 0.5 * delay) + C(line)
-+ shrink(C(line):delay, 0.5) + shrink(C(line):log(delay), 1) + shrink(C(line):center(OY), 0.05)
-+ shrink(C(line):C(DY), estimate(0.15)) + walk(DY, estimate(0.2), by=line)
-+ walk(OY, estimate(0.15, noise=0.5, ceiling=0.2), by=line)
-+ walk(CY, estimate(0.045, noise=0.5)) + walk(CY, estimate(0.065, noise=0.5, floor=0.02), by=line)
-+ shrink(C(line):center(OY):I(log(delay) - 0.3), estimate(0.04, noise=0.5))"""
+LINES = gr.catalogue(Path(__file__).parents[1] / "docs/reference/adaptive_lines.toml")
 PROGRAM = """
 import time, warnings
 from benchmarks import stacked
@@ -51,7 +46,7 @@ def case_reserves(size, grain, n):
 
 def ten_lines():
     lines = {square.name: square.triangle for square in eligible_squares()[::32][:10]}
-    model = gr.catalogue()["adaptive"].replace(formula=LINES)
+    model = LINES["adaptive_lines"]
     return lambda: gr.aggregate(model.fit_together(lines).bootstrap(REPLICATES, seed=1), None)
 
 
@@ -59,7 +54,7 @@ def refusal():
     lines = {square.name: square.triangle for square in eligible_squares()[:100]}
     start = time.perf_counter()
     try:
-        gr.catalogue()["adaptive"].replace(formula=LINES).fit_together(lines)
+        LINES["adaptive_lines"].fit_together(lines)
     except gr.FormulaError:
         print(f"A hundred lines are refused after {time.perf_counter() - start:.2f} s.")
 
@@ -79,7 +74,7 @@ def main():
     jobs = {
         "`adaptive_case`, 40 by 40 by quarter": 'case_reserves(40, "quarter", 10_000)',
         "The same, 120 by 120 by month, with 1,000": 'case_reserves(120, "month", 1000)',
-        "Ten lines of 10 by 10, each with `adaptive`'s terms": "ten_lines()",
+        "Ten lines of 10 by 10, by `adaptive_lines`": "ten_lines()",
     }
     print("| A fit and 10,000 re-reservings | Seconds | Peak MB |\n|---|--:|--:|")
     for name, job in jobs.items():

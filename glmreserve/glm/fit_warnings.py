@@ -11,6 +11,7 @@ from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import FitError, listing
 from glmreserve.core.results import Floats, format_number
 from glmreserve.design.calendar import Trend
+from glmreserve.design.grid import Part
 from glmreserve.design.identification import (
     GLM_SEES_LESS,
     redundant_terms,
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 #: The least that the smaller of the fitted and the actual past may be, as a share of the larger.
 _LEAST_MATCH = 0.75
+_LEVEL_ACCEPTED = 0.1
 
 NO_FUTURE_CELLS = WarningKind(
     "no_future_cells",
@@ -135,6 +137,12 @@ UNPAID_ORIGINS = WarningKind(
     "note unless an origin like the others would add 1% to the reserve.",
     Remedy('An exposure model, such as "C(DY) + offset(log(exposure))", would give it one.'),
 )
+NO_LEVEL_OF_ITS_OWN = WarningKind(
+    "no_level_of_its_own",
+    "The formula of several triangles gives one of them no free intercept, and fits its amounts "
+    "over 10% too high or too low on the whole.",
+    Remedy("Unless that is meant, add the term C(line), or is_case."),
+)
 
 
 def fit_warnings(model: GLM, estimate: Estimate) -> Iterator[Caveat]:
@@ -155,6 +163,22 @@ def fit_warnings(model: GLM, estimate: Estimate) -> Iterator[Caveat]:
             _ = estimate.error_root
     except FitError as error:
         yield NO_PREDICTION_ERROR(str(error))
+
+
+def level_warnings(estimate: Estimate, part: Part) -> Iterator[Caveat]:
+    """Warn if one of several triangles is fitted at a level that is not its own."""
+    problem, live = estimate.problem, estimate.live
+    if estimate.whole is estimate or problem.family.link or not live.any():
+        return
+    mean, y = estimate.body[live], problem.response(problem.y)[live[: problem.y.size]]
+    # These weights make the ratio exactly 1 wherever the triangle has an intercept of its own.
+    weights = problem.weights[live] * mean ** (1 - problem.family.power)
+    ratio = float(weights @ y / (weights @ mean))
+    if abs(ratio - 1) > _LEVEL_ACCEPTED:
+        yield NO_LEVEL_OF_ITS_OWN(
+            f"The amounts of {part} are about {ratio:.2f} times their fitted means, because the "
+            "formula gives them no level of their own."
+        )
 
 
 def _specification_warnings(model: GLM, estimate: Estimate) -> Iterator[Caveat]:

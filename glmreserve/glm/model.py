@@ -19,7 +19,7 @@ from glmreserve.design.tail import Tail
 from glmreserve.glm.case_warnings import case_warnings
 from glmreserve.glm.checks import refuse_unsound
 from glmreserve.glm.fit import Fit
-from glmreserve.glm.fit_warnings import fit_warnings
+from glmreserve.glm.fit_warnings import fit_warnings, level_warnings
 from glmreserve.glm.layout import Layout
 from glmreserve.glm.lines import JointFit
 from glmreserve.glm.power import profile_power
@@ -260,10 +260,12 @@ class GLM(Method, name="glm"):
                 continue
             triangle, estimate = lines[part.line], part_estimate(whole, part)
             found = list(profile.warnings) if profile else []
-            found += fit_warnings(self, estimate)
+            found += [*fit_warnings(self, estimate), *level_warnings(estimate, part)]
             case = None
             if self.case_reserves:
-                case = part_estimate(whole, case_part(grid, part.line))
+                of_case = case_part(grid, part.line)
+                case = part_estimate(whole, of_case)
+                found += level_warnings(case, of_case)
                 found += case_warnings(self, estimate, case, given[part.line])
             messages = warn_all(found, ModelWarning, triangle.warnings)
             fits[part.line] = Fit(

@@ -187,3 +187,12 @@ def test_a_walk_by_a_factor_is_a_walk_for_each_level_and_may_be_multiplied():
     pd.testing.assert_frame_equal(by.summary(), each.summary(), rtol=1e-6)
     alone = gr.GLM("C(DY) + walk(CY, 0.1)").fit(LINES["motor"])
     assert by["motor"].figures() == approx(alone.figures(), rel=1e-5)
+
+
+def test_a_line_that_is_fitted_at_another_lines_level_is_warned_of():
+    def codes(formula):
+        joint = gr.GLM(formula, power=1.5).fit_together(LINES)
+        return [warning.code for warning in joint["fire"].warnings]
+
+    assert "no_level_of_its_own" in codes("C(DY) + walk(CY, 0.1, by=line)")
+    assert "no_level_of_its_own" not in codes("C(line) + C(DY) + walk(CY, 0.1, by=line)")
