@@ -16,6 +16,7 @@ from glmreserve.cli.output import (
     tell,
 )
 from glmreserve.core.caveats import Caveat, as_caveat
+from glmreserve.core.quiet import quietly
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -340,7 +341,9 @@ def _advice(fit: MethodFit) -> list[str]:
 def _run_content(
     fit: MethodFit, simulation: Simulation, level: float, precise: PreciseSCR | None
 ) -> dict[str, Any]:
-    simulated = simulation.to_dict(level)
+    # The caller has already warned of too few replicates for this level.
+    with quietly():
+        simulated = simulation.to_dict(level)
     content: dict[str, Any] = fit.to_dict() | {"sims": simulation.n, "simulation": simulated}
     content |= {key: simulated[key] for key in ("scr", "seed", "failed")}
     if precise is not None:

@@ -141,7 +141,7 @@ def test_roll_on_unpaid_claims_writes_its_workbook(figures):
     found = figures(f"roll now.xlsx --cumulative {flags} --excel out.xlsx")
     assert found["movement"]["closing"] == approx(52_135.23 + 160_987 / 4)
     assert found["movement"].get("restatement", 0) == approx(0)
-    assert "adaptive to the paid claims" in found["notes"][-1]
+    assert "--model adaptive_case" in found["notes"][-1]
     assert "--seed" in pd.read_excel("out.xlsx", "Repeating the run", engine="calamine").to_csv()
 
 

@@ -58,7 +58,8 @@ def test_the_settings_of_a_run():
     on_priors = ODP.bootstrap(50, seed=1, prior_ultimates=[5e6] * 10)
     assert on_priors.on_prior_ultimates and on_priors.drift == approx(on_priors.cdr.mean)
     # The two corners of the 55 cells are fitted exactly, and give no residual.
-    assert gr.bootstrap_together({"a": ODP, "b": ODP}, 50, seed=1)["a"].pool == (53, 2)
+    pool = gr.bootstrap_together({"a": ODP, "b": ODP}, 50, seed=1)["a"].pool
+    assert (pool.cells, pool.lines, pool.is_one_fit) == (53, 2, False)
     assert not as_simulation(plain.reserve, "samples").basis_is_known
 
 
