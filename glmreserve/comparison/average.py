@@ -8,14 +8,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from glmreserve.adjustments.base import Adjustment
+from glmreserve.adjustments.booking import Booked
+from glmreserve.comparison.basis import Basis
 from glmreserve.comparison.member import Member, distributions
 from glmreserve.comparison.weighting import Weighting
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind, as_caveat
 from glmreserve.core.errors import ModelWarning, SimulationError, check_choice, listing, warn_all
+from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Ints, Json, format_number, plain, ratio
 from glmreserve.simulation.blocks import generator
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.result import VIEWS, Horizon, Simulation, ViewName
+from glmreserve.simulation.totals import adjusted_fields
 from glmreserve.triangle.triangle import Triangle
 
 _HORIZONS: dict[Horizon, str] = {"reserve": "run_off", "one_year": "one_year"}
@@ -101,12 +106,19 @@ class Average(Simulation):
 
     _members: Mapping[str, Member]
     _weighting: Weighting
+    _triangle: Triangle
 
     @classmethod
     def of(
-        cls, triangle: Triangle, members: Mapping[str, Member], weighting: Weighting, seed: int
+        cls,
+        triangle: Triangle,
+        members: Mapping[str, Member],
+        weighting: Weighting,
+        seed: int,
+        basis: Basis | None = None,
     ) -> Average:
-        """The average, once its warnings have been raised."""
+        """The average of members that are on this basis, once its warnings have been raised."""
+        basis = basis or Basis()
         weighed = {name: members[name].run for name in weighting.weights}
         mixtures = {
             kind: _Mixture.of(members, weighting.weights, kind)
@@ -117,14 +129,22 @@ class Average(Simulation):
             kind: mixture.distribution(f"{VIEWS[kind]}, over models", seed)
             for kind, mixture in mixtures.items()
         }
+        # The models' simulations are independent, and so are their errors in a cover's value.
+        errors = [
+            weighting.weights[name] * run.best_estimate_error for name, run in weighed.items()
+        ]
         average = cls(
             best_estimates=np.array([mixtures["reserve"].best_estimate("reserve")]),
+            best_estimate_error=float(np.linalg.norm(errors)) if basis.adjustments else 0.0,
             n=len(views["reserve"]),
             failed=sum(run.failed for run in weighed.values()),
             seed=seed,
+            discount=basis.discount,
+            adjustments=basis.adjustments,
             _views=views,
             _members=members,
             _weighting=weighting,
+            _triangle=triangle,
         )
         inherited, notes = [], []
         for name, run in weighed.items():
@@ -154,9 +174,19 @@ class Average(Simulation):
         return pd.Series(weights, pd.Index(list(self._members), name="model"), name="weight")
 
     @property
+    def models(self) -> list[str]:
+        """The names that have a weight, in the order in which their replicates are mixed."""
+        return list(self._weighting.weights)
+
+    @property
     def left_out(self) -> dict[str, str]:
         """The models that the rule could not, or would not, weigh, and why."""
         return dict(self._weighting.left_out)
+
+    @property
+    def remarks(self) -> list[str]:
+        """Sentences on how to read it, which go wherever its figures are shown."""
+        return list(self._weighting.remarks)
 
     def base(self, horizon: Horizon) -> float:
         return self._mixture(horizon).best_estimate(horizon)
@@ -219,7 +249,7 @@ class Average(Simulation):
         return self.summary(level).drop(columns=["cv", "tvar"])
 
     def answer(self, level: float = 0.995) -> list[str]:
-        """The best estimate, the SCR and the change in it, in words."""
+        """The best estimate, the SCR and the change in it, in words; then the `remarks`."""
         lines = [f"Best estimate: {format_number(self.best_estimate)}"]
         if self.has_one_year:
             scr = self.scr(level)
@@ -229,13 +259,17 @@ class Average(Simulation):
                 f"One-year SCR at {100 * level:g}%: {format_number(scr)}, against "
                 f"{format_number(scr - change)} for the mean of the models' own{share}"
             )
-        return lines
+        return [*lines, *self.remarks]
 
     def to_dict(self, level: float = 0.995) -> dict[str, Json]:
         content = super().to_dict(level)
         content["statistics"] = content.pop("by_origin")
         change = self.scr_change(level) if self.has_one_year else None
-        own = {"variance_split": self.variance_split(), "left_out": self.left_out}
+        own: dict[str, object] = {
+            "variance_split": self.variance_split(),
+            "left_out": self.left_out,
+        }
+        own |= {"remarks": self.remarks}
         return content | plain(own | {"scr_change": change, "weights": self.weights})
 
     def footnotes(self) -> list[str]:
@@ -251,9 +285,42 @@ class Average(Simulation):
             "weights": self._weighting.rule,
             "left out": listing(self.left_out, 12) or "none",
             "one year": "each replicate is re-reserved by its own model",
+            **Basis(self.discount, self.adjustments).conventions,
             "replicates": f"{len(self.reserve):,}",
             "seed": self.seed,
         }
+
+    def _with(self, adjustments: tuple[Adjustment, ...]) -> Simulation:
+        """On a comparison's basis, each model is adjusted and they are mixed again.
+
+        A booking, and all that follows it, acts on the mixture's totals. That is how an average
+        with no basis is adjusted too.
+        """
+        if self.discount is None and not self.adjustments:
+            return super()._with(adjustments)
+        bookings = [place for place, one in enumerate(adjustments) if isinstance(one, Booked)]
+        first = min(bookings, default=len(adjustments))
+        mixed = self._mixed_again(adjustments[:first])
+        if not bookings:
+            return mixed
+        booked = adjusted_fields(mixed, adjustments[first:]) | {"adjustments": adjustments}
+        return _BookedAverage(**booked, _average=self)
+
+    def _mixed_again(self, adjustments: tuple[Adjustment, ...]) -> Average:
+        """The same models and weights, with these adjustments in place of its own."""
+        if adjustments == self.adjustments:
+            return self
+        basis, members = Basis(self.discount, adjustments), {}
+        with quietly():
+            for name in self._weighting.weights:
+                members[name] = self._members[name]._moved_to(basis, name)
+            # The models without a weight are not run again, so they have no figures here.
+            absent = Member(reason="It has no weight in this average.")
+            members = {name: members.get(name, absent) for name in self._members}
+            assert self.seed is not None
+            mixed = Average.of(self._triangle, members, self._weighting, self.seed, basis)
+        warn_all(mixed.warnings, ModelWarning, self.warnings)
+        return mixed
 
     @property
     def _horizons(self) -> list[Horizon]:
@@ -295,6 +362,16 @@ class Average(Simulation):
                     )
                 )
         return warnings
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _BookedAverage(Simulation):
+    """The totals of an adjusted average after a booking. Other adjustments start from that."""
+
+    _average: Average
+
+    def _with(self, adjustments: tuple[Adjustment, ...]) -> Simulation:
+        return self._average._with(adjustments)
 
 
 def _named(name: str, caveats: Iterable[str], of_the_data: Container[str]) -> list[Caveat]:

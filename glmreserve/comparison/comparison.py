@@ -5,19 +5,25 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pandas as pd
 
+from glmreserve.adjustments.base import Adjustment
 from glmreserve.catalogues.candidates import Models, candidates_for
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.backtest import NO_BACK_TEST, Backtest, score_models
+from glmreserve.comparison.basis import Adjustments, Basis
+from glmreserve.comparison.confidence_set import SIGNIFICANCE
 from glmreserve.comparison.holdout import Holdout
 from glmreserve.comparison.member import Member, check_members, own_seed
-from glmreserve.comparison.weighting import Rule, Weights, weigh
+from glmreserve.comparison.plausible import Plausibility
+from glmreserve.comparison.rolling import RollingScores
+from glmreserve.comparison.weighting import Rule, Weights, weigh, weigh_plausible
 from glmreserve.core.arguments import as_list
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
+from glmreserve.core.curve import Curve, CurveLike
 from glmreserve.core.errors import (
     DataError,
     ModelWarning,
@@ -33,6 +39,7 @@ from glmreserve.simulation.blocks import (
     Progress,
     check_replicates,
     over_runs,
+    progress_bar,
     resolve_seed,
     resolve_workers,
 )
@@ -43,6 +50,7 @@ from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 _AMOUNTS = ["reserve", "se", "one_year_se", "scr", "scr_mc", "mean", "sd", "var", "one_year_sd"]
 _SCORES = ["crps", "total_crps", "actual_over_expected", "percentile"]
 _FIGURES = [*_AMOUNTS, "power", "parameters", "loglik", "aic", "bic", *_SCORES]
+_NOT_HELD_OUT = RollingScores.none("no diagonals were held out")
 
 MODELS_HAVE_FINDINGS = WarningKind(
     "models_have_findings",
@@ -76,8 +84,8 @@ class Comparison(Result):
     _members: Mapping[str, Member]
     warnings: tuple[Caveat, ...] = ()
     precision: float | None = None
-
-    discount_basis = "undiscounted"
+    _rolling: RollingScores = _NOT_HELD_OUT
+    _basis: Basis = field(default_factory=Basis)
 
     def __getitem__(self, name: str) -> Member:
         if not isinstance(name, str) or name not in self._members:
@@ -91,11 +99,25 @@ class Comparison(Result):
         return len(self._members)
 
     @property
+    def discount(self) -> Curve | None:
+        """The curve that its amounts are discounted on; None if they are not."""
+        return self._basis.discount
+
+    @property
+    def adjustments(self) -> tuple[Adjustment, ...]:
+        """Those that every model has, in the order in which they apply."""
+        return self._basis.adjustments
+
+    @property
+    def discount_basis(self) -> str:
+        return "undiscounted" if self.discount is None else "discounted"
+
+    @property
     def table(self) -> pd.DataFrame:
         """A row for each model, in the order given. A figure that does not exist is NaN.
 
         `reason` says why a model lacks a fit, a simulation or a back-test, and `warnings` counts
-        its warnings; `notes` has their text.
+        its warnings; `notes` has their text. ``table.loc[comparison.ranking()]`` is best first.
         """
         return self._table.copy()
 
@@ -103,8 +125,42 @@ class Comparison(Result):
         """The same as `table`."""
         return self.table
 
+    def ranking(self) -> list[str]:
+        """The names of all the models in the order in which they are shown.
+
+        Returns
+        -------
+        list of str
+            By `score`, best first, and then those that have none.
+        """
+        return list(self._judged.members)
+
+    def plausible(self, *, models: Iterable[str] | None = None) -> list[str]:
+        """The models that the data do not reject: the model confidence set, less any wild model.
+
+        A model without a score, such as an outside view, cannot be rejected and so is among them.
+
+        Parameters
+        ----------
+        models
+            The names to test against each other; by default all.
+
+        Returns
+        -------
+        list of str
+            Best first.
+        """
+        judged = self._judge(models)
+        warn_all(judged.warnings, ModelWarning, self.warnings)
+        return judged.names
+
+    @property
+    def verdict(self) -> str:
+        """In words: which models the data can tell apart, or that nothing was tested."""
+        return self._judged.verdict
+
     def notes(self) -> pd.DataFrame:
-        """A row for each reason and each warning of a model, and for each AIC that is blank."""
+        """A row for each reason and warning of a model, for a blank AIC and for a partial score."""
         rows = []
         for name, member in self._members.items():
             reason = self._reason(name)
@@ -114,6 +170,8 @@ class Comparison(Result):
             criteria = self._criteria[name]
             if member.fit is not None and isinstance(criteria, str):
                 rows.append((name, "no AIC", criteria))
+            if name in self._rolling.gaps:
+                rows.append((name, "score", self._rolling.gaps[name]))
         return pd.DataFrame(rows, columns=["model", "kind", "note"]).set_index("model")
 
     def average(
@@ -128,10 +186,11 @@ class Comparison(Result):
         Parameters
         ----------
         weights
-            "equal"; "aic"; "holdout", the chance of having the best held-out score; "closest",
-            the `credibility_weights` of the held-out errors; or your own, by name or in order.
+            "plausible", equal over the `plausible` models; "equal"; "aic"; "holdout", the chance
+            of having the best held-out score; "closest", the `credibility_weights` of the held-out
+            errors; or your own, by name or in the order of the `table`.
         models
-            The names to average over; by default all.
+            The names to average over; by default all. "plausible" tests these against each other.
         screen
             Whether to leave out wild models, and repeats of an earlier model. A model is wild if
             its simulations lie over 5 times as far from the median best estimate as the median
@@ -142,10 +201,24 @@ class Comparison(Result):
         -------
         Average
         """
-        chosen = self if models is None else as_list(models)
-        members = {name: self[name] for name in chosen}
-        weighting = weigh(members, weights, screen, self._table["aic"], self.backtest)
-        return Average.of(self.triangle, members, weighting, self.seed)
+        members = self._chosen(models)
+        if isinstance(weights, str) and weights == "plausible":
+            weighting = weigh_plausible(self._judge(None if models is None else members), screen)
+        else:
+            weighting = weigh(members, weights, screen, self._table["aic"], self.backtest)
+        return Average.of(self.triangle, members, weighting, self.seed, self._basis)
+
+    def _chosen(self, models: Iterable[str] | None) -> dict[str, Member]:
+        return {name: self[name] for name in (self if models is None else as_list(models))}
+
+    def _judge(self, models: Iterable[str] | None) -> Plausibility:
+        if models is None:
+            return self._judged
+        return Plausibility.of(self._chosen(models), self._rolling)
+
+    @cached_property
+    def _judged(self) -> Plausibility:
+        return Plausibility.of(self._members, self._rolling)
 
     def _with_absent(self, reasons: Mapping[str, str]) -> Comparison:
         """A copy with a blank row for each of these models, and the reason for it."""
@@ -153,17 +226,25 @@ class Comparison(Result):
         return replace(self, _members={**self._members, **absent})
 
     def printed_table(self) -> pd.DataFrame:
-        shown = self._table[["reserve", "se", "one_year_se", "scr", "aic", "crps", "percentile"]]
+        """The main columns, best first. `plausible` is in words, if anything was tested."""
+        amounts, evidence = ["reserve", "se", "one_year_se", "scr"], ["aic", "crps", "percentile"]
         if self.precision:
-            shown = shown.drop(columns="aic")
-            shown.insert(4, "scr_mc", self._table["scr_mc"])
-        shown = shown.dropna(axis="columns", how="all")
-        return self._table[["reason"]] if shown.empty else shown
+            amounts.append("scr_mc")
+            evidence.remove("aic")
+        test = ["score", "plausible", "p_value"] if self._judged.is_tested else ["score"]
+        table = self._table.assign(plausible=pd.Series(self._judged.standing))
+        shown = table[[*amounts, *test, *evidence]].dropna(axis="columns", how="all")
+        return self._table[["reason"]] if shown.empty else shown.loc[self.ranking()]
+
+    def footnotes(self) -> list[str]:
+        return [self.verdict, *super().footnotes()]
 
     def to_dict(self, average: Average | None = None) -> dict[str, Json]:
         """Its table and notes as JSON can hold them; with an `average`, its figures and weights."""
         content: dict[str, object] = {"level": self.level, "sims": self.n, "seed": self.seed}
         content |= {"models": self.table, "model_notes": self.notes()}
+        content |= {"ranking": self.ranking(), "plausible": self._judged.names}
+        content |= {"verdict": self.verdict, "discount_basis": self.discount_basis}
         if average is not None:
             mixed = average.to_dict(self.level)
             content = {"reserve": average.best_estimate, "scr": mixed["scr"], **content}
@@ -191,9 +272,15 @@ class Comparison(Result):
             "se": "analytic; simulated where there is no formula",
             "var and scr": f"{100 * self.level:g}%, the scr over each model's own reserve",
             "held out": self.backtest.conventions["held out"] if self.backtest else "nothing",
-            "replicates": f"{self.n:,}",
-            "seed": self.seed,
         }
+        if self._judged.scores:
+            stated["score"] = str(self._rolling)
+        if self._judged.is_tested:
+            stated["plausible"] = f"a p-value of {SIGNIFICANCE:.0%} or more, and not wild"
+        if not self._basis.is_plain:
+            stated |= self._basis.conventions
+            stated["undiscounted and unadjusted"] = "the scores, the AIC and the screen"
+        stated |= {"replicates": f"{self.n:,}", "seed": self.seed}
         if self.precision is not None:
             most = max((one.precise.n for one in self._members.values() if one.precise), default=0)
             stated["precision of each scr"] = (
@@ -222,6 +309,9 @@ class Comparison(Result):
             seed=pd.Series(seeds, table.index, dtype=object),
             warnings=counts,
             reason=[self._reason(name) for name in self],
+            score=pd.Series(self._judged.scores, table.index, dtype=float),
+            p_value=pd.Series(self._judged.p_values, table.index, dtype=float),
+            plausible=table.index.isin(self._judged.names),
         )
 
     @cached_property
@@ -273,8 +363,10 @@ def compare(
     by_origin: bool = False,
     progress: Progress = None,
     precision: float | None = None,
+    discount: CurveLike | None = None,
+    adjustments: Adjustments = None,
 ) -> Comparison:
-    """Fit, bootstrap, re-reserve and back-test several models.
+    """Fit, bootstrap, re-reserve and score several models, and find the plausible ones.
 
     A model that fails keeps its row, with the reason and the figures that it does have. Each
     model's warnings stay with it, and one warning sums them up.
@@ -291,7 +383,8 @@ def compare(
     n, seed, workers, progress
         As for `Fit.bootstrap`. Each model's seed, in the table, comes from `seed` and its name.
     holdout
-        The diagonals to hold out, as for `backtest`; 0 for no back-test.
+        The diagonals to hold out, as for `backtest`. With 0 there is no back-test and no `score`,
+        so nothing is tested; any other number leaves the `score` as it is.
     level
         The level of `var` and `scr` in the table.
     by_origin
@@ -299,6 +392,13 @@ def compare(
     precision
         Take each model's `scr` from `precise_scr`, run until its Monte Carlo error is this share
         of it. The other figures, and the average, stay those of the `n` plain replicates.
+    discount
+        A rate or a `Curve`. Reserves, errors and averages are then values as of today.
+    adjustments
+        A fit whose adjustments every model is to have, such as
+        ``fit.with_expenses(0.03).net_of(cover)``, or a list of them. Booking is refused, since it
+        would erase the differences between the models. The scores, the AIC and the choice of the
+        plausible models are the same on every basis.
 
     Returns
     -------
@@ -317,10 +417,13 @@ def compare(
     workers = resolve_workers(workers)
     level = check_number("level", level, 0, 1)
     precision = None if precision is None else check_precision(precision)
+    basis = Basis.of(discount, adjustments)
     methods = sum(isinstance(model, Method) for model in named.values())
-    check_members(data, methods, n, by_origin)
+    # On a basis, each model is also simulated as it stands, for the screen.
+    simulations_of_each = 1 if basis.is_plain else 2
+    check_members(data, methods * simulations_of_each, n, by_origin)
     has_back_test = holdout is None or check_count("holdout", holdout, 0) > 0
-    runs_of_each = 2 if has_back_test else 1
+    runs_of_each = simulations_of_each + (1 if has_back_test else 0)
     progress = over_runs(progress, methods * runs_of_each)
     scores = None
     warnings = []
@@ -337,12 +440,16 @@ def compare(
     for name, model in named.items():
         if isinstance(model, Method):
             member = Member.of_model(model, data, seed=own_seed(seed, name), **options)
+            if not basis.is_plain:
+                member = member._on(basis, seed=own_seed(seed, name), **options)
             if precision:
                 aim = {"level": level, "precision": precision, "workers": workers}
                 bar = None if callable(progress) else progress
                 member = member._to_precision(n, seed=own_seed(seed, name), progress=bar, **aim)
         else:
             member = Member.of_view(model, data)
+            if not basis.is_plain:
+                member = member._view_on(basis, name)
         if scores is not None and name in scores.forecasts:
             new = [one for one in scores.forecasts[name].warnings if one not in member.warnings]
             member = replace(member, warnings=(*member.warnings, *about("In the back-test", new)))
@@ -350,11 +457,37 @@ def compare(
         own = tuple(warning for warning in member.warnings if warning not in data.warnings)
         members[name] = replace(member, warnings=own)
 
-    result = Comparison(data, scores, n, seed, level, members, precision=precision)
+    rolling = _NOT_HELD_OUT
+    if has_back_test:
+        rolling = _score(data, members, n, seed, workers, progress)
+    result = Comparison(
+        data, scores, n, seed, level, members, precision=precision, _rolling=rolling, _basis=basis
+    )
     warnings += _summed_up(result)
     if scores is not None:
         warnings += scores.far_tail() + scores._hindsight()
     return replace(result, warnings=warn_all(warnings, ModelWarning, data.warnings))
+
+
+def _score(
+    triangle: Triangle,
+    members: Mapping[str, Member],
+    n: int,
+    seed: int,
+    workers: int,
+    progress: Progress,
+) -> RollingScores:
+    """The rolling scores. A method that cannot be simulated today must not reject any other."""
+    methods = {
+        name: member.model
+        for name, member in members.items()
+        if member.model is not None and member.simulation is not None
+    }
+    if callable(progress):
+        # These short runs add nothing to the count, but the function may still stop the work.
+        return RollingScores.of(triangle, methods, seed, workers, lambda _: progress(0, n))
+    with progress_bar(len(methods), "models to score", progress) as show:
+        return RollingScores.of(triangle, methods, seed, workers, show)
 
 
 def _summed_up(comparison: Comparison) -> list[Caveat]:

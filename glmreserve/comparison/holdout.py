@@ -48,6 +48,8 @@ class Holdout(Frozen):
 
     Attributes
     ----------
+    diagonals
+        How many diagonals ago the forecast is made.
     amount_of
         For each cell of the earlier triangle, the amount that it belongs to, or -1.
     """
@@ -59,8 +61,11 @@ class Holdout(Frozen):
     index: pd.MultiIndex
 
     @classmethod
-    def of(cls, triangle: Triangle, diagonals: int | None) -> Holdout:
-        """By default two years are held out, or a quarter of the diagonals if that is fewer."""
+    def of(cls, triangle: Triangle, diagonals: int | None, length: int | None = None) -> Holdout:
+        """By default two years are held out, or a quarter of the diagonals if that is fewer.
+
+        With a `length`, only so many of them are forecast, counted from the oldest.
+        """
         periods = triangle.periods
         if diagonals is None:
             diagonals = max(min(2 * periods.per_year, triangle.diagonals // 4), 1)
@@ -69,6 +74,8 @@ class Holdout(Frozen):
         # Most models cannot forecast an origin or an age that they have not seen, so none has to.
         seen = np.s_[: earlier.shape[0], : earlier.shape[1]]
         cells = earlier.future & (triangle.observed & ~triangle.excluded)[seen]
+        if length is not None:
+            cells &= earlier.calendar <= earlier.diagonals + length
         if not cells.any():
             raise DataError(
                 f"Holding out {diagonals} of {triangle.diagonals} diagonals leaves no cell whose "
@@ -89,6 +96,11 @@ class Holdout(Frozen):
     def amounts(self) -> str:
         """What is forecast, in words. A model of incurred claims is scored on their movements."""
         return "movements of incurred claims" if self.triangle.has_case_reserves else "payments"
+
+    @property
+    def valuation(self) -> str:
+        """The last period that the forecast has seen."""
+        return str(self.triangle.periods.calendar_label(self.triangle.diagonals - self.diagonals))
 
     def forecast(
         self, model: Method, n: int, seed: int, workers: int | None, progress: Progress = False

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from glmreserve.adjustments.steps import Linear
 from glmreserve.capital.line_checks import NOT_UNPAID_CLAIMS
 from glmreserve.capital.precise import PreciseSCR, precise_scr
 from glmreserve.catalogues.candidates import View
+from glmreserve.comparison.basis import Basis
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import ReservingError, SimulationError
 from glmreserve.core.quiet import quietly
@@ -36,6 +39,14 @@ VIEW_OF_OTHER_CLAIMS = WarningKind(
     "than the comparison's triangle. It may be of another book or another valuation.",
     Remedy("Check that it is the same business."),
 )
+VIEW_TAKEN_AS_ON_BASIS = WarningKind(
+    "view_taken_as_on_basis",
+    "A comparison is discounted or adjusted, and an outside view is only samples, which do not say "
+    "what basis they are on. Any difference of basis would be counted as model error.",
+    Remedy("Check that they have the same discounting and adjustments."),
+)
+#: A fit's errors by formula, which are undiscounted.
+_ERRORS = ("se", "process_se", "parameter_se", "one_year_se")
 
 
 def own_seed(seed: int, name: str) -> int:
@@ -58,9 +69,9 @@ class Member:
     Attributes
     ----------
     model, fit
-        The method and its fit.
+        The method, and its fit with the comparison's adjustments. A fit is never discounted.
     simulation
-        The bootstrap, or the outside view as it was given.
+        The bootstrap, or the outside view, on the comparison's basis.
     reason
         Why it has no fit, no simulation or no re-reserving.
     precise
@@ -75,6 +86,8 @@ class Member:
     reason: str = ""
     warnings: tuple[Caveat, ...] = ()
     precise: PreciseSCR | None = None
+    _basis: Basis = field(default_factory=Basis)
+    _unadjusted: Member | None = None
 
     @classmethod
     def of_model(cls, model: Method, triangle: Triangle, **options: Any) -> Member:
@@ -84,7 +97,12 @@ class Member:
                 fit = model.fit(triangle)
             except ReservingError as error:
                 return cls(model, reason=f"No fit: {error}")
-            reason = ""
+        return cls._of_fit(model, fit, **options)
+
+    @classmethod
+    def _of_fit(cls, model: Method, fit: MethodFit, **options: Any) -> Member:
+        reason = ""
+        with quietly():
             try:
                 simulation = fit.bootstrap(years=1, **options)
             except ReservingError as error:
@@ -95,13 +113,50 @@ class Member:
                     return cls(model, fit, None, f"No simulation: {second_error}", fit.warnings)
         return cls(model, fit, simulation, reason, simulation.warnings)
 
+    def _on(self, basis: Basis, **options: Any) -> Member:
+        """This unadjusted model, simulated again on a basis."""
+        if self.model is None or self.fit is None:
+            return self
+        with quietly():
+            fit = basis.adjust(self.fit)
+        if self.simulation is None:
+            member = replace(self, fit=fit, warnings=fit.warnings)
+        else:
+            member = self._of_fit(self.model, fit, discount=basis.discount, **options)
+        return replace(member, _basis=basis, _unadjusted=self)
+
+    def _view_on(self, basis: Basis, name: str) -> Member:
+        """This outside view on a basis. Bare samples are taken to be on it."""
+        if not self.run.basis_is_known:
+            finding = "Its samples are taken as they are, as if on the comparison's basis."
+            return replace(self, warnings=(*self.warnings, VIEW_TAKEN_AS_ON_BASIS(finding)))
+        with quietly():
+            restated = basis.restate(self.run, name)
+        own = [warning for warning in self.warnings if warning not in self.run.warnings]
+        return Member(simulation=restated, warnings=(*restated.warnings, *own), _unadjusted=self)
+
+    def _moved_to(self, basis: Basis, name: str) -> Member:
+        """A simulated member on a basis that differs from its own in the adjustments alone."""
+        if self.model is None or self.unadjusted.fit is None:
+            raise SimulationError(
+                f"{name} is an outside view, so the average cannot be adjusted again. Give all the "
+                "adjustments to compare."
+            )
+        fit, simulation = basis.adjust(self.unadjusted.fit), self.run._with(basis.adjustments)
+        return replace(self, fit=fit, simulation=simulation, precise=None, _basis=basis)
+
+    @property
+    def unadjusted(self) -> Member:
+        """The same model before the comparison's discounting and adjustments."""
+        return self._unadjusted or self
+
     def _to_precision(self, n: int, **options: Any) -> Member:
         """With the SCR from `precise_scr`, if it re-reserves."""
         if self.fit is None or self.distribution("one_year") is None:
             return self
         try:
             with quietly():
-                precise = precise_scr(self.fit, n, **options)
+                precise = precise_scr(self.fit, n, discount=self._basis.discount, **options)
         except ReservingError as error:
             failure = NO_PRECISE_SCR(f"No SCR to the precision: {error}")
             return replace(self, warnings=(*self.warnings, failure))
@@ -138,14 +193,17 @@ class Member:
 
     @property
     def best_estimate(self) -> float:
-        """The model's own reserve; for a bare distribution its mean; NaN without a fit."""
+        """The reserve on the comparison's basis; for bare samples their mean; NaN without a fit."""
         return self.base("reserve")
 
     def base(self, horizon: Horizon) -> float:
         """The best estimate that a loss at this horizon is measured from."""
-        if self.fit is not None:
+        if self.fit is not None and self._basis.is_plain:
             return self.fit.reserve
-        return np.nan if self.simulation is None else self.run.base(horizon)
+        if self.simulation is not None:
+            # Only a simulation has the time value of a cover.
+            return self.run.base(horizon)
+        return np.nan if self.fit is None else self._basis.best_estimate(self.fit)
 
     def distribution(self, name: ViewName) -> Distribution | None:
         """The simulated "reserve", "one_year" or "next_payments"."""
@@ -157,8 +215,16 @@ class Member:
 
     def parameter_share(self, horizon: Horizon) -> float:
         """The share of its variance that is parameter error; NaN if that is not known."""
-        known = self.fit is not None and self.simulation is not None
-        return self.run.parameter_share(horizon) if known else np.nan
+        if self.fit is None or self.simulation is None:
+            return np.nan
+        share = self.run.parameter_share(horizon)
+        if math.isnan(share) and self._basis.adjustments:
+            # No formula reaches an adjusted reserve. A linear step acts alike on both kinds of
+            # error, so it leaves about the model's own share; a layer does not.
+            steps = self.fit.steps[-len(self._basis.adjustments) :]
+            if all(isinstance(step, Linear) for step in steps):
+                return self.unadjusted.parameter_share(horizon)
+        return share
 
     def figures(self, level: float) -> dict[str, float]:
         """Its amounts and its fit's own. Errors that no formula gives are simulated."""
@@ -172,6 +238,8 @@ class Member:
             figures["one_year_sd"] = figures["one_year_se"] = one_year.std
             figures["scr"] = one_year.quantile(level) - self.base("one_year")
             figures["scr_mc"] = one_year.mc_error(level)["var"]
+            if self._basis.adjustments:
+                figures["scr_mc"] = self.run.scr_error(level)
         if self.precise is not None:
             own = None if level == self.precise.level else level
             figures |= {"scr": self.precise.scr(own), "scr_mc": self.precise.scr_error(own)}
@@ -179,7 +247,12 @@ class Member:
 
     @cached_property
     def _own(self) -> dict[str, float]:
-        return {} if self.fit is None else self.fit.figures()
+        if self.fit is None:
+            return {}
+        figures = self.fit.figures() | {"reserve": self.best_estimate}
+        if self._basis.discount is None:
+            return figures
+        return {name: value for name, value in figures.items() if name not in _ERRORS}
 
 
 def distributions(members: Mapping[str, Member], kind: ViewName) -> dict[str, Distribution]:
