@@ -303,7 +303,8 @@ class Average(Simulation):
         mixed = self._mixed_again(adjustments[:first])
         if not bookings:
             return mixed
-        booked = adjusted_fields(mixed, adjustments[first:]) | {"adjustments": adjustments}
+        booked = adjusted_fields(mixed, adjustments[first:])
+        booked["adjustments"] = adjustments
         return _BookedAverage(**booked, _average=self)
 
     def _mixed_again(self, adjustments: tuple[Adjustment, ...]) -> Average:

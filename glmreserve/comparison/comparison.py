@@ -39,7 +39,6 @@ from glmreserve.simulation.blocks import (
     Progress,
     check_replicates,
     over_runs,
-    progress_bar,
     resolve_seed,
     resolve_workers,
 )
@@ -436,10 +435,14 @@ def compare(
             warnings.append(NO_BACK_TEST(f"There is no back-test. {error}"))
 
     options = {"n": n, "workers": workers, "by_origin": by_origin, "progress": progress}
+    rolling = RollingScores.of(data, seed) if has_back_test else _NOT_HELD_OUT
     members = {}
     for name, model in named.items():
         if isinstance(model, Method):
             member = Member.of_model(model, data, seed=own_seed(seed, name), **options)
+            # A method that cannot be simulated today is not scored, so it rejects no other.
+            if member.simulation is not None:
+                rolling = rolling.with_method(name, model, workers)
             if not basis.is_plain:
                 member = member._on(basis, seed=own_seed(seed, name), **options)
             if precision:
@@ -457,9 +460,6 @@ def compare(
         own = tuple(warning for warning in member.warnings if warning not in data.warnings)
         members[name] = replace(member, warnings=own)
 
-    rolling = _NOT_HELD_OUT
-    if has_back_test:
-        rolling = _score(data, members, n, seed, workers, progress)
     result = Comparison(
         data, scores, n, seed, level, members, precision=precision, _rolling=rolling, _basis=basis
     )
@@ -467,27 +467,6 @@ def compare(
     if scores is not None:
         warnings += scores.far_tail() + scores._hindsight()
     return replace(result, warnings=warn_all(warnings, ModelWarning, data.warnings))
-
-
-def _score(
-    triangle: Triangle,
-    members: Mapping[str, Member],
-    n: int,
-    seed: int,
-    workers: int,
-    progress: Progress,
-) -> RollingScores:
-    """The rolling scores. A method that cannot be simulated today must not reject any other."""
-    methods = {
-        name: member.model
-        for name, member in members.items()
-        if member.model is not None and member.simulation is not None
-    }
-    if callable(progress):
-        # These short runs add nothing to the count, but the function may still stop the work.
-        return RollingScores.of(triangle, methods, seed, workers, lambda _: progress(0, n))
-    with progress_bar(len(methods), "models to score", progress) as show:
-        return RollingScores.of(triangle, methods, seed, workers, show)
 
 
 def _summed_up(comparison: Comparison) -> list[Caveat]:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,29 +71,25 @@ class RollingScores:
         return cls((), {}, {}, 0, reason)
 
     @classmethod
-    def of(
-        cls,
-        triangle: Triangle,
-        methods: Mapping[str, Method],
-        seed: int,
-        workers: int,
-        show: Callable[[int], object],
-    ) -> RollingScores:
-        """Score the methods. `show` is told how many of them are done."""
+    def of(cls, triangle: Triangle, seed: int) -> RollingScores:
+        """The year ends of a triangle, with no method scored yet."""
         try:
-            years = year_ends(triangle)
+            return cls(tuple(year_ends(triangle)), {}, {}, seed)
         except DataError as error:
             return cls.none(str(error))
-        losses, gaps = {}, {}
-        for done, (name, method) in enumerate(methods.items(), 1):
-            own, failures = _forecast(method, years, seed, workers)
-            scored = np.count_nonzero(np.isfinite(own))
-            if scored >= FEWEST_AMOUNTS:
-                losses[name] = own
-            if failures:
-                gaps[name] = _gap(failures, scored, own.size)
-            show(done)
-        return cls(tuple(years), losses, gaps, seed)
+
+    def with_method(self, name: str, method: Method, workers: int) -> RollingScores:
+        """The same with one more method, unless there is nothing to score it on."""
+        if not self.years:
+            return self
+        own, failures = _forecast(method, self.years, self.seed, workers)
+        scored = int(np.isfinite(own).sum())
+        losses, gaps = dict(self.losses), dict(self.gaps)
+        if scored >= FEWEST_AMOUNTS:
+            losses[name] = own
+        if failures:
+            gaps[name] = _gap(failures, scored, own.size)
+        return replace(self, losses=losses, gaps=gaps)
 
     def scores(self) -> dict[str, float]:
         """Each method's mean CRPS.
@@ -133,7 +129,7 @@ class RollingScores:
 
 
 def _forecast(
-    method: Method, years: list[Holdout], seed: int, workers: int
+    method: Method, years: Iterable[Holdout], seed: int, workers: int
 ) -> tuple[Floats, dict[str, str]]:
     """A method's CRPS for each amount, and by year end the reason for any that it lacks."""
     losses, failures = [], {}
