@@ -46,6 +46,7 @@ from .comparison.comparison import compare as compare
 from .comparison.holdout import Forecast as Forecast
 from .comparison.member import Member as Member
 from .comparison.powers import average_over_power as average_over_power
+from .comparison.search import search_formula as search_formula
 from .core.caveats import Caveat as Caveat
 from .core.curve import Curve as Curve
 from .core.errors import DataError as DataError
@@ -79,6 +80,9 @@ from .glm.schemes import Normal as Normal
 from .glm.schemes import ParameterDraws as ParameterDraws
 from .glm.schemes import Parametric as Parametric
 from .glm.schemes import Scheme as Scheme
+from .glm.search.result import FormulaSearch as FormulaSearch
+from .glm.search.suggestions import TermSuggestions as TermSuggestions
+from .glm.search.suggestions import suggest_terms as suggest_terms
 from .glm.simulation import GLMSimulation as GLMSimulation
 from .methods.berquist_sherman.restate import berquist_sherman as berquist_sherman
 from .methods.berquist_sherman.result import Restatement as Restatement

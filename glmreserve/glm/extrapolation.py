@@ -43,6 +43,11 @@ def refuse_explosion(estimate: Estimate) -> None:
         raise FitError(f"{message} {_REMEDY}")
 
 
+def is_outsized(estimate: Estimate) -> bool:
+    """Whether some future mean dwarfs the data."""
+    return _largest_mean(estimate)[0] > _LARGE
+
+
 def extrapolation_warnings(estimate: Estimate) -> Iterator[Caveat]:
     """Warn of future means that dwarf the data, or that it hardly determines."""
     multiple, message = _largest_mean(estimate)

@@ -39,8 +39,7 @@ class Layout:
         tail = model.tail
         curve = None if tail is None or tail.extends_formula else tail
         modelled = grid.in_triangle | (curve is None)
-        terms = model.terms if model.link_power else _with_own_levels(model.terms, grid)
-        design = build_design(terms, grid, modelled, model.functions)
+        design = _mean_design(model, grid, modelled)
 
         future, observed = ~grid.past(), grid.observed
         cell_weights = _cell_weights(model, grid, weights)
@@ -77,20 +76,37 @@ class Layout:
             dispersion = build_design(formula, grid, everywhere, model.functions)
         return cls(problem, dispersion, model.shift, has_weight_table)
 
+    def with_formula_of(self, model: GLM) -> Layout:
+        """The same cells and weights, under the formula of a model that differs in nothing else."""
+        design = self.problem.design
+        design = _mean_design(model, design.grid, design.modelled)
+        return replace(self, problem=replace(self.problem, design=design))
+
     def solve(self, power: float) -> Estimate:
         """The estimate at this power."""
         family = Family(power, self.problem.family.link)
         return estimate(replace(self.problem, family=family), self.dispersion, self.shift)
 
 
-def _with_own_levels(formula: Formula, grid: Grid) -> Formula:
-    """The formula with an intercept for each triangle, unless it says how the triangles differ."""
+def _mean_design(model: GLM, grid: Grid, modelled: Mask) -> Design:
+    terms = model.terms if model.link_power else _with_own_levels(model.terms, grid)
+    return build_design(terms, grid, modelled, model.functions)
+
+
+def own_levels(formula: Formula, grid: Grid) -> list[str]:
+    """The variables by which each triangle gets an intercept; none if the formula uses them."""
     names = []
     if len({part.line for part in grid.parts}) > 1:
         names.append("line")
     if any(part.is_case for part in grid.parts):
         names.append("is_case")
-    if formula.variables.issuperset(names):
+    return [] if formula.variables.issuperset(names) else names
+
+
+def _with_own_levels(formula: Formula, grid: Grid) -> Formula:
+    """The formula with an intercept for each triangle, unless it says how the triangles differ."""
+    names = own_levels(formula, grid)
+    if not names:
         return formula
     factors = tuple(f"C({name})" for name in names)
     absorbed = [(name,) for name in (*names, *factors)]

@@ -250,7 +250,12 @@ class GLM(Method, name="glm"):
         weights: ArrayLike | None,
     ) -> dict[Hashable, Fit]:
         grid = stack(self, lines, self.case_reserves)
-        layout = Layout.on_grid(self, grid, weights)
+        return self._fit_layout(Layout.on_grid(self, grid, weights), given)
+
+    def _fit_layout(
+        self, layout: Layout, given: Mapping[Hashable, Triangle]
+    ) -> dict[Hashable, Fit]:
+        grid = layout.problem.design.grid
         profile = profile_power(self, layout) if self.power == "mle" else None
         whole = layout.solve(profile.estimate if profile else float(self.power))
         refuse_unsound(self, whole)
@@ -258,7 +263,7 @@ class GLM(Method, name="glm"):
         for part in grid.parts:
             if part.is_case:
                 continue
-            triangle, estimate = lines[part.line], part_estimate(whole, part)
+            triangle, estimate = part.grid.triangle, part_estimate(whole, part)
             found = list(profile.warnings) if profile else []
             found += [*fit_warnings(self, estimate), *level_warnings(estimate, part)]
             case = None

@@ -11,6 +11,7 @@ import pandas as pd
 
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import ModelWarning, OptionError, check_choice, check_count, warn_all
+from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Result, format_number
 from glmreserve.glm.diagnostics import residuals
 from glmreserve.glm.diagnostics.effects import effect_tables
@@ -19,6 +20,7 @@ from glmreserve.glm.diagnostics.residuals import Axis, Grouping
 from glmreserve.glm.diagnostics.significance import all_tests
 from glmreserve.glm.diagnostics.working import no_scale_reason
 from glmreserve.glm.fit import Fit
+from glmreserve.glm.search.suggestions import TermSuggestions, suggest_terms
 from glmreserve.numerics.estimate import Estimate
 
 _ALL_REFITTED_UP_TO = 120
@@ -59,6 +61,7 @@ class Diagnostics(Result):
     fit: Fit
     warnings: tuple[Caveat, ...] = ()
     of_case_reserves: bool = False
+    seed: int = 0
 
     @property
     def estimate(self) -> Estimate:
@@ -69,7 +72,13 @@ class Diagnostics(Result):
     def case_reserves(self) -> Diagnostics:
         """The same for the case reserves, if the model fits them. Influence is on the reserve."""
         found = tuple(_diagnostic_warnings(self.fit, self.fit.estimate_of(case_reserves=True)))
-        return Diagnostics(self.fit, found, of_case_reserves=True)
+        return Diagnostics(self.fit, found, of_case_reserves=True, seed=self.seed)
+
+    @cached_property
+    def suggestions(self) -> TermSuggestions:
+        """The terms that the formula misses, from `suggest_terms`."""
+        with quietly():
+            return suggest_terms(self.fit, seed=self.seed)
 
     def residuals(self) -> pd.DataFrame:
         """A row for each cell in the fit: labels, amounts, residuals, leverage, Cook's distance."""
@@ -137,7 +146,7 @@ class Diagnostics(Result):
         )
 
     def footnotes(self) -> list[str]:
-        lines = list(self._highlights)
+        lines = [*self._highlights, self.suggestions.answer()]
         if self.fit.model.case_reserves and not self.of_case_reserves:
             lines.append(
                 "These are of the payments; .case_reserves has those of the case reserves."
@@ -177,13 +186,15 @@ class Diagnostics(Result):
         ]
 
 
-def diagnose(fit: Fit) -> Diagnostics:
-    """Check a fit: residuals, actual against expected, influence, tests and effects.
+def diagnose(fit: Fit, *, seed: int = 0) -> Diagnostics:
+    """Check a fit: residuals, actual against expected, influence, tests, effects and missed terms.
 
     Parameters
     ----------
     fit
         The result of `GLM.fit`.
+    seed
+        Fixes the p-values of the suggested terms. Nothing else is random.
 
     Returns
     -------
@@ -198,9 +209,9 @@ def diagnose(fit: Fit) -> Diagnostics:
     """
     if not isinstance(fit, Fit):
         raise OptionError(f"diagnose needs the result of GLM.fit, not {type(fit).__name__}.")
-    return Diagnostics(
-        fit, warn_all(_diagnostic_warnings(fit, fit.estimate), ModelWarning, fit.triangle.warnings)
-    )
+    seed = check_count("seed", seed, 0)
+    found = _diagnostic_warnings(fit, fit.estimate)
+    return Diagnostics(fit, warn_all(found, ModelWarning, fit.triangle.warnings), seed=seed)
 
 
 def _diagnostic_warnings(fit: Fit, estimate: Estimate) -> Iterator[Caveat]:

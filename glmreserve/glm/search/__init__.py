@@ -1,0 +1,1 @@
+"""The terms that a formula misses, and a search that adds them."""
