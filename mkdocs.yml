@@ -71,6 +71,7 @@ nav:
       - reference/diagnostics.md
       - reference/bootstrap.md
       - reference/catalogue.md
+      - reference/choosing-terms.md
       - reference/model-error.md
       - reference/booking.md
       - reference/solvency.md
@@ -95,6 +96,7 @@ nav:
       - evidence/calibration.md
       - evidence/validation.md
       - evidence/simulated-triangles.md
+      - evidence/choosing-terms.md
       - evidence/warnings.md
       - evidence/performance.md
   - Project:

@@ -1,7 +1,8 @@
-"""A forward search for breaks in calendar or origin effects, by held-out score."""
+"""Breaks in calendar or origin effects: suggested terms that a back-test confirms."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
@@ -24,15 +25,23 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Result
+from glmreserve.glm.fit import Fit
 from glmreserve.glm.model import GLM
+from glmreserve.glm.search.candidates import Candidates
+from glmreserve.glm.search.extending import extended
+from glmreserve.glm.search.scores import Scores, p_values
+from glmreserve.glm.search.stepwise import DRAWS
+from glmreserve.glm.search.suggestions import untestable_reason
+from glmreserve.glm.search.terms import Scope
 from glmreserve.movement.hindsight import hindsight_warnings
 from glmreserve.simulation.blocks import check_replicates, resolve_seed, resolve_workers
 from glmreserve.simulation.method import Method
-from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
+from glmreserve.triangle.triangle import TriangleLike, as_triangle
 
 BreakKind = Literal["calendar", "origin"]
 _VARIABLES: dict[BreakKind, str] = {"calendar": "CY", "origin": "OY"}
-_MOST_PLACES = 20
+#: So many steps and so many trends of each kind are back-tested at a time.
+_SHORTLIST = 3
 _STANDARD_ERRORS = 2.0
 
 NO_BREAK_SCORED = WarningKind(
@@ -44,7 +53,11 @@ NO_BREAK_SCORED = WarningKind(
 
 
 class Trial(NamedTuple):
-    """One term tried at one step. `gain` is the share of the score that it takes off."""
+    """One term tried at one step.
+
+    `gain` is the share of the held-out score that it takes off. `statistic` and `p_value` are as
+    in `suggest_terms`.
+    """
 
     step: int
     term: str
@@ -54,6 +67,8 @@ class Trial(NamedTuple):
     gain_se: float = np.nan
     reserve: float = np.nan
     reason: str = ""
+    statistic: float = np.nan
+    p_value: float = np.nan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,8 +133,9 @@ def find_breaks(
 ) -> BreakSearch:
     """Add, one at a time, the step or change of trend that most improves the held-out score.
 
-    A break must lie before the held-out diagonals. The search picks on the cells that it scores,
-    so the final score flatters the model: a break is a proposal, to be explained.
+    It back-tests the steps and trends that `suggest_terms` ranks highest, among those that lie
+    before the held-out diagonals. It picks on the cells that it scores, so the final score flatters
+    the model: a break is a proposal, to be explained.
 
     Parameters
     ----------
@@ -152,39 +168,38 @@ def find_breaks(
     seed = resolve_seed(seed)
     workers = resolve_workers(workers)
     held = Holdout.of(data, holdout)
-    terms = dict(_terms(data.drop_diagonals(held.diagonals), kinds))
 
-    def assess(candidate: GLM) -> tuple[Forecast, float]:
+    def assess(candidate: GLM) -> tuple[Forecast, Fit]:
         with quietly():
-            return held.forecast(candidate, n, seed, workers), candidate.fit(data).reserve
+            return held.forecast(candidate, n, seed, workers), candidate.fit(data)
 
-    baseline, reserve = assess(current)
-    path = [Trial(0, current.formula, "none", baseline.crps.mean(), reserve=reserve)]
+    baseline, fit = assess(current)
+    path = [Trial(0, current.formula, "none", baseline.crps.mean(), reserve=fit.reserve)]
     trials = []
     for step in range(1, max_breaks + 1):
         passed = []
-        for term, change in terms.items():
-            candidate = current.replace(formula=f"{current.formula} + {term}")
+        for listed in _shortlist(fit, kinds, held, seed):
+            trial = listed._replace(step=step)
             try:
-                forecast, reserve = assess(candidate)
+                forecast, with_break = assess(extended(current, [trial.term]))
             except ReservingError as error:
-                trials.append(Trial(step, term, change, reason=str(error)))
+                trials.append(trial._replace(reason=str(error)))
                 continue
             if np.allclose(forecast.expected, baseline.expected, rtol=1e-6, atol=0):
-                trials.append(Trial(step, term, change, reason="It changes no forecast."))
+                trials.append(trial._replace(reason="It changes no forecast."))
                 continue
             gains = (baseline.crps - forecast.crps) / (baseline.crps.mean() or np.inf)
-            gain = gains.mean()
             noise = gains.std(ddof=1) / np.sqrt(gains.size) if gains.size > 1 else np.inf
-            trial = Trial(step, term, change, forecast.crps.mean(), gain, noise, reserve)
+            trial = trial._replace(crps=forecast.crps.mean(), reserve=with_break.reserve)
+            trial = trial._replace(gain=gains.mean(), gain_se=noise)
             trials.append(trial)
-            if gain >= max(min_gain, _STANDARD_ERRORS * noise):
-                passed.append((trial, candidate, forecast))
+            if trial.gain >= max(min_gain, _STANDARD_ERRORS * noise):
+                passed.append((trial, with_break, forecast))
         if not passed:
             break
-        best, current, baseline = min(passed, key=lambda entry: entry[0].crps)
+        best, fit, baseline = min(passed, key=lambda entry: entry[0].crps)
+        current = fit.model
         path.append(best)
-        del terms[best.term]
 
     found = hindsight_warnings([current], data)
     if all(trial.reason for trial in trials):
@@ -198,17 +213,28 @@ def find_breaks(
     return BreakSearch(current, min_gain, n, seed, held, tuple(path), tuple(trials), warnings)
 
 
-def _terms(earlier: Triangle, kinds: Sequence[BreakKind]) -> Iterator[tuple[str, str]]:
-    """Each term, and its meaning. A break has two periods before it and two from it on."""
-    for kind in kinds:
-        if kind == "origin":
-            labels = [f"origin {origin}" for origin in earlier.origins]
-        else:
-            periods = range(1, earlier.diagonals + 1)
-            labels = [f"calendar period {earlier.periods.calendar_label(t)}" for t in periods]
-        # A long triangle has its places thinned out, counting back from the latest.
-        latest = len(labels) - 1
-        stride = max(latest - 2, 0) // (_MOST_PLACES + 1) + 1
-        for place in sorted(range(latest, 2, -stride)):
-            yield f"C({_VARIABLES[kind]} >= {place})", f"a step at {labels[place - 1]}"
-            yield f"hinge({_VARIABLES[kind]}, {place - 1})", f"a new trend from {labels[place - 1]}"
+def _shortlist(fit: Fit, kinds: Sequence[BreakKind], held: Holdout, seed: int) -> Iterator[Trial]:
+    """The steps and the trends of each kind that `suggest_terms` ranks highest."""
+    estimate = fit.estimate.whole
+    if untestable_reason(estimate):
+        return
+    earlier = held.triangle.drop_diagonals(held.diagonals)
+    periods = {"CY": earlier.diagonals, "OY": len(earlier.origins)}
+    candidates = Candidates.of(estimate)
+    scores = Scores(estimate, candidates)
+    chances = p_values(scores.statistics, scores.largest_by_chance(DRAWS, seed))
+    ranked = [one for one in np.argsort(-scores.statistics, kind="stable") if scores.is_tried[one]]
+    for kind, shape in itertools.product(kinds, ("step", "trend")):
+        variable, listed = _VARIABLES[kind], 0
+        for place in ranked:
+            candidate = candidates.members[place]
+            first = candidate.knot if shape == "step" else candidate.knot + 1
+            # The back-test needs two periods before a break, and two from it on.
+            if candidate.family != (shape, variable, Scope()) or not 2 < first < periods[variable]:
+                continue
+            term = f"C({variable} >= {first})" if shape == "step" else candidate.code()
+            evidence = {"statistic": scores.statistics[place], "p_value": chances[place]}
+            yield Trial(0, term, candidate.in_words(candidates.grid))._replace(**evidence)
+            listed += 1
+            if listed == _SHORTLIST:
+                break

@@ -9,8 +9,8 @@ from scipy import special
 
 from glmreserve.core.results import Floats, Ints
 from glmreserve.glm.diagnostics.result import Diagnostics, diagnose
-from glmreserve.glm.diagnostics.working import no_scale_reason
 from glmreserve.glm.fit import Fit
+from glmreserve.glm.working import no_scale_reason
 from glmreserve.methods.chain_ladder.fit import ChainLadder
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.simulation.blocks import generator

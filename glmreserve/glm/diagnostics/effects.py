@@ -12,7 +12,7 @@ from glmreserve.design.expression import variables
 from glmreserve.design.formula import Term
 from glmreserve.design.identification import gram
 from glmreserve.glm.diagnostics.residuals import AXES, axis_codes, axis_labels
-from glmreserve.glm.diagnostics.working import indicators
+from glmreserve.glm.working import indicators
 from glmreserve.numerics.estimate import Estimate
 
 #: The variables that vary along each axis.

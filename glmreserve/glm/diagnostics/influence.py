@@ -11,8 +11,8 @@ import pandas as pd
 from glmreserve.core.errors import FitError
 from glmreserve.core.results import Floats, Ints, ratio
 from glmreserve.glm.checks import refuse_unsound
-from glmreserve.glm.diagnostics.working import Working
 from glmreserve.glm.fit import Fit
+from glmreserve.glm.working import Working
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.valuation import Valuation
 

@@ -14,8 +14,8 @@ from glmreserve.core.errors import FitError, ModelWarning, OptionError, listing,
 from glmreserve.core.results import Floats, Mask, Result
 from glmreserve.design.identification import gram, independent_columns
 from glmreserve.glm.diagnostics.significance import added_terms
-from glmreserve.glm.diagnostics.working import Working, no_scale_reason, response
 from glmreserve.glm.fit import Fit
+from glmreserve.glm.working import Working, no_scale_reason, response
 from glmreserve.numerics.estimate import Estimate, estimate
 
 SCORE_TEST_USED = WarningKind(

@@ -11,7 +11,7 @@ import pandas as pd
 from glmreserve.core.errors import check_choice
 from glmreserve.core.results import Floats, Ints, ratio
 from glmreserve.design.grid import Grid
-from glmreserve.glm.diagnostics.working import Working, indicators, no_scale_reason, scaled_rows
+from glmreserve.glm.working import Working, indicators, no_scale_reason, scaled_rows
 from glmreserve.numerics.estimate import Estimate
 
 Axis = Literal["OY", "DY", "CY"]

@@ -18,9 +18,9 @@ from glmreserve.glm.diagnostics.effects import effect_tables
 from glmreserve.glm.diagnostics.influence import influence_table
 from glmreserve.glm.diagnostics.residuals import Axis, Grouping
 from glmreserve.glm.diagnostics.significance import all_tests
-from glmreserve.glm.diagnostics.working import no_scale_reason
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.search.suggestions import TermSuggestions, suggest_terms
+from glmreserve.glm.working import no_scale_reason
 from glmreserve.numerics.estimate import Estimate
 
 _ALL_REFITTED_UP_TO = 120

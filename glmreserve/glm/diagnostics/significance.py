@@ -12,7 +12,7 @@ from scipy import sparse, special
 from glmreserve.core.results import Floats
 from glmreserve.design.identification import gram
 from glmreserve.glm.diagnostics.residuals import standardized
-from glmreserve.glm.diagnostics.working import EXACT, Working, indicators, no_scale_reason
+from glmreserve.glm.working import EXACT, Working, indicators, no_scale_reason
 from glmreserve.numerics.estimate import Estimate
 
 _LEAST_FREEDOM = 5

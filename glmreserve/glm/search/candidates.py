@@ -131,7 +131,7 @@ class Candidates:
         return _values(candidate, self.grid, self.covariates)
 
     def sums(self, amounts: Floats) -> Floats:
-        """Each candidate's column times each column of `amounts`, which has a row for each cell."""
+        """Each candidate's column times each column of `amounts`, whose rows are the `cells`."""
         return np.concatenate([group.sums(amounts) for group in self.groups])
 
     def squares(self, weights: Floats) -> Floats:

@@ -8,10 +8,10 @@ import numpy as np
 
 from glmreserve.core.errors import ReservingError
 from glmreserve.core.results import Floats
-from glmreserve.glm.diagnostics.working import no_scale_reason
 from glmreserve.glm.schemes import Parametric
 from glmreserve.glm.search.stepwise import Search, Stage
 from glmreserve.glm.search.terms import Candidate
+from glmreserve.glm.working import no_scale_reason
 from glmreserve.simulation.blocks import Progress, generator, progress_bar
 
 #: The stream of the seed that the pseudo-triangles take. The p-values take those of one number.

@@ -222,9 +222,9 @@ class FormulaSearch(Result):
     def answer(self) -> list[str]:
         """The meaning of each term, then the reserve and its error, in words."""
         lines = []
-        for term in self.terms:
-            description, share = self._chosen.loc[term, ["description", "share"]]
-            lines.append(f"{term} is {description}; {share:.0%} of the repeats chose it.")
+        for term, row in self._chosen.loc[list(self.terms)].iterrows():
+            often = f"{row['share']:.0%} of the repeats chose it"
+            lines.append(f"{term} is {row['description']}; {often}.")
         if not self.terms:
             lines.append("The search added no term.")
         reserve = f"The reserve is {format_number(self.reserve)}"
@@ -232,7 +232,7 @@ class FormulaSearch(Result):
             reserve += f", against {format_number(self.start.reserve)} at the start"
         if not self.fit.has_errors:
             return [*lines, f"{reserve}."]
-        share = self.variance_split().loc["search", "share"]
+        share = self.variance_split()["share"]["search"]
         lines.append(
             f"{reserve}. Its standard error is {format_number(self.se)} with the search, and "
             f"{format_number(self.fit.se)} without: the choice of terms is {share:.0%} of the "

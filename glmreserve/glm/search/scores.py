@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from glmreserve.core.results import Floats, Ints, Mask
-from glmreserve.design.matrix import dense_if_small
-from glmreserve.glm.diagnostics.working import response
 from glmreserve.glm.search.candidates import Candidates
 from glmreserve.glm.search.terms import Candidate
+from glmreserve.glm.working import response
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.simulation.blocks import generator
 
@@ -53,10 +52,8 @@ class Scores:
         self.residuals[self._live] = problem.family.pearson(response(estimate), means[self._live])
         # Under a falling link a larger predictor gives a smaller mean.
         self.residuals *= np.sqrt(weights) * (-1.0 if problem.family.link < 0 else 1.0)
-        #: The hat matrix is this times its transpose.
-        self._basis = self._root_weights * (
-            dense_if_small(problem.design.rows[cells]) @ estimate.root
-        )
+        # The hat matrix is this times its transpose.
+        self._basis = self._root_weights * (problem.design.rows[cells] @ estimate.root)
 
         self.scores = self._products(self.residuals[:, None])[:, 0]
         self._squares = candidates.squares(self._root_weights[:, 0] ** 2)

@@ -15,11 +15,11 @@ from glmreserve.core.results import Floats
 from glmreserve.design.blocks import Block
 from glmreserve.design.formula import Term
 from glmreserve.glm.checks import refuse_unsound
-from glmreserve.glm.diagnostics.working import no_scale_reason, response
 from glmreserve.glm.extrapolation import is_outsized
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.search.candidates import Candidates
 from glmreserve.glm.search.scores import LEAST_FREEDOM, LEVEL, Scores, best_of, p_values
+from glmreserve.glm.working import no_scale_reason, response
 from glmreserve.numerics import analytic
 from glmreserve.numerics.estimate import Estimate
 

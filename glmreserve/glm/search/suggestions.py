@@ -21,12 +21,12 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Result, format_number
-from glmreserve.glm.diagnostics.working import no_scale_reason
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.lines import JointFit
 from glmreserve.glm.search.candidates import Candidates
 from glmreserve.glm.search.extending import extended, refitted, term_code
 from glmreserve.glm.search.scores import LEAST_FREEDOM, LEVEL, Scores, best_of, p_values
+from glmreserve.glm.working import no_scale_reason
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.simulation.blocks import resolve_seed
 
@@ -154,8 +154,8 @@ class TermSuggestions(Result):
         if self.reserve:
             change += f" ({best.reserve_change / abs(self.reserve):+.1%})"
         return (
-            f"The data ask for {term}, {best.description}. Its p-value is {p_value}, and it changes "
-            f"the reserve by {change}."
+            f"The data ask for {term}, {best.description}. Its p-value is {p_value}, and it "
+            f"changes the reserve by {change}."
         )
 
     def footnotes(self) -> list[str]:
@@ -206,7 +206,7 @@ def suggest_terms(fit: Fit | JointFit, *, n: int = 999, seed: int | None = None)
     >>> import glmreserve as gr
     >>> curve = gr.GLM("C(OY) + DY").fit(gr.example("taylor_ashe"))
     >>> suggest_terms(curve, seed=1).terms[0]
-    'I(DY >= 2)'
+    'hinge(DY, 3)'
     """
     if not isinstance(fit, Fit | JointFit):
         raise OptionError(
@@ -279,9 +279,8 @@ def _best_of_each_group(
                 warnings.append(TERM_CANNOT_BE_FITTED(finding))
             continue
         values = candidates.values(candidate)
-        shown[term] = _Suggestion(
-            description, statistics[best], chances[best], change, note, values
-        )
+        evidence = statistics[best], chances[best]
+        shown[term] = _Suggestion(description, *evidence, change, note, values)
         places.append(best)
         allowed &= scores.after(places) >= _OWN_SHARE * statistics
     return shown, warnings

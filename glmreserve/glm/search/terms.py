@@ -83,11 +83,11 @@ class Candidate(NamedTuple):
         position, age = positions(grid, self.variable), positions(grid, "DY")
         values: Floats
         if self.shape in ("step", "late step"):
-            values = 1.0 * ((position >= self.knot) & (age >= self.age))
+            values = np.where((position >= self.knot) & (age >= self.age), 1.0, 0.0)
         else:
-            values = np.maximum(position - self.knot, 0.0)
+            values = np.maximum(position - self.knot, 0).astype(float)
         if self.shape == "speed":
-            values = values * np.log(age)
+            values *= np.log(age)
         return values * self.scope.cells(grid)
 
     def code(self, has_both_steps: bool = False) -> str:
