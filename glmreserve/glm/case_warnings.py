@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
+from glmreserve.core.errors import listing
 from glmreserve.core.results import format_number
 from glmreserve.design.expression import variables
 from glmreserve.glm.materiality import share_of_reserve
 from glmreserve.numerics.estimate import Estimate
+from glmreserve.triangle.checks import origin_names
 from glmreserve.triangle.triangle import Triangle
 
 if TYPE_CHECKING:
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
 
 #: A tail covers what is open at the last age if it pays this share of it.
 _LEAST_IN_TAIL = 0.5
+#: Diagonals of zeros are doubted from this many cells at ages that have no other zero.
+_FEWEST_ODD_ZEROS = 5
 _AGE_VARIABLES = frozenset({"DY", "delay", "year_of_delay"})
 
 OPEN_AT_LAST_AGE = WarningKind(
@@ -42,6 +46,18 @@ LATEST_CASE_RESERVES_UNUSED = WarningKind(
     "latest_case_reserves_unused",
     "Today's case reserves say most about the future, and some of them are missing or excluded.",
     Remedy("Give the latest paid and incurred amounts of every origin."),
+)
+UNRECORDED_CASE_RESERVES = WarningKind(
+    "case_reserves_not_recorded",
+    "On whole diagonals the incurred claims equal the payments, at ages that otherwise always have "
+    "case reserves. Those were probably not recorded, but the model fits them as true zeros.",
+    Remedy(
+        "If they are unknown, leave those incurred amounts empty, or use "
+        "incurred.exclude(calendar=...).",
+        flag="If they are unknown, leave those incurred amounts empty.",
+        key="If they are unknown, leave those incurred amounts empty, or exclude those calendar "
+        "periods from the incurred claims.",
+    ),
 )
 ONE_PATTERN_FOR_BOTH = WarningKind(
     "one_pattern_for_case_reserves",
@@ -67,6 +83,7 @@ def case_warnings(model: GLM, paid: Estimate, case: Estimate, given: Triangle) -
             "may be far too high or too low."
         )
     yield from _negative_warnings(case)
+    yield from _unrecorded_warnings(paid, case)
     yield from _latest_warnings(paid, case)
     yield from _open_warnings(paid, case)
 
@@ -93,16 +110,46 @@ def _negative_warnings(case: Estimate) -> Iterator[Caveat]:
     )
 
 
+def _unrecorded_warnings(paid: Estimate, case: Estimate) -> Iterator[Caveat]:
+    """Look for diagonals of zeros where the rest of the triangle has open claims."""
+    levels = case.problem.design.grid.triangle
+    fitted = levels.observed & ~levels.excluded
+    recorded = levels.calendar[fitted & (levels.increments != 0)]
+    on_blank_diagonal = ~np.isin(levels.calendar, recorded)
+    # An origin that has paid nothing may well have no claims.
+    with_claims = fitted & (paid.problem.design.grid.triangle.cumulatives > 0)
+    others = with_claims & ~on_blank_diagonal
+    always_open = others.any(axis=0) & ~(others & (levels.increments <= 0)).any(axis=0)
+    odd = with_claims & on_blank_diagonal & always_open
+    if odd.sum() < _FEWEST_ODD_ZEROS:
+        return
+    periods = listing(map(levels.periods.calendar_label, np.unique(levels.calendar[odd]).tolist()))
+    yield UNRECORDED_CASE_RESERVES(
+        f"All case reserves are zero in calendar period {periods}, though never at the same ages "
+        "in other periods. The model takes that as a real change, so the reserve and its risk may "
+        "be far too high or too low."
+    )
+
+
 def _latest_warnings(paid: Estimate, case: Estimate) -> Iterator[Caveat]:
     grid, own = case.problem.design.grid, paid.problem.design.grid
     unused = np.flatnonzero((grid.period == grid.valuation(0)) & ~case.problem.usable)
     if not unused.size:
         return
     reserves = own.origin_sums() @ np.where(own.past(), 0.0, paid.means)
-    yield LATEST_CASE_RESERVES_UNUSED(
+    finding = (
         f"The fit lacks today's case reserve for {unused.size} of the origins, first at "
-        f"{grid.cell_name(unused[0])}, so their reserves rest on earlier ones and on payments.",
-        effect=share_of_reserve(paid, float(reserves[grid.row[unused]].sum())),
+        f"{grid.cell_name(unused[0])}, so their reserves rest on earlier ones and on payments."
+    )
+    levels = grid.triangle
+    unknown = (np.isnan(levels.increments) & (levels.calendar == levels.diagonals)).any(axis=1)
+    if unknown.any():
+        finding += (
+            f" It is unknown for origin {origin_names(levels, unknown)}, whose whole reserve "
+            "therefore counts as IBNR."
+        )
+    yield LATEST_CASE_RESERVES_UNUSED(
+        finding, effect=share_of_reserve(paid, float(reserves[grid.row[unused]].sum()))
     )
 
 

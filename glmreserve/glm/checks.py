@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ from glmreserve.core.errors import FitError, listing
 from glmreserve.core.results import Floats
 from glmreserve.design.tail import TAIL_REMEDY
 from glmreserve.glm.extrapolation import refuse_explosion
+from glmreserve.glm.layout import Layout
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.numerics.parts import part_estimate
 from glmreserve.numerics.valuation import Valuation
@@ -34,6 +36,23 @@ def refuse_unsound(model: GLM, estimate: Estimate) -> None:
             if part.line == "" and not part.is_case:
                 raise
             raise FitError(f"In {part}: {error}") from None
+
+
+def refuse_exact_case_reserves(layout: Layout, power: float) -> None:
+    """Say so if a fit failed because its case reserves are too few to have a dispersion."""
+    try:
+        whole = replace(layout, dispersion=None).solve(power)
+    except FitError:
+        return
+    leverage = np.ones(whole.live.size)
+    leverage[whole.live] = whole.leverage
+    for part in layout.problem.design.grid.parts:
+        if part.is_case and (leverage[part.cells] == 1).all():
+            raise FitError(
+                f"The formula fits every cell of {part} exactly, as when only one diagonal of "
+                "them is known, so their dispersion cannot be estimated. Give their pattern fewer "
+                "terms, as in C(OY) + I(1 - is_case):C(DY) + is_case:DY, or use adaptive_case."
+            ) from None
 
 
 def _refuse_unsound_part(model: GLM, estimate: Estimate, is_case: bool) -> None:

@@ -9,7 +9,14 @@ from typing import Any, Literal, Self, TypeVar, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from glmreserve.core.errors import ModelWarning, OptionError, check_choice, check_number, warn_all
+from glmreserve.core.errors import (
+    FitError,
+    ModelWarning,
+    OptionError,
+    check_choice,
+    check_number,
+    warn_all,
+)
 from glmreserve.core.quiet import quietly
 from glmreserve.core.variables import COUNT_VARIABLES, EXPOSURES, PERIOD_VARIABLES, VARIABLES
 from glmreserve.design import expression
@@ -17,7 +24,7 @@ from glmreserve.design.calendar import CalendarRule, Inflation, Trend, as_rule
 from glmreserve.design.formula import Formula, parse_formula
 from glmreserve.design.tail import Tail
 from glmreserve.glm.case_warnings import case_warnings
-from glmreserve.glm.checks import refuse_unsound
+from glmreserve.glm.checks import refuse_exact_case_reserves, refuse_unsound
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.fit_warnings import fit_warnings, level_warnings
 from glmreserve.glm.layout import Layout
@@ -257,7 +264,13 @@ class GLM(Method, name="glm"):
     ) -> dict[Hashable, Fit]:
         grid = layout.problem.design.grid
         profile = profile_power(self, layout) if self.power == "mle" else None
-        whole = layout.solve(profile.estimate if profile else float(self.power))
+        power = profile.estimate if profile else float(self.power)
+        try:
+            whole = layout.solve(power)
+        except FitError:
+            if self.case_reserves and not self.terms.penalised:
+                refuse_exact_case_reserves(layout, power)
+            raise
         refuse_unsound(self, whole)
         fits = {}
         for part in grid.parts:

@@ -313,7 +313,10 @@ def _last_year(
             "fit, or a triangle from read_triangle."
         )
     before = as_triangle(previous, "previous")
-    return now, now.for_earlier(data, before).fit(before)
+    try:
+        return now, now.for_earlier(data, before).fit(before)
+    except ReservingError as error:
+        raise type(error)(f"On last year's triangle: {error}") from error
 
 
 def _years(

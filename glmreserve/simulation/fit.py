@@ -38,7 +38,7 @@ from glmreserve.simulation.method import Method
 from glmreserve.simulation.plan import Plan, Tracks, Years
 from glmreserve.simulation.result import Simulation
 from glmreserve.simulation.simulator import Draws, Simulator
-from glmreserve.triangle.checks import incurred_warnings
+from glmreserve.triangle.checks import incurred_warnings, unknown_to_date
 from glmreserve.triangle.triangle import Triangle
 
 
@@ -425,7 +425,9 @@ class MethodFit(Result, Adjustable["MethodFit"]):
             raise FitError("Case reserves and IBNR need both triangles: incurred.with_paid(paid).")
         triangle = self.triangle
         incurred = triangle if "paid" in triangle.companions else triangle.companions["incurred"]
-        return (incurred.latest - triangle.paid.latest) * self._past_share
+        # Two amounts to date from different valuations do not differ by a case reserve.
+        is_unknown = unknown_to_date(incurred) | unknown_to_date(triangle.paid)
+        return np.where(is_unknown, 0.0, incurred.latest - triangle.paid.latest) * self._past_share
 
     def _bridge(self) -> dict[str, pd.DataFrame]:
         """With any steps, a table of the reserve after each."""

@@ -124,6 +124,65 @@ def test_case_reserves_that_are_absent_for_early_diagonals_are_left_out():
     assert "latest_case_reserves_unused" not in codes(fit)
 
 
+@pytest.mark.parametrize("periods", [[1, 2, 3], [7]])
+def test_diagonals_on_which_incurred_equals_paid_are_doubted_until_excluded(periods):
+    blank = with_case(np.where(np.isin(PAID.calendar, periods), 0.0, CASE))
+    assert "case_reserves_not_recorded" in codes(ADAPTIVE.fit(blank))
+    assert "case_reserves_not_recorded" not in codes(ADAPTIVE.fit(blank.exclude(calendar=periods)))
+
+
+def test_claims_that_all_close_early_or_in_one_small_year_are_not_doubted():
+    for closed in (np.arange(7) >= 2, PAID.calendar == 2):
+        fit = ADAPTIVE.fit(with_case(np.where(closed, 0.0, CASE)))
+        assert "case_reserves_not_recorded" not in codes(fit)
+
+
+def test_one_diagonal_of_case_reserves_is_fitted_or_refused_with_a_formula_that_works():
+    latest = with_case(np.where(PAID.calendar < 7, np.nan, CASE))
+    with pytest.raises(gr.ReservingError, match="every cell of the case reserves exactly") as found:
+        PLAIN.fit(latest)
+    formula = re.search("as in (.*), or use", str(found.value))[1]
+    assert PLAIN.replace(formula=formula).fit(latest).se > 0
+    assert ADAPTIVE.fit(latest).se > 0
+
+
+@pytest.mark.parametrize("missing", ["paid", "incurred"])
+@pytest.mark.parametrize("cell", [(6, 0), (4, 2)])
+def test_a_case_reserve_that_is_unknown_today_is_not_made_from_an_earlier_amount(missing, cell):
+    both = {"paid": PAID, "incurred": INCURRED}
+    table = both[missing].cumulative()
+    table.iloc[cell] = np.nan
+    both[missing] = gr.Triangle.from_wide(table, cumulative=True)
+    expected = INCURRED.latest - PAID.latest
+    expected[cell[0]] = 0
+    paid, incurred = both.values()
+    for joined in (incurred.with_paid(paid), paid.with_incurred(incurred)):
+        fit = ADAPTIVE.fit(joined)
+        assert fit.summary()["case_reserve"].to_numpy()[:-1] == approx(expected)
+        assert f"unknown for origin {cell[0] + 1}, whose whole" in " ".join(fit.warnings)
+        stale = [one for one in fit.triangle.warnings if one.code == "stale_origin"]
+        assert len(stale) == (missing == "paid")
+
+
+def test_what_only_the_incurred_claims_have_counts_however_the_two_are_joined():
+    table = INCURRED.cumulative()
+    table.iloc[0, 1] = 0
+    incurred = gr.Triangle.from_wide(table, cumulative=True).with_exposure(np.arange(3, 10))
+    incurred = incurred.with_covariate("law", [0, 0, 0, 1, 1, 1, 1], by="origin")
+    model = ADAPTIVE.replace(formula=f"{ADAPTIVE.formula} + law")
+    one, other = model.fit(incurred.with_paid(PAID)), model.fit(PAID.with_incurred(incurred))
+    assert other.reserve == approx(one.reserve) and other.triangle.exposure is not None
+    assert incurred.warnings and sorted(codes(other)) == sorted(codes(one))
+    assert model.fit(other.triangle).warnings == other.warnings
+    with pytest.raises(gr.OptionError, match="Only the incurred claims are cut"):
+        PLAIN.fit(PAID.with_incurred(INCURRED.cut_to_earned(0.8)))
+
+
+def test_a_roll_forward_says_which_year_has_no_case_reserves():
+    with pytest.raises(gr.ReservingError, match=r"last year's triangle.*needs paid and incurred"):
+        gr.roll_forward(PLAIN, CLAIMS, previous=PAID.drop_diagonals(1))
+
+
 def test_a_missing_latest_case_reserve_and_a_negative_one_are_named():
     case = CASE.copy()
     case[6, 0], case[1, 4] = np.nan, -300
