@@ -42,6 +42,9 @@ def study_text(analysis: Analysis, folder: Path) -> str:
 def _segment(analysis: Analysis, folder: Path) -> dict[str, Any]:
     source = analysis.claims.amounts
     if source.many:
+        if source.part is None:
+            # Reading refuses this, and lists the segments to choose from.
+            source.read()
         # The segment takes its name from the part, and a name here would go in front of that.
         table = {**analysis.claims.to_table(folder), "select": [source.part]}
     else:

@@ -99,3 +99,18 @@ def test_the_report_on_a_joint_fit_keeps_names_as_text_and_its_code_repeats_the_
     assert runpy.run_path("again.py")["total"].scr() == approx(total.scr())
     page = gr.write_report("joint.html", joint).read_text(encoding="utf-8")
     assert "Fire &lt;b&gt;" in page and "Fire <b>" not in page
+
+
+def test_an_excluded_cell_is_left_out_of_every_line(cli):
+    lines = dict.fromkeys(["a", "b"], gr.example("raa").cumulative().stack().dropna())
+    pd.concat(lines, names=["line", "origin", "age"]).rename("paid").to_csv("book.csv")
+    formula = "C(line):C(OY) + C(DY)"
+    options = ["--formula", formula, "--exclude", "1982:24", "--sims", 20, "--json"]
+    found = json.loads(cli("lines", *BOOK, *options).out)
+    alone = gr.GLM().fit(gr.example("raa").exclude([(1982, 24)]))
+    assert found["reserve"] == approx(2 * alone.reserve)
+
+
+def test_saving_a_run_of_no_chosen_segment_asks_for_one(cli):
+    done = cli("run", *BOOK, "--save", "run.toml")
+    assert done.status == 2 and "--select: Motor, Fire" in done.err

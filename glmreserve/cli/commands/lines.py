@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from glmreserve.cli.correlations import print_correlations
 from glmreserve.cli.groups import (
@@ -119,7 +119,7 @@ def lines(
     analysis = replace(claims.analysis(method), settings=settings, seed=seed, model_name=model.name)
     save = None if save is None else reports.check_save(save)
     # The triangles are read as the study of --save would read them.
-    triangles = _read(joint_study(analysis, select, segments, Path()))
+    triangles = _read(file_text(joint_study(analysis, select, segments, Path())))
     with WARNINGS.held():
         joint = method.fit_together(triangles)
         simulations = joint.bootstrap(sims, seed=seed, workers=workers, **settings.keywords(method))
@@ -155,12 +155,16 @@ def _formula(model: ModelOptions, scheme: SchemeOptions) -> "GLM":
     return method
 
 
-def _read(contents: dict[str, Any]) -> "dict[str, Triangle]":
-    """The triangles of that study. The notes on how they were read go to standard error."""
+def _read(text: str) -> "dict[str, Triangle]":
+    """The triangles of a study file's text. The notes on reading them go to standard error."""
+    import tomllib
+
     from glmreserve.core.caveats import about
     from glmreserve.portfolio.segments import read_segments
     from glmreserve.portfolio.specification import parse_specification
 
+    contents = tomllib.loads(text)
+    del contents["version"]
     study, segments = read_segments(parse_specification({"title": "lines", **contents}, Path()))
     triangles = {one.name: one.triangle for one in segments if one.triangle is not None}
     first, *others = triangles.values()
