@@ -196,6 +196,14 @@ class Evaluator:
                     f"{triangle.exposure[row]:g}, so {code!r} is not defined. Give a positive "
                     "exposure, or none at all."
                 )
+            for name in sorted(variables(code) & {*triangle.covariates, *COUNT_VARIABLES}):
+                value = self._names[name][np.flatnonzero(self.cells == bad[0])[0]]
+                if value <= 0:
+                    where = place_of_gap(triangle, name, row, part.grid.column[place])
+                    raise FormulaError(
+                        f"{name} is {value:g} for {where}{of_line}, so {code!r} is not defined. "
+                        "Correct that value, or rewrite the term."
+                    )
             raise FormulaError(
                 f"{code!r} is not a finite number at {self.grid.cell_name(bad[0])}. Rewrite it so "
                 "that it is defined on every cell, past and future."

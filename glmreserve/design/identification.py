@@ -9,6 +9,8 @@ from scipy import sparse
 
 from glmreserve.core.errors import FitError, listing, option
 from glmreserve.core.results import Floats, Ints, Mask
+from glmreserve.core.variables import VARIABLES
+from glmreserve.design.expression import variables
 from glmreserve.design.matrix import Design, dense_if_small
 from glmreserve.triangle.triangle import Triangle
 
@@ -127,7 +129,14 @@ def _inestimable_message(design: Design, cell: int, involved: Ints) -> str:
         by_calendar = any(design.blocks[index].periods for index in design.block_of[involved])
         remedy = _CALENDAR_REMEDY if by_calendar else ""
         return f"{start}the data cannot separate the terms {terms}. Remove one of them{remedy}."
-    if not design.grid.in_triangle[cell]:
+    term = design.blocks[design.block_of[involved[0]]].term
+    used = {name for code in term.factors for name in variables(code)}
+    if used and used.isdisjoint(VARIABLES):
+        remedy = (
+            "The data cannot tell the effect of a covariate's value that it has never had. State "
+            "that effect in an offset, as in offset(log(1.1) * new_law)"
+        )
+    elif not design.grid.in_triangle[cell]:
         remedy = (
             'For a tail, use a curve in DY, Tail(periods, curve="exponential") or Tail(factor=...)'
         )

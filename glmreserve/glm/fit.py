@@ -400,9 +400,10 @@ class Fit(MethodFit):
             stated["fitted with"] = listing([name for name in lines if name != self.line], 12)
         names = [*self.model.covariates, *sorted(self.model.variables & set(COUNT_VARIABLES))]
         if names:
-            stated["covariates"] = (
-                f"{', '.join(names)}; their future values are taken as certain, in re-reserving too"
-            )
+            text = "their future values are taken as certain, in re-reserving too"
+            if self.estimate.problem.tail is not None:
+                text += ", and are not used in the tail"
+            stated["covariates"] = f"{', '.join(names)}; {text}"
         return stated
 
     @property

@@ -19,6 +19,7 @@ from glmreserve.design.identification import (
 )
 from glmreserve.glm import materiality
 from glmreserve.glm.checks import pattern_at_base_prices
+from glmreserve.glm.covariate_warnings import covariate_warnings
 from glmreserve.glm.extrapolation import extrapolation_warnings
 from glmreserve.numerics.estimate import Estimate
 from glmreserve.simulation.fit import pattern_factors
@@ -152,6 +153,7 @@ def fit_warnings(model: GLM, estimate: Estimate) -> Iterator[Caveat]:
     yield from _zero_level_warnings(estimate)
     yield from _unpaid_origin_warnings(estimate)
     yield from extrapolation_warnings(estimate)
+    yield from covariate_warnings(estimate.problem.design)
     yield from _tail_curve_warnings(estimate)
     if triangle.exposure is not None and _ultimates_follow_exposure(model):
         yield from cut_twice_warnings(triangle, triangle.exposure, "exposure")

@@ -116,3 +116,35 @@ def test_covariates_count_in_equality_and_reach_both_triangles(taylor_ashe, tria
     model = gr.GLM("C(is_case):C(DY) + offset(log(policies))", case_reserves=True)
     same = model.replace(formula="C(is_case):C(DY) + offset(log(exposure))")
     assert model.fit(both).reserve == approx(same.fit(both.with_exposure(POLICIES[:7])).reserve)
+
+
+BY_WAGES = "C(OY) + C(DY) + offset(log(wages))"
+
+
+@pytest.mark.parametrize(
+    ("past", "base", "is_warned"),
+    [(WAGES, 1, False), (WAGES, 0.01, True), (1.04 ** np.arange(19), 0.7, True), (1, 1.5, False)],
+)
+def test_an_index_whose_future_is_on_another_base_is_warned_of(taylor_ashe, past, base, is_warned):
+    wages = past * np.where(np.arange(19) < 10, 1.0, base)
+    fit = gr.GLM(BY_WAGES).fit(taylor_ashe.with_covariate("wages", wages, by="calendar"))
+    found = [one for one in fit.warnings if one.code == "covariate_jumps"]
+    assert len(found) == is_warned
+    assert all(" in 2010 to " in one for one in found)
+
+
+def test_a_tail_factor_says_that_it_does_not_use_the_covariates(triangle):
+    fit = gr.GLM(BY_WAGES, tail=gr.Tail(3, factor=1.05)).fit(triangle)
+    assert "not used in the tail" in fit.conventions["covariates"]
+    wages = triangle.with_covariate("wages", 1.03 ** np.arange(22), by="calendar")
+    continued = gr.GLM("C(OY) + DY + offset(log(wages))", tail=gr.Tail(3)).fit(wages)
+    assert "tail" not in continued.conventions["covariates"]
+
+
+def test_an_unusable_value_is_refused_in_the_covariates_own_terms(taylor_ashe):
+    wages = np.where(np.arange(19) == 11, 0, WAGES)
+    with pytest.raises(gr.FormulaError, match="wages is 0 for calendar period 2012"):
+        gr.GLM(BY_WAGES).fit(taylor_ashe.with_covariate("wages", wages, by="calendar"))
+    future_law = taylor_ashe.with_covariate("law", np.arange(19) > 11, by="calendar")
+    with pytest.raises(gr.FitError, match="State that effect in an offset"):
+        gr.GLM("C(OY) + C(DY) + law").fit(future_law)
