@@ -10,6 +10,7 @@ from glmreserve.capital.discounting import effective_curve
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import SimulationError, listing
 from glmreserve.core.results import Floats, format_number
+from glmreserve.glm.simulation import GLMSimulation
 from glmreserve.simulation.result import Simulation
 
 Lines = Mapping[Hashable, Simulation]
@@ -31,6 +32,12 @@ LINES_SHARE_A_SEED = WarningKind(
     "Lines that were simulated separately with one seed are added without a copula. Their "
     "dependence then comes from the random numbers, and not from the claims.",
     Remedy("Use bootstrap_together, a copula, or different seeds."),
+)
+JOINT_LINES_DRAWN_APART = WarningKind(
+    "joint_lines_drawn_apart",
+    "Lines of one joint fit were simulated in different runs, and are added without a copula. The "
+    "total lacks the dependence that the fit implies, so its capital is usually too low.",
+    Remedy("Simulate them all at once, with the bootstrap of the JointFit."),
 )
 NOT_UNPAID_CLAIMS = WarningKind(
     "samples_not_unpaid_claims",
@@ -83,7 +90,26 @@ def pairing_warnings(lines: Lines) -> list[Caveat]:
                 "the same ones were left out of every line."
             )
         )
-    separate = [line for line in lines.values() if line.pool is None]
+    # Under one seed and scheme, each line of a joint fit has its part of the same replicates.
+    separate: list[Simulation] = []
+    first_of_fit: dict[int, GLMSimulation] = {}
+    apart = []
+    for name, line in lines.items():
+        if isinstance(line, GLMSimulation) and line.fit.line != "":
+            first = first_of_fit.setdefault(id(line.fit.estimate.whole), line)
+            if (line.seed, line.scheme) != (first.seed, first.scheme):
+                apart.append(f"{first.fit.line} and {name}")
+            elif line is not first:
+                continue
+        if line.pool is None:
+            separate.append(line)
+    if apart:
+        warnings.append(
+            JOINT_LINES_DRAWN_APART(
+                f"Lines {apart[0]} were fitted together, but simulated with different seeds or "
+                "schemes. Their total lacks the dependence that the fit implies."
+            )
+        )
     seeds = [line.seed for line in separate if line.seed is not None]
     if len(set(seeds)) < len(seeds):
         warnings.append(

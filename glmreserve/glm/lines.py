@@ -21,6 +21,7 @@ from glmreserve.glm.fit import Fit
 from glmreserve.glm.joint import run_lines
 from glmreserve.glm.scheme_names import SchemeName, as_scheme
 from glmreserve.glm.schemes import Scheme
+from glmreserve.glm.shared_pattern import pattern_warnings
 from glmreserve.glm.simulation import GLMSimulation, GLMSimulator
 from glmreserve.numerics import analytic
 from glmreserve.numerics.estimate import Estimate
@@ -50,7 +51,10 @@ LINE_ENDS_EARLY = WarningKind(
     "line_ends_early",
     "A line of a joint fit is projected only to the last age of its own triangle, even on a shared "
     "pattern. It still pays at that age, and another line goes on paying after it.",
-    Remedy("Fit that line with a tail, or book it at a reserve that allows for the later ages."),
+    Remedy(
+        "Book the shorter line at a reserve that allows for the later ages, or fit it alone with "
+        "a tail."
+    ),
 )
 #: The share of an ultimate from which payments at some ages count as material.
 _MATERIAL = 0.01
@@ -268,6 +272,8 @@ class JointFit(Result, Mapping[Hashable, Fit]):
         # These are a line's own.
         for key in ("dispersion", "shift", "excluded cells", "fitted with"):
             stated.pop(key, None)
+        if "case reserves" in stated:
+            stated["case reserves"] = "fitted and simulated with the payments"
         return stated
 
     @property
@@ -301,6 +307,8 @@ def _among_others(fit: Fit, longest: Fit) -> Iterator[Caveat]:
             "The formula never uses line, so all the lines share every term but the intercept: "
             "one pattern of development, and the same effects of each origin and period."
         )
+    else:
+        yield from pattern_warnings(fit.estimate)
     ages, own = fit.triangle.shape[1], fit.pattern()
     later = float(longest.pattern()[own.size :].sum())
     # On a fine grain, the last year says whether the line still pays.

@@ -196,3 +196,38 @@ def test_a_line_that_is_fitted_at_another_lines_level_is_warned_of():
 
     assert "no_level_of_its_own" in codes("C(DY) + walk(CY, 0.1, by=line)")
     assert "no_level_of_its_own" not in codes("C(line) + C(DY) + walk(CY, 0.1, by=line)")
+
+
+def codes(result):
+    return [warning.code for warning in result.warnings]
+
+
+@pytest.mark.parametrize(("tilt", "verdict"), [(1.3, "too low"), (0.7, "too high"), (1.0, None)])
+def test_a_line_that_does_not_follow_the_shared_pattern_is_named(tilt, verdict):
+    rng, ages = np.random.default_rng(1), np.arange(10)
+    means = np.where(np.add.outer(ages, ages) < 10, 1000 * 0.7**ages, np.nan)
+    lines = {
+        "large": dated(means * rng.gamma(2500, 1 / 2500, means.shape), 2001),
+        "small": dated(means * tilt**ages * rng.gamma(50, 1 / 50, means.shape), 2001),
+    }
+    joint = gr.GLM("C(line):C(OY) + C(DY)").fit_together(lines)
+    found = [one for one in joint.warnings if one.code == "shared_pattern_misfits"]
+    assert len(found) == (verdict is not None)
+    assert all(one.startswith("small: ") and verdict in one for one in found)
+    remedy = gr.GLM("C(line):C(OY) + C(DY) + shrink(C(line):C(DY), 0.3)").fit_together(lines)
+    if verdict is not None:
+        alone = gr.GLM().fit(lines["small"]).reserve
+        assert (joint["small"].reserve < alone) == (verdict == "too low")
+        assert abs(remedy["small"].reserve - alone) < abs(joint["small"].reserve - alone) / 2
+    assert "shared_pattern_misfits" not in codes(remedy)
+
+
+def test_lines_simulated_one_by_one_keep_their_dependence_only_under_one_seed():
+    joint = gr.GLM(f"{SEPARATE} + walk(CY, 0.1)").fit_together(LINES)
+    together = gr.aggregate(joint.bootstrap(50, seed=1), None)
+    same = gr.aggregate({name: joint[name].bootstrap(50, seed=1) for name in joint}, None)
+    assert same.total.samples == approx(together.total.samples)
+    pairing = {"lines_share_a_seed", "joint_lines_drawn_apart"}
+    assert not pairing & {*codes(same), *codes(together)}
+    runs = {name: joint[name].bootstrap(50, seed=seed) for seed, name in enumerate(joint)}
+    assert pairing & set(codes(gr.aggregate(runs, None))) == {"joint_lines_drawn_apart"}
