@@ -85,7 +85,29 @@ class Layout:
     def solve(self, power: float) -> Estimate:
         """The estimate at this power."""
         family = Family(power, self.problem.family.link)
-        return estimate(replace(self.problem, family=family), self.dispersion, self.shift)
+        problem = replace(self.problem, family=family)
+        try:
+            return estimate(problem, self.dispersion, self.shift)
+        except FitError as error:
+            if not self._fails_on_recoveries(problem):
+                raise
+            raise FitError(
+                "The lines cannot be fitted together with their negative increments, as happens "
+                "when one line's recoveries cancel the others' payments at a shared age. Give the "
+                'model negatives="floor" (in a model file, negatives = "floor"), or exclude those '
+                "cells."
+            ) from error
+
+    def _fails_on_recoveries(self, problem: Problem) -> bool:
+        """Whether a failed fit of several lines would succeed with its negative amounts floored."""
+        lines = {part.line for part in problem.design.grid.parts}
+        if len(lines) == 1 or problem.floor_negatives or not (problem.y < 0).any():
+            return False
+        try:
+            estimate(replace(problem, floor_negatives=True), self.dispersion, self.shift)
+        except FitError:
+            return False
+        return True
 
 
 def _mean_design(model: GLM, grid: Grid, modelled: Mask) -> Design:

@@ -6,6 +6,7 @@ from scipy import stats
 
 import glmreserve as gr
 from tests.glm.stacked import long_table, statsmodels_means
+from tests.schedule_p import paid_squares
 from tests.triangles import from_increments
 
 pytestmark = pytest.mark.filterwarnings("ignore::glmreserve.ReservingWarning")
@@ -208,7 +209,7 @@ def test_a_line_that_does_not_follow_the_shared_pattern_is_named(tilt, verdict):
     means = np.where(np.add.outer(ages, ages) < 10, 1000 * 0.7**ages, np.nan)
     lines = {
         "large": dated(means * rng.gamma(2500, 1 / 2500, means.shape), 2001),
-        "small": dated(means * tilt**ages * rng.gamma(50, 1 / 50, means.shape), 2001),
+        "small": dated(means / 100 * tilt**ages * rng.gamma(50, 1 / 50, means.shape), 2001),
     }
     joint = gr.GLM("C(line):C(OY) + C(DY)").fit_together(lines)
     found = [one for one in joint.warnings if one.code == "shared_pattern_misfits"]
@@ -231,3 +232,11 @@ def test_lines_simulated_one_by_one_keep_their_dependence_only_under_one_seed():
     assert not pairing & {*codes(same), *codes(together)}
     runs = {name: joint[name].bootstrap(50, seed=seed) for seed, name in enumerate(joint)}
     assert pairing & set(codes(gr.aggregate(runs, None))) == {"joint_lines_drawn_apart"}
+
+
+def test_recoveries_that_defeat_a_shared_pattern_are_named_with_a_remedy_that_works():
+    names = ("other_liability 41580", "workers_compensation 41580")
+    lines = {one.line: one.triangle for one in paid_squares() if one.name in names}
+    with pytest.raises(gr.FitError, match='negatives="floor"'):
+        gr.GLM("C(line):C(OY) + C(DY)").fit_together(lines)
+    assert gr.GLM("C(line):C(OY) + C(DY)", negatives="floor").fit_together(lines).reserve > 0
