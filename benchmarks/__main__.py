@@ -14,6 +14,7 @@ NAMES = (
     "adaptive",
     "against_release",
     "stacked",
+    "choosing_terms",
     "pack",
     "explorer",
     "precision",

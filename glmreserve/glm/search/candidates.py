@@ -178,13 +178,12 @@ def _covariates(design: Design) -> tuple[dict[str, Floats], dict[str, str]]:
         except FormulaError as error:
             untried[name] = str(error)
             continue
-        forms = {name: numbers}
+        code = name
         # An index or a volume acts in proportion, so its log is the natural term.
         if numbers.min() > 0 and np.unique(numbers).size > 2:
-            forms = {f"log({name})": np.log(numbers), **forms}
-        for code, values in forms.items():
-            found[code] = np.zeros(grid.size)
-            found[code][design.modelled] = values
+            code, numbers = f"log({name})", np.log(numbers)
+        found[code] = np.zeros(grid.size)
+        found[code][design.modelled] = numbers
     return found, untried
 
 
