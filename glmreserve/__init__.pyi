@@ -45,6 +45,7 @@ from .comparison.comparison import Comparison as Comparison
 from .comparison.comparison import compare as compare
 from .comparison.holdout import Forecast as Forecast
 from .comparison.member import Member as Member
+from .comparison.model_error import ModelErrorStudy as ModelErrorStudy
 from .comparison.powers import average_over_power as average_over_power
 from .comparison.search import search_formula as search_formula
 from .core.caveats import Caveat as Caveat

@@ -7,7 +7,7 @@ with pyplot, and your ``rcParams`` are left as they were.
 from glmreserve.report.plots.checks import effects, power_profile, qq, residual_heatmap, residuals
 from glmreserve.report.plots.evidence import convergence, reverse_stress, tornado
 from glmreserve.report.plots.forecast import case_reserve_effect, cash_flow, development, rbns_ibnr
-from glmreserve.report.plots.models import forest, pp, variance_split
+from glmreserve.report.plots.models import drivers, forest, pp, variance_split
 from glmreserve.report.plots.movement import waterfall
 from glmreserve.report.plots.munich import munich_residuals
 from glmreserve.report.plots.risk import aggregate, allocation, distribution
@@ -20,6 +20,7 @@ __all__ = [
     "convergence",
     "development",
     "distribution",
+    "drivers",
     "effects",
     "forest",
     "munich_residuals",

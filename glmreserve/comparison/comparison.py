@@ -17,7 +17,9 @@ from glmreserve.comparison.backtest import NO_BACK_TEST, Backtest, score_models
 from glmreserve.comparison.basis import Adjustments, Basis
 from glmreserve.comparison.confidence_set import SIGNIFICANCE
 from glmreserve.comparison.holdout import Holdout
+from glmreserve.comparison.materiality import MATERIALITY
 from glmreserve.comparison.member import Member, check_members, own_seed
+from glmreserve.comparison.model_error import ModelErrorStudy
 from glmreserve.comparison.plausible import Plausibility
 from glmreserve.comparison.rolling import RollingScores
 from glmreserve.comparison.weighting import Rule, Weights, weigh, weigh_plausible
@@ -206,6 +208,25 @@ class Comparison(Result):
         else:
             weighting = weigh(members, weights, screen, self._table["aic"], self.backtest)
         return Average.of(self.triangle, members, weighting, self.seed, self._basis)
+
+    def model_error(
+        self, average: Average | None = None, *, materiality: float = MATERIALITY
+    ) -> ModelErrorStudy:
+        """The plausible range, whether model error is material, and which choice drives it.
+
+        Parameters
+        ----------
+        average
+            One of this comparison's averages; by default that of the plausible models.
+        materiality
+            Model error is material if it changes the run-off's sd, or the SCR, by more than this
+            share.
+
+        Returns
+        -------
+        ModelErrorStudy
+        """
+        return ModelErrorStudy._of(self, average, materiality)
 
     def _chosen(self, models: Iterable[str] | None) -> dict[str, Member]:
         return {name: self[name] for name in (self if models is None else as_list(models))}

@@ -140,14 +140,18 @@ def warn_all(
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:
-    """Items for a message.
+    """Items for a message. If any holds a comma, as a formula may, each is in quotes.
 
-    >>> listing(range(9), most=3)
-    '0, 1, 2 and 6 more'
+    >>> listing(range(9), most=3), listing(["OY, power 2", "DY"])
+    ('0, 1, 2 and 6 more', '"OY, power 2", "DY"')
     """
     names = [str(item) for item in items]
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    names = names[:most]
+    # An item that is in brackets or quotes already stands apart from the others.
+    if any(", " in name and name[0] + name[-1] not in ("()", "''", '""') for name in names):
+        names = [f'"{name}"' for name in names]
+    return ", ".join(names) + more
 
 
 def suggestion(word: object, choices: Iterable[object]) -> str:

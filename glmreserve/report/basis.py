@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from glmreserve.comparison.comparison import Comparison
 from glmreserve.core.results import Result
 from glmreserve.glm.fit import Fit
 from glmreserve.methods.blend.method import has_implied_factors
@@ -14,12 +15,12 @@ def basis_words(result: Result) -> list[str]:
     """What its amounts are, by its triangle and its adjustments, such as "as booked" and "net"."""
     if isinstance(result, Validation):
         result = result.simulation
-    if not isinstance(result, MethodFit | Simulation):
+    if not isinstance(result, MethodFit | Simulation | Comparison):
         return []
     words = []
     if isinstance(result, MethodFit):
         words += _of_data(result)
-    elif result.has_fit:
+    elif isinstance(result, Simulation) and result.has_fit:
         words += _of_data(result.fit)
     words += [adjustment.basis for adjustment in result.adjustments if adjustment.basis]
     return list(dict.fromkeys(words))

@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from glmreserve.core.caveats import OTHER, Caveat, FrontEnd, largest_first
+from glmreserve.core.caveats import OTHER, Caveat, FrontEnd, Remedy, largest_first
+from glmreserve.core.errors import listing
+
+_MOST_FINDINGS = 2
 
 
 class Entry(NamedTuple):
@@ -52,6 +55,41 @@ def entries(warnings: Iterable[str], front_end: FrontEnd) -> list[Entry]:
     ]
 
 
+def folded(warnings: Iterable[Caveat]) -> list[Caveat]:
+    """Warnings on many models, with only the first finding of a kind that has many.
+
+    Parameters
+    ----------
+    warnings
+        Each is `about` a model. The one that matters most comes first.
+
+    Returns
+    -------
+    list of Caveat
+        The other findings of such a kind become one sentence, which names their models.
+    """
+    kinds: dict[tuple[str, Remedy], list[Caveat]] = {}
+    for warning in warnings:
+        kinds.setdefault((warning.code, warning.remedy), []).append(warning)
+    kept = []
+    for (code, remedy), group in kinds.items():
+        if code == OTHER.code or len({one.statement for one in group}) <= _MOST_FINDINGS:
+            kept += group
+            continue
+        alike = [one for one in group if one.statement == group[0].statement]
+        named = {one.subject for one in alike}
+        others = list(dict.fromkeys(one.subject for one in group if one.subject not in named))
+        kept += alike
+        if others:
+            finding = f"This warning also applies, with other details, to {_all_of(others)}."
+            kept.append(Caveat(finding, code, remedy, group[0].effect))
+    return kept
+
+
+def _all_of(names: list[str]) -> str:
+    return listing(names, len(names))
+
+
 def _findings(group: list[Caveat]) -> list[str]:
     subjects_by_statement: dict[str, list[str]] = {}
     for warning in group:
@@ -62,7 +100,7 @@ def _findings(group: list[Caveat]) -> list[str]:
         if "" in subjects:
             findings.append(statement)
         else:
-            findings.append(f"{', '.join(subjects)}: {statement}")
+            findings.append(f"{_all_of(subjects)}: {statement}")
     return findings
 
 

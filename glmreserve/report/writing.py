@@ -15,6 +15,7 @@ from glmreserve.capital.joint_total import joint_fit_of
 from glmreserve.capital.precise import PreciseSCR
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.comparison import Comparison
+from glmreserve.comparison.materiality import MATERIALITY
 from glmreserve.core.caveats import FrontEnd
 from glmreserve.core.errors import OptionError, check_choice, check_number
 from glmreserve.core.files import atomic_files, check_writable, writing_to
@@ -62,6 +63,7 @@ def write_report(
     title: str | None = None,
     level: float | None = None,
     average: Average | None = None,
+    materiality: float | None = None,
 ) -> Path:
     """Write one self-contained HTML page on a result, and give its path.
 
@@ -77,13 +79,15 @@ def write_report(
     level
         For a simulation or an aggregation, the level of VaR and SCR: 0.995 by default.
     average
-        For a comparison, the `Comparison.average` to report; by default that of equal weights.
+        For a comparison, the `Comparison.average` to report; by default "plausible".
+    materiality
+        For a comparison, the threshold of `Comparison.model_error`: 0.1 by default.
 
     Returns
     -------
     Path
     """
-    return _write(path, PAGE, result, title, level, average)
+    return _write(path, PAGE, result, title, level, average, materiality)
 
 
 def write_excel(
@@ -93,6 +97,7 @@ def write_excel(
     title: str | None = None,
     level: float | None = None,
     average: Average | None = None,
+    materiality: float | None = None,
 ) -> Path:
     """Write the tables of `write_report` to an ``.xlsx`` workbook, a sheet for each topic.
 
@@ -100,14 +105,14 @@ def write_excel(
     ----------
     path
         A file ending in ``.xlsx``. It is replaced whole or not at all.
-    result, title, level, average
+    result, title, level, average, materiality
         As for `write_report`.
 
     Returns
     -------
     Path
     """
-    return _write(path, WORKBOOK, result, title, level, average)
+    return _write(path, WORKBOOK, result, title, level, average, materiality)
 
 
 def build_document(
@@ -116,6 +121,7 @@ def build_document(
     title: str | None = None,
     level: float | None = None,
     average: Average | None = None,
+    materiality: float | None = None,
     command: str | None = None,
     files: Iterable[Path] = (),
     precise: PreciseSCR | None = None,
@@ -126,7 +132,7 @@ def build_document(
 
     Parameters
     ----------
-    result, title, level, average
+    result, title, level, average, materiality
         As for `write_report`.
     command, files
         The command that gave the result, to be shown in place of code, and the files it names.
@@ -147,13 +153,16 @@ def build_document(
     level = check_number("level", 0.995 if level is None else level, 0, 1)
     if average is not None and not isinstance(result, Comparison):
         raise OptionError("average is for a comparison; leave it out.")
+    if materiality is not None and not isinstance(result, Comparison):
+        raise OptionError("materiality is for a comparison; leave it out.")
+    threshold = MATERIALITY if materiality is None else materiality
     # Every warning has been raised once already, and the document repeats it.
     with quietly():
         match result:
             case Study():
                 document = study_document(result, command)
             case Comparison():
-                document = comparison_document(result, average, command)
+                document = comparison_document(result, average, threshold, command)
             case Validation():
                 document = validation_document(result, command)
             case PortfolioValidation():
@@ -236,12 +245,18 @@ def _write(
     title: str | None,
     level: float | None,
     average: Average | None,
+    materiality: float | None,
 ) -> Path:
     target = check_target(path, suffixes)
     # A study is changed in its file, whatever ran it.
     front_end: FrontEnd = "key" if isinstance(result, Study) else "call"
     document = build_document(
-        result, title=title, level=level, average=average, front_end=front_end
+        result,
+        title=title,
+        level=level,
+        average=average,
+        materiality=materiality,
+        front_end=front_end,
     )
     if target.exists() and _could_be_input(target, result, document):
         raise OptionError(f"{target} looks like an input of this result; choose another name.")

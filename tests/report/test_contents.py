@@ -52,7 +52,7 @@ def test_the_page_has_the_workbooks_figures(comparison, tmp_path, read_page, rea
     amounts = [cell.value for cell in book.cells if cell.number_format == "#,##0"]
     assert len(amounts) > 100
     assert all(f"{amount:,.0f}" in page.text for amount in amounts)
-    assert f"{comparison.average().scr():,.0f}" in page.texts
+    assert f"{comparison.average('plausible').scr():,.0f}" in page.texts
     assert set(NAMES) <= set(page.texts) & set(book.values)
 
 

@@ -12,8 +12,10 @@ from glmreserve.analysis.recovery import analysis_behind
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.precise import PreciseSCR
 from glmreserve.catalogues.models import catalogue
-from glmreserve.comparison.average import Average
+from glmreserve.comparison.backtest import NO_BACK_TEST
 from glmreserve.comparison.comparison import Comparison
+from glmreserve.comparison.member import Member
+from glmreserve.comparison.model_error import ModelErrorStudy
 from glmreserve.glm.fit import Fit
 from glmreserve.portfolio.fingerprints import hash_triangle
 from glmreserve.portfolio.record import software
@@ -143,18 +145,57 @@ def _left_to_fill_in(triangle: Triangle) -> str:
     return f"# {name}, as under Data{exposure}."
 
 
-def comparison_code(comparison: Comparison, average: Average | None) -> list[str]:
-    """Code for a comparison and its average. An outside view is written as ``...``."""
-    known, given = catalogue(), (comparison[name].model for name in comparison)
-    lines = [*data_code(comparison.triangle, filter(None, given)), "models = {"]
-    for name in comparison:
-        model = comparison[name].model
-        written = "..." if model is None else repr(name if known.get(name) == model else model)
-        lines.append(f"    {name!r}: {written},")
-    holdout = comparison.backtest.holdout if comparison.backtest else 0
-    options = f"n={comparison.n}, seed={comparison.seed}, {holdout=}, level={comparison.level!r}"
-    lines += ["}", f"comparison = compare(triangle, models, {options})"]
-    if average is not None:
-        weights = {name: float(weight) for name, weight in average.weights.items() if weight}
-        lines.append(f"average = comparison.average({weights!r}, models={list(weights)!r})")
+def comparison_code(comparison: Comparison, study: ModelErrorStudy | None) -> list[str]:
+    """Code for a comparison and its model error. A view from other data is written as ``...``."""
+    triangle, members = comparison.triangle, {name: comparison[name] for name in comparison}
+    methods = [member.model for member in members.values() if member.model is not None]
+    lines = [*data_code(triangle, methods, comparison.adjustments), "models = {"]
+    lines += [
+        f"    {name!r}: {_member_code(name, one, triangle)}," for name, one in members.items()
+    ]
+    lines.append("}")
+    options = [f"n={comparison.n}", f"seed={comparison.seed}", f"level={comparison.level!r}"]
+    if comparison.backtest:
+        options.append(f"holdout={comparison.backtest.holdout}")
+    elif not any(warning.code == NO_BACK_TEST.code for warning in comparison.warnings):
+        options.append("holdout=0")
+    if comparison.precision is not None:
+        options.append(f"precision={comparison.precision!r}")
+    if comparison.discount is not None:
+        lines.append(f"curve = {comparison.discount!r}")
+        options.append("discount=curve")
+    if comparison.adjustments:
+        fitted = [repr(member.model) for member in members.values() if member.fit is not None]
+        calls = "".join(f".{adjustment.code()}" for adjustment in comparison.adjustments)
+        lines.append("# Every model takes the adjustments of this fit.")
+        lines.append(f"adjusted = {min(fitted, key=len, default='(...)')}.fit(triangle){calls}")
+        options.append("adjustments=adjusted")
+    lines.append(f"comparison = compare(triangle, models, {', '.join(options)})")
+    if study is not None:
+        lines.append(f"average = comparison.average({_weights_code(study)})")
+        lines.append(f"study = comparison.model_error(average, materiality={study.materiality!r})")
+        lines.append("print(study)")
     return lines
+
+
+def _member_code(name: str, member: Member, triangle: Triangle) -> str:
+    if member.model is not None:
+        return repr(name if catalogue().get(name) == member.model else member.model)
+    view = member.unadjusted.run
+    if not view.has_fit or view.fit.triangle is not triangle:
+        return "..."
+    if isinstance(view.fit, Fit) and (view.fit.has_weight_table or view.fit.line != ""):
+        return "..."
+    return view.code(f"{view.fit.model!r}.fit(triangle)")
+
+
+def _weights_code(study: ModelErrorStudy) -> str:
+    """The rule by its name if one gives this average, and otherwise the weights themselves."""
+    average = study.average
+    alternatives = study.alternatives()
+    for rule in alternatives.index[alternatives["headline"]]:
+        # The order of the models decides which replicates are taken.
+        if study.comparison.average(rule).models == average.models:
+            return repr(rule)
+    weights = {name: float(average.weights[name]) for name in average.models}
+    return f"{weights!r}, models={average.models!r}"

@@ -67,7 +67,8 @@ def _of_munich(subject: MunichFit, on_priors: bool = False) -> Sections:
 def _of_average(subject: Average, on_priors: bool = False) -> Sections:
     shares = subject.summary().filter(regex="^sd$|_share$").rename(index=heading)
     chart = Chart(partial(models.variance_split, subject))
-    spread: list[Block] = [chart, Table("Sources of variance", shares, "Undiscounted.")]
+    table = Table("Sources of variance", shares, f"{shared.basis(subject)}.")
+    spread: list[Block] = [chart, table, *map(Paragraph, subject.remarks)]
     weights = Table("Weights", subject.weights.to_frame())
     return Sections(subject.title, {"Model": [weights], "Model error": spread})
 

@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import ArrayLike
 
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.backtest import Backtest
 from glmreserve.comparison.comparison import Comparison
+from glmreserve.comparison.model_error import ModelErrorStudy
 from glmreserve.core.errors import DataError, FitError, check_choice
-from glmreserve.core.results import Floats
+from glmreserve.core.results import Floats, Mask, with_basis
+from glmreserve.report.basis import basis_words
 from glmreserve.report.plots import style
 from glmreserve.report.plots.style import BLUE, GREY, INK, ORANGE, PALE, RED, SKY, amount, styled
 
@@ -27,6 +30,7 @@ _SOURCES = {
     "model": ("Model", ORANGE, INK),
 }
 _WILD = 6
+_MANY_ROWS = 30
 _KOLMOGOROV_95 = 1.358
 
 
@@ -39,6 +43,7 @@ def forest(result: Comparison | pd.DataFrame, *, highlight: str | None = None) -
     result
         A comparison, or a table by model with `reserve` and `se`, and perhaps `scr` or
         `one_year_se`. A figure far beyond the others is written at the edge, and not drawn.
+        A comparison's models come best first, and those that are not plausible are grey.
     highlight
         The name of a model to pick out.
 
@@ -46,7 +51,7 @@ def forest(result: Comparison | pd.DataFrame, *, highlight: str | None = None) -
     -------
     Figure
     """
-    table = result.table if isinstance(result, Comparison) else result
+    table = result.table.loc[result.ranking()] if isinstance(result, Comparison) else result
     if not (isinstance(table, pd.DataFrame) and {"reserve", "se"} <= set(table)):
         raise style.wrong_kind("forest", "a comparison, or a table with reserve and se", result)
     check_choice("highlight", highlight, [None, *table.index])
@@ -56,26 +61,55 @@ def forest(result: Comparison | pd.DataFrame, *, highlight: str | None = None) -
     risks = {"scr": f"One-year SCR{at}", "one_year_se": "One-year prediction error"}
     risk = next((key for key in risks if key in table and table[key].notna().any()), None)
     long_names = max(len(str(name)) for name in table.index) > 32
-    height = 1.3 + (0.36 if long_names else 0.23) * len(table)
+    # Many rows are set closer, and their names on one line, so that the figure fits a page.
+    is_dense = len(table) > _MANY_ROWS
+    row_height = 0.15 if is_dense else 0.36 if long_names else 0.23
+    title, kept = "Models side by side", np.ones(len(table), dtype=bool)
+    if isinstance(result, Comparison):
+        title = _on_basis(title, result)
+        if table["plausible"].any():
+            kept = table["plausible"].to_numpy(bool)
     widths = [3, 2] if risk else [1]
     figure, panels = style.canvas(
-        "Models side by side", height, 1, len(widths), sharey=True, width_ratios=widths
+        title, 1.3 + row_height * len(table), 1, len(widths), sharey=True, width_ratios=widths
     )
-    colours = np.array([RED if name == highlight else BLUE for name in table.index])
-    _intervals(panels[0], table["reserve"].to_numpy(float), table["se"].to_numpy(float), colours)
+    colours = np.where(table.index == highlight, RED, np.where(kept, BLUE, GREY))
+    reserves = table["reserve"].to_numpy(float)
+    _intervals(panels[0], reserves, table["se"].to_numpy(float), colours, kept)
+    if not kept.all():
+        ends = reserves[kept].min(), reserves[kept].max()
+        band = panels[0].axvspan(*ends, color=SKY, alpha=0.15, lw=0, zorder=0)
+        keys = [Patch(color=BLUE), Patch(color=GREY), band]
+        names = ["Plausible", "Not plausible", "Range of the plausible reserves"]
+        figure.legend(keys, names, loc="outside lower center", ncols=3)
     if risk:
         _bars(panels[1], table[risk].to_numpy(float), colours)
         panels[1].set_title(risks[risk])
     for panel in panels:
         style.name_rows(panel, table.index)
         style.amount_axis(panel.xaxis)
+        if is_dense:
+            panel.set_yticks(range(len(table)), [style.label(name, 44) for name in table.index])
+            panel.tick_params(axis="y", labelsize=7.5)
+            panel.tick_params(axis="x", labeltop=True)
     return figure
 
 
-def _intervals(panel: Axes, reserve: Floats, error: Floats, colours: np.ndarray) -> None:
-    rows, middle, error = np.arange(reserve.size), np.nanmedian(reserve), np.nan_to_num(error)
+def _on_basis(title: str, result: Comparison | Average) -> str:
+    """A title with the discounting and adjustments, if there are any."""
+    if result.discount is None and not result.adjustments:
+        return title
+    return with_basis(title, ", ".join([result.discount_basis, *basis_words(result)]))
+
+
+def _intervals(
+    panel: Axes, reserve: Floats, error: Floats, colours: np.ndarray, kept: Mask
+) -> None:
+    """The models that are `kept` set the median and the scale."""
+    rows, error = np.arange(reserve.size), np.nan_to_num(error)
+    middle = np.nanmedian(reserve[kept])
     reach = np.abs(reserve - middle) + error
-    limit = max(_WILD * np.nanmedian(reach), 0.5 * abs(middle))
+    limit = max(_WILD * np.nanmedian(reach[kept]), 0.5 * abs(middle))
     tame = reach <= limit
     shown = np.abs(reserve - middle) <= limit
     ends = np.concatenate([(reserve - error)[tame], (reserve + error)[tame], reserve[shown]])
@@ -123,7 +157,8 @@ def variance_split(result: Average | Comparison) -> Figure:
     if not isinstance(average, Average):
         raise style.wrong_kind("variance_split", "a comparison or its average", result)
     split = average.variance_split()
-    figure, (panel,) = style.canvas("Where the variance comes from", 1.4 + 0.5 * len(split))
+    title = _on_basis("Where the variance comes from", average)
+    figure, (panel,) = style.canvas(title, 1.4 + 0.5 * len(split))
     start = np.zeros(len(split))
     for key, (name, colour, ink) in _SOURCES.items():
         if key == "unsplit" and not split[key].any():
@@ -139,6 +174,46 @@ def variance_split(result: Average | Comparison) -> Figure:
     )
     panel.set_xlim(0, 1)
     panel.xaxis.set_major_formatter(PercentFormatter(1))
+    style.legend(figure)
+    return figure
+
+
+@styled
+def drivers(result: ModelErrorStudy | Comparison) -> Figure:
+    """Each choice's share of the variance between the models' reserves, and between their SCRs.
+
+    The solid part of a bar is the choice's own. The pale part may belong to other choices.
+
+    Parameters
+    ----------
+    result
+        A comparison, or its `model_error`.
+
+    Returns
+    -------
+    Figure
+    """
+    study = result.model_error() if isinstance(result, Comparison) else result
+    if not isinstance(study, ModelErrorStudy):
+        raise style.wrong_kind("drivers", "a comparison or its model_error()", result)
+    table = study.drivers()
+    if table.empty:
+        raise FitError("The averaged models do not differ, so no choice drives their figures.")
+    figures, choices = (table.index.unique(level) for level in ("figure", "choice"))
+    title = _on_basis("Which choice drives the differences between the models", study.comparison)
+    figure, panels = style.canvas(title, 1.5 + 0.3 * len(choices), 1, len(figures), sharey=True)
+    for panel, name in zip(panels, figures, strict=True):
+        shares = table.loc[name, ["least_share", "most_share"]].reindex(choices, fill_value=0.0)
+        least, most = shares.to_numpy(float).T
+        rows = np.arange(len(choices))
+        panel.barh(rows, least, 0.6, color=BLUE, label="Its own", zorder=3)
+        bars = panel.barh(rows, most, 0.6, color=SKY, alpha=0.5, label="Shared with other choices")
+        texts = [dict.fromkeys([f"{a:.0%}", f"{b:.0%}"]) for a, b in zip(least, most, strict=True)]
+        panel.bar_label(bars, [" to ".join(ends) for ends in texts], padding=3, size=8)
+        style.name_rows(panel, [choice.capitalize() for choice in choices])
+        panel.set(xlim=(0, 1.25), xticks=np.linspace(0, 1, 5))
+        panel.xaxis.set_major_formatter(PercentFormatter(1))
+        panel.set_title(f"Share of the variance of the {'SCRs' if name == 'scr' else 'reserves'}")
     style.legend(figure)
     return figure
 
