@@ -9,11 +9,19 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from glmreserve.comparison import materiality
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.choices import CHOICES, Option, in_words, options_of
 from glmreserve.comparison.drivers import METHOD, Drivers
-from glmreserve.comparison.materiality import MATERIAL, NOT_MATERIAL, NOT_MEASURED, UNDECIDED
+from glmreserve.comparison.materiality import (
+    MARGIN,
+    MATERIAL,
+    NOT_MATERIAL,
+    NOT_MEASURED,
+    UNDECIDED,
+    Effect,
+    effect_on_scr,
+    effect_on_sd,
+)
 from glmreserve.comparison.plausible import MIXTURE_IS_NOT_CALIBRATED
 from glmreserve.comparison.screen import Screen
 from glmreserve.comparison.weighting import RULES
@@ -74,7 +82,7 @@ class ModelErrorStudy(Result):
     def conventions(self) -> dict[str, object]:
         return {
             "material": f"a change of over {100 * self.materiality:g}%, by more than "
-            f"{materiality.MARGIN} Monte Carlo errors",
+            f"{MARGIN} Monte Carlo errors",
             "scr": f"at {100 * self.comparison.level:g}%",
             **self.average.conventions,
         }
@@ -207,12 +215,12 @@ class ModelErrorStudy(Result):
         return f"{opening} It changes {', and '.join(changes)}."
 
     @cached_property
-    def _effects(self) -> dict[str, materiality.Effect]:
+    def _effects(self) -> dict[str, Effect]:
         # Whatever shows an SCR warns of too few replicates for its level.
         with quietly():
             return {
-                "run_off_sd": materiality.effect_on_sd(self.average),
-                "scr": materiality.effect_on_scr(self.average, self.comparison.level),
+                "run_off_sd": effect_on_sd(self.average),
+                "scr": effect_on_scr(self.average, self.comparison.level),
             }
 
     @cached_property

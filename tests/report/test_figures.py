@@ -170,8 +170,14 @@ def test_a_discounted_simulation_at_its_level(taylor_ashe, odp, tmp_path):
     assert_columns(book.table("Expected payments"), flows)
 
 
+def best_first(comparison, rows):
+    """Rows in the order of the models, sorted by their scores."""
+    return [rows[place] for place in np.argsort(comparison.table["score"].to_numpy())]
+
+
 def test_a_comparison(tmp_path):
     (comparison, rows), pooled = worked.comparison(), worked.equal_average()
+    rows = best_first(comparison, rows)
     book = Workbook(tmp_path, comparison)
     best, own = (np.mean([row[name] for row in rows]) for name in ("reserve", "scr"))
     assert book.figure("Best estimate") == pytest.approx(best)
@@ -192,7 +198,7 @@ def test_a_comparison(tmp_path):
     ):
         assert_columns(book.table(title), pick(expected, *names.split()))
     book = Workbook(tmp_path, comparison, average=comparison.average([3, 1]))
-    assert_columns(book.table("Figures by model"), {"weight": [0.75, 0.25]})
+    assert_columns(book.table("Figures by model"), {"weight": best_first(comparison, [0.75, 0.25])})
 
 
 def test_a_study(portfolio, tmp_path):
@@ -246,6 +252,7 @@ def bars(panel, size):
 
 def test_the_charts_of_a_comparison(taylor_ashe):
     (comparison, rows), pooled = worked.comparison(), worked.equal_average()
+    rows = best_first(comparison, rows)
     errors, capital = gr.plot.forest(comparison).axes
     ends = [[row["reserve"] - row["se"], row["reserve"] + row["se"]] for row in rows]
     assert np.array(errors.collections[0].get_segments())[..., 0] == pytest.approx(np.array(ends))

@@ -31,7 +31,7 @@ def line(figure, label, panel=0):
 def test_every_plot_draws_and_leaves_the_users_settings_alone(simulation, comparison, study):
     dcl = gr.double_chain_ladder(gr.example("vnj_paid"), gr.example("vnj_counts"))
     results = dict.fromkeys([*OF_A_FIT, "distribution", "power_profile"], simulation)
-    results |= dict.fromkeys(["forest", "variance_split", "pp"], comparison)
+    results |= dict.fromkeys(["forest", "variance_split", "drivers", "pp"], comparison)
     results |= {"rbns_ibnr": dcl, "aggregate": study, "allocation": study}
     claims = gr.example("mcl_incurred").with_paid(gr.example("mcl_paid"))
     results["munich_residuals"] = gr.MunichChainLadder().fit(claims)
