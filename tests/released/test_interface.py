@@ -77,7 +77,9 @@ def test_members_signatures_and_columns(release, owner):
 @pytest.mark.parametrize("release", COMMITS)
 def test_flags_and_their_defaults(release):
     old, new = fixture(release, "flags"), json.loads(json.dumps(interface.flags()))
-    assert {flag: new.get(flag) for flag in old} == old
+    # This default changed on purpose, and the upgrading page says which figures it moves.
+    expected = old | {"compare --average": ["value", "plausible"]}
+    assert {flag: new.get(flag) for flag in old} == expected
     commands = {flag.split()[0] for flag in old}
     added = [flag for flag in new.keys() - old.keys() if flag.split()[0] in commands]
     assert not [flag for flag in added if new[flag][1] == "required"]
