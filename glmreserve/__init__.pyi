@@ -87,6 +87,7 @@ from .glm.search.suggestions import suggest_terms as suggest_terms
 from .glm.simulation import GLMSimulation as GLMSimulation
 from .methods.berquist_sherman.restate import berquist_sherman as berquist_sherman
 from .methods.berquist_sherman.result import Restatement as Restatement
+from .methods.blend.fitted_to import FittedTo as FittedTo
 from .methods.blend.method import Blend as Blend
 from .methods.blend.method import BlendFit as BlendFit
 from .methods.chain_ladder.assumptions import MackTest as MackTest

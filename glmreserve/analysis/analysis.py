@@ -20,6 +20,7 @@ from glmreserve.capital.precise import PreciseSCR, precise_scr
 from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import (
     DataWarning,
+    ModelWarning,
     OptionError,
     SimulationWarning,
     ignore_warnings,
@@ -119,7 +120,7 @@ class Analysis:
         claims = entry.claims.of_part(part) if entry.claims.amounts.many else entry.claims
         if claims.scale != 1:
             # A loss ratio holds between claims and premiums in the same unit.
-            methods = [treatment.models.to_run(other) for other in treatment.run]
+            methods = [treatment.models.to_run(other) for other in treatment.fitted]
             claims = replace(claims, scales_exposure=any(map(has_loss_ratio, methods)))
         seed = treatment.simulation_seed
         return cls(
@@ -202,8 +203,17 @@ class Analysis:
         -------
         MethodFit
         """
-        fit = self.method.fit(self.triangle() if triangle is None else triangle)
-        adjustments = self.judgements.of_fit
+        if triangle is None:
+            triangle = self.triangle()
+        return self._adjusted(self.method.fit(triangle), triangle)
+
+    def _adjusted(self, fit: MethodFit, triangle: Triangle) -> MethodFit:
+        """A fit of its `triangle` with the adjustments, and the warnings of any booked model."""
+        adjustments, found = self.judgements.on_triangle(triangle)
+        booked = self.judgements.booked_model
+        # If the model itself is booked, the fit has those warnings already.
+        if booked is not None and booked.method != self.method and found:
+            fit = replace(fit, warnings=warn_all(found, ModelWarning, fit.warnings))
         return fit.with_adjustment(*adjustments) if adjustments else fit
 
     def simulate(

@@ -13,9 +13,11 @@ from typing import TYPE_CHECKING
 
 import glmreserve
 from glmreserve.adjustments.base import Adjustment
+from glmreserve.analysis.booked_model import BookedModel
 from glmreserve.analysis.claims import AMOUNTS
 from glmreserve.analysis.source import Source
 from glmreserve.glm.model import GLM
+from glmreserve.methods.blend.fitted_to import FittedTo, inner_method
 from glmreserve.simulation.method import Method
 
 if TYPE_CHECKING:
@@ -30,13 +32,23 @@ def analysis_code(analysis: Analysis, simulates: bool) -> str:
     lines = [*triangle_lines(analysis), *_comments(analysis.model_reason)]
     lines += model_lines(analysis.method)
     lines.append("fit = model.fit(triangle)")
-    for judgement in adjustments:
+    for place, judgement in enumerate(adjustments):
+        if isinstance(judgement.value, BookedModel):
+            lines += _selection_lines(judgement.value, analysis.judgements.of_fit[:place])
         lines += [*_comments(judgement.reason), f"fit = fit.{judgement.value.code()}"]
     if simulates:
         lines += _simulation_lines(analysis)
     else:
         lines += ["", 'print("Reserve", fit.reserve)']
     return script(lines, imports_of([analysis.method], analysis.judgements.of_fit))
+
+
+def _selection_lines(booked: BookedModel, before: Sequence[Adjustment]) -> Iterator[str]:
+    """Code that sets `selected`, the fit to book."""
+    yield from _comments(booked.reason)
+    yield from model_lines(booked.method, "selection")
+    calls = "".join(f".{adjustment.code()}" for adjustment in before)
+    yield f"selected = selection.fit(triangle){calls}"
 
 
 def triangle_lines(analysis: Analysis) -> Iterator[str]:
@@ -73,20 +85,25 @@ def triangle_lines(analysis: Analysis) -> Iterator[str]:
             yield f"triangle = triangle.cut_to_earned({'' if rule == 'cut' else repr(rule)})"
 
 
-def model_lines(method: Method) -> list[str]:
-    """Code that sets `model`. A long one has a line for each setting."""
-    if len(f"model = gr.{method!r}") <= _WIDTH:
-        return [f"model = {method!r}"]
+def model_lines(method: Method, name: str = "model") -> list[str]:
+    """Code that sets a variable to the method. A long one has a line for each setting."""
+    if len(f"{name} = gr.{method!r}") <= _WIDTH:
+        return [f"{name} = {method!r}"]
+    if isinstance(method, FittedTo):
+        last = f"{name} = FittedTo({name}, {method.triangle!r})"
+        return [*model_lines(method.model, name), last]
     settings = method.settings()
     if isinstance(method, GLM):
         settings = {"formula": method.formula, **settings}
     lines = [f"    {key}={value!r}," for key, value in settings.items()]
-    return [f"model = {type(method).__name__}(", *lines, ")"]
+    return [f"{name} = {type(method).__name__}(", *lines, ")"]
 
 
 def imports_of(methods: Iterable[Method], adjustments: Sequence[Adjustment] = ()) -> list[str]:
     """The imports of those methods and adjustments that are not the package's own."""
-    used = [one for method in methods for one in (method, *method.models)]
+    booked = [one.method for one in adjustments if isinstance(one, BookedModel)]
+    every = [inner_method(method) for method in (*methods, *booked)]
+    used = [one for method in every for one in (method, *method.models)]
     kinds = {type(one) for one in (*used, *adjustments)}
     outside = [kind for kind in kinds if kind.__module__.split(".")[0] != "glmreserve"]
     return sorted(f"from {kind.__module__} import {kind.__name__}" for kind in outside)

@@ -42,17 +42,26 @@ class Treatment:
         seed = table.get("simulation_seed", self.simulation_seed)
         if seed is not None:
             seed = check_count("simulation_seed", seed, 0)
-        return Treatment(models, run, chosen, self.judgements.updated(table), regulatory, seed)
+        judgements = self.judgements.updated(table, models)
+        return Treatment(models, run, chosen, judgements, regulatory, seed)
+
+    @property
+    def fitted(self) -> tuple[str, ...]:
+        """The names of the models that are run, and of any other that is booked."""
+        booked = self.judgements.booked_model
+        if booked is None or booked.name in self.run:
+            return self.run
+        return *self.run, booked.name
 
     @property
     def used(self) -> set[str]:
-        """The names of the models that are run, or are part of one that is."""
-        return {used for name in self.run for used in self.models.uses(name)}
+        """The names of the models that are fitted, or are part of one that is."""
+        return {used for name in self.fitted for used in self.models.uses(name)}
 
     def pinned(self, table: Mapping[str, Any]) -> dict[str, Any]:
         """The table that it was read from, with its particular models written out in full."""
         found = {key: value for key, value in table.items() if key != "models"}
-        own = [name for name in self.run if self.models.is_particular(name)]
+        own = [name for name in self.fitted if self.models.is_particular(name)]
         if own:
             found["models"] = {name: self.models.pinned(name) for name in own}
         return found
@@ -137,7 +146,7 @@ def _check_judgements(entry: Entry) -> None:
     if entry.claims.amounts.many and len(entry.select) != 1:
         if any(adjustment.is_amount for adjustment in entry.treatment.judgements.of_fit):
             raise OptionError(
-                "A booked reserve or an adverse development cover is one segment's, and this file "
+                "A booked amount or an adverse development cover is one segment's, and this file "
                 'holds many. Give each its own, under a line such as [segments.parts."Motor"].'
             )
         if entry.claims.premiums is not None:

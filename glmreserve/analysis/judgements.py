@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, Generic, Literal, TypeVar
 
 from glmreserve.adjustments.base import Adjustment
@@ -13,8 +14,11 @@ from glmreserve.adjustments.covers import Cover
 from glmreserve.adjustments.declared import declared
 from glmreserve.adjustments.scaling import check_booked_origins
 from glmreserve.analysis import keys
+from glmreserve.analysis.booked_model import BookedModel
 from glmreserve.analysis.claims import AMOUNTS, COMPANIONS
+from glmreserve.analysis.models import Models
 from glmreserve.catalogues.settings import check_keys
+from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import OptionError, check_choice, check_number, listing
 from glmreserve.readers.tables.sources import naming
 from glmreserve.triangle.checks import check_pattern, check_same_grid
@@ -73,8 +77,28 @@ class Judgements:
 
     @property
     def of_fit(self) -> tuple[Adjustment, ...]:
-        """The adjustments without their reasons, so that no job depends on one."""
+        """The adjustments without their reasons, so that no job depends on one.
+
+        A booked model is still a model here. `on_triangle` gives what a fit can take.
+        """
         return tuple(one.value for one in self.adjustments)
+
+    @property
+    def booked_model(self) -> BookedModel | None:
+        """The booking, if it names a model."""
+        return next((one for one in self.of_fit if isinstance(one, BookedModel)), None)
+
+    def on_triangle(self, triangle: Triangle) -> tuple[tuple[Adjustment, ...], list[Caveat]]:
+        """The adjustments with any booked model as its amounts, and that model's warnings."""
+        adjustments: list[Adjustment] = []
+        warnings: list[Caveat] = []
+        for adjustment in self.of_fit:
+            if isinstance(adjustment, BookedModel):
+                booking, warnings = adjustment.amounts(triangle, adjustments)
+                adjustments.append(booking)
+            else:
+                adjustments.append(adjustment)
+        return tuple(adjustments), warnings
 
     def prepare(self, triangles: Mapping[str, Triangle]) -> Triangle:
         """The triangle to fit, from the triangles of the claims by role."""
@@ -117,8 +141,11 @@ class Judgements:
             return joined
         return joined.with_paid(paid, self.payment_pattern.value if self.payment_pattern else None)
 
-    def updated(self, table: Mapping[str, Any]) -> Judgements:
-        """These with the keys of a study's `table` in their place. Exclusions add up."""
+    def updated(self, table: Mapping[str, Any], models: Models) -> Judgements:
+        """These with the keys of a study's `table` in their place. Exclusions add up.
+
+        A booked model is looked up in `models` again, since a segment may have changed it.
+        """
         changes: dict[str, Any] = {}
         if "payment_pattern" in table:
             changes["payment_pattern"] = _single(table, "payment_pattern", "shares", _pattern)
@@ -128,8 +155,13 @@ class Judgements:
         for key, kind in _other_than_covers().items():
             if key in table:
                 needed, optional = kind.table_keys()
-                judgement = _single(table, key, [*needed, *optional][0], _reader_of(kind))
+                read = partial(_booking, models=models) if kind is Booked else _reader_of(kind)
+                judgement = _single(table, key, [*needed, *optional][0], read)
                 adjustments = [one for one in adjustments if one.value.key != key] + [judgement]
+        for place, one in enumerate(adjustments):
+            if isinstance(one.value, BookedModel):
+                booking = _booking(one.value.to_table(), models)
+                adjustments[place] = replace(one, value=booking)
         if "covers" in table:
             adjustments = [one for one in adjustments if not isinstance(one.value, Cover)]
             adjustments += _each("covers", table["covers"], _cover)
@@ -201,7 +233,9 @@ def judgement_keys() -> list[str]:
 
 def shared_keys() -> list[str]:
     """Those that may stand at the top of a study file, for every segment."""
-    return [key for key, kind in _other_than_covers().items() if not kind.is_amount]
+    kinds = _other_than_covers()
+    # A booking may, if it names a model.
+    return [key for key, kind in kinds.items() if kind is Booked or not kind.is_amount]
 
 
 def _place(adjustment: Adjustment) -> int:
@@ -283,6 +317,19 @@ def _reader_of(kind: type[Adjustment]) -> Callable[[Any], Adjustment]:
         return kind.from_table({key: value for key, value in table.items() if key != "reason"})
 
     return read
+
+
+def _booking(table: Any, models: Models) -> Adjustment:
+    _check(table, "booked", (), ("amount", "model", "keep"))
+    if "amount" in table and "model" in table:
+        raise OptionError("Give amount or model, not both.")
+    if "model" not in table:
+        if "amount" not in table:
+            raise OptionError("Add amount to booked, or the model whose reserves to book.")
+        return _reader_of(Booked)(table)
+    name = keys.text("model", table["model"])
+    check_choice("The booked model", name, models.names)
+    return BookedModel(name, models.to_run(name), table.get("keep", "cv"), models.reason(name))
 
 
 def _cover(table: Any) -> Adjustment:

@@ -12,6 +12,7 @@ from glmreserve.catalogues.settings import method_names, model_from_table, model
 from glmreserve.core.errors import OptionError
 from glmreserve.glm.model import GLM
 from glmreserve.glm.schemes import Scheme
+from glmreserve.methods.blend.fitted_to import FittedTo, inner_method
 from glmreserve.readers.tables.sources import naming
 from glmreserve.simulation.method import Method
 
@@ -52,9 +53,11 @@ class Models:
     def to_run(self, name: str) -> Method:
         """The model of a name; a GLM has the scheme that it is to run under."""
         model = self._method(name)
-        if isinstance(model, GLM):
-            return model.replace(scheme=model.scheme or self.scheme or model.default_scheme)
-        return model
+        inner = inner_method(model)
+        if not isinstance(inner, GLM):
+            return model
+        inner = inner.replace(scheme=inner.scheme or self.scheme or inner.default_scheme)
+        return model.replace(model=inner) if isinstance(model, FittedTo) else inner
 
     def uses(self, name: str) -> list[str]:
         """The name, and those of the file's models that are its pattern or its members."""
@@ -77,7 +80,7 @@ class Models:
     def pinned(self, name: str) -> dict[str, Any]:
         """A table that gives the same model and reason, whatever becomes of any other model."""
         model, reason = self.to_run(name), self.reason(name)
-        table = {"method": model.name} if self.changed else {}
+        table = {"method": inner_method(model).name} if self.changed else {}
         return table | model_to_table(model, full=True) | ({"reason": reason} if reason else {})
 
     def _table(self, name: str) -> Mapping[str, Any]:

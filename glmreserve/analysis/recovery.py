@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,7 +16,9 @@ from glmreserve.analysis.judgements import Exclusion, Judgement, Judgements, Par
 from glmreserve.analysis.source import Source
 from glmreserve.core.errors import ReservingError
 from glmreserve.core.quiet import quietly
+from glmreserve.methods.blend.fitted_to import inner_method
 from glmreserve.readers.tables.columns import segment_names
+from glmreserve.simulation.fit import MethodFit
 from glmreserve.triangle.covariates import Covariate, period_labels
 from glmreserve.triangle.periods import Periods
 from glmreserve.triangle.provenance import FromExample, FromFile
@@ -36,6 +39,23 @@ def analysis_behind(triangle: Triangle) -> Analysis | None:
     except ReservingError:
         # The file has gone, or no reading of it gives what was done to the triangle since.
         return None
+
+
+def analysis_of(fit: MethodFit) -> Analysis | None:
+    """The analysis that was run to give this fit, with all its adjustments, if there is one."""
+    # A model may project the other of two triangles. The one that was described is then attached.
+    for triangle in (fit.triangle, *fit.triangle.companions.values()):
+        known = triangle._provenance
+        if known is None or not isinstance(known.description, Analysis):
+            continue
+        analysis = known.description
+        if inner_method(analysis.method) != fit.model:
+            continue
+        with quietly(), contextlib.suppress(ReservingError):
+            is_same = analysis.method.projected(known.triangle) == fit.triangle
+            if is_same and analysis.judgements.on_triangle(known.triangle)[0] == fit.adjustments:
+                return analysis
+    return None
 
 
 def _reconstructed(triangle: Triangle) -> Analysis | None:

@@ -15,6 +15,7 @@ from glmreserve.catalogues.settings import check_keys
 from glmreserve.core.curve import Curve
 from glmreserve.core.errors import OptionError, check_count, check_number
 from glmreserve.glm.model import GLM
+from glmreserve.methods.blend.fitted_to import inner_method
 from glmreserve.readers.curves import read_curve
 from glmreserve.readers.tables.sources import checked_path, naming
 from glmreserve.simulation.blocks import MAX_FAILED, check_replicates
@@ -59,7 +60,7 @@ class SimulationSettings:
         keywords["max_failed"] = self.max_failed
         if self.curve is not None:
             keywords["discount"] = self.curve
-        if self.refit_dispersion and isinstance(method, GLM):
+        if self.refit_dispersion and isinstance(inner_method(method), GLM):
             keywords["refit_dispersion"] = True
         return keywords
 

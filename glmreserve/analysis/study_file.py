@@ -18,6 +18,7 @@ from glmreserve.catalogues.models import catalogue
 from glmreserve.catalogues.settings import check_keys, read_toml, scheme_from_table
 from glmreserve.core.errors import OptionError, check_count, check_number
 from glmreserve.glm.model import GLM
+from glmreserve.methods.blend.fitted_to import inner_method
 from glmreserve.readers.tables.sources import checked_path, naming
 
 FORMAT_VERSION = 1
@@ -56,6 +57,11 @@ class StudyFile:
         first = tuple(models.tables) or ("odp",)
         shared = {key: value for key, value in contents.items() if key != "models"}
         default = Treatment(models, first, first[0]).updated(shared)
+        if any(adjustment.is_amount for adjustment in default.judgements.of_fit):
+            raise OptionError(
+                "A booked amount is one segment's; give it under [[segments]]. At the top of the "
+                'file, booked can only name a model, as in booked = { model = "selected" }.'
+            )
         entries = read_entries(contents.get("segments"), default, folder)
         if "seed" not in contents:
             raise OptionError("Add a line such as seed = 1 at the top, so that the study repeats.")
@@ -69,7 +75,8 @@ class StudyFile:
 
     def _runs_a_glm(self) -> bool:
         for treatment in (self.default, *self.treatments):
-            if any(isinstance(treatment.models.to_run(name), GLM) for name in treatment.run):
+            methods = map(treatment.models.to_run, treatment.run)
+            if any(isinstance(inner_method(method), GLM) for method in methods):
                 return True
         return False
 

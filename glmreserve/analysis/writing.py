@@ -11,8 +11,10 @@ import tomlkit
 
 from glmreserve.analysis.study_file import FORMAT_VERSION
 from glmreserve.catalogues.settings import model_to_table
+from glmreserve.core.errors import OptionError
 from glmreserve.core.results import TOTAL
 from glmreserve.glm.model import GLM
+from glmreserve.methods.blend.fitted_to import inner_method
 
 if TYPE_CHECKING:
     from glmreserve.analysis.analysis import Analysis
@@ -21,21 +23,28 @@ if TYPE_CHECKING:
 def study_text(analysis: Analysis, folder: Path) -> str:
     """A study of one segment that gives the same figures. Its paths start from the `folder`."""
     settings = analysis.settings
-    if not isinstance(analysis.method, GLM):
+    if not isinstance(inner_method(analysis.method), GLM):
         # It was for the GLMs of other segments, and a study refuses a key that does nothing.
         settings = replace(settings, refit_dispersion=False)
     top = {"version": FORMAT_VERSION, "seed": analysis.seed, **settings.to_table(folder)}
-    model = model_to_table(analysis.method)
-    if analysis.model_reason:
-        model["reason"] = analysis.model_reason
+    models = {analysis.model_name: (analysis.method, analysis.model_reason)}
+    booked = analysis.judgements.booked_model
+    if booked is not None:
+        top["run"] = [analysis.model_name]
+        if booked.name == analysis.model_name and booked.method != analysis.method:
+            raise OptionError(
+                f"The model and the booked model differ, but both are named {booked.name!r}. Give "
+                "the analysis another model_name."
+            )
+        models.setdefault(booked.name, (booked.method, booked.reason))
     comment = "# Run it with: glmreserve study FILE.toml"
     if analysis.claims.amounts.content is not None:
         comment += "\n# Keep the data file beside it."
-    blocks = [
-        (comment, top),
-        (f"[models.{tomlkit.key(analysis.model_name).as_string()}]", model),
-        ("[[segments]]", _segment(analysis, folder)),
-    ]
+    blocks = [(comment, top)]
+    for name, (method, reason) in models.items():
+        table = model_to_table(method) | ({"reason": reason} if reason else {})
+        blocks.append((f"[models.{tomlkit.key(name).as_string()}]", table))
+    blocks.append(("[[segments]]", _segment(analysis, folder)))
     return "\n\n".join("\n".join([head, *_lines(table)]) for head, table in blocks) + "\n"
 
 

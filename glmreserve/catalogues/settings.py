@@ -20,6 +20,7 @@ from glmreserve.design.tail import Tail
 from glmreserve.glm.model import GLM
 from glmreserve.glm.scheme_names import SCHEMES, SchemeName, as_scheme
 from glmreserve.glm.schemes import Scheme
+from glmreserve.methods.blend.fitted_to import FittedTo
 from glmreserve.methods.blend.method import Blend
 from glmreserve.methods.chain_ladder.fit import ChainLadder
 from glmreserve.methods.clark.fit import Clark
@@ -71,6 +72,8 @@ def model_to_table(model: Method, *, full: bool = False) -> dict[str, Any]:
     >>> model_to_table(GLM(power=2, tail=Tail(3, "sherman")))
     {'formula': 'C(OY) + C(DY)', 'power': 2.0, 'tail': {'periods': 3, 'curve': 'sherman'}}
     """
+    if isinstance(model, FittedTo):
+        return model_to_table(model.model, full=full) | {"triangle": model.triangle}
     if METHODS.get(model.name) is not type(model):
         raise OptionError(f'{model!r} cannot be stored; declare its class with name="...".')
     table = _to_table(model, full)
@@ -91,7 +94,7 @@ def model_from_table(
     Parameters
     ----------
     table
-        The settings, as `model_to_table` gives them.
+        The settings, as `model_to_table` gives them. Any method takes `triangle`, for `FittedTo`.
     base
         The method whose settings the table changes.
     known
@@ -109,6 +112,10 @@ def model_from_table(
     >>> model_from_table({"method": "chain_ladder", "last_sigma": "log-linear"})
     ChainLadder(last_sigma='log-linear')
     """
+    triangle: Any = None
+    if isinstance(base, FittedTo):
+        triangle = base.triangle
+        base = base.model
     kind = GLM if base is None else type(base)
     if isinstance(table, Mapping) and "method" in table:
         check_choice("The model's method", table["method"], method_names())
@@ -116,7 +123,11 @@ def model_from_table(
         table = {key: value for key, value in table.items() if key != "method"}
         if base is not None and kind is not type(base):
             raise OptionError(f"The base is {base!r}, which is another method; give one of them.")
-    settings = _from_table(kind, table, "the model", barred=("functions",))
+    # A method of the user's own may have a setting of this name.
+    extra = () if "triangle" in {item.name for item in fields(kind)} else ("triangle",)
+    settings = _from_table(kind, table, "the model", barred=("functions",), extra=extra)
+    if extra:
+        triangle = settings.pop("triangle", triangle)
     if isinstance(settings.get("tail"), Mapping):
         settings["tail"] = Tail(**_from_table(Tail, settings["tail"], "the tail"))
     if settings.get("scheme") is not None:
@@ -130,7 +141,8 @@ def model_from_table(
             (_inner_model(member.get("model"), known), member.get("weights"))
             for member in settings["members"]
         ]
-    return base.replace(**settings) if base else kind(**settings)
+    model = base.replace(**settings) if base else kind(**settings)
+    return model if triangle is None else FittedTo(model, triangle)
 
 
 def _inner_model(given: Any, known: Mapping[str, Method] | None) -> Method:
@@ -240,12 +252,14 @@ def _rule_text(rule: CalendarRule) -> str:
     raise OptionError(f"The calendar rule {rule!r} cannot be stored; use a built-in one.")
 
 
-def _from_table(kind: Any, table: Any, what: str, barred: Collection[str] = ()) -> dict[str, Any]:
+def _from_table(
+    kind: Any, table: Any, what: str, barred: Collection[str] = (), extra: Collection[str] = ()
+) -> dict[str, Any]:
     known = {item.name: item for item in fields(kind) if item.name not in barred}
-    check_keys(table, known, what)
+    check_keys(table, [*known, *extra], what)
     settings = dict(table)
     for key, value in table.items():
-        may_be_none = "None" in str(known[key].type)
+        may_be_none = key in known and "None" in str(known[key].type)
         if value == _NONE and may_be_none:
             settings[key] = None
     return settings

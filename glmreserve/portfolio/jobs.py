@@ -26,6 +26,7 @@ from glmreserve.core.results import Floats
 from glmreserve.glm.joint import bootstrap_together
 from glmreserve.glm.lines import JointFit
 from glmreserve.glm.model import GLM
+from glmreserve.methods.blend.fitted_to import claims_for, inner_method
 from glmreserve.portfolio.fingerprints import hash_content, hash_triangle, versions
 from glmreserve.portfolio.margins import AdjustmentRule, MarginRule
 from glmreserve.simulation.fit import MethodFit
@@ -279,9 +280,12 @@ def _on_same_cells(
 def _as_one_fit(job: Job, threads: int) -> list[Outcome]:
     """Fit and simulate the segments together. No segment is ever left out of the fit."""
     first, settings = job.runs[0], job.settings
-    assert isinstance(first.model, GLM)
+    model = inner_method(first.model)
+    assert isinstance(model, GLM)
     try:
-        joint = first.model.fit_together({run.segment: run.triangle for run in job.runs})
+        joint = model.fit_together(
+            {run.segment: claims_for(run.model, run.triangle) for run in job.runs}
+        )
     except Exception as error:
         return [run.failed(error, "fit") for run in job.runs]
     adjusted: dict[str, Any] = {}
@@ -289,9 +293,7 @@ def _as_one_fit(job: Job, threads: int) -> list[Outcome]:
     for run in job.runs:
         fit = joint[run.segment]
         try:
-            adjusted[run.segment] = (
-                fit.with_adjustment(*run.adjustments) if run.adjustments else fit
-            )
+            adjusted[run.segment] = run.analysis._adjusted(fit, run.triangle)
         except Exception as error:
             # An adjustment reaches no other segment, so their figures stand.
             outcomes.append(run.failed(error, "fit"))
@@ -379,6 +381,7 @@ def _figures(run: Run, fit: MethodFit, sim: Simulation, settings: Settings) -> d
         figures |= zip(_ONE_YEAR, (*year, sim.emergence_ratio), strict=True)
     elif settings.years:
         figures |= dict.fromkeys(_ONE_YEAR, np.nan)
-    scheme = type(run.model.scheme).__name__.lower() if isinstance(run.model, GLM) else ""
-    figures |= {"method": run.model.name, "power": float(own.get("power", np.nan))}
+    model = inner_method(run.model)
+    scheme = type(model.scheme).__name__.lower() if isinstance(model, GLM) else ""
+    figures |= {"method": model.name, "power": float(own.get("power", np.nan))}
     return figures | {"scheme": scheme, "failed": sim.failed, "seed": sim.seed}

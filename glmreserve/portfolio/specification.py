@@ -19,6 +19,7 @@ from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import OptionError, ReservingWarning, check_choice, listing
 from glmreserve.glm.model import GLM
 from glmreserve.glm.residual import Residual
+from glmreserve.methods.blend.fitted_to import inner_method
 from glmreserve.portfolio.dependence import Dependence, read_dependence
 from glmreserve.portfolio.jobs import Settings
 from glmreserve.portfolio.margins import read_adjustment, read_formula, read_margin
@@ -124,7 +125,7 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
 
     treatments = study.treatments
     if dependence and dependence.copula is None:
-        chosen = [(t.chosen, t.models.to_run(t.chosen)) for t in treatments]
+        chosen = [(t.chosen, inner_method(t.models.to_run(t.chosen))) for t in treatments]
         if dependence.is_one_fit:
             _check_one_model(chosen)
         else:
@@ -155,9 +156,9 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
 
 def _pinned(contents: Mapping[str, Any], study: StudyFile, unused: list[str]) -> dict[str, Any]:
     """The contents with every model written out in full."""
-    default, names = study.default, list(study.default.run)
+    default, names = study.default, list(study.default.fitted)
     for treatment in study.treatments:
-        names += [name for name in treatment.run if not treatment.models.is_particular(name)]
+        names += [name for name in treatment.fitted if not treatment.models.is_particular(name)]
     return {
         **contents,
         "run": list(default.run),

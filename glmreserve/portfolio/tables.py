@@ -40,9 +40,9 @@ def judgement_tables(
     rows = []
     for segment in segments:
         treatment, models = segment.treatment, segment.treatment.models
-        for name in treatment.run:
+        for name in treatment.fitted:
             reason = models.reason(name)
-            if reason or models.is_particular(name):
+            if reason or models.is_particular(name) or name not in treatment.run:
                 rows.append((segment.name, f"model {name}", repr(models.to_run(name)), reason))
         rows += [(segment.name, *row) for row in treatment.judgements.rows()]
     judgements = pd.DataFrame(rows, columns=["segment", "judgement", "setting", "reason"])

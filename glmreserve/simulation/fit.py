@@ -482,19 +482,25 @@ class MethodFit(Result, Adjustable["MethodFit"]):
         return _OwnDraws(self)
 
 
-def fit_member(method: Method, triangle: Triangle, name: str) -> tuple[MethodFit, list[Caveat]]:
+def fit_member(
+    method: Method, triangle: Triangle, name: str, *, either_triangle: bool = False
+) -> tuple[MethodFit, list[Caveat]]:
     """Fit a method that is part of another, and give its own warnings and notes.
 
-    Those, and any error, bear its `name`.
+    Those, and any error, bear its `name`. Unless it may take `either_triangle`, it must project
+    the same claims as the whole, paid or incurred.
     """
     try:
-        if triangle.has_case_reserves and not method.projected(triangle).has_case_reserves:
-            raise OptionError(
-                "It projects payments, which cannot be joined to a projection of incurred claims. "
-                "Fit the whole method to paid.with_incurred(incurred)."
-            )
         with quietly():
             fit = method.fit(triangle)
+        if not either_triangle and fit.triangle.has_case_reserves != triangle.has_case_reserves:
+            kinds = ["payments", "incurred claims"]
+            own, whole = kinds if triangle.has_case_reserves else reversed(kinds)
+            raise OptionError(
+                f"It projects {own}, which cannot be joined to a projection of {whole}. Fit the "
+                "whole method to the same triangle as this part: with FittedTo, or in a file with "
+                'triangle = "paid" or "incurred". In a blend, each member can name its own.'
+            )
     except ReservingError as error:
         raise type(error)(f"{name}: {error}") from error
     shared = {*triangle.warnings, *triangle.notes, *incurred_warnings(triangle)}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from glmreserve.adjustments.base import Adjustment
 from glmreserve.analysis.code import imports_of, model_lines, script, triangle_lines
-from glmreserve.analysis.recovery import analysis_behind
+from glmreserve.analysis.recovery import analysis_behind, analysis_of
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.precise import PreciseSCR
 from glmreserve.catalogues.models import catalogue
@@ -62,12 +62,13 @@ def versions(found: Mapping[str, str]) -> Facts:
 
 def judgement_blocks(fit: MethodFit) -> list[Block]:
     """The judgements with their reasons, if the fit is that of an analysis which gives any."""
-    analysis = analysis_behind(fit.triangle)
-    if analysis is None or analysis.method != fit.model:
-        return []
-    if analysis.judgements.of_fit != fit.adjustments:
+    analysis = analysis_of(fit)
+    if analysis is None:
         return []
     rows = [("model", analysis.model_name, analysis.model_reason), *analysis.judgements.rows()]
+    booked = analysis.judgements.booked_model
+    if booked is not None:
+        rows.insert(1, (f"model {booked.name}", repr(booked.method), booked.reason))
     table = pd.DataFrame(rows, columns=["judgement", "setting", "reason"]).set_index("judgement")
     return [Table("Judgements and their reasons", table)] if any(table["reason"]) else []
 

@@ -1,0 +1,81 @@
+"""A booking that names a model, and becomes amounts once that model is fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import get_args
+
+from glmreserve.adjustments.base import Adjustment
+from glmreserve.adjustments.basis import PATTERN_ENDED, TAIL_PAYS_EARLY
+from glmreserve.adjustments.book import Book
+from glmreserve.adjustments.booking import Booked, Keep
+from glmreserve.adjustments.steps import Step
+from glmreserve.core.caveats import Caveat
+from glmreserve.core.errors import OptionError, check_choice
+from glmreserve.core.quiet import quietly
+from glmreserve.methods.chain_ladder import checks, links, sigmas
+from glmreserve.simulation.fit import fit_member
+from glmreserve.simulation.method import Method
+from glmreserve.triangle.triangle import Triangle
+
+#: These warnings are about a model's errors or timing, and a booking takes only its reserves.
+_NOT_OF_RESERVES = {
+    kind.code
+    for kind in (
+        checks.GIVEN_FACTORS_HELD,
+        checks.DROPS_LOWER_ERROR,
+        checks.TAIL_CURVE_ERROR,
+        links.NO_SIGMA,
+        sigmas.NO_SIGMA_TREND,
+        sigmas.SIGMA_REPEATED,
+        PATTERN_ENDED,
+        TAIL_PAYS_EARLY,
+    )
+}
+
+
+@dataclass(frozen=True)
+class BookedModel(Adjustment):
+    """The reserves of a model by origin are booked. `name` and `reason` are those in the study."""
+
+    name: str
+    method: Method
+    keep: Keep = "cv"
+    reason: str = field(default="", compare=False, repr=False)
+
+    label = Booked.label
+    order = Booked.order
+
+    def __post_init__(self) -> None:
+        check_choice("keep", self.keep, get_args(Keep))
+
+    def amounts(
+        self, triangle: Triangle, before: Sequence[Adjustment]
+    ) -> tuple[Booked, list[Caveat]]:
+        """The booking of its reserves on a triangle, and the warnings that go with them.
+
+        A booking replaces the adjustments `before` it, such as excess inflation. They are therefore
+        made to the booked model too, or they would be lost.
+        """
+        subject = f"Booked model {self.name}"
+        fit, found = fit_member(self.method, triangle, subject, either_triangle=True)
+        with quietly():
+            booking = Booked.of(fit.with_adjustment(*before) if before else fit, self.keep)
+        # The steps of a model on incurred claims can warn of its reserve, as of one below zero.
+        found += [warning.about(subject) for step in fit.steps for warning in step.warnings]
+        kept = [warning for warning in found if warning.code not in _NOT_OF_RESERVES]
+        return replace(booking, source=None), kept
+
+    def step(self, book: Book) -> Step:
+        raise OptionError("A booked model must be fitted first; use Analysis.fit.")
+
+    def code(self) -> str:
+        return f"scale_to(selected, keep={self.keep!r})"
+
+    def to_table(self) -> dict[str, object]:
+        return {"model": self.name, "keep": self.keep}
+
+
+# A key in the body of the class would register it in the place of `Booked`.
+BookedModel.key = Booked.key
