@@ -26,6 +26,7 @@ FORMAT_VERSION = 1
 JOINT_FIT = "joint_fit"
 _KEYS = ("title", "seed", "scheme", "run", "chosen", "models", "segments", *settings.KEYS)
 _PORTFOLIO_KEYS = ("aggregation", "risk_margin", "risk_adjustment", "standard_formula", "output")
+_UNIT_KEYS = ("currency", "unit")
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class StudyFile:
     @classmethod
     def parse(cls, contents: Mapping[str, Any], folder: Path) -> StudyFile:
         """Check the contents of a study file in that folder, less its version. No data is read."""
-        check_keys(contents, (*_KEYS, *shared_keys(), *_PORTFOLIO_KEYS), "a study")
+        check_keys(contents, (*_KEYS, *shared_keys(), *_PORTFOLIO_KEYS, *_UNIT_KEYS), "a study")
         scheme = None
         if "scheme" in contents:
             with naming("[scheme]"):

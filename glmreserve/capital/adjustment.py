@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
+import numpy as np
 import pandas as pd
 
 from glmreserve.capital.aggregation import Aggregation
+from glmreserve.capital.allocation import allocate
 from glmreserve.capital.discounting import effective_curve
 from glmreserve.capital.line_checks import NOT_UNPAID_CLAIMS
 from glmreserve.capital.margin import RiskMargin, risk_margin
@@ -20,7 +23,17 @@ from glmreserve.core.errors import (
     check_number,
     warn_all,
 )
-from glmreserve.core.results import Result, format_number, printed_name
+from glmreserve.core.results import (
+    TOTAL,
+    Floats,
+    Json,
+    Result,
+    format_number,
+    plain,
+    printed_name,
+    ratio,
+    with_total,
+)
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.outside import SimulatedLine, as_simulation
 from glmreserve.simulation.result import Simulation
@@ -60,6 +73,8 @@ class RiskAdjustment(Result):
         The amount that it is added to, and whether that is the "best_estimate" or the "mean".
     confidence_level
         The share of simulated run-offs that `base` plus `amount` covers.
+    lines
+        Those of an aggregation, for `allocation`.
     """
 
     amount: float
@@ -71,6 +86,35 @@ class RiskAdjustment(Result):
     discounting: str
     warnings: tuple[Caveat, ...] = ()
     discount_basis: str = ""
+    lines: tuple[Hashable, ...] = ()
+    # Each line's part of `amount`.
+    _parts: Floats | None = None
+
+    def allocation(self) -> pd.DataFrame:
+        """Of an aggregation: each line's `risk_adjustment` and `share`, then their sum.
+
+        By "tvar", a line has its mean over the replicates in the tail of the total, less its base.
+        By "var" it is shared as `Aggregation.allocation` shares the capital at that level, and by
+        "cost_of_capital" as `RiskMargin.allocation` shares the margin.
+
+        Returns
+        -------
+        DataFrame
+        """
+        if self._parts is None:
+            raise OptionError(
+                "This adjustment has no lines. Give risk_adjustment the result of aggregate, and "
+                "for the cost of capital the risk_margin of the same lines."
+            )
+        parts = with_total(self._parts)
+        columns = {"risk_adjustment": parts, "share": ratio(parts, np.full(parts.size, parts[-1]))}
+        index = pd.Index([*self.lines, TOTAL], name="line", dtype=object, tupleize_cols=False)
+        return pd.DataFrame(columns, index)
+
+    def to_dict(self) -> dict[str, Json]:
+        """Its table, any allocation, and its conventions and warnings, as JSON can hold them."""
+        allocated = plain({"allocation": self.allocation()}) if self.lines else {}
+        return super().to_dict() | allocated
 
     def summary(self) -> pd.DataFrame:
         """One row: the base, the adjustment, their sum and the confidence level."""
@@ -196,7 +240,29 @@ def risk_adjustment(
         discounting, basis = "none", "undiscounted"
     else:
         discounting, basis = str(source.discount), "discounted"
-    return RiskAdjustment(amount, base, confidence, method, level, over, discounting, kept, basis)
+    found = RiskAdjustment(amount, base, confidence, method, level, over, discounting, kept, basis)
+    if isinstance(source, Aggregation):
+        return _allocated(found, source, margin)
+    return found
+
+
+def _allocated(
+    adjustment: RiskAdjustment, added: Aggregation, margin: RiskMargin | float | None
+) -> RiskAdjustment:
+    """The adjustment with each line's part. A margin that is not of these lines gives none."""
+    if adjustment.level is None:
+        if not isinstance(margin, RiskMargin) or set(margin.lines) != set(added.names):
+            return adjustment
+        margins = margin.allocation()["risk_margin"].to_numpy()
+        parts = margins[[margin.lines.index(name) for name in added.names]]
+        return replace(adjustment, lines=added.names, _parts=parts)
+    if adjustment.method == "var":
+        liabilities = allocate(added.outcomes, adjustment.level).parts
+    else:
+        in_tail = added.total.samples >= added.total.quantile(adjustment.level)
+        liabilities = added.outcomes[:, in_tail].mean(axis=1)
+    bases = added.outcomes.mean(axis=1) if adjustment.over == "mean" else added.best_estimates
+    return replace(adjustment, lines=added.names, _parts=liabilities - bases)
 
 
 def _mixes_bases(margin: RiskMargin, curve: Curve | None) -> bool:

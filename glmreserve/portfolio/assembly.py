@@ -13,7 +13,9 @@ from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.core.errors import listing
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats
+from glmreserve.core.units import amounts_in
 from glmreserve.portfolio import tables
+from glmreserve.portfolio.breakdown_tables import breakdown_tables
 from glmreserve.portfolio.findings import Finding, finding_tables, gather
 from glmreserve.portfolio.jobs import Outcome
 from glmreserve.portfolio.regulation import compare_with_standard
@@ -74,6 +76,8 @@ def assemble(
     found = {"segments": tables.segment_table(segments, outcomes)}
     found |= tables.judgement_tables(segments, chosen)
     found |= tables.correlation_tables(segments, chosen)
+    broken_down, on_loss_ratios = breakdown_tables(segments, chosen)
+    found |= broken_down
 
     aggregates: dict[str, Aggregation] = {}
     totals = []
@@ -89,9 +93,11 @@ def assemble(
             general += one.allocation_warnings(settings.level)
         if settings.precision and "one_year" in aggregates:
             general += _imprecise_total(aggregates["one_year"], settings.precision, settings.level)
-        triangles = {s.name: s.triangle for s in segments if s.name in lines}
-        general += [*total.warnings, *valuation_warnings(triangles)]
+        general += total.warnings
         totals.append(total)
+    # The reserves and the cash flows are added up even without an aggregation.
+    added_up = {outcome.segment for outcome in chosen}
+    general += valuation_warnings({s.name: s.triangle for s in segments if s.name in added_up})
 
     if chosen and (settings.margin or settings.adjustment):
         found["margins"] = tables.margin_table([*chosen, *totals], len(missing))
@@ -120,7 +126,7 @@ def assemble(
     failures = len(found["failures"])
     if failures:
         general.append(STUDY_INCOMPLETE(f"The study is INCOMPLETE. Failures: {failures}."))
-    findings = gather(general, segments, outcomes)
+    findings = (*gather(general, segments, outcomes), *on_loss_ratios)
     found |= finding_tables(findings)
     return Study(
         name=specification.title,
@@ -136,6 +142,8 @@ def assemble(
         findings=findings,
         replicates=settings.replicates,
         level=settings.level,
+        currency=specification.currency,
+        unit=specification.unit,
     )
 
 
@@ -226,6 +234,7 @@ def valuation_warnings(triangles: Mapping[str, Triangle | None]) -> list[Caveat]
 def _conventions(specification: Specification, adjusted: bool) -> dict[str, object]:
     settings = specification.settings
     found: dict[str, object] = {
+        "amounts": f"in {amounts_in(specification.currency, specification.unit)}",
         "replicates": settings.replicates,
         "years of re-reserving": settings.years,
         "seed": specification.seed,

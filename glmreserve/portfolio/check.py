@@ -28,11 +28,16 @@ if TYPE_CHECKING:
 
 #: Processors round differently, and iterative fits stop a step apart.
 TOLERANCE = 1e-7
-_ROW_NAMES = ("horizon", "segment", "with", "model", "judgement", "step")
+_ROW_NAMES = ("horizon", "segment", "with", "model", "judgement", "step", "origin", "year")
 _NOT_FIGURES = ("error", "setting", *_ROW_NAMES)
 _QUANTILE_ERRORS = ("scr_mc", "capital_mc", "own_scr_mc")
+#: The tables that every study has had since some release, and that earlier records lack.
+_LATER_TABLES = ("judgements", "by_origin", "cash_flows")
+#: In these tables, an amount is exact only to this share of the largest of its segment.
+_PARTS_OF_A_WHOLE, _ROUNDING = ("by_origin", "cash_flows"), 1e-9
 
 Difference = tuple[str, object, object]
+Rows = dict[str, dict[str, Json]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,8 +139,10 @@ def check_study(
     for name in present:
         differences += _compare(f"file {name}", then["files"][name], hash_file(path.parent / name))
     # A table that the record does not list would pass for one of this study's.
+    # Beside an earlier record, a file with the name of a later table is the user's own.
+    own = [f"{name}.csv" for name in ("by_origin", "cash_flows") if _predates(then, name)]
     for name in FILES:
-        if name not in then["files"] and (path.parent / name).is_file():
+        if name not in (*then["files"], *own) and (path.parent / name).is_file():
             differences.append((f"file {name}", "absent", "present"))
     changes = _compare("Software", then["software"], now["software"])
     notes = [f"{what} was {old} and is {new}." for what, old, new in changes]
@@ -161,23 +168,45 @@ def check_study(
 def _table_differences(
     then: StudyRecord, now: StudyRecord, skipped: Collection[str]
 ) -> Iterator[Difference]:
-    unchecked = {WARNINGS, NOTES}
-    # The first records have exclusions, but no table that lists them.
-    if "judgements" not in then["tables"]:
-        unchecked.add("judgements")
     for name in then["tables"] | now["tables"]:
-        if name in unchecked:
+        if name in (WARNINGS, NOTES) or _predates(then, name):
             continue
         recorded = _rows(then["tables"].get(name), skipped)
         # A column that a later release has added contradicts nothing.
         columns = {column for row in (recorded or {}).values() for column in row}
         repeated = _rows(now["tables"].get(name), skipped, columns)
+        if name in _PARTS_OF_A_WHOLE and recorded and repeated:
+            _forgive_rounding(recorded, repeated, now["tables"][name])
         yield from _compare(f"table [{name}]", recorded, repeated)
 
 
-def _rows(
-    table: Json, skipped: Collection[str], columns: Collection[str] = ()
-) -> dict[str, dict[str, Json]] | None:
+def _predates(record: StudyRecord, table: str) -> bool:
+    return table in _LATER_TABLES and table not in record["tables"]
+
+
+def _forgive_rounding(recorded: Rows, repeated: Rows, table: Json) -> None:
+    """Make equal the amounts that differ by rounding alone, as one that should be zero may."""
+    assert isinstance(table, list)
+    rows = [row for row in table if isinstance(row, dict)]
+    largest: dict[str, float] = {}
+    for row in rows:
+        sizes = [abs(value) for value in row.values() if isinstance(value, float)]
+        segment = str(row["segment"])
+        largest[segment] = max([largest.get(segment, 0.0), *sizes])
+    for row in rows:
+        name, noise = _row_name(row), _ROUNDING * largest[str(row["segment"])]
+        for column, then in recorded.get(name, {}).items():
+            now = repeated[name].get(column)
+            is_amount = column != "loss_ratio"
+            if is_amount and isinstance(then, float) and isinstance(now, float):
+                repeated[name][column] = then if abs(now - then) <= noise else now
+
+
+def _row_name(row: dict[str, Json]) -> str:
+    return ", ".join(str(row[key]) for key in _ROW_NAMES if key in row)
+
+
+def _rows(table: Json, skipped: Collection[str], columns: Collection[str] = ()) -> Rows | None:
     """A table's rows by name, with any `columns` only, less our own wording, which may change."""
     if not isinstance(table, list):
         return None
@@ -185,11 +214,10 @@ def _rows(
     for row in table:
         if not isinstance(row, dict):
             return None
-        name = ", ".join(str(row[key]) for key in _ROW_NAMES if key in row)
         kept = [key for key in row if key not in _NOT_FIGURES and key not in skipped]
         if columns:
             kept = [key for key in kept if key in columns]
-        rows[name] = {key: row[key] for key in kept}
+        rows[_row_name(row)] = {key: row[key] for key in kept}
     return rows
 
 

@@ -27,6 +27,7 @@ from glmreserve.glm.joint import bootstrap_together
 from glmreserve.glm.lines import JointFit
 from glmreserve.glm.model import GLM
 from glmreserve.methods.blend.fitted_to import claims_for, inner_method
+from glmreserve.portfolio.breakdown import Columns, break_down
 from glmreserve.portfolio.fingerprints import hash_content, hash_triangle, versions
 from glmreserve.portfolio.margins import AdjustmentRule, MarginRule
 from glmreserve.simulation.fit import MethodFit
@@ -58,10 +59,11 @@ class Settings(SimulationSettings):
 class Outcome:
     """What one model gave on one segment. Only a chosen model has `margins` and `arrays`.
 
-    `bridge` has the reserve after each adjustment, and `columns` name those of any samples. The
-    outcome of the total has its risk margin `allocated` to the segments. `notes` are the findings
-    that move no figure materially. A segment of a joint fit has its implied `correlations` with
-    each later one.
+    `bridge` has the reserve after each adjustment, and `columns` name those of any samples.
+    `by_origin` and `by_year` are a chosen model's `Breakdown`. The outcome of the total has its
+    risk margin `allocated` to the segments, and its `allocated_adjustment` likewise. `notes` are
+    the findings that move no figure materially. A segment of a joint fit has its implied
+    `correlations` with each later one.
 
     With an `error`, there are figures only if its `stage` comes after the simulation.
     """
@@ -79,6 +81,9 @@ class Outcome:
     allocated: Mapping[str, float] = field(default_factory=dict)
     notes: list[Caveat] = field(default_factory=list)
     correlations: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    by_origin: Columns = field(default_factory=dict)
+    by_year: Columns = field(default_factory=dict)
+    allocated_adjustment: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -191,7 +196,7 @@ def with_margins(
     figures = {}
     warnings = list(outcome.warnings)
     asked, rule = settings.margin, settings.adjustment
-    margin = None
+    margin = adjustment = None
     try:
         if asked and one_year:
             pattern = None if asked.simulated else run_off
@@ -212,12 +217,17 @@ def with_margins(
             warnings += [text for text in adjustment.warnings if text not in reserve.warnings]
     except ReservingError as error:
         return replace(outcome, stage="margins", error=str(error))
-    allocated: dict[str, float] = {}
     if margin and margin.lines:
-        parts = margin.allocation()["risk_margin"].iloc[:-1]
-        allocated = {str(name): float(part) for name, part in parts.items()}
-    once = list(dict.fromkeys(warnings))
-    return replace(outcome, margins=figures, allocated=allocated, warnings=once)
+        outcome = replace(outcome, allocated=_of_lines(margin.allocation()["risk_margin"]))
+    if adjustment and adjustment.lines:
+        parts = _of_lines(adjustment.allocation()["risk_adjustment"])
+        outcome = replace(outcome, allocated_adjustment=parts)
+    return replace(outcome, margins=figures, warnings=list(dict.fromkeys(warnings)))
+
+
+def _of_lines(allocation: pd.Series[float]) -> dict[str, float]:
+    """The parts of an allocation, without their sum."""
+    return {str(name): float(part) for name, part in allocation.iloc[:-1].items()}
 
 
 def _options(run: Run, fit: MethodFit, settings: Settings, threads: int) -> dict[str, Any]:
@@ -360,6 +370,8 @@ def _outcome(run: Run, fit: MethodFit, simulation: Simulation, settings: Setting
     steps = fit._bridge().get("adjustments")
     bridge = {} if steps is None else {str(k): float(v) for k, v in steps["reserve"].items()}
     outcome = replace(outcome, arrays=arrays, warnings=warnings, bridge=bridge)
+    by_origin, by_year = break_down(fit, settings.curve)
+    outcome = replace(outcome, by_origin=by_origin, by_year=by_year)
     # A line that has run off holds its capital, which is zero, for one year.
     run_off = list(arrays.get("run_off", ())) or [1.0]
     one_year = simulation if simulation.years else None

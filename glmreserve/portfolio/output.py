@@ -25,7 +25,7 @@ RECORD = "record.json"
 CHECKPOINTS = "checkpoints"
 _TABLES = (
     "segments judgements adjustments aggregate diversification allocation margins "
-    "standard_formula correlations failures warnings immaterial_notes"
+    "standard_formula correlations by_origin cash_flows failures warnings immaterial_notes"
 )
 #: Every file that a study can write beside its record.
 FILES = (

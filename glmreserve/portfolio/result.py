@@ -64,6 +64,8 @@ class Study(Result):
         Every warning and immaterial note, each as its segment, its model and the warning itself.
     replicates, level
         The replicates of each run, and the level of VaR, TVaR and capital.
+    currency, unit
+        Those that the study file states for its amounts; None for one that it does not.
     """
 
     name: str
@@ -83,6 +85,8 @@ class Study(Result):
     findings: tuple[Finding, ...] = ()
     replicates: int = 0
     level: float = 0.995
+    currency: str | None = None
+    unit: str | None = None
 
     @property
     def aggregates(self) -> dict[str, Aggregation]:
@@ -98,9 +102,10 @@ class Study(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table, under the name of its file.
 
-        There are always "segments", "failures" and "warnings". "judgements", "adjustments",
-        "aggregate", "diversification", "allocation", "margins", "standard_formula",
-        "correlations" and "immaterial_notes" are there if the study calls for them.
+        There are always "segments", "failures" and "warnings". "by_origin" and "cash_flows" are
+        there if any chosen model gave a result. "judgements", "adjustments", "aggregate",
+        "diversification", "allocation", "margins", "standard_formula", "correlations" and
+        "immaterial_notes" are there if the study calls for them.
         """
         return {name: table.copy() for name, table in self._tables.items()}
 
@@ -181,8 +186,9 @@ class Study(Result):
         """Its status and tables, as JSON can hold them."""
         status = {"name": self.name, "complete": self.complete, "missing": self.missing}
         run = {"folder": self.folder, "resumed": self.resumed, "notes": self.notes}
+        stated = {"currency": self.currency, "unit": self.unit}
         about = {"conventions": self.conventions, "warnings": self.warnings}
-        return plain(status | run | about | {"tables": self._tables})
+        return plain(status | run | stated | about | {"tables": self._tables})
 
     @property
     def title(self) -> str:

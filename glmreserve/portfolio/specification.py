@@ -16,7 +16,14 @@ from glmreserve.analysis.study_file import JOINT_FIT, StudyFile, read_contents
 from glmreserve.capital.cover_factor import FormulaRule
 from glmreserve.catalogues.settings import check_keys
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
-from glmreserve.core.errors import OptionError, ReservingWarning, check_choice, listing
+from glmreserve.core.errors import (
+    OptionError,
+    ReservingWarning,
+    check_choice,
+    check_number,
+    listing,
+)
+from glmreserve.core.units import unit_name
 from glmreserve.glm.model import GLM
 from glmreserve.glm.residual import Residual
 from glmreserve.methods.blend.fitted_to import inner_method
@@ -62,6 +69,8 @@ class Specification:
     contents: dict[str, Any]
     warnings: tuple[Caveat, ...]
     formula: FormulaRule
+    currency: str | None
+    unit: str | None
 
     @property
     def seed(self) -> int:
@@ -151,6 +160,8 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
         _pinned(contents, study, unused),
         tuple(messages),
         formula or FormulaRule(regime),
+        keys.text("currency", contents["currency"]) if "currency" in contents else None,
+        _unit(contents["unit"]) if "unit" in contents else None,
     )
 
 
@@ -217,6 +228,12 @@ def _check_drawn_together(copula: str, study: StudyFile) -> None:
         )
     if settings.refit_dispersion:
         raise OptionError(f'copula = "{copula}" cannot refit the dispersion; leave that out.')
+
+
+def _unit(given: object) -> str:
+    if isinstance(given, str):
+        return keys.text("unit", given)
+    return unit_name(check_number('unit, if not text such as "thousands",', given, above=0))
 
 
 def _output(table: Any) -> Output:

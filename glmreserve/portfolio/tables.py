@@ -117,8 +117,12 @@ def margin_table(outcomes: Sequence[Outcome], missing: int) -> pd.DataFrame:
     shown = ["best_estimate", "scr", "risk_margin", "risk_adjustment", "confidence_level"]
     table = table.filter(shown).set_axis(pd.Index(names, name="segment"))
     table = table.assign(missing_segments=missing)
-    parts = outcomes[-1].allocated
-    if parts:
-        whole = outcomes[-1].margins["risk_margin"]
-        table["allocated_margin"] = [*(parts.get(name, np.nan) for name in names[:-1]), whole]
+    total = outcomes[-1]
+    for column, figure, parts in (
+        ("allocated_margin", "risk_margin", total.allocated),
+        ("allocated_adjustment", "risk_adjustment", total.allocated_adjustment),
+    ):
+        if parts:
+            of_segments = [parts.get(name, np.nan) for name in names[:-1]]
+            table[column] = [*of_segments, total.margins[figure]]
     return table

@@ -9,6 +9,7 @@ from dataclasses import replace
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import SimulationWarning, warn_all
 from glmreserve.core.quiet import quietly
+from glmreserve.core.units import amounts_in
 from glmreserve.portfolio.assembly import valuation_warnings
 from glmreserve.portfolio.findings import for_keys
 from glmreserve.portfolio.fits import fit_study
@@ -69,7 +70,8 @@ def validate_study(
     checks = tuple(_counting(check, own.get(check.name, [])) for check in result.checks)
     every = [*dates, *study.warnings, *caveats, *result.warnings]
     warnings = warn_all(map(for_keys, every), SimulationWarning)
-    return replace(result, checks=checks, warnings=warnings)
+    stated = amounts_in(study.currency, study.unit)
+    return replace(result, checks=checks, warnings=warnings, amounts_in=stated)
 
 
 def _differences(study: Specification) -> Iterator[Caveat]:

@@ -22,7 +22,7 @@ _WORDS = {
 _PHRASES = {"one_year": "one-year", "run_off": "run-off", "p_value": "p-value"}
 _PHRASES |= {"actual_expected": "actual against expected"}
 _PERCENTAGES = {"cv", "share", "emergence", "weight", "percentile", "confidence_level", "change"}
-_PERCENTAGES |= {"change_mc", "relative", "from_data", "probability"}
+_PERCENTAGES |= {"change_mc", "relative", "from_data", "probability", "loss_ratio"}
 _DECIMALS = {
     **dict.fromkeys(("aic", "bic", "loglik", "parameters"), 1),
     **dict.fromkeys(("power", "statistic", "z", "standardized", "leverage", "time", "skewness"), 2),

@@ -10,6 +10,7 @@ import pandas as pd
 
 from glmreserve.core.caveats import FrontEnd, Remedy, as_caveat
 from glmreserve.core.errors import listing
+from glmreserve.core.units import OF_THE_DATA
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -138,7 +139,7 @@ Block = Headline | Heading | Notes | Warnings | Advice | Paragraph | Code | Fact
 class Document:
     """A title, and the blocks of each topic in order. A topic's name is also that of its sheet.
 
-    Remedies are shown in the words of its `front_end`.
+    Remedies are shown in the words of its `front_end`. `amounts_in` is the currency and unit.
     """
 
     title: str
@@ -146,3 +147,9 @@ class Document:
     topics: Mapping[str, Sequence[Block]]
     triangles: Sequence[Triangle] = ()
     front_end: FrontEnd = "call"
+    amounts_in: str = OF_THE_DATA
+
+    @property
+    def on_amounts(self) -> str:
+        """The sentence on the currency and unit, which is on every page and sheet."""
+        return f"Amounts are in {self.amounts_in}."

@@ -38,10 +38,16 @@ def render_page(document: Document) -> bytes:
         "entries": entries,
         "bands": _bands,
         "picture": _picture,
+        "css_text": _css_text,
     }
     template = (resources.files("glmreserve.report") / "page.html.jinja").read_text("utf-8")
     page = environment.from_string(template).render(document=document, version=__version__)
     return page.encode(errors="replace")
+
+
+def _css_text(text: str) -> str:
+    """Text for a CSS string, in which no character can end the string or the style."""
+    return "".join(c if c.isalnum() else f"\\{ord(c):06x}" for c in text)
 
 
 def _bands(table: Table) -> list[dict[str, Any]]:

@@ -31,6 +31,7 @@ from glmreserve.report.grouping import entries
 _PROSE_COLUMNS, _PROSE_CHARACTERS, _LINE_HEIGHT = 8, 105, 15
 _NARROWEST, _WIDEST = 13, 60
 _EXACT_IN_EXCEL = 10**15
+_FOOTER_CHARACTERS = 120
 _HEADING = {"bold": True, "bg_color": "#F0F4F8", "bottom": 1}
 _WARNING: dict[str, Any] = {"bg_color": "#FFF8E8"}
 _QUIET: dict[str, Any] = {"font_color": "#52606D"}
@@ -46,7 +47,8 @@ def render_workbook(document: Document) -> bytes:
             sheet = _Sheet(book, name, document.front_end)
             sheet.line(document.title, bold=True, font_size=14)
             sheet.cells.set_row(0, 22)
-            sheet.line(document.subtitle, font_color="#52606D")
+            sheet.line(f"{document.subtitle}. {document.on_amounts}", font_color="#52606D")
+            sheet.footer(document.on_amounts)
             for block in blocks:
                 sheet.add(block)
             sheet.finish()
@@ -98,6 +100,10 @@ class _Sheet:
     def line(self, text: str, **look: Any) -> None:
         self._put(self.row, 0, text, **look)
         self.row += 1
+
+    def footer(self, text: str) -> None:
+        """Print this at the foot of each page. An ampersand would start one of Excel's codes."""
+        self.cells.set_footer("&L" + text[:_FOOTER_CHARACTERS].replace("&", "&&") + "&R&P / &N")
 
     def finish(self) -> None:
         for column, width in self.widths.items():

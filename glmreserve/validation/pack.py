@@ -21,6 +21,7 @@ from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import OptionError, SimulationWarning, listing, warn_all
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Json, plain
+from glmreserve.core.units import OF_THE_DATA
 from glmreserve.simulation.blocks import check_replicates, check_size, resolve_seed
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.fit import MethodFit
@@ -68,6 +69,8 @@ class PortfolioValidation(Tested):
     n: int
     seed: int
     warnings: tuple[Caveat, ...] = ()
+    #: The currency and unit in words, which a study file may state.
+    amounts_in: str = OF_THE_DATA
 
     @property
     def reverse_stress(self) -> ReverseStress | str:

@@ -164,7 +164,7 @@ def test_scheme_and_dispersion_reach_the_bootstrap(study_file):
     model, scheme = gr.GLM(power=2, tail=gr.Tail(factor=1.05)), gr.Residual(adjust="df")
     lines = by_hand(study, model, method=scheme, refit_dispersion=True, years=0)
     assert study.horizons == ("reserve",)
-    assert list(study.tables) == ["segments", "failures", "warnings"]
+    assert list(study.tables) == ["segments", "by_origin", "cash_flows", "failures", "warnings"]
     np.testing.assert_allclose(
         study.simulations("reserve")["Motor"], lines["Motor"].reserve.samples
     )

@@ -128,7 +128,7 @@ def test_files_of_an_earlier_run_do_not_linger(study_file):
     (folder / "mine.csv").write_text("kept")
     gr.run_study(study_file(rest='[output]\nsimulations = "none"', name="s"))
     kept = {"mine.csv", "record.json", "segments.csv", "failures.csv", "warnings.csv"}
-    assert set(contents(folder)) == kept
+    assert set(contents(folder)) == kept | {"by_origin.csv", "cash_flows.csv"}
 
 
 def test_a_record_repeats_without_the_study_file_or_the_catalogue(study_file, long_table, tmp_path):

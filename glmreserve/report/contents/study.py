@@ -17,6 +17,7 @@ from glmreserve.catalogues.settings import model_from_table
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import ReservingError, listing
 from glmreserve.core.results import TOTAL
+from glmreserve.core.units import amounts_in
 from glmreserve.portfolio.fingerprints import hash_triangle
 from glmreserve.portfolio.output import RECORD
 from glmreserve.portfolio.result import Study
@@ -27,6 +28,7 @@ from glmreserve.report.contents.aggregation import aggregate_blocks, capital_fig
 from glmreserve.report.contents.covariates import covariate_blocks
 from glmreserve.report.contents.lines import correlation_table
 from glmreserve.report.contents.repeating import versions
+from glmreserve.report.contents.study_reserves import reserve_topics
 from glmreserve.report.document import (
     Block,
     Code,
@@ -45,6 +47,7 @@ _OWN = "Where a segment has its own version of a model, that is under Judgements
 _ALLOCATED = (
     " A segment's risk margin is for it alone; its allocated margin is its part of the total's."
 )
+_ALLOCATED_ADJUSTMENT = " The allocated adjustment is its part of the total's risk adjustment."
 _PRECISE = (
     " Each SCR here is from a run of its own to the study's precision. Any total, allocation or "
     "margin is from the plain replicates, so the stand-alone SCRs beside those differ a little."
@@ -91,6 +94,8 @@ def study_document(study: Study, command: str | None) -> Document:
         answer.append(correlation_table(tables["correlations"]))
     if "margins" in tables:
         allocated = _ALLOCATED if "allocated_margin" in tables["margins"] else ""
+        if "allocated_adjustment" in tables["margins"]:
+            allocated += _ALLOCATED_ADJUSTMENT
         answer.append(Table("Margins", tidy(tables["margins"]), f"{basis}.{allocated}"))
     if "standard_formula" in tables:
         both = (
@@ -112,6 +117,7 @@ def study_document(study: Study, command: str | None) -> Document:
     ]
     topics: dict[str, list[Block]] = {
         "Answer": answer,
+        **reserve_topics(tables),
         "Data": [*_sources(record), *_triangles(study)],
         "Models": [
             shared.settings("Conventions", study.conventions),
@@ -126,7 +132,8 @@ def study_document(study: Study, command: str | None) -> Document:
     }
     count = len({*models, *runs.index.get_level_values("model")})
     subtitle = f"Portfolio study; segments: {len(record['triangles'])}, models: {count}"
-    return Document(study.title, subtitle, topics)
+    stated = amounts_in(study.currency, study.unit)
+    return Document(study.title, subtitle, topics, amounts_in=stated)
 
 
 def _with_total(table: pd.DataFrame, study: Study) -> pd.DataFrame:

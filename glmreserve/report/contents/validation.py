@@ -114,7 +114,8 @@ def portfolio_document(found: PortfolioValidation, command: str | None) -> Docum
         topics[topic] = [Paragraph(f"Line {name}."), *_part(line, _line_blocks)]
     code = [f"validation = validate(..., copula=..., n={found.n}, seed={found.seed})"]
     topics["Repeating the run"] = repeat_topic(triangles, None, command, code)
-    return Document(found.title, "The total, and then each line", topics, triangles)
+    subtitle = "The total, and then each line"
+    return Document(found.title, subtitle, topics, triangles, amounts_in=found.amounts_in)
 
 
 def _cautions(found: Validation) -> list[Block]:
