@@ -11,6 +11,7 @@ from glmreserve.report.plots.models import drivers, forest, pp, variance_split
 from glmreserve.report.plots.movement import waterfall
 from glmreserve.report.plots.munich import munich_residuals
 from glmreserve.report.plots.risk import aggregate, allocation, distribution
+from glmreserve.report.plots.terms import search_steps, suggested_term
 
 __all__ = [
     "aggregate",
@@ -31,6 +32,8 @@ __all__ = [
     "residual_heatmap",
     "residuals",
     "reverse_stress",
+    "search_steps",
+    "suggested_term",
     "tornado",
     "variance_split",
     "waterfall",

@@ -21,6 +21,7 @@ from glmreserve.core.errors import OptionError, check_choice, check_number
 from glmreserve.core.files import atomic_files, check_writable, writing_to
 from glmreserve.core.quiet import quietly
 from glmreserve.glm.lines import JointFit
+from glmreserve.glm.search.result import FormulaSearch
 from glmreserve.movement.roll_forward import RollForward
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.result import Study
@@ -31,6 +32,7 @@ from glmreserve.report.contents.fit import fit_document, precise_document, simul
 from glmreserve.report.contents.lines import joint_document
 from glmreserve.report.contents.roll_forward import roll_document
 from glmreserve.report.contents.study import study_document
+from glmreserve.report.contents.terms import search_document
 from glmreserve.report.contents.validation import portfolio_document, validation_document
 from glmreserve.report.document import Document, Facts
 from glmreserve.report.page import render_page
@@ -50,6 +52,7 @@ Reportable = (
     | Aggregation
     | RollForward
     | Comparison
+    | FormulaSearch
     | Study
     | Validation
     | PortfolioValidation
@@ -73,7 +76,7 @@ def write_report(
         A file ending in ``.html``. It is replaced whole or not at all.
     result
         Any method's fit, a joint fit, any simulation, a precise SCR, an aggregation, a
-        roll-forward, a comparison, a study or a validation.
+        roll-forward, a comparison, a search for a formula, a study or a validation.
     title
         By default the name of the data, or of the study.
     level
@@ -163,6 +166,8 @@ def build_document(
                 document = study_document(result, command)
             case Comparison():
                 document = comparison_document(result, average, threshold, command)
+            case FormulaSearch():
+                document = search_document(result, command)
             case Validation():
                 document = validation_document(result, command)
             case PortfolioValidation():
@@ -188,7 +193,7 @@ def build_document(
             case _:
                 raise OptionError(
                     "A report is of a fit, a simulation, a precise SCR, an aggregation, a "
-                    "roll-forward, a comparison or a study; "
+                    "roll-forward, a comparison, a search for a formula or a study; "
                     f"this is of type {type(result).__name__}."
                 )
     if title is not None:

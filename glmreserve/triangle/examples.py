@@ -28,6 +28,7 @@ Example = Literal[
     "berqsherm_incurred",
     "berqsherm_reported",
     "berqsherm_closed",
+    "taylor_mcguire",
 ]
 CREDITS: dict[Example, str] = {
     "taylor_ashe": "Taylor and Ashe (1983)",
@@ -45,6 +46,8 @@ CREDITS: dict[Example, str] = {
     "berqsherm_incurred": "Berquist and Sherman (1977); medical malpractice",
     "berqsherm_reported": "Berquist and Sherman (1977); medical malpractice, numbers of claims",
     "berqsherm_closed": "Berquist and Sherman (1977); medical malpractice, numbers of claims",
+    "taylor_mcguire": "Taylor and McGuire (2016); paid workers' compensation of company 7080, from "
+    "the Schedule P data that Meyers and Shi compiled for the Casualty Actuarial Society",
 }
 _INCREMENTAL = ("vnj_paid", "vnj_counts")
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, TypeVar
 
 import pandas as pd
@@ -13,21 +14,29 @@ from glmreserve.capital.cover_factor import FormulaRule, Line, cover_warnings
 from glmreserve.capital.segments import SegmentKey, as_segment
 from glmreserve.capital.usp import UndertakingSigma, usp_from_triangle
 from glmreserve.capital.validation import CapitalBenchmarks, capital_benchmarks
-from glmreserve.comparison.backtest import backtest
+from glmreserve.comparison.average import Average
+from glmreserve.comparison.backtest import Backtest
 from glmreserve.comparison.comparison import Comparison, compare
+from glmreserve.comparison.holdout import Holdout
+from glmreserve.comparison.rolling import RollingScores
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import OptionError, ReservingError
-from glmreserve.core.results import Json, Result, plain
+from glmreserve.core.quiet import quietly
+from glmreserve.core.results import Json, Result, format_number, plain
 from glmreserve.glm.fit import Fit
+from glmreserve.glm.search.suggestions import TermSuggestions, suggest_terms
 from glmreserve.movement.hindsight import hindsight_warnings
 from glmreserve.movement.history import run_off_history
+from glmreserve.simulation.blocks import resolve_workers
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.fit import MethodFit
+from glmreserve.simulation.method import Method
 from glmreserve.simulation.result import Simulation
 from glmreserve.simulation.stress import ReverseStress
 from glmreserve.triangle.checks import incurred_warnings
 from glmreserve.validation import verdicts
+from glmreserve.validation.earlier_fits import KeepsEarlierFits
 from glmreserve.validation.other_models import MAIN_MODELS, THIS_MODEL, other_models
 from glmreserve.validation.residual_tests import residual_tests
 from glmreserve.validation.sensitivities import Sensitivities, sensitivities
@@ -37,6 +46,7 @@ _FEWEST_FOR_A_PART = 5000
 _NO_SEGMENT = (
     "It needs the regulatory segment, 1 to 12 or H1 to H4: give segment= (--regulatory-segment)."
 )
+_NO_FORMULA = "This method is no GLM, so it has no formula to add a term to."
 
 Part = TypeVar("Part")
 
@@ -108,9 +118,12 @@ class Validation(Tested):
     back_test
         The line's rows of `Backtest.one_year`.
     models
-        The model beside others on the same cells and tail factor, before any adjustments.
+        The model beside others on the same cells and tail factor, before any adjustments. All
+        are scored alike, and it is called "this model".
     sigmas
         The undertaking-specific sigma by each of the regulation's two methods.
+    suggestions
+        The terms that a GLM's formula misses.
     """
 
     simulation: Simulation
@@ -125,13 +138,45 @@ class Validation(Tested):
     sigmas: dict[str, UndertakingSigma | str]
     warnings: tuple[Caveat, ...] = ()
     _rule: FormulaRule = field(default_factory=FormulaRule)
+    suggestions: TermSuggestions | str = _NO_FORMULA
+
+    @cached_property
+    def average(self) -> Average | str:
+        """The equal mixture of the plausible `models`, undiscounted and before any adjustments."""
+        compared = self.models
+        if isinstance(compared, str):
+            return compared
+        with quietly():
+            return attempt(lambda: compared.average("plausible"))
+
+    def model_error(self) -> list[str]:
+        """In sentences: the plausible average, and whether this model is one of those in it."""
+        if isinstance(self.models, str) or isinstance(self.average, str):
+            return []
+        figures = f"a best estimate of {format_number(self.average.best_estimate)}"
+        if self.average.has_one_year:
+            figures += f" and an SCR of {format_number(self.average.scr())}"
+        return [
+            verdicts.standing(self.models, THIS_MODEL),
+            f"The plausible average, of {len(self.average.models)} of {len(self.models)} models, "
+            f"has {figures}, undiscounted and before any adjustments.",
+            *self.average.remarks,
+        ]
+
+    def footnotes(self) -> list[str]:
+        answer, *rest = super().footnotes()
+        objections = sum(check.verdict != "pass" for check in self.checks)
+        model_error = [" ".join(self.model_error())] if self.model_error() else []
+        return [answer, *rest[:objections], *model_error, *rest[objections:]]
 
     def to_dict(self) -> dict[str, Json]:
         """The tests and each part, as JSON can hold them."""
         parts = {
             "simulation": self.simulation,
             "back_test": self.back_test,
+            "suggestions": self.suggestions,
             "models": self.models,
+            "average": self.average,
             "sensitivities": self.sensitivities,
             "convergence": self.convergence,
             "reverse_stress": self.reverse_stress,
@@ -214,10 +259,12 @@ def validate_line(
     if fit.adjustments or drawn.discount:
         model = fit.unadjusted.bootstrap(few, years=years, seed=seed, workers=workers)
     triangle = fit.triangle
+    method = KeepsEarlierFits(fit.model)
 
     def past() -> pd.DataFrame:
         fit.check_refittable()
-        tested = backtest(triangle, {THIS_MODEL: fit.model}, n=few, seed=seed, workers=workers)
+        # Only the past year ends are wanted, so the held-out diagonals are not forecast.
+        tested = Backtest(few, seed, Holdout.of(triangle, None), {}, {THIS_MODEL: method})
         return tested.one_year(workers=workers).droplevel("model")
 
     def benchmarks() -> CapitalBenchmarks:
@@ -239,28 +286,37 @@ def validate_line(
         segment=segment,
         checks=(),
         back_test=back_test,
-        models=attempt(lambda: _other_models(model, few, seed, workers)),
+        models=attempt(lambda: _other_models(model, method, few, seed, workers)),
         sensitivities=attempt(
             lambda: sensitivities(fit, n=few, seed=seed, discount=discount, workers=workers)
         ),
         convergence=attempt(drawn.convergence),
         reverse_stress=attempt(drawn.reverse_stress),
         benchmarks=attempt(benchmarks),
-        sigmas=_sigmas(fit, segment),
+        sigmas=_sigmas(fit, method, segment),
         warnings=tuple(warnings),
         _rule=rule,
+        suggestions=_suggestions(fit, seed),
     )
     return replace(result, checks=tuple(_checks(result, model, seed, workers)))
 
 
-def _sigmas(fit: MethodFit, segment: SegmentKey | None) -> dict[str, UndertakingSigma | str]:
-    """The undertaking-specific sigma by each method, or why there is none."""
+def _suggestions(fit: MethodFit, seed: int) -> TermSuggestions | str:
+    if not isinstance(fit, Fit):
+        return _NO_FORMULA
+    return attempt(lambda: suggest_terms(fit, seed=seed))
+
+
+def _sigmas(
+    fit: MethodFit, method: Method, segment: SegmentKey | None
+) -> dict[str, UndertakingSigma | str]:
+    """The undertaking-specific sigma by each of the two methods, or why there is none."""
     if segment is None:
         return {"method_1": _NO_SEGMENT, "method_2": _NO_SEGMENT}
 
     def from_history() -> UndertakingSigma:
         fit.check_refittable()
-        return run_off_history(fit.model, fit.triangle).usp(segment=segment)
+        return run_off_history(method, fit.triangle).usp(segment=segment)
 
     return {
         "method_1": attempt(from_history),
@@ -268,8 +324,10 @@ def _sigmas(fit: MethodFit, segment: SegmentKey | None) -> dict[str, Undertaking
     }
 
 
-def _other_models(model: Simulation, n: int, seed: int, workers: int | None) -> Comparison:
-    """The main rows of `other_models`, simulated."""
+def _other_models(
+    model: Simulation, method: Method, n: int, seed: int, workers: int | None
+) -> Comparison:
+    """The main rows of `other_models`, simulated and scored. `method` refits the model."""
     names = list(MAIN_MODELS)
     if isinstance(model.fit, Fit) and model.fit.model.case_reserves:
         # It is slower than the others, so it runs only beside a model of its own kind.
@@ -277,6 +335,19 @@ def _other_models(model: Simulation, n: int, seed: int, workers: int | None) -> 
     others = other_models(model.fit, names)
     models = {THIS_MODEL: model, **others.models}
     compared = compare(others.triangle, models, n=n, seed=seed, workers=workers, holdout=0)
+    # `compare` would not score a simulation that it is given, and would add a back-test that the
+    # pack does not show. So the scores are made here.
+    rolling, threads = RollingScores.of(others.triangle, seed), resolve_workers(workers)
+    try:
+        model.fit.check_refittable()
+    except ReservingError as error:
+        rolling = replace(rolling, gaps={THIS_MODEL: f"It has no score. {error}"})
+    else:
+        rolling = rolling.with_method(THIS_MODEL, method, threads)
+    for name, other in others.models.items():
+        if compared[name].simulation is not None:
+            rolling = rolling.with_method(name, other, threads)
+    compared = replace(compared, _rolling=rolling)
     return compared._with_absent({name: f"No fit: {why}" for name, why in others.absent.items()})
 
 
@@ -292,6 +363,12 @@ def _checks(
     yield verdicts.of_warnings("Model warnings", of_model)
     for name, finding in residual_tests(model.fit, seed).items():
         yield Check(name, finding.p_value, finding.note)
+    if isinstance(fit, Fit):
+        yield from checks_of(
+            found.suggestions,
+            ["Missed terms"],
+            lambda one: [verdicts.of_missed_terms(one, model.reserve.std)],
+        )
     knows_noise = not drawn.draws_dispersion
     yield from checks_of(
         found.back_test,

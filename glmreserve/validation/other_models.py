@@ -125,7 +125,10 @@ def _without_excluded_cells(fit: MethodFit) -> Triangle:
         triangle.exclude(model.exclude).excluded if isinstance(model, GLM) else triangle.excluded
         for model in fit.model.models
     ]
-    return replace(triangle, excluded=np.all(masks, axis=0))
+    excluded = np.all(masks, axis=0)
+    if np.array_equal(excluded, triangle.excluded):
+        return triangle
+    return replace(triangle, excluded=excluded)
 
 
 def _plain(model: Method) -> Method:

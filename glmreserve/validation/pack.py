@@ -327,7 +327,7 @@ def _of_each_line(found: PortfolioValidation, name: str) -> dict[Hashable, Check
 def _worst(name: str, by_line: Mapping[Hashable, Check]) -> Check:
     """The worst of the lines' tests. One that could not run keeps the portfolio from a pass."""
     limits = LIMITS[name]
-    if limits is verdicts.P_VALUE:
+    if limits.is_p_value:
         ran = max(sum(check.verdict != "not run" for check in by_line.values()), 1)
         by_line = {
             line: check._replace(figure=least_of(check.figure, ran))

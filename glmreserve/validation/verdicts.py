@@ -11,8 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from glmreserve.comparison.comparison import Comparison
+from glmreserve.comparison.confidence_set import SIGNIFICANCE
 from glmreserve.core.errors import listing
 from glmreserve.core.results import format_number
+from glmreserve.glm.search.suggestions import NO_TERM_TRIED, TERM_CANNOT_BE_FITTED, TermSuggestions
 from glmreserve.simulation.checks import regression_slope, thin_tail
 from glmreserve.simulation.convergence import Convergence
 from glmreserve.simulation.result import Simulation
@@ -28,7 +31,8 @@ VERDICTS: tuple[Verdict, ...] = ("pass", "not run", "attention", "fail")
 class Limits(NamedTuple):
     """What a figure is, how it prints, and beyond what it gets attention or fails.
 
-    `fail` is None for a matter of judgement, which has no rate of false alarms.
+    `fail` is None for a matter of judgement, which has no rate of false alarms. `proviso` is
+    any further condition of a fail, in words.
     """
 
     measure: str
@@ -36,13 +40,19 @@ class Limits(NamedTuple):
     attention: float
     fail: float | None = None
     low_is_bad: bool = False
+    proviso: str = ""
 
     def __str__(self) -> str:
         side = "<" if self.low_is_bad else ">"
         text = f"attention {side} {self.attention:{self.form}}"
         if self.fail is not None:
             text += f", fail {side} {self.fail:{self.form}}"
-        return text
+        return f"{text} {self.proviso}".strip()
+
+    @property
+    def is_p_value(self) -> bool:
+        """Whether the figure is a p-value, which a portfolio adjusts for its number of lines."""
+        return self.measure == P_VALUE.measure
 
     def verdict(self, figure: float) -> Verdict:
         """Where a figure falls."""
@@ -67,6 +77,7 @@ LIMITS = {
     "Calendar periods": P_VALUE,
     "Variance": P_VALUE,
     "Largest outlier": P_VALUE,
+    "Missed terms": P_VALUE._replace(proviso="if material"),
     **dict.fromkeys(BACK_TESTS, P_VALUE),
     "Other models": Limits("gap in sds", ".2g", 1),
     "Booked reserve": Limits("chance beyond it", ".1%", 0.05, 0.005, low_is_bad=True),
@@ -78,6 +89,8 @@ LIMITS = {
     "Standard formula": Limits("SCR over it", ".0%", 0.75, low_is_bad=True),
 }
 _WIDEST_SD = 3
+#: A term is material if it moves the reserve by this share of it, or by this many of its sds.
+_MATERIAL_SHARE, _MATERIAL_SDS = 0.05, 0.5
 
 
 class Check(NamedTuple):
@@ -104,17 +117,26 @@ class Check(NamedTuple):
         limits = LIMITS[self.name]
         if math.isnan(self.figure):
             return ""
-        if limits is P_VALUE and self.figure < 0.001:
+        if limits.is_p_value and self.figure < 0.001:
             return f"{limits.measure} < 0.001"
         return f"{limits.measure} {self.figure:{limits.form}}"
 
 
+class Immaterial(Check):
+    """A test whose finding hardly moves the reserve. It can get attention, but does not fail."""
+
+    @property
+    def verdict(self) -> Verdict:
+        verdict = super().verdict
+        return "attention" if verdict == "fail" else verdict
+
+
 def table_of(checks: Iterable[Check]) -> pd.DataFrame:
     """A row for each test."""
-    rows = {
-        name: (figure, LIMITS[name].measure, str(LIMITS[name]), LIMITS[name].verdict(figure), note)
-        for name, figure, note in checks
-    }
+    rows = {}
+    for check in checks:
+        limits = LIMITS[check.name]
+        rows[check.name] = (check.figure, limits.measure, str(limits), check.verdict, check.note)
     columns = ["figure", "measure", "threshold", "verdict", "note"]
     return pd.DataFrame(rows.values(), pd.Index(rows, name="test"), columns)
 
@@ -126,6 +148,30 @@ def of_warnings(name: str, messages: Sequence[str]) -> Check:
     sentence, _, _ = messages[0].partition(". ")
     clause, _, _ = sentence.partition(": ")
     return Check(name, len(messages), textwrap.shorten(clause, 100, placeholder="…"))
+
+
+def of_missed_terms(found: TermSuggestions, sd: float) -> Check:
+    """The test of the term that matters most. `sd` is that of the model's own run-off."""
+    name = "Missed terms"
+    gaps = (NO_TERM_TRIED.code, TERM_CANNOT_BE_FITTED.code)
+    gap = " ".join(warning.finding for warning in found.warnings if warning.code in gaps)
+    material = min(_MATERIAL_SHARE * abs(found.reserve), _MATERIAL_SDS * sd)
+    checks: list[Check] = []
+    for term, row in found.summary().iterrows():
+        p_value, change = row["p_value"], row["reserve_change"]
+        if LIMITS[name].verdict(p_value) == "pass":
+            checks.append(Check(name, p_value, f"The best of {found.tried:,} is {term}"))
+            continue
+        size = f"{change / abs(found.reserve):+.1%}" if found.reserve else format_number(change)
+        note = f"{term}, {row['description']}, moves the reserve by {size}"
+        if abs(change) > material:
+            checks.append(Check(name, p_value, note))
+        else:
+            checks.append(Immaterial(name, p_value, f"{note}, which is not material"))
+    if not checks:
+        return Check(name, math.nan, gap or "No term that was tried has a fit.")
+    # The terms come best first, and the first with the worst verdict is taken.
+    return max(checks, key=lambda check: VERDICTS.index(check.verdict)).short_of(gap)
 
 
 def of_back_test(table: pd.DataFrame, triangle: Triangle, knows_noise: bool) -> Iterator[Check]:
@@ -180,6 +226,19 @@ def of_other_models(table: pd.DataFrame, own: str) -> Check:
         sd = min(sd, _WIDEST_SD * typical_sd)
     note = f"The median of {others.size} is {format_number(others.median())}"
     return Check("Other models", abs(others.median() - reserve) / sd, note)
+
+
+def standing(compared: Comparison, own: str) -> str:
+    """In a sentence, whether the model under test is among the plausible ones."""
+    row = compared.table.loc[own]
+    is_tested = compared.table["score"].count() > 1
+    if row["plausible"] and (pd.isna(row["score"]) or not is_tested):
+        return "This model could not be scored against others, so the data cannot reject it."
+    if row["plausible"]:
+        return f"This model is among the plausible ones (p = {row['p_value']:.3f})."
+    if row["p_value"] < SIGNIFICANCE:
+        return f"This model is not plausible: others forecast better (p = {row['p_value']:.3f})."
+    return "This model is not plausible: its simulations are wild."
 
 
 def of_booking(percentile: float) -> Check:

@@ -13,10 +13,12 @@ from glmreserve.capital.precise import PreciseSCR
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import ReservingError
 from glmreserve.core.results import format_number
+from glmreserve.glm.fit import Fit
 from glmreserve.report.basis import fits_case_reserves, in_brackets
 from glmreserve.report.contents import alternatives, booking, shared
 from glmreserve.report.contents.repeating import fit_code, judgement_blocks, repeat_topic
 from glmreserve.report.contents.sections import own_sections
+from glmreserve.report.contents.terms import missed_terms
 from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigure, Paragraph, Table
 from glmreserve.report.plots import forecast, risk
 from glmreserve.report.plots.style import percent
@@ -52,7 +54,9 @@ def fit_document(
     # What every table of the projection says, where that is not the plain fit of the headline.
     caveat = " On the prior ultimates." if on_priors else ""
     spread, model_error = alternatives.model_error(projection, caveat)
-    checks = own.topics.get("Diagnostics", ())
+    checks = list(own.topics.get("Diagnostics", ()))
+    if isinstance(fit, Fit):
+        checks += missed_terms(fit, None if simulation is None else simulation.seed, on_priors)
     code = fit_code(fit, simulation, level, precise)
     warnings = [*triangle.warnings, *fit.warnings, *own.warnings]
     notes = [*triangle.notes, *fit.notes]

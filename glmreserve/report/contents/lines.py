@@ -19,6 +19,7 @@ from glmreserve.report.basis import basis_words
 from glmreserve.report.contents import shared
 from glmreserve.report.contents.aggregation import aggregate_blocks, capital_figures
 from glmreserve.report.contents.repeating import data_code, repeat_topic
+from glmreserve.report.contents.terms import missed_terms
 from glmreserve.report.document import (
     Block,
     Chart,
@@ -86,6 +87,7 @@ def joint_document(
             shared.settings("Specification", joint.conventions),
             *shared.unless_refused("tables of the method", _model_tables(joint)),
         ],
+        "Diagnostics": missed_terms(joint, None if run is None else run.seed),
         "Distributions": distributions,
         "Cash flows": shared.unless_refused("cash flows", _flows(joint, adjusted)),
         "Repeating the run": repeat_topic(triangles, run, command, _code(joint, added, level)),

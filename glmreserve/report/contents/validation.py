@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -12,14 +14,18 @@ import pandas as pd
 from glmreserve.capital.aggregation import Aggregation
 from glmreserve.capital.standard_formula import StandardFormula
 from glmreserve.capital.usp import UndertakingSigma
+from glmreserve.comparison.average import Average
 from glmreserve.comparison.comparison import Comparison
 from glmreserve.core.caveats import Caveat, about
+from glmreserve.core.errors import ReservingError
 from glmreserve.core.results import Result, format_number
+from glmreserve.glm.fit import Fit
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
 from glmreserve.report.contents.aggregation import ALLOCATED_ERROR
 from glmreserve.report.contents.repeating import fit_code, repeat_topic
-from glmreserve.report.contents.sections import own_sections
+from glmreserve.report.contents.sections import Sections, own_sections
+from glmreserve.report.contents.terms import suggestion_blocks
 from glmreserve.report.document import (
     Block,
     Chart,
@@ -41,6 +47,7 @@ from glmreserve.validation.line import Tested, Validation
 from glmreserve.validation.other_models import THIS_MODEL
 from glmreserve.validation.pack import PortfolioValidation
 from glmreserve.validation.sensitivities import Sensitivities
+from glmreserve.validation.verdicts import standing
 
 Part = TypeVar("Part")
 _READING = (
@@ -66,10 +73,11 @@ def validation_document(found: Validation, command: str | None) -> Document:
         *fit_code(drawn.fit.unadjusted, None, None),
         f"validation = validate(fit{adjusted}, {options})",
     ]
-    topics = _line_topics(found, _cautions(found)) | {
+    own = own_sections(drawn.fit.unadjusted)
+    topics = _line_topics(found, own, _cautions(found)) | {
         "Repeating the run": repeat_topic([triangle], drawn, command, code)
     }
-    subtitle = f"{own_sections(drawn.fit.unadjusted).name}; {shared.data_summary(triangle)}"
+    subtitle = f"{own.name}; {shared.data_summary(triangle)}"
     return Document(f"Validation of {shared.data_name(triangle)}", subtitle, topics, [triangle])
 
 
@@ -144,14 +152,14 @@ def _line_notes(found: Validation) -> list[str]:
 
 def _line_blocks(line: Validation) -> Iterator[Block]:
     pointer = Paragraph("Any warnings on this line are in the first topic, after its name.")
-    for name, blocks in _line_topics(line, [pointer]).items():
+    own = own_sections(line.simulation.fit.unadjusted)
+    for name, blocks in _line_topics(line, own, [pointer]).items():
         yield Heading(name)
         yield from blocks
 
 
-def _line_topics(found: Validation, cautions: list[Block]) -> dict[str, list[Block]]:
+def _line_topics(found: Validation, own: Sections, cautions: list[Block]) -> dict[str, list[Block]]:
     drawn, fit = found.simulation, found.simulation.fit
-    own = own_sections(fit.unadjusted).topics
     tables = []
     for name, table in fit.tables().items():
         if name == "adjustments":
@@ -162,17 +170,21 @@ def _line_topics(found: Validation, cautions: list[Block]) -> dict[str, list[Blo
     for method, sigma in found.sigmas.items():
         benchmarks.append(_sigma(method, sigma))
     no_glm = "This method is no GLM, so the tests are on the residuals of the link ratios."
+    checks = list(own.topics.get("Diagnostics", [Paragraph(no_glm)]))
+    if isinstance(fit, Fit):
+        checks += _part(found.suggestions, suggestion_blocks)
     return {
         "Tests": _tests(found),
         "Figures under test": [
             *_figures(drawn, found.convergence),
             *cautions,
+            Notes("Beside other models", found.model_error()),
             shared.settings("Conventions", found.conventions),
         ],
         "Data": shared.data_topic(fit.triangle),
-        "Diagnostics": [*own.get("Diagnostics", [Paragraph(no_glm)]), *tables],
+        "Diagnostics": [*checks, *tables],
         "Back-test": _part(found.back_test, _back_test),
-        "Model error": _part(found.models, _models),
+        "Model error": _part(found.models, partial(_models, found)),
         "Sensitivities": _part(found.sensitivities, _sensitivities),
         "Convergence": _part(found.convergence, _convergence),
         "Reverse stress test": _part(found.reverse_stress, _stress),
@@ -234,11 +246,50 @@ def _back_test(table: pd.DataFrame) -> Iterator[Block]:
     yield Table("Past year ends", shared.filled(table), note)
 
 
-def _models(compared: Comparison) -> Iterator[Block]:
+def _models(found: Validation, compared: Comparison) -> Iterator[Block]:
+    yield from _part(found.average, partial(_plausible_average, compared))
     yield Chart(partial(models.forest, compared, highlight=THIS_MODEL))
-    table = shared.filled(compared.table[["reserve", "sd", "scr", "scr_mc", "reason"]])
+    columns = ["reserve", "sd", "scr", "scr_mc", "score", "p_value", "plausible", "reason"]
+    table = shared.filled(compared.table.loc[compared.ranking(), columns])
     note = "On the same cells and tail factor; undiscounted, and before any adjustments."
+    stated = compared.conventions
+    if "score" in stated:
+        note += f" The score is {stated['score']}."
+    if "plausible" in stated:
+        note += f" To be plausible, a model needs {stated['plausible']}."
     yield Table("Other models", table, note)
+    notes = compared.notes()
+    gaps = notes.loc[notes["kind"] == "score", "note"]
+    yield Notes("Gaps in the scores", [f"{name}: {text}" for name, text in gaps.items()])
+
+
+def _plausible_average(compared: Comparison, average: Average) -> Iterator[Block]:
+    basis = "Undiscounted, before any adjustments"
+    figures = [KeyFigure("Plausible average: best estimate", average.best_estimate, basis)]
+    if average.has_one_year:
+        name = "Plausible average: SCR at 99.5%"
+        figures.append(KeyFigure(name, average.scr(), basis, average.scr_error()))
+    yield Headline(figures)
+    yield Paragraph(" ".join([standing(compared, THIS_MODEL), compared.verdict, *average.remarks]))
+    averages = {"The plausible models": average}
+    with contextlib.suppress(ReservingError):
+        averages["Alternative: all the models"] = compared.average("equal")
+    rows = {
+        name: {
+            "models": len(one.models),
+            "best_estimate": one.best_estimate,
+            "sd": one.reserve.std,
+            "scr": one.scr() if one.has_one_year else math.nan,
+            "model_share": one.variance_split()["model_share"]["run_off"],
+        }
+        for name, one in averages.items()
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("average")
+    note = (
+        f"{basis}. Each gives its models equal weights, and leaves out wild ones and repeats. "
+        "Model share is the part of the run-off's variance that lies between the models."
+    )
+    yield Table("Averages", shared.filled(table), note)
 
 
 def _sensitivities(found: Sensitivities) -> Iterator[Block]:
