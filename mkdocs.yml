@@ -46,6 +46,7 @@ nav:
       - tutorials/2-model-error.md
       - tutorials/3-solvency-calibration.md
       - tutorials/4-second-opinions.md
+      - tutorials/5-taylor-mcguire.md
   - How-to:
       - how-to/explore.md
       - how-to/read-your-data.md

@@ -15,7 +15,7 @@ STALE = "The saved outputs are out of date: run `make outputs`."
 # What each notebook says in words, as expressions in its own variables.
 CLAIMS = {
     "1-exploring-formulas": [
-        "checks.summary().p_value.min() > 0.05",
+        "checks.summary().p_value.min() > 0.05 and not checks.suggestions.terms",
         "chain_ladder.parameter_se > chain_ladder.process_se",
         "table.p_value[['Hoerl curve', 'exponential decay']].max() < 0.05",
         "table.p_value[['steady growth', 'no growth']].min() > 0.05",
@@ -54,6 +54,24 @@ CLAIMS = {
         "width.iloc[:4].between(0.8, 1.2).all() and width.iloc[4:].min() > 1.5",
         "calendar_p < 0.01",
         "by_diagonal.z.idxmax() <= 3 and by_diagonal.z.max() ** 2 > (by_diagonal.z**2).sum() / 2",
+    ],
+    "5-taylor-mcguire": [
+        "round(chain_ladder.reserve) == 373_346 and round(published.reserve) == 370_493",
+        "chain_ladder.residuals('standardized').loc[1994:1996, 12].min() > 0",
+        "chain_ladder.residuals('standardized').loc[1994:1996, 24].max() < 0",
+        "chain_ladder.residuals('standardized').loc[:1993, 12].max() < 0",
+        "suggested.terms == ['I(OY >= 7):I(DY >= 2)']",
+        "search.terms == ('I(OY >= 7):I(DY >= 2)', 'I(CY >= 10)')",
+        "search.summary().p_value.iloc[-1] > 0.025",
+        "search.chosen().share.iloc[0] > 0.7 and search.chosen().share.iloc[1] < 0.5",
+        "search.fit.se < chain_ladder.se < search.se",
+        "search.variance_split().share['search'] > 0.5",
+        "not gr.suggest_terms(published, seed=1).terms",
+        "by_origin.gap.loc[1997] > 0.5 * by_origin.gap.loc['Total'] > 0",
+        "table.cv['our search'] > 0.05 and table.choice['our search'] > 4 * 0.012",
+        "search.reserve < 368_000 <= published.reserve <= 371_000",
+        "not from_curves.terms and 0.005 < table.choice['our search, from curves'] < 0.012",
+        "0.034 < table.cv['our search, from curves'] < 0.05",
     ],
 }
 

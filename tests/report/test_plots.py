@@ -42,6 +42,8 @@ def test_every_plot_draws_and_leaves_the_users_settings_alone(simulation, compar
         "reverse_stress": simulation.reverse_stress(),
     }
     results["tornado"] = gr.sensitivities(gr.mack(simulation.fit.triangle), n=50, seed=1, cells=0)
+    results["suggested_term"] = gr.suggest_terms(simulation.fit, n=19, seed=1)
+    results["search_steps"] = gr.search_formula("odp", simulation.fit.triangle, n=20, seed=1)
     assert sorted(results) == sorted(plot.__all__)
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30}):
         before = matplotlib.rcParams.copy()

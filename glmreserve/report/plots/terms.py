@@ -20,7 +20,7 @@ from glmreserve.report.plots import style
 from glmreserve.report.plots.checks import _heatmap, _with_residuals
 from glmreserve.report.plots.style import BLUE, GREY, INK, RED, amount, styled
 
-_PROJECTED = "#fbeec1"
+_PROJECTED = "#d5eee4"
 _LONGEST_TERM, _LONGEST_LINE = 48, 95
 
 
@@ -91,7 +91,7 @@ def suggested_term(result: TermSuggestions, term: str | None = None) -> Figure:
     if table.empty:
         raise FitError("There is no term to plot, since none could be tried on this fit.")
     term = str(table.index[0]) if term is None else term
-    marked = result.cells(term).to_numpy(bool)
+    origins = len(result.cells(term))
     row = table.loc[term]
     lines = dict(result.fit) if isinstance(result.fit, JointFit) else {"": result.fit}
     each = {}
@@ -101,7 +101,7 @@ def suggested_term(result: TermSuggestions, term: str | None = None) -> Figure:
 
     meaning = f"Outlined: {row['description']} (p = {format_number(float(row['p_value']), 3)})"
     title = [style.label(text, 2 * _LONGEST_LINE) for text in (f"Residuals and {term}", meaning)]
-    height = float(np.clip(1.3 + 0.28 * marked.shape[0], 2.8, 6))
+    height = float(np.clip(1.3 + 0.28 * origins, 2.8, 6))
     figure, panels = style.canvas(
         "\n".join(textwrap.fill(text, _LONGEST_LINE) for text in title),
         0.5 + height * len(each),
@@ -112,14 +112,24 @@ def suggested_term(result: TermSuggestions, term: str | None = None) -> Figure:
         if isinstance(result.fit, JointFit):
             # The name of a line keeps the user's own capitals.
             panel.set_title(name)
-        _mark(panel, marked, checks.fit.triangle.future)
+        _mark(panel, _cells_of(result, term, checks), checks.fit.triangle.future)
     style.legend(figure)
     return figure
 
 
+def _cells_of(result: TermSuggestions, term: str, checks: Diagnostics) -> Mask:
+    """The cells that a term acts on in one triangle. `result.cells` joins those of them all."""
+    values = result._shown[term].values
+    marked = np.zeros(checks.fit.triangle.shape, dtype=bool)
+    for part in checks.fit.layout.problem.design.grid.parts:
+        if part.line == checks.fit.line and part.is_case == checks.of_case_reserves:
+            acts = (values[part.cells] != 0) & part.grid.in_triangle
+            marked[part.grid.row[acts], part.grid.column[acts]] = True
+    return marked
+
+
 def _mark(panel: Axes, marked: Mask, future: Mask) -> None:
     """Outline the marked cells, and tint those of them that are still to come."""
-    marked = marked[: future.shape[0], : future.shape[1]]
     projected = np.where(marked & future, 1.0, np.nan)
     panel.imshow(projected, ListedColormap([_PROJECTED]), aspect="auto", interpolation="nearest")
     if (marked & future).any():
