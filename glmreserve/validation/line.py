@@ -174,7 +174,6 @@ class Validation(Tested):
         parts = {
             "simulation": self.simulation,
             "back_test": self.back_test,
-            "suggestions": self.suggestions,
             "models": self.models,
             "average": self.average,
             "sensitivities": self.sensitivities,
@@ -183,6 +182,8 @@ class Validation(Tested):
             "benchmarks": self.benchmarks,
             **self.sigmas,
         }
+        if isinstance(self.simulation.fit, Fit):
+            parts["suggestions"] = self.suggestions
         content = self._findings() | {name: as_json(part) for name, part in parts.items()}
         return plain(content | {"conventions": self.conventions, "warnings": self.warnings})
 

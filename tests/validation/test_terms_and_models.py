@@ -70,6 +70,7 @@ def test_the_model_is_scored_as_compare_scores_it():
 
 def test_a_model_that_cannot_be_refitted_has_no_score():
     weights = ASHE.incremental() * 0 + 1
+    weights.iloc[0, 0] = 0.5
     found = gr.validate(gr.GLM(power=1.5).fit(ASHE, weights=weights), n=200, seed=1)
     assert pd.isna(found.models.table.loc[THIS_MODEL, "score"])
     assert "could not be scored" in found.model_error()[0]

@@ -92,14 +92,14 @@ def suggested_term(result: TermSuggestions, term: str | None = None) -> Figure:
         raise FitError("There is no term to plot, since none could be tried on this fit.")
     term = str(table.index[0]) if term is None else term
     origins = len(result.cells(term))
-    row = table.loc[term]
+    description, p_value = table["description"][term], table["p_value"][term]
     lines = dict(result.fit) if isinstance(result.fit, JointFit) else {"": result.fit}
     each = {}
     for line, fit in lines.items():
         for kind, checks in _with_residuals(Diagnostics(fit)).items():
             each[f"{style.label(line)} {kind}".strip()] = checks
 
-    meaning = f"Outlined: {row['description']} (p = {format_number(float(row['p_value']), 3)})"
+    meaning = f"Outlined: {description} (p = {format_number(p_value, 3)})"
     title = [style.label(text, 2 * _LONGEST_LINE) for text in (f"Residuals and {term}", meaning)]
     height = float(np.clip(1.3 + 0.28 * origins, 2.8, 6))
     figure, panels = style.canvas(
