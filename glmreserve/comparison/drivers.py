@@ -22,6 +22,8 @@ from glmreserve.core.results import Floats, Ints
 METHOD = "method"
 #: Choices drive the variance if, in any order, they explain more than this share of it.
 _MOST = 0.5
+#: With this allowance, two models must differ by two Monte Carlo errors to have a driver.
+_NOISE_MULTIPLE = 2
 #: Figures that agree to this share of their size differ by rounding alone.
 _ROUNDING = 1e-7
 
@@ -102,7 +104,7 @@ class Drivers:
     @property
     def is_confounded(self) -> bool:
         """Whether a GLM's option for one choice says anything of its other options."""
-        if not self.options:
+        if not (self.options and self.variance):
             return False
         is_glm = self.methods == 0
         weights = self.weights[is_glm] / self.weights[is_glm].sum()
@@ -127,8 +129,8 @@ class Drivers:
         return []
 
     def _least(self, choices: Iterable[str]) -> float:
-        """The share that is theirs in any order, even if all the noise fell to them."""
-        return self.share(choices)[0] - self.noise - _ROUNDING
+        """The share that is theirs in any order, even if much noise fell to them."""
+        return self.share(choices)[0] - _NOISE_MULTIPLE * self.noise - _ROUNDING
 
     @cached_property
     def _explained(self) -> dict[frozenset[str], float]:
@@ -170,8 +172,8 @@ class Drivers:
                 f"The choices of {' and '.join(leaders)} together drive {between}, with {size} of "
                 "it. No one choice can be shown to lead."
             )
-        if self.noise > _MOST:
-            return f"Monte Carlo error could give most of {between}, so no choice is named."
+        if _NOISE_MULTIPLE * self.noise > _MOST:
+            return f"Monte Carlo error could give much of {between}, so no choice is named."
         return f"No one choice can be shown to drive {between}."
 
 

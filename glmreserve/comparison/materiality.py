@@ -14,6 +14,8 @@ from glmreserve.simulation.distribution import Distribution
 MATERIALITY = 0.1
 #: A verdict needs a change that is this many Monte Carlo errors from the threshold.
 MARGIN = 2
+#: A spread under this share of the reserve is rounding, as under a cover that always pays.
+_ROUNDING = 1e-9
 MATERIAL, NOT_MATERIAL = "material", "not material"
 UNDECIDED, NOT_MEASURED = "undecided", "not measured"
 
@@ -42,7 +44,7 @@ def effect_on_sd(average: Average) -> Effect:
     mixture = average._mixture("reserve")
     within, between = (float(parts.sum()) for parts in mixture.variance_parts())
     without, whole = math.sqrt(within), math.sqrt(within + between)
-    if len(mixture.views) < 2 or not within:
+    if len(mixture.views) < 2 or without <= _ROUNDING * abs(average.best_estimate):
         return Effect(without, whole)
     # The error of between / within is by the delta method, and the models are independent.
     mean, variance = average.reserve.mean, 0.0
@@ -62,7 +64,7 @@ def effect_on_scr(average: Average, level: float) -> Effect:
     mixture = average._mixture("one_year")
     whole = average.scr(level)
     without = whole - average.scr_change(level)
-    if len(mixture.views) < 2 or without <= 0:
+    if len(mixture.views) < 2 or without <= _ROUNDING * abs(average.best_estimate):
         return Effect(without, whole)
     # A quantile moves with the share of the replicates beyond it. Both figures come from the same
     # replicates, so much of their errors cancels.

@@ -138,7 +138,7 @@ class ModelErrorStudy(Result):
     @property
     def is_confounded(self) -> bool:
         """Whether the averaged GLMs lack some combinations of their choices, or favour some."""
-        return self._drivers["reserve"].is_confounded
+        return any(drivers.is_confounded for drivers in self._drivers.values())
 
     def choices(self) -> pd.DataFrame:
         """What each model of the average has for each choice, with its weight and its figures.

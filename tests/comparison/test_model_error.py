@@ -187,3 +187,8 @@ def test_the_threshold_is_the_users_and_one_model_measures_nothing():
         comparison.model_error(materiality=10)
     with pytest.raises(gr.OptionError, match="of this comparison"):
         comparison.model_error(quick(ASHE, ["odp"], discount=0.02).average())
+
+
+def test_a_cover_that_takes_all_the_risk_leaves_nothing_to_measure():
+    cover = gr.AdverseDevelopmentCover(1e6, np.inf)
+    assert quick(ASHE, ["odp", "gamma"], adjustments=cover).model_error().verdict == "not measured"

@@ -181,7 +181,7 @@ def _diagnostics(comparison: Comparison) -> Iterator[Block]:
     notes = comparison.notes().reset_index().replace({"kind": {"reason": "incomplete"}})
     groups = notes[notes["kind"] != "warning"].groupby(["kind", "note"], sort=False)["model"]
     grouped = groups.agg(lambda names: listing(names, len(names)))
-    yield Table("Notes on the models", grouped.reset_index().set_index("model"))
+    yield Table("Notes on the models", grouped.rename("models").reset_index().set_index("note"))
 
 
 def _notes(comparison: Comparison) -> Iterator[Caveat]:
