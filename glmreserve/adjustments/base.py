@@ -104,6 +104,20 @@ class Adjustment(ABC):
         multiples, additions = (np.array(one, dtype=float, ndmin=2) for one in (multiple, addition))
         return Linear(self.label, statement, multiples, additions)
 
+    def a_year_later(self, paid: float) -> Adjustment:
+        """The same assumption at the next year end. Most do not change.
+
+        Parameters
+        ----------
+        paid
+            The total of the year's payments, as they enter it.
+
+        Returns
+        -------
+        Adjustment
+        """
+        return self
+
     def code(self) -> str:
         """The call that applies it to a fit or a simulation."""
         return f"with_adjustment({self!r})"

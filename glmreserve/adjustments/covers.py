@@ -142,6 +142,14 @@ class AdverseDevelopmentCover(Cover):
         terms = self.attachment, self.limit, self.share
         return Layer(self.label, statement, *terms, at_mean, warnings=tuple(found))
 
+    def a_year_later(self, paid: float) -> AdverseDevelopmentCover:
+        # Payments use up the retention first, and then the layer.
+        limit = self.limit - max(paid - self.attachment, 0.0)
+        attachment = max(self.attachment - paid, 0.0)
+        if limit <= 0:
+            return replace(self, attachment=attachment, share=0.0)
+        return replace(self, attachment=attachment, limit=limit)
+
     @classmethod
     def from_table(cls, table: Mapping[str, object]) -> Self:
         # A study's record is JSON, which has no infinity.
@@ -174,6 +182,12 @@ class Ceded(Adjustment):
 
     def code(self) -> str:
         return f"net_of({', '.join(map(repr, self.covers))}).ceded"
+
+    def a_year_later(self, paid: float) -> Adjustment:
+        raise OptionError(
+            "Ceded amounts cannot be taken to the next year end alone. Take the gross and the net "
+            "fits there, and subtract."
+        )
 
     def step(self, book: Book) -> Step:
         from glmreserve.adjustments.steps import Recoveries

@@ -43,6 +43,9 @@ class ExcessInflation(Adjustment):
         statement = f"{rates} a year, from the valuation to the middle of each period"
         return self.linear_step(statement, np.exp(Inflation(self.rates).index(years)))
 
+    def a_year_later(self, paid: float) -> ExcessInflation:
+        return ExcessInflation(self._path[1:] or self._path)
+
     def code(self) -> str:
         return f"with_inflation({self._path!r})"
 

@@ -27,6 +27,8 @@ class Treatment:
     judgements: Judgements = field(default_factory=Judgements)
     regulatory_segment: SegmentKey | None = None
     simulation_seed: int | None = None
+    #: The segment's name in the previous study, if that was another.
+    previous_name: str | None = None
 
     def updated(self, table: Mapping[str, Any]) -> Treatment:
         """This treatment with the keys of `table` on top."""
@@ -42,8 +44,11 @@ class Treatment:
         seed = table.get("simulation_seed", self.simulation_seed)
         if seed is not None:
             seed = check_count("simulation_seed", seed, 0)
+        before = self.previous_name
+        if "previous_name" in table:
+            before = keys.text("previous_name", table["previous_name"])
         judgements = self.judgements.updated(table, models)
-        return Treatment(models, run, chosen, judgements, regulatory, seed)
+        return Treatment(models, run, chosen, judgements, regulatory, seed, before)
 
     @property
     def fitted(self) -> tuple[str, ...]:
@@ -115,7 +120,15 @@ def read_entries(tables: Any, default: Treatment, folder: Path) -> tuple[Entry, 
 
 
 def _treatment_keys() -> list[str]:
-    return ["run", "chosen", "models", "regulatory_segment", "simulation_seed", *judgement_keys()]
+    return [
+        "run",
+        "chosen",
+        "models",
+        "regulatory_segment",
+        "simulation_seed",
+        "previous_name",
+        *judgement_keys(),
+    ]
 
 
 def _entry(table: Any, default: Treatment, folder: Path) -> Entry:

@@ -25,7 +25,14 @@ FORMAT_VERSION = 1
 #: The `copula` of a study whose segments are fitted by one formula.
 JOINT_FIT = "joint_fit"
 _KEYS = ("title", "seed", "scheme", "run", "chosen", "models", "segments", *settings.KEYS)
-_PORTFOLIO_KEYS = ("aggregation", "risk_margin", "risk_adjustment", "standard_formula", "output")
+_PORTFOLIO_KEYS = (
+    "aggregation",
+    "risk_margin",
+    "risk_adjustment",
+    "standard_formula",
+    "output",
+    "previous",
+)
 _UNIT_KEYS = ("currency", "unit")
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, cast, get_args
 
 import numpy as np
@@ -98,6 +98,18 @@ class Curve:
             )
         last_forward = (growth[-1] - growth[-2]) / (knots[-1] - knots[-2])
         return cast(Floats, np.exp(-np.interp(years, knots, growth) - beyond * last_forward))
+
+    def a_year_later(self) -> Curve:
+        """The spot curve that its forward rates imply for a year from now.
+
+        The last forward rate goes on, since the next year's reserve has later payments.
+        """
+        if self.maturities is None:
+            return self
+        longer = replace(self, extrapolate=True)
+        years = np.array([year - 1 for year in self.maturities if year > 1] or [1.0])
+        rates = (longer.factors(1.0) / longer.factors(years + 1)) ** (1 / years) - 1
+        return replace(longer, rates=rates.tolist(), maturities=years.tolist())
 
     def payment_times(self, periods_ahead: ArrayLike, per_year: int) -> Floats:
         """Years from now to the payments of future periods.

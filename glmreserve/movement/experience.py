@@ -9,7 +9,7 @@ import numpy as np
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import DataError, listing
 from glmreserve.core.quiet import quietly
-from glmreserve.core.results import Floats, Mask
+from glmreserve.core.results import Floats, Mask, format_number
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle
@@ -62,23 +62,24 @@ class Experience:
         triangle = method.projected(triangle)
         per_year = triangle.periods.per_year
         back = years_ago * per_year
-        if back >= triangle.diagonals:
-            noun = "year" if years_ago == 1 else "years"
-            raise DataError(
-                f"The triangle has {triangle.diagonals} diagonals, so there was none {years_ago} "
-                f"{noun} ago. Give a longer history."
-            )
+        check_history(triangle, years_ago)
         with quietly():
             opening = method.fit_earlier(triangle, back, tail=tail)
             shape = opening.triangle.shape
             later = method.a_year_later()
             refit = later.fit_earlier(triangle, back - per_year, tail=tail, shape=shape)
+        return cls.between(opening, refit, triangle)
+
+    @classmethod
+    def between(cls, opening: MethodFit, refit: MethodFit, triangle: Triangle) -> Experience:
+        """The year between these two fits. The `triangle` has every age, and may be later still."""
         projected, assumed = _in_projected_cells(opening, refit, triangle)
         if not triangle.has_case_reserves:
-            return cls(opening, refit, projected, assumed, np.zeros(shape[0]))
+            return cls(opening, refit, projected, assumed, np.zeros(len(projected)))
         # Case reserves are paid at any age, even one that the model does not project. Beyond the
         # last age, the incurred movement that is not paid stays in the reserve.
-        payments, assumed = _at_all_ages(opening, triangle.drop_diagonals(back - per_year).paid)
+        at_year_end = triangle.drop_diagonals(triangle.diagonals - refit.triangle.diagonals)
+        payments, assumed = _at_all_ages(opening, at_year_end.paid)
         return cls(opening, refit, payments, assumed, (projected - payments).sum(axis=1))
 
     @property
@@ -113,6 +114,28 @@ class Experience:
         )
         return [YEAR_HAS_EXCLUDED_CELLS(finding)]
 
+    def data_warnings(self, triangle: Triangle) -> list[Caveat]:
+        """Warn of payments of the year that today's triangle does not show."""
+        warnings = []
+        if self.assumed.any():
+            warnings.append(
+                TAIL_PAYMENTS_ASSUMED(
+                    "The triangle does not show the year's payments in the tail. They are taken to "
+                    f"be as expected, {format_number(self.assumed.sum())}, so the CDR does not "
+                    "test the tail."
+                )
+            )
+        rows = np.flatnonzero(self.missing_since(triangle).any(axis=1))
+        if rows.size:
+            origins = listing(triangle.origins[row] for row in rows)
+            warnings.append(
+                PAYMENTS_OF_YEAR_MISSING(
+                    f"Some of the year's payments are missing for origin {origins}. Any that no "
+                    "later amount to date includes count as zero, which flatters the CDR."
+                )
+            )
+        return warnings
+
     def missing_since(self, triangle: Triangle) -> Mask:
         """The cells of today's triangle, after the opening valuation, that lack an amount."""
         is_later = triangle.calendar > self.opening.triangle.diagonals
@@ -122,6 +145,16 @@ class Experience:
     def loss(self) -> float:
         """The year's payments plus the refitted reserve, less the opening one: minus the CDR."""
         return float(self.payments.sum()) + self.closing - self.opening.reserve
+
+
+def check_history(triangle: Triangle, years_ago: int) -> None:
+    """Refuse a triangle that had not begun so many years ago."""
+    if years_ago * triangle.periods.per_year >= triangle.diagonals:
+        noun = "year" if years_ago == 1 else "years"
+        raise DataError(
+            f"The triangle has {triangle.diagonals} diagonals, so there was none {years_ago} "
+            f"{noun} ago. Give a longer history."
+        )
 
 
 def _in_projected_cells(

@@ -3,45 +3,34 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, overload
 
 import numpy as np
 import pandas as pd
 
-from glmreserve.catalogues.candidates import candidates
+from glmreserve.capital.regimes import Regime
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
-from glmreserve.core.curve import Curve, CurveLike, as_curve
+from glmreserve.core.curve import Curve, CurveLike
 from glmreserve.core.errors import (
-    DataError,
     FitError,
     ModelWarning,
     OptionError,
-    ReservingError,
     SimulationError,
-    listing,
+    check_number,
     warn_all,
 )
 from glmreserve.core.quiet import quietly
-from glmreserve.core.results import (
-    Json,
-    Result,
-    format_number,
-    plain,
-)
-from glmreserve.movement.experience import (
-    PAYMENTS_OF_YEAR_MISSING,
-    TAIL_PAYMENTS_ASSUMED,
-    Experience,
-)
-from glmreserve.movement.hindsight import covariates_of, hindsight_warnings
-from glmreserve.movement.tables import Prices, like_for_like, movement_steps, realised_loss
+from glmreserve.core.results import Json, Result, format_number, plain
+from glmreserve.movement.arguments import curves, this_year, year_since
+from glmreserve.movement.line_capital import LineCapital
+from glmreserve.movement.realised import loss_table, loss_warnings
+from glmreserve.movement.tables import Accounts
 from glmreserve.simulation.blocks import Progress
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.result import Simulation
-from glmreserve.triangle.checks import check_same_grid
-from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
+from glmreserve.triangle.triangle import TriangleLike
 
 _SCR_LEVEL = 0.995
 
@@ -55,12 +44,6 @@ CDR_WITHOUT_PERCENTILE = WarningKind(
     "cdr_without_percentile",
     "Last year's model has no one-year distribution, or one without any spread, so there is "
     "nothing to set the realised claims development result against.",
-    Remedy(""),
-)
-LOSS_ABOVE_LAST_SCR = WarningKind(
-    "loss_above_last_scr",
-    "The year's realised loss is larger than last year's SCR. A sound model allows that once in "
-    "200 years, so it is strong evidence that the model understates the risk.",
     Remedy(""),
 )
 
@@ -92,6 +75,8 @@ class RollForward(Result):
     discount_basis: str = ""
     discount: Curve | None = None
     previous_discount: Curve | None = None
+    _realised: pd.DataFrame = field(kw_only=True)
+    _capital: LineCapital | None = field(kw_only=True)
 
     @property
     def cdr(self) -> float:
@@ -113,6 +98,35 @@ class RollForward(Result):
             return self._steps.copy()
         return self._steps.iloc[-1].rename("reserve")
 
+    def realised_loss(self) -> pd.DataFrame:
+        """The year's `loss` on last year's origins, with last year's `scr` and its `percentile`.
+
+        The row "like_for_like" keeps last year's model, ages, margin and covers. The row
+        "as_booked" ends at this year's reserve. Both are values as of last year, as the SCR was.
+        """
+        return self._realised.copy()
+
+    def scr_movement(self, level: float = 0.995, *, regime: Regime | None = None) -> pd.DataFrame:
+        """The steps from last year's SCR to this year's. Each is a simulation on last year's seed.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        regime
+            As for `risk_margin`. With one, the table has the steps of the risk margin too, whose
+            later SCRs are in proportion to the run-off.
+
+        Returns
+        -------
+        DataFrame
+            By step, `scr` and its Monte Carlo error `scr_mc`. The row "closing" is the sum of the
+            others.
+        """
+        if self._capital is None:
+            raise SimulationError("Last year's fit has no one-year view, so it has no SCR to move.")
+        return self._capital.table(check_number("level", level, 0, 1), regime)
+
     def summary(self) -> pd.DataFrame:
         """Last year's origins, like for like: actual against expected, the CDR and its percentile.
 
@@ -133,6 +147,9 @@ class RollForward(Result):
                 f"{self.percentile:.1%} of last year's simulated losses were smaller; its SCR was "
                 f"{format_number(self.simulation.scr(_SCR_LEVEL))}"
             )
+        if self.opening.adjustments or self.closing.adjustments:
+            loss = format_number(self._realised["loss"].iloc[1])
+            lines.append(f"As booked, with every change, the loss on last year's origins is {loss}")
         return lines
 
     def footnotes(self) -> list[str]:
@@ -151,6 +168,7 @@ class RollForward(Result):
         scr = None if self.simulation is None else self.simulation.scr(_SCR_LEVEL)
         figures = {"cdr": self.cdr, "percentile": self.percentile, "opening_scr": scr}
         tables = {"movement": self.movement(), "movement_by_origin": self._steps}
+        tables["realised_loss"] = self._realised
         return plain(figures | tables) | super().to_dict()
 
     @property
@@ -165,10 +183,10 @@ class RollForward(Result):
 
 
 def roll_forward(
-    method: Method | str,
-    triangle: TriangleLike,
+    method: Method | str | MethodFit | Simulation,
+    triangle: TriangleLike | None = None,
     *,
-    previous: TriangleLike | Method | MethodFit | None = None,
+    previous: TriangleLike | Method | MethodFit | Simulation | None = None,
     n: int = 10_000,
     seed: int | None = None,
     workers: int | None = None,
@@ -181,17 +199,19 @@ def roll_forward(
     Parameters
     ----------
     method
-        This year's: any method, a name in the catalogue, or a formula.
+        This year's: any method, a name in the catalogue, or a formula. Or this year's fit or
+        simulation, with any booking and covers; its exclusions are then a change of model.
     triangle
-        This year's data.
+        This year's data, unless a fit or a simulation is given.
     previous
-        What was different last year: its triangle, its method, or its fit, which has both. By
-        default, the same method on this triangle less twelve months. If last year's triangle has
-        other values of a covariate, their revision is a step of the movement.
+        What was different last year: its triangle, its method, or its fit, which has both and may
+        be adjusted. Its simulation also gives the SCR and the curve that were held. By default,
+        the same method on this triangle less twelve months. If last year's triangle has other
+        values of a covariate, their revision is a step of the movement.
     n, seed, workers, progress
-        For last year's simulation, as for `MethodFit.bootstrap`.
+        For last year's simulation, unless that is given; as for `MethodFit.bootstrap`.
     discount, previous_discount
-        This year's rate or `Curve`, and last year's if it was another.
+        This year's rate or `Curve`, and last year's if it was another. A simulation has its own.
 
     Returns
     -------
@@ -208,44 +228,21 @@ def roll_forward(
     >>> round(rolled.movement().iloc[-1])
     18680856
     """
-    data = as_triangle(triangle)
-    now = _one_method(method)
-    if previous_discount is not None and discount is None:
-        raise OptionError("previous_discount needs this year's curve too; give discount.")
-    curve = None if discount is None else as_curve(discount)
-    curve_then = curve if previous_discount is None else as_curve(previous_discount)
-    closing = now.fit(data)
+    closing, data = this_year(method, triangle)
+    curve_then, curve = curves(method, previous, discount, previous_discount)
+    if isinstance(previous, Simulation) and previous.years and seed is not None:
+        raise OptionError("seed is for last year's simulation, which is given; leave it out.")
     with quietly():
-        then, opening = _last_year(previous, now, data)
-        _check_unadjusted(data, opening)
-        if opening is not None and not opening.triangle.has_case_reserves:
-            # A model of case reserves projects the payments, and so follows on from a fit to them.
-            data = now.projected(data)
-        try:
-            year, revised = _years(then, data, opening)
-            shape = year.opening.triangle.shape[0], data.shape[1]
-            models = [then.a_year_later()]
-            if models[0] != now:
-                models.append(now)
-            all_ages = [model.fit_earlier(data, 0, shape=shape) for model in models]
-        except ReservingError as error:
-            raise type(error)(f"On last year's origins: {error}") from error
-    warnings = _data_warnings(year, then.projected(data))
-    if opening is None:
-        opening = year.opening
-        warnings += hindsight_warnings([then], data)
-    check_previous(year.opening.triangle, opening.triangle, "previous")
-    if opening.triangle.has_case_reserves != year.opening.triangle.has_case_reserves:
-        raise OptionError(
-            "Only one of the two years has incurred claims with their payments, so the CDR would "
-            "not be like for like. Give both as incurred.with_paid(paid), or both as paid claims."
-        )
+        year, warnings = year_since(previous, closing, data)
+    opening, experience = year.route.opening, year.experience
+    accounts = Accounts(year, curve_then, curve)
+    with quietly():
+        steps, table = accounts.movement(), accounts.like_for_like()
 
-    prices = Prices(data, curve_then)
-    steps = movement_steps(prices, opening, year, revised, all_ages, closing, curve)
-    table = like_for_like(prices, year)
     simulation = None
-    if opening.re_reserves:
+    if isinstance(previous, Simulation) and previous.years:
+        simulation = previous
+    elif opening.re_reserves:
         try:
             with quietly():
                 simulation = opening.bootstrap(
@@ -256,27 +253,37 @@ def roll_forward(
             finding = f"Last year's fit cannot be simulated. Its bootstrap says: {error}"
             warnings.append(LAST_YEAR_NOT_SIMULATED(finding))
 
+    time_then, time_now = accounts.time_values
+    losses = accounts.realised_losses(float(time_now.sum() - time_then.sum()))
+    realised = loss_table(losses, None, math.nan)
     percentiles = np.full(len(table), math.nan)
+    capital = None
     if simulation is not None:
-        warnings += year.exclusion_warnings
-        losses = realised_loss(prices, year)
-        for row, (cdr, loss) in enumerate(zip(simulation.cdr.split(), losses, strict=True)):
+        warnings += experience.exclusion_warnings
+        realised = loss_table(losses, simulation.cdr, simulation.scr(_SCR_LEVEL))
+        warnings += loss_warnings(realised, _SCR_LEVEL)
+        by_origin = zip(simulation.cdr.split()[:-1], accounts.loss_like_for_like(), strict=False)
+        for row, (cdr, loss) in enumerate(by_origin):
             if cdr.std:
                 percentiles[row] = 1 - cdr.percentile_of(-loss)
-        if losses[-1] > simulation.scr(_SCR_LEVEL):
-            finding = "The realised loss is above last year's SCR at 99.5%."
-            warnings.append(LOSS_ABOVE_LAST_SCR(finding))
+        percentiles[-1] = realised["percentile"].iloc[0]
+        held_now = method if isinstance(method, Simulation) and method.years else None
+        capital = LineCapital(year, simulation, held_now, curve, workers)
     if math.isnan(percentiles[-1]):
         finding = "Last year's model has no one-year distribution, so the CDR has no percentile."
         warnings.append(CDR_WITHOUT_PERCENTILE(finding))
     earlier = opening.warnings if simulation is None else simulation.warnings
     warnings += about("Last year", [one for one in earlier if one not in closing.warnings])
 
+    then, now = opening.model, closing.model
     conventions = _conventions(then, now, curve_then, curve, is_restated="restatement" in steps)
-    if revised is not None:
+    if year.revised is not None:
         conventions["change of covariates"] = (
             "not in the cdr, which keeps last year's values as last year's simulation did"
         )
+    for when, fit in (("last year's basis", opening), ("basis", closing)):
+        if fit.adjustments:
+            conventions[when] = ", ".join(one.label for one in fit.adjustments)
     if simulation is not None:
         conventions |= {"replicates": simulation.n, "seed": simulation.seed}
     return RollForward(
@@ -291,63 +298,9 @@ def roll_forward(
         discount_basis="discounted" if curve else "undiscounted",
         discount=curve,
         previous_discount=curve_then,
+        _realised=realised,
+        _capital=capital,
     )
-
-
-def _last_year(
-    previous: TriangleLike | Method | MethodFit | None, now: Method, data: Triangle
-) -> tuple[Method, MethodFit | None]:
-    """Last year's method, and its fit if `previous` holds last year's own data."""
-    if previous is None:
-        return now, None
-    if isinstance(previous, MethodFit):
-        # The effect of a table of weights is shown as a restatement.
-        if not previous.has_weight_table:
-            previous.check_refittable()
-        return previous.model, previous
-    if isinstance(previous, Method):
-        return previous, None
-    if isinstance(previous, str):
-        raise OptionError(
-            f"previous is the text {previous!r}. Give a method, such as catalogue()[name], a "
-            "fit, or a triangle from read_triangle."
-        )
-    before = as_triangle(previous, "previous")
-    try:
-        return now, now.for_earlier(data, before).fit(before)
-    except ReservingError as error:
-        raise type(error)(f"On last year's triangle: {error}") from error
-
-
-def _years(
-    then: Method, data: Triangle, opening: MethodFit | None
-) -> tuple[Experience, Experience | None]:
-    """The year on last year's covariates, and again on today's if they have been revised."""
-    year = Experience.of(then, data, 1, tail=True)
-    if opening is None:
-        return year, None
-    periods = year.opening.triangle.periods
-    tail = year.opening.grid.shape[1] - year.opening.triangle.shape[1]
-    as_seen_then = data
-    for name in covariates_of(then):
-        old, new = opening.triangle.covariates[name], data.covariates[name]
-        if not np.array_equal(old.table(periods, tail), new.table(periods, tail), equal_nan=True):
-            as_seen_then = as_seen_then._with_covariate(name, old)
-    if as_seen_then is data:
-        return year, None
-    # Last year's values are placed by position, which needs last year's grid.
-    check_previous(year.opening.triangle, opening.triangle, "previous")
-    return Experience.of(then, as_seen_then, 1, tail=True), year
-
-
-def _check_unadjusted(data: Triangle, opening: MethodFit | None) -> None:
-    """Refuse origins that are cut to their earned share, and any adjustment of last year's fit."""
-    opening_is_adjusted = opening is not None and (opening.adjustments or opening.triangle.earned)
-    if data.earned or opening_is_adjusted:
-        raise OptionError(
-            "A roll-forward tests the model on whole origins. Give last year's fit as "
-            "fit.unadjusted, and the triangles without cut_to_earned."
-        )
 
 
 def _conventions(
@@ -367,43 +320,3 @@ def _conventions(
     if curve != curve_then:
         stated["last year's discounting"] = str(curve_then)
     return stated
-
-
-def check_previous(restated: Triangle, previous: Triangle, name: str) -> None:
-    """Refuse last year's triangle unless it has the cells of this year's, less twelve months."""
-    try:
-        check_same_grid(restated, previous, "the data a year ago", name)
-    except DataError as error:
-        raise DataError(
-            f"{error} Last year's triangle must be valued at {restated.valuation}, twelve months "
-            f"before this year's, and begin with origin {restated.origins[0]} as this year's does."
-        ) from error
-
-
-def _one_method(method: Method | str) -> Method:
-    found = list(candidates(method).values()) if isinstance(method, str | Method) else []
-    if len(found) != 1 or not isinstance(found[0], Method):
-        raise OptionError("Give one method and then the triangle, as in roll_forward(GLM(), paid).")
-    return found[0]
-
-
-def _data_warnings(year: Experience, data: Triangle) -> list[Caveat]:
-    """Warn of payments of the year that the triangle does not show."""
-    warnings = []
-    if year.assumed.any():
-        warnings.append(
-            TAIL_PAYMENTS_ASSUMED(
-                "The triangle does not show the year's payments in the tail. They are taken to be "
-                f"as expected, {format_number(year.assumed.sum())}, so the CDR does not test the "
-                "tail."
-            )
-        )
-    origins = [data.origins[row] for row in np.flatnonzero(year.missing_since(data).any(axis=1))]
-    if origins:
-        warnings.append(
-            PAYMENTS_OF_YEAR_MISSING(
-                f"Some of the year's payments are missing for origin {listing(origins)}. Any that "
-                "no later amount to date includes count as zero, which flatters the CDR."
-            )
-        )
-    return warnings

@@ -16,7 +16,7 @@ from glmreserve.core.files import Staging, atomic_files, remedy_for_no_room
 from glmreserve.core.scratch import remove_abandoned
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.record import read_record, record_text
-from glmreserve.portfolio.result import Study, StudyRecord
+from glmreserve.portfolio.result import MOVEMENTS, Study, StudyRecord
 from glmreserve.portfolio.specification import Output
 from glmreserve.simulation.export import stage_table
 from glmreserve.simulation.result import Horizon
@@ -30,6 +30,7 @@ _TABLES = (
 #: Every file that a study can write beside its record.
 FILES = (
     *(f"{table}.csv" for table in _TABLES.split()),
+    *(f"{table}.csv" for table in (*MOVEMENTS, "realised_loss")),
     *(f"simulations_{horizon}.{kind}" for horizon in HORIZONS for kind in ("csv", "parquet")),
     *(f"samples_{h}.{kind}" for h in HORIZONS for kind in ("csv", "csv.json", "parquet")),
 )
@@ -64,7 +65,7 @@ def write_study(study: Study, record: StudyRecord, folder: Path, output: Output)
     """
     hashes = record["files"]
     with atomic_files() as staging:
-        for name, table in study.tables.items():
+        for name, table in study._tables.items():
             with staging.replace(folder / f"{name}.csv") as scratch:
                 fill_csv(table, scratch)
             hashes[f"{name}.csv"] = hash_file(scratch)

@@ -73,7 +73,7 @@ def make_record(
         "notes": {s.name: _reading_notes(s.triangle) for s in segments if s.triangle},
         "seeds": {**seeds, "segments": by_segment},
         "quantile_errors": QUANTILE_ERRORS,
-        "tables": plain(study.tables),
+        "tables": plain(study._tables),
         "samples": samples,
         "files": {},
     }

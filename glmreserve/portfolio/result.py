@@ -21,6 +21,9 @@ from glmreserve.portfolio.segments import INCOMPLETE_TOTAL
 from glmreserve.simulation.method import Method
 from glmreserve.simulation.result import Horizon
 
+#: With `previous`, a study has these tables of steps, whose segment and step are plain columns.
+MOVEMENTS = ("movement", "scr_movement", "risk_margin_movement")
+
 
 class StudyRecord(TypedDict):
     """The contents of ``record.json``. Inputs, triangles, samples and files are held as hashes."""
@@ -107,7 +110,8 @@ class Study(Result):
         "diversification", "allocation", "margins", "standard_formula", "correlations" and
         "immaterial_notes" are there if the study calls for them.
         """
-        return {name: table.copy() for name, table in self._tables.items()}
+        tables = {name: table.copy() for name, table in self._tables.items()}
+        return tables | {name: tables[name].reset_index() for name in MOVEMENTS if name in tables}
 
     @property
     def failures(self) -> pd.DataFrame:

@@ -4,25 +4,31 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from contextlib import ExitStack, closing, nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+import pandas as pd
+
 from glmreserve.core.errors import OptionError, ReservingWarning, check_choice, warn_all
 from glmreserve.core.files import atomic_path
-from glmreserve.core.quiet import quietly
+from glmreserve.portfolio import capital_steps
 from glmreserve.portfolio.assembly import assemble
+from glmreserve.portfolio.capital_change import outcomes_of
+from glmreserve.portfolio.change import analyse_change
 from glmreserve.portfolio.checkpoints import Checkpoints
-from glmreserve.portfolio.cluster import connected, run_on_cluster
+from glmreserve.portfolio.cluster import connected
 from glmreserve.portfolio.fingerprints import hash_file
-from glmreserve.portfolio.jobs import Job, Outcome, Run
-from glmreserve.portfolio.local import run_locally
+from glmreserve.portfolio.jobs import Run
 from glmreserve.portfolio.output import CHECKPOINTS, prepare_folder, write_study
+from glmreserve.portfolio.previous import read_previous
 from glmreserve.portfolio.record import make_record, record_text
 from glmreserve.portfolio.result import Study
+from glmreserve.portfolio.running import Runner, jobs_of
 from glmreserve.portfolio.segments import Segment, read_segments
 from glmreserve.portfolio.specification import Specification, locate, read_specification
+from glmreserve.portfolio.years import follow
 from glmreserve.readers.tables.sources import checked_path
 from glmreserve.simulation.blocks import Progress, check_size, progress_bar, resolve_workers
 
@@ -121,28 +127,36 @@ def execute(
         _check_size(specification, segments)
         if folder is not None:
             prepare_folder(folder, specification.inputs.values(), specification.output)
+        previous = read_previous(specification, segments)
+        years = None if previous is None else follow(previous, specification, segments)
         store = None if folder is None else Checkpoints(folder / CHECKPOINTS)
-        runs, jobs = _plan(specification, segments)
-        found, left, notes = _resume(jobs, store if resume else None)
-        resumed = len(found)
-        show = stack.enter_context(progress_bar(len(runs), "runs", progress))
+        runner = Runner(store, resume, workers, cluster)
+        runs = _runs(specification, segments)
+        seed = specification.aggregation_seed
+        jobs = jobs_of(runs, specification.settings, specification.dependence, seed)
+        found, left = runner.resumed(jobs)
+        resumed, notes = len(found), runner.notes_on(left)
+        # Each step since last year counts as one more run.
+        total = len(runs) + (0 if years is None else capital_steps.COUNT)
+        show = stack.enter_context(progress_bar(total, "runs", progress))
         show(resumed)
-        finished = run_locally(left, workers) if cluster is None else run_on_cluster(left, cluster)
-        with quietly() if cluster is None else nullcontext(), closing(finished):
-            for job, done in finished:
-                # A failure is tried again next time: it may have been the machine's.
-                if store and job.resumable and not any(outcome.error for outcome in done):
-                    store.save(job.key, done)
-                found |= {(outcome.segment, outcome.model): outcome for outcome in done}
-                show(len(found))
+        found |= runner.run(left, lambda done: show(resumed + done))
+        of_change: dict[str, pd.DataFrame] = {}
+        if years is not None:
+            known = {job.key: outcomes_of(job, found) for job in jobs}
+            change = analyse_change(
+                years, specification, segments, known, runner, lambda done: show(len(runs) + done)
+            )
+            warnings = (*specification.warnings, *change.warnings)
+            specification, of_change = replace(specification, warnings=warnings), change.tables
     outcomes = [found.pop((run.segment, run.name)) for run in runs]
     study = assemble(specification, segments, outcomes)
-    study = replace(study, folder=folder, resumed=resumed)
+    study = replace(study, folder=folder, resumed=resumed, _tables={**study._tables, **of_change})
     record = make_record(study, specification, segments, outcomes, inputs)
     del outcomes
     if folder is not None and store is not None:
         notes += write_study(study, record, folder, specification.output)
-        store.keep_only({job.key for job in jobs})
+        store.keep_only(runner.keys)
     warn_all(study.warnings, ReservingWarning)
     return replace(study, notes=tuple(notes), _record=record_text(record))
 
@@ -168,8 +182,8 @@ def _check_size(specification: Specification, segments: Sequence[Segment]) -> No
     check_size(settings.replicates, stored=stored, remedy=remedy)
 
 
-def _plan(study: Specification, segments: Sequence[Segment]) -> tuple[list[Run], list[Job]]:
-    """Each model on each segment, and the jobs: one a run, but one for all drawn together."""
+def _runs(study: Specification, segments: Sequence[Segment]) -> list[Run]:
+    """Each model on each segment."""
     runs = []
     for segment in segments:
         if segment.triangle is None:
@@ -178,31 +192,4 @@ def _plan(study: Specification, segments: Sequence[Segment]) -> tuple[list[Run],
             is_chosen = analysis is segment.chosen
             keeps_samples = is_chosen and study.output.samples != "none"
             runs.append(Run(analysis, segment.triangle, is_chosen, keeps_samples))
-    if study.dependence is None or study.dependence.copula is not None:
-        return runs, [Job((run,), study.settings) for run in runs]
-    shared = [run for run in runs if run.chosen]
-    # A joint fit keeps the order of the file, so that it draws what `fit_together` would.
-    if not study.is_one_fit:
-        shared.sort(key=lambda run: run.segment)
-    others = [Job((run,), study.settings) for run in runs if not run.chosen]
-    together = Job(tuple(shared), study.settings, study.aggregation_seed, study.is_one_fit)
-    return runs, [together, *others]
-
-
-def _resume(
-    jobs: Sequence[Job], store: Checkpoints | None
-) -> tuple[dict[tuple[str, str], Outcome], list[Job], list[str]]:
-    """The outcomes in checkpoints by segment and model, the jobs left, and notes on why."""
-    found: dict[tuple[str, str], Outcome] = {}
-    left = []
-    for job in jobs:
-        stored = None if store is None else store.load(job.key)
-        if stored:
-            found |= {(outcome.segment, outcome.model): outcome for outcome in stored}
-        else:
-            left.append(job)
-    pairs = {(run.segment, run.name) for job in left for run in job.runs}
-    notes = list(store.outdated(pairs)) if store else []
-    if store and not all(job.resumable for job in left):
-        notes.append("Methods from outside glmreserve have no checkpoints: their code may change.")
-    return found, left, notes
+    return runs

@@ -53,6 +53,14 @@ class Output:
 
 
 @dataclass(frozen=True)
+class PreviousRecord:
+    """The key ``previous``: last year's record, and the folder of its data if that has moved."""
+
+    record: str
+    data: str | None = None
+
+
+@dataclass(frozen=True)
 class Specification:
     """A checked study. Paths start from `folder`.
 
@@ -71,6 +79,7 @@ class Specification:
     formula: FormulaRule
     currency: str | None
     unit: str | None
+    previous: PreviousRecord | None = None
 
     @property
     def seed(self) -> int:
@@ -84,6 +93,8 @@ class Specification:
         files = [file for entry in entries for file in entry.claims.files]
         for table in (self.contents, self.contents.get("risk_margin", {})):
             files.append(table.get("curve", {}).get("file"))
+        if self.previous is not None:
+            files.append(self.previous.record)
         return {file: locate(self.folder, file) for file in files if file}
 
     @property
@@ -162,6 +173,7 @@ def parse_specification(contents: Mapping[str, Any], folder: Path) -> Specificat
         formula or FormulaRule(regime),
         keys.text("currency", contents["currency"]) if "currency" in contents else None,
         _unit(contents["unit"]) if "unit" in contents else None,
+        previous=_previous(contents.get("previous"), study),
     )
 
 
@@ -234,6 +246,22 @@ def _unit(given: object) -> str:
     if isinstance(given, str):
         return keys.text("unit", given)
     return unit_name(check_number('unit, if not text such as "thousands",', given, above=0))
+
+
+def _previous(given: Any, study: StudyFile) -> PreviousRecord | None:
+    if given is None:
+        if any(treatment.previous_name for treatment in study.treatments):
+            raise OptionError("previous_name has no use without previous; add it, or leave it out.")
+        return None
+    table = given if isinstance(given, Mapping) else {"record": given}
+    check_keys(table, ("record", "data"), "previous")
+    record = keys.text("previous", table.get("record"))
+    if not record.lower().endswith(".json"):
+        raise OptionError(
+            f'previous is {record!r}; give last year\'s record, as in "2025-results/record.json".'
+        )
+    data = keys.text("previous.data", table["data"]) if "data" in table else None
+    return PreviousRecord(record, data)
 
 
 def _output(table: Any) -> Output:

@@ -100,7 +100,7 @@ def roll(
 
 def _last_year(claims: Claims, file: Path, today: "Triangle", method: "Method") -> "Triangle":
     """Last year's file, read like this year's, with those exclusions that it had reached."""
-    from glmreserve.movement.roll_forward import check_previous
+    from glmreserve.movement.year import check_previous
 
     refuse(
         {name: vars(claims)[name] for name in (*method.needs, "paid")},

@@ -9,6 +9,7 @@ from functools import partial
 import pandas as pd
 
 from glmreserve.movement.roll_forward import RollForward
+from glmreserve.movement.tables import RESERVE_STEPS
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
 from glmreserve.report.contents.repeating import data_code, repeat_topic
@@ -16,24 +17,14 @@ from glmreserve.report.document import Block, Chart, Document, Headline, KeyFigu
 from glmreserve.report.plots import movement, risk
 from glmreserve.simulation.checks import thin_tail
 
-_STEPS = {
-    "opening": "Last year's reserve",
-    "restatement": "Changes to last year's data",
-    "unwinding": "A year's interest on the reserve",
-    "expected_payments": "What last year's fit expected to pay in the year",
-    "unexpected_payments": "Payments beyond those, new ages included, which come off the reserve",
-    "experience": "The loss on last year's origins and ages: minus the CDR",
-    "change_of_covariates": "This year's values of the covariates in place of last year's",
-    "new_ages": "Development at ages that last year's triangle had not reached",
-    "change_of_model": "This year's model in place of last year's, on last year's origins",
-    "new_origins": "The reserve for new origins, and their effect on the others",
-    "change_of_curve": "This year's curve in place of last year's forward rates",
-    "closing": "This year's reserve: the sum of the lines above",
-}
 _LIKE_FOR_LIKE = (
     "Expected and actual are the year's payments, undiscounted. Refitted is the reserve now, by "
     "last year's model and up to last year's last age. A negative CDR is a loss, and the "
     "percentile is the share of last year's simulated losses that were smaller."
+)
+_REALISED = (
+    "On last year's origins, as a value at last year's valuation. Like for like keeps last year's "
+    "model, ages, margin and covers. As booked ends at this year's reserve."
 )
 
 
@@ -53,7 +44,7 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
         KeyFigure("Closing reserve", steps["closing"], basis),
         KeyFigure("Claims development result", rolled.cdr, f"{kind}, like for like"),
     ]
-    table = steps.to_frame().assign(meaning=steps.index.map(_STEPS)).rename(index=heading)
+    table = steps.to_frame().assign(meaning=steps.index.map(RESERVE_STEPS)).rename(index=heading)
     note = f"{basis}. {_LIKE_FOR_LIKE}"
     if not triangle.has_case_reserves:
         note += " Actual leaves out payments at ages that last year's fit did not project."
@@ -67,6 +58,7 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
             shared.warnings_of(rolled.warnings, thin),
             Chart(partial(movement.waterfall, rolled)),
             Table("Movement", table, f"{basis}."),
+            Table("The realised loss", rolled.realised_loss().rename(index=heading), _REALISED),
             shared.notes_of(triangle.notes, rolled.closing.notes),
         ],
         "By origin": [
@@ -99,7 +91,11 @@ def _code(rolled: RollForward) -> Iterator[str]:
     then, now, simulation = rolled.opening.model, rolled.closing.model, rolled.simulation
     yield from data_code(rolled.closing.triangle, [then, now])
     options = [repr(now), "triangle"]
-    if {"restatement", "change_of_covariates"}.intersection(rolled.movement().index):
+    if rolled.closing.adjustments:
+        calls = "".join(f".{adjustment.code()}" for adjustment in rolled.closing.adjustments)
+        options = [f"{now!r}.fit(triangle){calls}"]
+    of_own_data = {"restatement", "change_of_covariates", "origins_dropped"}
+    if rolled.opening.adjustments or of_own_data.intersection(rolled.movement().index):
         options.append("previous=...")
     elif then != now:
         options.append(f"previous={then!r}")
