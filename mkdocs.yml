@@ -76,6 +76,7 @@ nav:
       - reference/model-error.md
       - reference/booking.md
       - reference/solvency.md
+      - reference/analysis-of-change.md
       - reference/aggregation.md
       - reference/analysis.md
       - reference/studies.md

@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from glmreserve.core.errors import DataError
 from glmreserve.core.results import Floats
+from glmreserve.methods.blend.fitted_to import on_incurred, on_payments
 from glmreserve.simulation.fit import MethodFit
-from glmreserve.triangle.case_reserves import as_payments
 from glmreserve.triangle.covariates import Covariate
 from glmreserve.triangle.triangle import Triangle
 
@@ -32,17 +31,7 @@ def in_form_of(then: Triangle, now: Triangle) -> Triangle:
     """This year's claims, with the amounts in front that last year's fit projected."""
     if then.has_case_reserves == now.has_case_reserves:
         return now
-    if now.has_case_reserves:
-        return as_payments(now)
-    if "incurred" not in now.companions:
-        raise DataError(
-            "Last year's fit was to incurred claims, and this year's triangle has payments alone. "
-            "Give this year's incurred claims too."
-        )
-    others = {name: other for name, other in now.companions.items() if name != "incurred"}
-    incurred = replace(now.companions["incurred"], exposure=now.exposure, covariates=now.covariates)
-    others["paid"] = replace(now, companions={})
-    return replace(incurred, companions=others, payment_pattern=then.payment_pattern)
+    return on_payments(now) if now.has_case_reserves else on_incurred(now)
 
 
 def judged_as(then: Triangle, now: Triangle) -> Triangle:

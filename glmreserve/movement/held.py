@@ -46,12 +46,13 @@ class HeldMargin(Adjustment):
 
     def step(self, book: Book) -> Step:
         assert book.triangle is not None
-        ratios, additions = np.ones((len(book.flows), 1)), np.zeros(book.flows.shape)
+        rows, periods = book.flows.shape
+        ratios, additions = np.ones((rows, 1)), np.zeros((rows, periods))
         for row, label in enumerate(map(str, book.triangle.origins)):
             ratios[row] = self.ratios.get(label, 1.0)
             for period, amount in enumerate(self.additions.get(label, ())):
                 # What would fall after the book's last period is paid in that period.
-                additions[row, min(period, additions.shape[1] - 1)] += amount
+                additions[row, min(period, periods - 1)] += amount
         return self.linear_step("with last year's margin over the model", ratios, additions)
 
     def a_year_later(self, paid: float) -> HeldMargin:

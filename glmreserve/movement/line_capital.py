@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import pandas as pd
 
@@ -46,7 +47,7 @@ class LineCapital:
         if regime is not None:
             margins = [_margin(run, regime, level) for run in runs.values()]
             figures["risk_margin"] = list(map(Capital.for_margin, scrs, margins))
-        columns = {}
+        columns: dict[str, pd.Series[float]] = {}
         for name, values in figures.items():
             pairs = zip(list(runs)[1:], pairwise(values), strict=True)
             changes = [(step, before, after) for step, (before, after) in pairs]
@@ -86,7 +87,7 @@ class LineCapital:
     def _simulate(
         self, position: Position, curve: Curve | None, scheme_of: Simulation | None
     ) -> Simulation:
-        options = {}
+        options: dict[str, Any] = {}
         if isinstance(scheme_of, GLMSimulation) and isinstance(position.method, GLM):
             position = position._replace(method=replace(position.method, scheme=scheme_of.scheme))
             options["refit_dispersion"] = scheme_of.refit_dispersion

@@ -142,8 +142,8 @@ def _with_covariates_of(opening: MethodFit, data: Triangle) -> Triangle:
     tail = opening.grid.shape[1] - before.shape[1]
     for name in covariates_of(opening.model):
         old, new = before.covariates[name], data.covariates.get(name)
-        tables = (one.table(before.periods, tail) for one in (old, new or old))
-        if new is None or not np.array_equal(*tables, equal_nan=True):
+        was, now = (one.table(before.periods, tail) for one in (old, new or old))
+        if new is None or not np.array_equal(was, now, equal_nan=True):
             data = data._with_covariate(name, old)
     return data
 

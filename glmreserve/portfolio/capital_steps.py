@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from glmreserve.analysis.analysis import Analysis
@@ -129,8 +130,8 @@ def _as_modelled(state: Portfolio, study: Specification) -> Portfolio:
     the change of model.
     """
     now = study.settings
-    own = {"refit_dispersion": now.refit_dispersion, "max_failed": now.max_failed}
-    state = replace(state, settings=replace(state.settings, **own))
+    settings = replace(state.settings, refit_dispersion=now.refit_dispersion)
+    state = replace(state, settings=replace(settings, max_failed=now.max_failed))
     pair = state.dependence, study.dependence
     if any(one is not None and one.copula is None for one in pair):
         return replace(state, dependence=study.dependence)
@@ -155,7 +156,7 @@ def _relabelled(dependence: Dependence | None, names: Mapping[str, str]) -> Depe
         return dependence
     if copula.labels is None or not names:
         return dependence
-    matrix = pd.DataFrame(copula.correlation, list(copula.labels), list(copula.labels))
+    matrix = pd.DataFrame(np.asarray(copula.correlation), list(copula.labels), list(copula.labels))
     matrix = matrix.loc[list(names), list(names)].rename(index=names, columns=names)
     labels = None if dependence.labels is None else tuple(names.values())
     return replace(dependence, copula=replace(copula, correlation=matrix), labels=labels)

@@ -135,7 +135,7 @@ def _loss_table(
         # The total's SCR must be that of the segments whose losses are known.
         of_followed = capital.steps[1][1].get(TOTAL)
         scrs[TOTAL] = None if of_followed is None else of_followed.scr.amount
-    total = pd.DataFrame(losses).sum(axis=1).to_dict()
+    total = {str(basis): float(loss) for basis, loss in pd.DataFrame(losses).sum(axis=1).items()}
     rows, warnings = {}, []
     for name, own in {**losses, TOTAL: total}.items():
         scr = scrs[name]
@@ -165,11 +165,15 @@ def _capital_tables(
     now = Portfolio({}, study.settings, study.dependence, study.aggregation_seed)
     closing = figures_of(lines, now)[0]
     opening = capital.steps[0][1]
-    shown, lacking = [], []
+    shown: list[str] = []
+    lacking: list[str] = []
     for name in names:
         lacks_opening = name in previous.segments and name not in opening
         lacks_closing = name in lines and name not in closing
-        (lacking if lacks_opening or lacks_closing else shown).append(name)
+        if lacks_opening or lacks_closing:
+            lacking.append(name)
+        else:
+            shown.append(name)
     if TOTAL in closing and all(TOTAL in figures for _, figures in capital.steps) and not lacking:
         shown.append(TOTAL)
     elif TOTAL in closing or TOTAL in opening:

@@ -17,7 +17,7 @@ from glmreserve.portfolio.findings import NOTES, WARNINGS
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.output import FILES, RECORD
 from glmreserve.portfolio.record import is_altered, read_record
-from glmreserve.portfolio.result import Study, StudyRecord
+from glmreserve.portfolio.result import MOVEMENTS, Study, StudyRecord
 from glmreserve.portfolio.run import execute
 from glmreserve.portfolio.specification import parse_specification
 from glmreserve.readers.tables.sources import checked_path, naming
@@ -34,7 +34,8 @@ _QUANTILE_ERRORS = ("scr_mc", "capital_mc", "own_scr_mc")
 #: The tables that every study has had since some release, and that earlier records lack.
 _LATER_TABLES = ("judgements", "by_origin", "cash_flows")
 #: In these tables, an amount is exact only to this share of the largest of its segment.
-_PARTS_OF_A_WHOLE, _ROUNDING = ("by_origin", "cash_flows"), 1e-9
+_PARTS_OF_A_WHOLE = ("by_origin", "cash_flows", *MOVEMENTS, "realised_loss")
+_ROUNDING = 1e-9
 
 Difference = tuple[str, object, object]
 Rows = dict[str, dict[str, Json]]
@@ -197,7 +198,7 @@ def _forgive_rounding(recorded: Rows, repeated: Rows, table: Json) -> None:
         name, noise = _row_name(row), _ROUNDING * largest[str(row["segment"])]
         for column, then in recorded.get(name, {}).items():
             now = repeated[name].get(column)
-            is_amount = column != "loss_ratio"
+            is_amount = not column.endswith(("loss_ratio", "percentile"))
             if is_amount and isinstance(then, float) and isinstance(now, float):
                 repeated[name][column] = then if abs(now - then) <= noise else now
 

@@ -9,6 +9,7 @@ from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
 from glmreserve.core.errors import DataError, ReservingError, listing
 from glmreserve.core.quiet import quietly
 from glmreserve.glm.model import GLM
+from glmreserve.methods.blend.fitted_to import claims_for, inner_method
 from glmreserve.movement.capital import Position, positions
 from glmreserve.movement.year import Route, StageName, Year
 from glmreserve.portfolio.previous import Previous
@@ -148,6 +149,7 @@ def _along(
 
 
 def _together(model: Method, triangles: Mapping[str, Triangle]) -> dict[str, MethodFit]:
-    assert isinstance(model, GLM)
-    joint = model.fit_together(triangles)
+    inner = inner_method(model)
+    assert isinstance(inner, GLM)
+    joint = inner.fit_together({name: claims_for(model, one) for name, one in triangles.items()})
     return {name: joint[name] for name in triangles}
