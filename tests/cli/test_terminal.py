@@ -22,6 +22,8 @@ COMMANDS = [
     f"ultimates {ASHE} {QUICK} --refit",
     f"weights {ASHE} --premium 7e6 --loss-ratio 0.75",
     f"lines two.csv --incremental --segment line {QUICK} --formula C(line):C(OY)+C(DY)",
+    f"suggest {ASHE} --formula C(OY)+DY --seed 1 --expenses 3%",
+    f"search {ASHE} --formula C(OY)+DY --seed 1 --repeats 20",
     "study small.toml --fresh",
     f"validate {ASHE} {QUICK} --model mack",
 ]
@@ -59,7 +61,9 @@ def test_the_output_fits_and_keeps_every_figure(cli, monkeypatch, tmp_path, comm
     monkeypatch.setenv("COLUMNS", "80")
     narrow = cli(*command.split())
     assert narrow.status == 0, narrow.err
-    assert [line for line in (narrow.out + narrow.err).splitlines() if len(line) > 80] == []
+    lines = (narrow.out + narrow.err).splitlines()
+    # A command that is there to be copied stays on one line.
+    assert [line for line in lines if len(line) > 80 and not line.startswith("glmreserve ")] == []
     assert set(NUMBER.findall(narrow.out)) == set(NUMBER.findall(wide.out))
     assert not re.search(r"(?<![a-z])(?<!: )t?var(?![a-z])", wide.out)
     for block in wide.out.split("\n\n") if not command.startswith("show") else ():
