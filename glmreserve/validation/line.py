@@ -171,7 +171,7 @@ class Validation(Tested):
 
     def to_dict(self) -> dict[str, Json]:
         """The tests and each part, as JSON can hold them."""
-        parts = {
+        parts: dict[str, object] = {
             "simulation": self.simulation,
             "back_test": self.back_test,
             "models": self.models,
