@@ -11,6 +11,7 @@ NAMES = (
     "double_chain_ladder",
     "reading",
     "portfolio",
+    "previous",
     "adaptive",
     "against_release",
     "stacked",

@@ -148,3 +148,12 @@ def test_an_unusable_value_is_refused_in_the_covariates_own_terms(taylor_ashe):
     future_law = taylor_ashe.with_covariate("law", np.arange(19) > 11, by="calendar")
     with pytest.raises(gr.FitError, match="State that effect in an offset"):
         gr.GLM("C(OY) + C(DY) + law").fit(future_law)
+
+
+def test_the_effects_of_an_axis_include_its_covariates(taylor_ashe):
+    prices = np.exp(np.random.default_rng(0).normal(0, 0.1, 19))
+    paid = taylor_ashe.with_covariate("prices", prices, by="calendar")
+    fit = gr.GLM("C(DY) + log(prices)").fit(paid)
+    effects = gr.diagnose(fit).effects("CY")["effect"].to_numpy()
+    slope = fit.coefficients()["estimate"]["log(prices)"]
+    assert np.diff(effects) == pytest.approx(slope * np.diff(np.log(prices)))

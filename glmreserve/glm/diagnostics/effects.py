@@ -17,10 +17,12 @@ from glmreserve.numerics.estimate import Estimate
 
 #: The variables that vary along each axis.
 _VARIABLES = {
-    "OY": {"OY", "year_of_origin", *EXPOSURES},
+    "OY": {"OY", "year_of_origin", "claim_count", *EXPOSURES},
     "DY": {"DY", "delay", "delay_span", "year_of_delay"},
     "CY": {"CY", "year_of_payment"},
 }
+#: A covariate stands for the variable of its axis. One by cell has no axis.
+_OF_COVARIATES = {"origin": "OY", "age": "DY", "calendar": "CY"}
 
 
 def effect_tables(estimate: Estimate) -> tuple[dict[str, pd.DataFrame], bool]:
@@ -47,6 +49,8 @@ def _decompose(estimate: Estimate, cells: Mask) -> tuple[dict[str, Floats], bool
     problem, design, grid = estimate.problem, estimate.problem.design, estimate.problem.design.grid
     factors = [code for term in design.formula.terms for code in term.factors]
     used = {name for code in factors for name in variables(code)}
+    attached = grid.triangle.covariates.items()
+    used |= {_OF_COVARIATES.get(one.by, name) for name, one in attached if name in used}
     effects = {axis: np.zeros(axis_codes(grid, axis).max() + 1) for axis in AXES}
     if not cells.any():
         return effects, True

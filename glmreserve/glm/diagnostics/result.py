@@ -19,6 +19,7 @@ from glmreserve.glm.diagnostics.influence import influence_table
 from glmreserve.glm.diagnostics.residuals import Axis, Grouping
 from glmreserve.glm.diagnostics.significance import all_tests
 from glmreserve.glm.fit import Fit
+from glmreserve.glm.lines import JointFit
 from glmreserve.glm.search.suggestions import TermSuggestions, suggest_terms
 from glmreserve.glm.working import no_scale_reason
 from glmreserve.numerics.estimate import Estimate
@@ -207,6 +208,8 @@ def diagnose(fit: Fit, *, seed: int = 0) -> Diagnostics:
     >>> len(checks.residuals())
     55
     """
+    if isinstance(fit, JointFit):
+        raise OptionError("diagnose takes one line of a joint fit at a time; give joint[name].")
     if not isinstance(fit, Fit):
         raise OptionError(f"diagnose needs the result of GLM.fit, not {type(fit).__name__}.")
     seed = check_count("seed", seed, 0)
