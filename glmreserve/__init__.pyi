@@ -134,6 +134,7 @@ from .movement.roll_forward import RollForward as RollForward
 from .movement.roll_forward import roll_forward as roll_forward
 from .portfolio.check import StudyCheck as StudyCheck
 from .portfolio.check import check_study as check_study
+from .portfolio.next_year import next_study as next_study
 from .portfolio.result import Study as Study
 from .portfolio.run import example_study as example_study
 from .portfolio.run import run_study as run_study

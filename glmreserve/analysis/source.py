@@ -198,13 +198,13 @@ class Source:
         options = dict(self.options)
         if folder is not None:
             options = with_files(
-                options, lambda file: _path_from(folder, self.folder / checked_path(file))
+                options, lambda file: path_from(folder, self.folder / checked_path(file))
             )
         if self.example is not None:
             return {"example": self.example, **options}
         file = self.file
         if folder is not None and self.content is None:
-            file = _path_from(folder, self.path)
+            file = path_from(folder, self.path)
         table = {"file": file, "cumulative": self.cumulative, **options}
         if self.split:
             table["split"] = list(self.split)
@@ -262,7 +262,7 @@ def _without(table: Mapping[str, Any], *names: str) -> dict[str, Any]:
     return {key: value for key, value in table.items() if key not in names}
 
 
-def _path_from(folder: Path, path: Path) -> str:
+def path_from(folder: Path, path: Path) -> str:
     """A path as a study file in that folder writes it, in a form that every system reads."""
     try:
         found = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()

@@ -14,9 +14,11 @@ from glmreserve.analysis.entries import Entry, Treatment, read_entries
 from glmreserve.analysis.judgements import shared_keys
 from glmreserve.analysis.models import Models
 from glmreserve.analysis.settings import SimulationSettings, read_settings
+from glmreserve.analysis.stale import refusal, stale_items, take_marks
 from glmreserve.catalogues.models import catalogue
 from glmreserve.catalogues.settings import check_keys, read_toml, scheme_from_table
 from glmreserve.core.errors import OptionError, check_count, check_number
+from glmreserve.core.quiet import quietly
 from glmreserve.glm.model import GLM
 from glmreserve.methods.blend.fitted_to import inner_method
 from glmreserve.readers.tables.sources import checked_path, naming
@@ -90,19 +92,30 @@ class StudyFile:
 
 
 def read_contents(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The contents of a study file, less its version, as JSON can hold them."""
+    """The contents of a study file, less its version, as JSON can hold them.
+
+    A file that still has values marked as last year's is refused.
+    """
     file = checked_path(path)
     contents = read_toml(file, FORMAT_VERSION)
     with naming(file):
-        return {"title": file.stem, **_for_json(contents)}
+        contents = {"title": file.stem, **for_json(contents)}
+        marks = take_marks(contents)
+        if marks:
+            with quietly():
+                entries = StudyFile.parse(contents, file.parent).entries
+            items = stale_items(marks, entries, file.parent)
+            if items:
+                raise refusal(items)
+    return contents
 
 
-def _for_json(value: Any) -> Any:
+def for_json(value: Any) -> Any:
     """TOML has dates, inf and nan, which the record's JSON has not."""
     if isinstance(value, Mapping):
-        return {key: _for_json(item) for key, item in value.items()}
+        return {key: for_json(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_for_json(item) for item in value]
+        return [for_json(item) for item in value]
     if isinstance(value, float):
         return check_number("A number in the file", value)
     if isinstance(value, datetime.date | datetime.time):

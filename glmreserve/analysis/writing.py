@@ -66,21 +66,21 @@ def _segment(analysis: Analysis, folder: Path) -> dict[str, Any]:
 
 def _lines(table: Mapping[str, Any]) -> list[str]:
     return [
-        f"{tomlkit.key(key).as_string()} = {_item(value).as_string()}"
+        f"{tomlkit.key(key).as_string()} = {toml_item(value).as_string()}"
         for key, value in table.items()
     ]
 
 
-def _item(value: Any) -> Any:
+def toml_item(value: Any) -> Any:
     """A value as TOML, in which a table stays on the line of its key."""
     if isinstance(value, Mapping):
         table = tomlkit.inline_table()
         for key, item in value.items():
-            table[str(key)] = _item(item)
+            table[str(key)] = toml_item(item)
         return table
     if isinstance(value, list | tuple):
         array = tomlkit.array()
-        array.extend(_item(item) for item in value)
+        array.extend(toml_item(item) for item in value)
         is_of_tables = len(value) > 1 and isinstance(value[0], Mapping)
         return array.multiline(is_of_tables)
     return tomlkit.item(value)

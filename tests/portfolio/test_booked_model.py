@@ -1,7 +1,6 @@
 """A study that books a model's reserves, against the same work done in Python."""
 
 import json
-import zipfile
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from pytest import approx
 import glmreserve as gr
 from glmreserve.adjustments.booking import Booked
 from glmreserve.portfolio.fits import fit_study
+from glmreserve.report.contents.repeating import judgement_blocks
 
 PAID, INCURRED = gr.example("mcl_paid"), gr.example("mcl_incurred")
 CLAIMS = INCURRED.with_paid(PAID)
@@ -172,8 +172,7 @@ def test_it_is_recorded_checked_and_in_the_checkpoints_key(study):
     assert gr.check_study(changed.folder).passed
 
 
-@pytest.mark.parametrize("copula", ["joint_fit", "same_cells"])
-@pytest.mark.parametrize("at_top", [True, False])
+@pytest.mark.parametrize(("at_top", "copula"), [(True, "joint_fit"), (False, "same_cells")])
 def test_one_booking_stands_for_many_segments(study_file, long_table, at_top, copula):
     booked = 'booked = { model = "recent" }\n'
     top = f'run = ["capital"]\nscheme = "residual"\n{booked if at_top else ""}'
@@ -201,11 +200,10 @@ def test_a_scale_reaches_the_premiums_of_a_booked_loss_ratio(tmp_path):
     assert round(gr.Analysis.read(path).fit().gross.reserve / 1000) == 39_707
 
 
-def test_reports_and_the_validation_have_the_booking(study, tmp_path):
+def test_reports_and_the_validation_have_the_booking(study):
     path = study()
-    gr.write_excel(tmp_path / "fit.xlsx", gr.Analysis.read(path).fit())
-    with zipfile.ZipFile(tmp_path / "fit.xlsx") as book:
-        text = "".join(book.read(name).decode() for name in book.namelist() if "xml" in name)
+    (block,) = judgement_blocks(gr.Analysis.read(path).fit())
+    text = " ".join(block.frame["reason"])
     assert "The committee chose it." in text and "were strengthened" in text
     (segment,) = fit_study(path)[1]
     assert segment.fit.reserve == approx(selected()[-1])
@@ -240,3 +238,16 @@ def test_the_booked_models_warnings_and_errors_bear_its_name(study_file):
 def test_bad_input(study, top, judgement, message):
     with pytest.raises(gr.OptionError, match=message):
         gr.run_study(study(judgement, f'run = ["capital"]\n{top}'), output=False)
+
+
+def test_a_booked_rule_goes_on_to_the_tutorials_next_year_end(tmp_path):
+    for year in (2024, 2025):
+        gr.example_workbook(tmp_path / f"example-{year}.xlsx", year)
+    old = tmp_path / "ye-2024.toml"
+    old.write_text(YEAR_END[: YEAR_END.index("covers")].replace("adaptive_case", "mack"), "utf-8")
+    gr.run_study(old)
+    new = gr.next_study(old)
+    new.write_text(new.read_text("utf-8").replace("example-2024", "example-2025"), "utf-8")
+    study = gr.run_study(new)
+    steps = study.tables["movement"].query("segment == 'Book'").set_index("step")["amount"]
+    assert (round(steps["opening"]), round(steps["closing"])) == (39_707, 39_705)

@@ -32,6 +32,8 @@ _PRINTED = {
 def study(
     reports: Reports,
     file: Annotated[File, typer.Argument(help="The study.")] = None,
+    new: Annotated[File, typer.Argument(help="With --next: the file to write.")] = None,
+    next_year: Annotated[bool, DATA("Write next year's study from FILE.", None, "--next")] = False,
     example: Annotated[bool, DATA("Run the shipped study.", None, "--example")] = False,
     init: Annotated[File, DATA("Copy the shipped study to this new file.", "FILE")] = None,
     check: Annotated[File, DATA("Repeat a recorded study and compare.", "RECORD")] = None,
@@ -46,6 +48,14 @@ def study(
 
     Exit status: 0 done; 1 a check found differences; 2 bad input; 3 written, but a part failed.
     """
+    if next_year:
+        others = (init, check, data, output, workers, scheduler)
+        if file is None or example or fresh or json or reports.wanted or others != (None,) * 6:
+            raise OptionError("--next only writes a file. Give FILE.toml --next NEW.toml alone.")
+        _write_next(file, new)
+        return
+    if new is not None:
+        raise OptionError(f"Give one study. To write {new} as next year's, add --next.")
     if sum([file is not None, example, init is not None, check is not None]) != 1:
         raise OptionError("Give exactly one of FILE.toml, --example, --init and --check.")
     if data is not None and check is None:
@@ -74,6 +84,19 @@ def study(
     _print_study(result, json)
     reports.write(result)
     raise typer.Exit(0 if result.complete else INCOMPLETE)
+
+
+def _write_next(file: Path, new: Path | None) -> None:
+    from glmreserve.portfolio.next_year import write_next
+
+    WARNINGS.front_end = "key"
+    target, stale = write_next(file, new)
+    if not stale:
+        print_lines([f"Wrote {target}. Review its judgements, then run: glmreserve study {target}"])
+        return
+    print_lines([f"Wrote {target}. These are marked as stale in it:"])
+    print_lines([f"- {item}" for item in stale])
+    print_lines([f"Renew them, then run: glmreserve study {target}"])
 
 
 def _inputs(file: Path) -> list[Path]:
