@@ -18,6 +18,7 @@ from glmreserve.portfolio import tables
 from glmreserve.portfolio.breakdown_tables import breakdown_tables
 from glmreserve.portfolio.findings import Finding, finding_tables, gather
 from glmreserve.portfolio.jobs import Outcome
+from glmreserve.portfolio.last_year import Earlier
 from glmreserve.portfolio.regulation import compare_with_standard
 from glmreserve.portfolio.result import Study
 from glmreserve.portfolio.segments import Segment
@@ -65,9 +66,12 @@ WARNINGS_ON_SEGMENTS = WarningKind(
 
 
 def assemble(
-    specification: Specification, segments: Sequence[Segment], outcomes: Sequence[Outcome]
+    specification: Specification,
+    segments: Sequence[Segment],
+    outcomes: Sequence[Outcome],
+    earlier: Mapping[str, Earlier],
 ) -> Study:
-    """The result, without its record."""
+    """The result, without its record. `earlier` has last year's amounts by origin, if any."""
     settings, dependence = specification.settings, specification.dependence
     choices = {segment.name: segment.treatment.chosen for segment in segments}
     chosen = [o for o in outcomes if o.figures and o.model == choices[o.segment]]
@@ -76,7 +80,7 @@ def assemble(
     found = {"segments": tables.segment_table(segments, outcomes)}
     found |= tables.judgement_tables(segments, chosen)
     found |= tables.correlation_tables(segments, chosen)
-    broken_down, on_loss_ratios = breakdown_tables(segments, chosen)
+    broken_down, on_loss_ratios = breakdown_tables(segments, chosen, earlier)
     found |= broken_down
 
     aggregates: dict[str, Aggregation] = {}

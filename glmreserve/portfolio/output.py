@@ -30,7 +30,7 @@ _TABLES = (
 #: Every file that a study can write beside its record.
 FILES = (
     *(f"{table}.csv" for table in _TABLES.split()),
-    *(f"{table}.csv" for table in (*MOVEMENTS, "realised_loss")),
+    *(f"{table}.csv" for table in (*MOVEMENTS, "realised_loss", "year_on_year")),
     *(f"simulations_{horizon}.{kind}" for horizon in HORIZONS for kind in ("csv", "parquet")),
     *(f"samples_{h}.{kind}" for h in HORIZONS for kind in ("csv", "csv.json", "parquet")),
 )

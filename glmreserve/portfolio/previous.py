@@ -43,11 +43,14 @@ class Previous:
         Those whose chosen model gave a result, by the name that each has this year.
     held
         Their recorded figures by the same names, and those of any total.
+    by_origin
+        The rows of that table, under last year's names. Records of 0.1 and 0.2 have none.
     """
 
     specification: Specification
     segments: dict[str, Segment]
     held: dict[str, Held]
+    by_origin: list[Mapping[str, Any]]
 
 
 def read_previous(study: Specification, segments: Sequence[Segment]) -> Previous | None:
@@ -69,9 +72,8 @@ def read_previous(study: Specification, segments: Sequence[Segment]) -> Previous
     figures = {names[name]: held[name] for name in with_results}
     if TOTAL in held:
         figures[TOTAL] = held[TOTAL]
-    return Previous(
-        specification, {names[name]: one for name, one in with_results.items()}, figures
-    )
+    renamed = {names[name]: one for name, one in with_results.items()}
+    return Previous(specification, renamed, figures, _rows(record, "by_origin"))
 
 
 def _as_recorded(record: StudyRecord, folder: Path) -> tuple[Specification, list[Segment]]:

@@ -108,7 +108,8 @@ class Study(Result):
         There are always "segments", "failures" and "warnings". "by_origin" and "cash_flows" are
         there if any chosen model gave a result. "judgements", "adjustments", "aggregate",
         "diversification", "allocation", "margins", "standard_formula", "correlations" and
-        "immaterial_notes" are there if the study calls for them.
+        "immaterial_notes" are there if the study calls for them. With ``previous`` there are also
+        "movement", "scr_movement", "risk_margin_movement", "realised_loss" and "year_on_year".
         """
         tables = {name: table.copy() for name, table in self._tables.items()}
         return tables | {name: tables[name].reset_index() for name in MOVEMENTS if name in tables}

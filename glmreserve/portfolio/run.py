@@ -21,6 +21,7 @@ from glmreserve.portfolio.checkpoints import Checkpoints
 from glmreserve.portfolio.cluster import connected
 from glmreserve.portfolio.fingerprints import hash_file
 from glmreserve.portfolio.jobs import Run
+from glmreserve.portfolio.last_year import earlier_origins, other_unit, year_on_year
 from glmreserve.portfolio.output import CHECKPOINTS, prepare_folder, write_study
 from glmreserve.portfolio.previous import read_previous
 from glmreserve.portfolio.record import make_record, record_text
@@ -147,10 +148,17 @@ def execute(
             change = analyse_change(
                 years, specification, segments, known, runner, lambda done: show(len(runs) + done)
             )
-            warnings = (*specification.warnings, *change.warnings)
+            warnings = (
+                *specification.warnings,
+                *change.warnings,
+                *other_unit(specification, years),
+            )
             specification, of_change = replace(specification, warnings=warnings), change.tables
+            then = years.previous.specification
+            of_change["year_on_year"] = year_on_year(of_change, specification, then)
     outcomes = [found.pop((run.segment, run.name)) for run in runs]
-    study = assemble(specification, segments, outcomes)
+    earlier = {} if years is None else earlier_origins(years)
+    study = assemble(specification, segments, outcomes, earlier)
     study = replace(study, folder=folder, resumed=resumed, _tables={**study._tables, **of_change})
     record = make_record(study, specification, segments, outcomes, inputs)
     del outcomes

@@ -20,7 +20,7 @@ _WORDS = {
     "mc": "MC error",
 }
 _PHRASES = {"one_year": "one-year", "run_off": "run-off", "p_value": "p-value"}
-_PHRASES |= {"actual_expected": "actual against expected"}
+_PHRASES |= {"actual_expected": "actual against expected", "mc_error": "mc"}
 _PERCENTAGES = {"cv", "share", "emergence", "weight", "percentile", "confidence_level", "change"}
 _PERCENTAGES |= {"change_mc", "relative", "from_data", "probability", "loss_ratio"}
 _DECIMALS = {
@@ -133,7 +133,7 @@ def total_rows(table: Table) -> list[bool]:
 
 
 def _is_percentage(name: str) -> bool:
-    return name in _PERCENTAGES or name.endswith("_share")
+    return name in _PERCENTAGES or name.endswith(("_share", "_percentile"))
 
 
 def _is_amount(name: str) -> bool:

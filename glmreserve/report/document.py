@@ -126,10 +126,11 @@ class Verdicts(Table):
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure, which is drawn only for the page."""
+    """A figure. It is drawn for the page, and as a picture in the workbook if `in_workbook`."""
 
     draw: Callable[[], Figure]
     caption: str = ""
+    in_workbook: bool = False
 
 
 Block = Headline | Heading | Notes | Warnings | Advice | Paragraph | Code | Facts | Table | Chart

@@ -17,7 +17,7 @@ from glmreserve.core.results import format_number
 from glmreserve.report.columns import Column, columns_of, total_rows
 from glmreserve.report.document import Chart, Document, Table
 from glmreserve.report.grouping import entries
-from glmreserve.report.plots.style import WIDTH
+from glmreserve.report.plots.style import MISSING_GLYPH, WIDTH
 
 # What fits across the page, and across A4 paper in the smaller type of print.
 _CHARACTERS = 126
@@ -96,7 +96,7 @@ def _picture(chart: Chart) -> dict[str, Any]:
         return {"reason": str(error)}
     svg = io.BytesIO()
     with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        warnings.filterwarnings("ignore", MISSING_GLYPH)
         figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return {
         "reason": "",

@@ -6,8 +6,10 @@ import datetime
 import functools
 import io
 import math
+import warnings
 from typing import Any
 
+import matplotlib.style
 import xlsxwriter
 
 from glmreserve.core.caveats import FrontEnd
@@ -16,6 +18,7 @@ from glmreserve.report.columns import Column, columns_of, total_rows
 from glmreserve.report.document import (
     Advice,
     Block,
+    Chart,
     Code,
     Document,
     Facts,
@@ -27,11 +30,13 @@ from glmreserve.report.document import (
     Warnings,
 )
 from glmreserve.report.grouping import entries
+from glmreserve.report.plots.style import MISSING_GLYPH
 
 _PROSE_COLUMNS, _PROSE_CHARACTERS, _LINE_HEIGHT = 8, 105, 15
 _NARROWEST, _WIDEST = 13, 60
 _EXACT_IN_EXCEL = 10**15
 _FOOTER_CHARACTERS = 120
+_DOTS_PER_INCH, _ROWS_PER_INCH = 120, 4.8
 _HEADING = {"bold": True, "bg_color": "#F0F4F8", "bottom": 1}
 _WARNING: dict[str, Any] = {"bg_color": "#FFF8E8"}
 _QUIET: dict[str, Any] = {"font_color": "#52606D"}
@@ -91,6 +96,8 @@ class _Sheet:
                 self._title(block.title)
                 for line in block.text.splitlines():
                     self._prose(line)
+            case Chart(in_workbook=True):
+                self._picture(block)
             case Heading():
                 self._title(block.text.upper())
             case Paragraph():
@@ -116,6 +123,20 @@ class _Sheet:
     def _title(self, text: str) -> None:
         self.row += 1
         self.line(text, bold=True, font_size=12, font_color="#00629B")
+
+    def _picture(self, chart: Chart) -> None:
+        figure, picture = chart.draw(), io.BytesIO()
+        with matplotlib.style.context("default"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", MISSING_GLYPH)
+            figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+        # The picture moves with its row, and keeps its size whatever the width of the columns.
+        options = {
+            "image_data": picture,
+            "description": figure.get_suptitle(),
+            "object_position": 2,
+        }
+        self.cells.insert_image(self.row + 1, 0, "chart.png", options)
+        self.row += 1 + math.ceil(figure.get_figheight() * _ROWS_PER_INCH)
 
     def _warnings(self, block: Warnings) -> None:
         """A row for each finding. The remedy and the code follow the last of their kind."""

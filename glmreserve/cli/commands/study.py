@@ -135,11 +135,35 @@ def _print_study(result: "Study", json: bool) -> None:
             print_table(title + lacking, table, result.discount_basis)
     if "correlations" in tables:
         print_correlations(tables["correlations"])
+    if "movement" in tables:
+        _print_change(result, lacking)
     print_lines(result.notes)
     closing = f"Results are in {result.folder}."
     if result.resumed:
         closing += f" {result.resumed} of the runs came from checkpoints."
     print_lines([closing])
+
+
+def _print_change(result: "Study", lacking: str) -> None:
+    """The portfolio's change since last year. The steps of each segment are in the files."""
+    from glmreserve.report.explanation import (
+        MOVED,
+        on_the_realised_loss,
+        total_steps,
+        why_the_scr_moved,
+    )
+
+    tables, basis = result.tables, result.discount_basis
+    print_table(f"Beside last year{lacking}", tables["year_on_year"], basis)
+    for of, (_, name) in MOVED.items():
+        steps = total_steps(result, of)
+        if steps is not None:
+            print_table(f"Movement of the portfolio's {name}{lacking}", steps, basis)
+    if "realised_loss" in tables:
+        print_table(f"Realised loss on last year's origins{lacking}", tables["realised_loss"])
+    for sentences in (why_the_scr_moved(result), on_the_realised_loss(result)):
+        if sentences:
+            print(wrap(" ".join(sentences)), end="\n\n")
 
 
 def _print_check(checked: "StudyCheck", json: bool) -> None:

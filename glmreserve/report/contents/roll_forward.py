@@ -56,7 +56,7 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
             *(Paragraph(f"{line}.") for line in rolled.answer()[1:]),
             *shared.capital_advice({"": rolled.opening.model}, triangle),
             shared.warnings_of(rolled.warnings, thin),
-            Chart(partial(movement.waterfall, rolled)),
+            Chart(partial(movement.waterfall, rolled), in_workbook=True),
             Table("Movement", table, f"{basis}."),
             Table("The realised loss", rolled.realised_loss().rename(index=heading), _REALISED),
             shared.notes_of(triangle.notes, rolled.closing.notes),

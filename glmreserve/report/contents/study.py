@@ -28,6 +28,7 @@ from glmreserve.report.contents.aggregation import aggregate_blocks, capital_fig
 from glmreserve.report.contents.covariates import covariate_blocks
 from glmreserve.report.contents.lines import correlation_table
 from glmreserve.report.contents.repeating import versions
+from glmreserve.report.contents.study_change import beside_last_year, change_topics
 from glmreserve.report.contents.study_reserves import reserve_topics
 from glmreserve.report.document import (
     Block,
@@ -83,6 +84,7 @@ def study_document(study: Study, command: str | None) -> Document:
         *shared.capital_advice({name: study.chosen_models[name] for name, _ in chosen.index}),
         shared.warnings_of(of_answer),
         Table("Segments under their chosen models", chosen.filter(shown), note + precise),
+        *beside_last_year(study),
     ]
     if "net_reserve" in runs:
         reserves = chosen[["reserve", "booked_reserve", "net_reserve"]].droplevel("model")
@@ -117,6 +119,7 @@ def study_document(study: Study, command: str | None) -> Document:
     ]
     topics: dict[str, list[Block]] = {
         "Answer": answer,
+        **change_topics(study),
         **reserve_topics(tables),
         "Data": [*_sources(record), *_triangles(study)],
         "Models": [

@@ -30,6 +30,8 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED = COLOURS = (
 )
 INK, GREY, PALE = "#1f2933", "#7b8794", "#e4e7eb"
 WIDTH = 9.0
+#: What matplotlib's warnings begin with when its own font lacks the script of a user's label.
+MISSING_GLYPH = "Glyph .* missing|Matplotlib currently does not support"
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
