@@ -57,7 +57,8 @@ def is_total(segment: object) -> bool:
 def without_zeros(steps: pd.DataFrame) -> pd.DataFrame:
     """A table by step, less the steps between its first and last that change nothing."""
     sizes = steps["amount"].abs()
-    return steps[(sizes > ROUNDING * sizes.max()) | steps.index.isin(["opening", "closing"])]
+    is_zero = (sizes <= ROUNDING * sizes.max()) & ~steps.index.isin(["opening", "closing"])
+    return steps.drop(index=steps.index[is_zero])
 
 
 def total_steps(study: Study, of: Moved) -> pd.DataFrame | None:
