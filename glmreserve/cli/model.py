@@ -28,6 +28,8 @@ class TailOptions:
     tail: Annotated[int | None, MODEL("Extra development periods.", "N")] = None
     tail_curve: Annotated[Text, MODEL("exponential or sherman.", "CURVE")] = None
     tail_factor: Annotated[float | None, MODEL("A given tail factor.", "FACTOR")] = None
+    tail_ages: Annotated[Text, MODEL("Fit the curve to these ages' factors.", "AGE,AGE,...")] = None
+    tail_attach: Annotated[Text, MODEL("The curve replaces the factors from here.", "AGE")] = None
 
     def with_tail(self, method: "Method", name: str) -> "Method":
         """The method with this tail, if one was given."""
@@ -41,7 +43,17 @@ class TailOptions:
             refuse(chosen, f"does not apply to {name}, which takes no added tail; leave it out.")
         if self.tail_curve is not None and self.tail is None:
             raise OptionError("Say how far the tail curve goes, with --tail N.")
-        tail = Tail(chosen.get("tail", 1), chosen.get("tail_curve"), self.tail_factor)
+        if self.tail_curve is None:
+            of_curve = {"tail_ages": self.tail_ages, "tail_attach": self.tail_attach}
+            refuse(of_curve, "is for a fitted curve; add --tail-curve.")
+        ages = [] if self.tail_ages is None else self.tail_ages.split(",")
+        tail = Tail(
+            chosen.get("tail", 1),
+            chosen.get("tail_curve"),
+            self.tail_factor,
+            ages=[age.strip() for age in ages],
+            attach=self.tail_attach,
+        )
         if tail.extends_formula and "formula" not in settings:
             refuse(
                 chosen, f"extends a formula, which {name} lacks; add --tail-curve or --tail-factor."

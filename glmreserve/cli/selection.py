@@ -11,7 +11,7 @@ from glmreserve.core.errors import OptionError
 if TYPE_CHECKING:
     from glmreserve.simulation.method import Method
 
-LinkAverage = Annotated[Text, SELECTION("Of the link ratios: volume or simple.", "KIND")]
+LinkAverage = Annotated[Text, SELECTION("Of the link ratios: volume, simple or geometric.", "KIND")]
 
 _LADDER, _PRIORS, _CAPE_COD = "chain_ladder", "bf or benktander", "cc (the Cape Cod method)"
 #: The setting of each flag, and the models that have it. A pattern goes in before it is changed.
@@ -20,6 +20,7 @@ _FLAGS = {
     "average": ("average", _LADDER),
     "link_average": ("average", _LADDER),
     "periods": ("periods", _LADDER),
+    "recency": ("recency", _LADDER),
     "drop_high": ("drop_high", _LADDER),
     "drop_low": ("drop_low", _LADDER),
     "factor": ("factors", _LADDER),
@@ -54,7 +55,10 @@ def changed(method: "Method", changes: Mapping[str, object]) -> "Method":
 class FactorOptions:
     """The chain ladder's selection. A subclass names the average, as `compare` has another."""
 
-    periods: Annotated[int | None, SELECTION("Use the latest N link ratios.", "N")] = None
+    periods: Annotated[
+        Text, SELECTION("Use the latest N link ratios; by age, 12=3,24=5.", "N|AGE=N,...")
+    ] = None
+    recency: Annotated[Text, SELECTION("Weigh each older year by this, such as 0.8.", "X")] = None
     drop_high: Annotated[int | None, SELECTION("Drop the N highest of them.", "N")] = None
     drop_low: Annotated[int | None, SELECTION("Drop the N lowest of them.", "N")] = None
     factor: Annotated[
@@ -105,15 +109,34 @@ def _settings(flag: str, value: Any, now: Mapping[str, Any]) -> dict[str, object
     match flag:
         case "pattern":
             return {"pattern": one_method(value)}
+        case "periods":
+            value = _periods(value)
         case "factor":
             return {key: (now[key] or {}) | new for key, new in _factors(value).items()}
         case "loss_ratio":
             return {"loss_ratio": by_origin(name, value, "share"), "ultimates": None}
         case "ultimates":
             return {"ultimates": by_origin(name, value, "amount"), "loss_ratio": None}
-        case "prior_cv" | "decay" | "trend":
+        case "prior_cv" | "decay" | "recency" | "trend":
             value = number(name, value, "rate" if flag == "trend" else "share")
     return {_FLAGS[flag][0]: value}
+
+
+def _periods(written: str) -> int | dict[str, int]:
+    """One number of origins, or a number for each of some ages."""
+    if written.strip().isdecimal():
+        return int(written)
+    periods: dict[str, int] = {}
+    for item in written.split(","):
+        age, _, count = (part.strip() for part in item.rpartition("="))
+        if not (age and count.isdecimal()):
+            raise OptionError(
+                f"--periods is {written!r}; give a whole number, or one by age as in 12=3,24=5."
+            )
+        if age in periods:
+            raise OptionError(f"--periods is given twice for age {age}; keep one.")
+        periods[age] = int(count)
+    return periods
 
 
 def _factors(written: list[str]) -> dict[str, dict[str, float]]:

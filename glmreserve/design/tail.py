@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, cast, get_args
 
 import numpy as np
@@ -40,7 +40,7 @@ class Tail:
     Parameters
     ----------
     periods
-        How many development periods to add.
+        How many development periods to add. It may be 0 for a curve that attaches earlier.
     curve
         "exponential" or "sherman": log(f - 1) of the model's development factors above 1.00001
         is a straight line in DY, or in log(DY). It is refitted in every replicate.
@@ -51,6 +51,11 @@ class Tail:
     inflation_since
         For a tail at the prices of an earlier valuation: the rate of the calendar rule for each
         year since then, or 0 under a calendar walk. ``a_year_later()`` sets it.
+    ages
+        For the chain ladder, in place of `start`: the labels of the ages whose factors the curve is
+        fitted to.
+    attach
+        For the chain ladder: the label of the age from which the curve replaces the factors.
 
     References
     ----------
@@ -62,9 +67,13 @@ class Tail:
     factor: float | None = None
     start: int = 1
     inflation_since: Sequence[float] = ()
+    _: KW_ONLY
+    ages: Sequence[int | str] = ()
+    attach: int | str | None = None
 
     def __post_init__(self) -> None:
-        periods = check_count("The tail's periods", self.periods, 1, MAX_TAIL_PERIODS)
+        fewest = 1 if self.attach is None else 0
+        periods = check_count("The tail's periods", self.periods, fewest, MAX_TAIL_PERIODS)
         object.__setattr__(self, "periods", periods)
         check_count("The tail's start", self.start, 1)
         check_choice("The tail's curve", self.curve, (None, *get_args(TailCurve)))
@@ -80,21 +89,45 @@ class Tail:
         object.__setattr__(self, "inflation_since", rates)
         if rates and self.extends_formula:
             raise OptionError("inflation_since applies to a curve or a factor; give one.")
+        self._check_ages()
+
+    def _check_ages(self) -> None:
+        if isinstance(self.ages, str) or not isinstance(self.ages, Iterable):
+            raise OptionError("Give the tail's ages as a list, such as [36, 48, 60].")
+        ages = tuple(dict.fromkeys(map(_label, self.ages)))
+        object.__setattr__(self, "ages", ages)
+        if self.attach is not None:
+            object.__setattr__(self, "attach", _label(self.attach))
+        if self.names_ages and not self.curve:
+            raise OptionError("The tail's ages and attach apply to a fitted curve; give the curve.")
+        if ages and self.start != 1:
+            raise OptionError("Give the tail a start or ages, not both.")
+        if len(ages) == 1:
+            raise OptionError("A tail curve is fitted to two ages or more; give another.")
 
     def __repr__(self) -> str:
         text = f"periods={self.periods}, curve={self.curve!r}, factor={self.factor!r}"
         text += f", start={self.start}"
         if self.inflation_since:
             text += f", inflation_since={self.inflation_since!r}"
+        if self.ages:
+            text += f", ages={self.ages!r}"
+        if self.attach is not None:
+            text += f", attach={self.attach!r}"
         return f"Tail({text})"
 
     def __str__(self) -> str:
         if self.factor is not None:
             text = f"factor {self.factor:g} over {self.periods} periods"
+        elif self.ages:
+            ages = ", ".join(map(str, self.ages))
+            text = f"{self.periods} periods of {self.curve} curve fitted to ages {ages}"
         elif self.curve:
             text = f"{self.periods} periods of {self.curve} curve from DY {self.start}"
         else:
             text = f"{self.periods} periods of the formula"
+        if self.attach is not None:
+            text += f", which replaces the factors from age {self.attach}"
         years = len(self.inflation_since)
         if years:
             text += f", at the prices of {years} {'year' if years == 1 else 'years'} ago"
@@ -111,6 +144,11 @@ class Tail:
         """Whether the tail cells are ordinary cells of the GLM."""
         return self.curve is None and self.factor is None
 
+    @property
+    def names_ages(self) -> bool:
+        """Whether it has `ages` or `attach`, which the chain ladder finds in its triangle."""
+        return bool(self.ages) or self.attach is not None
+
     def line(self, pattern: Floats) -> tuple[Floats, Floats]:
         """The curve's intercept and slope for each pattern; NaN without two factors above 1.
 
@@ -125,6 +163,12 @@ class Tail:
             centred = used * (time - middle)
             slope = (centred * height).sum(axis=0) / (centred**2).sum(axis=0)
             return height.sum(axis=0) / used.sum(axis=0) - slope * middle, slope
+
+    def on_curve(self, pattern: Floats, ages: Floats) -> Floats:
+        """The curve's factor less 1 from each DY, by replicates; NaN where it does not decay."""
+        intercept, slope = self.line(pattern)
+        decay = np.where(slope < 0, slope, np.nan)
+        return cast(Floats, np.exp(intercept + decay * self._time(ages[:, None])))
 
     def check_decay(self, pattern: Floats) -> None:
         """Refuse a curve that cannot be fitted to one pattern, or that does not decay."""
@@ -151,7 +195,7 @@ class Tail:
 
         `last_age_total` is what the tail multiplies: all origins' amounts at the last age.
         """
-        if not self.curve:
+        if not (self.curve and self.periods):
             return []
         # Column k has the factors with the one of step k taken out of the fit.
         without = np.where(np.eye(factors.size, dtype=bool), 1.0, factors[:, None])
@@ -178,9 +222,7 @@ class Tail:
         NaN where the curve does not decay.
         """
         if self.factor is None:
-            intercept, slope = self.line(pattern)
-            age = len(pattern) + np.arange(float(self.periods))[:, None]
-            growth = np.exp(intercept + np.where(slope < 0, slope, np.nan) * self._time(age))
+            growth = self.on_curve(pattern, len(pattern) + np.arange(float(self.periods)))
         else:
             growth = np.full(
                 (self.periods, pattern.shape[1]), self.factor ** (1 / self.periods) - 1
@@ -189,6 +231,13 @@ class Tail:
 
     def _time(self, age: Floats) -> Floats:
         return np.log(age) if self.curve == "sherman" else age
+
+
+def _label(age: object) -> int | str:
+    """An age's label in one form, however it was typed. Labels are matched by their text."""
+    text = str(age)
+    is_whole_number = text.isdecimal() and text == str(int(text))
+    return int(text) if is_whole_number else text
 
 
 def factor_pattern(factors: Floats) -> Floats:

@@ -126,6 +126,11 @@ class GLM(Method, name="glm"):
             "tail": self.tail if isinstance(self.tail, Tail | None) else Tail(self.tail),
         }
         vars(self).update(tidy)
+        if self.tail is not None and self.tail.names_ages:
+            raise OptionError(
+                "A tail's ages and attach are for the chain ladder. In a GLM, choose the curve's "
+                "first factor with the tail's start, or smooth the late ages in the formula."
+            )
         if isinstance(self.link, str):
             check_choice("link, if not a power,", self.link, get_args(Link))
         elif self.link != 0 and abs(check_number("link", self.link, -10, 10)) < 0.01:

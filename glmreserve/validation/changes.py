@@ -147,6 +147,12 @@ def _of_the_tail(fit: MethodFit) -> Iterator[Change]:
 
     periods = fit.grid.shape[1] - fit.triangle.shape[1]
     models = fit.model.models
+    tails = [model.settings().get("tail") for model in models]
+    if any(isinstance(one, Tail) and one.attach is not None for one in tails):
+        # A given tail would undo the curve's factors before the last age as well.
+        if periods:
+            yield Change("tail", "no tail", _changed(fit, lambda model: model.without_tail()))
+        return
     if periods:
         yield Change("tail", "no tail", tail(Tail(periods, factor=1.0)))
     # A tail that is part of a curve or of a delay can be left out, but not given.

@@ -35,7 +35,7 @@ def residual_tests(fit: MethodFit, seed: int) -> dict[str, Finding]:
     if isinstance(fit, Fit):
         return dict(zip(TESTS, _of_glm(fit), strict=True))
     has_simple_average = any(
-        isinstance(model, ChainLadder) and model.average == "simple" for model in fit.model.models
+        isinstance(model, ChainLadder) and model.average != "volume" for model in fit.model.models
     )
     # A simple average suits a variance that is proportional to the square of the amount to date.
     power = 2 if has_simple_average else 1

@@ -18,18 +18,32 @@ from glmreserve.methods.chain_ladder.errors import (
     total_error,
     total_reserve,
 )
-from glmreserve.methods.chain_ladder.links import Links
+from glmreserve.methods.chain_ladder.links import Links, step_names
 from glmreserve.methods.effects import share_of
 from glmreserve.triangle.checks import origin_names
 
 _ERROR_KEPT = 0.85
 _CURVE_ERROR_ACCEPTED = 1.1
+#: A given factor is far from the link ratios if it lies outside them by this part of their range,
+#: in logs, and by at least this ratio. Fewer ratios than this have no range to speak of.
+_FAR_PART, _FAR_RATIO, _FEWEST_RATIOS = 0.5, 1.15, 3
 
 GIVEN_FACTORS_HELD = WarningKind(
     "given_factors_held",
     "A given factor is not revised by next year's link ratios, so its error emerges only as the "
     "origins take that step.",
     Remedy("If you would revise them next year, compare with a fit that estimates them."),
+)
+GIVEN_FACTOR_FAR = WarningKind(
+    "given_factor_far",
+    "A given factor lies far outside all the link ratios at its age. It may be mistyped, or meant "
+    "for a step of another length, such as a year where the triangle's ages are quarters.",
+    Remedy(
+        "Check it. To carry factors from other ages, use interpolate_pattern.",
+        flag="Check it, and that it is for a step of that length.",
+        key="Check it, and that it is for a step of that length.",
+        field="Check it, and that it is for a step of that length.",
+    ),
 )
 DROPS_LOWER_ERROR = WarningKind(
     "drops_lower_error",
@@ -66,6 +80,38 @@ def given_factor_warnings(links: Links) -> Iterator[Caveat]:
     )
 
 
+def far_factor_warnings(links: Links) -> Iterator[Caveat]:
+    """Warn of each given factor that is far from all the link ratios of its step."""
+    triangle = links.triangle
+    starts, ends = triangle.cumulatives[:, :-1], triangle.cumulatives[:, 1:]
+    seen = (starts > 0) & (ends > 0)
+    ratios = np.divide(ends, starts, out=np.ones(starts.shape), where=seen)
+    for step in np.flatnonzero(links.given).tolist():
+        own, factor = ratios[seen[:, step], step], links.factors[step]
+        if step < links.first or not own.size:
+            continue
+        # The last steps have too few ratios, so those of the steps before them count as well.
+        first = step
+        while first > 0 and seen[:, first : step + 1].sum() < _FEWEST_RATIOS:
+            first -= 1
+        nearby = ratios[:, first : step + 1][seen[:, first : step + 1]]
+        margin = max((nearby.max() / nearby.min()) ** _FAR_PART, _FAR_RATIO)
+        if nearby.min() / margin <= factor <= nearby.max() * margin:
+            continue
+        factors = links.factors.copy()
+        factors[step] = links.averages[step] if links.averages[step] > 0 else np.median(own)
+        # Any tail curve stays as it is, so this is the factor's direct effect.
+        moved = total_reserve(links) - total_reserve(replace(links, factors=factors))
+        found = f"link ratios there run from {own.min():.3f} to {own.max():.3f}"
+        if own.size == 1:
+            found = f"only link ratio there is {own[0]:.3f}"
+        yield GIVEN_FACTOR_FAR(
+            f"The factor given for {step_names(triangle, [step])} is {factor:g}, but the {found}. "
+            f"It {'raises' if moved > 0 else 'lowers'} the reserve by {format_number(abs(moved))}.",
+            effect=share_of(moved, total_reserve(links) - moved),
+        )
+
+
 def drop_warnings(links: Links, without_drops: Links) -> Iterator[Caveat]:
     """Warn if dropping the extreme link ratios takes much of the error with them."""
     ours, full = total_error(links), total_error(without_drops)
@@ -92,12 +138,12 @@ def elapsed_tail_warnings(links: Links) -> Iterator[Caveat]:
 
 def curve_warnings(links: Links) -> Iterator[Caveat]:
     """Warn of a tail curve that one factor sets, or that is less certain than Mack's error says."""
-    if links.tail is None or not links.tail.curve:
+    if links.curve is None:
         return
     amounts, start = projected_starts(links), links.tail_start
     at_last_age = np.where(links.latest_age > start, links.triangle.latest, amounts[:, start])
-    factors = np.nan_to_num(links.factors[:start], nan=1.0)
-    yield from links.tail.outlier_warnings(
+    factors = links.curve.points(links.before_curve[:, None])[:, 0]
+    yield from links.curve.tail.outlier_warnings(
         factors, links.triangle.ages, total_reserve(links), float(at_last_age.sum())
     )
     if links.no_errors:

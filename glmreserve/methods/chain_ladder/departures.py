@@ -115,7 +115,7 @@ def _effect_of_links_from_zero(links: Links, cells: Mask, estimate: Estimate) ->
     For sigma, each amount is taken as a surprise on the smallest other origin of its step, which
     is where it would weigh most.
     """
-    if links.selection.average == "simple":
+    if links.selection.average != "volume":
         # The ratios would be infinite, and no weight tempers them.
         return None
     cumulatives = links.triangle.cumulatives

@@ -6,7 +6,7 @@ origins that have yet to take it. Mack's error is the case of one period that ho
 run-off. Every array has a figure for each origin and then the total.
 
 A tail is not revised by its own payments, which a later triangle does not show. A tail curve
-follows the revised factors instead.
+follows the revised factors instead, and so do the factors that it replaces.
 """
 
 from __future__ import annotations
@@ -140,7 +140,9 @@ def _outlook(links: Links, amounts: Floats, year: int) -> _Outlook:
     # A surprise in the tail counts as far as it has been paid, and no further.
     own = np.where(taken, np.where(in_tail, 1 / to_ultimate[age][:, None], 1.0), 0.0)
     exposed = amounts * ~taken * ~in_tail
-    if links.tail is not None and links.first < links.tail_start:
+    if links.curve is not None and links.curve.replaced[links.first :].any():
+        exposed[:, ~in_tail] = _through_attached(links, exposed[:, ~in_tail])
+    if in_tail.any() and links.first < links.tail_start:
         by_period = np.pad(links.curve_slopes, ((1, 0), (0, 0)))
         growth_left = by_period[-1] - by_period[np.maximum(age - links.tail_start, 0)]
         at_last_age = amounts[:, links.tail_start - links.first]
@@ -150,6 +152,18 @@ def _outlook(links: Links, amounts: Floats, year: int) -> _Outlook:
         exposed[:, ~in_tail] += through_curve[:, links.first :]
     slopes = _revision(links, amounts, taken & ~in_tail, np.asarray(exposed.any(axis=0)), year)
     return _Outlook(own, slopes, _with_total_row(exposed))
+
+
+def _through_attached(links: Links, exposed: Floats) -> Floats:
+    """What a move of each average acts on, given what a move of each factor does.
+
+    An average that the curve replaces acts only by moving the curve.
+    """
+    assert links.curve is not None
+    ahead = slice(links.first, links.tail_start)
+    carried = factors_to_ultimate(links.factors)[1:][ahead]
+    through_curve = (exposed * carried) @ links.attached_slopes[ahead, ahead] / carried
+    return np.asarray(exposed * ~links.curve.replaced[ahead] + through_curve)
 
 
 def _change(
@@ -193,9 +207,10 @@ def _revision(links: Links, amounts: Floats, taken: Mask, needed: Mask, year: in
     ahead, triangle = slice(links.first, None), links.triangle
     starts = np.where(usable_links(triangle), triangle.cumulatives[:, :-1], 0.0)[:, ahead]
     known = np.pad(starts, ((0, 0), (0, amounts.shape[1] - starts.shape[1])))
-    counted = links.selection.window((links.latest_age[:, None] > links.steps) | taken)
+    counted = links.selection.window((links.latest_age[:, None] > links.steps) | taken, links.first)
     sizes = np.where(counted, np.where(taken, amounts, known), 0.0)
     weights = np.where(links.powers[ahead] == 1, sizes, sizes != 0)
+    weights = weights * links.selection.origin_weights(triangle)
     volumes = weights.sum(axis=0)
     new = taken & (sizes != 0) & needed & ~links.given[ahead]
     if (new & (volumes <= 0) & (links.variances[ahead] > 0)).any():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Self, cast
 
@@ -16,6 +16,7 @@ from glmreserve.core.errors import (
     ModelWarning,
     OptionError,
     check_choice,
+    check_count,
     check_number,
     listing,
     warn_all,
@@ -26,8 +27,10 @@ from glmreserve.methods.chain_ladder.checks import (
     curve_warnings,
     drop_warnings,
     elapsed_tail_warnings,
+    far_factor_warnings,
     given_factor_warnings,
 )
+from glmreserve.methods.chain_ladder.curve import FactorCurve
 from glmreserve.methods.chain_ladder.departures import departure_warnings
 from glmreserve.methods.chain_ladder.errors import (
     projected_starts,
@@ -35,7 +38,13 @@ from glmreserve.methods.chain_ladder.errors import (
     ultimate_variances,
     yearly_variances,
 )
-from glmreserve.methods.chain_ladder.links import LAST_SIGMA_RULES, LastSigma, Links, estimate_links
+from glmreserve.methods.chain_ladder.links import (
+    LAST_SIGMA_RULES,
+    LastSigma,
+    Links,
+    estimate_links,
+    windows_by_step,
+)
 from glmreserve.methods.chain_ladder.selection import LinkAverage, Selection, link_ratios
 from glmreserve.methods.chain_ladder.simulation import MackSimulator
 from glmreserve.methods.chain_ladder.tail import with_tail
@@ -58,9 +67,12 @@ class ChainLadder(Method, name="chain_ladder"):
     Parameters
     ----------
     average
-        Of the link ratios: "volume"-weighted or "simple".
+        Of the link ratios: "volume"-weighted, "simple" or "geometric".
     periods
-        Use only so many of the latest origins at each age.
+        Use only so many of the latest origins at each age. Or it maps the labels of some ages to
+        such a number, and the other ages use all origins.
+    recency
+        Multiplies a link ratio's weight by this for each year that its origin is older.
     drop_high, drop_low
         Drop so many of their highest and lowest link ratios, where at least one remains.
     factors
@@ -71,7 +83,8 @@ class ChainLadder(Method, name="chain_ladder"):
         uncertainty of the step, and nothing is estimated for it.
     tail
         A `Tail` with a curve or a factor. Its sigma and error are extrapolated from the others.
-        Re-reserving fits a curve again, and keeps a factor as it is.
+        Re-reserving fits a curve again, and keeps a factor as it is. A factor that the curve
+        replaces keeps the sigma and the estimation error of the average.
     last_sigma
         For a step with a single link ratio: ``"mack"`` continues the two sigmas before it, and
         ``"log-linear"`` extends a line through the logs of all sigmas. If that line's slope is not
@@ -92,7 +105,8 @@ class ChainLadder(Method, name="chain_ladder"):
 
     _: KW_ONLY
     average: LinkAverage = "volume"
-    periods: int | None = None
+    periods: int | ByLabel | None = field(default=None, hash=False)
+    recency: float = 1.0
     drop_high: int = 0
     drop_low: int = 0
     factors: ByLabel | None = field(default=None, hash=False)
@@ -101,8 +115,12 @@ class ChainLadder(Method, name="chain_ladder"):
     last_sigma: LastSigma = "mack"
 
     def __post_init__(self) -> None:
+        if isinstance(self.periods, Mapping | pd.Series):
+            vars(self)["periods"] = self._windows() or None
+        elif isinstance(self.periods, list | tuple):
+            raise OptionError("periods must be one number, or map ages to numbers: {12: 3, 24: 5}.")
         # A Selection checks its own settings.
-        _ = self._selection
+        self._selection(tuple(self._windows().values()))
         check_choice("last_sigma", self.last_sigma, LAST_SIGMA_RULES)
         factors, sds = _by_age("factors", self.factors), _by_age("sds", self.sds)
         vars(self).update(factors=factors or None, sds=sds or None)
@@ -123,10 +141,21 @@ class ChainLadder(Method, name="chain_ladder"):
                 "out."
             )
 
-    @property
-    def _selection(self) -> Selection:
+    def _windows(self) -> dict[str, int]:
+        """`periods` by the label of an age, if it is given so."""
+        if not isinstance(self.periods, Mapping | pd.Series):
+            return {}
+        return {
+            str(age): check_count(f"periods, at age {age},", count, 1)
+            for age, count in self.periods.items()
+        }
+
+    def _selection(self, windows: tuple[int, ...]) -> Selection:
         """The rule that makes a factor of link ratios."""
-        return Selection(self.average, self.periods, self.drop_high, self.drop_low)
+        periods = None if isinstance(self.periods, Mapping | pd.Series) else self.periods
+        return Selection(
+            self.average, periods, self.drop_high, self.drop_low, self.recency, windows
+        )
 
     @property
     def reads_exposure(self) -> bool:
@@ -145,7 +174,9 @@ class ChainLadder(Method, name="chain_ladder"):
         Mack
         """
         triangle = as_triangle(triangle)
-        links = self._links(triangle, self._selection)
+        by_age = self._windows()
+        windows = windows_by_step(triangle, by_age) if by_age else ()
+        links = self._links(triangle, self._selection(windows))
         process, parameter = ultimate_variances(links)
         by_year = yearly_variances(links)
         warnings = warn_all(self._warnings(links), ModelWarning, triangle.warnings)
@@ -154,10 +185,19 @@ class ChainLadder(Method, name="chain_ladder"):
     def for_earlier(self, triangle: Triangle, earlier: Triangle) -> Self:
         unseen = {str(age) for age in triangle.ages[len(earlier.ages) - 1 : -1]}
         factors, sds = self._given()
+        windows = {age: count for age, count in self._windows().items() if age not in unseen}
         return self.replace(
+            periods=windows if self._windows() else self.periods,
+            tail=self.tail and _earlier_tail(self.tail, unseen),
             factors={age: factor for age, factor in factors.items() if age not in unseen},
             sds={age: sd for age, sd in sds.items() if age not in unseen},
         )
+
+    def without_tail(self) -> Self:
+        if self.tail is not None and self.tail.attach is not None:
+            # The curve still gives the factors before the last age.
+            return self.replace(tail=replace(self.tail, periods=0))
+        return super().without_tail()
 
     def _given(self) -> tuple[dict[str, float], dict[str, float]]:
         """The given factors and the given sds, each by the label of an age."""
@@ -165,25 +205,42 @@ class ChainLadder(Method, name="chain_ladder"):
 
     def _links(self, triangle: Triangle, selection: Selection) -> Links:
         factors, sds = self._given()
-        links = estimate_links(triangle, self.last_sigma, selection, factors, sds)
+        curve = FactorCurve.of(self.tail, triangle) if self.tail and self.tail.curve else None
+        links = estimate_links(triangle, self.last_sigma, selection, factors, sds, curve)
         if self.tail is None:
             return links
-        return with_tail(links, self.tail, triangle)
+        return with_tail(links, self.tail, curve)
 
     def _warnings(self, links: Links) -> Iterator[Caveat]:
         yield from links.warnings
         yield from departure_warnings(links, lambda other: self._links(other, links.selection))
         yield from elapsed_tail_warnings(links)
+        yield from far_factor_warnings(links)
         yield from given_factor_warnings(links)
         if links.selection.drops:
+            selection = replace(links.selection, drop_high=0, drop_low=0)
             try:
-                without_drops = self._links(links.triangle, Selection(self.average, self.periods))
+                without_drops = self._links(links.triangle, selection)
             except FitError:
                 # The fit is possible only with the drops, so there is no error to compare with.
                 pass
             else:
                 yield from drop_warnings(links, without_drops)
         yield from curve_warnings(links)
+
+
+def _earlier_tail(tail: Tail, unseen: set[str]) -> Tail | None:
+    """The tail for a triangle in which no link ratio starts from the `unseen` ages."""
+    ages = [age for age in tail.ages if str(age) not in unseen]
+    attach = None if str(tail.attach) in unseen else tail.attach
+    if attach is None and not tail.periods:
+        return None
+    if tail.ages and len(ages) < 2:
+        raise FitError(
+            "The earlier triangle has under two of the ages that the tail curve is fitted to. "
+            "Fit the curve to earlier ages as well."
+        )
+    return replace(tail, ages=ages, attach=attach)
 
 
 def _by_age(name: str, given: ByLabel | None) -> dict[str, float]:
@@ -315,17 +372,26 @@ class Mack(MethodFit):
     def own_conventions(self) -> dict[str, object]:
         selection, tail = self.links.selection, self.model.tail
         settings: dict[str, object] = {"factors": str(selection)}
+        if selection.windows:
+            windows = (f"{count} from age {age}" for age, count in self.model._windows().items())
+            settings["latest origins"] = f"{', '.join(windows)}; all at any other age"
         if self.model.factors is not None:
             settings["given factors"] = self._given_factors_in_words()
         if tail is None:
             settings["factors"] = f"{selection}, no tail"
         else:
             settings["tail"] = f"{tail}, with extrapolated errors"
+            if tail.attach is not None:
+                settings["tail"] = (
+                    f"{tail}; those keep their errors, and later ones are extrapolated"
+                )
         settings["last sigma"] = self.last_sigma if (self.links.counts == 1).any() else "estimated"
         one_year = "Merz-Wuthrich, twelve months"
         if selection.drops:
             one_year += "; only the simulation applies the drops again"
         settings["one year"] = one_year
+        if selection.average == "geometric":
+            settings["errors"] = "as for a simple average, which they equal to first order"
         if self.triangle.excluded.any():
             settings["excluded cells"] = int(self.triangle.excluded.sum())
         return settings

@@ -8,22 +8,35 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from glmreserve.core.errors import OptionError, check_choice, check_count
+from glmreserve.core.errors import OptionError, check_choice, check_count, check_number
 from glmreserve.core.results import Floats, Mask
 from glmreserve.triangle.links import usable_links
-from glmreserve.triangle.triangle import TriangleLike, as_triangle
+from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
 
-LinkAverage = Literal["volume", "simple"]
+LinkAverage = Literal["volume", "simple", "geometric"]
+#: The weights of a long triangle's oldest origins would underflow with less.
+_LEAST_RECENCY = 0.1
+_IN_WORDS = {
+    "volume": "volume-weighted",
+    "simple": "simple average",
+    "geometric": "geometric average",
+}
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The settings of `ChainLadder` of the same names. The first axis of an array is the origin."""
+    """The settings of `ChainLadder` of the same names. The first axis of an array is the origin.
+
+    `windows` stands in for `periods` if that differs by age. It has the number of origins for each
+    step of one triangle, or 0 for all of them.
+    """
 
     average: LinkAverage = "volume"
     periods: int | None = None
     drop_high: int = 0
     drop_low: int = 0
+    recency: float = 1.0
+    windows: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("average", self.average, get_args(LinkAverage))
@@ -32,20 +45,28 @@ class Selection:
         high = check_count("drop_high", self.drop_high, 0)
         low = check_count("drop_low", self.drop_low, 0)
         drops = high + low
-        if self.periods is not None and self.periods <= drops:
+        for periods in (self.periods, *self.windows):
+            if periods and periods <= drops:
+                raise OptionError(
+                    f"Dropping {drops} of the latest {periods} link ratios leaves none. Give more "
+                    "periods, or drop fewer."
+                )
+        if not _LEAST_RECENCY <= check_number("recency", self.recency) <= 1:
             raise OptionError(
-                f"Dropping {drops} of the latest {self.periods} link ratios leaves none. Give more "
-                "periods, or drop fewer."
+                f"recency is {self.recency:g}; give the weight that an origin keeps for each year "
+                f"that it is older, from {_LEAST_RECENCY} to 1, such as 0.8."
             )
 
     def __str__(self) -> str:
-        text = "volume-weighted" if self.average == "volume" else "simple average"
+        text = _IN_WORDS[self.average]
         if self.periods:
             text += f" of the latest {self.periods}"
         counts = {"highest": self.drop_high, "lowest": self.drop_low}
         drops = [f"{count} {name}" for name, count in counts.items() if count]
         if drops:
             text += f", less the {' and the '.join(drops)}"
+        if self.recency != 1:
+            text += f", with {self.recency:g} times the weight for each year older"
         return text
 
     @property
@@ -58,14 +79,27 @@ class Selection:
         """Whether it drops any link ratios."""
         return bool(self.drop_high or self.drop_low)
 
-    def window(self, happened: Mask) -> Mask:
-        """The latest `periods` of the links that have happened."""
+    @property
+    def drifts(self) -> bool:
+        """Whether link ratios that are as expected on average may still move a factor."""
+        return bool(self.periods or self.windows or self.drops) or self.average == "geometric"
+
+    def window(self, happened: Mask, first: int = 0) -> Mask:
+        """The latest of the links that have happened, as origins by the steps from `first` on."""
+        sizes = np.full(happened.shape[1], self.periods or 0)
+        by_step = self.windows[first : first + sizes.size]
+        sizes[: len(by_step)] = by_step
         place_from_latest = happened[::-1].cumsum(axis=0)[::-1]
-        return happened & (place_from_latest <= (self.periods or len(happened)))
+        return np.asarray(happened & ((sizes == 0) | (place_from_latest <= sizes)))
+
+    def origin_weights(self, triangle: Triangle) -> Floats:
+        """The weight of each origin for its recency, as a column."""
+        origins_after = np.arange(triangle.shape[0])[::-1, None]
+        return np.asarray(self.recency ** (origins_after * triangle.periods.origin_months / 12))
 
     def trim(self, starts: Floats, ends: Floats, links: Mask) -> Mask:
         """The links less the highest and lowest, in each column where at least one remains."""
-        if self.average == "simple":
+        if self.average != "volume":
             links = links & (starts != 0)
         if not self.drops:
             return links
@@ -80,11 +114,20 @@ class Selection:
         return kept
 
     def terms(self, starts: Floats, ends: Floats, links: Mask) -> tuple[Floats, Floats]:
-        """Each link's weight, and that times its ratio. The factor is the ratio of their sums."""
+        """Each link's weight, and that times its ratio or its log. `factor` takes their sums."""
         if self.average == "volume":
             return np.where(links, starts, 0.0), np.where(links, ends, 0.0)
         links = links & (starts != 0)
-        return links.astype(float), np.where(links, ends, 0.0) / np.where(links, starts, 1.0)
+        ratios = np.where(links, ends, 0.0) / np.where(links, starts, 1.0)
+        if self.average == "geometric":
+            ratios = np.where(links, np.log(np.where(ratios > 0, ratios, np.nan)), 0.0)
+        return links.astype(float), ratios
+
+    def factor(self, weights: Floats, weighted: Floats) -> Floats:
+        """The average, from the sums of the two `terms`; NaN if it has no links."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            mean = weighted / weights
+        return np.exp(mean) if self.average == "geometric" else mean
 
 
 _USUAL = {

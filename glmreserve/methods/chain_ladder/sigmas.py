@@ -41,11 +41,14 @@ def macks_rule(before: Floats | float, last: Floats | float) -> Floats:
 
 
 def sample_variances(starts: Floats, ends: Floats, links: Mask, rule: Selection) -> Floats:
-    """The weighted variance of each step's link ratios; NaN with fewer than two."""
+    """The weighted variance of each step's link ratios; NaN with fewer than two.
+
+    An older link ratio varies as much as a new one, so the weights for recency play no part.
+    """
     weights, weighted = rule.terms(starts, ends, links)
     links = links & (starts != 0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        factors = weighted.sum(axis=0) / weights.sum(axis=0)
+        factors = rule.factor(weights.sum(axis=0), weighted.sum(axis=0))
         deviations = np.where(links & np.isfinite(factors), ends / starts - factors, 0.0)
     # Rounding error must not pass for a tiny sigma, whose logarithm would steer the extrapolation.
     deviations[np.abs(deviations) < 1e-13 * np.abs(factors)] = 0

@@ -62,9 +62,12 @@ class MackSimulator(Simulator):
         self._links = links
         if links.given[links.first :].any():
             self.remedy = "The given factors stay as they are in re-reserving."
-        if links.given[links.first :].any() or links.selection.periods or links.selection.drops:
+        attaches = links.curve is not None and links.curve.replaced[links.first :].any()
+        if links.given[links.first :].any() or links.selection.drifts or attaches:
             self.drift_cause = "next year's link ratios will change the selection"
-        self._refits_curve = links.tail is not None and links.tail.curve is not None
+        if links.selection.average == "geometric":
+            self.failure_cause += ", or a link ratio of a geometric average was not positive"
+        self._refits_curve = links.curve is not None
         if self._refits_curve:
             self.remedy = "The tail curve follows the late factors closely; compare with a factor."
             self.failure_cause += ", or their factors gave no tail curve that decays"
@@ -134,6 +137,7 @@ class MackSimulator(Simulator):
         """The factors after these payments, and the amounts up to the last age, by replicates."""
         links, count = self._links, paid.shape[1]
         factors = np.nan_to_num(links.factors, nan=1.0)[:, None].repeat(count, axis=1)
+        factors[: links.tail_start] = links.before_curve[:, None]
         amounts = links.triangle.latest[:, None].repeat(count, axis=1)
         for step in range(links.first, links.tail_start):
             cells = self._cell[:, step + 1]
@@ -143,15 +147,10 @@ class MackSimulator(Simulator):
             amounts[taken] = ends
             if taken.any() and not links.given[step]:
                 factors[step] = links.revised(step, taken, starts, ends)
-        if self._refits_curve:
-            factors[links.tail_start :] = self._on_curve(factors[: links.tail_start])
+        if links.curve is not None:
+            selected = factors[: links.tail_start]
+            factors = np.vstack([links.curve.attached(selected), links.curve.in_tail(selected)])
         return factors, amounts
-
-    def _on_curve(self, factors: Floats) -> Floats:
-        """The tail's factors from a curve through these; NaN where it does not decay."""
-        assert self._links.tail is not None
-        reached = np.pad(self._links.tail.growths(factors), ((1, 0), (0, 0)), constant_values=1.0)
-        return reached[1:] / reached[:-1]
 
     def _draw_factors(self, count: int, rng: np.random.Generator) -> Iterator[tuple[int, Floats]]:
         """Each step to come with its true factor, as a column of replicates.
@@ -162,11 +161,14 @@ class MackSimulator(Simulator):
         links = self._links
         factors = np.nan_to_num(links.factors, nan=1.0)[:, None].repeat(count, axis=1)
         for step in links.steps:
-            if self._refits_curve and step == max(links.tail_start, links.first):
+            if links.curve is not None and step == max(links.tail_start, links.first):
                 # No origin has the first steps still to take, but the curve rests on them too.
                 for early in range(min(links.first, links.tail_start)):
                     factors[early] = self._draw_factor(early, factors[early], rng)
-                factors[links.tail_start :] = self._on_curve(factors[: links.tail_start])
+                # A replaced factor is drawn around the curve, which rests on its average.
+                own = np.nan_to_num(links.factors[: links.tail_start], nan=1.0)
+                selected = factors[: links.tail_start] + (links.before_curve - own)[:, None]
+                factors[links.tail_start :] = links.curve.in_tail(selected)
             factors[step] = self._draw_factor(step, factors[step], rng)
             yield step, factors[step, :, None]
 

@@ -7,14 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from glmreserve.core.results import Floats, Mask
-from glmreserve.design.tail import LEAST_GROWTH, Tail
+from glmreserve.design.tail import LEAST_GROWTH, Tail, factor_pattern
+from glmreserve.methods.chain_ladder.curve import FactorCurve
 from glmreserve.methods.chain_ladder.links import Links
-from glmreserve.triangle.triangle import Triangle
 
 
-def with_tail(links: Links, tail: Tail, triangle: Triangle) -> Links:
+def with_tail(links: Links, tail: Tail, curve: FactorCurve | None) -> Links:
     """The links followed by the tail's periods, which share out its sigma and its error."""
-    reached = np.append(1.0, tail.growth(np.nan_to_num(links.factors, nan=1.0)))
+    triangle, selected = links.triangle, links.before_curve
+    if curve is None:
+        growth, own_factors = tail.growth(selected), links.factors
+        curve_slopes, attached_slopes = np.zeros((tail.periods, selected.size)), np.zeros((0, 0))
+    else:
+        tail.check_decay(factor_pattern(curve.points(selected[:, None]))[:, 0])
+        growth = curve.growths(selected[:, None])[:, 0]
+        own_factors = curve.attached(links.factors[:, None])[:, 0]
+        curve_slopes, attached_slopes = curve.slopes(selected)
+    reached = np.append(1.0, growth)
     factors, total = reached[1:] / reached[:-1], reached[-1]
     variance, factor_variance = _extrapolated(links, total)
     # Each period takes the part of both variances that it has of the log of the tail factor.
@@ -35,7 +44,7 @@ def with_tail(links: Links, tail: Tail, triangle: Triangle) -> Links:
     periods_passed = np.maximum(latest_age - links.factors.size, 0)
     return replace(
         links,
-        factors=np.append(links.factors, factors),
+        factors=np.append(own_factors, factors),
         variances=np.append(links.variances, variances),
         powers=np.append(links.powers, np.full(tail.periods, power)),
         given=np.append(links.given, np.zeros(tail.periods, dtype=bool)),
@@ -45,21 +54,10 @@ def with_tail(links: Links, tail: Tail, triangle: Triangle) -> Links:
         latest=links.latest * reached[periods_passed],
         latest_age=latest_age,
         tail=tail,
-        curve_slopes=_curve_slopes(np.nan_to_num(links.factors, nan=1.0), tail),
+        curve=curve,
+        curve_slopes=curve_slopes,
+        attached_slopes=attached_slopes,
     )
-
-
-def _curve_slopes(factors: Floats, tail: Tail) -> Floats:
-    """See `Links.curve_slopes`. They are zero for a given tail factor."""
-    if not tail.curve:
-        return np.zeros((tail.periods, factors.size))
-    # The differences are relative to the growth, so that a factor of 1 stays out of the curve.
-    changes = 1e-4 * (factors - 1)
-    up = tail.growths(factors[:, None] + np.diag(changes))
-    down = tail.growths(factors[:, None] - np.diag(changes))
-    in_curve = factors - 1 > 1.001 * LEAST_GROWTH
-    slopes = np.divide(up - down, 2 * changes, out=np.zeros(up.shape), where=in_curve)
-    return np.asarray(np.nan_to_num(slopes))
 
 
 def _extrapolated(links: Links, total: float) -> tuple[float, float]:
