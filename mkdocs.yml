@@ -80,6 +80,7 @@ nav:
       - reference/aggregation.md
       - reference/analysis.md
       - reference/studies.md
+      - reference/between-year-ends.md
       - reference/validation.md
       - reference/mack.md
       - reference/priors.md

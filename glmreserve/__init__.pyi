@@ -128,12 +128,17 @@ from .methods.weights.indications import indications as indications
 from .methods.weights.result import AgeErrors as AgeErrors
 from .methods.weights.result import MethodWeights as MethodWeights
 from .methods.weights.selection import weigh_methods as weigh_methods
+from .movement.actual_expected import ActualAgainstExpected as ActualAgainstExpected
+from .movement.actual_expected import actual_against_expected as actual_against_expected
 from .movement.history import RunOffHistory as RunOffHistory
 from .movement.history import run_off_history as run_off_history
+from .movement.interpolation import interpolate_pattern as interpolate_pattern
 from .movement.roll_forward import RollForward as RollForward
 from .movement.roll_forward import roll_forward as roll_forward
 from .portfolio.check import StudyCheck as StudyCheck
 from .portfolio.check import check_study as check_study
+from .portfolio.interim import StudyAgainstExpected as StudyAgainstExpected
+from .portfolio.interim import study_against_expected as study_against_expected
 from .portfolio.next_year import next_study as next_study
 from .portfolio.result import Study as Study
 from .portfolio.run import example_study as example_study
