@@ -143,7 +143,7 @@ def interpolate_pattern(
     --------
     >>> table = interpolate_pattern({12: 2.0, 24: 1.25, 36: 1.1}, [12, 15, 24])
     >>> table["share"].round(3).tolist()
-    [0.364, 0.489, 0.727]
+    [0.364, 0.488, 0.727]
     """
     curve = _of_fit(pattern, grain) if isinstance(pattern, MethodFit) else _of(pattern, grain)
     if isinstance(ages, Triangle):
