@@ -25,6 +25,7 @@ COMMANDS = [
     f"suggest {ASHE} --formula C(OY)+DY --seed 1 --expenses 3%",
     f"search {ASHE} --formula C(OY)+DY --seed 1 --repeats 20",
     "study small.toml --fresh",
+    "actual earlier.toml --sims 100 --details",
     f"validate {ASHE} {QUICK} --model mack",
 ]
 STUDY = """version = 1
@@ -32,6 +33,10 @@ seed = 1
 replicates = 100
 segments = [{ example = "taylor_ashe" }, { example = "mortgage" }]
 aggregation = { copula = "gumbel", theta = 2 }
+"""
+EARLIER = """version = 1
+seed = 1
+segments = [{ example = "taylor_ashe", as_of = 2009 }]
 """
 TWO_LINES = """line,origin,12,24,36
 Motor,2021,5000,3000,900
@@ -53,6 +58,7 @@ def test_every_command_is_tried():
 def test_the_output_fits_and_keeps_every_figure(cli, monkeypatch, tmp_path, command):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "small.toml").write_text(STUDY)
+    (tmp_path / "earlier.toml").write_text(EARLIER)
     (tmp_path / "two.csv").write_text(TWO_LINES)
     # Drawing is slow, and no chart reaches the terminal.
     monkeypatch.setattr("glmreserve.report.page._picture", lambda chart: {"reason": "Not drawn."})
