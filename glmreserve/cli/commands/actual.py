@@ -6,7 +6,14 @@ from typing import Annotated
 import typer
 
 from glmreserve.cli.groups import DATA, OUTPUT, SIMULATION, JsonFlag, Text, Workers, refuse
-from glmreserve.cli.output import WARNINGS, print_json, print_lines, print_result
+from glmreserve.cli.output import (
+    WARNINGS,
+    print_conventions,
+    print_json,
+    print_lines,
+    print_result,
+    print_table,
+)
 
 
 def actual(
@@ -41,6 +48,6 @@ def actual(
     print_result(result)
     if details:
         for name, segment in result.segments.items():
-            print_lines([f"{name}:"])
-            print_result(segment)
+            print_table(f"{name}: {segment.title}", segment.summary(), segment.discount_basis)
+            print_conventions(segment.conventions)
         print_lines(f"Note: {note}" for note in result.notes)
