@@ -70,14 +70,15 @@ class FormulaSearch(Result):
         The fits of the starting formula and of the final one. Their errors omit the search.
     terms
         What the final formula has beyond the starting one.
-    n, seed
-        The pseudo-triangles on which the search was repeated, and the seed that repeats it all.
+    n, max_terms, seed
+        As given to `search_formula`, with any seed that was drawn.
     """
 
     start: Fit
     fit: Fit
     terms: tuple[str, ...]
     n: int
+    max_terms: int
     seed: int
     _steps: pd.DataFrame
     _chosen: pd.DataFrame
@@ -106,7 +107,8 @@ class FormulaSearch(Result):
         terms = [members[one] for one in final.terms]
         table = _step_table(search, steps, fits, code)
         chosen = _chosen_table(search, terms, repeats, code)
-        result = cls(start, fits[-1], tuple(map(code, terms)), n, seed, table, chosen, repeats)
+        added = tuple(map(code, terms))
+        result = cls(start, fits[-1], added, n, max_terms, seed, table, chosen, repeats)
 
         found = [*result.fit.warnings, *_search_warnings(search, steps[-1], max_terms, code)]
         failed = n - repeats.differences.size

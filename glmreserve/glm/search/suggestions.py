@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -111,26 +111,35 @@ class TermSuggestions(Result):
         table = pd.DataFrame(rows, pd.Index(list(self._shown), name="term", dtype=str), _COLUMNS)
         return table.astype(dict.fromkeys(["statistic", "p_value", "reserve_change"], float))
 
-    def cells(self, term: str) -> pd.DataFrame:
-        """Which cells a term acts on, past and future.
+    def cells(
+        self, term: str, *, line: Hashable = None, case_reserves: bool = False
+    ) -> pd.DataFrame:
+        """Which cells of one triangle a term acts on, past and future.
 
         Parameters
         ----------
         term
             One of the summary's.
+        line
+            For a joint fit, the line; by default the first, or the one that was examined.
+        case_reserves
+            Whether to give those of the case reserves instead, if the model fits them.
 
         Returns
         -------
         DataFrame
-            True or False, by origin and age. Of several triangles, it is true where the term acts
-            on any.
+            True or False, by origin and age.
         """
         check_choice("The term", term, self._shown)
-        grid = _first(self.fit).layout.problem.design.grid
-        acts = (self._shown[term].values != 0) & grid.in_triangle
-        table = np.zeros(grid.triangle.shape, dtype=bool)
-        table[grid.row[acts], grid.column[acts]] = True
-        return grid.triangle.frame(table)
+        first = _first(self.fit)
+        first.estimate_of(case_reserves)
+        parts = first.layout.problem.design.grid.parts
+        by_line = {part.line: part for part in parts if part.is_case == case_reserves}
+        line = first.line if line is None else line
+        check_choice("line", line, by_line)
+        grid, places = by_line[line].grid, by_line[line].cells
+        acts = grid.table(self._shown[term].values[places] != 0)
+        return grid.triangle.frame(acts[:, : grid.triangle.shape[1]])
 
     def printed_table(self) -> pd.DataFrame:
         table = self.summary()

@@ -9,7 +9,7 @@ from glmreserve.analysis.code import model_lines
 from glmreserve.core.results import format_number
 from glmreserve.glm.fit import Fit
 from glmreserve.glm.lines import JointFit
-from glmreserve.glm.search.result import SEARCH_STOPPED_EARLY, FormulaSearch
+from glmreserve.glm.search.result import FormulaSearch
 from glmreserve.glm.search.suggestions import TermSuggestions, suggest_terms
 from glmreserve.report.columns import heading
 from glmreserve.report.contents import shared
@@ -149,10 +149,6 @@ def _errors(search: FormulaSearch) -> Iterator[Block]:
 def _code(search: FormulaSearch) -> Iterator[str]:
     yield from data_code(search.start.triangle, [search.start.model])
     yield from model_lines(search.start.model)
-    options = f"n={search.n}, seed={search.seed}"
-    if any(warning.code == SEARCH_STOPPED_EARLY.code for warning in search.warnings):
-        options += f", max_terms={len(search.terms)}"
-    else:
-        yield "# If the search was given max_terms, give it here too."
+    options = f"n={search.n}, max_terms={search.max_terms}, seed={search.seed}"
     yield f"search = search_formula(model, triangle, {options})"
     yield "print(search)"

@@ -112,20 +112,10 @@ def suggested_term(result: TermSuggestions, term: str | None = None) -> Figure:
         if isinstance(result.fit, JointFit):
             # The name of a line keeps the user's own capitals.
             panel.set_title(name)
-        _mark(panel, _cells_of(result, term, checks), checks.fit.triangle.future)
+        marked = result.cells(term, line=checks.fit.line, case_reserves=checks.of_case_reserves)
+        _mark(panel, marked.to_numpy(), checks.fit.triangle.future)
     style.legend(figure)
     return figure
-
-
-def _cells_of(result: TermSuggestions, term: str, checks: Diagnostics) -> Mask:
-    """The cells that a term acts on in one triangle. `result.cells` joins those of them all."""
-    values = result._shown[term].values
-    marked = np.zeros(checks.fit.triangle.shape, dtype=bool)
-    for part in checks.fit.layout.problem.design.grid.parts:
-        if part.line == checks.fit.line and part.is_case == checks.of_case_reserves:
-            acts = (values[part.cells] != 0) & part.grid.in_triangle
-            marked[part.grid.row[acts], part.grid.column[acts]] = True
-    return marked
 
 
 def _mark(panel: Axes, marked: Mask, future: Mask) -> None:
