@@ -57,6 +57,7 @@ nav:
       - how-to/validate.md
       - how-to/write-a-report.md
       - how-to/run-a-study.md
+      - how-to/year-end-to-year-end.md
       - how-to/use-the-command-line.md
       - how-to/from-r.md
       - how-to/from-chainladder-python.md
