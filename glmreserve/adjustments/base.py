@@ -104,13 +104,13 @@ class Adjustment(ABC):
         multiples, additions = (np.array(one, dtype=float, ndmin=2) for one in (multiple, addition))
         return Linear(self.label, statement, multiples, additions)
 
-    def a_year_later(self, paid: float) -> Adjustment:
+    def a_year_later(self, paid: Book) -> Adjustment:
         """The same assumption at the next year end. Most do not change.
 
         Parameters
         ----------
         paid
-            The total of the year's payments, as they enter it.
+            Last year's triangle, and as its `flows` the year's payments as they enter it.
 
         Returns
         -------

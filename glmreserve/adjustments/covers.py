@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, Self, get_args
 
@@ -21,7 +21,12 @@ CoverValue = Literal["mean", "intrinsic"]
 COVER_IN_THE_MONEY = WarningKind(
     "cover_below_estimate",
     "An adverse development cover attaches below the best estimate, which is rare for a new one.",
-    Remedy("Check that the attachment is a total of future payments, in the unit of the claims."),
+    Remedy(
+        "Check that the attachment is a total of future payments, in the unit of the claims. If "
+        "the cover is of the earlier origins only, give its last_origin.",
+        flag="Check that the attachment is a total of future payments, in the unit of the claims. "
+        "If the cover is of the earlier origins only, add --adc-last-origin.",
+    ),
 )
 
 
@@ -90,12 +95,16 @@ class AdverseDevelopmentCover(Cover):
         "mean": in a simulation it is worth its mean recovery, today and at each later year end.
         "intrinsic": it is worth what it would pay on each best estimate. A fit has no replicates,
         so it always gives the intrinsic value.
+    last_origin
+        The latest origin that it covers, if it was bought at an earlier date. By default it covers
+        them all.
     """
 
     attachment: float
     limit: float
     share: float = 1.0
     value: CoverValue = "mean"
+    last_origin: Hashable = None
 
     key = "adverse_development"
     flag = "--adc"
@@ -116,6 +125,8 @@ class AdverseDevelopmentCover(Cover):
         layer = f"attachment={float(self.attachment)}, limit={limit}, share={float(self.share)}"
         if self.value != "mean":
             layer += f", value={self.value!r}"
+        if self.last_origin is not None:
+            layer += f", last_origin={self.last_origin!r}"
         return f"AdverseDevelopmentCover({layer})"
 
     def step(self, book: Book) -> Step:
@@ -126,11 +137,13 @@ class AdverseDevelopmentCover(Cover):
         valued = "at its intrinsic value on each best estimate, without time value"
         if self.value == "mean":
             valued = "at its mean recovery once simulated, and until then at its intrinsic value"
+        origins = self._origins(book)
+        claims = "" if origins is None else f" up to origin {self.last_origin}"
         statement = (
             f"{100 * self.share:g}% of {limit} in excess of {format_number(self.attachment)} of "
-            f"unpaid claims; valued {valued}"
+            f"unpaid claims{claims}; valued {valued}"
         )
-        expected, found = float(book.flows.sum()), []
+        expected, found = float(book.flows[:origins].sum()), []
         if self.attachment < expected * (1 - 1e-9):
             finding = (
                 f"The cover attaches at {format_number(self.attachment)}, below the best estimate "
@@ -140,15 +153,30 @@ class AdverseDevelopmentCover(Cover):
             found.append(COVER_IN_THE_MONEY(finding, effect=recovery / expected))
         at_mean = self.value == "mean"
         terms = self.attachment, self.limit, self.share
-        return Layer(self.label, statement, *terms, at_mean, warnings=tuple(found))
+        return Layer(self.label, statement, *terms, at_mean, origins, warnings=tuple(found))
 
-    def a_year_later(self, paid: float) -> AdverseDevelopmentCover:
+    def a_year_later(self, paid: Book) -> AdverseDevelopmentCover:
         # Payments use up the retention first, and then the layer.
-        limit = self.limit - max(paid - self.attachment, 0.0)
-        attachment = max(self.attachment - paid, 0.0)
-        if limit <= 0:
-            return replace(self, attachment=attachment, share=0.0)
-        return replace(self, attachment=attachment, limit=limit)
+        total = float(paid.flows[: self._origins(paid)].sum())
+        limit = self.limit - max(total - self.attachment, 0.0)
+        later = replace(self, attachment=max(self.attachment - total, 0.0))
+        if self.last_origin is None and paid.triangle is not None:
+            later = replace(later, last_origin=paid.triangle.origins[-1])
+        return replace(later, limit=limit) if limit > 0 else replace(later, share=0.0)
+
+    def _origins(self, book: Book) -> int | None:
+        """How many of the book's first origins it covers; None if it names no last one."""
+        if self.last_origin is None:
+            return None
+        if book.triangle is None:
+            raise OptionError("A cover with a last_origin needs the simulation of one fit.")
+        labels = [str(origin) for origin in book.triangle.origins]
+        if str(self.last_origin) not in labels:
+            raise OptionError(
+                f"The cover's last_origin is {self.last_origin!r}, which the triangle lacks. Give "
+                f"one from {labels[0]} to {labels[-1]}."
+            )
+        return labels.index(str(self.last_origin)) + 1
 
     @classmethod
     def from_table(cls, table: Mapping[str, object]) -> Self:
@@ -163,10 +191,12 @@ class AdverseDevelopmentCover(Cover):
     def flags(cls) -> tuple[Flag, ...]:
         layer: dict[str, Typed] = {"attachment": "amount", "limit": "limit", "share": "share"}
         layer_help = "An adverse development cover on the unpaid claims; a limit of inf has no top."
+        origin_help = "It covers the origins up to this one; all if not given."
         value_help = "It is worth its mean recovery (default), or what it pays on the estimate."
         return (
             Flag(cls.flag, layer_help, "ATTACHMENT,LIMIT[,SHARE]", layer),
             Flag("--adc-value", value_help, "mean|intrinsic", {"value": "word"}),
+            Flag("--adc-last-origin", origin_help, "ORIGIN", {"last_origin": "word"}),
         )
 
 
@@ -183,7 +213,7 @@ class Ceded(Adjustment):
     def code(self) -> str:
         return f"net_of({', '.join(map(repr, self.covers))}).ceded"
 
-    def a_year_later(self, paid: float) -> Adjustment:
+    def a_year_later(self, paid: Book) -> Adjustment:
         raise OptionError(
             "Ceded amounts cannot be taken to the next year end alone. Take the gross and the net "
             "fits there, and subtract."

@@ -43,7 +43,7 @@ class ExcessInflation(Adjustment):
         statement = f"{rates} a year, from the valuation to the middle of each period"
         return self.linear_step(statement, np.exp(Inflation(self.rates).index(years)))
 
-    def a_year_later(self, paid: float) -> ExcessInflation:
+    def a_year_later(self, paid: Book) -> ExcessInflation:
         return ExcessInflation(self._path[1:] or self._path)
 
     def code(self) -> str:

@@ -99,12 +99,16 @@ class Spread(Step):
 
 @dataclass(frozen=True, eq=False)
 class Layer(Step):
-    """Takes off a share of a layer of all payments, as they pass through it."""
+    """Takes off a share of a layer of the payments, as they pass through it.
+
+    It covers the first so many `origins`, or with None all of them.
+    """
 
     attachment: float
     limit: float
     share: float
     at_mean: bool
+    origins: int | None = None
 
     @property
     def has_time_value(self) -> bool:
@@ -113,11 +117,17 @@ class Layer(Step):
     def without_layers(self) -> Step:
         return replace(self, share=0.0) if self.at_mean else self
 
+    def entering_layer(self, flows: Floats) -> Floats:
+        return super().entering_layer(flows[: self.origins])
+
     def __call__(self, flows: Floats) -> Floats:
-        totals = flows.sum(axis=0)
+        totals = flows[: self.origins].sum(axis=0)
         recovered = np.clip(totals.cumsum(axis=0) - self.attachment, 0, self.limit)
         ceded = self.share * np.diff(recovered, axis=0, prepend=0.0)
-        return cast(Floats, flows * (1 - ceded / np.where(totals == 0, 1.0, totals)))
+        net = flows * (1 - ceded / np.where(totals == 0, 1.0, totals))
+        if self.origins is not None:
+            net[self.origins :] = flows[self.origins :]
+        return cast(Floats, net)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 from glmreserve.adjustments.base import Adjustment
 from glmreserve.adjustments.book import Book
 from glmreserve.adjustments.booking import Booked
-from glmreserve.adjustments.covers import Ceded, Cover, QuotaShare
+from glmreserve.adjustments.covers import AdverseDevelopmentCover, Ceded, Cover, QuotaShare
 from glmreserve.adjustments.inflation import ExcessInflation
 from glmreserve.adjustments.steps import Linear, Step
 from glmreserve.core.results import Floats
@@ -55,7 +55,7 @@ class HeldMargin(Adjustment):
                 additions[row, min(period, periods - 1)] += amount
         return self.linear_step("with last year's margin over the model", ratios, additions)
 
-    def a_year_later(self, paid: float) -> HeldMargin:
+    def a_year_later(self, paid: Book) -> HeldMargin:
         rest = {label: amounts[self.per_year :] for label, amounts in self.additions.items()}
         return replace(self, additions=rest)
 
@@ -107,7 +107,7 @@ def after_a_year(
     """
     later = []
     for adjustment in adjustments:
-        later.append(adjustment.a_year_later(float(payments.sum())))
+        later.append(adjustment.a_year_later(Book(payments, triangle)))
         if is_booking(adjustment):
             continue
         if not (are_real and isinstance(adjustment, ExcessInflation)):
@@ -116,10 +116,11 @@ def after_a_year(
 
 
 def for_new_origins(held: Sequence[Adjustment], closing: MethodFit) -> list[Adjustment]:
-    """Last year's adjustments, with this year's margin and ceded share for the new origins."""
+    """Last year's adjustments, which treat the new origins as this year's do."""
     own = held_adjustments(closing)
     margins = [one for one in own if isinstance(one, HeldMargin)]
     shares = [one for one in own if isinstance(one, QuotaShare)]
+    layers = [one for one in own if isinstance(one, AdverseDevelopmentCover)]
     labels = [str(origin) for origin in closing.triangle.origins]
     found: list[Adjustment] = []
     for adjustment in held:
@@ -135,6 +136,8 @@ def for_new_origins(held: Sequence[Adjustment], closing: MethodFit) -> list[Adju
                 found.append(QuotaShare(new | adjustment.ceded))
             else:
                 found.append(adjustment)
+        elif isinstance(adjustment, AdverseDevelopmentCover) and layers:
+            found.append(replace(adjustment, last_origin=layers.pop(0).last_origin))
         else:
             found.append(adjustment)
     return found

@@ -25,13 +25,25 @@ def roll(then, now, **options):
 def test_a_year_that_goes_to_plan_moves_nothing_else(years):
     then, now = (fit.with_expenses(0.05).net_of(COVERS[0]) for fit in years)
     paid = then.cash_flow().iloc[0]
-    layer = gr.AdverseDevelopmentCover(12e6 - paid, 9e6, 0.5, value="intrinsic")
+    layer = gr.AdverseDevelopmentCover(12e6 - paid, 9e6, 0.5, "intrinsic", last_origin=2010)
     curve = gr.Curve(np.linspace(0.01, 0.04, 9))
     options = {"previous_discount": curve, "discount": curve.a_year_later()}
     rolled = roll(then.net_of(COVERS[1]), now.net_of(layer), **options)
     assert moving(rolled.movement(), 1e7) == RUN_OFF
-    assert rolled.realised_loss()["loss"].iloc[0] == pytest.approx(0, abs=1e-3)
+    assert rolled.realised_loss()["loss"].tolist() == pytest.approx([0, 0], abs=1e-3)
     assert moving(rolled.scr_movement()["scr"], 1e7) == {"run_off_and_new_origins"}
+
+
+def test_a_cover_of_the_earlier_origins_pays_on_those_alone(years):
+    gross = years[1].bootstrap(N, seed=1)
+    net = gross.net_of(gr.AdverseDevelopmentCover(14e6, 3e6, last_origin=2010))
+    covered = gross.reserve.parts[:, :-1].sum(axis=1)
+    recoveries = np.clip(covered - 14e6, 0, 3e6)
+    assert net.reserve.samples == pytest.approx(gross.reserve.samples - recoveries)
+    assert net.best_estimate == pytest.approx(gross.best_estimate - recoveries.mean())
+    assert net.one_year.parts[:, -1] == pytest.approx(gross.one_year.parts[:, -1])
+    with pytest.raises(gr.OptionError, match="from 2001 to 2011"):
+        years[1].net_of(gr.AdverseDevelopmentCover(14e6, 3e6, last_origin=1999))
 
 
 def test_the_forward_curve_gives_the_same_values():
