@@ -8,6 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from glmreserve.core.results import TOTAL, decimals_for, format_number
+from glmreserve.portfolio.last_year import PREVIOUS
 from glmreserve.portfolio.result import Study
 from glmreserve.portfolio.segments import INCOMPLETE_TOTAL
 
@@ -47,6 +48,15 @@ def by_segment(study: Study, of: Moved) -> dict[str, pd.DataFrame]:
         return {}
     groups = table.groupby(level="segment", sort=False)
     return {str(segment): rows.droplevel("segment") for segment, rows in groups}
+
+
+def basis_of_both_years(study: Study) -> str:
+    """Whether the amounts are discounted, which need not have been the same last year."""
+    was_discounted = f"{PREVIOUS}net_discounted" in study._tables.get("by_origin", ())
+    then = "discounted" if was_discounted else "undiscounted"
+    if then == study.discount_basis:
+        return then
+    return f"{then} last year and {study.discount_basis} now"
 
 
 def is_total(segment: object) -> bool:

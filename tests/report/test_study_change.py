@@ -86,6 +86,9 @@ def test_a_record_without_origins_is_fitted_again_and_another_currency_is_doubte
     assert table["previous_gross_ultimate"].tolist() == approx(then["ultimate"].tolist())
     assert "study_unit_changed" in [warning.code for warning in study.warnings]
     assert "study_unit_changed" not in [warning.code for warning in years[1].warnings]
+    assert (
+        plot.waterfall(study).get_suptitle().endswith("discounted last year and undiscounted now")
+    )
     for of, message in (("scr", "scr_movement"), ("risk_margin", "no table risk_margin_movement")):
         with pytest.raises(gr.OptionError, match=message):
             plot.waterfall(study, of)

@@ -148,12 +148,13 @@ def _print_change(result: "Study", lacking: str) -> None:
     """The portfolio's change since last year. The steps of each segment are in the files."""
     from glmreserve.report.explanation import (
         MOVED,
+        basis_of_both_years,
         on_the_realised_loss,
         total_steps,
         why_the_scr_moved,
     )
 
-    tables, basis = result.tables, result.discount_basis
+    tables, basis = result.tables, basis_of_both_years(result)
     print_table(f"Beside last year{lacking}", tables["year_on_year"], basis)
     for of, (_, name) in MOVED.items():
         steps = total_steps(result, of)

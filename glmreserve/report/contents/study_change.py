@@ -16,6 +16,7 @@ from glmreserve.report.explanation import (
     MOVED,
     ROUNDING,
     Moved,
+    basis_of_both_years,
     by_segment,
     is_total,
     on_the_realised_loss,
@@ -63,7 +64,7 @@ def change_topics(study: Study) -> dict[str, list[Block]]:
 
 
 def _basis(study: Study) -> str:
-    return f"{study.discount_basis.capitalize()}, as booked and net of any covers."
+    return f"{basis_of_both_years(study).capitalize()}, as booked and net of any covers."
 
 
 def _of_portfolio(study: Study, movements: Movements) -> Iterator[Block]:

@@ -21,6 +21,7 @@ from glmreserve.report.explanation import (
     MOVED,
     ROUNDING,
     Moved,
+    basis_of_both_years,
     by_segment,
     is_total,
     without_zeros,
@@ -72,7 +73,7 @@ def waterfall(
 def study_waterfall(study: Study, of: Moved, segment: str, steps: pd.DataFrame) -> Figure:
     """The chart of one segment's rows of a movement."""
     subject = "the portfolio" if segment == TOTAL else style.label(segment, 40)
-    title = f"{heading(of)} of {subject} since last year, {study.discount_basis}"
+    title = f"{heading(of)} of {subject}, {basis_of_both_years(study)}"
     unit = ""
     if study.currency or study.unit:
         unit = style.label(f"In {amounts_in(study.currency, study.unit)}", 45)
