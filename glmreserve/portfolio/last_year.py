@@ -94,8 +94,10 @@ def year_on_year(
     for figure, name in _MOVED.items():
         if name in movements:
             amounts = movements[name]["amount"]
-            columns[figure] = amounts.xs("closing", level="step")
-            columns[PREVIOUS + figure] = amounts.xs("opening", level="step")
+            # There are no rows at all if every segment failed.
+            steps = amounts.index.get_level_values("step")
+            columns[figure] = amounts[steps == "closing"].droplevel("step")
+            columns[PREVIOUS + figure] = amounts[steps == "opening"].droplevel("step")
     table = pd.DataFrame(columns, index=columns["best_estimate"].index)
     # A movement starts or ends at zero in a year for which no margin was calculated.
     for year, column in ((study, "risk_margin"), (previous, f"{PREVIOUS}risk_margin")):

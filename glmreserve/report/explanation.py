@@ -7,6 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
+from glmreserve.core.errors import listing
 from glmreserve.core.results import TOTAL, decimals_for, format_number
 from glmreserve.portfolio.last_year import PREVIOUS
 from glmreserve.portfolio.result import Study
@@ -52,7 +53,9 @@ def by_segment(study: Study, of: Moved) -> dict[str, pd.DataFrame]:
 
 def basis_of_both_years(study: Study) -> str:
     """Whether the amounts are discounted, which need not have been the same last year."""
-    was_discounted = f"{PREVIOUS}net_discounted" in study._tables.get("by_origin", ())
+    if "by_origin" not in study._tables:
+        return study.discount_basis
+    was_discounted = f"{PREVIOUS}net_discounted" in study._tables["by_origin"]
     then = "discounted" if was_discounted else "undiscounted"
     if then == study.discount_basis:
         return then
@@ -83,9 +86,13 @@ def why_the_scr_moved(study: Study) -> list[str]:
     """The move of the SCR and its causes, whose amounts add up to it."""
     movements = by_segment(study, "scr")
     sentences = []
-    for name, steps in movements.items():
-        if is_total(name):
-            sentences += _of_total(steps, "The SCR" if name == TOTAL else "The INCOMPLETE SCR")
+    if TOTAL in movements:
+        sentences += _of_total(movements[TOTAL])
+    elif INCOMPLETE_TOTAL in movements:
+        sentences.append(
+            f"This year's SCR lacks {listing(study.missing)}, which failed, so it cannot be "
+            "compared with last year's. Its movement counts what failed as removed."
+        )
     changes = {
         name: float(steps["amount"]["closing"] - steps["amount"]["opening"])
         for name, steps in movements.items()
@@ -100,18 +107,18 @@ def why_the_scr_moved(study: Study) -> list[str]:
     return sentences
 
 
-def _of_total(steps: pd.DataFrame, subject: str) -> list[str]:
+def _of_total(steps: pd.DataFrame) -> list[str]:
     opening, closing = float(steps["amount"]["opening"]), float(steps["amount"]["closing"])
     size = max(abs(opening), abs(closing))
     decimals = decimals_for(size)
     then, now = format_number(opening, decimals), format_number(closing, decimals)
     if then == now:
-        sentences = [f"{subject} is {now}, as it was last year."]
+        sentences = [f"The SCR is {now}, as it was last year."]
     else:
         verb = "rose" if closing > opening else "fell"
         share = f" ({abs(closing / opening - 1):.1%})" if opening > 0 else ""
         change = format_number(abs(closing - opening), decimals)
-        sentences = [f"{subject} {verb} by {change}{share}, from {then} to {now}."]
+        sentences = [f"The SCR {verb} by {change}{share}, from {then} to {now}."]
 
     inner = steps.iloc[1:-1]
     sizes = inner["amount"].abs()

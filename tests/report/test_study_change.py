@@ -94,6 +94,16 @@ def test_a_record_without_origins_is_fitted_again_and_another_currency_is_doubte
             plot.waterfall(study, of)
 
 
+def test_a_study_in_which_every_segment_fails_is_still_written(years, tmp_path):
+    shutil.copytree(years[0].folder, tmp_path / "then-results")
+    failing = 'run = ["bf"]\nmodels.bf.loss_ratio = 0.7'
+    entries = entry("Old", 2010, failing) + entry("Gone", 2010, failing)
+    study = run(tmp_path, "now", TOP + PREVIOUS + entries)
+    assert study.missing == ("Old", "Gone")
+    assert study.tables["year_on_year"].empty
+    assert not change_topics(study)
+
+
 def with_steps(study, **by_segment):
     """The study with these amounts and errors for the steps of its SCR, from an opening of 1000."""
     tables = {}
@@ -116,6 +126,9 @@ def test_the_sentences_name_only_the_steps_that_stand_out_from_the_noise(years):
         "simulation.",
         "Taken alone, the segments whose SCR moved most are: B (-70.00), A (+5.00).",
     ]
+    lacking = replace(with_steps(years[1], **{"Total (incomplete)": steps}), missing=("B",))
+    (sentence,) = why_the_scr_moved(lacking)
+    assert sentence.startswith("This year's SCR lacks B")
     for step in list(CAPITAL_STEPS)[1:-1]:
         fell, cause = why_the_scr_moved(with_steps(years[1], Total={step: (-50, 0)}))
         assert fell.startswith("The SCR fell by 50 (5.0%)")

@@ -135,7 +135,7 @@ def _print_study(result: "Study", json: bool) -> None:
             print_table(title + lacking, table, result.discount_basis)
     if "correlations" in tables:
         print_correlations(tables["correlations"])
-    if "movement" in tables:
+    if "movement" in tables and not tables["movement"].empty:
         _print_change(result, lacking)
     print_lines(result.notes)
     closing = f"Results are in {result.folder}."
