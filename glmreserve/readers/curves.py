@@ -17,13 +17,14 @@ from glmreserve.core.errors import (
     OptionError,
     check_choice,
     listing,
+    suggestion,
     warn_all,
 )
 from glmreserve.core.results import Floats, Mask
 from glmreserve.readers.formats.delimited import inspect_text, read_rows
-from glmreserve.readers.formats.sheets import Cells, Sheet
+from glmreserve.readers.formats.sheets import Cells, Percentage, Sheet
 from glmreserve.readers.options import Reading
-from glmreserve.readers.parsing.amounts import is_amount, parse_amounts
+from glmreserve.readers.parsing.amounts import is_amount, parse_amounts, rough_amounts
 from glmreserve.readers.parsing.vocabulary import normalise, text
 from glmreserve.readers.tables.sources import checked_path, naming
 
@@ -32,6 +33,8 @@ _MOST_YEARS = 200
 # Unmarked rates up to the first are fractions, and from the second percentages. In between they
 # may be either, or discount factors.
 _SURELY_FRACTION, _SURELY_PERCENT = 0.15, 1.5
+#: From this many curves in one table, the others can show the unit of one.
+_FEWEST_CURVES = 3
 
 _YEARS = r"y|yrs?|years?|j|jahre?n?|ans?|annees?|anos?"
 _MONTHS = r"m|mo|mths?|months?|monate?n?|mois|mes(?:es)?"
@@ -40,6 +43,7 @@ _MATURITY_HEADING = re.compile(
     rf"\b(maturit\w*|term|tenor|duration|laufzeit|echeance|plazo|t|{_YEARS}|{_MONTHS})\b"
 )
 _PERCENT_HEADING = re.compile(r"%|\b(per ?cent\w*|pct|prozent|pourcent\w*)\b", re.I)
+_FRACTION_HEADING = re.compile(r"\b(fractions?|decimals?)\b", re.I)
 _NOT_SPOT = re.compile(
     r"\b(forwards?|fwd|fa[ck]tor\w*|df|prices?|continuous\w*|bps?|basis points)\b"
 )
@@ -166,8 +170,8 @@ def _load_sheet(path: Path, sheet: str | int | None) -> tuple[Sheet, str]:
     book = Workbook(path)
     if sheet is not None:
         chosen = book.name_of(sheet)
-        return book.read(chosen), chosen
-    sheets = {name: book.read(name) for name in book.visible}
+        return book.read(chosen, percentages=True), chosen
+    sheets = {name: book.read(name, percentages=True) for name in book.visible}
     filled = [name for name, found in sheets.items() if _numeric(found.cells).sum() > 1]
     if len(filled) != 1:
         raise DataError(
@@ -205,6 +209,7 @@ def _read_table(
     # A column without a heading, to the left of the maturities, numbers the rows.
     others = [k for k in filled if alone or k > terms or (k < terms and above[k])]
     headings = {k: _above(table, first, k) for k in others}
+    _check_named(table.cells[first:], headings)
     chosen = _rate_column(headings, column)
     heading = " ".join(headings[chosen] if column else headings[chosen][-1:])
     if _NOT_SPOT.search(normalise(heading)):
@@ -216,6 +221,9 @@ def _read_table(
     last = np.flatnonzero(numeric[:, terms] | numeric[:, chosen])[-1]
     body, lines = table.cells[first : last + 1], table.lines[first : last + 1]
     titles = " ".join(text(cell) for cell in table.cells[:first].ravel())
+    beside = [k for k in others if not _NOT_SPOT.search(normalise(" ".join(headings[k][-1:])))]
+    if percent is None and _are_fractions(body, chosen, beside, heading):
+        percent = False
     rates = _rates(body[:, chosen], lines, percent, heading, titles, warnings)
     if alone:
         if terms in named or len(filled) > 1:
@@ -245,6 +253,36 @@ def _above(table: Sheet, row: int, column: int) -> list[str]:
     return [text(cell) for cell in table.cells[:row, column] if text(cell)]
 
 
+def _check_named(body: Cells, headings: dict[int, list[str]]) -> None:
+    """Refuse several columns of rates that no heading tells apart, as none can be chosen."""
+    if len(headings) < 2 or any(headings.values()):
+        return
+    found = f"There are {len(headings)} columns of rates, and none has a heading."
+    if len({tuple(map(text, body[:, k])) for k in headings}) == 1:
+        raise DataError(
+            f"{found} All hold the same figures, as formulas do that were saved without being "
+            "calculated. Open the workbook in a spreadsheet program, recalculate it and save it."
+        )
+    raise DataError(
+        f"{found} Give each a heading, and choose one with column=... (--discount-column)."
+    )
+
+
+def _are_fractions(body: Cells, chosen: int, columns: list[int], heading: str) -> bool:
+    """Whether the file shows that rates without a percent sign are fractions, however large."""
+    cells = body[:, chosen]
+    if any("%" in text(cell) for cell in cells):
+        return False
+    if _FRACTION_HEADING.search(heading) or all(isinstance(cell, Percentage) for cell in cells):
+        return True
+    if len(columns) < _FEWEST_CURVES or _PERCENT_HEADING.search(heading):
+        return False
+    # The curves of one table have one unit, which most of them show.
+    largest = np.nan_to_num(np.abs(rough_amounts(body[:, columns]))).max(axis=0)
+    known = largest[largest > 0]
+    return bool(known.size and known.max() < 1 and np.median(known) <= _SURELY_FRACTION)
+
+
 def _rate_column(headings: dict[int, list[str]], column: str | None) -> int:
     if column is not None:
         wanted = text(column).casefold()
@@ -253,12 +291,15 @@ def _rate_column(headings: dict[int, list[str]], column: str | None) -> int:
         found = list(headings)
         found = [k for k in found if "spot" in normalise(" ".join(headings[k][-1:]))] or found
     if len(found) != 1:
-        names = [
-            repr(cells[0]) if cells else "one without a heading" for cells in headings.values()
-        ]
+        named = [cells[0] for cells in headings.values() if cells]
+        unnamed = len(headings) - len(named)
+        rest = f", and {unnamed} without a heading" if unnamed and named else ""
+        choices = f"{listing(map(repr, named), 12)}{rest}" if named else "without a heading"
+        absent = "" if column is None or found else f"No column is headed {column!r}. "
+        hint = suggestion(column, named) if absent else ""
         raise DataError(
-            f"The columns of rates are {listing(names, 12)}. Choose one with "
-            "column=... (--discount-column)."
+            f"{absent}The columns of rates are {choices}. Choose one with "
+            f"column=... (--discount-column).{hint}"
         )
     return found[0]
 
@@ -334,8 +375,9 @@ def _rates(
         may_be_percentages = not percent and headed and largest > 0
         if may_be_fractions or may_be_percentages:
             raise DataError(
-                f"The rates, of up to {largest:g}, may be fractions or percentages. Write them as "
-                "text with percent signs, or use read_curve(percent=True) or percent=False."
+                f"The rates, of up to {largest:g}, may be fractions or percentages. If 0.025 is "
+                '2.5%, put the word "fraction" in their heading. If 2.5 is 2.5%, write them with '
+                "percent signs. In Python, percent=False or True also settles it."
             )
         if percent and not hinted:
             finding = f"The rates are read as percentages, so {largest:g} is {largest:g}%."

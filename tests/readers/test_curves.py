@@ -109,3 +109,47 @@ def test_the_command_takes_a_rate_or_a_file(cli, tmp_path):
         outcome = cli(*command, "--discount", given)
         assert outcome.status == 2
         assert message in " ".join(outcome.err.split())
+
+
+HIGH = (0.1505, 0.14, 0.12)
+
+
+@pytest.mark.parametrize(
+    ("shown", "is_known"), [("0.00%", True), ("0.000%", True), ('0"%"', False)]
+)
+def test_a_percent_format_shows_that_high_rates_are_fractions(tmp_path, shown, is_known):
+    path = tmp_path / "curve.xlsx"
+    with xlsxwriter.Workbook(path) as book:
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["Maturity", 1, 2, 3])
+        sheet.write_column(0, 1, ["Rate", *HIGH], book.add_format({"num_format": shown}))
+    if is_known:
+        assert gr.read_curve(path).rates == HIGH
+    else:
+        with pytest.raises(gr.DataError, match="fractions or percentages"):
+            gr.read_curve(path)
+
+
+def test_the_other_curves_show_that_high_rates_are_fractions(tmp_path):
+    def table(others):
+        rows = (f"{year},{others},{rate}\n" for year, rate in enumerate(HIGH, 1))
+        return "year,Euro,Norway,Turkey\n" + "".join(rows)
+
+    assert read(tmp_path, table("0.03,0.04"), column="Turkey").rates == HIGH
+    with pytest.raises(gr.DataError, match="fractions or percentages"):
+        read(tmp_path, table("0.3,0.4"), column="Turkey")
+    with pytest.raises(gr.DataError, match=r"No column is headed 'Turky'.*Did you mean 'Turkey'"):
+        read(tmp_path, table("0.03,0.04"), column="Turky")
+
+
+def test_the_advice_on_high_rates_needs_no_option(tmp_path):
+    with pytest.raises(gr.DataError, match='"fraction" in their heading'):
+        read(tmp_path, "year,rate\n1,0.1505\n2,0.14\n3,0.12\n")
+    assert read(tmp_path, "year,rate (fraction)\n1,0.1505\n2,0.14\n3,0.12\n").rates == HIGH
+
+
+def test_curves_without_headings_are_counted_once(tmp_path):
+    with pytest.raises(gr.DataError, match=r"13 columns of rates.*recalculate it"):
+        read(tmp_path, "".join(f"{year}{',0.01' * 13}\n" for year in (1, 2, 3)), column="Euro")
+    with pytest.raises(gr.DataError, match=r"2 columns of rates.*Give each a heading"):
+        read(tmp_path, "1,0.01,0.02\n2,0.01,0.02\n3,0.01,0.02\n")

@@ -21,6 +21,10 @@ UNSAVED = "a formula with no saved value"
 _SPACES = "\x1a \t\xa0"
 
 
+class Percentage(float):
+    """A number that its workbook shows as a percentage, so that 0.025 is known to be 2.5%."""
+
+
 @dataclass(frozen=True)
 class Sheet:
     """The rows that hold something, as a rectangle of objects, and their numbers from 1."""

@@ -21,7 +21,7 @@ from xml.parsers import expat
 from glmreserve.core.errors import DataError, OptionError, ReservingError, listing, suggestion
 from glmreserve.core.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, check_limit
 from glmreserve.readers.addresses import column_letters, column_position
-from glmreserve.readers.formats.sheets import UNSAVED, Sheet, check_sheet_size
+from glmreserve.readers.formats.sheets import UNSAVED, Percentage, Sheet, check_sheet_size
 
 Faults = dict[tuple[int, int], str]
 
@@ -124,14 +124,21 @@ class Workbook:
             f"{suggestion(sheet, self.names)}"
         )
 
-    def read(self, name: str) -> Sheet:
-        """The cells of a sheet, with each error cell as its text."""
+    def read(self, name: str, *, percentages: bool = False) -> Sheet:
+        """The cells of a sheet, with each error cell as its text.
+
+        With `percentages`, each number that an xlsx file shows as one is a `Percentage`.
+        """
         doubtful = []
+        shown: list[tuple[int, int]] = []
         with _parsing():
             faults = self._faults.get(name, {})
             if name in self._parts:
                 with zipfile.ZipFile(self._path) as archive:
                     scan = _XlsxScan().run(archive, self._parts[name])
+                    if percentages:
+                        styles = _percent_styles(archive)
+                        shown = _StyleScan(styles).run(archive, self._parts[name]).cells
                 faults = scan.faults
                 if self._uncalculated and scan.calculated:
                     doubtful = [(row + 1, column) for row, column in scan.zeros]
@@ -142,6 +149,10 @@ class Workbook:
             check_sheet_size(last_row + 1, last_column + 1)
             rows = sheet.to_python(skip_empty_area=False)
             merged = sheet.merged_cell_ranges or []
+        for row, column in shown:
+            number = rows[row][column] if row < len(rows) and column < len(rows[row]) else None
+            if isinstance(number, int | float):
+                rows[row][column] = Percentage(number)
         for (row, column), fault in faults.items():
             rows += [[] for _ in range(row + 1 - len(rows))]
             rows[row] += [""] * (column + 1 - len(rows[row]))
@@ -169,6 +180,20 @@ def _repeat_merged_labels(
             if line in position and any(c != "" for c in sheet.cells[position[line], column + 1 :]):
                 sheet.cells[position[line], column] = row[column]
                 repeated.add((line, column))
+
+
+def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
+    """The numbers of the cell styles that show a hundred times the value, with a percent sign."""
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    formats = {"9", "10"}  # These two are built in.
+    for own in styles.findall("{*}numFmts/{*}numFmt"):
+        # A sign that is quoted, escaped or only leaves a space does not scale the value.
+        if "%" in re.sub(r'"[^"]*"|[\\_*].', "", own.get("formatCode", "")):
+            formats.add(own.get("numFmtId", ""))
+    listed = enumerate(styles.findall("{*}cellXfs/{*}xf"))
+    return {str(n) for n, style in listed if style.get("numFmtId") in formats}
 
 
 def _xls_faults(records: bytes) -> Faults:
@@ -265,6 +290,20 @@ class _XlsxScan(_Scan):
             self.calculated = True
         else:
             self.zeros.append(cell)
+
+
+class _StyleScan(_Scan):
+    """The cells of an xlsx sheet that have one of some styles."""
+
+    def __init__(self, styles: set[str]) -> None:
+        super().__init__()
+        self.styles = styles
+        self.cells: list[tuple[int, int]] = []
+
+    def start(self, tag: str, given: dict[str, str]) -> None:
+        reference = _REFERENCE.fullmatch(given.get("r", ""))
+        if tag == "c" and reference and given.get("s") in self.styles:
+            self.cells.append((int(reference[2]) - 1, column_position(reference[1])))
 
 
 class _OdsScan(_Scan):
