@@ -117,9 +117,15 @@ def find_tables(path: str | os.PathLike[str], sheet: str | int | None = None) ->
         return list_tables(file, Reading(cumulative=True, sheet=sheet))
 
 
+def _on_sheet(sheet: str, error: DataError) -> DataError:
+    remedy = f"Name this sheet or another with {option('sheet')}."
+    return type(error)(f"Sheet {sheet!r}: {error} {remedy}")
+
+
 def _from_only_sheet_with_table(loaders: dict[str, Loader], reading: Reading) -> Triangle:
     """Cover sheets, notes and results are passed over; a choice between triangles is the user's."""
     tables, failures = {}, {}
+    several: dict[str, SeveralTablesError] = {}
     for claims_only in (True, False):
         for sheet, load in loaders.items():
             own = reading.branch(claims_only=claims_only)
@@ -127,19 +133,24 @@ def _from_only_sheet_with_table(loaders: dict[str, Loader], reading: Reading) ->
                 tables[sheet] = load(own), own
             except NoTableError as error:
                 failures[sheet] = f"{sheet!r}: {error}"
+            except SeveralTablesError as error:
+                several[sheet] = error
             except DataError as error:
-                remedy = f"Name this sheet or another with {option('sheet')}."
-                raise type(error)(f"Sheet {sheet!r}: {error} {remedy}") from None
-        if tables:
+                raise _on_sheet(sheet, error) from None
+        if tables or several:
             break
+    if len(several) == 1 and not tables:
+        raise _on_sheet(*several.popitem())
+    found = [sheet for sheet in loaders if sheet in tables or sheet in several]
+    if len(found) > 1:
+        together = "" if several else ", or read them all with read_triangles"
+        raise SeveralTablesError(
+            f"Sheets {listing(map(repr, found), 15)} each hold a table. Choose one with "
+            f"{option('sheet')}{together}."
+        )
     if not tables:
         what = "a table" if reading.table is None else "that table"
         raise DataError(f"No visible sheet holds {what}. {' '.join([*failures.values()][:8])}")
-    if len(tables) > 1:
-        raise SeveralTablesError(
-            f"Sheets {listing(map(repr, tables), 15)} each hold a table. Choose one with "
-            f"{option('sheet')}, or read them all with read_triangles."
-        )
     ((sheet, (frame, own)),) = tables.items()
     others = listing(repr(name) for name in loaders if name != sheet)
     own.note(f"Read from sheet {sheet!r}; no table was found in {others}.")

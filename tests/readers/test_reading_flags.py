@@ -35,7 +35,7 @@ def test_show_lists_the_tables(tmp_path, cli):
     path = save(tmp_path / "a.xlsx", SEVERAL)
     for flags in ([], ["--cumulative"]):
         listed = cli("show", path, *flags).out
-        assert re.search(r"1 +Incurred +A2:K12 +triangle.*\n2 +Paid +A15:K25 +triangle", listed)
+        assert re.search(r"1 +A2:K12 +triangle +Incurred\n +2 +A15:K25 +triangle +Paid", listed)
         assert "--table" in listed
     tables = json.loads(cli("show", path, "--cumulative", "--json").out)["tables"]
     assert [table["kind"] for table in tables] == ["triangle", "triangle", "by origin"]

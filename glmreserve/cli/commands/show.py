@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from glmreserve.cli.groups import OUTPUT, JsonFlag
 from glmreserve.cli.output import print_json, print_lines
 from glmreserve.cli.source import Source
-from glmreserve.core.terminal import table_text, wrap
+from glmreserve.core.terminal import table_text, terminal_width, wrap
 
 if TYPE_CHECKING:
     from glmreserve.readers.blocks.kinds import Table
@@ -48,13 +48,30 @@ def show(
 
 
 def _list(tables: "list[Table]", json: bool) -> None:
-    import pandas as pd
-
-    rows = [dataclasses.asdict(table) for table in tables]
     if json:
-        print_json({"tables": rows})
+        print_json({"tables": [dataclasses.asdict(table) for table in tables]})
         return
-    frame = pd.DataFrame(rows).set_index("number")
-    print(frame.dropna(axis=1).to_string())
-    sheet = "--sheet NAME and " if frame["sheet"].nunique() > 1 else ""
+    several_sheets = len({table.sheet for table in tables}) > 1
+    likely = [table for table in tables if table.holds_claims]
+    others = [table for table in tables if not table.holds_claims]
+    for heading, group in (("Likely to hold claims:", likely), ("Other tables:", others)):
+        if group:
+            print(heading, *_lines(group, several_sheets), "", sep="\n")
+    sheet = "--sheet NAME and " if several_sheets else ""
     print(wrap(f"Choose one with {sheet}--table NUMBER or TITLE, or with --cells RANGE."))
+
+
+def _lines(tables: "list[Table]", by_sheet: bool) -> list[str]:
+    """A line for each table, under the name of its sheet. Titles are cut to fit the terminal."""
+    rows = [(str(table.number), table.cells, table.kind) for table in tables]
+    numbers, ranges, kinds = (max(map(len, column)) for column in zip(*rows, strict=True))
+    width, lines, sheet = terminal_width(), [], None
+    for table in tables:
+        if by_sheet and table.sheet != sheet:
+            sheet = table.sheet
+            lines.append(wrap(f"Sheet {sheet!r}", "  "))
+        indent = "    " if by_sheet else "  "
+        line = f"{indent}{table.number:>{numbers}}  {table.cells:<{ranges}}  {table.kind:<{kinds}}"
+        line = f"{line}  {table.title}".rstrip()
+        lines.append(line if len(line) <= width else f"{line[: width - 3]}...")
+    return lines

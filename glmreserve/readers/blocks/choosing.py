@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -56,6 +58,7 @@ def read_chosen(survey: Survey, reading: Reading) -> pd.DataFrame:
         named_table(survey, reading.table) if reading.table is not None else _only(survey, reading)
     )
     if table is None:
+        _note_repeated(survey, range(survey.grid.height), range(survey.grid.width), reading)
         _doubt_formulas(survey, None, reading)
         return to_frame(survey.sheet, reading)
     block = survey.blocks[table.number - 1]
@@ -67,6 +70,7 @@ def read_chosen(survey: Survey, reading: Reading) -> pd.DataFrame:
     if table.kind == "link ratios":
         reading.warn(LINK_RATIOS(f"Table {table} seems to hold link ratios, not claims."))
     _report_rest(survey, table, reading)
+    _note_repeated(survey, block.rows, block.columns, reading)
     _doubt_formulas(survey, block, reading)
     if len(survey.blocks) > 1:
         find_premiums(survey, block, reading)
@@ -192,6 +196,7 @@ def _read_range(survey: Survey, cells: str, reading: Reading) -> pd.DataFrame:
     if not rows:
         raise NoTableError(f"The cells {cells} are empty. Check {option('cells')}.")
     reading.note(f"Read from the cells {cells}.")
+    _note_repeated(survey, rows, columns, reading)
     inside = Survey(sheet.part(rows, columns))
     around = [
         b
@@ -241,6 +246,21 @@ def _report_rest(survey: Survey, table: Table, reading: Reading) -> None:
                 )
             )
             break
+
+
+def _note_repeated(
+    survey: Survey, rows: Iterable[int], columns: Iterable[int], reading: Reading
+) -> None:
+    if not survey.repeated:
+        return
+    own_rows, own_columns = set(rows), set(columns)
+    filled = {row for row, column in survey.repeated if row in own_rows and column in own_columns}
+    if filled:
+        lines = listing((survey.grid.lines[row] for row in sorted(filled)), 3)
+        reading.note(
+            "Each origin is written once, and is taken to hold for the rows under it: "
+            f"{reading.row_word}s {lines}."
+        )
 
 
 def _doubt_formulas(survey: Survey, block: Block | None, reading: Reading) -> None:

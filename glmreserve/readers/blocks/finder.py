@@ -7,6 +7,7 @@ in two tables.
 
 from __future__ import annotations
 
+import itertools
 import re
 from dataclasses import replace
 
@@ -29,7 +30,7 @@ _MOST_STRAY_ROWS = 300
 #: A caption that only names an axis, such as "Development year".
 _AXIS = re.compile(
     r"((dev|devel\w*|age|lag|delay|calendar|valuation|evaluation|maturity|accident|origin"
-    r"|underwriting|treaty|policy|years?|months?|quarters?|periods?|of|in|as|at|ay|uy|dy"
+    r"|underwriting|treaty|policy|years?|months?|quarters?|periods?|of|in|as|at|ay|uy|dy|uwy?"
     r"|\w*jahr|annee|y|loss year|no|index)\b ?)+"
 )
 
@@ -85,7 +86,11 @@ def _add(grid: Grid, block: Block | None, blocks: list[Block]) -> None:
 
 def _name_from_within(grid: Grid, block: Block, side: int) -> None:
     """A name may stand under the headings, beside the first origin or in the corner."""
-    first, second = block.rows[0], block.rows[min(1, len(block.rows) - 1)]
+    # Of several names before the first origin, the last is that of the amounts.
+    leading = itertools.takewhile(lambda n: not block.is_label(grid.cells[n, side]), block.rows)
+    named = [row for row in leading if grid.filled[row, block.columns].sum() == 1]
+    first = named[-1] if named else block.rows[0]
+    second = block.rows[min(block.rows.index(first) + 1, len(block.rows) - 1)]
     lone = [n for n in range(block.left, side) if not grid.filled[second, n]]
     own = np.flatnonzero(grid.filled[first, block.columns])
     inner = [block.columns[own[0]]] if len(own) == 1 else lone
@@ -235,6 +240,9 @@ def _caption(grid: Grid, block: Block) -> None:
             ]
             columns = [n for n in clear if grid.free[row, n]][:1]
         cells = [text(grid.cells[row, n]) for n in columns]
+        if len(set(cells)) == 1 and len(cells) > 1:
+            # Words that stand over every column are a part of the headings.
+            continue
         if sum(map(is_figure, cells)) > 1:
             break
         if not cells:
@@ -283,14 +291,24 @@ def _widen(grid: Grid, block: Block) -> None:
     grid.take(block)
 
 
+def _heads_from_afar(grid: Grid, block: Block, gap: int) -> bool:
+    """Whether the row over a gap is no title, as it heads origins that have no other heading."""
+    if block.side is None or gap > MOST_SPACERS or grid.filled[block.top, block.side]:
+        return False
+    upper = grid.free[block.top - 1]
+    name = grid.cells[block.top - 1, block.side]
+    named = _names_axis(name) or vocabulary.ORIGIN.search(normalise(name))
+    return bool(named and upper[block.side] and upper[block.columns].sum() > 1)
+
+
 def _include_upper_headings(grid: Grid, block: Block) -> None:
     """A heading that is merged over two rows stands in the upper one."""
     if block.header != block.top or not block.top:
         return
     own = np.arange(block.left, block.columns[-1] + 1)
     upper = grid.free[block.top - 1, own]
-    adjacent = grid.lines[block.top] - grid.lines[block.top - 1] == 1
-    if block.header is None or not adjacent:
+    gap = grid.lines[block.top] - grid.lines[block.top - 1] - 1
+    if block.header is None or (gap and not _heads_from_afar(grid, block, gap)):
         return
     lacking = ~grid.filled[block.top, own] & grid.filled[block.rows][:, own].any(axis=0)
     if not block.ages and roles(grid.cells[block.top - 1, own]) > roles(grid.cells[block.top, own]):

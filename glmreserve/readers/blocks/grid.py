@@ -271,7 +271,12 @@ class Grid:
         if self.lines[first] > self.lines[row] + 3 or not self.has_figures(first, columns):
             return []
         ages = [run for run in self.age_runs(first) if len(run) > 2 and run[1] in columns]
-        return columns if all(self.free[row, run].all() for run in ages) else []
+        return columns if all(self._names_each(row, run) for run in ages) else []
+
+    def _names_each(self, row: int, columns: list[int]) -> bool:
+        """Whether each column has a name. One that they share, such as "31.12.", is only a part."""
+        names = set(map(text, self.cells[row, columns]))
+        return bool(self.free[row, columns].all()) and len(names) > 1
 
     def _start_together(self, row: int, left: list[int], right: list[int]) -> bool:
         ours, theirs = (self.below(row, columns, 1) for columns in (left, right))

@@ -11,17 +11,20 @@ import numpy as np
 from glmreserve.core.results import Floats
 from glmreserve.readers.blocks.finder import find_blocks
 from glmreserve.readers.blocks.grid import Block, Grid
+from glmreserve.readers.blocks.groups import repeat_origins
 from glmreserve.readers.formats.sheets import CellTest, Sheet
-from glmreserve.readers.parsing.amounts import rough_amounts
+from glmreserve.readers.parsing.amounts import is_figure, rough_amounts
 from glmreserve.readers.parsing.headings import is_label, is_run, is_span, split_stem
-from glmreserve.readers.parsing.labels import is_dated, is_period, period_readings
-from glmreserve.readers.parsing.vocabulary import normalise, text
+from glmreserve.readers.parsing.labels import is_dated, is_period, period_readings, rough_months
+from glmreserve.readers.parsing.vocabulary import AGE, ORIGIN, VALUATION, normalise, text
 
 Kind = Literal["triangle", "long table", "link ratios", "completed square", "by origin", "other"]
 
 _LINK_RATIOS = re.compile(r"\b(link ratios?|age to age|ata|ldfs?|\w*fa[ck]t(or|oren|eur)s?)\b")
 #: The corner of a table from which its kind is judged.
 _SAMPLE = 30
+#: Numbers that would be dates further apart than this many months are amounts.
+_LONGEST_HISTORY = 12 * 60
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,8 @@ class Survey:
 
     def __init__(self, sheet: Sheet, name: str | None = None) -> None:
         self.sheet, self.grid = sheet, Grid(sheet)
+        #: The cells into which the origin of a group of rows was copied.
+        self.repeated = repeat_origins(self.grid)
         self.blocks = find_blocks(self.grid)
         self._corners: dict[int, Floats] = {}
         self.tables = [
@@ -88,6 +93,15 @@ class Survey:
         across = block.header is not None and is_dated(grid.cells[block.header, block.ages[0]])
         if not (staircase or across or any(is_period(grid.cells[n, block.side]) for n in rows)):
             return "other"
+        # Two columns show no shape: they may be this year's and last year's, or have footnotes.
+        is_narrow = len(block.ages) < 3
+        is_shaped = staircase and not is_narrow
+        if across and not is_shaped and not self._steps_through_periods(block, block.side):
+            return "other"
+        if is_narrow and block.header is not None:
+            stem, first = split_stem(grid.cells[block.header, block.ages[0]])
+            if stem and not is_run([first]):
+                return "other"
         return "completed square" if self._completes_another(block) else "triangle"
 
     def _kind_of_list(self, block: Block) -> Kind:
@@ -101,8 +115,35 @@ class Survey:
             ):
                 return "long table"
             return "triangle" if self.grid.is_staircase(rows, others) else "by origin"
-        is_long = len(others) > 1 and any(self._holds_labels(rows, n, is_label) for n in others)
+        is_long = (
+            len(others) > 1
+            and self._steps_through_periods(block, block.side or 0)
+            and any(
+                self._holds_labels(rows, n, is_label) and self._steps_through_periods(block, n)
+                for n in others
+            )
+        )
         return "long table" if is_long else "other"
+
+    def _steps_through_periods(self, block: Block, column: int) -> bool:
+        """Whether a column holds periods or ages, rather than amounts that could pass for them."""
+        grid = self.grid
+        heading = "" if block.header is None else normalise(grid.cells[block.header, column])
+        if any(kind.search(heading) for kind in (ORIGIN, AGE, VALUATION)):
+            return True
+        others = [n for n in block.columns if n != column]
+        cells = [grid.cells[n, column] for n in block.rows[:200] if grid.has_figures(n, others)]
+        labels = [label for _, label in map(split_stem, cells) if is_label(label)]
+        if not labels or 2 * len(labels) < len(cells):
+            return False
+        if not any(map(is_figure, labels)):
+            return True
+        if not all(is_label(cell) for cell in cells if is_figure(cell)):
+            return False
+        # Dates that are stored as numbers need not come at even steps.
+        if all(is_dated(label) and "year" not in period_readings(label) for label in labels):
+            return bool(np.ptp(rough_months(labels)) <= _LONGEST_HISTORY)
+        return is_run(labels)
 
     def _holds_labels(self, rows: list[int], column: int, test: CellTest) -> bool:
         cells = self.grid.cells[rows[:5], column]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from glmreserve.core.errors import DataError, OptionError, listing, option
 from glmreserve.readers.addresses import column_letters
+from glmreserve.readers.blocks.interleaved import with_kinds
 from glmreserve.readers.formats.sheets import Cells, Line, Sheet
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing import vocabulary
@@ -133,7 +134,9 @@ def to_frame(sheet: Sheet, reading: Reading, header: int | None = None) -> pd.Da
         reading.note(f"Set aside above the table: {listing(shown, 3)}.")
     cells, lines = sheet.cells[first:], sheet.lines[first:]
     if reading.layout == "wide":
-        cells, lines = _without_repeats(cells, lines, headings)
+        body = Sheet(*_without_repeats(cells, lines, headings), sheet.columns)
+        sheet, headings = with_kinds(body, headings, reading)
+        cells, lines = sheet.cells, sheet.lines
     used = [
         n for n, name in enumerate(headings) if text(name) or not all(map(is_blank, cells[:, n]))
     ]

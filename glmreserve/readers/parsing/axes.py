@@ -168,6 +168,18 @@ def first_age(youngest: int, step: int) -> int:
     return youngest if youngest < 2 * step else step + youngest % step
 
 
+def _check_stray_age(counts: Ints, labels: Labels) -> None:
+    """Name the one age that is out of step with the others, as a mistyped heading is."""
+    step = int(np.median(np.diff(np.unique(counts))))
+    offsets = counts % step
+    stray = offsets != np.bincount(offsets).argmax()
+    if step in (3, 6, 12) and len(set(counts[stray])) == 1:
+        raise DataError(
+            f"The ages go up in steps of {step}, but {labels.named(int(stray.argmax()))} is out "
+            "of step with them. Correct it."
+        )
+
+
 def place_ages(labels: Labels, origins: Origins, reading: Reading) -> Ages:
     """Lay ages on a grid without gaps."""
     parsed = []
@@ -198,6 +210,7 @@ def place_ages(labels: Labels, origins: Origins, reading: Reading) -> Ages:
     elif step <= 1 or len(set(counts)) == 1 or sparse:
         step, months = 1, unit
     else:
+        _check_stray_age(counts, labels)
         raise DataError(
             f"Ages such as {labels.named(counts.argmax())} go up in steps of {step}. Give ages "
             "as 0, 1, 2, as 1, 2, 3, or in months with steps of 1, 3, 6 or 12."

@@ -22,6 +22,8 @@ from glmreserve.readers.parsing.labels import (
 from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
 
 _SPAN = re.compile(r"(\D*?)(\d{1,3}) ?[a-z]{0,6} ?(?:-|:|/|to|->|→) ?(\d{1,3})( ?[a-z]*)", re.I)
+#: The codes of the rows and columns of a regulator's template, such as R0160.
+_TEMPLATE_CODE = re.compile(r"[CR]0\d{3}")
 _WORD = re.compile(r"[^\W\d_]+")
 
 
@@ -50,6 +52,8 @@ def split_stem(cell: object) -> tuple[str, object]:
     """
     name = text(cell)
     if not isinstance(cell, str) or not re.search(r"\d", name) or is_development(cell):
+        return "", cell
+    if _TEMPLATE_CODE.fullmatch(name):
         return "", cell
     if is_span(name):
         name = _SPAN.sub(r"\1\3\4", name)

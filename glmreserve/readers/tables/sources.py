@@ -145,7 +145,11 @@ def _load_text(path: Path, segment: SegmentColumns, reading: Reading) -> pd.Data
     chosen = reading.cells is not None or (
         reading.table is not None and lines < _MOST_SURVEYED_ROWS
     )
-    if chosen or not all(_runs_on(survey, block) for block in survey.blocks[-1:]):
+    if (
+        chosen
+        or survey.repeated
+        or not all(_runs_on(survey, block) for block in survey.blocks[-1:])
+    ):
         return read_chosen(Survey(read_rows(path, reading)[0]), reading)
     trial = reading.branch()
     sample = read_chosen(survey, trial)
