@@ -98,6 +98,7 @@ nav:
       - reference/api.md
   - Evidence:
       - evidence/calibration.md
+      - evidence/plausible-models.md
       - evidence/validation.md
       - evidence/simulated-triangles.md
       - evidence/choosing-terms.md

@@ -119,6 +119,8 @@ class Member:
             return self
         with quietly():
             fit = basis.adjust(self.fit)
+            # A curve that is too short is a bad argument, so it is refused here and not as a row.
+            basis.best_estimate(fit)
         if self.simulation is None:
             member = replace(self, fit=fit, warnings=fit.warnings)
         else:
@@ -133,7 +135,8 @@ class Member:
         with quietly():
             restated = basis.restate(self.run, name)
         own = [warning for warning in self.warnings if warning not in self.run.warnings]
-        return Member(simulation=restated, warnings=(*restated.warnings, *own), _unadjusted=self)
+        warnings = (*restated.warnings, *own)
+        return Member(simulation=restated, warnings=warnings, _basis=basis, _unadjusted=self)
 
     def _moved_to(self, basis: Basis, name: str) -> Member:
         """A simulated member on a basis that differs from its own in the adjustments alone."""

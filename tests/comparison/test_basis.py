@@ -112,6 +112,7 @@ def test_what_cannot_be_put_on_the_basis_is_refused(taylor_ashe):
     fit = gr.GLM().fit(taylor_ashe)
     cases = {
         "erase the model error": {"adjustments": fit.scale_to(2e7)},
+        "extrapolate": {"discount": [0.02, 0.03]},
         "has a float": {"adjustments": 0.03},
         "no cash flows": {"models": {"mix": compared("plain").average()}, "discount": 0.03},
         "other adjustments": {
