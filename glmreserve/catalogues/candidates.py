@@ -111,7 +111,10 @@ def _checked(item: Any, built_in: Catalogue) -> Any:
         return item
     run = as_simulation(item, "A model that is no name, formula or method cannot be compared: it")
     if run.discount is not None:
-        raise OptionError("A comparison is undiscounted; simulate again without discount.")
+        raise OptionError(
+            "An outside view must be undiscounted; simulate it again without discount. To discount "
+            "them all, give the curve to compare."
+        )
     if run is item and run.misreading:
         raise OptionError(f"This simulation {run.misreading}")
     return item

@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 import glmreserve as gr
-from glmreserve.analysis.writing import _item as toml_value
+from glmreserve.analysis.writing import toml_item as toml_value
 from glmreserve.catalogues.settings import model_to_table
 from glmreserve.report.contents.repeating import fit_code, repeat_topic
 from glmreserve.report.document import Code
