@@ -63,6 +63,7 @@ nav:
       - how-to/from-chainladder-python.md
   - Reference:
       - reference/reading-data.md
+      - reference/transactions.md
       - reference/methods.md
       - reference/formulas.md
       - reference/case-reserves.md

@@ -152,6 +152,8 @@ from .readers.reader import find_tables as find_tables
 from .readers.reader import read_triangle as read_triangle
 from .readers.segments import Triangles as Triangles
 from .readers.segments import read_triangles as read_triangles
+from .readers.transactions.reader import read_transactions as read_transactions
+from .readers.transactions.result import Transactions as Transactions
 from .report.writing import write_excel as write_excel
 from .report.writing import write_report as write_report
 from .simulation.convergence import Convergence as Convergence

@@ -21,6 +21,7 @@ from glmreserve.catalogues.settings import check_keys
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.errors import OptionError, check_choice, check_number, listing
 from glmreserve.readers.tables.sources import naming
+from glmreserve.triangle.alignment import on_one_grid
 from glmreserve.triangle.checks import check_pattern, check_same_grid
 from glmreserve.triangle.companions import attach
 from glmreserve.triangle.triangle import Triangle
@@ -102,7 +103,7 @@ class Judgements:
 
     def prepare(self, triangles: Mapping[str, Triangle]) -> Triangle:
         """The triangle to fit, from the triangles of the claims by role."""
-        triangles = dict(triangles)
+        triangles = on_one_grid(triangles)
         for judgement in self.exclusions:
             role = judgement.value.triangle
             if role not in triangles:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from glmreserve.core.caveats import about
 from glmreserve.core.errors import OptionError
 from glmreserve.core.results import Floats
+from glmreserve.triangle.alignment import on_one_grid
 from glmreserve.triangle.checks import check_pattern, check_same_grid, unknown_to_date
 
 if TYPE_CHECKING:
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 def attach(paid: Triangle, **others: Triangle) -> Triangle:
     """The payments with these companions, by name."""
+    others = on_one_grid({"the amounts": paid, **others})
+    paid = others.pop("the amounts")
     for name, other in others.items():
         check_same_grid(paid, other, "paid", name)
     others = {name: _cut_like(other, paid) for name, other in others.items()}
@@ -27,6 +30,7 @@ def attach(paid: Triangle, **others: Triangle) -> Triangle:
 
 def attach_paid(incurred: Triangle, paid: Triangle, pattern: ArrayLike | None) -> Triangle:
     """See `Triangle.with_paid`."""
+    incurred, paid = on_one_grid({"incurred": incurred, "paid": paid}).values()
     check_same_grid(incurred, paid, "incurred", "paid")
     if paid.earned not in (None, incurred.earned):
         raise OptionError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Unpack, get_args
+from typing import TYPE_CHECKING, Literal, Unpack, get_args
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,8 @@ from glmreserve.core.errors import (
 )
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Frozen, Ints, Json, Mask
-from glmreserve.triangle import display, regrouping
+from glmreserve.triangle import arithmetic, display, regrouping
+from glmreserve.triangle.alignment import from_table
 from glmreserve.triangle.checks import part_earned, shape_warnings
 from glmreserve.triangle.companions import attach, attach_paid
 from glmreserve.triangle.covariates import Covariate, CovariateAxis, CovariateValues, as_covariate
@@ -116,7 +117,8 @@ class Triangle(Frozen):
         """
         from glmreserve.readers.memory import from_wide
 
-        return from_wide(table, cumulative, exposure, options)
+        triangle = from_wide(table, cumulative, exposure, options)
+        return from_table(triangle, cumulative, options.get("blanks"))
 
     @classmethod
     def from_long(
@@ -156,7 +158,8 @@ class Triangle(Frozen):
         from glmreserve.readers.memory import from_long
 
         columns = {"origin": origin, "value": value, "age": age, "valuation": valuation}
-        return from_long(frame, cumulative, options, exposure=exposure, **columns)
+        triangle = from_long(frame, cumulative, options, exposure=exposure, **columns)
+        return from_table(triangle, cumulative, options.get("blanks"))
 
     @property
     def origins(self) -> tuple[Hashable, ...]:
@@ -346,7 +349,8 @@ class Triangle(Frozen):
         Parameters
         ----------
         counts, incurred
-            Triangles of the same origins, ages and valuation as these payments.
+            Triangles of the same origins, ages and valuation as these payments. One that was read
+            as increments may end at an earlier age, and is zero after it.
 
         Returns
         -------
@@ -589,6 +593,20 @@ class Triangle(Frozen):
         """The warnings that still hold at another valuation or grain."""
         of_shape = shape_warnings(self) if self.warnings else []
         return tuple(message for message in self.warnings if message not in of_shape)
+
+    def __add__(self, other: TriangleLike) -> Triangle:
+        """The sum, cell by cell, of two triangles of one grain and valuation."""
+        return arithmetic.combine(self, as_triangle(other, "What is added to a triangle"), 1)
+
+    def __radd__(self, other: Literal[0] | TriangleLike) -> Triangle:
+        """`sum` starts from 0."""
+        if isinstance(other, int) and other == 0:
+            return self
+        return as_triangle(other, "What a triangle is added to") + self
+
+    def __sub__(self, other: TriangleLike) -> Triangle:
+        """The difference, cell by cell, of two triangles of one grain and valuation."""
+        return arithmetic.combine(self, as_triangle(other, "What is taken from a triangle"), -1)
 
     def __eq__(self, other: object) -> bool:
         """Equal periods, labels, cells, exclusions and exposure; notes and source may differ."""

@@ -1,0 +1,1 @@
+"""From a listing of transactions to paid, incurred and counts."""
