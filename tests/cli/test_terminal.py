@@ -27,6 +27,8 @@ COMMANDS = [
     "study small.toml --fresh",
     "actual earlier.toml --sims 100 --details",
     f"validate {ASHE} {QUICK} --model mack",
+    "transactions rows.csv --origin loss --date date --paid paid --case case --claim claim "
+    "--as-of 2023 --large 500 --out triangles",
 ]
 STUDY = """version = 1
 seed = 1
@@ -46,6 +48,11 @@ Fire,2021,2000,1300,200
 Fire,2022,2400,1100,
 Fire,2023,1900,,
 """
+LISTING = """claim,loss,date,paid,case
+A,2022-03-01,2022-04-01,100,500
+A,2022-03-01,2024-02-15,450,-500
+B,2023-05-05,2023-12-20,80,0
+"""
 NAMES = list(typer.main.get_command(build_app()).commands)
 NUMBER = re.compile(r"-?\d[\d,]*\.?\d*")
 
@@ -60,6 +67,7 @@ def test_the_output_fits_and_keeps_every_figure(cli, monkeypatch, tmp_path, comm
     (tmp_path / "small.toml").write_text(STUDY)
     (tmp_path / "earlier.toml").write_text(EARLIER)
     (tmp_path / "two.csv").write_text(TWO_LINES)
+    (tmp_path / "rows.csv").write_text(LISTING)
     # Drawing is slow, and no chart reaches the terminal.
     monkeypatch.setattr("glmreserve.report.page._picture", lambda chart: {"reason": "Not drawn."})
     monkeypatch.setenv("COLUMNS", "2000")

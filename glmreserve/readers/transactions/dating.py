@@ -260,7 +260,7 @@ def _check_gaps(rows: Rows, origins: Dates, given: Ints, length: int) -> None:
     def where(position: int) -> str:
         return rows.place(given[(months == distinct[position]).argmax()], origins.heading)
 
-    labels = Labels([period_label(month, 1) for month in distinct], where)
+    labels = Labels([period_label(month, 1) for month in distinct.tolist()], where)
     check_span("origins", distinct // length, labels, length)
 
 
@@ -332,4 +332,4 @@ def _doubt_end(dates: Dates, grid: Grid, reading: Reading) -> None:
 def _lacks_a_run(closes: Floats, silence: float) -> bool:
     """Whether the dates come at even steps, such as month ends, and the next one is overdue."""
     gaps = np.diff(closes)
-    return gaps.size >= 3 and np.ptp(gaps) < 0.25 and silence > max(0.5, gaps.min() - 0.1)
+    return bool(gaps.size >= 3 and np.ptp(gaps) < 0.25 and silence > max(0.5, gaps.min() - 0.1))

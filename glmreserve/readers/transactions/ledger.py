@@ -141,7 +141,7 @@ class Ledger:
         used = self.used
         lines = {IN_LISTING: line(np.ones(len(used), dtype=bool), 1, self.written)}
         for fate in np.flatnonzero(np.bincount(self.fates)[1:]) + 1:
-            lines[_REASONS[Fate(fate)]] = line(self.fates == fate, -1, self.written)
+            lines[_REASONS[Fate(int(fate))]] = line(self.fates == fate, -1, self.written)
         kept = dict(self.movements)
         if "amount" in self.written:
             kept["amount"] = np.sum(list(self.movements.values()), axis=0)
