@@ -72,6 +72,7 @@ class ReadingOptions:
     development_grain: Grain | None = _option("If shorter than the grain.", "GRAIN", _GRAINS)
     year_end: int | None = _option("The month in which a year ends.", "1-12", kind=int)
     as_of: CutOff | None = _option("The valuation cut-off: a date or period.", "DATE")
+    last_origin: CutOff | None = _option("The latest origin, even if nothing is paid.", "PERIOD")
     dayfirst: bool | None = _switch("Of 01/02/2024.", "monthfirst")
     decimal: DecimalMark | None = _option("The decimal mark: . or ,", "MARK", get_args(DecimalMark))
     dash: Dash | None = _option("A dash in the past is zero or missing.", "MEANING", get_args(Dash))

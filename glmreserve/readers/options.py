@@ -43,6 +43,8 @@ class TableOptions(TypedDict, total=False):
         The month, 1 to 12, in which a year ends.
     as_of
         The valuation cut-off: a date or period. Later amounts are set aside.
+    last_origin
+        The latest origin, which is kept even if it has no amounts yet.
     dayfirst
         Whether 01/02/2024 is 1 February.
     decimal
@@ -68,6 +70,7 @@ class TableOptions(TypedDict, total=False):
     development_grain: Grain | None
     year_end: int | None
     as_of: CutOff | None
+    last_origin: CutOff | None
     dayfirst: bool | None
     decimal: DecimalMark | None
     dash: Dash | None
@@ -142,13 +145,23 @@ class Reading(ReadingOptions):
     column_places: list[str] | None = None
     #: The title of the table, and other text above it.
     captions: Sequence[str] = ()
+    #: The headings over the origins and the ages.
+    axis_names: Sequence[str] = ()
+    #: The texts that may say what the amounts are, from the sheet's name to their own heading.
+    amount_names: Sequence[str] = ()
+    #: The heading of the exposure, and the title over it.
+    exposure_names: Sequence[str] = ()
     premiums: Premiums | None = None
     #: Pass over a sheet on which no triangle is found.
     claims_only: bool = False
     #: The roles whose columns were found, not named.
     detected: frozenset[str] = frozenset()
+    #: Of those, the roles whose headings do not name them.
+    left_over: frozenset[str] = frozenset()
     #: The positions of columns that were joined into dates.
     joined: tuple[int, ...] = ()
+    #: The rows of the grid that only the option `last_origin` brings.
+    added_origins: range = range(0)
     #: The month of the last valuation in any segment of the table.
     last_month: int | None = None
     #: Keep warnings on the triangle without raising them.

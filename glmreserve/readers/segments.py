@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Literal, Unpack
@@ -24,7 +25,7 @@ from glmreserve.core.errors import (
     warn,
 )
 from glmreserve.core.limits import MAX_SEGMENT_CELLS, MAX_SEGMENTS, check_limit
-from glmreserve.core.remedies import remedy_naming
+from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Ints
 from glmreserve.readers.blocks.layout import NoTableError
 from glmreserve.readers.covariate_tables import load_tables, located
@@ -42,6 +43,7 @@ from glmreserve.readers.tables.sources import (
     open_tables,
     to_triangle,
 )
+from glmreserve.triangle.periods import period_label
 from glmreserve.triangle.provenance import FromFile, described_as
 from glmreserve.triangle.triangle import Triangle
 
@@ -65,6 +67,12 @@ SEGMENT_WARNING = WarningKind(
         key="The study's table of warnings has the others.",
         field='For the others, name each segment in the reading option "select".',
     ),
+)
+SEGMENT_ENDS_EARLY = WarningKind(
+    "segment_ends_early",
+    "A segment of a table of increments has no row in the table's last period, and is valued "
+    "earlier than the others. Its reserve then includes periods that have passed.",
+    remedy_naming("If it has paid nothing since, set {}.", reading_option("as_of")),
 )
 SHEET_SET_ASIDE = WarningKind(
     "sheet_set_aside",
@@ -257,6 +265,31 @@ class _Batch:
                 self.add(name, part, reading)
             remedy = f"Read fewer segments, or choose a coarser {option('grain')}."
             check_limit("The segments have over {} cells", self.cells, MAX_SEGMENT_CELLS, remedy)
+        if reading.layout == "long" and not reading.cumulative and reading.as_of is None:
+            self.doubt_valuations([segment_name((*prefix, *key)) for key in groups])
+
+    def doubt_valuations(self, names: list[str]) -> None:
+        """A segment that paid nothing in the last period of the file is valued too early."""
+        read = {name: self.triangles[name] for name in names if name in self.triangles}
+        ends = {
+            name: one.periods.start_month + one.periods.age_months(one.diagonals - 1)
+            for name, one in read.items()
+            if one.periods.start_month is not None
+        }
+        last = max(ends.values(), default=0)
+        for name, end in ends.items():
+            triangle = read[name]
+            if end + triangle.periods.development_months <= last:
+                month = period_label(last - 1, 1)
+                finding = (
+                    f"The segment is valued at its last amount, in calendar period "
+                    f"{triangle.valuation}, but the table runs on to {month}."
+                )
+                remedy = remedy_naming(
+                    "If it has paid nothing since, set {}.", reading_option("as_of", month)
+                )
+                warnings = (*triangle.warnings, SEGMENT_ENDS_EARLY(finding, remedy=remedy))
+                self.triangles[name] = replace(triangle, warnings=warnings)
 
 
 def _groups(frame: pd.DataFrame, keys: list[int]) -> dict[tuple[str, ...], Ints]:

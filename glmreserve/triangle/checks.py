@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -14,12 +13,15 @@ from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import DataError, OptionError, listing, option
 from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Mask
+from glmreserve.triangle.measures import names_incurred
 
 if TYPE_CHECKING:
     from glmreserve.triangle.triangle import Triangle
 
 #: Enough for the largest triangle with the longest tail.
 MAX_PATTERN_AGES = 2400
+#: Whole numbers below this may be numbers of claims.
+_MOST_CLAIMS = 20_000
 
 LOOKS_INCREMENTAL = WarningKind(
     "looks_incremental",
@@ -86,12 +88,33 @@ LOOKS_INCURRED = WarningKind(
         "the payments there.",
     ),
 )
+EXPOSURE_NOT_READ = WarningKind(
+    "exposure_not_read",
+    "The file has premiums that could not be taken as the exposure: one is blank or no number, or "
+    "several columns could be meant. A model that uses an exposure if there is one, such as "
+    "adaptive, gives another reserve without it.",
+    Remedy(
+        "Correct the premiums, or give them by with_exposure.",
+        flag="Correct the premiums, or give them by --premiums to a model that uses them.",
+        key="Correct the premiums, or give them by the key premiums.",
+        field="Correct the premiums in the file.",
+    ),
+)
 CUT_TWICE = WarningKind(
     "cut_twice",
     "The latest origin is cut to its earned share, and its exposure or prior looks as if it were "
     "for the earned part already. Its ultimate would then be too low.",
     Remedy("Give the exposure or prior of the whole period."),
 )
+
+
+def several_exposures(headings: list[str]) -> Caveat:
+    """The warning that no exposure is read, since these columns could each be it."""
+    return EXPOSURE_NOT_READ(
+        f"No exposure is read, as {listing(map(repr, headings))} could each be it. A model that "
+        "would use it runs without it.",
+        remedy=remedy_naming("To choose one, set {}.", reading_option("exposure")),
+    )
 
 
 def kind_warnings(values: Floats, cumulative: bool) -> list[Caveat]:
@@ -167,14 +190,16 @@ def incurred_warnings(triangle: Triangle) -> list[Caveat]:
 
 def named_incurred(triangle: Triangle) -> bool:
     """Whether its source is called incurred and not paid; a sheet or column outranks its file."""
-    names = [
-        name for name in triangle.source.lower().split("[") if re.search("incurred|paid", name)
-    ]
-    return bool(names) and "paid" not in names[-1]
+    amounts = triangle.increments[triangle.observed]
+    may_be_counts = not (amounts % 1).any() and np.abs(amounts).max(initial=0) < _MOST_CLAIMS
+    said = [names_incurred(name, bool(may_be_counts)) for name in triangle.source.split("[")]
+    return next((answer for answer in reversed(said) if answer is not None), False)
 
 
 def with_heading(triangle: Triangle, heading: str) -> Triangle:
     """Add the heading of the amounts to the source, if only it tells incurred from paid."""
+    if names_incurred(heading, False) is None:
+        return triangle
     source = f"{triangle.source} [{heading}]" if triangle.source else f"column {heading!r}"
     headed = replace(triangle, source=source)
     if named_incurred(headed) == named_incurred(triangle):

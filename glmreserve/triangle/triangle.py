@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, as_caveat
 from glmreserve.core.errors import (
     DataError,
     DataWarning,
@@ -24,7 +24,7 @@ from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Frozen, Ints, Json, Mask
 from glmreserve.triangle import arithmetic, display, regrouping
 from glmreserve.triangle.alignment import from_table
-from glmreserve.triangle.checks import part_earned, shape_warnings
+from glmreserve.triangle.checks import EXPOSURE_NOT_READ, part_earned, shape_warnings
 from glmreserve.triangle.companions import attach, attach_paid
 from glmreserve.triangle.covariates import Covariate, CovariateAxis, CovariateValues, as_covariate
 from glmreserve.triangle.labels import ByOrigin, by_origin, pick_cells
@@ -281,7 +281,10 @@ class Triangle(Frozen):
         """
         values = self.by_origin(exposure, "exposure")
         others = self._each_companion(lambda other: other.with_exposure(values))
-        return replace(self, exposure=values, companions=others)
+        warnings = tuple(
+            one for one in self.warnings if as_caveat(one).code != EXPOSURE_NOT_READ.code
+        )
+        return replace(self, exposure=values, companions=others, warnings=warnings)
 
     def with_covariate(
         self, name: str, values: CovariateValues, *, by: CovariateAxis, additive: bool = False

@@ -11,6 +11,7 @@ from glmreserve.readers.blocks.kinds import Survey, Table
 from glmreserve.readers.options import Premiums, Reading
 from glmreserve.readers.parsing.labels import is_period
 from glmreserve.readers.parsing.vocabulary import is_premium, normalise, text
+from glmreserve.triangle.checks import several_exposures
 
 #: Words that say what is measured, rather than for which business.
 _MEASURES = re.compile(
@@ -57,6 +58,8 @@ def find_premiums(survey: Survey, block: Block, reading: Reading) -> None:
         )
         if len(found) == 1:
             reading.premiums = found[0]
+        elif found:
+            reading.warn(several_exposures([column.names[-1] for column in found]))
         elif premiums:
             choices = listing(repr(column.names[-1]) for _, column in premiums)
             reading.note(f"No exposure is read; to take {choices}, set {option('exposure')}.")

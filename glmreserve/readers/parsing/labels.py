@@ -20,7 +20,8 @@ from glmreserve.readers.parsing.vocabulary import label_text, normalise, text
 
 _PREFIX = re.compile(
     r"^(?:(?:accident|acc|underwriting|uw|policy|origin|calendar|report|loss|year|yr|period|of"
-    r"|account|[aucpro]y|uwy|yoa|ye|aj|jahr|anfalljahr|as at|as of|x|y)(?![a-z])[ _.:-]*)+"
+    r"|account|[aucpro]y|uwy|yoa|ye|aj|(?:anfall|schaden|zeichnungs)?jahr|(?:schade)?jaar"
+    r"|ann[ée]e|exercice|a[ñn]o|anno|as at|as of|x|y)(?![a-z])[ _.:-]*)+"
 )
 _FOOTNOTE = re.compile(r" ?(?:[*†‡]+|\((?:\d|[a-z])\)|\[\w\])$")
 _YEAR = r"(?P<y>\d{4})"
@@ -37,6 +38,17 @@ _SPANS = {
                   rf"(?P<n>\d\d?)[-/. ]{_YEAR}", rf"(?P<n>[^\W\d]{{3,}}){_GAP}{_SHORT}",
                   rf"{_YEAR}{_GAP}(?P<n>[^\W\d]{{3,}})"]),
 }  # fmt: skip
+#: The names of a quarter and of a half-year, by the letter that stands for each.
+_PART_NAMES = {
+    "q": r"quarter|quartal|quart|qtr|qu|vierteljahr|trimestre|trim|kwartaal|kvartal",
+    "h": r"half[- ]?year|half|halbjahr|hj|semest(?:er|re)|sem|halfjaar",
+}
+_ORDINALS = {
+    **dict.fromkeys(("i", "first"), "1"),
+    **dict.fromkeys(("ii", "second"), "2"),
+    **dict.fromkeys(("iii", "third"), "3"),
+    **dict.fromkeys(("iv", "fourth"), "4"),
+}
 _COUNTS = [
     *("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven"),
     *("twelve", "thirteen", "fourteen", "fifteen", "sixteen", "seventeen", "eighteen", "nineteen"),
@@ -97,6 +109,8 @@ def _period_readings(label: str, dayfirst: bool) -> Mapping[str, tuple[int, int]
         return {"date": (12 * date.year + date.month - 1, date.day)}
     found = _as_year_or_number(name) | _as_fiscal_year(name) | _as_part_of_year(name)
     found |= _as_decimal_year(name)
+    if not found and re.search(r"\d\d", name):
+        found = _as_part_in_words(name)
     return {kind: (value, 1) for kind, value in found.items()}
 
 
@@ -135,6 +149,20 @@ def _as_part_of_year(name: str) -> dict[str, int]:
             if part and part * length <= 12 and full_year(span["y"]) in YEARS:
                 found[kind] = 12 * full_year(span["y"]) + (part - 1) * length
     return found
+
+
+def _as_part_in_words(name: str) -> dict[str, int]:
+    """The opening month of a quarter or half-year that is written out, as 1. Quartal 2023 is."""
+    for letter, names in _PART_NAMES.items():
+        rest, count = re.subn(rf"(?<![a-z])(?:{names}|{letter})(?![a-z])", " ", name)
+        if count != 1:
+            continue
+        rest = re.sub(r"(?<=\d)(?:st|nd|rd|th|er|[eè]me|ste|de|do|to|[eo])\b", "", rest)
+        words = [word for word in re.findall(r"[^\W_]+", rest) if word not in ("of", "de", "del")]
+        if len(words) == 2:
+            part, year = sorted((_ORDINALS.get(word, word) for word in words), key=len)
+            return _as_part_of_year(f"{year}{letter}{part}")
+    return {}
 
 
 def _as_decimal_year(name: str) -> dict[str, int]:

@@ -43,8 +43,34 @@ VALUE = re.compile(
     r"\b(values?|amounts?|amt|paid|payments?|incurred|loss|losses|claims|counts?|reported|cum\w*"
     r"|incremental|betrag|zahlung\w*|montant|importe)\b"
 )
+#: Words for amounts that need not be the claims.
+AMOUNT = re.compile(
+    r"\b(outstanding|os|case|costs?|expenses?|[au]?lae|recover\w*|salvage|size|net|gross|bulk)\b"
+)
+#: "Non-cumulative" is in both, so this one is tried first.
+INCREMENTAL = re.compile(
+    r"\b(in[ck]r(?!eas)\w*|(non|nicht|niet|no|de) ?a?[ck]umul\w*|movements?|zuwachs\w*)\b"
+)
+CUMULATIVE = re.compile(r"\b(cum\w*|kum|(ac?c|ge[ck]|auf?k|k)umul\w*|acum|to date|[ilp]td)\b")
+#: A heading that ends so names a kind of claim or payment, even if its values are numbers.
+CATEGORY = re.compile(
+    r"\b(class|category|cat|kind|status|cause|flag|ind|indicator|method|group|band|line|lob|region"
+    r"|branch|peril|cover|coverage|product|segment|sparte|seq|sequence)$|type?$|(schaden|\b)art$"
+    r"|^(type|tipo)\b"
+)
+#: Dates in the life of a claim or a policy at which nothing need be paid.
+OTHER_EVENT = re.compile(
+    r"\b(report\w*(?<!reporting)|notif\w*|(re)?open\w*|clos(e|ed|ure)|incept\w*|expir\w*|renew\w*"
+    r"|birth\w*|dob|melde\w*|declaration)\b"
+)
+#: The words of `AGE` that can mean nothing else, as "age" and "delay" can.
+DEVELOPMENT = re.compile(
+    r"\b(dev|devel\w*|dy|dq|abwicklung\w*|entwicklung\w*|desarrollo|sviluppo|ontwikkel\w*)\b"
+)
 COUNT = re.compile(r"\b(counts?|claims|reported)$")
-EXPOSURE = re.compile(r"premium|\bprem\b|exposure|\b[gn]?ep\b|pramie|beitrag|\bprimes?\b")
+EXPOSURE = re.compile(
+    r"premium|\bprem\b|exposure|\b[gn]?ep\b|pramie|praemie|beitrag|\b(prim[ae]s?|premi[eo]?s?)\b"
+)
 IDENTIFIER = re.compile(r"\b(id|no|nr|ref|reference|code|key|index|unnamed)\b|number$|^(policy)?$")
 RATIO = re.compile(
     r"\b(ratios?|lr|ulr|percent\w*|pct|(shares?|proportion) of \w* ?premiums?|schadenquoten?)\b"
@@ -109,6 +135,18 @@ def is_premium(heading: object) -> bool:
     """Whether a heading names premiums or another exposure, rather than a ratio to them."""
     name = normalise(heading)
     return bool(EXPOSURE.search(name)) and not RATIO.search(name)
+
+
+def is_cumulative(heading: object) -> bool | None:
+    """Whether a heading says that its amounts are to date or by period; None if it says neither.
+
+    >>> is_cumulative("Zahlungen kumuliert"), is_cumulative("Non-cumulative"), is_cumulative("Paid")
+    (True, False, None)
+    """
+    name = normalise(heading)
+    if INCREMENTAL.search(name):
+        return False
+    return True if CUMULATIVE.search(name) else None
 
 
 def label_text(cell: object) -> str:

@@ -4,27 +4,28 @@ from __future__ import annotations
 
 import itertools
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from glmreserve.core.caveats import Remedy
-from glmreserve.core.errors import DataError
+from glmreserve.core.errors import DataError, listing
 from glmreserve.core.limits import MAX_PERIODS
 from glmreserve.core.results import Ints
 from glmreserve.readers.formats.sheets import Line
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing import vocabulary
 from glmreserve.readers.parsing.amounts import is_amount
-from glmreserve.readers.parsing.labels import is_dated, period_readings
-from glmreserve.readers.parsing.vocabulary import normalise, text
+from glmreserve.readers.parsing.labels import is_dated
+from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
+from glmreserve.readers.tables.placing import Placement
 
-_AMOUNT = re.compile(
-    r"\b(outstanding|os|case|costs?|expenses?|[au]?lae|recover\w*|salvage|size|net|gross|bulk)\b"
-)
 _DAYS = re.compile(r"\b(days?|tage?|jours?)\b")
 #: No triangle has more annual origins.
 _MOST_YEARS = 200
+#: The most segments that are read on trial, to see whether splitting a table would help.
+_MOST_TRIED = 500
 
 
 def check_day_numbers(heading: object, labels: Line, role: str, reading: Reading) -> None:
@@ -71,7 +72,7 @@ def _name_columns(frame: pd.DataFrame, roles: list[int]) -> list[int]:
                 vocabulary.VALUE,
                 vocabulary.EXPOSURE,
                 vocabulary.STATISTIC,
-                _AMOUNT,
+                vocabulary.AMOUNT,
                 vocabulary.AGE,
             )
         ):
@@ -95,19 +96,44 @@ def segment_columns(frame: pd.DataFrame, roles: list[int], cell: Ints) -> list[s
     return []
 
 
-def segment_by_labels(
-    frame: pd.DataFrame, roles: list[int], codes: Ints, labels: Line
-) -> list[str]:
-    """A column whose segments each label their origins in one way, though the table does not."""
-    kinds = np.array([next(iter(period_readings(label)), "") for label in labels])
-    if "" in kinds or len(set(kinds)) < 2:
-        return []
-    for position in _name_columns(frame, roles):
-        pairs = pd.DataFrame({"name": frame.iloc[:, position].to_numpy(), "kind": kinds[codes]})
-        sizes = pairs.value_counts(dropna=False)
-        if len(sizes) == pairs["name"].nunique(dropna=False) and sizes.min() > 2:
-            return [text(frame.columns[position])]
-    return []
+def segment_that_reads(
+    frame: pd.DataFrame, roles: list[int], trial: Callable[[Ints], Placement]
+) -> str:
+    """Advice to split a table whose labels make no one grid, if its parts then make triangles.
+
+    `trial` places some of the rows, or raises the error that they give.
+    """
+    for position in _name_columns(frame, roles)[:8]:
+        codes, names = pd.factorize(frame.iloc[:, position].astype(str), use_na_sentinel=False)
+        if not 1 < len(names) <= min(_MOST_TRIED, len(frame) / 3):
+            continue
+        without_ages = []
+        for code, name in enumerate(names):
+            rows = np.flatnonzero(codes == code)
+            if len(rows) > 2 and all(map(is_blank, frame.iloc[rows, roles[1]])):
+                without_ages.append(repr(text(name)))
+            elif not _makes_triangle(rows, trial):
+                break
+        else:
+            advice = segment_advice([text(frame.columns[position])])
+            if not without_ages:
+                return f"The rows are labelled in more than one way: {advice}."
+            if len(without_ages) < len(names):
+                return (
+                    f"The rows for {listing(without_ages)} have no development, and {advice}. If "
+                    "those rows are the exposure, give it apart (with_exposure, or --premiums)."
+                )
+    return ""
+
+
+def _makes_triangle(rows: Ints, trial: Callable[[Ints], Placement]) -> bool:
+    try:
+        placed = trial(rows)
+    except DataError:
+        return False
+    origins, ages = len(placed.periods.origins), len(placed.periods.ages)
+    # A few day numbers can pass for periods, but they leave most of the grid empty.
+    return min(origins, ages) > 1 and 2 * len(np.unique(placed.rows)) > origins
 
 
 def split_by(names: list[str]) -> str:

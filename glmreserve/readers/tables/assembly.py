@@ -26,9 +26,16 @@ from glmreserve.readers.tables.cells import (
     resolve_dashes,
     resolve_gaps,
 )
-from glmreserve.readers.tables.exposure import as_amounts, from_premiums
+from glmreserve.readers.tables.exposure import (
+    FoundExposure,
+    as_amounts,
+    from_premiums,
+    if_complete,
+    in_unit_of_claims,
+)
+from glmreserve.readers.tables.last_origin import doubt_last_origin
 from glmreserve.readers.tables.placing import Entries, Placement
-from glmreserve.triangle.checks import kind_warnings, shape_warnings
+from glmreserve.triangle.checks import kind_warnings, shape_warnings, with_heading
 from glmreserve.triangle.covariates import Covariate, as_numbers
 from glmreserve.triangle.labels import ByOrigin
 from glmreserve.triangle.periods import Periods
@@ -87,6 +94,8 @@ def assemble(
     absent = tally(on_grid) == 0
     diagonals = _valuation(values, dashes, periods, reading)
     past = periods.calendar() <= diagonals
+    if reading.added_origins:
+        _fill_added_origins(values, absent, past, periods, reading)
     values = resolve_dashes(np.where(past, values, np.nan), dashes, past, periods, reading)
 
     rows = int(past[:, 0].sum())
@@ -124,9 +133,12 @@ def assemble(
     triangle = _triangle(values, periods, diagonals, reading)
     if reading.premiums is not None and (exposure is None or reading.premiums.required):
         exposure = from_premiums(reading.premiums, periods.origins, reading)
+    if isinstance(exposure, FoundExposure):
+        exposure = if_complete(exposure, periods.origins, reading)
     if exposure is not None:
         given = cast(ByOrigin, _kept_exposure(exposure, given_origins, rows))
-        triangle = triangle.with_exposure(given)
+        by_origin = triangle.by_origin(given, "exposure")
+        triangle = triangle.with_exposure(in_unit_of_claims(by_origin, values, reading))
     values = as_amounts(values, triangle.exposure, reading)
     if reading.ratios:
         triangle = replace(
@@ -137,6 +149,24 @@ def assemble(
     triangle = _with_columns(triangle, covariates, reading)
     reading.declared = tuple(_kept_values(one, given_origins, rows) for one in reading.declared)
     return _finish(triangle, reading)
+
+
+def _fill_added_origins(
+    values: Floats, absent: Mask, past: Mask, periods: Periods, reading: Reading
+) -> None:
+    """The origins that `last_origin` adds have had no amount up to the valuation."""
+    added = np.zeros_like(past)
+    added[reading.added_origins.start :] = past[reading.added_origins.start :]
+    values[added], absent[added] = 0.0, False
+    names = [periods.origins[row] for row in np.flatnonzero(added[:, 0])]
+    if names:
+        reading.note(f"Origin {listing(names)} has no amount yet, and is kept with zeros.")
+    elif reading.as_of is None:
+        raise DataError(
+            f"last_origin is {reading.last_origin}, but the data ends before origin "
+            f"{periods.origins[reading.added_origins.start]} begins. Give the valuation date: "
+            f"{option('as_of')}."
+        )
 
 
 def _with_columns(triangle: Triangle, columns: Mapping[str, Floats], reading: Reading) -> Triangle:
@@ -298,7 +328,10 @@ def _finish(triangle: Triangle, reading: Reading) -> Triangle:
             f"instead ages are shorter than origins, set {option('development_grain')}."
         )
     triangle = replace(triangle, notes=tuple(reading.notes))
+    for name in reading.amount_names:
+        triangle = with_heading(triangle, name)
     triangle = _with_given_covariates(triangle, reading)
+    doubt_last_origin(triangle, reading)
     warnings = (*reading.warnings, *shape_warnings(triangle))
     if not reading.quiet:
         warn_all(warnings, DataWarning)

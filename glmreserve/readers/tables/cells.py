@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from glmreserve.core.caveats import WarningKind
+from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import DataError, option
 from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Mask
@@ -14,6 +14,8 @@ from glmreserve.triangle.periods import Periods
 #: Where the last period's payments are below this share of those when the last origin closed,
 #: the claims have been followed to settlement.
 _RUN_OFF_SHARE = 0.1
+#: Where every origin grows by this share, one that stands still is more likely out of date.
+_LARGE_MOVE = 0.05
 
 ZERO_DIAGONAL = WarningKind(
     "zero_diagonal",
@@ -67,6 +69,20 @@ MISSING_TO_DATE = WarningKind(
         reading_option("blanks", "carry"),
         reading_option("blanks", "missing"),
     ),
+)
+BLANK_TO_DATE = WarningKind(
+    "blank_to_date",
+    "A file has no cumulative amount in some past cells, which are read as unknown. No fit uses "
+    "the development into or out of them.",
+    remedy_naming(
+        "Fill them in, or if they are unknown, set {}.", reading_option("blanks", "missing")
+    ),
+)
+CARRIED_TO_VALUATION = WarningKind(
+    "carried_to_valuation",
+    "An origin's last amount was repeated up to the valuation, at ages where all the others grew. "
+    "If its row is only out of date, that growth is neither paid nor reserved.",
+    Remedy("Write the amounts at the valuation into the table."),
 )
 MISSING_INCREMENTS = WarningKind(
     "missing_increments",
@@ -137,12 +153,16 @@ def refuse_lone_diagonal(
     end = int(ends.max(initial=0))
     if reading.as_of is None and end and (ends == end).sum() >= max(3, 2 * (reached > end).sum()):
         later = cell_names(known & (calendar > end), periods) or "a cell with a dash"
+        unmoved = ""
+        # Blanks in a wide table of amounts to date are no sign that nothing was paid.
+        if reading.layout == "long" or not reading.cumulative:
+            filling = option("blanks", "carry" if reading.cumulative else "zero")
+            unmoved = f" If nothing was paid, set {filling}."
         raise DataError(
             f"Most origins end at calendar period {periods.calendar_label(end)}, but there is a "
             f"later value for {later}, so what they paid "
             "since would be neither paid nor reserved. Correct the table, or set those values "
-            f"aside with {_cut_off(end, periods)}. If nothing was paid, set "
-            f"{option('blanks', 'carry' if reading.cumulative else 'zero')}; if it is unknown, "
+            f"aside with {_cut_off(end, periods)}.{unmoved} If it is unknown, set "
             f"{option('blanks', 'missing')}."
         )
 
@@ -222,6 +242,21 @@ def resolve_dashes(
     return np.where(zero, 0.0, values)
 
 
+def _unlikely_to_stand(values: Floats, gaps: Mask) -> Mask:
+    """Gaps after an origin's last amount, at ages where all other origins moved by much.
+
+    There are none if a gap lies before an amount, since the table then leaves out what stands.
+    """
+    known = ~np.isnan(values)
+    ended = np.cumsum(known[:, ::-1], axis=1)[:, ::-1] == 0
+    if (gaps & ~ended).any():
+        return np.zeros_like(gaps)
+    steps = np.abs(np.diff(values, axis=1))
+    moved = steps > _LARGE_MOVE * np.abs(values[:, :-1])
+    all_moved = (moved | np.isnan(steps)).all(axis=0) & moved.any(axis=0)
+    return np.asarray(gaps & known.any(axis=1, keepdims=True) & np.append(False, all_moved))
+
+
 def resolve_gaps(
     values: Floats, absent: Mask, past: Mask, periods: Periods, reading: Reading
 ) -> Floats:
@@ -237,6 +272,13 @@ def resolve_gaps(
         carried = np.where(source < 0, 0.0, np.take_along_axis(values, source, axis=1))
         moved = gaps & ((source >= 0) | ~lost.any(axis=1, keepdims=True))
         reading.note(f"The amount to date stays as it was for {cell_names(moved, periods)}.")
+        unlikely = _unlikely_to_stand(values, moved)
+        if unlikely.any():
+            finding = (
+                f"The amount to date is carried to the valuation for "
+                f"{cell_names(unlikely, periods)}, though every other origin moved at that age."
+            )
+            reading.warn(CARRIED_TO_VALUATION(finding))
         values, gaps = np.where(moved, carried, values), gaps & ~moved
     zero = gaps if reading.blanks == "zero" else np.zeros_like(gaps)
     if reading.blanks is None and reading.layout == "long" and not reading.cumulative:
@@ -258,14 +300,15 @@ def resolve_gaps(
             message += " The amounts to date, and so the ultimates, leave them out."
         unmoved = gaps & ~lost & known.any(axis=1, keepdims=True)
         if reading.cumulative and reading.blanks is None and unmoved.any():
-            # A ledger writes a row only when the amount moves; a wide table is filled in.
-            if (unmoved & absent).any():
+            # A ledger writes a row only when the amount moves. A blank that is written is unknown,
+            # and carrying the amount over it would invent a period without development.
+            is_ledger = reading.layout == "long" and (unmoved & absent).any()
+            if is_ledger and not _unlikely_to_stand(values, unmoved).any():
                 reading.warn(MISSING_TO_DATE(message))
+            elif is_ledger or (reading.source and reading.dash != "missing"):
+                reading.warn(BLANK_TO_DATE(message))
             else:
-                reading.note(
-                    f"{message} If the amount had not moved, set {option('blanks', 'carry')}; if "
-                    f"it is unknown, {option('blanks', 'missing')}."
-                )
+                reading.note(message)
         elif reading.cumulative or reading.blanks or reading.dash == "missing":
             reading.note(message)
         else:

@@ -11,16 +11,26 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.errors import DataError, OptionError, listing, option, suggestion
-from glmreserve.core.limits import MAX_COLUMNS, MAX_ROWS, check_limit
+from glmreserve.core.limits import MAX_COLUMNS, MAX_PERIODS, MAX_ROWS, check_limit
 from glmreserve.readers.covariates.columns import is_set_apart
 from glmreserve.readers.formats.sheets import CellTest
 from glmreserve.readers.options import Reading, SegmentColumns
 from glmreserve.readers.parsing import vocabulary
-from glmreserve.readers.parsing.amounts import is_amount, is_filler
+from glmreserve.readers.parsing.amounts import is_amount, is_filler, rough_amounts
 from glmreserve.readers.parsing.headings import split_stem
 from glmreserve.readers.parsing.labels import is_dated, is_period, parse_age, rough_months
 from glmreserve.readers.parsing.vocabulary import normalise, text
 from glmreserve.readers.tables.split_dates import date_pairs
+
+_ROLE_WORDS = {
+    "origin": vocabulary.ORIGIN,
+    "age": vocabulary.AGE,
+    "valuation": vocabulary.VALUATION,
+    "value": vocabulary.VALUE,
+}
+_TIME_WORD = re.compile(r"\b(date|dt|day|time|month|mth|quarter|qtr|year|yr|period)\b")
+#: Words that do not tell one kind of amount from another.
+_ANY_AMOUNT = re.compile(r"\b(values?|amounts?|amt|betrag|montants?|import[eo]s?|bedrag)\b")
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -139,6 +149,7 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
         ]
 
     def choose(role: str, candidates: list[int]) -> None:
+        candidates = [n for n in candidates if not is_category(n)] or candidates
         if len(candidates) != 1:
             shown = listing(
                 (repr(text(headings[n])) for n in candidates or range(len(headings))), 15
@@ -149,6 +160,8 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
             raise DataError(f"Cannot tell which column is the {role}: {shown}. Name it: {remedy}.")
         used.add(candidates[0])
         reading.detected |= {role}
+        if not _ROLE_WORDS[role].search(normalise(headings[candidates[0]])):
+            reading.left_over |= {role}
         setattr(reading, role, headings[candidates[0]])
         found.append(f"{role} {text(headings[candidates[0]])!r}")
 
@@ -160,35 +173,61 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
             if not any(p.search(normalise(headings[n])) for p in skipped)
         ]
 
+    def periods(test: CellTest, *others: re.Pattern[str]) -> list[int]:
+        """Costs of 900 or 2,010 could pass for ages or years, but their heading tells."""
+        return [
+            n
+            for n in unclaimed(test, *others)
+            if not vocabulary.AMOUNT.search(normalise(headings[n])) or holds_periods(frame, n)
+        ]
+
     def varies(position: int) -> bool:
         return bool(frame.iloc[:, position].nunique() > 1)
+
+    def is_category(position: int) -> bool:
+        return bool(vocabulary.CATEGORY.search(normalise(headings[position])))
+
+    def dates_named_as_amounts() -> list[int]:
+        """Such as "PaymentDay". Dates need a grain, so without one any lags come first."""
+        lags = periods(parse_age, vocabulary.VALUE, vocabulary.ORIGIN)
+        if reading.grain is None and not all(map(is_category, lags)):
+            return []
+        return [
+            n
+            for n in unclaimed(is_dated, vocabulary.ORIGIN)
+            if vocabulary.VALUE.search(normalise(headings[n])) and holds_periods(frame, n)
+        ]
 
     if reading.origin is None:
         others = (vocabulary.AGE, vocabulary.VALUATION, vocabulary.VALUE)
         by_name = free(vocabulary.ORIGIN, is_period)
-        candidates = _one_of_equals(frame, by_name or unclaimed(is_dated, *others))
+        candidates = _one_of_equals(frame, by_name or periods(is_dated, *others))
         developed = free(vocabulary.AGE, _is_age) or free(vocabulary.VALUATION, is_period)
+        if not by_name and not developed and len(candidates) < 2:
+            candidates += dates_named_as_amounts()
         choose("origin", candidates if by_name or developed else _earlier(frame, candidates))
     if reading.age is None and reading.valuation is None:
         dates = free(vocabulary.VALUATION, is_period) or free(vocabulary.AGE, is_dated)
         ages = free(vocabulary.AGE, _is_age)
         if not dates and not ages:
-            dates = unclaimed(is_dated, vocabulary.VALUE, vocabulary.ORIGIN)
+            dates = periods(is_dated, vocabulary.VALUE, vocabulary.ORIGIN)
+            if all(vocabulary.OTHER_EVENT.search(normalise(headings[n])) for n in dates):
+                dates = dates_named_as_amounts() or dates
         # Beside a column of ages, a date may be only that of the extract.
         if dates and (not ages or (len(dates) == 1 and varies(dates[0]))):
             choose("valuation", dates)
         else:
-            choose("age", ages or unclaimed(parse_age, vocabulary.VALUE))
+            choose("age", ages or periods(parse_age, vocabulary.VALUE))
     if reading.value is None:
         amounts = unclaimed(_is_number, vocabulary.AGE, vocabulary.VALUATION, vocabulary.ORIGIN)
-        by_name = [n for n in amounts if vocabulary.VALUE.search(normalise(headings[n]))]
-        # A table that has both kinds of amount names them.
-        kinds = {n: re.findall(r"\b(cum|incr)", normalise(headings[n])) for n in by_name}
-        if len(by_name) == 2 and sorted(kinds.values()) == [["cum"], ["incr"]]:
-            stems = {re.sub(r"\b(cum|incr)\w*", "", normalise(headings[n])) for n in by_name}
-            if len(stems) == 1:
-                wanted = ["cum"] if reading.cumulative else ["incr"]
-                by_name = [n for n in by_name if kinds[n] == wanted]
+        amounts = [n for n in amounts if not is_category(n)] or amounts
+        by_name = [
+            n
+            for n in amounts
+            if vocabulary.VALUE.search(normalise(headings[n]))
+            or vocabulary.is_cumulative(headings[n]) is not None
+        ]
+        by_name = _of_wanted_kind(frame, by_name, amounts, reading)
         if len(by_name) == 1 and vocabulary.COUNT.search(normalise(headings[by_name[0]])):
             # Beside counts, numbers under any other heading may be the amounts that are meant.
             rivals = set(unclaimed(_is_number, vocabulary.AGE)) - set(free(None, is_dated))
@@ -197,6 +236,61 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
         choose("value", by_name or amounts or (spare if len(spare) == 1 else []))
     if found:
         reading.note(f"Read as a long table: {', '.join(found)}.")
+
+
+def holds_periods(frame: pd.DataFrame, position: int) -> bool:
+    """Whether a column holds dates or periods, and not amounts that could pass for them."""
+    if _TIME_WORD.search(normalise(frame.columns[position])):
+        return _mostly(frame, position, is_dated)
+    return _mostly(frame, position, lambda cell: is_dated(cell) and not is_amount(cell))
+
+
+def holds_numbers(frame: pd.DataFrame, position: int) -> bool:
+    """Whether most of a column's values are numbers."""
+    return _mostly(frame, position, _is_number)
+
+
+def _of_wanted_kind(
+    frame: pd.DataFrame, named: list[int], amounts: list[int], reading: Reading
+) -> list[int]:
+    """Of two columns with the same claims, to date and by period, keep the kind that is wanted."""
+    kinds = {n: vocabulary.is_cumulative(frame.columns[n]) for n in amounts}
+    unwanted = set()
+    for to_date in (n for n in amounts if kinds[n]):
+        for other in (n for n in amounts if not kinds[n]):
+            if _are_same_claims(frame, to_date, other, reading):
+                unwanted.add(other if reading.cumulative else to_date)
+                named = sorted({*named, to_date, other})
+    # "Paid" beside "Incremental paid" is the amount to date.
+    plain = {_measure(frame.columns[n]): n for n in amounts if kinds[n] is None}
+    for by_period in (n for n in amounts if kinds[n] is False):
+        other = plain.get(_measure(frame.columns[by_period]))
+        if other is not None:
+            unwanted.add(by_period if reading.cumulative else other)
+            named = sorted({*named, other})
+    return [n for n in named if n not in unwanted]
+
+
+def _measure(heading: object) -> str:
+    """What a heading says of its amounts, but for whether they are cumulative."""
+    name = normalise(heading)
+    for words in (vocabulary.INCREMENTAL, vocabulary.CUMULATIVE, _ANY_AMOUNT):
+        name = words.sub("", name)
+    return " ".join(word.removesuffix("s") for word in name.split())
+
+
+def _are_same_claims(frame: pd.DataFrame, to_date: int, other: int, reading: Reading) -> bool:
+    """Whether the headings say so, or each origin's rows add up to one of its amounts to date."""
+    if _measure(frame.columns[to_date]) == _measure(frame.columns[other]):
+        return True
+    origins = frame.iloc[:, find_column(frame, reading.origin, "origin")].astype(str)
+    agree = []
+    for origin in origins.value_counts().index[:3]:
+        cells = frame.iloc[np.flatnonzero(origins == origin)[:MAX_PERIODS], [to_date, other]]
+        totals, steps = rough_amounts(cells.to_numpy(dtype=object)).T
+        moves = np.count_nonzero(np.nan_to_num(steps)) > 1
+        agree.append(moves and np.isclose(totals, np.nansum(steps), rtol=1e-3, atol=0).any())
+    return 2 * sum(agree) > len(agree)
 
 
 def _is_age(cell: object) -> bool:

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from glmreserve.core.caveats import WarningKind
 from glmreserve.core.errors import DataError, OptionError, option
 from glmreserve.core.limits import MAX_PERIODS, check_limit
+from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.readers.covariates.columns import is_set_apart
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing import vocabulary
-from glmreserve.readers.parsing.headings import is_development, plain_ages
-from glmreserve.readers.parsing.labels import is_dated, is_period
+from glmreserve.readers.parsing.amounts import is_figure
+from glmreserve.readers.parsing.headings import is_development, plain_ages, split_stem
+from glmreserve.readers.parsing.labels import is_dated, is_period, period_readings
 from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
 from glmreserve.readers.tables.cells import EMPTY_HISTORY
 from glmreserve.readers.tables.columns import as_frame, check_size, find_column, without_apart
@@ -23,6 +27,16 @@ from glmreserve.readers.tables.wide import Wide, read_wide
 from glmreserve.triangle.peers import is_chainladder
 from glmreserve.triangle.periods import period_label
 from glmreserve.triangle.triangle import Triangle
+
+UNREAD_LABELS = WarningKind(
+    "unread_labels",
+    "The labels of the origins or the ages were not understood, and were replaced by numbers. If "
+    "the periods are not years, the one-year figures, discounting and inflation are wrong.",
+    remedy_naming(
+        "Label origins like 2020 or 2020Q3 and ages like 1 or 12, or set {} to their length.",
+        reading_option("grain"),
+    ),
+)
 
 
 def read_table(table: object, reading: Reading) -> Triangle:
@@ -97,6 +111,7 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
         raise DataError("The table is empty.")
     _check_periods(*frame.shape)
     frame = _single_level(frame)
+    stems = {split_stem(heading)[0] for heading in frame.columns} - {""}
     frame = frame.set_axis(
         pd.Index(
             plain_ages([*frame.columns]), dtype=object, name=frame.columns.name, tupleize_cols=False
@@ -128,6 +143,10 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
         side = list(counts)
         reading.note("No column holds origins, so the rows are numbered from 1.")
     top: list[object] = [*frame.columns]
+    reading.axis_names = [corner, text(frame.columns.name)]
+    reading.amount_names = [*reading.amount_names, corner, *(stems if len(stems) == 1 else ())]
+    if headed and not any(map(is_dated, side)):
+        _doubt_unread_labels(frame, reading)
     if vocabulary.AGE.search(normalise(corner)) and vocabulary.ORIGIN.search(
         normalise(frame.columns.name)
     ):
@@ -140,7 +159,10 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
         ):
             raise DataError("The table looks long, not wide. Read it with Triangle.from_long.")
         top = _numbered(top, "columns", "ages", reading)
-    side = plain_ages(side)
+    written, side = side, plain_ages(side)
+    cut = [old for old, new in zip(written, side, strict=True) if _loses_meaning(old, new)]
+    if not any(map(is_dated, top)) or any(map(is_dated, side)):
+        _warn_of_labels(cut, "origins", reading)
     if not any(is_period(label) or is_development(label) for label in side):
         side = _numbered(side, "rows", "origins", reading)
     if all(dtype.kind in "iuf" for dtype in frame.dtypes):
@@ -179,7 +201,42 @@ def _numbered(labels: list[object], what: str, meaning: str, reading: Reading) -
         kinds = (vocabulary.TOTAL, vocabulary.EXPOSURE)
         return is_set_apart(reading, label) or any(kind.search(normalise(label)) for kind in kinds)
 
+    _warn_of_labels([label for label in labels if not is_aside(label)], meaning, reading)
     return [label if is_aside(label) else next(counts) for label in labels]
+
+
+def _loses_meaning(written: object, plain: object) -> bool:
+    """Whether words that were cut from a label might have said how long its period is."""
+    if plain is written or {"year", "quarter", "half", "date"} & set(period_readings(plain)):
+        return False
+    stem = normalise(split_stem(written)[0])
+    return bool(stem) and not vocabulary.VALUE.search(stem) and not vocabulary.ORIGIN.search(stem)
+
+
+def _doubt_unread_labels(frame: pd.DataFrame, reading: Reading) -> None:
+    """Warn if the origins are only numbered, while a column before the ages labels each row."""
+    for position, heading in enumerate(frame.columns):
+        if is_development(heading) or reading.origin is not None:
+            return
+        labels = [cell for cell in frame.iloc[:, position].tolist() if not is_blank(cell)]
+        distinct = {text(label) for label in labels if not is_figure(label)}
+        if 2 * len(distinct) > max(len(frame), 2) and not is_set_apart(reading, heading):
+            _warn_of_labels(labels, "origins", reading)
+            return
+
+
+def _warn_of_labels(labels: list[object], meaning: str, reading: Reading) -> None:
+    """Labels were replaced by numbers. Once the user gives the grain, only their order counts."""
+    written = [text(label) for label in labels if not is_blank(label)]
+    # Solvency II's templates have a row for each year.
+    if 2 * sum(bool(re.fullmatch(r"R\d{4}", label)) for label in written) > len(written):
+        return
+    if written and reading.grain is None and reading.development_grain is None:
+        finding = (
+            f"Labels such as {written[0][:40]!r} are not understood as {meaning}. They are only "
+            "counted, so the length of a period is a guess."
+        )
+        reading.warn(UNREAD_LABELS(finding))
 
 
 def _single_level(frame: pd.DataFrame) -> pd.DataFrame:

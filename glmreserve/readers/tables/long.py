@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,14 +18,14 @@ from glmreserve.readers.formats.sheets import Cells, CellTest
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.amounts import is_amount, parse_amounts
 from glmreserve.readers.parsing.axes import Labels
-from glmreserve.readers.parsing.dates import TIME
+from glmreserve.readers.parsing.dates import TIME, settle_day_order
 from glmreserve.readers.parsing.headings import plain_ages
-from glmreserve.readers.parsing.labels import is_period
+from glmreserve.readers.parsing.labels import is_period, parse_age
 from glmreserve.readers.parsing.vocabulary import (
-    EXPOSURE,
     PRIOR,
     TOTAL,
     is_blank,
+    is_premium,
     normalise,
     text,
 )
@@ -34,15 +33,18 @@ from glmreserve.readers.tables.advice import (
     check_day_numbers,
     reading_by_segment,
     segment_advice,
-    segment_by_labels,
     segment_columns,
+    segment_that_reads,
     split_by,
 )
 from glmreserve.readers.tables.assembly import assemble
 from glmreserve.readers.tables.columns import find_column, names_column, without_apart
+from glmreserve.readers.tables.exposure import found_exposure
+from glmreserve.readers.tables.mixtures import Mixture, doubt_sum, find_mixture
 from glmreserve.readers.tables.placing import Entries, Placement, place
+from glmreserve.readers.tables.roles import doubt_roles, spare_columns
 from glmreserve.readers.tables.split_dates import join_dates
-from glmreserve.triangle.checks import with_heading
+from glmreserve.readers.tables.wide import PRIOR_YEARS_SET_ASIDE
 from glmreserve.triangle.triangle import Triangle
 
 #: More distinct labels than there are days in 200 years.
@@ -103,32 +105,59 @@ def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
         keys = [_factorize(frame.iloc[:, position]) for position in roles[:2]]
     if frame.empty:
         raise DataError("The table has no rows of data.")
-    for (_, labels), position, name in zip(keys, roles, ("origin", role), strict=False):
-        check_day_numbers(frame.columns[position], labels, name, reading)
-    if role == "age":
-        keys[1] = keys[1][0], plain_ages(keys[1][1])
-    where = _place(frame, roles[2], reading)
-    values, dashes = parse_amounts(_cells(frame.iloc[:, roles[2]]), reading, where)
-    origins, developments = (
-        _labels(codes, cells, _place(frame, position, reading))
-        for (codes, cells), position in zip(keys, roles, strict=False)
+    values, dashes = parse_amounts(
+        _cells(frame.iloc[:, roles[2]]), reading, _place(frame, roles[2], reading)
     )
-    entries = Entries(origins, developments, keys[0][0], keys[1][0], values, dashes, where)
+    reading.axis_names = [text(frame.columns[position]) for position in roles[:2]]
+    reading.amount_names = [*reading.amount_names, text(frame.columns[roles[2]])]
+    settle_day_order([*keys[0][1], *keys[1][1]], reading)
+    untried = reading.branch()
+
+    def trial(rows: Ints) -> Placement:
+        part, own = frame.iloc[rows], untried.branch()
+        labels = [_factorize(part.iloc[:, position]) for position in roles[:2]]
+        return place(_entries(part, roles, labels, values[rows], dashes[rows], own), own)
+
     try:
+        entries = _entries(frame, roles, keys, values, dashes, reading)
         placed = place(entries, reading)
     except DataError:
-        names = segment_by_labels(without_apart(frame, reading), roles, *keys[0])
-        if names:
-            raise DataError(
-                f"The origins are labelled in more than one way: {segment_advice(names)}."
-            ) from None
+        advice = segment_that_reads(without_apart(frame, reading), roles, trial)
+        if advice:
+            raise DataError(advice) from None
         raise
+    doubt_roles(frame, roles, entries, placed, reading)
     _check_repeats(frame, roles, entries, placed, reading)
     _doubt_second_table(frame, breaks, placed, reading)
     exposure = _exposure(frame, roles, entries, placed, reading)
     covariates = _covariates(frame, roles, placed, reading)
-    triangle = assemble(entries, placed, exposure, covariates, reading)
-    return with_heading(triangle, text(frame.columns[roles[2]]))
+    return assemble(entries, placed, exposure, covariates, reading)
+
+
+def _entries(
+    frame: pd.DataFrame,
+    roles: list[int],
+    keys: list[tuple[Ints, list[object]]],
+    values: Floats,
+    dashes: Mask,
+    reading: Reading,
+) -> Entries:
+    """The amounts with their labels. `keys` has the codes and labels of each axis."""
+    (origin_codes, origins), (development_codes, developments) = keys
+    role = "age" if reading.valuation is None else "valuation"
+    check_day_numbers(frame.columns[roles[0]], origins, "origin", reading)
+    check_day_numbers(frame.columns[roles[1]], developments, role, reading)
+    if role == "age":
+        developments = plain_ages(developments)
+    return Entries(
+        _labels(origin_codes, origins, _place(frame, roles[0], reading)),
+        _labels(development_codes, developments, _place(frame, roles[1], reading)),
+        origin_codes,
+        development_codes,
+        values,
+        dashes,
+        _place(frame, roles[2], reading),
+    )
 
 
 def _cells(column: pd.Series) -> Cells | Floats:
@@ -198,7 +227,32 @@ def _rows_aside(
     if shown:
         names = listing(f"{frame.index[row]} ({_first_text(frame.iloc[row])!r})" for row in shown)
         reading.note(f"Set aside, as no part of the triangle: {reading.row_word} {names}.")
+        if reading.valuation is None:
+            prior = flagged(0, lambda cell: is_summary(cell) and PRIOR.search(normalise(cell)))
+            _doubt_prior(frame, roles, keys[1], prior, aside, reading)
     return aside
+
+
+def _doubt_prior(
+    frame: pd.DataFrame,
+    roles: list[int],
+    ages: tuple[Ints, list[object]],
+    prior: Mask,
+    aside: Mask,
+    reading: Reading,
+) -> None:
+    """Warn if rows such as "2011 and prior" alone reach the last age."""
+    codes, labels = ages
+    numbers = np.array([(parse_age(label) or (-1,))[0] for label in labels])[codes]
+    beyond = np.flatnonzero(prior & (numbers > numbers[~aside].max(initial=-1)))
+    if beyond.size:
+        reading.warn(
+            PRIOR_YEARS_SET_ASIDE(
+                f"{text(frame.iloc[beyond[0], roles[0]])[:40]!r} ({reading.row_word} "
+                f"{frame.index[beyond[0]]}) is set aside, as it is no one origin, and with it the "
+                "only amount at the last age."
+            )
+        )
 
 
 def _first_text(row: pd.Series) -> str:
@@ -249,7 +303,9 @@ def _check_repeats(
                 f"first at {entries.place(int(blank.argmax()))}."
             )
         )
+    mixture = find_mixture(frame, spare_columns(frame, roles, reading))
     if reading.duplicates == "sum":
+        doubt_sum(mixture, reading)
         return
     first, second = rows[cell == cell[(counts[cell] > 1).argmax()]][:2]
     clash = (
@@ -262,11 +318,20 @@ def _check_repeats(
         others = without_apart(frame.iloc[rows], reading)
         names = segment_columns(others, [*roles, *reading.joined], cell)
     if names:
-        _doubt_segments(clash, names, reading)
+        _doubt_segments(clash, names, mixture, reading)
         return
     choice = option("duplicates", "sum", "drop")
     if reading.cumulative:
-        raise DataError(f"{clash}, and a cell has one amount to date. Correct it, or set {choice}.")
+        remedy = "Correct it."
+        if np.count_nonzero(~frame.iloc[rows].astype(str).duplicated()) == cells:
+            remedy = f"The rows are the same; to keep one, set {option('duplicates', 'drop')}."
+        elif mixture is not None:
+            remedy = f"The {segment_advice([mixture.heading])}."
+        elif 2 * np.count_nonzero(counts > 1) > cells:
+            # Adding up a stray row would only double one cell.
+            remedy = f"If each row is a part of its cell, set {option('duplicates', 'sum')}."
+        raise DataError(f"{clash}, and a cell has one amount to date. {remedy}")
+    doubt_sum(mixture, reading)
     repeats = _exact_repeats(frame, entries)
     if repeats.size:
         finding = (
@@ -278,12 +343,17 @@ def _check_repeats(
         reading.warn(REPEATED_ROWS(f"{finding} They are counted."))
 
 
-def _doubt_segments(clash: str, names: list[str], reading: Reading) -> None:
+def _doubt_segments(
+    clash: str, names: list[str], mixture: Mixture | None, reading: Reading
+) -> None:
     """Refuse a table that these columns split. Increments in memory are added, with a warning."""
+    may_add = mixture is None or mixture.may_add
     if reading.cumulative or reading.source:
-        raise DataError(
-            f"{clash}: {segment_advice(names)}, or add them up with {option('duplicates', 'sum')}."
-        )
+        adding = f", or add them up with {option('duplicates', 'sum')}" if may_add else ""
+        raise DataError(f"{clash}: {segment_advice(names)}{adding}.")
+    if not may_add:
+        doubt_sum(mixture, reading)
+        return
     remedy = remedy_naming(
         "Read them with {}, or to add them up set {}.",
         reading_by_segment(names),
@@ -310,23 +380,34 @@ def _exposure(
         position = find_column(frame, exposure, "exposure")
         exposure = _by_origin(frame, position, placed, reading)
         spare = [n for n in spare if n != position]
+        reading.exposure_names = [text(frame.columns[position])]
     elif exposure is None and reading.source:
-        found = [n for n in spare if EXPOSURE.search(normalise(frame.columns[n]))]
-        if len(found) == 1:
-            try:
-                vector = _by_origin(
-                    frame, found[0], placed, replace(reading, notes=[], warnings=[])
-                )
-            except DataError:
-                vector = np.array([np.nan])
-            if not np.isnan(vector).any():
-                exposure = vector
-                spare.remove(found[0])
-                reading.note(f"Column {text(frame.columns[found[0]])!r} is the exposure.")
+
+        def read(position: int) -> tuple[Floats, Callable[[int], str]]:
+            where = _place(frame, position, reading)
+
+            def cell(origin: int) -> str:
+                rows = np.flatnonzero(placed.rows == origin)
+                return where(int(rows[0])) if rows.size else "it has no row"
+
+            return _by_origin(frame, position, placed, reading.branch()), cell
+
+        headings = {
+            n: text(frame.columns[n])
+            for n in spare_columns(frame, roles, reading)
+            if is_premium(frame.columns[n]) and _has_amounts(frame.iloc[:, n])
+        }
+        exposure = found_exposure(headings, read, reading)
+        if exposure is not None:
+            spare = [n for n in spare if n not in headings]
     spare = [n for n in spare if not is_set_apart(reading, frame.columns[n])]
     if spare and reading.source:
         reading.note(f"Columns not used: {listing(repr(text(frame.columns[n])) for n in spare)}.")
     return exposure
+
+
+def _has_amounts(column: pd.Series) -> bool:
+    return any(map(is_amount, column.unique()[:MAX_PERIODS]))
 
 
 def _covariates(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ import numpy as np
 from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import DataError, OptionError, option
 from glmreserve.core.limits import MAX_PERIODS, check_limit
+from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.axes import (
@@ -23,8 +25,24 @@ from glmreserve.readers.parsing.axes import (
 from glmreserve.readers.parsing.dates import settle_day_order
 from glmreserve.readers.parsing.labels import Stamps, is_calendar, parse_age
 from glmreserve.readers.parsing.valuations import closing_months
+from glmreserve.readers.parsing.vocabulary import normalise
+from glmreserve.readers.tables.last_origin import up_to_last_origin
 from glmreserve.triangle.periods import GRAIN_NAMES, Periods
 
+_SHORT_PERIODS = {
+    "half": re.compile(r"half|halb|semest"),
+    "quarter": re.compile(r"quart|trimest|kwarta|\b(qtr|[adou]?q)\b"),
+    "month": re.compile(r"month|monat|mensu|maand|\b(mth|mois|mes|mese)\b"),
+}
+#: In a title, "third quarter" may only date the report.
+_HOW_OFTEN = re.compile(r"ly\b|lich|weise|(triel|suel)(le)?s?\b|\b(by|per|par|accident|dev\w*) ")
+
+NUMBERED_AS_YEARS = WarningKind(
+    "numbered_as_years",
+    "Origins and ages that are only numbered were taken as years, though a heading names a shorter "
+    "period. The one-year figures, discounting and inflation depend on their length.",
+    remedy_naming("To say how long they are, set {}.", reading_option("grain")),
+)
 SHARED_VALUATIONS = WarningKind(
     "shared_valuations",
     "The ages are further apart than the origins, as with quarterly origins at annual ages. The "
@@ -91,7 +109,7 @@ def place(entries: Entries, reading: Reading) -> Placement:
     periods = Periods(
         origins.labels, ages.labels, origin_months, months, origins.start, ages.first_months
     )
-    return Placement(periods, rows, ages.columns)
+    return Placement(up_to_last_origin(periods, origins, reading), rows, ages.columns)
 
 
 def _counts_calendar(entries: Entries, stamps: Stamps) -> bool:
@@ -276,7 +294,26 @@ def _lengths(entries: Entries, origins: Origins, ages: Ages, reading: Reading) -
         )
     elif origin is None and months is None:
         reading.note(f"The periods have no dates and are taken as years; see {option('grain')}.")
+    if origin is None and chosen == (12, 12) and months is None:
+        _doubt_years(reading)
     return chosen
+
+
+def _doubt_years(reading: Reading) -> None:
+    """Warn if numbered periods are taken as years under a heading that names a shorter period."""
+    titles = [line for line in reading.captions[:3] if _HOW_OFTEN.search(normalise(line))]
+    for heading in (*reading.axis_names, *titles):
+        for grain, words in _SHORT_PERIODS.items():
+            if words.search(normalise(heading)):
+                finding = (
+                    f"The periods are only numbered, and are taken as years, but {heading[:60]!r} "
+                    f"speaks of a {grain}."
+                )
+                remedy = remedy_naming(
+                    "To say how long they are, set {}.", reading_option("grain", grain, "year")
+                )
+                reading.warn(NUMBERED_AS_YEARS(finding, remedy=remedy))
+                return
 
 
 def _by_shape(

@@ -77,10 +77,11 @@ def open_tables(path: Path, reading: Reading, segment: SegmentColumns = None) ->
     if form == "parquet":
         return {"": functools.partial(_load_parquet, path)}
 
-    def load_sheet(survey: Callable[[], Survey], own: Reading) -> pd.DataFrame:
+    def load_sheet(name: str, survey: Callable[[], Survey], own: Reading) -> pd.DataFrame:
+        own.amount_names = [name]
         return read_chosen(survey(), own)
 
-    return {n: functools.partial(load_sheet, s) for n, s in _sheets(path, reading).items()}
+    return {n: functools.partial(load_sheet, n, s) for n, s in _sheets(path, reading).items()}
 
 
 def list_tables(path: Path, reading: Reading) -> list[Table]:
@@ -219,6 +220,8 @@ def detect_layout(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 def to_triangle(frame: pd.DataFrame, reading: Reading) -> Triangle:
     """Build the triangle of a table whose layout is known."""
+    # The first caption is the table's own title, so it has the last word.
+    reading.amount_names = [*reading.amount_names, *reversed(reading.captions[:3])]
     if reading.layout == "wide":
         return read_wide(wide_from_frame(frame, reading), reading)
     name_roles(frame, reading)

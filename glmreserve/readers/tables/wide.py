@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence, Set
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -34,10 +34,11 @@ from glmreserve.readers.parsing.labels import (
     parse_age,
     rough_months,
 )
-from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
+from glmreserve.readers.parsing.vocabulary import normalise, text
 from glmreserve.readers.tables.advice import segment_advice, segment_columns
 from glmreserve.readers.tables.assembly import assemble
 from glmreserve.readers.tables.columns import find_column, names_column, without_apart
+from glmreserve.readers.tables.exposure import FoundExposure, found_exposure
 from glmreserve.readers.tables.placing import Entries, Placement, place
 from glmreserve.readers.tables.remarks import find_remarks, stand_clear
 from glmreserve.triangle.triangle import Triangle
@@ -55,6 +56,12 @@ OPEN_AGE_SET_ASIDE = WarningKind(
     'A column such as "10 & +" holds the amounts of several ages, and is set aside. The reserve '
     "then has nothing for those ages.",
     Remedy("Allow for them with a tail, or give each age its own column."),
+)
+PERIOD_SET_ASIDE = WarningKind(
+    "period_set_aside",
+    'A last row or column with a label such as "Current" or "Ultimate" was set aside, but its '
+    "amounts continue the triangle. The reserve lacks that origin or age.",
+    Remedy("If it is part of the triangle, label it like the others; if not, remove it."),
 )
 TOTAL_DIFFERS = WarningKind(
     "total_differs",
@@ -205,6 +212,12 @@ def _kept(
                 )
             )
         opens = name == "age" and n == kept[0] - 1 and _is_first_age(table, n, kept)
+        if n == kept[-1] + 1 and _is_summary(label) and _continues_triangle(table, n, kept):
+            finding = (
+                f"{label[:40]!r} ({where}) is set aside as a summary, but its amounts stand where "
+                f"those of the next {name} would."
+            )
+            reading.warn(PERIOD_SET_ASIDE(finding))
         if not any(map(is_figure, table.cells[n])) or (_is_summary(label) and not opens):
             continue
         if _OPEN_ENDED.fullmatch(label):
@@ -232,6 +245,17 @@ def _is_oldest_origin(table: Wide, n: int, kept: list[int]) -> bool:
         return False
     full = all(map(is_non_zero, table.cells[n]))
     return full and not any(map(is_figure, table.cells[kept, -1]))
+
+
+def _continues_triangle(table: Wide, n: int, kept: list[int]) -> bool:
+    """Whether a row is one step shorter than the last, as that is than the one before."""
+    if len(kept) < 3 or vocabulary.is_premium(table.side[n]):
+        return False
+    before, last, own = (
+        {k for k, cell in enumerate(table.cells[row]) if is_non_zero(cell)}
+        for row in (*kept[-2:], n)
+    )
+    return bool(own) and own < last and len(before) - len(last) == len(last) - len(own)
 
 
 def _is_first_age(table: Wide, n: int, kept: list[int]) -> bool:
@@ -378,6 +402,37 @@ def _covariates(
     return found
 
 
+def _found_exposure(
+    table: Wide, rows: list[int], placed: Placement, reading: Reading
+) -> FoundExposure | None:
+    """The column that is headed as premiums, if there is one."""
+    origins = placed.rows[:: len(placed.rows) // len(rows)].tolist()
+
+    def read(column: int) -> tuple[Floats, Callable[[int], str]]:
+        def where(n: int) -> str:
+            return f"{table.side_places[rows[n]]}, {table.top_places[column]}"
+
+        def cell(origin: int) -> str:
+            return where(origins.index(origin)) if origin in origins else "it has no row"
+
+        if len(set(origins)) < len(rows):
+            raise DataError(
+                "Origins repeat, so give the exposure as a mapping from origin to value."
+            )
+        values = np.full(len(placed.periods.origins), np.nan)
+        values[origins] = parse_amounts(table.cells[rows, column], reading.branch(), where)[0]
+        return values, cell
+
+    headings = {
+        n: text(label)
+        for n, label in enumerate(table.top)
+        if vocabulary.is_premium(label)
+        and not is_set_apart(reading, label)
+        and any(map(is_amount, table.cells[rows, n]))
+    }
+    return found_exposure(headings, read, reading)
+
+
 def _exposure(
     table: Wide, rows: list[int], columns: list[int], placed: Placement, reading: Reading
 ) -> object:
@@ -390,12 +445,9 @@ def _exposure(
             reading,
             lambda n: f"{table.side_places[rows[n]]}, {table.top_places[column]}",
         )
+        reading.exposure_names = [text(table.top[column])]
     elif given is None:
-        found = [n for n, label in enumerate(table.top) if vocabulary.is_premium(label)]
-        given = _numbers(table, rows, found[0], reading) if len(found) == 1 else None
-        if given is None or np.isnan(given).any() or any(is_blank(table.side[n]) for n in rows):
-            return None
-        reading.note(f"{text(table.top[found[0]])!r} is the exposure.")
+        return _found_exposure(table, rows, placed, reading)
     elif (
         isinstance(given, pd.Series)
         and given.index.equals(pd.RangeIndex(len(rows)))
