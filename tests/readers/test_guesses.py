@@ -324,6 +324,12 @@ def test_the_column_of_the_wanted_kind_is_preferred(read, by_period, to_date):
         np.testing.assert_allclose(read(rows, cumulative).increments, TA.increments)
 
 
+def test_other_movements_are_no_rival_to_the_payments(read):
+    rows = with_column(long(TA.increments), "Reserve movement", range(100, 155))
+    triangle = read(rows, False)
+    assert (reserve(triangle), triangle.warnings) == (pytest.approx(TA_RESERVE), ())
+
+
 def test_paid_and_incurred_stay_a_choice(read):
     rows = long(heading=("origin", "dev", "CumPaid"))
     with pytest.raises(gr.DataError, match="Cannot tell which column is the value"):

@@ -333,7 +333,7 @@ def test_premiums_go_only_with_their_own_business(sheet):
     )
     triangle = read(path)
     assert triangle.exposure is None
-    assert "'Gross Premium', 'Net Premium', set exposure=" in " ".join(triangle.notes)
+    assert "'Gross Premium', 'Net Premium' could each be it" in triangle.warnings[0]
     assert read(path, exposure="Net Premium").exposure.tolist() == PREMIUM
     assert read(path, exposure="Gross").exposure.tolist() == doubled
 

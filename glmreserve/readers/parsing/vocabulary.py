@@ -54,7 +54,7 @@ INCREMENTAL = re.compile(
 CUMULATIVE = re.compile(r"\b(cum\w*|kum|(ac?c|ge[ck]|auf?k|k)umul\w*|acum|to date|[ilp]td)\b")
 #: A heading that ends so names a kind of claim or payment, even if its values are numbers.
 CATEGORY = re.compile(
-    r"\b(class|category|cat|kind|status|cause|flag|ind|indicator|method|group|band|line|lob|region"
+    r"\b(class|category|kind|status|cause|flag|indicator|method|group|band|line|lob|region"
     r"|branch|peril|cover|coverage|product|segment|sparte|seq|sequence)$|type?$|(schaden|\b)art$"
     r"|^(type|tipo)\b"
 )

@@ -185,7 +185,9 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
         return bool(frame.iloc[:, position].nunique() > 1)
 
     def is_category(position: int) -> bool:
-        return bool(vocabulary.CATEGORY.search(normalise(headings[position])))
+        if not vocabulary.CATEGORY.search(normalise(headings[position])):
+            return False
+        return _mostly(frame, position, lambda cell: re.fullmatch(r"\d{1,2}", text(cell)))
 
     def dates_named_as_amounts() -> list[int]:
         """Such as "PaymentDay". Dates need a grain, so without one any lags come first."""
@@ -221,12 +223,7 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
     if reading.value is None:
         amounts = unclaimed(_is_number, vocabulary.AGE, vocabulary.VALUATION, vocabulary.ORIGIN)
         amounts = [n for n in amounts if not is_category(n)] or amounts
-        by_name = [
-            n
-            for n in amounts
-            if vocabulary.VALUE.search(normalise(headings[n]))
-            or vocabulary.is_cumulative(headings[n]) is not None
-        ]
+        by_name = [n for n in amounts if vocabulary.VALUE.search(normalise(headings[n]))]
         by_name = _of_wanted_kind(frame, by_name, amounts, reading)
         if len(by_name) == 1 and vocabulary.COUNT.search(normalise(headings[by_name[0]])):
             # Beside counts, numbers under any other heading may be the amounts that are meant.
@@ -268,6 +265,7 @@ def _of_wanted_kind(
         if other is not None:
             unwanted.add(by_period if reading.cumulative else other)
             named = sorted({*named, other})
+    named = named or [n for n in amounts if kinds[n] == reading.cumulative]
     return [n for n in named if n not in unwanted]
 
 

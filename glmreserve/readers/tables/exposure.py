@@ -124,7 +124,7 @@ def in_unit_of_claims(exposure: Floats, values: Floats, reading: Reading) -> Flo
             "claims."
         )
         return exposure * factor
-    if (own and is_money) or (confirmed and (own or is_money)):
+    if (own and is_money and ratio > high) or (confirmed and (own or is_money)):
         finding = (
             f"{name!r} seems to be in {unit_name(own or 1)} and the claims in "
             f"{unit_name(of_claims or 1)}. It is taken as written, so that the claims are about "
