@@ -198,7 +198,7 @@ def place_ages(labels: Labels, origins: Origins, reading: Reading) -> Ages:
         # Ages in mixed units, or with fractions, are all turned into months.
         numbers = np.array([count * (months or unit or 12) for count, months in parsed])
         unit = 1
-    counts = np.rint(numbers).astype(np.int64)
+    counts: Ints = np.rint(numbers).astype(np.int64)
     step = int(np.gcd.reduce(counts - counts.min())) or int(counts[0])
     months: int | None
     sparse = reading.layout == "long" and not reading.cumulative and counts.max() < 12

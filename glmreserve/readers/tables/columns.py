@@ -261,10 +261,10 @@ def _of_wanted_kind(
     # "Paid" beside "Incremental paid" is the amount to date.
     plain = {_measure(frame.columns[n]): n for n in amounts if kinds[n] is None}
     for by_period in (n for n in amounts if kinds[n] is False):
-        other = plain.get(_measure(frame.columns[by_period]))
-        if other is not None:
-            unwanted.add(by_period if reading.cumulative else other)
-            named = sorted({*named, other})
+        unmarked = plain.get(_measure(frame.columns[by_period]))
+        if unmarked is not None:
+            unwanted.add(by_period if reading.cumulative else unmarked)
+            named = sorted({*named, by_period, unmarked})
     named = named or [n for n in amounts if kinds[n] == reading.cumulative]
     return [n for n in named if n not in unwanted]
 
@@ -288,7 +288,7 @@ def _are_same_claims(frame: pd.DataFrame, to_date: int, other: int, reading: Rea
         totals, steps = rough_amounts(cells.to_numpy(dtype=object)).T
         moves = np.count_nonzero(np.nan_to_num(steps)) > 1
         agree.append(moves and np.isclose(totals, np.nansum(steps), rtol=1e-3, atol=0).any())
-    return 2 * sum(agree) > len(agree)
+    return bool(2 * sum(agree) > len(agree))
 
 
 def _is_age(cell: object) -> bool:
