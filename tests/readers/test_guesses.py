@@ -192,8 +192,8 @@ def test_a_latest_year_that_has_paid_nothing(read):
     np.testing.assert_array_equal(kept.increments[:-1], closed.increments)
     with pytest.raises(gr.OptionError, match="goes on to origin 2010"):
         read(rows, last_origin=2009, **options)
-    with pytest.raises(gr.DataError, match="ends before origin 2011"):
-        read(wide(), last_origin=2011)
+    # Last year's file is read with this year's options, and stops at its own valuation.
+    assert read(wide(), last_origin=2011) == read(wide())
 
 
 @pytest.mark.parametrize(

@@ -170,7 +170,7 @@ def first_age(youngest: int, step: int) -> int:
 
 def _check_stray_age(counts: Ints, labels: Labels) -> None:
     """Name the one age that is out of step with the others, as a mistyped heading is."""
-    step = int(np.median(np.diff(np.unique(counts))))
+    step = int(np.median(np.diff(np.unique(counts)).astype(float)))
     offsets = counts % step
     stray = offsets != np.bincount(offsets).argmax()
     if step in (3, 6, 12) and len(set(counts[stray])) == 1:
@@ -198,7 +198,7 @@ def place_ages(labels: Labels, origins: Origins, reading: Reading) -> Ages:
         # Ages in mixed units, or with fractions, are all turned into months.
         numbers = np.array([count * (months or unit or 12) for count, months in parsed])
         unit = 1
-    counts: Ints = np.rint(numbers).astype(np.int64)
+    counts = np.rint(numbers).astype(np.int64)
     step = int(np.gcd.reduce(counts - counts.min())) or int(counts[0])
     months: int | None
     sparse = reading.layout == "long" and not reading.cumulative and counts.max() < 12

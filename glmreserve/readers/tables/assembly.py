@@ -161,12 +161,6 @@ def _fill_added_origins(
     names = [periods.origins[row] for row in np.flatnonzero(added[:, 0])]
     if names:
         reading.note(f"Origin {listing(names)} has no amount yet, and is kept with zeros.")
-    elif reading.as_of is None:
-        raise DataError(
-            f"last_origin is {reading.last_origin}, but the data ends before origin "
-            f"{periods.origins[reading.added_origins.start]} begins. Give the valuation date: "
-            f"{option('as_of')}."
-        )
 
 
 def _with_columns(triangle: Triangle, columns: Mapping[str, Floats], reading: Reading) -> Triangle:
