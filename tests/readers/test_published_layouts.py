@@ -12,6 +12,7 @@ from tests.readers.sheets import (
     TA,
     TA_RESERVE,
     YEARS,
+    beside,
     long,
     premiums,
     results,
@@ -215,3 +216,11 @@ def test_show_lists_likely_tables_first_within_the_terminal(tmp_path, cli, monke
     assert lines[:2] == ["Likely to hold claims:", "  Sheet 'Net loss reserve'"]
     assert lines[2].startswith("    1  A2:K12  triangle  Cumulative")
     assert lines[3:6] == ["", "Other tables:", "  Sheet 'Data'"]
+
+
+def test_a_table_without_early_diagonals_keeps_its_own_origins(sheet):
+    late = np.where(np.add.outer(range(10), range(10)) < 4, np.nan, TA.cumulatives)
+    other_years = [year + 10 for year in YEARS]
+    path = sheet(beside(wide(late), wide(late, other_years), gap=0))
+    assert [table.cells for table in gr.find_tables(path)] == ["A1:K11", "L1:V11"]
+    assert list(gr.read_triangle(path, cumulative=True, table=2).origins) == other_years

@@ -129,7 +129,8 @@ def _wide(grid: Grid, row: int, ages: list[int], limit: int, blocks: list[Block]
         left -= 1
     while right + 1 < limit and grid.free[rows, right + 1].any():
         labels = grid.labels_in(sample, right + 1)
-        opens = right + 2 < grid.width and grid.free[sample[0], right + 2]
+        # The first origins of the next table may lack their early ages.
+        opens = right + 2 < grid.width and (grid.free[sample[0], right + 2] or right + 2 == limit)
         if opens and len(labels) > 1 and are_origins(labels):
             break
         right += 1

@@ -26,7 +26,9 @@ def repeat_origins(grid: Grid) -> list[tuple[int, int]]:
     ages, or with the same words, such as paid and incurred.
     """
     filled: list[tuple[int, int]] = []
-    for column in range(min(grid.width - 2, _MOST_COLUMNS)):
+    left = grid.filled[:, : min(grid.width - 2, _MOST_COLUMNS)]
+    interrupted = (left[:-1] & ~left[1:]).sum(axis=0) > 1
+    for column in np.flatnonzero(interrupted).tolist():
         beside = range(max(column - 1, 0), min(column + 1 + _MOST_RIGHT, grid.width - 1))
         for inner in (n for n in beside if n != column):
             for groups in _runs_of_groups(grid, column, inner):
