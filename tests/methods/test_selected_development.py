@@ -173,3 +173,38 @@ def test_a_back_test_leaves_out_given_factors_of_ages_not_yet_seen():
 def test_bad_selections_are_refused(options, words):
     with pytest.raises(gr.OptionError, match=words):
         gr.ChainLadder(**options).fit(sample("raa")[1])
+
+
+def without_the_latest_first_ratio():
+    nan = np.nan
+    rows = [
+        [410, 380, 170, 70, 20],
+        [450, 400, 205, 65, nan],
+        [430, 440, 170, nan, nan],
+        [520, 465, nan, nan, nan],
+        [560, nan, nan, nan, nan],
+    ]
+    return from_increments(rows).exclude(cells=[(4, 2)])
+
+
+@pytest.mark.parametrize("periods", [1, {1: 1}])
+def test_a_window_that_an_exclusion_empties_names_the_option(periods):
+    with pytest.raises(gr.FitError, match=r"--periods\) to 2 or more"):
+        gr.ChainLadder(periods=periods).fit(without_the_latest_first_ratio())
+
+
+def test_a_window_that_an_exclusion_shortens_is_told_of():
+    triangle = without_the_latest_first_ratio()
+    with pytest.warns(gr.ModelWarning, match="1 of 2 from age 1"):
+        fit = gr.ChainLadder(periods=2).fit(triangle)
+    (warning,) = [caveat for caveat in fit.warnings if caveat.code == "window_short"]
+    later = (1055 + 1040) / (850 + 870) * (1030 + 1120) / (960 + 1055) * 1050 / 1030
+    moved = 560 * later * ((850 + 870) / (450 + 430) - 870 / 430)
+    assert f"would be {fit.reserve + moved:,.0f}, not 1,374" in warning
+    assert warning.effect == approx(abs(moved) / fit.reserve)
+
+
+@pytest.mark.parametrize("options", [{}, {"periods": 4}, {"periods": 2, "factors": {1: 2.0}}])
+def test_a_window_that_no_earlier_ratio_could_change_is_not_told_of(options):
+    fit = gr.ChainLadder(**options).fit(without_the_latest_first_ratio())
+    assert not any("window" in text for text in (*fit.warnings, *fit.notes))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +18,11 @@ from glmreserve.methods.chain_ladder.errors import (
     total_error,
     total_reserve,
 )
-from glmreserve.methods.chain_ladder.links import Links, step_names
+from glmreserve.methods.chain_ladder.links import Links, step_names, window_holding
+from glmreserve.methods.chain_ladder.selection import Selection
 from glmreserve.methods.effects import share_of
 from glmreserve.triangle.checks import origin_names
+from glmreserve.triangle.links import usable_links
 
 _ERROR_KEPT = 0.85
 _CURVE_ERROR_ACCEPTED = 1.1
@@ -50,6 +52,17 @@ DROPS_LOWER_ERROR = WarningKind(
     "The highest and lowest link ratios are dropped from sigma as well as from the factor, "
     "which lowers Mack's error by over 15%.",
     Remedy("Use the larger error, unless such ratios cannot recur."),
+)
+WINDOW_SHORT = WarningKind(
+    "window_short",
+    "A window counts the latest origins, whether or not their link ratios are excluded or known. "
+    "A factor then rests on fewer ratios than were asked for, though earlier ones exist.",
+    Remedy(
+        "To use more, raise periods.",
+        flag="To use more, raise --periods.",
+        key="To use more, raise the key periods in the model's table.",
+        field='To use more, raise "Latest origins".',
+    ),
 )
 TAIL_CURVE_ERROR = WarningKind(
     "tail_curve_error",
@@ -110,6 +123,41 @@ def far_factor_warnings(links: Links) -> Iterator[Caveat]:
             f"It {'raises' if moved > 0 else 'lowers'} the reserve by {format_number(abs(moved))}.",
             effect=share_of(moved, total_reserve(links) - moved),
         )
+
+
+def window_warnings(links: Links, refit: Callable[[Selection], Links]) -> Iterator[Caveat]:
+    """Warn of windows that exclusions leave short, where earlier link ratios could fill them."""
+    triangle, selection = links.triangle, links.selection
+    if not (selection.periods or selection.windows):
+        return
+    usable, window = usable_links(triangle), selection.window(~triangle.future[:, 1:])
+    asked, used = window.sum(axis=0), (window & usable).sum(axis=0)
+    short = (used < np.minimum(asked, usable.sum(axis=0))) & ~links.given[: links.tail_start]
+    short[: links.first] = False
+    if links.curve is not None:
+        short &= ~links.curve.replaced
+    steps = np.flatnonzero(short).tolist()
+    if not steps:
+        return
+    sizes = list(selection.windows or [selection.periods or 0] * short.size)
+    for step in steps:
+        sizes[step] = window_holding(triangle, step, asked[step])
+    counts = (f"{used[n]} of {asked[n]} from age {triangle.ages[n]}" for n in steps)
+    finding = (
+        "Link ratios that are excluded or not known leave a window with fewer than were asked "
+        f"for: {listing(counts, 4)}."
+    )
+    reserve = total_reserve(links)
+    try:
+        filled = total_reserve(refit(replace(selection, periods=None, windows=tuple(sizes))))
+    except FitError:
+        yield WINDOW_SHORT(finding)
+        return
+    yield WINDOW_SHORT(
+        f"{finding} With earlier ratios in their place, the reserve would be "
+        f"{format_number(filled)}, not {format_number(reserve)}.",
+        effect=share_of(filled - reserve, reserve),
+    )
 
 
 def drop_warnings(links: Links, without_drops: Links) -> Iterator[Caveat]:

@@ -29,6 +29,7 @@ from glmreserve.methods.chain_ladder.checks import (
     elapsed_tail_warnings,
     far_factor_warnings,
     given_factor_warnings,
+    window_warnings,
 )
 from glmreserve.methods.chain_ladder.curve import FactorCurve
 from glmreserve.methods.chain_ladder.departures import departure_warnings
@@ -217,6 +218,7 @@ class ChainLadder(Method, name="chain_ladder"):
         yield from elapsed_tail_warnings(links)
         yield from far_factor_warnings(links)
         yield from given_factor_warnings(links)
+        yield from window_warnings(links, lambda wider: self._links(links.triangle, wider))
         if links.selection.drops:
             selection = replace(links.selection, drop_high=0, drop_low=0)
             try:

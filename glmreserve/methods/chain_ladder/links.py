@@ -9,7 +9,7 @@ from typing import cast, get_args
 import numpy as np
 
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
-from glmreserve.core.errors import FitError, OptionError, listing
+from glmreserve.core.errors import FitError, OptionError, listing, option
 from glmreserve.core.results import Floats, Frozen, Ints, Mask
 from glmreserve.design.tail import Tail
 from glmreserve.methods.chain_ladder.curve import FactorCurve
@@ -194,6 +194,7 @@ def estimate_links(
     given, has_sd = ~np.isnan(chosen), ~np.isnan(sds)
     needed = np.arange(given.size) >= latest_age.min()
     replaced = given if curve is None else given | _attached(triangle, curve, given)
+    _check_windows(triangle, selection, needed & ~replaced)
     factors, volumes, gross_volumes = _averages(triangle, links, selection, needed & ~replaced)
 
     counts = (links & (starts != 0)).sum(axis=0)
@@ -239,6 +240,26 @@ def estimate_links(
         warnings=tuple(warnings),
         no_errors=no_errors,
     )
+
+
+def _check_windows(triangle: Triangle, selection: Selection, needed: Mask) -> None:
+    """Refuse a window that holds no link ratio, where a wider one would."""
+    usable = usable_links(triangle)
+    in_window = selection.window(~triangle.future[:, 1:]) & usable
+    empty = needed & usable.any(axis=0) & ~in_window.any(axis=0)
+    if empty.any():
+        step = int(empty.argmax())
+        raise FitError(
+            f"The factor for {step_names(triangle, [step])} has no data: every link ratio in its "
+            "window of the latest origins is excluded or not known. To reach an earlier one, set "
+            f"{option('periods')} to {window_holding(triangle, step, 1)} or more."
+        )
+
+
+def window_holding(triangle: Triangle, step: int, count: int) -> int:
+    """The narrowest window with `count` usable link ratios at a step, or with all there are."""
+    usable = usable_links(triangle)[~triangle.future[:, step + 1], step]
+    return int(np.flatnonzero(usable[::-1])[:count][-1]) + 1
 
 
 def _attached(triangle: Triangle, curve: FactorCurve, given: Mask) -> Mask:
