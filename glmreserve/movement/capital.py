@@ -12,7 +12,7 @@ from glmreserve.adjustments.base import Adjustment
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import ReservingError
 from glmreserve.core.quiet import quietly
-from glmreserve.core.results import Floats, Mask
+from glmreserve.core.results import Floats
 from glmreserve.movement.following import as_planned, in_form_of, judged_as
 from glmreserve.movement.held import (
     after_a_year,
@@ -22,8 +22,8 @@ from glmreserve.movement.held import (
     is_booking,
     is_cover,
 )
+from glmreserve.movement.step_errors import Capital
 from glmreserve.movement.year import Year
-from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.fit import MethodFit
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle
@@ -131,42 +131,6 @@ def _swapped(
     mixed = [*(one for one in old if not is_of_kind(one)), *coming]
     # Covers keep their own order, since each applies to what those before it leave.
     return tuple(sorted(mixed, key=lambda one: np.inf if is_cover(one) else one.order))
-
-
-class Capital(NamedTuple):
-    """An SCR, or a margin that follows it, with its Monte Carlo error.
-
-    `in_tail` says which replicates lie beyond the SCR. It is None if they are not known.
-    """
-
-    amount: float
-    error: float = 0.0
-    in_tail: Mask | None = None
-
-    @classmethod
-    def of(cls, outcomes: Distribution, scr: float, error: float, level: float) -> Capital:
-        """From the one-year outcomes that an SCR was read from."""
-        return cls(scr, error, outcomes.samples >= outcomes.quantile(level))
-
-    def for_margin(self, margin: float) -> Capital:
-        """The margin's error is taken to be the same share of it as the SCR's."""
-        share = abs(self.error / self.amount) if self.amount else 0.0
-        return Capital(margin, share * abs(margin), self.in_tail)
-
-    def error_of_change(self, before: Capital) -> float:
-        """The Monte Carlo error of this less an earlier figure.
-
-        A quantile errs as the count of replicates beyond its true value does. So the errors of two
-        runs on one seed cancel as far as the same replicates lie in both tails.
-        """
-        ours, theirs, correlation = self.in_tail, before.in_tail, 0.0
-        if ours is not None and theirs is not None and ours.size == theirs.size:
-            if np.array_equal(ours, theirs):
-                return abs(self.error - before.error)
-            if ours.std() and theirs.std():
-                correlation = float(np.corrcoef(ours, theirs)[0, 1])
-        variance = self.error**2 + before.error**2 - 2 * correlation * self.error * before.error
-        return float(np.sqrt(max(variance, 0.0)))
 
 
 def capital_table(

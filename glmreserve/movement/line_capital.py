@@ -17,11 +17,11 @@ from glmreserve.glm.model import GLM
 from glmreserve.glm.simulation import GLMSimulation
 from glmreserve.movement.capital import (
     STEP_NOT_SIMULATED,
-    Capital,
     Position,
     capital_table,
     positions,
 )
+from glmreserve.movement.step_errors import Capital
 from glmreserve.movement.year import Year
 from glmreserve.simulation.result import Simulation
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,7 +14,8 @@ import pandas as pd
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import TOTAL
-from glmreserve.movement.capital import STEP_NOT_SIMULATED, Capital, capital_table
+from glmreserve.movement.capital import STEP_NOT_SIMULATED, capital_table
+from glmreserve.movement.step_errors import Capital
 from glmreserve.portfolio.capital_steps import Portfolio
 from glmreserve.portfolio.jobs import Job, Outcome
 from glmreserve.portfolio.previous import Held
@@ -113,7 +114,8 @@ def figures_of(
         scr = Capital(line.figures["scr"], line.figures["scr_mc"])
         # An SCR that was run to a precision is not that of these replicates.
         if "plain_scr" not in line.figures:
-            scr = Capital.of(Distribution(line.arrays["one_year"]), scr.amount, scr.error, level)
+            outcomes = Distribution(line.arrays["one_year"])
+            scr = Capital.of(outcomes, scr.amount, scr.error, level, name)
         figures[name] = Figures(scr, scr.for_margin(line.margins.get("risk_margin", 0.0)))
     if len(figures) < len(lines):
         return figures, None
@@ -127,7 +129,11 @@ def figures_of(
         copula = portfolio.dependence.copula
         added, total = add_up(list(lines.values()), copula, portfolio.settings, portfolio.seed)
         one_year = added["one_year"]
-        scr = Capital.of(one_year.total, one_year.scr(level), one_year.scr_error(level), level)
+        if copula is None:
+            scr = Capital.of(one_year.total, one_year.scr(level), one_year.scr_error(level), level)
+        else:
+            drawn = {line.segment: line.arrays["one_year"] for line in lines.values()}
+            scr = Capital.of_total(one_year, drawn, level)
     figures[TOTAL] = Figures(scr, scr.for_margin(total.margins.get("risk_margin", 0.0)))
     return figures, Distribution(one_year.best_estimate - one_year.total.samples, is_profit=True)
 
@@ -168,5 +174,5 @@ def _as_recorded(held: Held | None, kind: str, repeated: Capital) -> Capital:
     if kind == "risk_margin":
         recorded = recorded.for_margin(held.risk_margin or 0.0)
     if math.isclose(recorded.amount, repeated.amount, rel_tol=np.sqrt(np.finfo(float).eps)):
-        return repeated._replace(amount=recorded.amount)
+        return replace(repeated, amount=recorded.amount)
     return recorded

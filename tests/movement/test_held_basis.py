@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import glmreserve as gr
-from glmreserve.movement.capital import Capital
 from glmreserve.movement.following import as_planned
+from glmreserve.movement.step_errors import Capital
 from tests.triangles import altered, simulated
 from tests.two_years import adds_up, moving, to_plan
 
@@ -174,3 +174,28 @@ def test_the_error_of_a_step_is_the_spread_of_that_step_over_seeds():
         steps.append(pair[1].amount - pair[0].amount)
         errors.append(pair[1].error_of_change(pair[0]))
     assert np.mean(errors) == pytest.approx(np.std(steps), rel=0.2)
+
+
+@pytest.mark.parametrize("change", ["claims", "seed", "segment"])
+def test_the_error_of_a_step_of_the_total_allows_for_the_lines_own_draws(change):
+    def total(lines, seed):
+        views = {name: gr.Distribution(outcomes) for name, outcomes in lines.items()}
+        added = gr.aggregate(
+            views, gr.GaussianCopula(0.5), seed=seed, best_estimates=dict.fromkeys(lines, 0.0)
+        )
+        return Capital.of_total(added, lines, 0.995)
+
+    steps, errors = [], []
+    for seed in range(80):
+        first, second, third, other = np.random.default_rng(seed).gamma(8, size=(4, 4000))
+        before = {"a": first, "b": 2 * second, "c": third}
+        changed = {
+            "claims": (before | {"b": 2 * other}, seed),
+            "seed": (before, seed + 1000),
+            "segment": ({"a": first, "b": 2 * second}, seed),
+        }
+        start, after = total(before, seed), total(*changed[change])
+        steps.append(after.amount - start.amount)
+        errors.append(after.error_of_change(start))
+    # The manual says that it errs on the high side, by up to a half with so few replicates.
+    assert np.std(steps) < np.mean(errors) < 1.5 * np.std(steps)
