@@ -150,6 +150,7 @@ from .readers.curves import read_curve as read_curve
 from .readers.example_workbook import example_workbook as example_workbook
 from .readers.reader import find_tables as find_tables
 from .readers.reader import read_triangle as read_triangle
+from .readers.reconciliation import reconcile as reconcile
 from .readers.segments import Triangles as Triangles
 from .readers.segments import read_triangles as read_triangles
 from .readers.transactions.reader import read_transactions as read_transactions

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypedDict
 
@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from glmreserve.core.errors import OptionError, check_choice, check_count, listing, suggestion
+from glmreserve.core.results import Floats, Ints
 from glmreserve.readers.addresses import parse_range
 from glmreserve.readers.covariate_options import CovariateOptions, Declared, declare
 from glmreserve.readers.keywords import (
@@ -24,7 +25,7 @@ from glmreserve.readers.keywords import (
     ReadingOptions,
     Zeros,
 )
-from glmreserve.triangle.periods import GRAIN_MONTHS, Grain
+from glmreserve.triangle.periods import GRAIN_MONTHS, Grain, Periods
 
 CutOff = str | int | dt.date | pd.Period
 Exposure = ArrayLike | Mapping[Hashable, float]
@@ -131,6 +132,17 @@ class Premiums(NamedTuple):
     required: bool = False
 
 
+class PlacedRows(NamedTuple):
+    """A long table, and the amount and calendar period of each row that was put on the grid."""
+
+    table: pd.DataFrame
+    kept: pd.Index
+    amounts: Floats
+    calendar: Ints
+    periods: Periods
+    reading: Reading
+
+
 @dataclass
 class Reading(ReadingOptions):
     """One table being read: the user's options, and what has been inferred so far."""
@@ -164,6 +176,8 @@ class Reading(ReadingOptions):
     added_origins: range = range(0)
     #: The month of the last valuation in any segment of the table.
     last_month: int | None = None
+    #: Is told where the rows of a long table went, for a reconciliation.
+    on_placed: Callable[[PlacedRows], None] | None = None
     #: Keep warnings on the triangle without raising them.
     quiet: bool = False
     notes: list[str] = field(default_factory=list)

@@ -273,6 +273,12 @@ def test_signs_that_the_columns_are_not_what_was_said(listing):
     assert "negative_balances" in codes(read(listing, case=None, case_balance="case"))
     assert "negative_case_total" in codes(read(listing.assign(case=-listing["case"])))
     assert "empty_history" in codes(read(listing[listing["date"] > "2019"]))
+    to_date = listing.groupby("claim")["paid"].cumsum()
+    assert codes(read(listing.assign(paid=to_date))) == ["paid_to_date"]
+    totals = listing.assign(total=to_date + listing["balance"])
+    assert codes(read(totals, case=None, incurred="total")) == ["never_falls"]
+    assert codes(read(listing.assign(paid=-listing["paid"]))) == ["negative_payments"]
+    assert codes(read(listing.assign(case=np.nan))) == ["blank_amounts"]
     assert read(listing, case="balance").paid.warnings == ()
 
 
@@ -350,6 +356,7 @@ def test_segments_add_up_to_the_whole(listing):
         ({"case": None, "case_balance": "case", "claim": None}, "needs the claim numbers"),
         ({"amount": "paid"}, "give both"),
         ({"where": {"claim": "Z"}}, "no row has that"),
+        ({"where": {"claim": "A", "paid": 80}}, "No row has all the values"),
         ({"where": "claim"}, "values by column"),
         ({"date": "paid", "paid": "case", "case": None}, "which are not dates"),
         ({"first_origin": 2030}, "later than as_of"),

@@ -15,7 +15,7 @@ from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.readers.covariates.columns import from_rows, is_set_apart
 from glmreserve.readers.covariates.numbers import parse_numbers
 from glmreserve.readers.formats.sheets import Cells, CellTest
-from glmreserve.readers.options import Reading
+from glmreserve.readers.options import PlacedRows, Reading
 from glmreserve.readers.parsing.amounts import is_amount, parse_amounts
 from glmreserve.readers.parsing.axes import Labels
 from glmreserve.readers.parsing.dates import TIME, settle_day_order
@@ -92,6 +92,7 @@ def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
     roles = [find_column(frame, getattr(reading, name), name) for name in ("origin", role, "value")]
     if len(set(roles)) < 3:
         raise DataError(f"origin, {role} and value must name three different columns.")
+    table = frame
     if reading.duplicates == "drop":
         repeats = frame.duplicated()
         frame = frame[~repeats]
@@ -131,6 +132,9 @@ def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
     _doubt_second_table(frame, breaks, placed, reading)
     exposure = _exposure(frame, roles, entries, placed, reading)
     covariates = _covariates(frame, roles, placed, reading)
+    if reading.on_placed is not None:
+        calendar = placed.rows * placed.periods.ratio + placed.columns + 1
+        reading.on_placed(PlacedRows(table, frame.index, values, calendar, placed.periods, reading))
     return assemble(entries, placed, exposure, covariates, reading)
 
 

@@ -11,6 +11,7 @@ from glmreserve.core.errors import DataError, option
 from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.readers.parsing.amounts import evident_mark, parse_amounts
+from glmreserve.readers.parsing.vocabulary import text
 from glmreserve.readers.tables.long import BLANK_AMOUNTS, _cells
 from glmreserve.readers.transactions.claims import claim_name
 from glmreserve.readers.transactions.dating import Dates
@@ -18,6 +19,21 @@ from glmreserve.readers.transactions.rows import Rows
 
 #: With fewer amounts than this, it may be chance that none is negative.
 _ENOUGH_MOVEMENTS = 10
+#: So many claims show whether the payments are running totals, and are quick to sort.
+_SAMPLE_CLAIMS = 5_000
+
+PAID_TO_DATE = WarningKind(
+    "paid_to_date",
+    "The payments of a claim almost always rise from one row to the next. If they are its totals "
+    "to date, they are added up twice and the reserve is far too high.",
+    Remedy("If they are totals to date, give the difference from the claim's row before."),
+)
+NEGATIVE_PAYMENTS = WarningKind(
+    "negative_payments",
+    "The payments of a listing are negative in total. A ledger may write them as credits, and "
+    "paid plus case reserves is then not the incurred amount.",
+    Remedy("If the listing writes payments as negative amounts, reverse their signs."),
+)
 
 NEVER_FALLS = WarningKind(
     "never_falls",
@@ -84,7 +100,12 @@ def by_role(rows: Rows, amounts: dict[Hashable, Floats]) -> dict[str, list[Float
 
 
 def doubt_blanks(rows: Rows, amounts: dict[Hashable, Floats]) -> None:
-    """Warn of dated rows that have no amount in any column."""
+    """Warn of a column without amounts, and of dated rows that have no amount in any column."""
+    for name, values in amounts.items():
+        if np.isnan(values).all():
+            finding = f"Column {text(name)!r} holds no amounts, and is taken as zero."
+            remedy = Remedy("Name another column, or leave it out.")
+            rows.reading.warn(BLANK_AMOUNTS(finding, remedy=remedy))
     blank = rows.used & np.all([np.isnan(values) for values in amounts.values()], axis=0)
     if blank.any():
         finding = f"Rows without an amount add nothing to their cells: {rows.tally(blank)}."
@@ -101,12 +122,46 @@ def check_signs(rows: Rows, written: dict[str, Floats]) -> None:
 
 
 def doubt_movements(rows: Rows, written: dict[str, Floats]) -> list[Caveat]:
-    """Warn if the movements of the case reserves look like balances."""
-    case, paid = written["case"][rows.used], written["paid"][rows.used]
-    if (case < 0).any() or not paid.any() or np.count_nonzero(case) < _ENOUGH_MOVEMENTS:
+    """Warn if the movements of the case reserves or of the incurred claims look like balances."""
+    paid = written["paid"][rows.used]
+    remedy = NEVER_FALLS.remedy
+    if "case" in written:
+        case = written["case"][rows.used]
+    elif "incurred" in written:
+        case = written["incurred"][rows.used] - paid
+        remedy = remedy_naming(
+            "If the amounts are incurred to date, name the case reserves by {} in their place.",
+            reading_option("case_balance"),
+        )
+    else:
         return []
     number = np.count_nonzero(case)
-    return [NEVER_FALLS(f"None of the {number:,} movements of the case reserves is negative.")]
+    if (case < 0).any() or not paid.any() or number < _ENOUGH_MOVEMENTS:
+        return []
+    finding = f"None of the {number:,} movements of the case reserves is negative."
+    return [NEVER_FALLS(finding, remedy=remedy)]
+
+
+def doubt_payments(rows: Rows, paid: Floats, claims: Ints | None, dates: Dates) -> None:
+    """Warn of payments that are negative in total, or look like each claim's total to date."""
+    if paid[rows.used].sum() < 0:
+        rows.reading.warn(NEGATIVE_PAYMENTS("The payments are negative in total."))
+    if claims is None:
+        return
+    given = np.flatnonzero(rows.used & (claims >= 0) & (paid != 0))
+    if not given.size:
+        return
+    given = given[claims[given] < claims[given].min() + _SAMPLE_CLAIMS]
+    given = given[np.lexsort((paid[given], dates.order[given], claims[given]))]
+    is_later = (np.diff(claims[given]) == 0) & (np.diff(dates.order[given]) > 0)
+    steps = np.diff(paid[given])[is_later]
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    if rises >= 2 * _ENOUGH_MOVEMENTS and 20 * falls < rises:
+        finding = (
+            f"In a sample of claims, a payment is above the one before it {rises:,} times, and "
+            f"below it {falls:,} times."
+        )
+        rows.reading.warn(PAID_TO_DATE(finding))
 
 
 def balance_movements(

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from glmreserve.core.caveats import Caveat, as_caveat
+from glmreserve.core.caveats import as_caveat
 from glmreserve.core.errors import OptionError
 from glmreserve.readers.keywords import DecimalMark, Duplicates
 from glmreserve.readers.options import CutOff, FileOptions, Reading
@@ -170,10 +170,9 @@ def _ledger(
     codes = claims.claim_codes(rows)
     if codes is not None:
         claims.check_one_origin(rows, codes, placed)
+    amounts.doubt_payments(rows, written["paid"], codes, placed.dates)
     movements = dict(written)
-    case_warnings: list[Caveat] = []
-    if "case" in written:
-        case_warnings += amounts.doubt_movements(rows, written)
+    case_warnings = amounts.doubt_movements(rows, written)
     if "case_balance" in written and codes is not None:
         movements["case_balance"] = np.zeros(len(codes))
         # Each column or type, such as indemnity or expenses, has a balance of its own.

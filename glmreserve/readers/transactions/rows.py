@@ -143,6 +143,8 @@ class Rows:
         """Leave out the rows that `where` does not keep."""
         for name, values in self.columns.where.items():
             self.leave_out(~self.matching(name, values, "where"), Fate.OTHER_SEGMENT)
+            if not self.used.any():
+                raise OptionError(f"No row has all the values in {option('where')}. Give others.")
 
     def settle_repeats(self, amounts: list[Floats]) -> None:
         """Drop the rows that repeat another, or warn of them, as the option `duplicates` says."""
