@@ -100,7 +100,8 @@ def curve_hash(table: Mapping[str, Any], folder: Path) -> str | None:
 
 def whole_triangles(source: Source) -> dict[str, Triangle]:
     """Those that can be read, by part, as far as their data goes, whatever the cut-off."""
-    options = {key: value for key, value in source.options.items() if key != "as_of"}
+    dated = ("as_of", "last_origin")
+    options = {key: value for key, value in source.options.items() if key not in dated}
     if "covariates" in options:
         given = options["covariates"].items()
         options["covariates"] = {name: own for name, own in given if "values" not in own}

@@ -264,6 +264,8 @@ def _moved(source: Source, place: Path | None, as_of: Hashable, *, keeps_date: b
         options["as_of"] = as_of
     elif not keeps_date:
         options.pop("as_of", None)
+    if not keeps_date:
+        options.pop("last_origin", None)
     if place is None:
         return replace(source, options=options)
     if source.file is None:

@@ -171,6 +171,9 @@ def _move_on(document: Any, last: LastYear) -> None:
     for place in list(places(document)):
         if place.kind == "segment" and "previous_name" in place.table:
             del place.table["previous_name"]
+        if place.kind in ("segment", "companion") and "last_origin" in place.table:
+            # It would close the book at last year's origin. Reading asks again if it must.
+            del place.table["last_origin"]
         if place.kind in ("segment", "companion") and "as_of" in place.table:
             triangles = [one.triangle for one in last.reached_by(place) if one.triangle is not None]
             move_cut_off(place.table, triangles[0] if triangles else None)

@@ -172,7 +172,7 @@ class Reading(ReadingOptions):
     left_over: frozenset[str] = frozenset()
     #: The positions of columns that were joined into dates.
     joined: tuple[int, ...] = ()
-    #: The rows of the grid that only the option `last_origin` brings.
+    #: The rows of the grid from the end of the table's own up to the option `last_origin`.
     added_origins: range = range(0)
     #: The month of the last valuation in any segment of the table.
     last_month: int | None = None

@@ -192,6 +192,7 @@ def test_a_latest_year_that_has_paid_nothing(read):
     np.testing.assert_array_equal(kept.increments[:-1], closed.increments)
     with pytest.raises(gr.OptionError, match="goes on to origin 2010"):
         read(rows, last_origin=2009, **options)
+    assert read(wide(), as_of=2009, last_origin=2009) == read(wide(), as_of=2009)
     # Last year's file is read with this year's options, and stops at its own valuation.
     assert read(wide(), last_origin=2011) == read(wide())
 
@@ -212,6 +213,15 @@ def test_the_advised_last_origin_works_for_any_labels(read, origins, options):
     advised = [part.split()[0].strip(",.") for part in warning.worded("flag").split("-origin ")[1:]]
     triangles = [read(rows, False, last_origin=label, **options) for label in advised]
     assert [(one.shape[0], one.warnings) for one in triangles] == [(10, ()), (9, ())]
+
+
+def test_next_years_study_does_not_keep_this_years_last_origin(tmp_path):
+    save(tmp_path / "paid.csv", long(TA.increments)[:-1])
+    study = tmp_path / "ye-2010.toml"
+    segment = 'name = "Motor"\nfile = "paid.csv"\ncumulative = false\nlast_origin = 2010\n'
+    study.write_text(f"version = 1\nseed = 1\n[[segments]]\n{segment}", encoding="utf-8")
+    assert gr.Analysis.read(study, "Motor").triangle().origins[-1] == 2010
+    assert "last_origin" not in gr.next_study(study).read_text(encoding="utf-8")
 
 
 def test_a_segment_that_has_paid_nothing_lately():

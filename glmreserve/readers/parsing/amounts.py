@@ -44,6 +44,8 @@ _CURRENCY = re.compile(
     r"|(?<![A-Za-z])(?:USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|ZAR|INR|BRL"
     r"|MXN|SGD|HKD|kr\.?|Fr\.|Rs\.?|zł|Kč|R(?!0\d))(?![A-Za-z])"
 )
+#: Most amounts are written so, and need no search for signs or separators.
+_PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?")
 _FAILED = re.compile(rf"^#(?!N/A)[A-Z/0]+[!?]?$|{UNSAVED}$")
 #: A negative amount in brackets, after a minus sign or before one; or else a positive amount.
 _SIGNED = re.compile(r"\( ?(.+?) ?\)|- ?(.+)|(.+?) ?-|\+? ?(?P<positive>.+)")
@@ -67,6 +69,8 @@ _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". 
 
 
 def _bare(cell: str) -> str:
+    if _PLAIN.fullmatch(cell):
+        return cell
     return _CURRENCY.sub("", cell).strip()
 
 
@@ -87,7 +91,7 @@ def _number(bare: str, mark: DecimalMark) -> float | None:
 
 def is_amount(cell: object) -> bool:
     """Whether a cell is a number in any style."""
-    if isinstance(cell, str) and cell.isascii() and cell.isdigit():
+    if isinstance(cell, str) and _PLAIN.fullmatch(cell):
         return True
     bare = _bare(text(cell))
     return any(_number(bare, mark) is not None for mark in _STYLES)
@@ -194,6 +198,9 @@ def _parse_objects(
     values, dashes = np.full(len(distinct) + 1, np.nan), np.zeros(len(distinct) + 1, dtype=bool)
     doubtful = []
     for position, cell in enumerate(distinct):
+        if type(cell) is float or (mark == "." and type(cell) is str and _PLAIN.fullmatch(cell)):
+            values[position] = float(cell)
+            continue
         if isinstance(cell, numbers.Real | decimal.Decimal) and not isinstance(cell, bool):
             values[position] = as_float(cell)
             continue

@@ -20,6 +20,7 @@ _MONTHS = [
     )
 ]
 TIME = r"(?:[ T]|, )\d{1,2}:\d\d.*$"
+ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d\d?)[-/. ](\d\d?)|([12]\d{3})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _NAMED = [
@@ -93,7 +94,8 @@ def settle_day_order(cells: Iterable[object], reading: Reading) -> None:
     """Set ``reading.dayfirst`` from all the dates of a table, or refuse if they leave it open."""
     if reading.dayfirst is not None:
         return
-    written = (_YEAR_LAST.fullmatch(_without_time(cell)) for cell in cells)
+    others = (cell for cell in cells if not (type(cell) is str and ISO_DATE.fullmatch(cell)))
+    written = (_YEAR_LAST.fullmatch(_without_time(cell)) for cell in others)
     dates = [found for found in written if found and int(found[1]) != int(found[3])]
     if not dates:
         return

@@ -15,7 +15,7 @@ import pandas as pd
 from glmreserve.core.errors import DataError
 from glmreserve.core.results import Floats, Ints, Mask
 from glmreserve.readers.formats.sheets import Line
-from glmreserve.readers.parsing.dates import YEARS, full_year, month_number, parse_date
+from glmreserve.readers.parsing.dates import ISO_DATE, YEARS, full_year, month_number, parse_date
 from glmreserve.readers.parsing.vocabulary import label_text, normalise, text
 
 _PREFIX = re.compile(
@@ -24,6 +24,7 @@ _PREFIX = re.compile(
     r"|ann[ée]e|exercice|a[ñn]o|anno|as at|as of|x|y)(?![a-z])[ _.:-]*)+"
 )
 _FOOTNOTE = re.compile(r" ?(?:[*†‡]+|\((?:\d|[a-z])\)|\[\w\])$")
+_WHOLE = re.compile(r"^(\d+)[.,]0+$")
 _YEAR = r"(?P<y>\d{4})"
 _SHORT = r"'?(?P<y>\d{4}|\d\d)"
 _GAP = r"[-/_. ]*"
@@ -38,6 +39,7 @@ _SPANS = {
                   rf"(?P<n>\d\d?)[-/. ]{_YEAR}", rf"(?P<n>[^\W\d]{{3,}}){_GAP}{_SHORT}",
                   rf"{_YEAR}{_GAP}(?P<n>[^\W\d]{{3,}})"]),
 }  # fmt: skip
+_SPAN_PATTERNS = {kind: [*map(re.compile, forms)] for kind, (_, forms) in _SPANS.items()}
 #: The names of a quarter and of a half-year, by the letter that stands for each.
 _PART_NAMES = {
     "q": r"quarter|quartal|quart|qtr|qu|vierteljahr|trimestre|trim|kwartaal|kvartal",
@@ -94,22 +96,29 @@ class Stamps:
 
 def period_readings(cell: object, dayfirst: bool = True) -> Mapping[str, tuple[int, int]]:
     """Each kind of period that a label can be, likeliest first, with its value and its day."""
+    if type(cell) is str:
+        return _period_readings(cell, dayfirst)
     if isinstance(cell, pd.Period) and cell.freqstr[0] in "YAQ" and "DEC" not in cell.freqstr:
         # The name of a fiscal period does not say when it begins.
         cell = cell.start_time
-    return _period_readings(label_text(cell), dayfirst)
+    return _period_readings(text(cell), dayfirst)
 
 
 @functools.lru_cache(maxsize=2**14)
 def _period_readings(label: str, dayfirst: bool) -> Mapping[str, tuple[int, int]]:
-    name = _PREFIX.sub("", _FOOTNOTE.sub("", label.lower()))
-    name = re.sub(r"^(\d+)[.,]0+$", r"\1", name)
+    # Most labels are counts or ISO dates, which need none of the tidying.
+    if len(label) < 4 and label.isascii() and label.isdigit():
+        return {"number": (int(label), 1)}
+    name = label
+    if not ISO_DATE.fullmatch(label):
+        name = _PREFIX.sub("", _FOOTNOTE.sub("", label_text(label).lower()))
+        name = _WHOLE.sub(r"\1", name)
     date = parse_date(name, dayfirst)
     if date is not None:
         return {"date": (12 * date.year + date.month - 1, date.day)}
     found = _as_year_or_number(name) | _as_fiscal_year(name) | _as_part_of_year(name)
     found |= _as_decimal_year(name)
-    if not found and re.search(r"\d\d", name):
+    if not found and re.search(r"\d\d", name) and re.search("[a-z]", name):
         found = _as_part_in_words(name)
     return {kind: (value, 1) for kind, value in found.items()}
 
@@ -143,8 +152,8 @@ def _as_fiscal_year(name: str) -> dict[str, int]:
 def _as_part_of_year(name: str) -> dict[str, int]:
     """The opening month of each half, quarter or month that a label can name."""
     found = {}
-    for kind, (length, patterns) in _SPANS.items():
-        for span in filter(None, (re.fullmatch(pattern, name) for pattern in patterns)):
+    for kind, (length, _) in _SPANS.items():
+        for span in filter(None, [pattern.fullmatch(name) for pattern in _SPAN_PATTERNS[kind]]):
             part = int(span["n"]) if span["n"].isdigit() else month_number(normalise(span["n"]))
             if part and part * length <= 12 and full_year(span["y"]) in YEARS:
                 found[kind] = 12 * full_year(span["y"]) + (part - 1) * length
@@ -182,7 +191,8 @@ def is_period(cell: object) -> bool:
 
 def is_dated(cell: object) -> bool:
     """Whether a cell names a time on the calendar, rather than a count."""
-    return is_period(cell) and "number" not in period_readings(cell)
+    found = period_readings(cell) or period_readings(cell, dayfirst=False)
+    return bool(found) and "number" not in found
 
 
 def is_calendar(cell: object) -> bool:
@@ -236,7 +246,7 @@ def parse_age(cell: object) -> tuple[float, int | None] | None:
     >>> parse_age("12m"), parse_age("Dev 3"), parse_age("Two years later"), parse_age("10 & +")
     ((12.0, 1), (3.0, None), (2.0, 12), None)
     """
-    return _parse_age(label_text(cell))
+    return _parse_age(cell if type(cell) is str else text(cell))
 
 
 def is_age_word(word: str) -> bool:
@@ -247,7 +257,9 @@ def is_age_word(word: str) -> bool:
 
 @functools.lru_cache(maxsize=2**14)
 def _parse_age(label: str) -> tuple[float, int | None] | None:
-    name = _FOOTNOTE.sub("", label.lower())
+    if len(label) < 4 and label.isascii() and label.isdigit():
+        return float(label), None
+    name = _FOOTNOTE.sub("", label_text(label).lower())
     if re.match(r"(at )?(the )?end of (the )?(\w+ )?year", name):
         return 0.0, 12
     name = re.sub(r"^0 ?- ?(?=\d)|^\d+ ?- ?(?=\d+ ?m)", "", name)

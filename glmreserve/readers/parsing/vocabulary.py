@@ -20,6 +20,7 @@ _TYPOGRAPHY = {
     # A footnote mark must not become a digit of the number before it.
     **dict.fromkeys(map(ord, "\u00b9\u00b2\u00b3\u2070\u2074\u2075\u2076\u2077\u2078\u2079"), "*"),
 }
+_TIDY = re.compile(r"[0-9A-Za-z.,/_-]*")
 _SCIENTIFIC = re.compile(r"\d(\.\d+)?[eE]\+?0?\d")
 
 ORIGIN = re.compile(
@@ -91,6 +92,8 @@ def is_blank(cell: object) -> bool:
 def text(cell: object) -> str:
     """A cell as plain text, trimmed, with whole numbers written without a point."""
     if isinstance(cell, str):
+        if type(cell) is str and _TIDY.fullmatch(cell):
+            return cell
         if not cell.isascii() or not cell.isprintable():
             cell = unicodedata.normalize("NFKC", cell.translate(_TYPOGRAPHY))
         cell = " ".join(cell.split())

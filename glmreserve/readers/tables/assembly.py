@@ -33,7 +33,7 @@ from glmreserve.readers.tables.exposure import (
     if_complete,
     in_unit_of_claims,
 )
-from glmreserve.readers.tables.last_origin import doubt_last_origin
+from glmreserve.readers.tables.last_origin import doubt_last_origin, settle_last_origin
 from glmreserve.readers.tables.placing import Entries, Placement
 from glmreserve.triangle.checks import kind_warnings, shape_warnings, with_heading
 from glmreserve.triangle.covariates import Covariate, as_numbers
@@ -94,8 +94,7 @@ def assemble(
     absent = tally(on_grid) == 0
     diagonals = _valuation(values, dashes, periods, reading)
     past = periods.calendar() <= diagonals
-    if reading.added_origins:
-        _fill_added_origins(values, absent, past, periods, reading)
+    settle_last_origin(values, absent, past, periods, reading)
     values = resolve_dashes(np.where(past, values, np.nan), dashes, past, periods, reading)
 
     rows = int(past[:, 0].sum())
@@ -149,18 +148,6 @@ def assemble(
     triangle = _with_columns(triangle, covariates, reading)
     reading.declared = tuple(_kept_values(one, given_origins, rows) for one in reading.declared)
     return _finish(triangle, reading)
-
-
-def _fill_added_origins(
-    values: Floats, absent: Mask, past: Mask, periods: Periods, reading: Reading
-) -> None:
-    """The origins that `last_origin` adds have had no amount up to the valuation."""
-    added = np.zeros_like(past)
-    added[reading.added_origins.start :] = past[reading.added_origins.start :]
-    values[added], absent[added] = 0.0, False
-    names = [periods.origins[row] for row in np.flatnonzero(added[:, 0])]
-    if names:
-        reading.note(f"Origin {listing(names)} has no amount yet, and is kept with zeros.")
 
 
 def _with_columns(triangle: Triangle, columns: Mapping[str, Floats], reading: Reading) -> Triangle:

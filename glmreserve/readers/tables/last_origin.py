@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from glmreserve.core.caveats import WarningKind
-from glmreserve.core.errors import OptionError, option
+from glmreserve.core.errors import OptionError, listing, option
 from glmreserve.core.limits import MAX_PERIODS, check_limit
 from glmreserve.core.remedies import reading_option, remedy_naming
+from glmreserve.core.results import Floats, Mask
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing.axes import Origins
 from glmreserve.readers.parsing.labels import period_readings
@@ -37,12 +38,6 @@ def up_to_last_origin(periods: Periods, origins: Origins, reading: Reading) -> P
         return periods
     have, months, start = len(periods.origins), periods.origin_months, periods.start_month
     count = _origins_up_to(reading.last_origin, periods, origins, reading)
-    if count < have:
-        raise OptionError(
-            f"last_origin is {reading.last_origin}, but the table goes on to origin "
-            f"{periods.origins[-1]}. Give that or a later one, or cut the table with "
-            f"{option('as_of')}."
-        )
     check_limit("last_origin makes {} origins", count, MAX_PERIODS, "Correct it.")
     reading.added_origins = range(have, count)
     added = [
@@ -50,6 +45,27 @@ def up_to_last_origin(periods: Periods, origins: Origins, reading: Reading) -> P
         for row in reading.added_origins
     ]
     return replace(periods, origins=(*periods.origins, *added))
+
+
+def settle_last_origin(
+    values: Floats, absent: Mask, past: Mask, periods: Periods, reading: Reading
+) -> None:
+    """Give zeros to the origins that `last_origin` has added, and refuse any origin after it."""
+    if reading.last_origin is None:
+        return
+    first, count = reading.added_origins.start, reading.added_origins.stop
+    if past[max(count, 0) :].any():
+        raise OptionError(
+            f"last_origin is {reading.last_origin}, but the table goes on to origin "
+            f"{periods.origins[int(past[:, 0].sum()) - 1]}. Give that or a later one, or cut the "
+            f"table with {option('as_of')}."
+        )
+    added = np.zeros_like(past)
+    added[first:] = past[first:]
+    values[added], absent[added] = 0.0, False
+    names = [periods.origins[row] for row in np.flatnonzero(added[:, 0]).tolist()]
+    if names:
+        reading.note(f"Origin {listing(names)} has no amount yet, and is kept with zeros.")
 
 
 def _origins_up_to(label: object, periods: Periods, origins: Origins, reading: Reading) -> int:

@@ -111,7 +111,6 @@ def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
     )
     reading.axis_names = [text(frame.columns[position]) for position in roles[:2]]
     reading.amount_names = [*reading.amount_names, text(frame.columns[roles[2]])]
-    settle_day_order([*keys[0][1], *keys[1][1]], reading)
     untried = reading.branch()
 
     def trial(rows: Ints) -> Placement:
@@ -123,6 +122,8 @@ def read_long(frame: pd.DataFrame, reading: Reading) -> Triangle:
         entries = _entries(frame, roles, keys, values, dashes, reading)
         placed = place(entries, reading)
     except DataError:
+        # Segments are read with one order of day and month, so splitting cannot mend that.
+        settle_day_order([*keys[0][1], *keys[1][1]], untried)
         advice = segment_that_reads(without_apart(frame, reading), roles, trial)
         if advice:
             raise DataError(advice) from None
