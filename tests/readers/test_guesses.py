@@ -96,13 +96,26 @@ def test_two_columns_of_premiums_are_a_choice(read, layout):
 @pytest.mark.parametrize("layout", ["wide", "long", "apart"])
 @pytest.mark.parametrize(
     ("heading", "unit"),
-    [("Premium (000s)", 1e3), ("Premium £'000", 1e3), ("Prämie TEUR", 1e3), ("Premium, $m", 1e6)],
+    [
+        ("Premium (000s)", 1e3),
+        ("Premium (1,000)", 1e3),
+        ("Premium £'000", 1e3),
+        ("Prämie TEUR", 1e3),
+        ("Premium, $m", 1e6),
+    ],
 )
 def test_premiums_in_another_unit_are_scaled(read, layout, heading, unit):
     rows = with_premiums(layout, [value / unit for value in PREMIUM], heading)
     for triangle in (read(rows), read(rows, exposure=heading)):
         np.testing.assert_allclose(triangle.exposure, PREMIUM)
         assert triangle.warnings == ()
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+def test_written_premiums_serve_if_there_are_no_others(read, layout):
+    rows = with_premiums(layout, heading="GWP")
+    assert read(rows).exposure.tolist() == PREMIUM
+    assert read(with_column(rows, "GEP", [9e6] * (len(rows) - 1))).exposure[0] == 9e6
 
 
 def test_a_unit_is_applied_only_if_the_figures_bear_it_out(read):
@@ -128,7 +141,8 @@ def test_a_type_of_claim_is_not_the_age(read):
 
 
 def test_a_left_over_age_must_make_a_triangle(read):
-    assert read(long(heading=("origin", "k", "paid"))).warnings == ()
+    extract = with_column(long(heading=("origin", "k", "paid")), "Run", ["2011-01-15"] * 55)
+    assert (reserve(read(extract)), read(extract).warnings) == (pytest.approx(TA_RESERVE), ())
     coded = [
         ["year", "tarif", "paid"],
         *([y, k, 100 * k + y % 7] for y in YEARS for k in (3, 2, 1)),
@@ -164,9 +178,11 @@ def test_unlike_transactions_are_not_added_in_silence(read, heading, labels):
     assert read(rows, False, grain="year", duplicates="sum").warnings == ()
 
 
+@pytest.mark.parametrize("layout", [wide, long])
 @pytest.mark.parametrize("names", [("paid", "incurred"), ("Motor", "Total")])
-def test_a_sum_without_meaning_is_not_advised(read, names):
-    rows = with_column([*long(), *long()[1:]], "part", np.repeat(names, 55).tolist())
+def test_a_sum_without_meaning_is_not_advised(read, names, layout):
+    headings, *body = layout()
+    rows = [["part", *headings], *([name, *row] for name in names for row in body)]
     with pytest.raises(gr.DataError, match="--segment part") as error:
         read(rows)
     assert "duplicates" not in str(error.value)
@@ -178,6 +194,8 @@ def test_a_stray_cumulative_row_is_not_to_be_added(read):
         read([*long(), long()[5]])
     with pytest.raises(gr.DataError, match=r"Correct it\.$"):
         read([*long(), [2001, 5, 1.0]])
+    with pytest.raises(gr.DataError, match=r"Keep one\.$"):
+        read([*wide(), wide()[3]])
 
 
 def test_a_latest_year_that_has_paid_nothing(read):
@@ -265,6 +283,8 @@ def test_labels_that_are_not_understood_do_not_become_years_in_silence(read):
         assert (settled.periods.grain, settled.warnings) == ("quarter", ())
     numbered = wide(SMALL, [f"Sezon {n}" for n in range(1, 6)], range(1, 6))
     assert codes(read(numbered)) == ["unread_labels"]
+    with pytest.raises(gr.DataError, match="origin 'Winter 23' at line 2"):
+        read(long(SMALL, labels))
     frame = pd.DataFrame(SMALL, labels, range(1, 6))
     assert codes(gr.Triangle.from_wide(frame, cumulative=True)) == ["unread_labels"]
 
@@ -273,6 +293,7 @@ def test_numbered_periods_under_a_heading_of_quarters(read):
     numbers = range(1, 6)
     tables = (
         wide(SMALL, numbers, numbers, "Accident quarter"),
+        wide(SMALL, numbers, [f"Trimestre {n}" for n in numbers]),
         long(SMALL, numbers, ("origin", "dev_quarter", "paid")),
     )
     for rows in tables:

@@ -7,7 +7,7 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import pandas as pd
 
@@ -72,6 +72,7 @@ COUNT = re.compile(r"\b(counts?|claims|reported)$")
 EXPOSURE = re.compile(
     r"premium|\bprem\b|exposure|\b[gn]?ep\b|pramie|praemie|beitrag|\b(prim[ae]s?|premi[eo]?s?)\b"
 )
+_WRITTEN = re.compile(r"^([gn]wp|gnpi)\b")
 IDENTIFIER = re.compile(r"\b(id|no|nr|ref|reference|code|key|index|unnamed)\b|number$|^(policy)?$")
 RATIO = re.compile(
     r"\b(ratios?|lr|ulr|percent\w*|pct|(shares?|proportion) of \w* ?premiums?|schadenquoten?)\b"
@@ -138,6 +139,12 @@ def is_premium(heading: object) -> bool:
     """Whether a heading names premiums or another exposure, rather than a ratio to them."""
     name = normalise(heading)
     return bool(EXPOSURE.search(name)) and not RATIO.search(name)
+
+
+def premium_columns(headings: Sequence[object]) -> list[int]:
+    """The positions of the headings that name premiums. GWP and the like count if none does."""
+    named = [n for n, heading in enumerate(headings) if is_premium(heading)]
+    return named or [n for n, heading in enumerate(headings) if _WRITTEN.search(normalise(heading))]
 
 
 def is_cumulative(heading: object) -> bool | None:

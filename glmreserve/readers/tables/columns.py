@@ -207,6 +207,8 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
         developed = free(vocabulary.AGE, _is_age) or free(vocabulary.VALUATION, is_period)
         if not by_name and not developed and len(candidates) < 2:
             candidates += dates_named_as_amounts()
+        # Labels that are not understood are then refused by name.
+        candidates = candidates or free(vocabulary.ORIGIN, bool)
         choose("origin", candidates if by_name or developed else _earlier(frame, candidates))
     if reading.age is None and reading.valuation is None:
         dates = free(vocabulary.VALUATION, is_period) or free(vocabulary.AGE, is_dated)
@@ -215,6 +217,8 @@ def name_roles(frame: pd.DataFrame, reading: Reading, segment: SegmentColumns = 
             dates = periods(is_dated, vocabulary.VALUE, vocabulary.ORIGIN)
             if all(vocabulary.OTHER_EVENT.search(normalise(headings[n])) for n in dates):
                 dates = dates_named_as_amounts() or dates
+            if periods(parse_age, vocabulary.VALUE) and len(unclaimed(_is_number)) > 1:
+                dates = list(filter(varies, dates))
         # Beside a column of ages, a date may be only that of the extract.
         if dates and (not ages or (len(dates) == 1 and varies(dates[0]))):
             choose("valuation", dates)

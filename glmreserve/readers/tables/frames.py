@@ -143,7 +143,7 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
         side = list(counts)
         reading.note("No column holds origins, so the rows are numbered from 1.")
     top: list[object] = [*frame.columns]
-    reading.axis_names = [corner, text(frame.columns.name)]
+    reading.axis_names = [corner, text(frame.columns.name), *sorted(stems)]
     reading.amount_names = [*reading.amount_names, corner, *(stems if len(stems) == 1 else ())]
     if headed and not any(map(is_dated, side)):
         _doubt_unread_labels(frame, reading)

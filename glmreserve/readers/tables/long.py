@@ -25,8 +25,8 @@ from glmreserve.readers.parsing.vocabulary import (
     PRIOR,
     TOTAL,
     is_blank,
-    is_premium,
     normalise,
+    premium_columns,
     text,
 )
 from glmreserve.readers.tables.advice import (
@@ -399,8 +399,8 @@ def _exposure(
 
         headings = {
             n: text(frame.columns[n])
-            for n in spare_columns(frame, roles, reading)
-            if is_premium(frame.columns[n]) and _has_amounts(frame.iloc[:, n])
+            for n in premium_columns([*frame.columns])
+            if n in spare_columns(frame, roles, reading) and _has_amounts(frame.iloc[:, n])
         }
         exposure = found_exposure(headings, read, reading)
         if exposure is not None:

@@ -39,6 +39,7 @@ from glmreserve.readers.tables.advice import segment_advice, segment_columns
 from glmreserve.readers.tables.assembly import assemble
 from glmreserve.readers.tables.columns import find_column, names_column, without_apart
 from glmreserve.readers.tables.exposure import FoundExposure, found_exposure
+from glmreserve.readers.tables.mixtures import Mixture, doubt_sum, find_mixture
 from glmreserve.readers.tables.placing import Entries, Placement, place
 from glmreserve.readers.tables.remarks import find_remarks, stand_clear
 from glmreserve.triangle.triangle import Triangle
@@ -322,7 +323,9 @@ def _check_distinct(
         ("age", columns, entries.developments),
     ):
         repeats = np.flatnonzero(pd.Index(positions).duplicated() & (positions >= 0))
-        if repeats.size and not (name == "origin" and reading.duplicates == "sum"):
+        if repeats.size and name == "origin" and reading.duplicates == "sum":
+            doubt_sum(_mixture(table, kept, reading), reading)
+        elif repeats.size:
             first = int((positions == positions[repeats[0]]).argmax())
             remedy = f"Correct one, or give the range of one table: {option('cells')}."
             if name == "origin":
@@ -330,7 +333,12 @@ def _check_distinct(
                 ages = [n for n, label in enumerate(table.top) if is_development(label)]
                 names = segment_columns(without_apart(frame, reading), ages, rows)
                 remedy = f"The {segment_advice(names)}" if names else "Keep one"
-                remedy += f", or add them up with {option('duplicates', 'sum')}."
+                mixture = _mixture(table, kept, reading)
+                # One repeated origin among many is a slip, and the sum would double it.
+                is_slip = not names and 4 * repeats.size < len(rows)
+                if not is_slip and (mixture is None or mixture.may_add):
+                    remedy += f", or add them up with {option('duplicates', 'sum')}"
+                remedy += "."
             raise DataError(
                 f"{labels.named(first)} and {labels.named(repeats[0])} are the same {name}. "
                 + remedy
@@ -342,6 +350,12 @@ def _check_distinct(
             "Each origin has more ages than the one before it, so the rows seem to run from "
             "newest to oldest. Reverse them, or label them with their periods."
         )
+
+
+def _mixture(table: Wide, kept: list[int], reading: Reading) -> Mixture | None:
+    frame = pd.DataFrame(table.cells[kept], columns=[*map(text, table.top)])
+    labels = [n for n, label in enumerate(table.top) if not is_development(label)]
+    return find_mixture(without_apart(frame, reading), labels)
 
 
 def _check_totals(
@@ -424,11 +438,9 @@ def _found_exposure(
         return values, cell
 
     headings = {
-        n: text(label)
-        for n, label in enumerate(table.top)
-        if vocabulary.is_premium(label)
-        and not is_set_apart(reading, label)
-        and any(map(is_amount, table.cells[rows, n]))
+        n: text(table.top[n])
+        for n in vocabulary.premium_columns(table.top)
+        if not is_set_apart(reading, table.top[n]) and any(map(is_amount, table.cells[rows, n]))
     }
     return found_exposure(headings, read, reading)
 
