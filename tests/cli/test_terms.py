@@ -21,6 +21,12 @@ def test_suggest_gives_pythons_figures_and_carries_them_through_the_adjustments(
     assert content["adjusted_change"] == approx(dict(1.1 * found.summary()["reserve_change"]))
 
 
+def test_no_term_moves_a_booked_reserve(cli):
+    options = *DATA, "--formula", "OY + C(DY)", "--booked", 400_000, "--quota-share", "30%"
+    content = json.loads(cli("suggest", *options, "--seed", 1, "--json").out)
+    assert set(content["adjusted_change"].values()) == {0}
+
+
 def test_suggest_prints_the_answer_first(cli):
     outcome = cli("suggest", *DATA, "--seed", 1)
     assert outcome.out.startswith("The data ask for I(OY >= 7):I(DY >= 2), a step at origin 1994")

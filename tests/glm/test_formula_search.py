@@ -1,5 +1,6 @@
 import json
 
+import chainladder as cl
 import numpy as np
 import pytest
 
@@ -117,6 +118,31 @@ def test_a_wild_trend_is_left_out_with_a_warning():
     with pytest.warns(gr.ModelWarning, match="hinge.CY.*left out.*far above"):
         found = gr.search_formula("odp", paid, n=20, seed=1)
     assert "outsized_projection" not in [warning.code for warning in found.warnings]
+
+
+def test_an_error_that_rests_on_one_repeat_is_told(search):
+    with pytest.warns(gr.ModelWarning, match="without one of the 20 repeats"):
+        found = gr.search_formula("C(DY) + C(CY)", gr.example("taylor_mcguire"), n=20, seed=1)
+    (warning,) = found.warnings
+    rest = np.sort(found._repeats.differences)[1:]
+    assert warning.effect == pytest.approx(1 - np.hypot(found.fit.se, rest.std()) / found.se)
+    assert not search.warnings
+
+
+def test_steps_that_together_run_wild_are_told():
+    paid = gr.as_triangle(cl.load_sample("quarterly")["paid"])
+    with pytest.warns(gr.ModelWarning, match="hardly fix the final formula"):
+        found = gr.search_formula("C(OY) + DY + log(DY)", paid, n=20, max_terms=2, seed=1)
+    assert found.fit.parameter_se > max(2 * found.start.parameter_se, found.reserve / 4)
+
+
+def test_a_part_earned_search_states_its_error_and_its_fit_warns():
+    paid = simulated(3, 11, ratio=4, diagonals=11).cut_to_earned()
+    found = gr.search_formula("DY", paid, n=20, max_terms=1, seed=1)
+    assert found.terms and not found.fit.has_errors
+    assert "errors_omit_the_search" in [warning.code for warning in found.fit.warnings]
+    assert "The choice of terms has a standard error" in " ".join(found.answer())
+    assert found.to_dict()["search_se"] == found.search_se
 
 
 def test_the_limit_on_terms_is_told():

@@ -227,3 +227,11 @@ def test_bad_arguments_are_refused(taylor_ashe):
         gr.suggest_terms(gr.ChainLadder().fit(taylor_ashe))
     with pytest.raises(gr.OptionError, match="19"):
         gr.suggest_terms(gr.GLM().fit(taylor_ashe), n=5)
+
+
+def test_it_is_told_if_no_term_that_was_tried_has_a_fit():
+    (book,) = (one for one in paid_squares() if one.name == "commercial_auto 14044")
+    fit = gr.GLM("C(DY) + OY", power=1.5).fit(book.incurred_triangle)
+    with pytest.warns(gr.ModelWarning, match="No term that was tried has a fit"):
+        found = gr.suggest_terms(fit, seed=1)
+    assert found.tried and found.summary().empty

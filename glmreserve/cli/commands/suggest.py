@@ -1,5 +1,6 @@
 """``glmreserve suggest``."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -62,6 +63,9 @@ def _adjusted_change(analysis: "Analysis", fit: "Fit", term: str) -> float:
     try:
         with quietly():
             changed = replace(analysis, method=extended(fit.model, [term])).fit(fit.triangle)
+            # Booking gives both fits the same reserve, but for rounding.
+            if math.isclose(changed.reserve, fit.reserve, rel_tol=1e-12):
+                return 0.0
             return changed.reserve - fit.reserve
     except ReservingError:
         return float("nan")

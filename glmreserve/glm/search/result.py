@@ -20,15 +20,18 @@ from glmreserve.glm.model import GLM
 from glmreserve.glm.search.extending import extended, refitted, term_code
 from glmreserve.glm.search.repeats import Repeats, repeat_search
 from glmreserve.glm.search.scores import LEVEL
-from glmreserve.glm.search.stepwise import DRAWS, Search, Step
+from glmreserve.glm.search.stepwise import DRAWS, Search, Stage, Step, ends_wild
 from glmreserve.glm.search.suggestions import NO_TERM_TRIED, candidate_warnings, untestable_reason
 from glmreserve.glm.search.terms import Candidate
+from glmreserve.glm.working import no_scale_reason
 from glmreserve.simulation.blocks import MAX_FAILED, Progress, generator
 from glmreserve.simulation.distribution import Distribution
 from glmreserve.simulation.result import Simulation, ViewName
 
 #: A term that is not in the formula is listed if at least this share of the repeats chose it.
 _OFTEN = 0.05
+#: One repeat decides the error if that would fall by this share without it.
+_DECIDES = 0.2
 #: A stream of a simulation's seed that none of its blocks takes.
 _STREAM = (0, 0, 0, 1)
 
@@ -57,6 +60,18 @@ FEW_SEARCHES_REPEATED = WarningKind(
     "Over a tenth of a search's pseudo-triangles could not be fitted. The error from the choice of "
     "terms rests on the others, and is probably too small.",
     Remedy("Start from a smoother formula."),
+)
+ONE_REPEAT_DECIDES = WarningKind(
+    "one_repeat_decides",
+    "One pseudo-triangle gives much of a search's error, because the formula that was chosen there "
+    "has a very different reserve. The error and the simulation will change with the seed.",
+    Remedy("Raise n.", flag="Raise --repeats."),
+)
+SEARCH_ENDS_WILD = WarningKind(
+    "search_ends_wild",
+    "No one step of a search was wild, but together they more than doubled the parameter error and "
+    "took it beyond a quarter of the reserve.",
+    Remedy("Check the projection, or take the formula of an earlier step."),
 )
 
 
@@ -111,10 +126,8 @@ class FormulaSearch(Result):
         result = cls(start, fits[-1], added, n, max_terms, seed, table, chosen, repeats)
 
         found = [*result.fit.warnings, *_search_warnings(search, steps[-1], max_terms, code)]
-        failed = n - repeats.differences.size
-        if failed > MAX_FAILED * n and not untestable_reason(final.estimate):
-            finding = f"The search could not be repeated on {failed:,} of {n:,} pseudo-triangles."
-            found.append(FEW_SEARCHES_REPEATED(finding))
+        if not untestable_reason(search.first.estimate):
+            found += result._warnings_on_errors(search.first, final)
         warnings = warn_all(found, ModelWarning, start.triangle.warnings)
         with quietly():
             fit = replace(result.fit, warnings=(*result.fit.warnings, *result._omission()))
@@ -233,13 +246,18 @@ class FormulaSearch(Result):
         if self.terms:
             reserve += f", against {format_number(self.start.reserve)} at the start"
         if not self.fit.has_errors:
-            return [*lines, f"{reserve}."]
-        share = self.variance_split()["share"]["search"]
-        lines.append(
-            f"{reserve}. Its standard error is {format_number(self.se)} with the search, and "
-            f"{format_number(self.fit.se)} without: the choice of terms is {share:.0%} of the "
-            "variance."
-        )
+            lines.append(
+                f"{reserve}. The choice of terms has a standard error of "
+                f"{format_number(self.search_se)}. No formula gives this fit's other errors, so "
+                "they need a simulation."
+            )
+        else:
+            share = self.variance_split()["share"]["search"]
+            lines.append(
+                f"{reserve}. Its standard error is {format_number(self.se)} with the search, and "
+                f"{format_number(self.fit.se)} without: the choice of terms is {share:.0%} of the "
+                "variance."
+            )
         if self.terms:
             lines.append(
                 "A search explains the past better than it forecasts. Keep a term only if you can "
@@ -253,7 +271,8 @@ class FormulaSearch(Result):
     def to_dict(self) -> dict[str, Json]:
         """Its formula, figures and tables, as JSON can hold them."""
         content: dict[str, object] = {"formula": self.model.formula, "terms": self.terms}
-        content |= {"reserve": self.reserve, "se": None, "chosen": self.chosen()}
+        content |= {"reserve": self.reserve, "se": None, "search_se": self.search_se}
+        content["chosen"] = self.chosen()
         if self.fit.has_errors:
             content |= {"se": self.se, "variance_split": self.variance_split()}
         return plain(content) | super().to_dict()
@@ -273,14 +292,51 @@ class FormulaSearch(Result):
 
     def _omission(self) -> list[Caveat]:
         """For the final fit to carry, since its own errors take the terms as given."""
-        if not (self.terms and self.fit.has_errors and self.fit.se):
+        if not self.terms:
             return []
+        finding = "A search chose this formula's terms, and its errors omit that."
+        if not (self.fit.has_errors and self.fit.se):
+            finding += f" The choice has a standard error of {format_number(self.search_se)}."
+            return [ERRORS_OMIT_THE_SEARCH(finding)]
         rise = self.se / self.fit.se - 1
-        finding = (
-            "A search chose this formula's terms, and its errors omit that. With the search, the "
-            f"standard error of the reserve is {rise:.0%} larger."
-        )
+        finding += f" With the search, the standard error of the reserve is {rise:.0%} larger."
         return [ERRORS_OMIT_THE_SEARCH(finding, effect=rise)]
+
+    def _warnings_on_errors(self, first: Stage, final: Stage) -> Iterator[Caveat]:
+        """Why the errors of a search that could test terms may mislead."""
+        if no_scale_reason(final.estimate):
+            return
+        scale = final.estimate.problem.scale
+        yield from self._outlying_repeat(final.parameter_error * scale)
+        if ends_wild(first, final):
+            yield SEARCH_ENDS_WILD(
+                "The data hardly fix the final formula's projection. Its terms take the parameter "
+                f"error from {format_number(first.parameter_error * scale)} to "
+                f"{format_number(final.parameter_error * scale)}, on a reserve of "
+                f"{format_number(self.reserve)}."
+            )
+        failed = self.n - self._repeats.differences.size
+        if failed > MAX_FAILED * self.n and not untestable_reason(final.estimate):
+            yield FEW_SEARCHES_REPEATED(
+                f"The search could not be repeated on {failed:,} of {self.n:,} pseudo-triangles."
+            )
+
+    def _outlying_repeat(self, parameter_error: float) -> list[Caveat]:
+        """A warning if the prediction error rests on one pseudo-triangle."""
+        differences = self._repeats.differences
+        if differences.size < 2 or not self.search_se:
+            return []
+        farthest = np.abs(differences - differences.mean()).argmax()
+        rest = float(np.delete(differences, farthest).std())
+        own = self.fit.se if self.fit.has_errors else parameter_error
+        fall = float(1 - np.hypot(own, rest) / np.hypot(own, self.search_se))
+        if fall < _DECIDES:
+            return []
+        finding = (
+            f"The error of the choice of terms is {format_number(self.search_se)}, but it would be "
+            f"{format_number(rest)} without one of the {differences.size:,} repeats."
+        )
+        return [ONE_REPEAT_DECIDES(finding, effect=fall)]
 
 
 def _step_table(

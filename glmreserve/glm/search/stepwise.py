@@ -264,6 +264,13 @@ def _can_test(stage: Stage) -> bool:
     return stage.estimate.degrees_of_freedom >= LEAST_FREEDOM
 
 
+def ends_wild(first: Stage, last: Stage) -> bool:
+    """Whether all the steps together raised the parameter error as no one step may."""
+    # The steps may rightly move the reserve far, so the share is of the larger one.
+    reserve = max(abs(first.reserve), abs(last.reserve))
+    return last.parameter_error > max(_WILD_SHARE * reserve, _WILD_MULTIPLE * first.parameter_error)
+
+
 def _refuse_wild(before: Stage, after: Stage) -> None:
     if is_outsized(after.estimate) and not is_outsized(before.estimate):
         raise FitError("It projects payments far above any that were seen.")

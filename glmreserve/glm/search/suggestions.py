@@ -151,6 +151,8 @@ class TermSuggestions(Result):
     def answer(self) -> str:
         """In a sentence or two, the term that the data ask for most, or that they ask for none."""
         if not self._shown:
+            if self.tried:
+                return "No term that was tried has a fit."
             return "No further term could be tried."
         term, best = next(iter(self._shown.items()))
         p_value = format_number(best.p_value, 3)
@@ -181,9 +183,10 @@ class TermSuggestions(Result):
 
     @property
     def conventions(self) -> dict[str, object]:
+        terms = "1 term" if self.tried == 1 else f"{self.tried:,} terms"
         return {
             "formula": self.fit.model.formula,
-            "p_value": f"allows for the search among {self.tried:,} terms",
+            "p_value": f"allows for the search among {terms}",
             "reserve_change": f"from {format_number(self.reserve)}, before any adjustments",
             "draws": f"{self.n:,}",
             "seed": self.seed,
@@ -237,6 +240,8 @@ def suggest_terms(fit: Fit | JointFit, *, n: int = 999, seed: int | None = None)
             shown, failures = _best_of_each_group(fit, scores, scores.largest_by_chance(n, seed))
             result = replace(result, tried=int(scores.is_tried.sum()), _shown=shown)
             found += failures
+            if not (shown or failures):
+                found.append(NO_TERM_TRIED("No term that was tried has a fit."))
     of_data = _first(fit).triangle.warnings
     return replace(result, warnings=warn_all(found, ModelWarning, of_data))
 
