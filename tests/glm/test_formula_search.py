@@ -113,11 +113,13 @@ def test_the_seed_fixes_it_in_any_currency(search):
 
 
 def test_a_wild_trend_is_left_out_with_a_warning():
-    paid = planted(0.8 * np.maximum(CALENDAR - 4, 0))
-    assert gr.suggest_terms(gr.GLM().fit(paid), seed=1).summary()["note"].any()
+    # A steeper trend would make the starting fit's own projection outsized.
+    paid = planted(0.6 * np.maximum(CALENDAR - 4, 0))
     with pytest.warns(gr.ModelWarning, match="hinge.CY.*left out.*far above"):
         found = gr.search_formula("odp", paid, n=20, seed=1)
     assert "outsized_projection" not in [warning.code for warning in found.warnings]
+    notes = gr.suggest_terms(found.fit, seed=1).summary()["note"]
+    assert "times the largest increment" in notes["hinge(CY, 4)"]
 
 
 def test_an_error_that_rests_on_one_repeat_is_told(search):
