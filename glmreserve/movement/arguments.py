@@ -85,7 +85,7 @@ def year_since(
         year = Year.along(route)
     except ReservingError as error:
         raise type(error)(f"On last year's origins: {error}") from error
-    return year, year.experience.data_warnings(route.seen) + warnings
+    return year, year.data_warnings() + warnings
 
 
 def _last_year(previous: Previous, now: Method, data: Triangle) -> MethodFit | Method:

@@ -59,6 +59,11 @@ class HeldMargin(Adjustment):
         rest = {label: amounts[self.per_year :] for label, amounts in self.additions.items()}
         return replace(self, additions=rest)
 
+    def first_year(self) -> HeldMargin:
+        """The margin on the first year's payments alone."""
+        first = {label: amounts[: self.per_year] for label, amounts in self.additions.items()}
+        return replace(self, additions=first)
+
 
 def is_booking(adjustment: Adjustment) -> bool:
     """Whether it sets a margin over the model."""
@@ -99,18 +104,25 @@ def adjusted(flows: Floats, adjustments: Sequence[Adjustment], triangle: Triangl
 
 
 def after_a_year(
-    payments: Floats, adjustments: Sequence[Adjustment], triangle: Triangle, *, are_real: bool
+    payments: Floats,
+    adjustments: Sequence[Adjustment],
+    triangle: Triangle,
+    *,
+    are_real: bool,
+    with_margin: bool = False,
 ) -> tuple[Floats, list[Adjustment]]:
     """A year's gross payments on this basis, and the adjustments as they stand after them.
 
-    Payments that `are_real` hold whatever inflation there was, and no margin.
+    Payments that `are_real` hold whatever inflation there was. No margin is ever paid, but a
+    simulation books the year's payments as it does the later ones, and so does `with_margin`.
     """
     later = []
     for adjustment in adjustments:
         later.append(adjustment.a_year_later(Book(payments, triangle)))
-        if is_booking(adjustment):
-            continue
-        if not (are_real and isinstance(adjustment, ExcessInflation)):
+        if isinstance(adjustment, HeldMargin):
+            if with_margin:
+                payments = adjusted(payments, [adjustment.first_year()], triangle)
+        elif not (are_real and isinstance(adjustment, ExcessInflation)):
             payments = adjusted(payments, [adjustment], triangle)
     return payments, later
 

@@ -131,7 +131,8 @@ class RollForward(Result):
         """Last year's origins, like for like: actual against expected, the CDR and its percentile.
 
         `actual` and `expected` are payments, also on incurred claims `with_paid`. `refitted` is
-        the reserve now, by last year's model and up to last year's last age.
+        the reserve now, by last year's model and up to last year's last age. If last year was
+        booked, `released_margin` is its margin on the year's payments, which is not in the CDR.
         """
         return self._by_origin.copy()
 

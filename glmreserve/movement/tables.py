@@ -106,19 +106,20 @@ class Accounts:
 
     def like_for_like(self) -> pd.DataFrame:
         """Actual against expected payments and the CDR, for last year's origins and in total."""
-        flows = self._held(_flows(self.year.fits["restated"]), self._basis)
+        flows, booked_payments, later_flows = self._as_simulated
         expected, left = self._first_year(flows)
-        payments, later = self._real(self._experience.payments, self._basis)
-        actual = self._rows(payments.sum(axis=1))
-        refitted = self._value(self._held(self._experience.closing_flows(), later), 1, 1)
+        actual = self._rows(self._real(self._payments_as_cut, self._basis)[0].sum(axis=1))
+        with_margin = self._rows(booked_payments.sum(axis=1))
+        refitted = self._value(later_flows, 1, 1)
         columns = {
             "opening": self._value(flows, 0, 0),
             "expected": expected,
             "actual": actual,
             "actual_less_expected": actual - expected,
-            "refitted": refitted,
-            "cdr": expected + left - actual - refitted,
         }
+        if any(map(is_booking, self._basis)):
+            columns["released_margin"] = with_margin - actual
+        columns |= {"refitted": refitted, "cdr": expected + left - with_margin - refitted}
         origins = self._then.origins
         totalled = {name: with_total(values[: len(origins)]) for name, values in columns.items()}
         return pd.DataFrame(totalled, origin_index(origins))
@@ -128,13 +129,9 @@ class Accounts:
 
         It is a value as of last year, like the simulated losses that it is set against.
         """
-        payments, later = self._real(self._experience.payments, self._basis)
-        loss = (
-            self._value(payments, 0, 0)
-            + self._value(self._held(self._experience.closing_flows(), later), 1, 0)
-            - self._value(self._held(_flows(self.year.fits["restated"]), self._basis), 0, 0)
-        )
-        return with_total(loss[: self._then.shape[0]])
+        flows, payments, later_flows = self._as_simulated
+        outcome = self._value(payments, 0, 0) + self._value(later_flows, 1, 0)
+        return with_total((outcome - self._value(flows, 0, 0))[: self._then.shape[0]])
 
     def realised_losses(self, of_time_value: float) -> dict[str, float]:
         """The total loss like for like and as booked, with this change in the covers' time value.
@@ -145,8 +142,12 @@ class Accounts:
         payments = self._real(self._all_payments, self._basis)[0]
         outcome = self._value(payments, 0, 0) + self._value(self._closing_flows, 1, 0)
         loss = outcome - self._opening - self._earned_since
+        like_for_like = float(self.loss_like_for_like()[-1])
+        # A cover that is new this year was in none of last year's simulated losses.
+        if any(step.has_time_value for step in self.year.route.opening.steps):
+            like_for_like += of_time_value
         return {
-            "like_for_like": float(self.loss_like_for_like()[-1]) + of_time_value,
+            "like_for_like": like_for_like,
             "as_booked": float(loss[: self._then.shape[0]].sum()) + of_time_value,
         }
 
@@ -160,6 +161,39 @@ class Accounts:
         if now is not None:
             values[1] = self._value(self._under_dropped(now), 0, 0, is_this_years=True)
         return values[0], values[1]
+
+    @cached_property
+    def _as_simulated(self) -> tuple[Floats, Floats, Floats]:
+        """The opening flows, the year's payments and the closing flows, as a replicate has them.
+
+        They have last year's cut and margin. Otherwise the release of that margin would count as a
+        profit that no replicate can have.
+        """
+        flows = self._held(self._as_cut(_flows(self.year.fits["restated"])), self._basis)
+        payments, later = after_a_year(
+            self._payments_as_cut, self._basis, self._then, are_real=True, with_margin=True
+        )
+        closing = self._as_cut(self._experience.closing_flows(), self._then.periods.per_year)
+        return flows, payments, self._held(closing, later)
+
+    @property
+    def _payments_as_cut(self) -> Floats:
+        return self._as_cut(self._experience.payments)[:, : self._then.periods.per_year]
+
+    def _as_cut(self, flows: Floats, skipped: int = 0) -> Floats:
+        """Whole origins' payments after so many periods, with last year's cut of its latest origin.
+
+        That origin has the payments that were planned for it, and its earned share of any surprise.
+        """
+        share = self._then.earned
+        if not share:
+            return flows
+        fits = self.year.route.opening, self.year.fits["whole"]
+        tables = [flows, *(_flows(fit)[:, skipped:] for fit in fits)]
+        width = max(table.shape[1] for table in tables)
+        flows, cut, whole = (np.pad(one, ((0, 0), (0, width - one.shape[1]))) for one in tables)
+        flows[-1] = cut[-1] + share * (flows[-1] - whole[-1])
+        return flows
 
     def _later_flows(
         self, later: Sequence[Adjustment], like_for_like: Sequence[Adjustment]

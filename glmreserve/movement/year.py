@@ -8,7 +8,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from glmreserve.core.errors import DataError
+from glmreserve.core.caveats import MATERIAL, Caveat, Remedy, WarningKind
+from glmreserve.core.errors import DataError, listing
+from glmreserve.core.results import format_number
 from glmreserve.movement.experience import Experience, check_history
 from glmreserve.movement.following import (
     dropped_origins,
@@ -28,6 +30,13 @@ from glmreserve.triangle.triangle import Triangle
 #: covariates ("revised"), at today's ages ("all ages") and without the origins that were let go
 #: ("kept"). Then this year's model is fitted to the same cells ("new model").
 StageName = Literal["whole", "restated", "refit", "revised", "all ages", "kept", "new model"]
+
+DROPPED_WITH_RESERVE = WarningKind(
+    "origins_dropped_with_reserve",
+    "This year's triangle has let go of origins on which last year's model still expects payments. "
+    "Their reserve leaves the closing figure unpaid, and so counts as a profit as booked.",
+    Remedy("Keep them in the triangle, or reserve for them elsewhere."),
+)
 
 
 class Stage(NamedTuple):
@@ -134,6 +143,21 @@ class Year:
         if "revised" not in self.fits:
             return None
         return Experience.between(self.fits["restated"], self.fits["revised"], self.route.seen)
+
+    def data_warnings(self) -> list[Caveat]:
+        """Warn of payments and reserves that this year's triangle does not show."""
+        route, experience = self.route, self.experience
+        warnings = experience.data_warnings(route.seen)
+        left = float(experience.closing_flows()[: route.dropped].sum())
+        if abs(left) > MATERIAL * abs(experience.opening.reserve):
+            finding = (
+                "This year's triangle no longer has origin "
+                f"{listing(route.seen.origins[: route.dropped])}, where last year's model still "
+                f"expects {format_number(left)} to be paid. That amount leaves the reserve in the "
+                "step origins_dropped, and is taken off the loss as booked."
+            )
+            warnings.append(DROPPED_WITH_RESERVE(finding))
+        return warnings
 
 
 def _with_covariates_of(opening: MethodFit, data: Triangle) -> Triangle:

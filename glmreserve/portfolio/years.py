@@ -86,7 +86,7 @@ def follow(previous: Previous, study: Specification, segments: Sequence[Segment]
     for name, year in followed.items():
         with quietly():
             ways[name], of_way = positions(year)
-        warnings += about(name, [*year.experience.data_warnings(year.route.seen), *of_way])
+        warnings += about(name, [*year.data_warnings(), *of_way])
     gone = [name for name in previous.segments if name not in {one.name for one in segments}]
     new = [name for name in now if name not in previous.segments]
     if gone and new:

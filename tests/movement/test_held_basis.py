@@ -61,8 +61,35 @@ def test_a_margin_that_runs_off_with_its_origins_is_no_change_of_booking(years, 
     assert steps["release_of_margin"] == pytest.approx(-0.1 * years[0].reserve)
     assert steps["new_margin"] == pytest.approx(0.1 * years[1].reserve)
     released = -0.1 * years[0].cash_flow().iloc[0]
-    assert rolled.realised_loss()["loss"].tolist() == pytest.approx([released, released])
+    assert rolled.realised_loss()["loss"].tolist() == pytest.approx([0, released], abs=1e-3)
+    assert rolled.summary()["released_margin"].iloc[-1] == pytest.approx(-released)
+    assert rolled.summary()["cdr"].abs().max() < 1e-3
     assert moving(rolled.scr_movement()["scr"], 1e7) == {"run_off_and_new_origins"}
+
+
+@pytest.mark.parametrize(("keep", "ratio"), [("cv", 1.3), ("sd", 1.0)])
+def test_a_booking_leaves_the_like_for_like_percentile_where_the_model_has_it(keep, ratio):
+    paid = gr.example("taylor_ashe")
+    then, now = (gr.GLM().fit(one) for one in (paid.drop_diagonals(1), paid))
+    plain = roll(then, now, discount=0.03)
+    booked = roll(then.scale_to(1.3 * then.reserve, keep=keep), now, discount=0.03)
+    assert booked.cdr == pytest.approx(ratio * plain.cdr)
+    percentiles = [one.summary()["percentile"].to_numpy() for one in (booked, plain)]
+    assert percentiles[0] == pytest.approx(percentiles[1], nan_ok=True)
+
+
+def test_a_reserve_booked_beyond_the_models_last_age_is_no_profit_like_for_like(years):
+    amounts = years[0].summary()["reserve"].iloc[:-1] + 200_000
+    layer = gr.AdverseDevelopmentCover(4e6, 9e6, 0.5, value="intrinsic")
+    rolled = roll(years[0].scale_to(amounts).net_of(layer), years[1], discount=0.03)
+    assert rolled.realised_loss()["loss"]["like_for_like"] == pytest.approx(0, abs=1e-3)
+
+
+def test_a_cover_that_is_bought_this_year_is_not_in_the_like_for_like_loss(years):
+    now = years[1].net_of(gr.AdverseDevelopmentCover(20e6, 5e6)).bootstrap(N, seed=1)
+    rolled = roll(years[0], now)
+    assert rolled.movement()["change_of_time_value"] < -100_000
+    assert rolled.realised_loss()["loss"]["like_for_like"] == pytest.approx(0, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -134,11 +161,29 @@ def test_a_window_that_lets_its_oldest_origin_go(years):
     assert adds_up(rolled.scr_movement()["scr"])
 
 
+def test_an_origin_that_leaves_the_window_with_a_reserve_is_warned_of(years):
+    whole = years[1].triangle
+    window = gr.Triangle.from_wide(whole.incremental().iloc[3:], cumulative=False)
+    model = gr.GLM("C(OY) + DY + log(DY)", tail=gr.Tail(5))
+    with pytest.warns(gr.ModelWarning) as caught:
+        rolled = roll(model.fit(whole.drop_diagonals(1)), model.fit(window))
+    left = -rolled.movement(by_origin=True)["origins_dropped"].iloc[:3].sum()
+    assert any(f"still expects {left:,.0f} to be paid" in str(one.message) for one in caught)
+
+
 def test_the_unearned_part_of_a_cut_origin_joins_with_the_new_origins():
     later = simulated(5, 18, ratio=4, diagonals=18).drop_diagonals(0, (5, 14))
     then, now = (gr.GLM().fit(one.cut_to_earned()) for one in (later.drop_diagonals(4), later))
-    steps = roll(then, now).movement()
+    rolled = roll(then, now)
+    steps = rolled.movement()
     assert "restatement" not in steps
+    # The SCR was held for the earned share, so only that share of the surprise is set against it.
+    whole = roll(gr.GLM().fit(later.drop_diagonals(4)), now).summary().iloc[:-1]
+    table = rolled.summary().iloc[:-1]
+    shares = np.append(np.ones(len(table) - 1), then.triangle.earned)
+    assert table["cdr"].to_numpy() == pytest.approx(shares * whole["cdr"].to_numpy())
+    assert table["percentile"].iloc[-1] == pytest.approx(whole["percentile"].iloc[-1])
+    assert table["opening"].sum() == pytest.approx(then.reserve)
     assert steps[["opening", "closing"]].tolist() == pytest.approx([then.reserve, now.reserve])
     assert adds_up(steps)
 

@@ -48,6 +48,8 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
     note = f"{basis}. {_LIKE_FOR_LIKE}"
     if not triangle.has_case_reserves:
         note += " Actual leaves out payments at ages that last year's fit did not project."
+    if "released_margin" in rolled.summary():
+        note += " The booked margin on the year's payments is released, and is not in the CDR."
     triangles = [rolled.opening.triangle, triangle]
     thin = thin_tail(len(simulation.reserve), 0.995) if simulation else ()
     topics: dict[str, list[Block]] = {

@@ -38,8 +38,9 @@ _ERRORS = (
 _DIVERSIFIED = "A segment's capital is its own, and the total's is after diversification."
 _REALISED = (
     "On last year's origins, as values at last year's valuation. A profit is negative. The loss "
-    "is as booked; like for like keeps last year's models, ages, margins and covers. A percentile "
-    "is the share of last year's simulated losses that were smaller."
+    "is as booked; like for like keeps last year's models, ages, margins and covers, and so has "
+    "no profit from the release of a margin. A percentile is the share of last year's simulated "
+    "losses that were smaller."
 )
 
 
