@@ -45,6 +45,7 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
         KeyFigure("Claims development result", rolled.cdr, f"{kind}, like for like"),
     ]
     table = steps.to_frame().assign(meaning=steps.index.map(RESERVE_STEPS)).rename(index=heading)
+    realised = rolled.realised_loss().rename(index=heading)
     note = f"{basis}. {_LIKE_FOR_LIKE}"
     if not triangle.has_case_reserves:
         note += " Actual leaves out payments at ages that last year's fit did not project."
@@ -60,7 +61,7 @@ def roll_document(rolled: RollForward, command: str | None) -> Document:
             shared.warnings_of(rolled.warnings, thin),
             Chart(partial(movement.waterfall, rolled), in_workbook=True),
             Table("Movement", table, f"{basis}."),
-            Table("The realised loss", rolled.realised_loss().rename(index=heading), _REALISED),
+            Table("The realised loss", realised, f"{basis}. {_REALISED}"),
             shared.notes_of(triangle.notes, rolled.closing.notes),
         ],
         "By origin": [
