@@ -117,6 +117,7 @@ def test_drawn_residuals_have_the_variances_that_the_statistics_assume():
     [
         (0.4 * (CALENDAR >= 6), "I(CY >= 6)", "a step at calendar period 6"),
         (0.25 * np.maximum(CALENDAR - 5, 0), "hinge(CY, 5)", "a new trend from calendar period 6"),
+        (0.8 * np.maximum(CALENDAR - 4, 0), "hinge(CY, 4)", "a new trend from calendar period 5"),
         (0.25 * np.maximum(ORIGIN - 4, 0) * np.log(AGE), "hinge(OY, 4):log(DY)", "speed"),
     ],
 )

@@ -22,6 +22,8 @@ _ALIASED = 1e-9
 #: A term is too thin to try if the log of its effect would have a larger variance than this. At
 #: power 1, that is a term whose cells expect less than twice the dispersion.
 _MOST_VARIANCE = 0.5
+#: A term explains most of the residuals if it leaves under this share of their sum of squares.
+_LITTLE_LEFT = 0.5
 #: Statistics that differ by less than this share are equal but for rounding.
 _TIE = 1e-6
 #: Sums are taken for so many cells by columns at a time, which keeps them in the cache.
@@ -133,7 +135,11 @@ class Scores:
         # A step has the value 1. This is the value of a trend where it has the most weight.
         totals = self._products(self._root_weights)[:, 0]
         typical = np.divide(self._squares, totals, out=np.ones(totals.size), where=totals > 0)
-        is_thin = self.estimate.dispersion * typical**2 > _MOST_VARIANCE * self.variances
+        # A large change inflates the dispersion, and must not hide behind it. So a term that
+        # explains most of the residuals is judged by what it leaves of them.
+        left = 1 - self.statistics / self.estimate.degrees_of_freedom
+        dispersions = self.estimate.dispersion * np.where(left < _LITTLE_LEFT, left, 1.0)
+        is_thin = dispersions * typical**2 > _MOST_VARIANCE * self.variances
         return np.asarray(is_thin & ~candidates.is_covariate)
 
     def _explained(self, scores: Floats, variances: Floats) -> Floats:
