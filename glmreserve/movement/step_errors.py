@@ -80,7 +80,9 @@ class Capital:
             if len(parts) == 2 and parts[0].size == parts[1].size:
                 parts = [parts[0] + parts[1]]
             variance += sum(part.var() / part.size for part in parts)
-        return float(np.sqrt(variance))
+        # One extreme outcome can swell a line's influences, but no step errs more than if the two
+        # runs had shared nothing.
+        return float(min(np.sqrt(variance), np.hypot(self.error, before.error)))
 
 
 def _of_quantile(outcomes: Distribution, error: float, level: float) -> Floats:

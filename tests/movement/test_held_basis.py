@@ -242,5 +242,6 @@ def test_the_error_of_a_step_of_the_total_allows_for_the_lines_own_draws(change)
         start, after = total(before, seed), total(*changed[change])
         steps.append(after.amount - start.amount)
         errors.append(after.error_of_change(start))
+        assert errors[-1] <= np.hypot(after.error, start.error)
     # The manual says that it errs on the high side, by up to a half with so few replicates.
     assert np.std(steps) < np.mean(errors) < 1.5 * np.std(steps)
