@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from glmreserve.adjustments.inflation import ExcessInflation
 from glmreserve.core.caveats import MATERIAL, Caveat, Remedy, WarningKind
 from glmreserve.core.errors import DataError, listing
 from glmreserve.core.results import format_number
@@ -36,6 +37,12 @@ DROPPED_WITH_RESERVE = WarningKind(
     "This year's triangle has let go of origins on which last year's model still expects payments. "
     "Their reserve leaves the closing figure unpaid, and so counts as a profit as booked.",
     Remedy("Keep them in the triangle, or reserve for them elsewhere."),
+)
+INFLATION_STARTS_AGAIN = WarningKind(
+    "excess_inflation_starts_again",
+    "Last year's reserve had excess inflation, which starts again from this year's valuation. The "
+    "year's rise in prices stays in the reserve only as far as the model finds it in the data.",
+    Remedy("If prices did rise so, allow for it in this year's model or booking."),
 )
 
 
@@ -145,7 +152,7 @@ class Year:
         return Experience.between(self.fits["restated"], self.fits["revised"], self.route.seen)
 
     def data_warnings(self) -> list[Caveat]:
-        """Warn of payments and reserves that this year's triangle does not show."""
+        """Warn of payments, reserves and prices that this year's triangle does not show."""
         route, experience = self.route, self.experience
         warnings = experience.data_warnings(route.seen)
         left = float(experience.closing_flows()[: route.dropped].sum())
@@ -157,6 +164,25 @@ class Year:
                 "step origins_dropped, and is taken off the loss as booked."
             )
             warnings.append(DROPPED_WITH_RESERVE(finding))
+        return warnings + self._inflation_warnings()
+
+    def _inflation_warnings(self) -> list[Caveat]:
+        opening, warnings = self.route.opening, []
+        for adjustment in opening.adjustments:
+            if not isinstance(adjustment, ExcessInflation):
+                continue
+            rate = float(np.ravel(adjustment.rates)[0])
+            left = float(opening.cash_flow().iloc[opening.triangle.periods.per_year :].sum())
+            rise = left * rate / (1 + rate)
+            if abs(rise) > MATERIAL * abs(opening.reserve):
+                kind, side = ("profit", "low") if rise > 0 else ("loss", "high")
+                finding = (
+                    f"Last year's reserve held {format_number(rise)} for the year's excess "
+                    "inflation on later payments. The refit may drop that even if prices moved as "
+                    f"assumed. It is then a {kind} in the realised loss, whose percentile is too "
+                    f"{side}."
+                )
+                warnings.append(INFLATION_STARTS_AGAIN(finding))
         return warnings
 
 

@@ -46,6 +46,13 @@ def test_a_cover_of_the_earlier_origins_pays_on_those_alone(years):
         years[1].net_of(gr.AdverseDevelopmentCover(14e6, 3e6, last_origin=1999))
 
 
+def test_the_profit_from_inflation_that_starts_again_is_warned_of_at_its_size(years):
+    rolled = roll(*(fit.with_inflation(0.04) for fit in years))
+    (warning,) = [one for one in rolled.warnings if one.code == "excess_inflation_starts_again"]
+    refitted = rolled.summary()["refitted"].iloc[-1]
+    assert f"held {0.04 * refitted:,.0f} for" in warning
+
+
 def test_the_forward_curve_gives_the_same_values():
     curve = gr.Curve([0.01, 0.02, 0.035], maturities=[0.5, 2, 5])
     times = np.array([0.25, 1, 2.5, 4])
