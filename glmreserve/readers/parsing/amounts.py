@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import decimal
+import math
 import numbers
 import re
 from collections.abc import Callable, Iterable
@@ -112,6 +113,8 @@ def rough_amounts(cells: Cells) -> Floats:
 
 def is_filler(cell: object) -> bool:
     """Whether a cell is blank, a dash or a word for no value."""
+    if isinstance(cell, float):
+        return math.isnan(cell)
     bare = _bare(text(cell))
     return bare.lower() in _NO_VALUE or _is_dash(bare)
 

@@ -50,8 +50,10 @@ def split_stem(cell: object) -> tuple[str, object]:
     >>> split_stem("Paid_0"), split_stem("Paid M1"), split_stem("12-24"), split_stem("Total")
     (('Paid', '0'), ('Paid', 'M1'), ('', '24'), ('', 'Total'))
     """
+    if not isinstance(cell, str) or is_development(cell):
+        return "", cell
     name = text(cell)
-    if not isinstance(cell, str) or not re.search(r"\d", name) or is_development(cell):
+    if not re.search(r"\d", name):
         return "", cell
     if _TEMPLATE_CODE.fullmatch(name):
         return "", cell

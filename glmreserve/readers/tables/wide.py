@@ -439,7 +439,7 @@ def _found_exposure(
 
     headings = {
         n: text(table.top[n])
-        for n in vocabulary.premium_columns(table.top)
+        for n in vocabulary.premium_columns([*table.top])
         if not is_set_apart(reading, table.top[n]) and any(map(is_amount, table.cells[rows, n]))
     }
     return found_exposure(headings, read, reading)
