@@ -26,6 +26,8 @@ from glmreserve.readers.tables.sources import checked_path, naming
 FORMAT_VERSION = 1
 #: The `copula` of a study whose segments are fitted by one formula.
 JOINT_FIT = "joint_fit"
+#: The table in which the explorer keeps its pins. It is no part of what a study runs or records.
+EXPLORER_KEY = "explorer"
 _KEYS = ("title", "seed", "scheme", "run", "chosen", "models", "segments", *settings.KEYS)
 _PORTFOLIO_KEYS = (
     "aggregation",
@@ -98,6 +100,7 @@ def read_contents(path: str | os.PathLike[str]) -> dict[str, Any]:
     """
     file = checked_path(path)
     contents = read_toml(file, FORMAT_VERSION)
+    contents.pop(EXPLORER_KEY, None)
     with naming(file):
         contents = {"title": file.stem, **for_json(contents)}
         marks = take_marks(contents)

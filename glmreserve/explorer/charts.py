@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 import glmreserve as gr
-from glmreserve.explorer.desk import State
+from glmreserve.explorer.state import State
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PIXELS_PER_INCH = 84
+#: So many origins are drawn together, or all if there are no more than the second number.
+_PANELS, _MOST_PANELS = 9, 12
+_OF_GLMS = {
+    "residuals": gr.plot.residuals,
+    "effects": gr.plot.effects,
+    "power": gr.plot.power_profile,
+}
 
 
 def picture(kind: str, state: State, width: int, height: int) -> bytes | None:
@@ -20,7 +28,7 @@ def picture(kind: str, state: State, width: int, height: int) -> bytes | None:
     Parameters
     ----------
     kind
-        "distribution", "latest", "development" or "forest".
+        Its name in the page. That of development ends in the number of one of `origin_pages`.
     state
         It holds the results to draw.
     width, height
@@ -42,18 +50,28 @@ def picture(kind: str, state: State, width: int, height: int) -> bytes | None:
     return file.getvalue()
 
 
+def origin_pages(triangle: gr.Triangle) -> list[tuple[Hashable, ...]]:
+    """All the origins, in the groups that the chart of development draws, latest first."""
+    origins = triangle.origins
+    size = len(origins) if len(origins) <= _MOST_PANELS else _PANELS
+    return [origins[max(end - size, 0) : end] for end in range(len(origins), 0, -size)]
+
+
 def _figure(kind: str, state: State) -> Figure | None:
-    if kind == "forest" and state.catalogue and state.catalogue.comparison:
-        return gr.plot.forest(state.catalogue.comparison)
+    if kind == "forest" and state.compared:
+        return gr.plot.forest(state.compared.comparison)
     result = state.result
     if result is None:
         return None
     if kind == "distribution" and result.simulation:
-        return gr.plot.distribution(result.simulation)
+        return gr.plot.distribution(result.simulation, level=result.work.analysis.settings.level)
     if kind == "latest":
         return gr.plot.development(result.fullest, origins=result.fit.triangle.origins[-4:])
-    if kind == "development":
-        return gr.plot.development(result.fullest)
+    for page, origins in enumerate(origin_pages(result.fit.triangle)):
+        if kind == f"development-{page}":
+            return gr.plot.development(result.fullest, origins=origins)
+    if kind in _OF_GLMS and isinstance(result.fit.unadjusted, gr.Fit):
+        return _OF_GLMS[kind](result.fit.unadjusted)
     return None
 
 

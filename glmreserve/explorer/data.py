@@ -1,75 +1,107 @@
-"""The data that is being explored: a bundled example, or the bytes of a file."""
+"""Reading the claims of a study, once for any number of changes that leave them alone."""
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass, field
-from pathlib import Path
+import functools
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import get_args, get_type_hints
 
 import glmreserve as gr
-from glmreserve.analysis.source import Source
+from glmreserve.analysis.claims import Claims
+from glmreserve.analysis.source import Parts, Source
+from glmreserve.readers.tables.sources import checked_path
 
 EXAMPLES: tuple[str, ...] = get_args(get_type_hints(gr.example)["name"])
-_LONGEST_NAME = 200
 
 
-@dataclass(frozen=True, eq=False)
-class Data:
-    """An example if it has no `content`. Its `name` is a label, and never leads to a file."""
+@dataclass(frozen=True)
+class _Version:
+    """A source, which equals another if both would read the same."""
 
-    name: str
-    content: bytes | None = field(default=None, repr=False)
-    tables: tuple[gr.Table, ...] = ()
-
-    @classmethod
-    def of_file(cls, path: Path) -> Data:
-        """The file as it is now; later changes to it reach no figure."""
-        tables = gr.find_tables(path)
-        return cls(_bare_name(path.name), path.expanduser().read_bytes(), tuple(tables))
+    description: str
+    content: bytes | None
+    stamps: tuple[tuple[int, int], ...]
+    source: Source = field(compare=False)
 
     @classmethod
-    def of_upload(cls, name: str, content: bytes) -> Data:
-        """What the browser sent. If it holds no table, reading it says why."""
-        name = _bare_name(name)
-        try:
-            tables = Source(file=name, content=content).tables()
-        except gr.ReservingError:
-            tables = []
-        return cls(name, content, tuple(tables))
-
-    @property
-    def is_file(self) -> bool:
-        """Whether it is the user's own, and not an example."""
-        return self.content is not None
-
-    @property
-    def sheets(self) -> list[str]:
-        """The names of the sheets that hold a table."""
-        return list(dict.fromkeys(table.sheet for table in self.tables if table.sheet))
-
-    def tables_on(self, sheet: str) -> list[gr.Table]:
-        """The tables of one sheet; a text file's are on the sheet without a name."""
-        return [table for table in self.tables if (table.sheet or "") == sheet]
-
-    def first_table(self, sheet: str | None = None) -> dict[str, str]:
-        """The fields that choose the first triangle, on one sheet or on any."""
-        tables = self.tables if sheet is None else self.tables_on(sheet)
-        first = next((table for table in tables if table.holds_claims), None)
-        if first is None:
-            return {"sheet": sheet or "", "table": ""}
-        has_choice = len(self.tables_on(first.sheet or "")) > 1
-        return {"sheet": first.sheet or "", "table": str(first.number) if has_choice else ""}
+    def of(cls, source: Source) -> _Version:
+        stamps = []
+        for name in source.files:
+            try:
+                status = (source.folder / checked_path(name)).stat()
+            except OSError:
+                continue
+            stamps.append((status.st_mtime_ns, status.st_size))
+        whole = replace(source, part=None)
+        return cls(repr(whole), source.content, tuple(stamps), whole)
 
 
-def _bare_name(name: str) -> str:
-    """A name that, in exported code or a study, can only mean a file in the same folder.
+def with_held(claims: Claims, files: Mapping[str, bytes]) -> Claims:
+    """The claims, in which a file that the browser sent is read from its bytes."""
 
-    >>> _bare_name("../claims/paid.csv"), _bare_name("~"), _bare_name("C:paid.csv")
-    ('paid.csv', '_', 'C_paid.csv')
-    """
-    last_part = re.split(r"[/\\]", name)[-1]
-    printable = "".join(filter(str.isprintable, last_part))
-    trimmed = printable[-_LONGEST_NAME:].strip(". ")
-    # A leading tilde would mean a home folder, and on Windows a colon would mean a drive.
-    return re.sub(r"^~|:", "_", trimmed) or "data"
+    def held(source: Source) -> Source:
+        return replace(source, content=files.get(source.file or ""))
+
+    companions = {role: held(source) for role, source in claims.companions.items()}
+    return replace(claims, amounts=held(claims.amounts), companions=companions)
+
+
+def parts_of(source: Source) -> Parts:
+    """As `Source.read_parts`."""
+    return _parts(_Version.of(source))
+
+
+def triangles_of(claims: Claims) -> dict[str, gr.Triangle]:
+    """As `Claims.read`."""
+    triangles = {}
+    for role, source in claims.sources.items():
+        found = parts_of(source).get(source.part or "")
+        # The source words its own refusal.
+        triangles[role] = found if isinstance(found, gr.Triangle) else source.read()
+    return triangles
+
+
+def tables_of(source: Source) -> tuple[gr.Table, ...]:
+    """The tables of its file. There are none in an example, or in a file that cannot be read."""
+    if source.file is None:
+        return ()
+    whole = Source(file=source.file, folder=source.folder, content=source.content)
+    return _tables(_Version.of(whole))
+
+
+def first_table(tables: tuple[gr.Table, ...], sheet: str | None = None) -> dict[str, str | int]:
+    """The keys that choose the first triangle, on one sheet or on any."""
+    keys: dict[str, str | int] = {"sheet": sheet} if sheet else {}
+    for table in tables:
+        if table.holds_claims and sheet in (None, table.sheet):
+            if table.sheet:
+                keys["sheet"] = table.sheet
+            if sum(other.sheet == table.sheet for other in tables) > 1:
+                keys["table"] = table.number
+            break
+    return keys
+
+
+def fingerprint(parts: Parts) -> str:
+    """What identifies these amounts and their labels, whichever way they were read."""
+    digest = hashlib.sha256()
+    for name, triangle in parts.items():
+        if isinstance(triangle, gr.Triangle):
+            digest.update(repr((name, triangle.origins, triangle.ages)).encode())
+            digest.update(triangle.cumulatives.tobytes())
+    return digest.hexdigest()
+
+
+@functools.lru_cache(maxsize=32)
+def _parts(version: _Version) -> Parts:
+    return version.source.read_parts()
+
+
+@functools.lru_cache(maxsize=8)
+def _tables(version: _Version) -> tuple[gr.Table, ...]:
+    try:
+        return tuple(version.source.tables())
+    except gr.ReservingError:
+        return ()

@@ -1,274 +1,281 @@
-"""The work in hand, its history and its runs. It outlives any page, so a reload loses nothing."""
+"""The work in hand, its history and its file. It outlives any page, so a reload loses nothing."""
 
 from __future__ import annotations
 
-import itertools
-import logging
-import threading
-import time
-from collections.abc import Callable
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
-from typing import Any
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 
 import glmreserve as gr
-from glmreserve.explorer.figures import (
-    Figures,
-    Result,
-    calculate,
-    triangle_on_show,
-    triangle_to_fit,
-)
-from glmreserve.explorer.mistakes import MistakeError
-from glmreserve.explorer.reading import DATA_FIELDS
-from glmreserve.explorer.work import FACTOR, MODELS, Work
+from glmreserve.explorer import editing, saving, uploads
+from glmreserve.explorer.recovery import Recovery
+from glmreserve.explorer.runs import Runs, as_mistake
+from glmreserve.explorer.state import Notice, Pin, State, Step
+from glmreserve.explorer.typed import as_text
+from glmreserve.explorer.work import Line, Work
 
 _MOST_UNDONE = 200
-#: Edits of one field that follow each other more closely than this are undone together.
-_TYPING_SECONDS = 1.0
-#: A run that is over sooner than this shows no share done.
-_PROGRESS_SECONDS = 0.3
-#: The names of the fields that are typed into begin with one of these.
-_TYPED = (
-    "formula",
-    "power",
-    "calendar",
-    "periods",
-    "tail_",
-    "booked",
-    "replicates",
-    "seed",
-    FACTOR,
-)
-
-
-class _SupersededError(Exception):
-    """Stops a run whose answer is no longer wanted."""
-
-
-@dataclass(frozen=True, eq=False)
-class CatalogueRun:
-    """Every model on the triangle of `work`: under way, or ended with a result or a failure."""
-
-    work: Work
-    comparison: gr.Comparison | None = None
-    failure: str = ""
-    number: int = field(default_factory=itertools.count(1).__next__)
-
-    @property
-    def is_running(self) -> bool:
-        """Whether it is under way."""
-        return self.comparison is None and not self.failure
-
-
-@dataclass(frozen=True)
-class State:
-    """All that the page shows.
-
-    Attributes
-    ----------
-    triangle
-        As read, before exclusions; None while it is being read, or if it cannot be.
-    result
-        The last good one, which may be of earlier work.
-    progress, catalogue_progress
-        The share done; `progress` is None if nothing is running.
-    """
-
-    work: Work
-    history: tuple[Work, ...] = ()
-    triangle: gr.Triangle | None = None
-    result: Result | None = None
-    mistake: MistakeError | None = None
-    progress: float | None = None
-    pins: tuple[Figures, ...] = ()
-    catalogue: CatalogueRun | None = None
-    catalogue_progress: float = 0.0
 
 
 class Desk:
-    """Takes the user's actions and runs the library on other threads.
+    """Takes the user's actions. Each is one step of Undo, and is kept for recovery at once.
 
-    `on_change` is called, from any thread, whenever there is a new `state`.
+    `original` has the bytes of the study file that the work was opened from.
     """
 
-    def __init__(self, work: Work) -> None:
-        self.state = State(work)
-        self.on_change: Callable[[], object] = lambda: None
-        self._lock = threading.RLock()
-        # A fit cannot be stopped halfway, so a newer run must not have to wait for its thread.
-        self._threads = ThreadPoolExecutor(3, thread_name_prefix="explorer")
-        # A run is wanted for as long as this is the token that it was started with.
-        self._run = object()
-        self._last_edit = "", 0.0
-        self._take(work, "model")
+    def __init__(
+        self, work: Work, pins: Sequence[Work] = (), original: bytes | None = None
+    ) -> None:
+        self._recovery = Recovery(work.folder.root)
+        self._keeper = ThreadPoolExecutor(1, thread_name_prefix="recovery")
+        # Study files, as they were when they were last opened or saved.
+        self._seen: dict[Path, bytes] = {}
+        # All that the browser has sent, so that no name is given twice.
+        self._sent: dict[str, bytes] = {}
+        self._typing: tuple[str, str] | None = None
+        self.runs = Runs(State(work, pins=tuple(map(Pin, pins)), offers=self._recovery.offers()))
+        self._note_saved(work, original)
+        self.runs.calculate("model")
 
-    def edit(self, name: str, text: str) -> None:
-        """Change a field."""
-        with self._lock:
-            before, then = self._last_edit
-            now = time.monotonic()
-            goes_on = name == before and name.startswith(_TYPED) and now - then < _TYPING_SECONDS
-            work = self.state.work.with_field(name, text)
-            # A slip in a column's name, or a look at another sheet, must not cost the selections.
-            if not work.has_claims_of(self.state.work):
-                same = [past for past in self.state.history if past.has_claims_of(work)]
-                if same:
-                    work = work.with_selections_of(same[-1])
-            self.change(work, _place(name), merge=goes_on)
-            self._last_edit = name, now
+    @property
+    def state(self) -> State:
+        """All that the page shows."""
+        return self.runs.state
 
-    def change(self, work: Work, place: str, *, merge: bool = False) -> None:
-        """Take up other work. If it cannot be fitted, the message goes beside `place`."""
-        with self._lock:
-            state = self.state
-            self._last_edit = "", 0.0
-            if work == state.work:
+    @contextmanager
+    def acting(self) -> Iterator[None]:
+        """Within a ``with`` block, an action that is refused changes nothing and says why."""
+        with self.runs.lock:
+            try:
+                yield
+            except Exception as error:
+                self.runs.set(notice=Notice(str(as_mistake(error)), is_refusal=True))
+
+    def edit(self, name: str, text: str, turn: str = "") -> None:
+        """Change a field. Its edits in one `turn`, from focus to Enter or blur, are one step."""
+        with self.runs.lock:
+            work = editing.with_field(self.state.work, name, text)
+            goes_on = bool(turn) and self._typing == (name, turn)
+            if work == self.state.work:
+                # The same value may have been typed in another way, as 1.0 for 1.
+                if self.state.progress is None:
+                    self.runs.set(work=work)
+                else:
+                    self.change(work, editing.place_of(name), is_step=False)
+                    self._typing = (name, turn) if goes_on else None
                 return
-            # Undo leads back to what worked, and not through each slip on the way.
-            follows_slip = state.mistake and state.history and place == state.mistake.place
-            if not merge and not follows_slip:
-                self._set(history=(*state.history, state.work)[-_MOST_UNDONE:])
-            self._take(work, place)
+            self.change(work, editing.place_of(name), is_step=not goes_on)
+            self._typing = name, turn
+
+    def change(self, work: Work, place: str, *, is_step: bool = True) -> None:
+        """Take up other work. If it cannot be fitted, the message goes beside `place`."""
+        with self.runs.lock:
+            if is_step and work == self.state.work:
+                return
+            if is_step:
+                self._remember()
+            self._take(Step(work, self.state.pins), place)
+
+    def show(self, line: Line) -> None:
+        """Turn to another line, which is no step of Undo."""
+        self.change(uploads.on_line(self.state.work, line), "model", is_step=False)
+
+    def upload(self, sent: str, content: bytes, role: str = "", *, insist: bool = False) -> None:
+        """Take a file from the browser: as the line's claims, a companion, or a new "line"."""
+        work = self.state.work
+        name = uploads.free_name(work, sent, content, self._sent)
+        # The file is read before the lock is taken, so that the page goes on answering.
+        if role == "line":
+            changed = uploads.with_new_line(work, name, content)
+        elif role:
+            changed = uploads.with_companion(work, role, name, content)
+        else:
+            changed = uploads.with_file(work, name, content, insist=insist)
+        with self.runs.lock:
+            if self.state.work != work:
+                raise gr.OptionError("The work changed while the file was read; open it again.")
+            self._sent[name] = content
+            self.change(changed, "data")
+
+    def book_by_origin(self) -> None:
+        """Book the present gross reserves origin by origin, so that each can be typed over."""
+        result = self.state.result
+        if result is None or not self.state.is_current:
+            raise gr.OptionError(
+                "There are no reserves to start from until the line is up to date."
+            )
+        fit = result.fit
+        up_to_booking = [one for one in fit.adjustments if one.key in ("inflation", "booked")]
+        reserves = fit.unadjusted.with_adjustment(*up_to_booking).summary()["reserve"].iloc[:-1]
+        amounts = {str(origin): float(f"{one:.8g}") for origin, one in reserves.items()}
+        work = editing.with_field(self.state.work, "booked", as_text(amounts))
+        self.change(replace(work, typed=("", "")), "booked")
+
+    def add_term(self, term: str) -> None:
+        """Add one of the terms that are suggested for the present formula."""
+        state = self.state
+        if state.is_current and state.suggested and state.suggested.result is state.result:
+            if term in [one.text for one in state.suggested.terms]:
+                self.edit("formula", f"{editing.texts_of(state.work)['formula']} + {term}")
 
     def undo(self) -> None:
-        """Go back one change."""
-        with self._lock:
-            history = self.state.history
-            if history:
-                self._last_edit = "", 0.0
-                self._set(history=history[:-1])
-                self._take(history[-1], "model")
+        """Go back one step."""
+        with self.runs.lock:
+            state = self.state
+            if state.history:
+                self.runs.set(history=state.history[:-1], future=(*state.future, self._step))
+                self._take(state.history[-1], "model")
+
+    def redo(self) -> None:
+        """Take again the step that was last undone."""
+        with self.runs.lock:
+            state = self.state
+            if state.future:
+                self.runs.set(history=(*state.history, self._step), future=state.future[:-1])
+                self._take(state.future[-1], "model")
 
     def pin(self) -> None:
         """Keep the figures of the present work, to compare with those to come."""
-        with self._lock:
-            result, pins = self.state.result, self.state.pins
-            work = self.state.work
-            if result and result.work == work and all(pin.work != work for pin in pins):
-                self._set(pins=(*pins, result.figures))
+        with self.runs.lock:
+            state = self.state
+            if state.is_current and state.result and all(p.work != state.work for p in state.pins):
+                pin = Pin(state.work)
+                self._remember()
+                pinned = {**state.pinned, pin.number: state.result.figures}
+                self.runs.set(pins=(*state.pins, pin), pinned=pinned)
+                self._keep()
 
     def unpin(self, number: int) -> None:
-        """Drop a pin, counted from 1."""
-        with self._lock:
-            numbered = enumerate(self.state.pins, 1)
-            self._set(pins=tuple(pin for place, pin in numbered if place != number))
+        """Drop the pin of that number."""
+        with self.runs.lock:
+            pins = tuple(pin for pin in self.state.pins if pin.number != number)
+            if pins != self.state.pins:
+                self._remember()
+                self.runs.set(pins=pins)
+                self._keep()
 
     def recall(self, number: int) -> None:
-        """Take up the work of a pin, counted from 1."""
-        pins = self.state.pins
-        if 1 <= number <= len(pins):
-            self.change(pins[number - 1].work, "model")
+        """Take up the line of a pin, as it was pinned."""
+        for pin in self.state.pins:
+            if pin.number == number:
+                self.change(uploads.recalled(self.state.work, pin.work), "model")
 
-    def run_catalogue(self) -> None:
-        """Compare every model on the triangle, with its exclusions."""
-        with self._lock:
-            run = CatalogueRun(self.state.work)
-            self._set(catalogue=run, catalogue_progress=0.0)
-            self._threads.submit(self._compare, run)
+    def save(self, name: str = "") -> None:
+        """Write the study file, by default under the name that it has."""
+        with self.runs.lock:
+            state = self.state
+            work, pins = state.work, [pin.work for pin in state.pins]
+            if not (name.strip() or work.name):
+                raise gr.OptionError("Give the study a name, such as motor.toml.")
+            path = saving.save(work, pins, name.strip() or work.name, self._seen)
 
-    def stop_catalogue(self, why: str = "Stopped.") -> None:
-        """Stop that comparison, if it is under way."""
-        with self._lock:
-            run = self.state.catalogue
-            if run and run.is_running:
-                self._set(catalogue=replace(run, failure=why))
+            def renamed(step: Step) -> Step:
+                if (step.work.folder, step.work.name) != (work.folder, work.name):
+                    return step
+                return step._replace(work=replace(step.work, name=path.name))
+
+            text = f"Saved {path}."
+            if work.drafts or state.mistake:
+                text += " It has a mistake to mend: see the message on the page."
+            self._seen[path] = saving.study_text(work, pins).encode()
+            self._saved = work.folder, saving.study_text(work, pins)
+            self.runs.set(
+                history=tuple(map(renamed, state.history)), future=tuple(map(renamed, state.future))
+            )
+            # From now on its data is read from the folder, as the study file reads it.
+            self._take(Step(replace(work, name=path.name, files={}), state.pins), "model")
+            self.runs.set(notice=Notice(text), studies=tuple(work.folder.studies()))
+
+    def open(self, name: str) -> None:
+        """Take up a study file of the starting folder."""
+        with self.runs.lock:
+            work, pins, original = saving.open_study(self.state.work.folder, name)
+            self._leave()
+            self._note_saved(work, original, pins)
+            self._take(Step(work, tuple(map(Pin, pins))), "model")
+
+    def recover(self, name: str) -> None:
+        """Take up the unsaved work of an earlier start."""
+        with self.runs.lock:
+            for offer in [offer for offer in self.state.offers if offer.name == name]:
+                work, pins, original = self._recovery.recover(offer)
+                self._leave()
+                self._seen.pop(work.folder.path / work.name, None)
+                if original is not None:
+                    self._seen[work.folder.path / work.name] = original
+                self._sent |= work.files
+                # The old copy goes only once there is a new one.
+                self.flush()
+                self._recovery.keep(work, pins, self._seen)
+                self._saved = work.folder, ""
+                self._take(Step(work, tuple(map(Pin, pins))), "model")
+                self.discard(name)
+
+    def discard(self, name: str) -> None:
+        """Remove the unsaved work of an earlier start."""
+        with self.runs.lock:
+            for offer in self.state.offers:
+                if offer.name == name:
+                    self._recovery.discard(offer)
+            self.runs.set(offers=self._recovery.offers())
+
+    def flush(self) -> None:
+        """Wait until the copy for recovery is written."""
+        self._keeper.submit(lambda: None).result()
 
     def close(self) -> None:
-        """Stop every run."""
-        self.on_change = lambda: None
-        self._run = object()
-        self.stop_catalogue()
-        self._threads.shutdown(cancel_futures=True)
+        """Stop every run, once the work is safe."""
+        self._keeper.shutdown()
+        self.runs.close()
 
-    def _set(self, **changes: Any) -> None:
-        self.state = replace(self.state, **changes)
-        self.on_change()
+    @property
+    def _step(self) -> Step:
+        return Step(self.state.work, self.state.pins)
 
-    def _take(self, work: Work, place: str) -> None:
-        state = self.state
-        self._run = object()
-        if state.catalogue and not work.has_basis_of(state.catalogue.work):
-            self.stop_catalogue("Stopped, since its data or its simulation settings were changed.")
-        triangle = state.triangle if work.has_cells_of(state.work) else None
-        self._set(work=work, progress=0.0, triangle=triangle)
-        self._threads.submit(self._calculate, self._run, work, place, state.mistake)
+    def _remember(self) -> None:
+        self._typing = None
+        self.runs.set(history=(*self.state.history, self._step)[-_MOST_UNDONE:], future=())
 
-    def _calculate(self, run: object, work: Work, place: str, before: MistakeError | None) -> None:
-        report = self._reporter(lambda: self._run is run)
+    def _take(self, step: Step, place: str) -> None:
+        self._typing = None
+        self.runs.set(work=step.work, pins=step.pins, notice=Notice())
+        self.runs.calculate(place)
+        self._keep()
+
+    def _leave(self) -> None:
+        """Before other work is taken up. What is unsaved stays on offer, and within Undo."""
+        self._remember()
+        if not self.state.is_saved:
+            self.flush()
+            self._recovery.begin_another()
+            self.runs.set(offers=self._recovery.offers())
+
+    def _note_saved(
+        self, work: Work, original: bytes | None, pins: Sequence[Work] | None = None
+    ) -> None:
+        if original is not None:
+            self._seen[work.folder.path / work.name] = original
+        if pins is None:
+            pins = [pin.work for pin in self.state.pins]
+        self._saved = work.folder, saving.study_text(work, pins)
+
+    def _keep(self) -> None:
+        work, pins = self.state.work, [pin.work for pin in self.state.pins]
+        is_saved = not work.drafts and self._saved == (work.folder, saving.study_text(work, pins))
+        self.runs.set(is_saved=is_saved)
+        self._keeper.submit(self._write_copy, None if is_saved else work, pins, dict(self._seen))
+
+    def _write_copy(
+        self, work: Work | None, pins: Sequence[Work], seen: Mapping[Path, bytes]
+    ) -> None:
         try:
-            try:
-                # Stop at once if a newer change came while this run waited for a thread.
-                report()
-                report(triangle=triangle_on_show(work))
-                result = calculate(work, _paced(report, "progress"), place)
-                report(result=result, mistake=None, progress=None)
-            except _SupersededError:
-                raise
-            except Exception as error:
-                mistake = _as_mistake(error)
-                # A fault that is still there stays where it was, whatever was changed since.
-                is_old = before and str(before) == str(mistake)
-                report(mistake=before if is_old else mistake, progress=None)
-        except _SupersededError:
-            pass
-
-    def _compare(self, run: CatalogueRun) -> None:
-        report = self._reporter(lambda: self.state.catalogue is run)
-        try:
-            triangle, n, seed = triangle_to_fit(run.work), run.work.replicates(), run.work.seed()
-            progress = _paced(report, "catalogue_progress")
-            comparison = gr.compare(triangle, MODELS, n=n, seed=seed, progress=progress)
-            report(catalogue=replace(run, comparison=comparison))
-        except _SupersededError:
-            pass
-        except Exception as error:
-            with self._lock:
-                if self.state.catalogue is run:
-                    self.stop_catalogue(str(_as_mistake(error)))
-
-    def _reporter(self, is_wanted: Callable[[], bool]) -> Callable[..., None]:
-        """A function by which a run changes the state, and which stops it if it is not wanted."""
-
-        def report(**changes: Any) -> None:
-            with self._lock:
-                if not is_wanted():
-                    raise _SupersededError
-                if changes:
-                    self._set(**changes)
-
-        return report
-
-
-def _paced(report: Callable[..., None], name: str) -> Callable[[int, int], None]:
-    """The library's `progress`, which can stop at every block but tells the page less often."""
-    due = time.monotonic() + _PROGRESS_SECONDS
-
-    def progress(done: int, total: int) -> None:
-        nonlocal due
-        if time.monotonic() < due:
-            report()
-        else:
-            due = time.monotonic() + _PROGRESS_SECONDS
-            report(**{name: done / total})
-
-    return progress
-
-
-def _place(name: str) -> str:
-    """Where on the page a mistake in this field is told."""
-    if name in DATA_FIELDS:
-        return "data"
-    if name.startswith(FACTOR):
-        return "cells"
-    shared = {"tail_periods": "tail", "tail_factor": "tail", "keep": "booked", "seed": "replicates"}
-    return shared.get(name, name)
-
-
-def _as_mistake(error: Exception) -> MistakeError:
-    if isinstance(error, MistakeError):
-        return error
-    if isinstance(error, gr.ReservingError):
-        return MistakeError("model", str(error))
-    logging.getLogger(__name__).error("A run failed.", exc_info=error)
-    return MistakeError("model", f"Unexpected {type(error).__name__}: {error}")
+            if work is None:
+                self._recovery.clear()
+            else:
+                self._recovery.keep(work, pins, seen)
+        except OSError as error:
+            text = f"Your work cannot be kept for recovery ({error}). Save it before you stop."
+            # This thread must not wait for the lock, whose holder may be waiting for this thread.
+            self.runs.later(notice=Notice(text, is_refusal=True))

@@ -14,51 +14,18 @@ DOWNLOADS = ("report", "workbook", "code", "study", "data")
 
 
 def code_of(result: Result) -> str:
-    """A Python program that prints the page's figures.
-
-    Parameters
-    ----------
-    result
-        The one on show. The program simulates only if this could be simulated.
-
-    Returns
-    -------
-    str
-    """
-    code = result.work.analysis().code(simulates=result.simulation is not None)
+    """A Python program that prints the line's figures. It simulates only if the page could."""
+    code = result.work.analysis.code(simulates=result.simulation is not None)
     return _under_caveat(result.work, code)
 
 
 def study_file(work: Work) -> str:
-    """A study of one segment that gives the page's figures.
-
-    Parameters
-    ----------
-    work
-        That of the result on show.
-
-    Returns
-    -------
-    str
-    """
-    return _under_caveat(work, work.analysis().toml())
+    """The whole study, without its pins."""
+    return _under_caveat(work, work.text)
 
 
-def download(kind: str, result: Result) -> tuple[str, bytes]:
-    """A file to download.
-
-    Parameters
-    ----------
-    kind
-        One of `DOWNLOADS`.
-    result
-        The one on show.
-
-    Returns
-    -------
-    tuple of str and bytes
-        The name and the content of the file.
-    """
+def download(kind: str, result: Result, name: str = "") -> tuple[str, bytes]:
+    """The name and content of one of `DOWNLOADS`. Data is a file that the browser sent, by name."""
     if kind == "report":
         return _written("report.html", result)
     if kind == "workbook":
@@ -67,7 +34,7 @@ def download(kind: str, result: Result) -> tuple[str, bytes]:
         return "reserve.py", code_of(result).encode()
     if kind == "study":
         return "study.toml", study_file(result.work).encode()
-    return result.work.data.name, result.work.data.content or b""
+    return name, result.work.files[name]
 
 
 def _under_caveat(work: Work, text: str) -> str:

@@ -1,33 +1,53 @@
-"""The figures of the work's analysis. Each step is apart, so that a refusal finds its field."""
+"""The figures of the line's analysis. Each step is apart, so that a refusal finds its field."""
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 import glmreserve as gr
+from glmreserve.adjustments.time_value import INTRINSIC_IN_FIT
+from glmreserve.analysis.analysis import SIMULATED_ALONE
+from glmreserve.analysis.judgements import Judgements
 from glmreserve.core.caveats import Caveat, largest_first
 from glmreserve.explorer.caveats import NOT_SAID, NOT_SIMULATED
+from glmreserve.explorer.data import triangles_of
+from glmreserve.explorer.fields.model import blend_of, prior_of
 from glmreserve.explorer.mistakes import MistakeError, beside
+from glmreserve.explorer.selections import settled
 from glmreserve.explorer.work import Work
+from glmreserve.methods.blend.fitted_to import claims_for
+
+Progress = Callable[[int, int], None]
+#: A failed fit is told beside the field that was edited, if that is one of these.
+_OF_FITS = ("formula", "power", "calendar", "average", "tail", "cells", "data")
 
 
 @dataclass(frozen=True, eq=False)
 class Figures:
-    """The totals, on any booked reserve. One that does not exist is NaN.
+    """The totals, after all judgements and on any curve. One that does not exist is NaN.
 
-    `error` is that of the run-off: by formula if `has_formula`, and otherwise the simulated `sd`.
     The `warnings` come largest first; the `notes` are caveats that move no figure materially.
+
+    Attributes
+    ----------
+    model_reserve
+        Undiscounted, and before any adjustment.
+    error, formula_error
+        Of the run-off. The first is always simulated, since an error by formula does not survive
+        a booking, and a figure that changed its kind could not be compared with the one before.
     """
 
     work: Work
     reserve: float
     model_reserve: float
     error: float
-    has_formula: bool
-    sd: float
+    formula_error: float
     scr: float
     scr_error: float
     warnings: tuple[Caveat, ...]
@@ -56,100 +76,151 @@ class Result:
         return self.fit if self.simulation is None else self.simulation
 
 
-def triangle_on_show(work: Work) -> gr.Triangle:
-    """The triangle that the page draws, on which the user picks the cells to exclude.
-
-    Parameters
-    ----------
-    work
-        Its part-earned rule applies, and its exclusions do not.
-
-    Returns
-    -------
-    Triangle
-    """
+def read(work: Work) -> Work:
+    """The work once its claims are read, as `settled` gives it."""
     guess = NOT_SAID.worded("field") if work.assumes_cumulative else ""
     with beside("data", guess):
-        read = work.reading.triangles()
-    with beside("part_earned"):
-        return work.restored().analysis_of_data().triangle(read)
+        work = settled(work)
+        triangles_of(work.analysis.claims)
+    return work
+
+
+def triangle_on_show(work: Work) -> gr.Triangle:
+    """The triangle on which the user picks cells: with its part-earned rule, but no exclusion."""
+    analysis = work.analysis
+    claims = replace(analysis.claims, premiums=None)
+    with beside("data"):
+        triangles = triangles_of(claims)
+        triangle = gr.Analysis(claims).triangle(triangles)
+    if analysis.judgements.part_earned is not None:
+        with beside("part_earned"):
+            rule = Judgements(part_earned=analysis.judgements.part_earned)
+            triangle = gr.Analysis(claims, rule).triangle(triangles)
+    with beside("model"):
+        return claims_for(analysis.method, triangle)
 
 
 def triangle_to_fit(work: Work) -> gr.Triangle:
-    """The triangle of the work's analysis.
-
-    Parameters
-    ----------
-    work
-        It may hold a mistake in its model.
-
-    Returns
-    -------
-    Triangle
-    """
-    # Once the data and the part-earned rule have passed, only an exclusion can be at fault.
-    triangle_on_show(work)
-    with beside("cells"):
-        triangle = work.analysis_of_data().triangle(work.reading.triangles())
+    """The triangle of the line's analysis."""
+    analysis = work.analysis
+    with beside("data"):
+        triangles = triangles_of(analysis.claims)
+    try:
+        triangle = analysis.triangle(triangles)
+    except gr.ReservingError as error:
+        # The judgements are put back one by one, to find the first that is refused.
+        triangle_on_show(work)
+        with beside("origins"):
+            analysis.claims.in_unit(triangles)
+        with beside("cells"):
+            Judgements(analysis.judgements.exclusions).prepare(triangles)
+        raise MistakeError("origins", str(error)) from error
     if work.assumes_cumulative:
         # On the triangle, the warning reaches the report and the workbook too.
         return replace(triangle, warnings=(NOT_SAID, *triangle.warnings))
     return triangle
 
 
-def calculate(work: Work, progress: Callable[[int, int], None], suspect: str) -> Result:
-    """Fit, book and simulate.
-
-    Parameters
-    ----------
-    work
-        If it holds a mistake, a `MistakeError` is raised.
-    progress
-        As for `MethodFit.bootstrap`.
-    suspect
-        The place on the page that a failed fit is put down to.
-
-    Returns
-    -------
-    Result
-    """
-    triangle, analysis = triangle_to_fit(work), work.analysis()
-    fit = unbooked = _unbooked_fit(analysis, triangle, suspect)
-    if work.is_booked:
-        with beside("booked"):
-            fit = analysis.fit(triangle)
+def calculate(work: Work, progress: Progress, suspect: str) -> Result:
+    """Fit, adjust and simulate work that is `read`. A failed fit may be put down to `suspect`."""
+    with beside("study"):
+        work.check_renewed()
+    specification, analysis = work.specification, work.analysis
+    if specification.is_one_fit:
+        raise MistakeError(
+            "aggregation",
+            "This study fits its lines together, so one alone would have another reserve. The "
+            "table has the study's figures. To work on one line, choose another dependence.",
+        )
+    fit = _fit(work, triangle_to_fit(work), suspect)
+    level = analysis.settings.level
+    simulation, reserve, sd, scr, scr_error = None, fit.reserve, math.nan, math.nan, math.nan
+    warnings, notes = fit.warnings, fit.notes
     try:
         simulation = analysis.simulate(fit, progress=progress)
-        sd, scr, scr_error = simulation.reserve.std, simulation.scr(), simulation.scr_error()
-        # These are the simulation's own, and one more if its replicates are too few for an SCR.
-        warnings, notes = simulation.convergence().warnings, simulation.notes
     except gr.ReservingError as error:
-        simulation, sd, scr, scr_error = None, math.nan, math.nan, math.nan
-        warnings, notes = (*fit.warnings, NOT_SIMULATED(f"There is no SCR. {error}")), fit.notes
+        if analysis.settings.curve is not None:
+            with beside("judgements"):
+                reserve = gr.discount(fit, analysis.settings.curve).reserve
+        warnings = (*warnings, NOT_SIMULATED(f"There is no SCR. {error}"))
+    else:
+        fit, reserve, sd = simulation.fit, simulation.best_estimate, simulation.reserve.std
+        warnings, notes = simulation.warnings, simulation.notes
+    if simulation is not None and simulation.view("one_year") is not None:
+        if analysis.settings.precision:
+            with beside("replicates"):
+                precise = analysis.precise_scr(fit, progress=progress)
+            scr, scr_error = precise.scr(), precise.scr_error()
+            warnings = tuple(dict.fromkeys([*warnings, *precise.warnings]))
+        else:
+            scr, scr_error = simulation.scr(level), simulation.scr_error(level)
+            # These are the simulation's own, and one more if its replicates are too few for an SCR.
+            warnings = simulation.convergence(level=level).warnings
+    if specification.dependence is not None and specification.dependence.copula is None:
+        finding = "The study draws its lines from the same cells, so under Lines this one differs."
+        warnings = (*warnings, SIMULATED_ALONE(finding))
     # The triangle's other notes say how it was read, and stand under Data.
-    triangle_notes = [note for note in triangle.notes if isinstance(note, Caveat)]
+    triangle_notes = [note for note in fit.triangle.notes if isinstance(note, Caveat)]
+    has_formula = fit.has_errors and analysis.settings.curve is None
     figures = Figures(
         work=work,
-        reserve=fit.reserve,
-        model_reserve=unbooked.reserve,
-        error=fit.se if fit.has_errors else sd,
-        has_formula=fit.has_errors,
-        sd=sd,
+        reserve=reserve,
+        model_reserve=fit.unadjusted.reserve,
+        error=sd,
+        formula_error=fit.se if has_formula else math.nan,
         scr=scr,
         scr_error=scr_error,
-        warnings=tuple(largest_first(warnings)),
+        warnings=tuple(largest_first([*warnings, *specification.warnings])),
         notes=tuple(largest_first([*triangle_notes, *notes])),
     )
-    return Result(figures, fit, simulation, _residuals(unbooked))
+    return Result(figures, fit, simulation, _residuals(fit.unadjusted))
 
 
-def _unbooked_fit(analysis: gr.Analysis, triangle: gr.Triangle, suspect: str) -> gr.MethodFit:
-    unbooked = replace(analysis, judgements=replace(analysis.judgements, adjustments=()))
+def excluded_cells(work: Work, triangle: gr.Triangle) -> dict[tuple[str, str], bool]:
+    """The labels of the cells on show that are left out, and whether a click can restore each."""
+    found: dict[tuple[str, str], bool] = {}
+    every = work.analysis.judgements.exclusions
+    inherited = 0
+    if work.line.part:
+        entry = work.specification.analyses.entries[work.line.entry]
+        inherited = len(entry.treatment.judgements.exclusions)
+    for place, exclusion in enumerate(one.value for one in every):
+        if exclusion.triangle != work.role:
+            continue
+        for origin, age in exclusion.cells:
+            found.setdefault((str(origin), str(age)), place >= inherited)
+        # A label that the triangle lacks is told when the line is fitted.
+        with contextlib.suppress(gr.ReservingError):
+            wider = replace(exclusion, cells=()).keywords
+            for row, column in np.argwhere(triangle.exclude(**wider).excluded) if wider else ():
+                found[str(triangle.origins[row]), str(triangle.ages[column])] = False
+    return found
+
+
+def _fit(work: Work, triangle: gr.Triangle, suspect: str) -> gr.MethodFit:
+    analysis = work.analysis
     try:
-        return unbooked.fit(triangle)
+        # The simulation is about to give any cover its mean recovery.
+        with gr.ignore_warnings(INTRINSIC_IN_FIT.code):
+            return analysis.fit(triangle)
     except gr.ReservingError as error:
-        place = "formula" if isinstance(error, gr.FormulaError) else suspect
+        if blend_of(work) or prior_of(work):
+            place = "origins"
+        elif analysis.judgements.adjustments and _fits_unadjusted(analysis, triangle):
+            place = suspect if suspect == "judgements" else "booked"
+        elif isinstance(error, gr.FormulaError):
+            place = "formula"
+        else:
+            place = suspect if suspect in _OF_FITS else "model"
         raise MistakeError(place, str(error)) from error
+
+
+def _fits_unadjusted(analysis: gr.Analysis, triangle: gr.Triangle) -> bool:
+    try:
+        analysis.method.fit(triangle)
+    except gr.ReservingError:
+        return False
+    return True
 
 
 def _residuals(fit: gr.MethodFit) -> dict[tuple[int, int], float]:

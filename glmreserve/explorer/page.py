@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-
 from htmltools import HTMLDependency
 from shiny import ui
-from shiny.ui import Tag, TagChild, tags
+from shiny.ui import Tag, tags
 
+from glmreserve.explorer.controls import (
+    button,
+    chart,
+    entry,
+    field,
+    labelled,
+    message,
+    reason,
+    row,
+)
 from glmreserve.explorer.data import EXAMPLES
-from glmreserve.explorer.reading import MORE_OPTIONS, choices_of
-from glmreserve.explorer.work import MODELS
-from glmreserve.readers.keywords import Option
+from glmreserve.explorer.reading_fields import reading_options
 
 MAX_UPLOAD = 50_000_000
 TOO_LARGE = (
@@ -35,6 +41,18 @@ _AMOUNTS = {
 #: Parts of Shiny that the page does not use. Two bring inline scripts, which the guard forbids.
 _UNUSED = ("shiny-busy-indicators", "bootstrap-datepicker", "ionrangeslider", "selectize")
 _KEEP = {"cv": "The coefficient of variation", "sd": "The sd and the SCR"}
+_AVERAGES = {"volume": "Volume", "simple": "Simple", "geometric": "Geometric"}
+_TRIANGLES = {"": "The triangle itself", "paid": "The payments", "incurred": "Incurred claims"}
+_TIMINGS = {"": "In the middle", "start": "At the start", "end": "At the end"}
+_COPULAS = {
+    "": "None chosen",
+    "gaussian": "Gaussian copula",
+    "student": "Student copula",
+    "gumbel": "Gumbel copula",
+    "clayton": "Clayton copula",
+    "same_cells": "The same cells resampled",
+    "joint_fit": "One joint fit",
+}
 
 
 def page(first_view: str) -> Tag:
@@ -53,7 +71,11 @@ def page(first_view: str) -> Tag:
         ui.nav_panel("Data", _data(), value="data"),
         ui.nav_panel("Overview", _overview(), value="overview"),
         ui.nav_panel("Development", _development(), value="development"),
+        ui.nav_panel("Diagnostics", _diagnostics(), value="diagnostics"),
         ui.nav_panel("Compare", _compare(), value="compare"),
+        ui.nav_panel("Judgements", _judgements(), value="judgements"),
+        ui.nav_panel("Lines", _lines(), value="lines"),
+        ui.nav_panel("Study", _study(), value="study"),
         ui.nav_panel("Export", ui.output_ui("export"), value="export"),
         id="view",
         selected=first_view,
@@ -61,8 +83,10 @@ def page(first_view: str) -> Tag:
     status = tags.div(
         tags.span(id="status", role="status"),
         tags.progress(data_progress="run", aria_label="Progress of the run"),
-        _button("Undo", "undo", title="Ctrl+Z"),
-        _button("Pin", "pin", title="Keep these figures, to compare with the next"),
+        button("Undo", "undo", title="Ctrl+Z"),
+        button("Redo", "redo", title="Ctrl+Y"),
+        button("Pin", "pin", title="Keep these figures, to compare with the next"),
+        button("Save", "save", id="save", title="Ctrl+S"),
         class_="status",
     )
     head = ui.head_content(
@@ -70,10 +94,14 @@ def page(first_view: str) -> Tag:
         tags.link(rel="stylesheet", href="explorer.css"),
         tags.script(src="explorer.js", defer=True),
     )
-    headline = ui.output_ui("headline", aria_live="polite")
-    header = tags.header(ui.output_ui("subject"), status)
-    # Warnings come last, so that a new one does not move the cell under the pointer.
-    main = tags.main(header, headline, views, ui.output_ui("warnings", aria_live="polite"))
+    main = tags.main(
+        tags.header(ui.output_ui("subject"), status),
+        ui.output_ui("notices", aria_live="polite"),
+        ui.output_ui("headline", aria_live="polite"),
+        views,
+        # Warnings come last, so that a new one does not move the cell under the pointer.
+        ui.output_ui("warnings", aria_live="polite"),
+    )
     # Of two dependencies with one name, Shiny takes the later version.
     blanks = [HTMLDependency(name, "999") for name in _UNUSED]
     return ui.page_bootstrap(head, *blanks, _settings(), main, title="glmreserve", lang="en")
@@ -82,33 +110,39 @@ def page(first_view: str) -> Tag:
 def _settings() -> Tag:
     return tags.aside(
         tags.h1("glmreserve"),
-        _field("model", "Model", {name: name for name in MODELS}),
-        ui.output_ui("suits"),
-        _message("model"),
-        _field("formula", "Formula", rows=3),
-        _message("formula"),
-        _row(
-            _field("power", "Power", suggested=("0", "1", "1.5", "2", "mle"), class_="narrow"),
-            _field("calendar", "Calendar rule", suggested=_RULES),
-            _field("average", "Average", {"volume": "Volume", "simple": "Simple"}),
-            _field("periods", "Latest origins", placeholder="All"),
+        ui.output_ui("model_choice"),
+        field("triangle", "Fitted to", _TRIANGLES),
+        message("model"),
+        field("formula", "Formula", rows=3),
+        message("formula"),
+        tags.div(ui.output_ui("terms"), data_holds="glm"),
+        row(
+            field("power", "Power", suggested=("0", "1", "1.5", "2", "mle"), class_="narrow"),
+            field("calendar", "Calendar rule", suggested=_RULES),
+            field("average", "Average", _AVERAGES),
+            field("periods", "Latest origins", placeholder="All"),
         ),
-        *map(_message, ("power", "calendar", "average", "periods")),
-        _field("tail", "Tail", _TAILS),
-        _row(
-            _field("tail_periods", "Further ages", place="tail"),
-            _field("tail_factor", "Tail factor", place="tail"),
+        row(
+            field("drop_high", "Drop high"),
+            field("drop_low", "Drop low"),
+            field("recency", "Recency"),
         ),
-        _message("tail"),
-        _field("part_earned", "Part-earned origin", _PART_EARNED),
-        _message("part_earned"),
+        ui.output_ui("estimated_power"),
+        *map(message, ("power", "calendar", "average")),
+        field("tail", "Tail", _TAILS),
+        row(field("tail_periods", "Further ages"), field("tail_factor", "Tail factor")),
+        message("tail"),
+        field("part_earned", "Part-earned origin", _PART_EARNED),
+        row(field("part_earned:share", "Share", class_="narrow"), reason("part_earned")),
+        message("part_earned"),
         tags.hr(),
-        _field("booked", "Booked reserve", placeholder="The model's own"),
-        _field("keep", "Booking keeps", _KEEP, place="booked"),
-        _message("booked"),
+        field("booked", "Booked reserve", placeholder="The model's own"),
+        field("booked:keep", "Booking keeps", _KEEP),
+        reason("booked", "Reason for the booking"),
+        message("booked"),
         tags.hr(),
-        _row(_field("replicates", "Replicates"), _field("seed", "Seed", place="replicates")),
-        _message("replicates"),
+        row(field("replicates", "Replicates"), field("seed", "Seed")),
+        message("replicates"),
         aria_label="Settings",
     )
 
@@ -116,43 +150,46 @@ def _settings() -> Tag:
 def _data() -> Tag:
     file = tags.input(type="file", id="file", data_limit=MAX_UPLOAD, data_refusal=TOO_LARGE)
     paste = tags.textarea(id="paste", rows=2, placeholder="With their origins and ages", wrap="off")
-    more = [_reading_field(name, option) for name, option in MORE_OPTIONS.items()]
-    sources = _row(
-        _labelled(f"Open a workbook, CSV or Parquet file, up to {MAX_UPLOAD // 10**6} MB", file),
-        _labelled("Or paste cells from a spreadsheet", paste),
-        _field("example", "Or take an example", _blank_or(EXAMPLES), place="data"),
+    sources = row(
+        labelled(f"Open a workbook, CSV or Parquet file, up to {MAX_UPLOAD // 10**6} MB", file),
+        labelled("Or paste cells from a spreadsheet", paste),
+        field("example", "Or take an example", {name: name for name in ("", *EXAMPLES)}),
         class_="sources",
     )
-    amounts = _field("amounts", "The amounts are", _AMOUNTS, place="data")
     reading = tags.div(
-        _row(ui.output_ui("tables"), amounts),
-        tags.details(tags.summary("More reading options"), tags.div(*more, class_="options")),
+        row(ui.output_ui("table_choice"), field("amounts", "The amounts are", _AMOUNTS)),
         data_holds="reading",
     )
-    views = ui.output_ui("reading_warnings"), ui.output_ui("understood")
-    refusal = tags.p(id="refusal", class_="mistake", role="alert")
-    return tags.div(sources, refusal, reading, _message("data"), *views)
-
-
-def _reading_field(name: str, option: Option) -> Tag:
-    """The field of a reading option. Its label is its keyword, by which warnings name it."""
-    choices = choices_of(option)
-    if choices:
-        return _field(name, name, _blank_or(choices), place="data", title=option.help)
-    return _field(name, name, place="data", title=option.help, placeholder=option.help)
-
-
-def _blank_or(choices: Iterable[str]) -> dict[str, str]:
-    return {choice: choice for choice in ("", *choices)}
+    covariates = tags.details(
+        tags.summary("Covariates"),
+        ui.output_ui("covariates"),
+        entry("new-covariate", "Name, for the formula", "wages", button("Add it", "covariate")),
+    )
+    return tags.div(
+        sources,
+        tags.p(id="refusal", class_="mistake", role="alert"),
+        tags.button("Open it anyway, to set its reading options", id="insist", hidden=True),
+        reading,
+        message("data"),
+        ui.output_ui("line_choice"),
+        tags.div(reading_options(), data_holds="reading"),
+        tags.details(tags.summary("Paid with incurred, and counts"), ui.output_ui("companions")),
+        covariates,
+        ui.output_ui("reading_warnings"),
+        ui.output_ui("understood"),
+        id="data-view",
+    )
 
 
 def _overview() -> Tag:
-    origins = ui.output_ui("origins", class_="of-result")
+    # The message is above the triangle, where it is in sight however many origins there are.
+    cells = ui.output_ui("cells_title"), message("cells"), ui.output_ui("cells")
     return tags.div(
-        tags.div(ui.output_ui("cells"), _message("cells"), origins),
+        tags.div(*cells, ui.output_ui("origins")),
         tags.div(
-            _chart("distribution", "The run-off and one-year distributions"),
-            _chart("latest", "Development and forecast of the latest origins"),
+            chart("distribution", "The run-off and one-year distributions"),
+            ui.output_ui("latest_basis"),
+            chart("latest", "Development and forecast of the latest origins"),
             class_="charts",
         ),
         class_="split",
@@ -160,66 +197,92 @@ def _overview() -> Tag:
 
 
 def _development() -> Tag:
-    chart = _chart("development", "Development and forecast by origin")
-    return tags.div(chart, ui.output_ui("pattern", class_="of-result"), class_="split wide")
+    drawn = chart("development", "Development and forecast by origin")
+    left = tags.div(ui.output_ui("development_choice"), drawn, class_="charts")
+    return tags.div(left, tags.div(ui.output_ui("pattern")), class_="split wide")
+
+
+def _diagnostics() -> Tag:
+    charts = tags.div(
+        chart("residuals", "Residuals by origin, age, calendar period and fitted amount"),
+        chart("effects", "The effects of origin, age and calendar period"),
+        chart("power", "The profile likelihood of the power"),
+        class_="diagnostics",
+        data_holds="glm",
+    )
+    absent = tags.p("These plots are of a GLM. Pick one as the Model.", data_holds="not_glm")
+    return tags.div(charts, absent)
 
 
 def _compare() -> Tag:
     bar = tags.div(
         tags.h2("The whole catalogue"),
         tags.progress(data_progress="catalogue", aria_label="Progress of the catalogue"),
-        _button("Stop", "stop"),
-        _button(f"Run all {len(MODELS)} models", "catalogue"),
+        button("Stop", "stop"),
+        button("Run all models", "catalogue"),
         class_="bar",
     )
-    forest = _chart("forest", "Each model's reserve and SCR", "catalogue")
-    return tags.div(ui.output_ui("pins"), bar, ui.output_ui("catalogue"), forest)
+    forest = chart("forest", "Each model's reserve and SCR", "catalogue")
+    return tags.div(ui.output_ui("pin_list"), bar, ui.output_ui("catalogue"), forest)
 
 
-def _field(
-    name: str,
-    label: str,
-    choices: Mapping[str, str] | None = None,
-    *,
-    suggested: Iterable[str] = (),
-    place: str = "",
-    class_: str | None = None,
-    **attributes: str | int,
-) -> Tag:
-    """A field of the work. A mistake in it is told at `place`, by default its own name."""
-    described = f"{place or name}-mistake"
-    shared: ui.TagAttrs = {"id": name, "data-field": name, "aria-describedby": described}
-    shared.update(attributes)
-    if choices:
-        entries = [tags.option(text, value=key) for key, text in choices.items()]
-        control = tags.select(shared, *entries)
-    elif "rows" in attributes:
-        control = tags.textarea(shared, spellcheck="false")
-    else:
-        listed = f"{name}-list" if suggested else None
-        control = tags.input(shared, type="text", autocomplete="off", list=listed)
-    options = [tags.option(value=text) for text in suggested]
-    hints = tags.datalist(*options, id=f"{name}-list") if options else None
-    return _labelled(label, control, hints, data_holds=name, class_=class_)
+def _judgements() -> Tag:
+    by_origin = tags.h2("By origin"), message("origins"), ui.output_ui("selection")
+    others = tags.div(
+        tags.h2("Adjustments and reasons"),
+        message("judgements"),
+        row(field("model_reason", "Reason for the model and its settings")),
+        ui.output_ui("exclusions"),
+        row(field("inflation", "Excess inflation", placeholder="4%, 3%, 2%"), reason("inflation")),
+        row(field("expenses", "Expenses", placeholder="3% of payments"), reason("expenses")),
+        row(
+            field("payment_pattern", "Share paid by each age", placeholder="From the payments"),
+            reason("payment_pattern"),
+        ),
+        ui.output_ui("reinsurance"),
+        tags.h2("The discount curve, for all lines"),
+        row(
+            field("curve:rates", "A rate, or spot rates by year", placeholder="Undiscounted"),
+            field("curve:file", "Or a file in the folder"),
+        ),
+        row(
+            field("curve:column", "Its column"),
+            field("curve:sheet", "Its sheet"),
+            field("curve:percent", "In percent", {"": "Detect", "yes": "Yes", "no": "No"}),
+        ),
+        row(
+            field("curve:maturities", "Maturities", placeholder="1, 2, 3"),
+            field("curve:timing", "Payments fall", _TIMINGS),
+            field("curve:extrapolate", "Beyond its end", {"": "Refuse", "yes": "Extrapolate"}),
+        ),
+    )
+    return tags.div(tags.div(*by_origin), others, class_="split")
 
 
-def _labelled(label: str, control: Tag, *more: TagChild, **attributes: str | None) -> Tag:
-    control.attrs["data-shiny-no-bind-input"] = ""
-    text = tags.label(label, for_=control.attrs["id"])
-    return tags.div({"class": "field"}, dict(attributes), text, control, *more)
+def _lines() -> Tag:
+    bar = tags.div(
+        tags.h2("The lines of the study"),
+        tags.progress(data_progress="total", aria_label="Progress of the study"),
+        class_="bar",
+    )
+    dependence = row(
+        field("aggregation:copula", "Dependence between the lines", _COPULAS),
+        field("aggregation:correlation", "Correlation", placeholder="0.5"),
+        field("aggregation:df", "Degrees of freedom"),
+        field("aggregation:theta", "Theta"),
+    )
+    file = tags.input(type="file", id="line-file", data_role="line")
+    more = row(field("name", "This line's name"), labelled("Add a line from a file", file))
+    return tags.div(bar, ui.output_ui("line_list"), dependence, message("aggregation"), more)
 
 
-def _row(*fields: TagChild, class_: str | None = None) -> Tag:
-    return tags.div({"class": "fields"}, *fields, class_=class_)
-
-
-def _message(place: str) -> Tag:
-    return tags.p(id=f"{place}-mistake", class_="mistake", role="alert", data_mistake=place)
-
-
-def _button(label: str, action: str, title: str | None = None) -> Tag:
-    return tags.button(label, type="button", data_action=action, title=title)
-
-
-def _chart(kind: str, text: str, version: str = "result") -> Tag:
-    return tags.figure(tags.img(alt=text, hidden=True), data_chart=kind, data_version=version)
+def _study() -> Tag:
+    files = tags.div(
+        tags.h2("Save"),
+        entry("save-name", "Name of the study file", "motor.toml", button("Save as", "save")),
+        ui.output_ui("study_files"),
+        tags.h2("What the results state"),
+        row(field("title", "Title"), field("currency", "Currency"), field("unit", "Unit")),
+    )
+    text = field("study_text", "The study: edit here what has no field", rows=20, wrap="off")
+    return tags.div(files, tags.div(message("study"), text), class_="split")

@@ -5,10 +5,9 @@ from __future__ import annotations
 import asyncio
 import secrets
 import socket
-import warnings
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager
 from urllib.parse import quote
 
 import uvicorn
@@ -18,27 +17,26 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Mount, Route
 
 import glmreserve as gr
+from glmreserve.analysis.claims import COMPANIONS
 from glmreserve.explorer.charts import picture
-from glmreserve.explorer.data import Data
 from glmreserve.explorer.desk import Desk
 from glmreserve.explorer.exports import DOWNLOADS, download
 from glmreserve.explorer.guard import Guard
 from glmreserve.explorer.page import MAX_UPLOAD, TOO_LARGE
 from glmreserve.explorer.session import Mirror, shiny_app
-from glmreserve.explorer.work import Work
 
 _LOOPBACK = "127.0.0.1"
 #: Matplotlib's settings are global, so one thread does all the drawing.
 _DRAWING = ThreadPoolExecutor(1, thread_name_prefix="drawing")
 
 
-def serve(work: Work, port: int, first_view: str, ready: Callable[[str], object]) -> None:
+def serve(desk: Desk, port: int, first_view: str, ready: Callable[[str], object]) -> None:
     """Serve the explorer until it is interrupted.
 
     Parameters
     ----------
-    work
-        What the page starts with.
+    desk
+        It holds the work. The caller closes it.
     port
         The port on this machine, or 0 for any free one.
     first_view
@@ -52,10 +50,8 @@ def serve(work: Work, port: int, first_view: str, ready: Callable[[str], object]
         raise gr.OptionError(
             f"Cannot listen on port {port}: {error.strerror}. Give another, or leave out --port."
         ) from None
-    # Each result keeps its warnings, and the page shows them.
-    warnings.simplefilter("ignore", gr.ReservingWarning)
     port, token = listener.getsockname()[1], secrets.token_urlsafe(32)
-    with listener, closing(Desk(work)) as desk:
+    with listener:
         app = Guard(_application(desk, first_view), port, token)
         config = uvicorn.Config(app, log_level="warning", access_log=False, proxy_headers=False)
         ready(f"http://{_LOOPBACK}:{port}/?token={token}")
@@ -70,6 +66,8 @@ def _application(desk: Desk, first_view: str) -> Starlette:
         following = asyncio.create_task(mirror.follow())
         yield
         following.cancel()
+        # The server raises its signal again once it has stopped, which may end the process.
+        desk.flush()
 
     # Shiny's own file input hands over a path, which is a value that a page could forge.
     async def upload(request: Request) -> Response:
@@ -78,18 +76,28 @@ def _application(desk: Desk, first_view: str) -> Starlette:
             content += chunk
             if len(content) > MAX_UPLOAD:
                 return PlainTextResponse(TOO_LARGE, 413)
-        name = request.query_params.get("name", "")
-        data = await asyncio.to_thread(Data.of_upload, name, bytes(content))
-        desk.change(desk.state.work.with_data(data), "data")
+        asked = request.query_params
+        name, role = asked.get("name", ""), asked.get("role", "")
+        if role not in ("", "line", *COMPANIONS):
+            return PlainTextResponse("There is no such use for a file.", 404)
+        try:
+            await asyncio.to_thread(
+                desk.upload, name, bytes(content), role, insist="insist" in asked
+            )
+        except gr.ReservingError as error:
+            # The request itself was sound, so the browser has no error to log.
+            return PlainTextResponse(f"{error} Nothing was changed.")
         return Response(status_code=204)
 
     def file(request: Request) -> Response:
         kind, state = request.path_params["kind"], desk.state
-        if kind not in DOWNLOADS or state.result is None:
+        name = request.query_params.get("name", "")
+        is_held = state.result is not None and (kind != "data" or name in state.result.work.files)
+        if kind not in DOWNLOADS or state.result is None or not is_held:
             return PlainTextResponse("There is no such file.", 404)
         if state.progress is not None:
             return PlainTextResponse("The figures are being calculated; wait for them.", 409)
-        name, content = download(kind, state.result)
+        name, content = download(kind, state.result, name)
         headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
         return Response(content, headers=headers, media_type="application/octet-stream")
 

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
 from shiny import App, Inputs, Outputs, Session, reactive, render, ui
 
+import glmreserve as gr
 from glmreserve.explorer import views
-from glmreserve.explorer.data import EXAMPLES, Data
-from glmreserve.explorer.desk import Desk, State
+from glmreserve.explorer.actions import act_on
+from glmreserve.explorer.desk import Desk
 from glmreserve.explorer.page import page
+from glmreserve.explorer.state import State
+from glmreserve.explorer.summary import summary
 
 
 class Mirror:
@@ -33,7 +35,7 @@ class Mirror:
     async def follow(self) -> None:
         """Keep up with the runs, which finish on other threads."""
         changed, loop = asyncio.Event(), asyncio.get_running_loop()
-        self.desk.on_change = lambda: loop.call_soon_threadsafe(changed.set)
+        self.desk.runs.on_change = lambda: loop.call_soon_threadsafe(changed.set)
         try:
             while True:
                 async with reactive.lock():
@@ -42,7 +44,7 @@ class Mirror:
                 await changed.wait()
                 changed.clear()
         finally:
-            self.desk.on_change = lambda: None
+            self.desk.runs.on_change = lambda: None
 
 
 def shiny_app(mirror: Mirror, first_view: str) -> App:
@@ -67,34 +69,15 @@ def shiny_app(mirror: Mirror, first_view: str) -> App:
         @reactive.effect(priority=1)
         @reactive.event(input.action)
         def act() -> None:
-            _act(mirror.desk, input.action())
+            with mirror.desk.acting():
+                act_on(mirror.desk, input.action()["name"], *map(str, input.action()["values"]))
             mirror.update()
             actions_seen.set(input.action()["count"])
 
         @reactive.effect
         def tell_page() -> None:
-            work, result, mistake = parts["work"](), parts["result"](), parts["mistake"]()
-            run, progress = parts["catalogue"](), parts["progress"]()
-            has_comparison = run is not None and run.comparison is not None
-            message = {
-                "seen": actions_seen(),
-                "fields": {**work.fields, "example": "" if work.data.is_file else work.data.name},
-                "hidden": views.hidden(work, result),
-                "mistake": {mistake.place: str(mistake)} if mistake else {},
-                "status": views.status(result, mistake, progress),
-                "progress": {"run": progress, "catalogue": parts["catalogue_progress"]()},
-                "enabled": {
-                    "undo": bool(parts["history"]()),
-                    "pin": bool(result and result.work == work),
-                    "restore": bool(work.excluded or work.factors),
-                    "stop": bool(run and run.is_running),
-                    "catalogue": not (run and run.is_running),
-                },
-                "versions": {
-                    "result": result.number if result else None,
-                    "catalogue": run.number if has_comparison else None,
-                },
-            }
+            state = State(**{name: part() for name, part in parts.items()})
+            message = {"seen": actions_seen(), **summary(state)}
 
             async def send() -> None:
                 await session.send_custom_message("state", message)
@@ -106,34 +89,13 @@ def shiny_app(mirror: Mirror, first_view: str) -> App:
             @output(id=name)
             @render.ui
             def _() -> ui.HTML:
-                return ui.HTML(view(*(parts[part]() for part in needs)))
+                try:
+                    return ui.HTML(view(*(parts[part]() for part in needs)))
+                except gr.ReservingError:
+                    # A file of the study has gone, and the run tells of that.
+                    return ui.HTML("")
 
         for name, (view, needs) in views.VIEWS.items():
             show(name, view, needs)
 
     return App(page(first_view), server, static_assets=Path(__file__).with_name("static"))
-
-
-def _act(desk: Desk, action: Mapping[str, Any]) -> None:
-    work = desk.state.work
-    match action["name"], *map(str, action["values"]):
-        case "edit", "example", name if name in EXAMPLES:
-            desk.change(work.with_data(Data(name)), "data")
-        case "edit", name, text:
-            desk.edit(name, text)
-        case "toggle", origin, age:
-            desk.change(work.toggled(origin, age), "cells")
-        case ("restore",):
-            desk.change(work.restored(), "cells")
-        case ("undo",):
-            desk.undo()
-        case ("pin",):
-            desk.pin()
-        case "unpin", number:
-            desk.unpin(int(number))
-        case "recall", number:
-            desk.recall(int(number))
-        case ("catalogue",):
-            desk.run_catalogue()
-        case ("stop",):
-            desk.stop_catalogue()

@@ -1,282 +1,197 @@
-"""All that the user has chosen, as it was typed, and the `Analysis` that it describes."""
+"""The work in hand: a study's text, the line on show, and what is typed but not yet in the study."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import glmreserve as gr
-from glmreserve.adjustments.base import Adjustment
-from glmreserve.adjustments.booking import Booked
-from glmreserve.analysis.judgements import Exclusion, Judgement, Judgements, PartEarned
-from glmreserve.analysis.settings import SimulationSettings
-from glmreserve.explorer.data import Data
-from glmreserve.explorer.mistakes import MistakeError, beside
-from glmreserve.explorer.reading import DATA_FIELDS, Reading
-from glmreserve.explorer.typed import as_amount, as_label, as_number
-from glmreserve.study.settings import model_to_table
+from glmreserve.analysis.claims import AMOUNTS, Claims
+from glmreserve.analysis.entries import Treatment
+from glmreserve.analysis.stale import refusal, stale_items, take_marks
+from glmreserve.analysis.study_file import FORMAT_VERSION, for_json
+from glmreserve.explorer.data import with_held
+from glmreserve.explorer.document import contents_of, rewritten
+from glmreserve.explorer.folder import Folder
+from glmreserve.portfolio.specification import Specification, parse_specification
 
 MAX_REPLICATES = 1_000_000
+_NEW_STUDY = """\
+# Run it with: glmreserve study FILE.toml
+version = 1
+seed = 1
+replicates = 10000
+
+[[segments]]
+name = "taylor_ashe"
+example = "taylor_ashe"
+simulation_seed = 1
+"""
+
+Table = dict[str, Any]
 
 
-def _models() -> gr.Catalogue:
-    """The models on offer. The page reads one triangle, so none of them needs a second."""
-    models = gr.catalogue() | {"chain_ladder": gr.ChainLadder()}
-    models.descriptions["chain_ladder"] = (
-        "Suits factors that you select yourself, with Mack's errors."
-    )
-    for name in [name for name, model in models.items() if model.needs]:
-        del models[name]
-    return models
+class Line(NamedTuple):
+    """A segment: the place of its entry from 0, and its part if the entry's file holds many."""
+
+    entry: int = 0
+    part: str = ""
 
 
-MODELS = _models()
+class Draft(NamedTuple):
+    """The text of a field that the study cannot take yet, and why not."""
 
-#: The settings of a method that have a field of the same name.
-SETTINGS = ("formula", "power", "calendar", "average", "periods")
-#: With an age's label after it, this is the name of the field of the factor from that age.
-FACTOR = "factor:"
-_NO_TAIL = {"tail": "", "tail_periods": "10", "tail_factor": "1.05"}
-#: The fields that hold for one triangle only, as they are before anything is chosen.
-_OF_ONE_TRIANGLE = {"booked": "", "part_earned": ""}
-_START = {"keep": "cv", "replicates": "10,000", "seed": "1"}
-_PART_EARNED_RULES: dict[str, PartEarned] = {"cut": "cut", "drop": "drop"}
+    text: str
+    refusal: str
 
 
 @dataclass(frozen=True)
 class Work:
-    """The data, the text of each field as typed, and the cells left out, by their labels.
+    """Everything that the page shows follows from this.
 
-    It may hold a mistake. Then the method that parses that field raises a `MistakeError`.
+    Attributes
+    ----------
+    text, name
+        The study, and the name of its file if it has one.
+    drafts
+        By the name of the field.
+    guessed
+        The files whose amounts nobody has said to be cumulative.
+    files
+        The bytes of the files that the browser sent, by their names in the study. No two
+        contents ever have one name.
+    typed
+        The field that was last edited and its text, which stays as it was typed.
+    origins, claims_key
+        The labels of the line's origins, and the fingerprint of its entry's amounts, as last read.
+    aside, offer
+        The selections that were made on other amounts, by the fingerprint of those; and the
+        fingerprint of those that the page offers to keep.
     """
 
-    data: Data
-    fields: Mapping[str, str]
-    excluded: tuple[tuple[str, str], ...] = ()
+    folder: Folder
+    text: str = _NEW_STUDY
+    line: Line = field(default_factory=Line)
+    drafts: Mapping[str, Draft] = field(default_factory=dict)
+    guessed: frozenset[str] = frozenset()
+    name: str = field(default="", compare=False)
+    files: Mapping[str, bytes] = field(default_factory=dict, compare=False, repr=False)
+    typed: tuple[str, str] = field(default=("", ""), compare=False)
+    origins: tuple[str, ...] = field(default=(), compare=False)
+    claims_key: str = field(default="", compare=False)
+    aside: Mapping[str, Table] = field(default_factory=dict, compare=False)
+    offer: str = field(default="", compare=False)
 
-    @classmethod
-    def start(cls, data: Data) -> Work:
-        """The ODP on this data."""
-        return cls(data, _START).with_data(data).with_field("model", "odp")
+    @cached_property
+    def contents(self) -> Table:
+        """Those of the text, for reading only. To change them, take a `copy`."""
+        return self.copy()
 
-    def __getitem__(self, name: str) -> str:
-        return self.fields.get(name, "")
+    def copy(self) -> Table:
+        """The contents, to change and then give to `with_contents`."""
+        return contents_of(self.text)
 
-    def with_data(self, data: Data) -> Work:
-        """The same model on other data."""
-        fields = dict.fromkeys(DATA_FIELDS, "") | data.first_table()
-        return replace(self, data=data).restored()._with(fields | _OF_ONE_TRIANGLE)
+    def with_contents(self, contents: Table) -> Work:
+        """The work with these contents, unchecked."""
+        return replace(self, text=rewritten(self.text, contents))
 
-    def with_field(self, name: str, text: str) -> Work:
-        """The work with one field changed, and whatever follows from that."""
-        if name == "model":
-            return self._with_model(text) if text in MODELS else self
-        if name not in self.fields and not name.startswith(FACTOR):
-            return self
-        if name == "sheet" and text != self["sheet"]:
-            changed = self._with(self.data.first_table(text))
-        else:
-            changed = self._with({name: text})
-        if changed.has_claims_of(self):
-            return changed
-        # On another column or grain, an age's label may mean another step of other claims.
-        return changed.restored()._with(_OF_ONE_TRIANGLE)
+    def entry(self, contents: Table | None = None) -> Table:
+        """The table of the line's entry, in a copy or else in the work's own contents."""
+        table: Table = (contents or self.contents)["segments"][self.line.entry]
+        return table
 
-    def with_selections_of(self, other: Work) -> Work:
-        """The work with the exclusions, typed factors and booking of other work on its claims."""
-        fields = {name: other[name] for name in _OF_ONE_TRIANGLE}
-        if self.selects_factors:
-            fields |= other._factor_fields
-        return replace(self, excluded=other.excluded)._with(fields)
+    def own(self, contents: Table | None = None) -> Table:
+        """The table of the keys that are the line's alone. In a copy, it is made if need be."""
+        table = self.entry(contents)
+        if self.line.part and contents is None:
+            table = table.get("parts", {}).get(self.line.part, {})
+        elif self.line.part:
+            table = table.setdefault("parts", {}).setdefault(self.line.part, {})
+        return table
 
-    def toggled(self, origin: str, age: str) -> Work:
-        """The work with a cell left out, or with that cell restored if it was left out."""
-        cell = (origin, age)
-        if cell in self.excluded:
-            return replace(self, excluded=tuple(one for one in self.excluded if one != cell))
-        return replace(self, excluded=(*self.excluded, cell))
+    @cached_property
+    def specification(self) -> Specification:
+        """The checked study. No file outside the folder is touched, and no claims are read."""
+        contents = self._checked()
+        take_marks(contents)
+        found = parse_specification(contents, self.folder.path)
+        if found.settings.replicates > MAX_REPLICATES:
+            raise gr.OptionError(f"The page takes up to {MAX_REPLICATES:,} replicates; give fewer.")
+        entries = [
+            replace(entry, claims=with_held(entry.claims, self.files))
+            for entry in found.analyses.entries
+        ]
+        return replace(found, analyses=replace(found.analyses, entries=tuple(entries)))
 
-    def restored(self) -> Work:
-        """The work with every cell, and with no factor typed over."""
-        return replace(self._without_factors(), excluded=())
+    def check_renewed(self) -> None:
+        """Refuse values that are marked as last year's, as ``glmreserve study`` does."""
+        marks = take_marks(self._checked())
+        items = stale_items(marks, self.specification.analyses.entries, self.folder.path)
+        if items:
+            raise refusal(items)
 
-    def has_claims_of(self, other: Work) -> bool:
-        """Whether both read the same amounts. Selections and a booking hold for those alone."""
-        return self._amounts_key == other._amounts_key
-
-    def has_cells_of(self, other: Work) -> bool:
-        """Whether both have the same triangle before any exclusion."""
-        return self.reading == other.reading and self["part_earned"] == other["part_earned"]
-
-    def has_basis_of(self, other: Work) -> bool:
-        """Whether both would give the same figures for the whole catalogue."""
-        return (
-            self.has_cells_of(other)
-            and set(self.excluded) == set(other.excluded)
-            and all(self[name] == other[name] for name in ("amounts", "replicates", "seed"))
-        )
-
-    @property
-    def reading(self) -> Reading:
-        """The data, and how it is to be read."""
-        return Reading.of_fields(self.data, self.fields)
+    @cached_property
+    def claims(self) -> Claims:
+        """Those of the line's entry. No mistake in a judgement stops them."""
+        contents = self._checked()
+        take_marks(contents)
+        return with_held(Claims.from_table(self.entry(contents), self.folder.path), self.files)
 
     @property
-    def assumes_cumulative(self) -> bool:
-        """Whether a file is read without the user having said what it holds."""
-        return self.data.is_file and not self["amounts"]
+    def treatment(self) -> Treatment:
+        """The line's models and judgements."""
+        return self.specification.analyses.entries[self.line.entry].treatment_of(self.line.part)
+
+    @cached_property
+    def analysis(self) -> gr.Analysis:
+        """That of the line under its chosen model, as the study would run it."""
+        study = self.specification.analyses
+        entry = study.entries[self.line.entry]
+        return gr.Analysis.of_segment(study, entry, self.line.part, self.treatment.chosen)
 
     @property
-    def factors(self) -> dict[str, object]:
-        """The factors that are typed over, by age."""
-        return {
-            name.removeprefix(FACTOR): as_number(text)
-            for name, text in self._factor_fields.items()
-            if text.strip()
-        }
+    def method(self) -> gr.Method:
+        """The chosen method, whichever triangle it is fitted to."""
+        method = self.analysis.method
+        return method.model if isinstance(method, gr.FittedTo) else method
+
+    @property
+    def role(self) -> str:
+        """The triangle that the method is fitted to, and so the one whose cells are on show."""
+        method = self.analysis.method
+        if isinstance(method, gr.FittedTo) and method.triangle in self.claims.companions:
+            return method.triangle
+        return AMOUNTS
 
     @property
     def selects_factors(self) -> bool:
         """Whether the model is one of link ratios."""
-        return isinstance(self.catalogue_model, gr.ChainLadder)
+        return isinstance(self.method, gr.ChainLadder)
 
     @property
-    def is_booked(self) -> bool:
-        """Whether a booked reserve is typed."""
-        return bool(self["booked"].strip())
+    def assumes_cumulative(self) -> bool:
+        """Whether the line's file is read without the user having said what it holds."""
+        return self.entry().get("file") in self.guessed
 
-    @property
-    def catalogue_model(self) -> gr.Method:
-        """The model that was picked, before any of its settings were changed."""
-        return MODELS[self["model"]]
-
-    @property
-    def is_changed(self) -> bool:
-        """Whether a setting of the model is no longer the catalogue's."""
-        return self.method() != self.catalogue_model
-
-    @property
-    def hidden(self) -> list[str]:
-        """The fields that have no use with the others."""
-        names = [name for name in SETTINGS if name not in self._settings]
-        if not self["tail"]:
-            names.append("tail_periods")
-        if self["tail"] != "factor":
-            names.append("tail_factor")
-        if not self.is_booked:
-            names.append("keep")
-        if not self.data.is_file:
-            names.append("reading")
-        return names
-
-    def analysis(self) -> gr.Analysis:
-        """The analysis that the fields describe. No data is read."""
-        of_data, method = self.analysis_of_data(), self.method()
-        return replace(
-            of_data,
-            judgements=replace(of_data.judgements, adjustments=self._booking()),
-            method=method,
-            settings=SimulationSettings(replicates=self.replicates()),
-            seed=self.seed(),
-            model_name=f"{self['model']}_changed" if self.is_changed else self["model"],
-        )
-
-    def analysis_of_data(self) -> gr.Analysis:
-        """The part of the `analysis` that makes its triangle, which no slip in the model stops."""
-        exclusions: tuple[Judgement[Exclusion], ...] = ()
-        if self.excluded:
-            cells = tuple((as_label(origin), as_label(age)) for origin, age in self.excluded)
-            exclusions = (Judgement(Exclusion(cells)),)
-        rule = _PART_EARNED_RULES.get(self["part_earned"])
-        judgements = Judgements(exclusions, part_earned=Judgement(rule) if rule else None)
-        return gr.Analysis(self.reading.claims(), judgements, name=self.data.name)
-
-    def method(self) -> gr.Method:
-        """The catalogue's model, with the settings of the fields."""
-        method = self.catalogue_model
-        for name in self._settings:
-            with beside(name):
-                method = method.replace(**{name: self._setting(name)})
-        with beside("tail"):
-            method = method.replace(tail=self._tail())
-        if self.selects_factors:
-            with beside("cells"):
-                method = method.replace(factors=self.factors)
-        return method
-
-    def replicates(self) -> int:
-        """The number of replicates."""
-        count = as_amount(self["replicates"])
-        if not (isinstance(count, int) and 0 < count <= MAX_REPLICATES):
-            remedy = f"give a whole number from 1 to {MAX_REPLICATES:,}"
-            raise MistakeError("replicates", f"The number of replicates is {count!r}; {remedy}.")
-        return count
-
-    def seed(self) -> int:
-        """The seed of the simulation."""
-        seed = as_number(self["seed"])
-        if not (isinstance(seed, int) and 0 <= seed < 10**15):
-            remedy = "give a whole number of up to 15 digits"
-            raise MistakeError("replicates", f"The seed is {seed!r}; {remedy}.")
-        return seed
-
-    def _booking(self) -> tuple[Judgement[Adjustment], ...]:
-        if not self.is_booked:
-            return ()
-        amount = as_amount(self["booked"])
-        if isinstance(amount, str):
-            remedy = "give a number such as 20,000,000 or 2e7, with no currency"
-            raise MistakeError("booked", f"The booked reserve is {amount!r}; {remedy}.")
-        with beside("booked"):
-            return (Judgement(Booked.from_table({"amount": amount, "keep": self["keep"]})),)
-
-    def _setting(self, name: str) -> object:
-        text = self[name].strip()
-        if name == "periods" and not text:
-            return None
-        return as_number(text) if name in ("power", "periods") else text
-
-    def _tail(self) -> gr.Tail | None:
-        kind, periods = self["tail"], as_number(self["tail_periods"])
-        if not kind:
-            return None
-        if kind == "formula":
-            return gr.Tail(periods)
-        if kind == "factor":
-            return gr.Tail(periods, factor=as_number(self["tail_factor"]))
-        # The library refuses any text that is not the name of a curve.
-        return gr.Tail(periods, curve=kind)  # type: ignore[arg-type]
-
-    @property
-    def _settings(self) -> list[str]:
-        """Those of `SETTINGS` that the model has."""
-        own = self.catalogue_model.settings(full=True)
-        return [name for name in SETTINGS if name in own]
-
-    @property
-    def _factor_fields(self) -> dict[str, str]:
-        return {name: text for name, text in self.fields.items() if name.startswith(FACTOR)}
-
-    @property
-    def _amounts_key(self) -> tuple[object, ...]:
-        """What the amounts depend on. A file that is opened again has the same amounts."""
-        reading = self.reading
-        options = {name: text for name, text in reading.texts if name != "exposure"}
-        return self.data.content or self.data.name, reading.cumulative, options
-
-    def _with(self, fields: Mapping[str, str]) -> Work:
-        return replace(self, fields={**self.fields, **fields})
-
-    def _with_model(self, name: str) -> Work:
-        table = model_to_table(MODELS[name], full=True)
-        settings = {key: _text(table.get(key, "none")) for key in SETTINGS}
-        return self._without_factors()._with({"model": name} | settings | _NO_TAIL)
-
-    def _without_factors(self) -> Work:
-        kept = {name: text for name, text in self.fields.items() if not name.startswith(FACTOR)}
-        return replace(self, fields=kept)
+    def _checked(self) -> Table:
+        """The contents as the library takes them, with every path within the folder."""
+        contents: Table = for_json(self.copy())
+        version = contents.pop("version", None)
+        if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+            raise gr.DataError(
+                f"The study's version is {version!r}. This release reads files that begin with "
+                f"version = {FORMAT_VERSION}; for a later one, upgrade glmreserve."
+            )
+        self.folder.check(contents)
+        return {"title": Path(self.name).stem or "study", **contents}
 
 
-def _text(setting: object) -> str:
-    """A setting of a model's table as its field shows it."""
-    return "" if setting == "none" else str(setting).removesuffix(".0")
+def set_key(table: Table, key: str, value: object) -> None:
+    """Set a key, or remove it if the value is None or an empty table or list."""
+    if value is None or value in ({}, []):
+        table.pop(key, None)
+    else:
+        table[key] = value

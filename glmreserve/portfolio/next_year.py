@@ -25,7 +25,7 @@ from glmreserve.analysis.moving import (
 from glmreserve.analysis.places import places
 from glmreserve.analysis.source import path_from
 from glmreserve.analysis.stale import stale_items, take_marks
-from glmreserve.analysis.study_file import StudyFile, for_json
+from glmreserve.analysis.study_file import EXPLORER_KEY, StudyFile, for_json
 from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import DataWarning, OptionError, ReservingError, listing, warn_all
 from glmreserve.core.files import writing_to
@@ -105,6 +105,8 @@ def write_next(
     with naming(file), quietly():
         # These marks are from the year before, and have all lapsed.
         take_marks(document)
+        # The explorer's pins are of last year's claims.
+        document.pop(EXPLORER_KEY, None)
         _move_on(document, last)
         mark_stale(document, last)
         _move_paths(document, file.parent, target.parent)

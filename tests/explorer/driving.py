@@ -1,7 +1,7 @@
 """An explorer in a process of its own, and a browser to use it."""
 
 import contextlib
-import signal
+import os
 import subprocess
 import sys
 
@@ -12,14 +12,17 @@ PATIENCE_MS = 120_000
 
 
 @contextlib.contextmanager
-def explorer(*arguments):
-    """The address that the command prints."""
+def explorer(*arguments, state, **options):
+    """The command's process, with the `address` that it prints. Unsaved work goes to `state`."""
     command = [sys.executable, "-m", "glmreserve", "explore", *map(str, arguments), "--no-browser"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    variables = os.environ | dict.fromkeys(("XDG_STATE_HOME", "LOCALAPPDATA"), str(state))
+    variables |= options.pop("env", {})
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=variables, **options) as process:
         try:
-            yield process.stdout.readline().strip()
+            process.address = process.stdout.readline().strip()
+            yield process
         finally:
-            process.send_signal(signal.SIGTERM)
+            process.terminate()
 
 
 @contextlib.contextmanager
@@ -27,12 +30,15 @@ def chromium():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
+        # Scrollbars take room on Windows, so they are drawn here too.
+        yield playwright.chromium.launch(
+            executable_path=CHROMIUM, args=FLAGS, ignore_default_args=["--hide-scrollbars"]
+        )
 
 
 def open_page(browser, address):
     """The page on a laptop. `problems` gathers its errors, and any request to another host."""
-    page = browser.new_page(viewport={"width": 1280, "height": 800})
+    page = browser.new_page(viewport={"width": 1366, "height": 650})
     page.set_default_timeout(PATIENCE_MS)
     page.problems, home = [], address.partition("?")[0]
     page.on("console", lambda line: line.type == "error" and page.problems.append(line))
@@ -49,8 +55,9 @@ def settle(page, status="current"):
 
 def charts_drawn(page):
     settle(page)
-    page.locator(".tab-pane.active figure.behind:not(.empty)").first.wait_for(state="detached")
+    page.locator(".tab-pane.active figure.behind:not(.empty):visible").first.wait_for(state="detached")
 
 
 def view(page, name):
     page.get_by_role("tab", name=name).click()
+    page.locator("body:not([data-status=running])").wait_for(state="attached")

@@ -13,6 +13,14 @@ let sent = 0;
 let typing = null;
 let chartTimer = null;
 let gridCell = "";
+// What is typed into a field between its focus and Enter or blur is one step of Undo.
+const PAGE = Math.random().toString(36).slice(2);
+let turn = 0;
+let isRedrawing = false;
+let originPage = "0";
+let refused = null;
+let markedTerm = "term-0";
+const drawnViews = new Map();
 
 function send(name, ...values) {
   finishTyping();
@@ -21,53 +29,96 @@ function send(name, ...values) {
 
 function finishTyping() {
   if (!typing) return;
-  const { name, timer } = typing;
+  const { name, timer, step } = typing;
   typing = null;
   clearTimeout(timer);
-  send("edit", name, fields[name]);
+  send("edit", name, fields[name], step);
 }
 
-async function upload(name, body) {
+async function upload(name, body, options = {}) {
   const { limit, refusal } = byId("file").dataset;
-  byId("refusal").textContent = body.size > limit ? refusal : "";
-  if (body.size > limit) return;
-  document.body.dataset.status = "running";
-  byId("status").textContent = "Reading…";
-  const failure = await fetch(`upload?name=${encodeURIComponent(name)}`, { method: "POST", body })
-    .then((response) => response.text(), () => `${name} could not be sent.`);
-  byId("refusal").textContent = failure;
-  if (failure) paint();
+  let failure = refusal;
+  if (body.size <= limit) {
+    finishTyping();
+    document.body.dataset.status = "running";
+    byId("status").textContent = "Reading…";
+    failure = await fetch(`upload?${new URLSearchParams({ name, ...options })}`, { method: "POST", body })
+      .then((response) => response.text(), () => `${name} could not be sent.`);
+  }
+  refused = failure && body.size <= limit && !options.role ? { name, body } : null;
+  refuse(failure);
+  // The file may have been the one that is open already, and then the state has not changed.
+  look();
+}
+
+function refuse(text) {
+  byId("refusal").textContent = text;
+  byId("insist").hidden = !(text && refused);
+  if (text) showView("data");
+}
+
+function look() {
+  send("look", document.querySelector("#view a.active").dataset.value);
+  paint();
+}
+
+function showView(name) {
+  all("#view a").find((tab) => tab.dataset.value === name)?.click();
 }
 
 function paint() {
   if (!state) return;
   for (const field of all("[data-field]")) {
-    const text = fields[field.dataset.field] ?? "";
+    const text = (fields[field.dataset.field] ?? "").replaceAll("\r\n", "\n");
     if (field.value !== text) field.value = text;
     const place = field.closest("aside") && field.getAttribute("aria-describedby");
-    field.setAttribute("aria-invalid", Boolean(place) && place.split("-")[0] in state.mistake);
+    const isWrong = state.drafts.includes(field.dataset.field) || (Boolean(place) && place.split("-")[0] in state.mistake);
+    field.setAttribute("aria-invalid", isWrong);
   }
   for (const box of all("[data-holds]")) box.hidden = state.hidden.includes(box.dataset.holds);
-  for (const box of all("[data-mistake]")) setText(box, state.mistake[box.dataset.mistake] ?? "");
+  for (const option of all("#tail option")) option.hidden = option.disabled = state.hidden.includes(`tail=${option.value}`);
+  for (const box of all("[data-mistake]")) {
+    const text = state.mistake[box.dataset.mistake] ?? "";
+    const isNew = text && !box.textContent;
+    setText(box, text);
+    if (isNew && !document.activeElement.closest(".inputs, .links")) box.scrollIntoView({ block: "nearest" });
+  }
   for (const [name, enabled] of Object.entries(state.enabled)) {
     // Unlike `disabled`, this leaves the keyboard's focus where it is.
     for (const button of all(`[data-action=${name}]`)) button.ariaDisabled = !enabled;
   }
   for (const bar of all("progress")) {
-    const kind = bar.dataset.progress;
-    bar.hidden = kind === "run" ? state.status.kind !== "running" : !state.enabled.stop;
-    if (state.progress[kind]) bar.value = state.progress[kind];
+    const share = state.progress[bar.dataset.progress];
+    bar.hidden = share === null;
+    if (share) bar.value = share;
     else bar.removeAttribute("value");
   }
   const waits = typing || state.seen !== sent;
   document.body.dataset.status = waits ? "running" : state.status.kind;
+  document.body.classList.toggle("catalogue-outdated", state.outdated);
   // Until the new figures are here, these would act on the ones before.
   const isRunning = document.body.dataset.status === "running";
   for (const link of all(".downloads a")) link.ariaDisabled = isRunning;
   if (isRunning) document.querySelector("[data-action=pin]").ariaDisabled = true;
   setText(byId("status"), waits ? "Calculating…" : state.status.text);
+  setText(byId("save"), state.is_saved && state.name ? "Saved" : "Save");
+  document.title = `${state.is_saved ? "" : "• "}${state.name || "glmreserve"}`;
+  byId("save-name").placeholder = state.name || "motor.toml";
+  const pages = byId("origin-page");
+  if (pages) pages.value = originPage = originPage < pages.length ? originPage : "0";
   (byId(gridCell) ?? document.querySelector(".cells button"))?.setAttribute("tabindex", 0);
+  markTerm();
   planCharts();
+}
+
+// Outline the cells of the best suggested term, or of the one that was last pointed at.
+function markTerm() {
+  const term = byId(markedTerm) ?? byId("term-0");
+  for (const cell of all(".marked")) cell.classList.remove("marked");
+  term?.classList.add("marked");
+  for (const [row, column] of JSON.parse(term?.dataset.cells ?? "[]")) {
+    document.querySelector(`#residuals #cell-${row}-${column}`)?.classList.add("marked");
+  }
 }
 
 function setText(element, text) {
@@ -92,7 +143,8 @@ function drawCharts() {
     const number = state.versions[version];
     const image = figure.firstElementChild;
     const size = `${figure.clientWidth}/${figure.clientHeight}`;
-    const address = `chart/${chart}/${size}?version=${number}`;
+    const kind = chart === "development" ? `${chart}-${originPage}` : chart;
+    const address = `chart/${kind}/${size}?version=${number}`;
     if (image.getAttribute("src") === address) continue;
     image.onload = image.onerror = (event) => {
       image.hidden = event.type === "error";
@@ -109,30 +161,67 @@ function drawCharts() {
 
 function act(button) {
   if (button.ariaDisabled === "true") return;
-  send(button.dataset.action, ...JSON.parse(button.dataset.values ?? "[]"));
+  const { action, values, from } = button.dataset;
+  if (button.id === "save" && !state.name) {
+    showView("study");
+    return byId("save-name").focus();
+  }
+  send(action, ...(from ? [byId(from).value] : JSON.parse(values ?? "[]")));
+  if (from) byId(from).value = "";
+  refuse("");
   paint();
+}
+
+function takePasted(box) {
+  const text = box.value;
+  // Whatever was pasted goes, or it would be glued to the next paste.
+  box.value = "";
+  refused = null;
+  if (text.trim().includes("\n")) upload("pasted.tsv", new Blob([text]));
+  else if (text.trim()) refuse("That is one row. Copy the whole triangle, with its origins and ages. Nothing was changed.");
 }
 
 document.addEventListener("input", ({ target }) => {
   const name = target.dataset.field;
-  if (target.id === "paste" && target.value.includes("\n")) {
-    upload("pasted.tsv", new Blob([target.value]));
-    target.value = "";
+  if (target.id === "paste") takePasted(target);
+  if (target.id === "origin-page") {
+    originPage = target.value;
+    drawCharts();
   }
   if (!name) return;
   if (typing?.name !== name) finishTyping();
   clearTimeout(typing?.timer);
   fields[name] = target.value;
-  typing = { name, timer: setTimeout(finishTyping, TYPING_PAUSE_MS) };
-  if (target.tagName === "SELECT") finishTyping();
+  const isChoice = target.tagName === "SELECT";
+  typing = { name, timer: setTimeout(finishTyping, TYPING_PAUSE_MS), step: isChoice ? "" : `${PAGE}-${turn}` };
+  if (isChoice) finishTyping();
   paint();
 });
 
+// A column from a spreadsheet fills the origins from this one on.
+document.addEventListener("paste", (event) => {
+  const { target, clipboardData } = event;
+  const rows = clipboardData.getData("text").trim().split(/\r?\n/);
+  if (!target.dataset.field?.includes("@") || rows.length < 2) return;
+  event.preventDefault();
+  send("edit", target.dataset.field, rows.join(";"));
+});
+
 document.addEventListener("change", async ({ target }) => {
-  if (target.id !== "file" || !target.files.length) return;
-  await upload(target.files[0].name, target.files[0]);
+  if (target.type !== "file" || !target.files.length) return;
+  const { role } = target.dataset;
+  await upload(target.files[0].name, target.files[0], role ? { role } : {});
   target.value = "";
 });
+
+for (const kind of ["mouseover", "focusin"]) {
+  document.addEventListener(kind, ({ target }) => {
+    const term = target.closest?.("[data-cells]");
+    if (!term) return;
+    markedTerm = term.id;
+    markTerm();
+  });
+}
 
 // A table may be redrawn between press and release, which would lose a click.
 document.addEventListener("mousedown", (event) => {
@@ -146,10 +235,14 @@ document.addEventListener("click", (event) => {
   const { target, detail } = event;
   if (target.closest("a[aria-disabled=true]")) event.preventDefault();
   const button = target.closest("[data-action]");
-  if (button && !(detail && button.closest(".cells"))) act(button);
+  if (target.id === "insist" && refused) upload(refused.name, refused.body, { insist: "" });
+  if (!button || (detail && button.closest(".cells"))) return;
+  // The second click of a double click would land on the row that took the place of a removed one.
+  if (detail < 2 || ["undo", "redo", "sort"].includes(button.dataset.action)) act(button);
 });
 
 document.addEventListener("focusin", ({ target }) => {
+  if (!isRedrawing) turn++;
   if (!target.matches(".cells button")) return;
   for (const cell of all(".cells [tabindex='0']")) cell.tabIndex = -1;
   gridCell = target.id;
@@ -168,17 +261,31 @@ document.addEventListener("keydown", (event) => {
       const next = byId(`cell-${row + k * step[0]}-${column + k * step[1]}`);
       if (next) return next.focus();
     }
-  } else if (key === "z" && (event.ctrlKey || event.metaKey) && !event.shiftKey) {
+  } else if (event.ctrlKey || event.metaKey) {
+    const letter = key.toLowerCase();
+    const action = { z: event.shiftKey ? "redo" : "undo", y: "redo", s: "save" }[letter];
+    // In a box that is no field of the work, Undo is the browser's own.
+    const isOwn = target.matches("textarea, input[type=text]") && !target.dataset.field;
+    if (!action || (isOwn && action !== "save")) return;
     event.preventDefault();
-    send("undo");
-  } else if (key === "Enter" && target.dataset.field && target.tagName !== "SELECT") {
+    turn++;
+    if (action === "save") act(byId("save"));
+    else send(action);
+  } else if (key === "Enter" && target.matches("input[type=text], #formula")) {
     event.preventDefault();
     finishTyping();
+    turn++;
+    const button = all("[data-from]").find((one) => one.dataset.from === target.id);
+    if (button) act(button);
   }
 });
 
 // Shiny replaces a view whole, so carry over the focus, the caret and the scrolling.
-$(document).on("shiny:value", ({ target }) => {
+$(document).on("shiny:value", (event) => {
+  const { target, name, value } = event;
+  // A view that is as it was stays, and with it any list that is open.
+  if (drawnViews.get(name) === value?.html) return event.preventDefault();
+  drawnViews.set(name, value?.html);
   const focused = target.contains(document.activeElement) ? document.activeElement : {};
   const { id, selectionStart, selectionEnd } = focused;
   const scrolled = [...target.querySelectorAll(".scroll")].map((box) => [box.id, box.scrollLeft, box.scrollTop]);
@@ -187,7 +294,9 @@ $(document).on("shiny:value", ({ target }) => {
     observer.disconnect();
     paint();
     for (const [box, left, top] of scrolled) byId(box)?.scrollTo(left, top);
+    isRedrawing = true;
     if (id) byId(id)?.focus({ preventScroll: true });
+    isRedrawing = false;
     if (id && selectionStart != null) byId(id)?.setSelectionRange(selectionStart, selectionEnd);
   });
   observer.observe(target, { childList: true });
@@ -195,11 +304,11 @@ $(document).on("shiny:value", ({ target }) => {
 
 $(document).on("shown.bs.tab", ({ target }) => {
   sessionStorage.setItem("view", target.dataset.value);
-  drawCharts();
+  look();
 });
 
 $(document).on("shiny:connected", () => {
-  all("#view a").find((tab) => tab.dataset.value === sessionStorage.getItem("view"))?.click();
+  showView(sessionStorage.getItem("view"));
 });
 
 $(document).on("shiny:disconnected", () => {
@@ -211,10 +320,13 @@ $(document).on("shiny:disconnected", () => {
 Shiny.addCustomMessageHandler("state", (message) => {
   const fault = message.mistake.data;
   // The remedy for data that cannot be read is most often one of the further reading options.
-  if (fault && fault !== state?.mistake.data) document.querySelector(".options").closest("details").open = true;
+  const isOfReading = !document.activeElement.closest("details");
+  if (fault && fault !== state?.mistake.data && isOfReading) byId("reading-options").open = true;
+  const isFirst = !state;
   state = message;
+  if (isFirst) look();
   // An answer to an earlier action must not overwrite what has been typed since.
-  if (state.seen === sent && !typing) fields = { ...state.fields };
+  if (isFirst || (state.seen === sent && !typing)) fields = { ...state.fields };
   paint();
 });
 

@@ -154,6 +154,14 @@ def reading_by_segment(names: list[str]) -> Remedy:
     )
 
 
+class SplitByError(Exception):
+    """The cause of a table's refusal, for a front end that can split it by these `columns`."""
+
+    def __init__(self, columns: list[str]) -> None:
+        super().__init__(split_by(columns))
+        self.columns = columns
+
+
 def segment_advice(names: list[str]) -> str:
     """For an error: that these columns split the table, and how to read it."""
     how = reading_by_segment(names)
