@@ -116,9 +116,14 @@ class Desk:
     def add_term(self, term: str) -> None:
         """Add one of the terms that are suggested for the present formula."""
         state = self.state
-        if state.is_current and state.suggested and state.suggested.result is state.result:
-            if term in [one.text for one in state.suggested.terms]:
-                self.edit("formula", f"{editing.texts_of(state.work)['formula']} + {term}")
+        if (
+            not state.is_current
+            or not state.suggested
+            or state.suggested.result is not state.result
+        ):
+            return
+        if term in [one.text for one in state.suggested.terms]:
+            self.edit("formula", f"{editing.texts_of(state.work)['formula']} + {term}")
 
     def undo(self) -> None:
         """Go back one step."""

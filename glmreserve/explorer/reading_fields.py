@@ -1,4 +1,4 @@
-"""The reading options in the words of the page. Each shows its keyword, by which messages name it."""
+"""The reading options in words. Each shows its keyword too, by which messages name it."""
 
 from __future__ import annotations
 

@@ -146,7 +146,7 @@ def _make_private(folder: Path, system: str = sys.platform) -> None:
 
 def _write_private(path: Path, content: bytes) -> None:
     scratch = path.with_suffix(".partial")
-    with open(scratch, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:  # noqa: PTH123
+    with open(scratch, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())

@@ -1,4 +1,4 @@
-"""Selections hold for the amounts that they were made on. On others they are set aside, not lost."""
+"""Selections hold for the amounts that they were made on. On others they are set aside."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What the page's script needs of the state: the fields' texts, and what to show, grey or enable."""
+"""What the page's script needs: the fields' texts, and what to show, grey or enable."""
 
 from __future__ import annotations
 
@@ -75,7 +75,7 @@ def mistakes(state: State) -> dict[str, str]:
 
 
 def status(state: State) -> dict[str, str]:
-    """Whether the figures are those of the fields: "running", "stale" or "current", and in words."""
+    """Whether the figures are "running", "stale" or "current", and the same in words."""
     result, places = state.result, list(mistakes(state))
     if state.progress is not None:
         return {"kind": "running", "text": "Calculating…"}

@@ -1,4 +1,4 @@
-"""What is worked out beside the line's figures: its study's total, terms to add, and a comparison."""
+"""What is worked out beside the line's figures: the total, terms to add, and a comparison."""
 
 from __future__ import annotations
 

@@ -49,7 +49,7 @@ def with_example(work: Work, name: str) -> Work:
 
 
 def with_file(work: Work, name: str, content: bytes | None = None, *, insist: bool = False) -> Work:
-    """The line on a file. Unless the user insists, one that holds no claims is refused."""
+    """The line on a file. An upload that holds no claims is refused, unless the user insists."""
     if content is not None:
         work = replace(work, files={**work.files, name: content})
     before = work.entry().get("file")
@@ -67,10 +67,10 @@ def with_file(work: Work, name: str, content: bytes | None = None, *, insist: bo
     keys: Table = {"file": name, "cumulative": True, **first_table(tables_of(source))}
     changed = replace(_with_source(work, keys), guessed=work.guessed | {name})
     error = _refusal(changed.claims.amounts)
-    if error is not None and not insist and not any(t.holds_claims for t in tables_of(source)):
-        # The tables of a Parquet file are not listed.
-        if not (content or b"PAR1").startswith(b"PAR1") or content == b"":
-            raise error
+    # The tables of a Parquet file are not listed, so it is known by its first bytes.
+    may_hold_claims = content is None or content.startswith(b"PAR1") or insist
+    if error and not may_hold_claims and not any(one.holds_claims for one in tables_of(source)):
+        raise error
     return split_into_lines(changed)
 
 

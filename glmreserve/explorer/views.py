@@ -74,7 +74,7 @@ def _by_origin(result: Result) -> pd.DataFrame:
 
 def _left_out_of_charts(result: Result) -> list[str]:
     """What the figures have, and the charts of development and the pattern have not."""
-    steps = wording.adjustments_of(result.work)
+    steps = [step.replace("booked", "booking") for step in wording.adjustments_of(result.work)]
     if result.fit.triangle.earned:
         steps.insert(0, "cut to earned")
     if result.work.analysis.settings.curve is not None:

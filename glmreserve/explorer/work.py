@@ -1,4 +1,4 @@
-"""The work in hand: a study's text, the line on show, and what is typed but not yet in the study."""
+"""The work in hand: a study's text, the line on show, and what the study cannot take yet."""
 
 from __future__ import annotations
 

@@ -17,7 +17,9 @@ def explorer(*arguments, state, **options):
     command = [sys.executable, "-m", "glmreserve", "explore", *map(str, arguments), "--no-browser"]
     variables = os.environ | dict.fromkeys(("XDG_STATE_HOME", "LOCALAPPDATA"), str(state))
     variables |= options.pop("env", {})
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=variables, **options) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, env=variables, **options
+    ) as process:
         try:
             process.address = process.stdout.readline().strip()
             yield process
@@ -55,7 +57,9 @@ def settle(page, status="current"):
 
 def charts_drawn(page):
     settle(page)
-    page.locator(".tab-pane.active figure.behind:not(.empty):visible").first.wait_for(state="detached")
+    page.locator(".tab-pane.active figure.behind:not(.empty):visible").first.wait_for(
+        state="detached"
+    )
 
 
 def view(page, name):

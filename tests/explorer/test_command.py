@@ -24,6 +24,9 @@ def test_it_listens_on_loopback_with_a_new_token_each_time(cli, monkeypatch):
         ("absent.csv --example raa", "give one of them"),
         ("--incremental", "give FILE"),
         ("--port 70000", "--port"),
+        ("absent.toml", "absent.toml"),
+        ("absent.toml --cumulative", "a study has its own"),
+        ("--folder absent", "no folder"),
     ],
 )
 def test_bad_arguments_are_refused(cli, arguments, message):

@@ -11,23 +11,16 @@ import pytest
 
 import glmreserve as gr
 from glmreserve.analysis.source import Source
-from glmreserve.explorer.data import Data
+from glmreserve.explorer.editing import texts_of
 from glmreserve.explorer.exports import code_of, download, study_file
-from glmreserve.explorer.figures import calculate
+from glmreserve.explorer.fields.model import CATALOGUE
+from glmreserve.explorer.folder import Folder
 from glmreserve.explorer.mistakes import MistakeError
 from glmreserve.explorer.views import VIEWS
-from glmreserve.explorer.work import MODELS, Work
+from glmreserve.explorer.work import Work
+from tests.explorer.working import edited, worked
 
 AWKWARD = "<img src=x> \"paid\" 'é'.csv"
-
-
-def worked(data=None, excluded=(), **fields):
-    work = Work.start(data or Data("taylor_ashe"))
-    for name, text in ({"replicates": "400"} | fields).items():
-        work = work.with_field(name, text)
-    for cell in excluded:
-        work = work.toggled(*cell)
-    return calculate(work, lambda done, total: None, "model")
 
 
 def printed_by(code):
@@ -39,23 +32,24 @@ def printed_by(code):
 
 def check_exports(result, folder):
     figures = result.figures
-    if result.work.data.is_file:
-        name, content = download("data", result)
-        (folder / name).write_bytes(content)
+    for name in result.work.files:
+        (folder / name).write_bytes(download("data", result, name)[1])
     with contextlib.chdir(folder):
         printed = printed_by(code_of(result))
-    error = printed["Run-off error by formula" if figures.has_formula else "Run-off sd"]
-    assert [printed["Reserve"], error] == [figures.reserve, figures.error]
+    assert [printed["Reserve"], printed["Run-off sd"]] == pytest.approx(
+        [figures.reserve, figures.error]
+    )
     assert [printed["SCR"], printed["Monte Carlo error"]] == [figures.scr, figures.scr_error]
     (folder / "study.toml").write_text(study_file(result.work), encoding="utf-8")
     row = gr.run_study(folder / "study.toml", output=False).tables["segments"].iloc[0]
     assert row[["best_estimate", "scr"]].tolist() == pytest.approx([figures.reserve, figures.scr])
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_the_fields_of_a_catalogue_model_give_back_that_model(name):
-    work = Work.start(Data("taylor_ashe")).with_field("model", name)
-    assert work.analysis().method == MODELS[name] and work.analysis().model_name == name
+@pytest.mark.parametrize("name", [name for name in CATALOGUE if not CATALOGUE[name].needs])
+def test_the_fields_of_a_catalogue_model_give_back_that_model(name, tmp_path):
+    work = edited(Work(Folder.at(tmp_path)), {"model": name})
+    typed = edited(work, {key: texts_of(work)[key] for key in ("formula", "power", "calendar")})
+    assert typed.method.replace(scheme=None) == CATALOGUE[name].replace(scheme=None)
 
 
 @pytest.mark.parametrize(
@@ -64,9 +58,9 @@ def test_the_fields_of_a_catalogue_model_give_back_that_model(name):
         {"model": "adaptive"},
         {"formula": "C(OY) + DY + log(DY)", "power": "1.5", "tail": "formula", "seed": "0"},
         {"formula": "C(DY) + CY", "calendar": "inflation(0.03)", "tail": "exponential"},
-        {"booked": "20,000,000", "keep": "sd", "excluded": [("2004", "48")]},
-        {"data": Data("quarterly"), "model": "chain_ladder", "part_earned": "cut", "booked": "3e3"},
-        {"data": Data("quarterly"), "part_earned": "drop", "excluded": [("2003", "24")]},
+        {"booked": "20,000,000", "booked:keep": "sd", "excluded": [("2004", "48")]},
+        {"data": "quarterly", "model": "chain_ladder", "part_earned": "cut", "booked": "3e3"},
+        {"data": "quarterly", "part_earned": "drop", "excluded": [("2003", "24")]},
         {"model": "chain_ladder", "factor:24": "1.8", "periods": "5", "tail": "factor"},
         {"model": "chain_ladder", "average": "simple", "excluded": [("2003", "24")]},
     ],
@@ -80,10 +74,10 @@ def test_exports_repeat_an_upload_with_its_reading_options(taylor_ashe, tmp_path
     table = taylor_ashe.incremental() / 1000
     table.index = [f"{2020 + k // 4}Q{k % 4 + 1}" for k in range(10)]
     table.columns = range(3, 33, 3)
-    data = Data.of_upload(f"../..\\{AWKWARD}", table.to_csv(sep=";", decimal=",").encode())
+    data = (f"../..\\{AWKWARD}", table.to_csv(sep=";", decimal=",").encode())
     result = worked(data, [("2020Q3", "6")], amounts="incremental", decimal=",")
     expected = gr.GLM().fit(taylor_ashe.exclude([(2003, 24)])).reserve / 1000
-    assert data.name == AWKWARD and result.figures.reserve == pytest.approx(expected)
+    assert [*result.work.files] == [AWKWARD] and result.figures.reserve == pytest.approx(expected)
     check_exports(result, tmp_path)
 
 
@@ -92,38 +86,16 @@ def two_lines(taylor_ashe):
     """A long table of two segments, each with two columns of amounts."""
     paid = taylor_ashe.cumulative().stack().dropna()
     table = pd.concat({"motor": paid, "fire.EU": 2 * paid}, names=["line"]).to_frame("paid")
-    return Data.of_upload("lines.csv", table.assign(net=table["paid"] / 4).to_csv().encode())
+    return ("lines.csv", table.assign(net=table["paid"] / 4).to_csv().encode())
 
 
 def test_one_segment_of_a_long_table_and_its_exports(two_lines, taylor_ashe, tmp_path):
     fields = {"amounts": "cumulative", "value": "paid", "segment": "line"}
-    with pytest.raises(MistakeError, match=r"select.*motor, fire\.EU"):
-        worked(two_lines, **fields)
+    assert worked(two_lines, **fields).work.line.part == "motor"
     result = worked(two_lines, [("2004", "48")], **fields, select="fire.EU", booked="4e7")
     expected = 2 * gr.GLM().fit(taylor_ashe.exclude([(2004, 48)])).reserve
     assert result.figures.model_reserve == pytest.approx(expected)
     check_exports(result, tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("name", "text", "stays"),
-    [
-        ("value", "net", False),
-        ("select", "fire.EU", False),
-        ("development_grain", "year", False),
-        ("as_of", "2009", False),
-        ("amounts", "incremental", False),
-        ("amounts", "cumulative", True),
-        ("exposure", "net", True),
-    ],
-)
-def test_selections_hold_only_for_the_claims_that_they_were_made_on(two_lines, name, text, stays):
-    fields = {"value": "paid", "segment": "line", "select": "motor", "model": "chain_ladder"}
-    work = worked(two_lines, [("2004", "48")], **fields, booked="2e7", **{"factor:12": "3"}).work
-    changed = work.with_field(name, text)
-    assert [bool(made) for made in (changed.factors, changed.excluded, changed.is_booked)] == [
-        stays
-    ] * 3
 
 
 def test_each_field_reaches_the_library(taylor_ashe):
@@ -132,7 +104,7 @@ def test_each_field_reaches_the_library(taylor_ashe):
     model = gr.GLM("C(DY) + CY", power=2, calendar="hold", tail=gr.Tail(3, factor=1.05))
     fit = model.fit(taylor_ashe)
     assert (figures.reserve, figures.model_reserve) == pytest.approx((2e7, fit.reserve))
-    assert figures.scr == pytest.approx(fit.bootstrap(400, seed=7).scale_to(2e7).scr())
+    assert figures.scr == pytest.approx(fit.bootstrap(200, seed=7).scale_to(2e7).scr())
 
 
 @pytest.mark.parametrize(
@@ -146,6 +118,12 @@ def test_each_field_reaches_the_library(taylor_ashe):
         ({"booked": "20.000,5"}, "booked"),
         ({"part_earned": "cut"}, "part_earned"),
         ({"excluded": [("1999", "12")]}, "cells"),
+        ({"expenses": "much"}, "judgements"),
+        ({"covers:0:kind": "quota_share"}, "judgements"),
+        ({"model": "bf"}, "origins"),
+        ({"premiums@2004": "5"}, "origins"),
+        ({"aggregation:copula": "student"}, "aggregation"),
+        ({"study_text": "version = "}, "study"),
         ({"booked": "nan"}, "booked"),
         ({"replicates": "1e9"}, "replicates"),
         ({"seed": "-1"}, "replicates"),
@@ -159,16 +137,10 @@ def test_a_mistake_is_told_beside_its_field(fields, place):
     assert caught.value.place == place
 
 
-def test_a_segment_cannot_be_selected_without_its_column(two_lines):
-    with pytest.raises(MistakeError, match='under "segment"') as caught:
-        worked(two_lines, value="paid", select="motor")
-    assert caught.value.place == "data"
-
-
 def test_a_file_is_read_once_for_any_number_of_other_changes(taylor_ashe, monkeypatch):
-    read, real = [], Source.read
-    monkeypatch.setattr(Source, "read", lambda source: read.append(source) or real(source))
-    data = Data.of_upload("paid.csv", taylor_ashe.cumulative().to_csv().encode())
+    read, real = [], Source.read_parts
+    monkeypatch.setattr(Source, "read_parts", lambda source: read.append(source) or real(source))
+    data = ("once.csv", taylor_ashe.cumulative().to_csv().encode())
     for fields in ({}, {"power": "2"}, {"booked": "2e7", "excluded": [("2004", "48")]}):
         result = worked(data, **fields)
         VIEWS["export"][0](result)
@@ -188,7 +160,7 @@ def test_a_file_is_read_once_for_any_number_of_other_changes(taylor_ashe, monkey
     ],
 )
 def test_an_uploaded_name_means_only_a_file_beside_the_exports(sent, name, taylor_ashe, tmp_path):
-    data = Data.of_upload(sent, taylor_ashe.cumulative().to_csv().encode())
+    data = (sent, taylor_ashe.cumulative().to_csv().encode())
     result = worked(data, amounts="cumulative", replicates="60")
     assert f"read_triangle({name!r}, " in code_of(result)
     assert f'file = "{name}"' in study_file(result.work)
@@ -198,8 +170,10 @@ def test_an_uploaded_name_means_only_a_file_beside_the_exports(sent, name, taylo
 def test_an_upload_is_not_mistaken_for_a_file_of_its_name(taylor_ashe, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (2 * taylor_ashe.cumulative()).to_csv("paid.csv")
-    data = Data.of_upload("paid.csv", taylor_ashe.cumulative().to_csv().encode())
-    assert worked(data).figures.reserve == pytest.approx(gr.GLM().fit(taylor_ashe).reserve)
+    data = ("paid.csv", taylor_ashe.cumulative().to_csv().encode())
+    result = worked(data)
+    assert result.figures.reserve == pytest.approx(gr.GLM().fit(taylor_ashe).reserve)
+    assert "'paid.csv'" not in code_of(result)
 
 
 def test_the_report_has_code_that_reads_the_file_by_its_name(two_lines, tmp_path):
@@ -208,19 +182,18 @@ def test_the_report_has_code_that_reads_the_file_by_its_name(two_lines, tmp_path
     page = download("report", result)[1].decode()
     code = html.unescape(re.search(r"import glmreserve as gr[^<]*", page)[0])
     assert "read_triangles('lines.csv', " in code and "..." not in code
-    (tmp_path / "lines.csv").write_bytes(two_lines.content)
+    (tmp_path / "lines.csv").write_bytes(two_lines[1])
     with contextlib.chdir(tmp_path):
         assert printed_by(code)["SCR"] == result.figures.scr
 
 
 def test_a_file_that_cannot_be_read_is_named_as_the_user_knows_it():
-    with pytest.raises(MistakeError, match=r"notes\.txt") as caught:
-        worked(Data.of_upload("notes.txt", b""))
-    assert caught.value.place == "data"
+    with pytest.raises(gr.DataError, match=r"^notes\.txt"):
+        worked(("notes.txt", b""))
 
 
 def test_amounts_of_unsaid_kind_carry_a_warning(taylor_ashe):
-    data = Data.of_upload("paid.csv", taylor_ashe.cumulative().to_csv().encode())
+    data = ("paid.csv", taylor_ashe.cumulative().to_csv().encode())
     unsaid, said = worked(data, booked="2e7"), worked(data, amounts="cumulative")
     assert "taken as cumulative" in unsaid.figures.warnings[0]
     assert "cumulative" not in "".join(said.figures.warnings)
@@ -230,34 +203,14 @@ def test_amounts_of_unsaid_kind_carry_a_warning(taylor_ashe):
 
 
 def test_a_fit_that_cannot_be_simulated_keeps_its_reserve_and_says_why():
-    data = Data.of_upload("small.csv", b"origin,1,2\n2020,100,150\n2021,200,\n")
+    data = ("small.csv", b"origin,1,2\n2020,100,150\n2021,200,\n")
     result = worked(data, amounts="cumulative")
     assert result.figures.reserve == pytest.approx(100) and math.isnan(result.figures.scr)
     assert "not_simulated" in [warning.code for warning in result.figures.warnings]
     assert "bootstrap" not in code_of(result)
-    assert "There is none" in VIEWS["headline"][0](result, ())
+    assert "There is none" in VIEWS["headline"][0](result, (), {})
 
 
 def test_an_scr_from_too_few_replicates_carries_a_warning():
     assert "are unreliable" in worked(replicates="50").figures.warnings[-1]
     assert not worked(replicates="2000").figures.warnings
-
-
-def test_a_pin_is_not_set_against_another_sheet(tmp_path):
-    data = Data.of_file(gr.example_workbook(tmp_path / "motor.xlsx"))
-    pins = (worked(data, sheet="Paid").figures,)
-    same, other = worked(data, sheet="Paid", seed="2"), worked(data, sheet="Incurred")
-    (headline, _), (listing, _) = VIEWS["headline"], VIEWS["pins"]
-    assert "on pin 1" in headline(same, pins) and "on pin" not in headline(other, pins)
-    assert "Not the data" in listing(pins, other) and "Not the data" not in listing(pins, same)
-    assert "400 replicates, seed 2" in listing(pins, same)
-    opened_again = worked(Data.of_file(tmp_path / "motor.xlsx"), sheet="Paid", seed="2")
-    assert "on pin 1" in headline(opened_again, pins)
-
-
-def test_a_simulated_error_is_set_against_the_pins_simulated_one():
-    data = Data("taylor_ashe")
-    pin = worked(data).figures
-    booked = worked(data, booked=str(1.1 * pin.reserve))
-    assert pin.has_formula and not booked.figures.has_formula
-    assert "Simulated: +10.0% on pin 1" in VIEWS["headline"][0](booked, (pin,))

@@ -9,11 +9,9 @@ import pytest
 from pytest import approx
 
 import glmreserve as gr
-from glmreserve.explorer.data import Data
 from glmreserve.explorer.exports import code_of, download, study_file
-from glmreserve.explorer.figures import calculate
-from glmreserve.explorer.work import Work
 from tests.analysis.test_front_ends import figures, run_code, study_figures
+from tests.explorer.working import worked
 
 N = 60
 CASES = range(20)
@@ -88,7 +86,9 @@ def random_tail(rng, case, kinds):
     kind = str(rng.choice(["", *kinds]))
     if not kind:
         return None
-    case.add(f"tail {kind}", tail=kind, tail_periods="3", tail_factor="1.02")
+    case.add(f"tail {kind}", tail=kind, tail_periods="3")
+    if kind == "factor":
+        case.fields["tail_factor"] = "1.02"
     settings = {"formula": {}, "factor": {"factor": 1.02}}.get(kind, {"curve": kind})
     return gr.Tail(3, **settings)
 
@@ -119,8 +119,12 @@ def random_case(number, path):
     fit = random_method(number, rng, case).fit(triangle)
     if rng.random() < 0.6:
         amount, keep = round(1.1 * fit.reserve), str(rng.choice(["cv", "sd"]))
-        case.add(f"booked {keep}", booked=f"{amount:,}", keep=keep)
+        case.add(f"booked {keep}", booked=f"{amount:,}", **{"booked:keep": keep})
         fit = fit.scale_to(amount, keep=keep)
+    if rng.random() < 0.4:
+        case.add("expenses and cover", expenses="3%")
+        case.fields |= {"covers:0:kind": "quota_share", "covers:0:ceded": "0.25"}
+        fit = fit.with_expenses(0.03).net_of(gr.QuotaShare(0.25))
     seed = int(rng.integers(1000))
     case.fields |= {"replicates": str(N), "seed": str(seed)}
     return case, fit, seed
@@ -131,7 +135,7 @@ def test_the_cases_have_every_kind_of_choice(tmp_path):
     assert kinds >= {
         *("cumulative", "incremental", "continental", "number and switch", "segment"),
         *("cut", "drop", "excluded", "excluded and dropped", "booked cv", "booked sd"),
-        *("power", "formula", "average", "typed factor"),
+        *("power", "formula", "average", "typed factor", "expenses and cover"),
         *("tail factor", "tail formula", "tail exponential", "tail sherman"),
     }
 
@@ -143,19 +147,14 @@ def test_the_page_and_its_exports_give_the_figures_of_python(number, tmp_path, m
     simulation = fit.bootstrap(N, seed=seed)
     expected = approx(figures(simulation), rel=1e-9)
 
-    work = Work.start(Data.of_upload("my claims.csv", original.read_bytes()))
-    for name, text in case.fields.items():
-        work = work.with_field(name, text)
-    for cell in case.clicks:
-        work = work.toggled(*cell)
-    result = calculate(work, lambda done, total: None, "model")
+    result = worked(("my claims.csv", original.read_bytes()), case.clicks, tmp_path, **case.fields)
     shown = result.figures
-    assert [shown.reserve, shown.sd, shown.scr] == expected and math.isfinite(shown.scr)
-    assert shown.error == approx(fit.se if fit.has_errors else simulation.reserve.std)
+    assert [shown.reserve, shown.error, shown.scr] == expected and math.isfinite(shown.scr)
+    assert shown.formula_error == approx(fit.se if fit.has_errors else math.nan, nan_ok=True)
 
-    name, content = download("data", result)
+    name, content = download("data", result, "my claims.csv")
     (tmp_path / name).write_bytes(content)
-    (tmp_path / "study.toml").write_text(study_file(work), encoding="utf-8")
+    (tmp_path / "study.toml").write_text(study_file(result.work), encoding="utf-8")
     assert study_figures(tmp_path / "study.toml") == expected
     monkeypatch.chdir(tmp_path)
     assert figures(run_code(code_of(result))) == expected

@@ -27,13 +27,14 @@ def reserves(catalogue):
 def _write_explored():
     """The study file that the explorer exports, and its results."""
     # The explorer has no public functions. Only the release that is being recorded needs these.
-    from glmreserve.explorer.data import Data
+    from glmreserve.explorer.editing import toggled, with_field
     from glmreserve.explorer.exports import study_file
+    from glmreserve.explorer.folder import Folder
     from glmreserve.explorer.work import Work
 
-    work = Work.start(Data("taylor_ashe")).toggled("2004", "48")
+    work = toggled(Work(Folder.at(Path())), "2004", "48")
     for field, text in {"model": "gamma", "replicates": "200", "booked": "20000000"}.items():
-        work = work.with_field(field, text)
+        work = with_field(work, field, text)
     Path("explored.toml").write_text(study_file(work), encoding="utf-8", newline="\n")
     assert gr.run_study("explored.toml").complete
 
