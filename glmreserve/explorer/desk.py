@@ -108,7 +108,8 @@ class Desk:
             )
         fit = result.fit
         up_to_booking = [one for one in fit.adjustments if one.key in ("inflation", "booked")]
-        reserves = fit.unadjusted.with_adjustment(*up_to_booking).summary()["reserve"].iloc[:-1]
+        fit = fit.unadjusted.with_adjustment(*up_to_booking) if up_to_booking else fit.unadjusted
+        reserves = fit.summary()["reserve"].iloc[:-1]
         amounts = {str(origin): float(f"{one:.8g}") for origin, one in reserves.items()}
         work = editing.with_field(self.state.work, "booked", as_text(amounts))
         self.change(replace(work, typed=("", "")), "booked")

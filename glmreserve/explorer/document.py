@@ -8,7 +8,7 @@ from typing import Any
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import AoT, Table
+from tomlkit.items import AoT, Comment, Null, Table, Whitespace
 
 import glmreserve as gr
 from glmreserve.analysis.editing import put
@@ -50,7 +50,7 @@ def _update(
 ) -> None:
     for key in old:
         if key not in new:
-            del table[key]
+            _remove(table, key)
     for key, value in new.items():
         before = old.get(key)
         if before == value:
@@ -67,7 +67,7 @@ def _update(
             table[key] = inner
         else:
             if isinstance(table.get(key), Table | AoT):
-                del table[key]
+                _remove(table, key)
             put(table, key, value)
 
 
@@ -76,17 +76,62 @@ def _update_each(tables: Any, old: list[Any], new: list[Any], headings: bool) ->
     old = list(old)
     while len(old) > len(new):
         gone = next((k for k, table in enumerate(new) if table != old[k]), len(new))
+        lead = _take_lead(tables[gone])
+        if gone:
+            _take_lead(tables[gone - 1])
+            _give_lead(tables[gone - 1], lead)
         del tables[gone], old[gone]
     for place, table in enumerate(new):
         if place < len(old):
+            lead = _take_lead(tables[place])
             _update(tables[place], old[place], table, headings)
+            _give_lead(tables[place], lead)
         elif isinstance(tables, AoT):
             added = tomlkit.table()
             _update(added, {}, table, headings)
             added.trivia.indent = "\n"
+            _give_lead(added, _take_lead(tables[-1]))
             tables.append(added)
         else:
             tables.append(toml_item(table))
+
+
+def _remove(table: Any, key: str) -> None:
+    lead = _take_lead(table.get(key))
+    body = table.value.body if isinstance(table, Table) else getattr(table, "body", [])
+    places = [place for place, (name, _) in enumerate(body) if name and name.key == key]
+    del table[key]
+    if "#" in lead and places:
+        body[places[-1]] = None, Whitespace(lead, fixed=True)
+
+
+def _take_lead(table: object) -> str:
+    """Take out the comments that end a table's text, which as a rule lead to the next table."""
+    body, lead = _last_body(table), ""
+    for place in reversed(range(len(body))):
+        if not isinstance(body[place][1], Comment | Whitespace | Null):
+            break
+        lead = body[place][1].as_string() + lead
+        body[place] = None, Null()
+    return lead
+
+
+def _give_lead(table: object, lead: str) -> None:
+    if lead:
+        _last_body(table).append((None, Whitespace(lead, fixed=True)))
+
+
+def _last_body(table: object) -> list[Any]:
+    """The items under the last heading within a table. One on a single line has none."""
+    if isinstance(table, AoT):
+        return _last_body(table[-1])
+    if not isinstance(table, Table):
+        return []
+    items = [(key, item) for key, item in table.value.body if not isinstance(item, Null)]
+    key, last = items[-1] if items else (None, None)
+    if key is not None and not key.is_dotted() and isinstance(last, Table | AoT):
+        return _last_body(last)
+    return table.value.body
 
 
 def _are_tables(value: object) -> bool:

@@ -141,7 +141,7 @@ def calculate(work: Work, progress: Progress, suspect: str) -> Result:
     except gr.ReservingError as error:
         if analysis.settings.curve is not None:
             with beside("judgements"):
-                reserve = gr.discount(fit, analysis.settings.curve).reserve
+                reserve = gr.discount(fit, analysis.settings.curve).best_estimate
         warnings = (*warnings, NOT_SIMULATED(f"There is no SCR. {error}"))
     else:
         fit, reserve, sd = simulation.fit, simulation.best_estimate, simulation.reserve.std

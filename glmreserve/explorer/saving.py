@@ -39,7 +39,7 @@ def study_text(work: Work, pins: Sequence[Work] = ()) -> str:
 
 def held_files(works: Sequence[Work]) -> dict[str, bytes]:
     """The files from the browser that these works read."""
-    files = {}
+    files: dict[str, bytes] = {}
     for work in works:
         files |= {name: work.files[name] for name in paths_in(work.contents) if name in work.files}
     return files

@@ -59,7 +59,7 @@ class Compared:
 
 def lines_of(work: Work) -> dict[Line, str]:
     """The study's lines, with their names. A file of many that cannot be read counts as one."""
-    lines = {}
+    lines: dict[Line, str] = {}
     for place, entry in enumerate(work.specification.analyses.entries):
         parts = list(entry.select)
         if entry.claims.amounts.many and not parts:

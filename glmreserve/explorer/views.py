@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 
 import jinja2
@@ -107,13 +107,14 @@ def _sorted_models(comparison: gr.Comparison, order: tuple[str, bool]) -> pd.Dat
     return table.sort_values(column, ascending=not is_descending, kind="stable")
 
 
-def _line_rows(total: surveys.Total | None) -> dict[str, dict[str, object]]:
+def _line_rows(total: surveys.Total | None) -> dict[str, dict[Hashable, object]]:
     """The study's figures for each line under its chosen model, and for the total, by name."""
     if total is None or total.study is None:
         return {}
-    tables, rows = total.study.tables, {}
+    tables = total.study.tables
+    rows: dict[str, dict[Hashable, object]] = {}
     for _, row in tables["segments"].reset_index().query("chosen").iterrows():
-        rows[row["segment"]] = {"model": row["model"]} | row.to_dict()
+        rows[row["segment"]] = row.to_dict()
     for _, row in total.study.failures.reset_index().iterrows():
         rows.setdefault(row["segment"], {})["failure"] = f"{row['model']}: {row['error']}"
     return rows
@@ -121,7 +122,8 @@ def _line_rows(total: surveys.Total | None) -> dict[str, dict[str, object]]:
 
 def _covers(work: Work) -> list[str]:
     """The kind of each cover, that of one which is still being typed, and a blank for the next."""
-    texts, kinds = texts_of(work), []
+    texts = texts_of(work)
+    kinds: list[str] = []
     while texts.get(f"covers:{len(kinds)}:kind"):
         kinds.append(texts[f"covers:{len(kinds)}:kind"])
     is_complete = len(kinds) == len(judgements.listed(judgements.in_force(work, "covers")))

@@ -114,7 +114,7 @@ def test_each_field_reaches_the_library(taylor_ashe):
         ({"formula": "__import__('os').getcwd()"}, "formula"),
         ({"power": "1,5"}, "power"),
         ({"calendar": "sideways"}, "calendar"),
-        ({"tail": "factor", "tail_factor": "105%"}, "tail"),
+        ({"tail": "factor", "tail_factor": "1,05"}, "tail"),
         ({"booked": "20.000,5"}, "booked"),
         ({"part_earned": "cut"}, "part_earned"),
         ({"excluded": [("1999", "12")]}, "cells"),

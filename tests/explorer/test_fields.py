@@ -51,7 +51,7 @@ def test_adjustments_a_curve_and_their_reasons(desk, taylor_ashe):
     type_in(desk, fields | reasons)
     fit = gr.GLM().fit(taylor_ashe.exclude([(2004, 48)])).with_inflation([0.04, 0.02])
     fit = fit.scale_to(2.1e7).with_expenses(0.03).net_of(gr.QuotaShare(0.3))
-    fit = fit.net_of(gr.AdverseDevelopmentCover(1.6e7, None))
+    fit = fit.net_of(gr.AdverseDevelopmentCover(1.6e7, float("inf")))
     study = check(desk, fit, discount=gr.Curve([0.02, 0.025], extrapolate=True))
     assert set(study.tables["judgements"]["reason"]) == set(reasons.values())
     assert "Discounted, net of covers, with expenses" in shown("headline", desk.state)

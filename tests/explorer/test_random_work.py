@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 import glmreserve as gr
+from glmreserve.analysis.settings import derive_seed
 from glmreserve.explorer.exports import code_of, download, study_file
 from tests.analysis.test_front_ends import figures, run_code, study_figures
 from tests.explorer.working import worked
@@ -144,6 +145,9 @@ def test_the_cases_have_every_kind_of_choice(tmp_path):
 def test_the_page_and_its_exports_give_the_figures_of_python(number, tmp_path, monkeypatch):
     original = tmp_path / "original.csv"
     case, fit, seed = random_case(number, original)
+    if "segment" in case.kinds:
+        # The lines of one file cannot share a seed, so each has one that follows from the study's.
+        seed = derive_seed(seed, case.fields["select"], case.fields.get("model", "odp"))
     simulation = fit.bootstrap(N, seed=seed)
     expected = approx(figures(simulation), rel=1e-9)
 

@@ -116,8 +116,16 @@ def test_edits_keep_every_comment_and_every_other_key(opened, study):
         line for line in text.partition("[explorer]")[0].splitlines() if "#" in line
     ] == comments
     assert "# The smaller line.\n[[segments]]" in text.partition("[explorer]")[0]
+    assert "[segments.models.capital]" in text
     assert gr.Analysis.read(study, "Motor").simulate().scr() == settled(opened).result.figures.scr
     assert "[explorer" not in gr.next_study(study, study.with_name("next.toml")).read_text()
+
+
+def test_a_comment_outlives_the_table_above_it_and_tried_models_do_not_pile_up(opened):
+    for fields in ({"model": "hoerl"}, {"power": "1.5"}, {"model": "odp"}):
+        work = type_in(opened, fields).work
+        assert "# The smaller line.\n[[segments]]" in work.text
+    assert work.entry()["run"] == ["capital", "mack", "odp"] and "models" not in work.entry()
 
 
 def test_a_stale_value_stops_the_figures_until_it_is_renewed(opened):

@@ -158,20 +158,17 @@ def drop_unused(work: Work, contents: Table) -> None:
     """Remove the line's tables of models that it no longer uses, which a study refuses."""
     own, treatment = work.own(contents), work.treatment
     models = own.get("models", {})
-    wanted = [*own.get("run", treatment.run)] if not isinstance(own.get("run"), str) else []
-    booked = own.get("booked", work.entry().get("booked", work.contents.get("booked")))
+    run = own.get("run", treatment.run)
+    wanted = [run] if isinstance(run, str) else list(run)
+    booked = own.get("booked", work.entry(contents).get("booked", contents.get("booked")))
     if isinstance(booked, dict) and "model" in booked:
         wanted.append(booked["model"])
-    if not work.line.part and "parts" in own:
-        return
-    tables = {**treatment.models.tables, **models}
     used: set[str] = set()
-    wanted = wanted or list(treatment.run)
     while wanted:
         name = wanted.pop()
         if name not in used:
             used.add(name)
-            wanted += _named_in(tables.get(name)) + _named_in(_inherited(work, name))
+            wanted += _named_in(_inherited(work, name) | models.get(name, {}))
     set_key(own, "models", {name: table for name, table in models.items() if name in used})
 
 
@@ -196,10 +193,16 @@ def _choose(work: Work, contents: Table, name: str) -> None:
     own, treatment = work.own(contents), work.treatment
     run = list(treatment.run)
     if name not in run:
-        # The study goes on running the models that it compares, and any that the user wrote.
         table = own.get("models", {}).get(treatment.chosen, {})
-        is_written = bool(table.keys() & {"method", "base", "reason"})
-        run = [*run, name] if len(run) > 1 or is_written else [name]
+        booked = treatment.judgements.booked_model
+        is_booked = booked is not None and booked.name == treatment.chosen
+        # A model that the user wrote for this line must stay in use, or it would be lost.
+        is_written = bool(table.keys() & {"method", "base", "reason"}) and not is_booked
+        # The study goes on running the models that it compares, but not each that was tried.
+        was_tried = len(run) == 1 or ("chosen" in own and run[-1] == treatment.chosen)
+        if was_tried and not is_written:
+            run.pop()
+        run.append(name)
         own["run"] = run
     set_key(own, "chosen", name if len(run) > 1 else None)
     define(work, contents, name)
