@@ -45,7 +45,7 @@ PATTERN_ENDED = WarningKind(
         "Give with_paid a longer pattern.",
         flag="Give a longer --payment-pattern.",
         key="Give a longer payment_pattern.",
-        field="Give a longer pattern, in a study or from Python.",
+        field='Give more shares under "Share paid by each age".',
     ),
 )
 TAIL_PAYS_EARLY = WarningKind(
@@ -64,8 +64,7 @@ CUT_TOO_DEEP = WarningKind(
     "A part-earned origin is cut to less than it has already paid or incurred.",
     Remedy(
         "Give a larger share.",
-        field='Choose "Leave it out" under "Part-earned origin", or give a larger share in a study '
-        "or from Python.",
+        field='Choose "Leave it out" under "Part-earned origin", or give a larger "Share".',
     ),
 )
 

@@ -46,7 +46,7 @@ UNDER_CASE_RESERVES = WarningKind(
         "Book by origin: give scale_to the selected fit, or an amount for each origin.",
         flag="Give --booked an amount for each origin, as a list or a file.",
         key="Give booked an amount for each origin.",
-        field="Book by origin, in a study or from Python.",
+        field="Book by origin, under Judgements.",
     ),
 )
 

@@ -35,11 +35,12 @@ def _case_advice(choice: str) -> str:
     )
 
 
-#: The same where there are case reserves. The explorer reads one triangle, so it has no field.
+#: The same where there are case reserves.
 CASE_ADVICE = Remedy(
     call=_case_advice('use the model "adaptive_case"'),
     flag=_case_advice("use --model adaptive_case"),
     key=_case_advice('use chosen = "adaptive_case"'),
+    field=_case_advice("set Model to adaptive_case"),
 )
 #: The same where the data is not at hand.
 _GENERAL_ADVICE = Remedy(

@@ -72,7 +72,7 @@ def with_field(work: Work, name: str, text: str) -> Work:
     try:
         changed = _written(work, edits)
     except gr.ReservingError as error:
-        together = str(error)
+        together = str(error) if name == STUDY_TEXT else _without_place(error)
         try:
             changed, edits = _written(work, {name: text}), {name: text}
             drafts |= {
@@ -136,6 +136,14 @@ def finished(work: Work, contents: Table) -> Work:
                 if key in table:
                     set_key(table, key, {name: own for name, own in table[key].items() if own})
     return replace(work.with_contents(contents), typed=("", ""))
+
+
+def _without_place(error: BaseException) -> str:
+    """A refusal without its place in the study, since it is told beside its field."""
+    inner = error.__context__
+    if isinstance(inner, gr.ReservingError) and str(error).endswith(f": {inner}"):
+        return _without_place(inner)
+    return str(error)
 
 
 def _group_of(name: str) -> ModuleType | None:

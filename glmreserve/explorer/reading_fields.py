@@ -29,6 +29,7 @@ _GROUPS = {
         "development_grain": "Step",
         "year_end": "Year ends in month",
         "as_of": "Valuation cut-off",
+        "last_origin": "Latest origin",
         "dayfirst": "Day before month",
     },
     "Amounts": {

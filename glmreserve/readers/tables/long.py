@@ -30,6 +30,7 @@ from glmreserve.readers.parsing.vocabulary import (
     text,
 )
 from glmreserve.readers.tables.advice import (
+    SplitByError,
     check_day_numbers,
     reading_by_segment,
     segment_advice,
@@ -355,7 +356,7 @@ def _doubt_segments(
     may_add = mixture is None or mixture.may_add
     if reading.cumulative or reading.source:
         adding = f", or add them up with {option('duplicates', 'sum')}" if may_add else ""
-        raise DataError(f"{clash}: {segment_advice(names)}{adding}.")
+        raise DataError(f"{clash}: {segment_advice(names)}{adding}.") from SplitByError(names)
     if not may_add:
         doubt_sum(mixture, reading)
         return

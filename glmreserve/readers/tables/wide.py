@@ -35,7 +35,7 @@ from glmreserve.readers.parsing.labels import (
     rough_months,
 )
 from glmreserve.readers.parsing.vocabulary import normalise, text
-from glmreserve.readers.tables.advice import segment_advice, segment_columns
+from glmreserve.readers.tables.advice import SplitByError, segment_advice, segment_columns
 from glmreserve.readers.tables.assembly import assemble
 from glmreserve.readers.tables.columns import find_column, names_column, without_apart
 from glmreserve.readers.tables.exposure import FoundExposure, found_exposure
@@ -328,6 +328,7 @@ def _check_distinct(
         elif repeats.size:
             first = int((positions == positions[repeats[0]]).argmax())
             remedy = f"Correct one, or give the range of one table: {option('cells')}."
+            names = []
             if name == "origin":
                 frame = pd.DataFrame(table.cells[kept], columns=[*map(text, table.top)])
                 ages = [n for n, label in enumerate(table.top) if is_development(label)]
@@ -342,7 +343,7 @@ def _check_distinct(
             raise DataError(
                 f"{labels.named(first)} and {labels.named(repeats[0])} are the same {name}. "
                 + remedy
-            )
+            ) from (SplitByError(names) if names else None)
     lengths = np.bincount(placed.rows[~np.isnan(entries.values)])
     starts_filled = not np.isnan(entries.values[placed.columns == 0]).any()
     if len(lengths) > 2 and starts_filled and (np.diff(lengths) > 0).all():
