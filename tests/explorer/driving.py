@@ -16,7 +16,6 @@ def explorer(*arguments, state, **options):
     """The command's process, with the `address` that it prints. Unsaved work goes to `state`."""
     command = [sys.executable, "-m", "glmreserve", "explore", *map(str, arguments), "--no-browser"]
     variables = os.environ | dict.fromkeys(("XDG_STATE_HOME", "LOCALAPPDATA"), str(state))
-    variables |= options.pop("env", {})
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, text=True, env=variables, **options
     ) as process:

@@ -1,7 +1,6 @@
 """Saving, opening and recovery, and the folder outside which the page reaches no file."""
 
 import contextlib
-import os
 import stat
 import subprocess
 import sys
@@ -253,8 +252,8 @@ def test_no_path_of_a_study_leads_out_of_the_folder(tmp_path, taylor_ashe, monke
     path = paths.get(way, "x.json" if way == "link" else "in/x.json")
     if way not in paths:
         try:
-            os.symlink(outside / "x.json", root / "x.json")
-            os.symlink(outside, root / "in", target_is_directory=True)
+            (root / "x.json").symlink_to(outside / "x.json")
+            (root / "in").symlink_to(outside, target_is_directory=True)
         except OSError:
             pytest.skip("This account may not make links.")
     entry = '[[segments]]\nname = "A"\nexample = "raa"\n'
