@@ -23,6 +23,8 @@ let markedTerm = "term-0";
 const drawnViews = new Map();
 
 function send(name, ...values) {
+  // Shiny drops the connection if it gets an action before its own first message.
+  if (!state) return;
   finishTyping();
   Shiny.setInputValue("action", { name, values, count: ++sent }, { priority: "event" });
 }
