@@ -209,7 +209,8 @@ def _rows_aside(
 
     def flagged(axis: int, test: CellTest) -> Mask:
         codes, cells = keys[axis]
-        return np.array([bool(test(cell)) for cell in cells], dtype=bool)[codes]
+        flags = np.array([bool(test(cell)) for cell in cells], dtype=bool)
+        return flags[codes] if flags.any() else np.zeros(len(codes), dtype=bool)
 
     def is_summary(cell: object) -> object:
         name = normalise(cell) if isinstance(cell, str) and not cell[-1:].isdigit() else ""
@@ -371,8 +372,10 @@ def _doubt_segments(
 def _exact_repeats(frame: pd.DataFrame, entries: Entries) -> Ints:
     # Comparing a hash first keeps the text columns of a million rows out of it.
     key = entries.origin_codes * _MOST_LABELS + entries.development_codes
-    mixed = pd.Series(pd.util.hash_array(entries.values) + key.view(np.uint64))
-    suspects = np.flatnonzero(mixed.duplicated(keep=False).to_numpy() & entries.non_zero)
+    mixed = pd.util.hash_array(entries.values) + key.view(np.uint64)
+    in_order = np.sort(mixed)
+    repeated = np.unique(in_order[1:][in_order[1:] == in_order[:-1]])
+    suspects = np.flatnonzero(pd.Series(mixed).isin(repeated).to_numpy() & entries.non_zero)
     return suspects[frame.iloc[suspects].astype(str).duplicated().to_numpy()]
 
 
