@@ -62,7 +62,8 @@ def with_field(work: Work, name: str, text: str) -> Work:
         return work
     drafts = {other: draft for other, draft in work.drafts.items() if _outlives(other, name)}
     pending = {other: draft.text for other, draft in drafts.items()}
-    typed = (name, text) if name != "model" else ("", "")
+    # Once a cover or a member is removed, its field is that of the next one.
+    typed = ("", "") if name.endswith(("model", ":kind", ":by")) else (name, text)
     # Some fields are only valid together, as are a cover's kind and its share.
     edits = {other: pending[other] for other in pending if place_of(other) == place_of(name)}
     edits |= {name: text}
@@ -175,7 +176,7 @@ def _written(work: Work, edits: Mapping[str, str]) -> Work:
         group = _group_of(name)
         if group is not None:
             group.write(work, contents, name, text)
-    if any(name in ("model", "booked", "booked:model") or "member:" in name for name in edits):
+    if any(name == "model" or name.startswith(("booked", "member:")) for name in edits):
         model.drop_unused(work, contents)
     changed = finished(work, contents)
     if any(map(claims.has, edits)):

@@ -256,7 +256,7 @@ def _judgements() -> Tag:
             field("curve:extrapolate", "Beyond its end", {"": "Refuse", "yes": "Extrapolate"}),
         ),
     )
-    return tags.div(tags.div(*by_origin), others, class_="split")
+    return tags.div(tags.div(*by_origin), others, class_="split uneven")
 
 
 def _lines() -> Tag:

@@ -14,8 +14,10 @@ from typing import Any
 import glmreserve as gr
 from glmreserve.explorer import figures, surveys
 from glmreserve.explorer.data import tables_of
+from glmreserve.explorer.fields import claims
 from glmreserve.explorer.mistakes import MistakeError
 from glmreserve.explorer.state import Pin, State
+from glmreserve.explorer.uploads import split_into_lines
 from glmreserve.explorer.work import Work
 
 #: A run that is over sooner than this shows no share done.
@@ -133,6 +135,10 @@ class Runs:
         try:
             with suppress(gr.ReservingError):
                 shown["tables"] = tables_of(work.claims.amounts)
+            # A file may show that it has several lines only once its other columns are named.
+            if claims.has(work.typed[0]) and work.typed[0] != "segment":
+                with suppress(gr.ReservingError):
+                    work = split_into_lines(work)
             work = figures.read(work)
             triangle = shown["triangle"] = figures.triangle_on_show(work)
             origins = tuple(map(str, triangle.origins))
@@ -162,8 +168,12 @@ class Runs:
 
     def _start_total(self) -> None:
         work, total = self.state.work, self.state.total
-        is_known = total and (total.work.text, total.work.folder) == (work.text, work.folder)
-        if self._wants_total and not is_known:
+        if not self._wants_total:
+            return
+        if total and total.work.text == work.text and total.stamps != surveys.stamps_of(work):
+            total = None
+            self.set(total=None)
+        if total is None or total.work.text != work.text:
             self.set(total_progress=0.0)
             self._beside.submit(self._total, self._begin("total"), work)
 

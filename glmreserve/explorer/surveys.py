@@ -13,6 +13,7 @@ import glmreserve as gr
 from glmreserve.explorer.data import parts_of
 from glmreserve.explorer.fields.model import CATALOGUE, choices
 from glmreserve.explorer.figures import Figures, Progress, Result, triangle_to_fit
+from glmreserve.explorer.folder import paths_in
 from glmreserve.explorer.work import Line, Work
 from glmreserve.portfolio.run import execute
 
@@ -45,6 +46,7 @@ class Total:
     work: Work
     study: gr.Study | None = None
     failure: str = ""
+    stamps: tuple[object, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +73,24 @@ def lines_of(work: Work) -> dict[Line, str]:
 
 def total_of(work: Work, progress: Progress) -> Total:
     """Run the study, and write nothing."""
+    stamps = stamps_of(work)
     try:
         work.check_renewed()
         # The analysis of change is not shown, and last year's record has paths of its own.
         specification = replace(replace(work).specification, previous=None)
-        return Total(work, execute(specification, None, False, None, None, progress))
+        return Total(work, execute(specification, None, False, None, None, progress), stamps=stamps)
     except gr.ReservingError as error:
-        return Total(work, failure=str(error))
+        return Total(work, failure=str(error), stamps=stamps)
+
+
+def stamps_of(work: Work) -> tuple[object, ...]:
+    """What changes if any file that the study names is changed on disk."""
+    stamps = []
+    for name in paths_in(work.contents):
+        with contextlib.suppress(OSError, gr.ReservingError):
+            path = work.folder.locate(name)
+            stamps.append((path, path.stat().st_mtime_ns, path.stat().st_size))
+    return tuple(stamps)
 
 
 def suggested_for(result: Result) -> Suggested:

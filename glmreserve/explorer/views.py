@@ -112,12 +112,18 @@ def _line_rows(total: surveys.Total | None) -> dict[str, dict[Hashable, object]]
     if total is None or total.study is None:
         return {}
     tables = total.study.tables
+    found: dict[str, list[Caveat]] = {}
     rows: dict[str, dict[Hashable, object]] = {}
     for _, row in tables["segments"].reset_index().query("chosen").iterrows():
         rows[row["segment"]] = row.to_dict()
     for _, row in total.study.failures.reset_index().iterrows():
         rows.setdefault(row["segment"], {})["failure"] = f"{row['model']}: {row['error']}"
-    return rows
+    for segment, name, warning in total.study.findings:
+        if segment in rows and not warning.is_note and name in ("", rows[segment].get("model")):
+            found.setdefault(segment, []).append(warning)
+    return {
+        name: row | {"warnings": largest_first(found.get(name, []))} for name, row in rows.items()
+    }
 
 
 def _covers(work: Work) -> list[str]:

@@ -96,7 +96,9 @@ class Work:
 
     def with_contents(self, contents: Table) -> Work:
         """The work with these contents, unchecked."""
-        return replace(self, text=rewritten(self.text, contents))
+        text = rewritten(self.text, contents)
+        # What was last typed may be among the keys that have changed.
+        return self if text == self.text else replace(self, text=text, typed=("", ""))
 
     def entry(self, contents: Table | None = None) -> Table:
         """The table of the line's entry, in a copy or else in the work's own contents."""

@@ -145,8 +145,10 @@ def test_a_corrected_file_is_read_as_before_and_the_selections_are_offered(desk,
     desk.upload("paid.csv", taylor_ashe.incremental().to_csv().encode())
     type_in(desk, {"amounts": "incremental"})
     before = select(desk).claims_key
+    type_in(desk, {"booked": "21,000,000"})
     desk.upload("paid.csv", (2 * taylor_ashe.incremental()).to_csv().encode())
     assert not has_selections(settled(desk)) and desk.state.work.claims_key != before
+    assert texts_of(desk.state.work).get("booked", "") == ""
     state = act(desk, "keep")
     assert has_selections(state) and state.triangle.latest.sum() == 2 * taylor_ashe.latest.sum()
 

@@ -55,7 +55,9 @@ def test_adjustments_a_curve_and_their_reasons(desk, taylor_ashe):
     study = check(desk, fit, discount=gr.Curve([0.02, 0.025], extrapolate=True))
     assert set(study.tables["judgements"]["reason"]) == set(reasons.values())
     assert "Discounted, net of covers, with expenses" in shown("headline", desk.state)
-    blanks = ["covers:1:kind", "covers:0:kind", "inflation", "booked", "expenses", "curve:rates"]
+    left = texts_of(type_in(desk, {"covers:0:kind": ""}).work)
+    assert left["covers:0:kind"] == "adverse_development"
+    blanks = ["covers:0:kind", "inflation", "booked", "expenses", "curve:rates"]
     type_in(desk, dict.fromkeys(blanks, ""))
     act_on(desk, "unexclude", "0")
     check(desk, gr.GLM().fit(taylor_ashe))
@@ -134,6 +136,14 @@ def test_lines_have_their_own_judgements_and_the_total_is_the_studys(desk, taylo
     assert all(f"{capital:,.0f}" in listing for capital in summary["capital"])
     act_on(desk, "remove", "1")
     assert [*settled(desk).lines.values()] == ["Motor", "Fire"]
+
+
+def test_lines_are_found_once_the_column_of_amounts_is_named(desk, taylor_ashe):
+    paid = taylor_ashe.cumulative().stack().dropna()
+    table = pd.concat({"Motor": paid, "Fire": 2 * paid}, names=["line"]).to_frame("gross")
+    desk.upload("two.csv", table.assign(net=table["gross"] / 2).to_csv().encode())
+    assert settled(desk).mistake.place == "data"
+    assert [*type_in(desk, {"value": "net"}).lines.values()] == ["Motor", "Fire"]
 
 
 def test_the_sheets_of_a_workbook_can_be_its_lines(desk, tmp_path):

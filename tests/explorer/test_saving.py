@@ -149,6 +149,15 @@ def test_no_file_is_overwritten_that_the_page_has_not_seen_as_it_is(opened, stud
 
 
 def test_a_data_file_that_changes_on_disk_is_read_again(opened, study, taylor_ashe):
+    opened.show(Line(1))
+    opened.runs.want_total(True)
+    before = settled(opened, lambda state: state.total).total
+    study.with_name("motor.csv").write_bytes(csv_of(taylor_ashe, 100))
+    opened.runs.want_total(True)
+    assert settled(opened).total is not before
+    opened.runs.want_total(False)
+    opened.show(Line(0))
+    settled(opened)
     study.with_name("motor.csv").write_bytes(csv_of(taylor_ashe, 10))
     state = type_in(opened, {"seed": "8"})
     assert state.triangle.latest.sum() == 10 * taylor_ashe.latest.sum()

@@ -106,6 +106,8 @@ function paint() {
   setText(byId("save"), state.is_saved && state.name ? "Saved" : "Save");
   document.title = `${state.is_saved ? "" : "• "}${state.name || "glmreserve"}`;
   byId("save-name").placeholder = state.name || "motor.toml";
+  const bookedModel = fields["booked:model"];
+  byId("booked").placeholder = bookedModel ? `The reserves of ${bookedModel}` : "The model's own";
   const pages = byId("origin-page");
   if (pages) pages.value = originPage = originPage < pages.length ? originPage : "0";
   (byId(gridCell) ?? document.querySelector(".cells button"))?.setAttribute("tabindex", 0);
