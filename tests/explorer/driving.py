@@ -7,8 +7,6 @@ import sys
 
 from tests.report.test_browser import CHROMIUM, FLAGS
 
-#: The path of a Firefox, to drive in place of Chromium.
-FIREFOX = os.environ.get("GLMRESERVE_TEST_FIREFOX")
 #: The first fit may have to compile.
 PATIENCE_MS = 120_000
 
@@ -33,9 +31,6 @@ def chromium():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        if FIREFOX:
-            yield playwright.firefox.launch(channel="moz-firefox", executable_path=FIREFOX)
-            return
         # Scrollbars take room on Windows, so they are drawn here too.
         yield playwright.chromium.launch(
             executable_path=CHROMIUM, args=FLAGS, ignore_default_args=["--hide-scrollbars"]
