@@ -132,6 +132,7 @@ class Runs:
     def _read(self, ended: threading.Event, work: Work) -> Work:
         """Read the claims, and show as much of them as can be read."""
         shown: dict[str, Any] = {"triangle": None}
+        given = work
         try:
             with suppress(gr.ReservingError):
                 shown["tables"] = tables_of(work.claims.amounts)
@@ -148,7 +149,15 @@ class Runs:
             with suppress(gr.ReservingError):
                 shown["lines"] = surveys.lines_of(work)
             with self.lock:
-                self._report(ended, work=work, **shown)
+                # The page redraws whatever is replaced, which would hold up the figures.
+                changes = {
+                    name: value
+                    for name, value in shown.items()
+                    if _as_drawn(value) != _as_drawn(getattr(self.state, name))
+                }
+                if work is not given:
+                    changes["work"] = work
+                self._report(ended, **changes)
                 is_comparing = self.state.catalogue_progress is not None
                 if (
                     is_comparing
@@ -243,6 +252,13 @@ class Runs:
                 self._report(ended, **{name: done / total})
 
         return progress
+
+
+def _as_drawn(value: object) -> object:
+    """A part of the state, with all by which its views can differ."""
+    if isinstance(value, gr.Triangle):
+        return value, value.source, value.notes, value.warnings
+    return value
 
 
 def as_mistake(error: Exception) -> MistakeError:

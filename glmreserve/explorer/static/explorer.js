@@ -75,9 +75,9 @@ function paint() {
     if (field.value !== text) field.value = text;
     const place = field.closest("aside") && field.getAttribute("aria-describedby");
     const isWrong = state.drafts.includes(field.dataset.field) || (Boolean(place) && place.split("-")[0] in state.mistake);
-    field.setAttribute("aria-invalid", isWrong);
+    if (field.ariaInvalid !== String(isWrong)) field.ariaInvalid = isWrong;
   }
-  for (const box of all("[data-holds]")) box.hidden = state.hidden.includes(box.dataset.holds);
+  for (const box of all("[data-holds]")) box.toggleAttribute("hidden", state.hidden.includes(box.dataset.holds));
   for (const option of all("#tail option")) option.hidden = option.disabled = state.hidden.includes(`tail=${option.value}`);
   for (const box of all("[data-mistake]")) {
     const text = state.mistake[box.dataset.mistake] ?? "";
