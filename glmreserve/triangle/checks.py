@@ -157,11 +157,18 @@ def shape_warnings(triangle: Triangle) -> list[Caveat]:
     blank = np.isnan(triangle.cumulatives) & np.isnan(triangle.increments)
     stale = np.flatnonzero((blank & (triangle.calendar == triangle.diagonals)).any(axis=1))
     if stale.size:
+        remedy = None
+        if blank[stale[0] :].all():
+            remedy = remedy_naming(
+                "If it has no amount yet, enter zero or set {}.",
+                reading_option("last_origin", triangle.origins[-1]),
+            )
         found.append(
             STALE_ORIGIN(
                 f"Origin {listing(triangle.origins[row] for row in stale)} has no value at the "
                 f"latest valuation, calendar period {triangle.valuation}, so its amount to date "
-                "and its ultimate leave out what is unknown."
+                "and its ultimate leave out what is unknown.",
+                remedy=remedy,
             )
         )
     return found

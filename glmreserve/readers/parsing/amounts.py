@@ -51,6 +51,8 @@ _FAILED = re.compile(rf"^#(?!N/A)[A-Z/0]+[!?]?$|{UNSAVED}$")
 #: A negative amount in brackets, after a minus sign or before one; or else a positive amount.
 _SIGNED = re.compile(r"\( ?(.+?) ?\)|- ?(.+)|(.+?) ?-|\+? ?(?P<positive>.+)")
 
+CORRECT_OR_EMPTY = "Correct the cell or empty it."
+
 AMBIGUOUS_POINT = WarningKind(
     "ambiguous_point",
     "Every point in the amounts is followed by three digits, so it may mark thousands. If it "
@@ -235,7 +237,7 @@ def _remedy(cell: str) -> str:
         return "Open the workbook in a spreadsheet program, recalculate it and save it."
     if cell.endswith("%"):
         return "If the table holds shares of the exposure, set ratios=True (--ratios)."
-    return "Correct the cell or empty it."
+    return CORRECT_OR_EMPTY
 
 
 def _settle_doubt(cell: str, written: str, reading: Reading) -> None:

@@ -21,6 +21,7 @@ _UNITS = {
     1e3: _written(
         "k",
         rf"thousands?|tausend\w*|tsd|t{_MONEY}|milliers?|miles de|en miles|migliaia|duizend\w*"
+        r"|(?<=\()miles(?=\))"
         rf"|{_MONEY}?(?<!\d[,. '])000'?s?{_MONEY}?"
         rf"|(?:x|in|(?<=\()) ?{_MONEY}? ?1[,. ']?000s?",
     ),

@@ -14,7 +14,7 @@ from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats
 from glmreserve.core.units import unit_name
 from glmreserve.readers.options import Premiums, Reading
-from glmreserve.readers.parsing.amounts import parse_amounts
+from glmreserve.readers.parsing.amounts import CORRECT_OR_EMPTY, parse_amounts
 from glmreserve.readers.parsing.labels import period_readings
 from glmreserve.readers.parsing.units import stated_unit
 from glmreserve.readers.parsing.vocabulary import RATIO, normalise, text
@@ -94,6 +94,8 @@ def if_complete(
 
 
 def _warn_unread(finding: str, reading: Reading) -> None:
+    # To empty the cell, as one may among the claims, would not bring the exposure back.
+    finding = finding.removesuffix(f" {CORRECT_OR_EMPTY}")
     reading.warn(EXPOSURE_NOT_READ(f"{finding} A model that would use it runs without it."))
 
 

@@ -146,7 +146,7 @@ def wide_from_frame(frame: pd.DataFrame, reading: Reading) -> Wide:
     reading.axis_names = [corner, text(frame.columns.name), *sorted(stems)]
     reading.amount_names = [*reading.amount_names, corner, *(stems if len(stems) == 1 else ())]
     if headed and not any(map(is_dated, side)):
-        _doubt_unread_labels(frame, reading)
+        _doubt_unread_labels(frame, position is None and not labelled, reading)
     if vocabulary.AGE.search(normalise(corner)) and vocabulary.ORIGIN.search(
         normalise(frame.columns.name)
     ):
@@ -213,14 +213,25 @@ def _loses_meaning(written: object, plain: object) -> bool:
     return bool(stem) and not vocabulary.VALUE.search(stem) and not vocabulary.ORIGIN.search(stem)
 
 
-def _doubt_unread_labels(frame: pd.DataFrame, reading: Reading) -> None:
-    """Warn if the origins are only numbered, while a column before the ages labels each row."""
+def _count_up(cells: list[object]) -> bool:
+    """Whether figures often step by one in their last digit, as 2023.1 and 2301 do."""
+    digits = [re.sub(r"\D", "", text(cell))[:18] for cell in cells if is_figure(cell)]
+    steps = np.diff([int(number) for number in digits if number])
+    return len(steps) > 1 and 3 * np.count_nonzero(np.abs(steps) == 1) >= len(steps)
+
+
+def _doubt_unread_labels(frame: pd.DataFrame, unlabelled: bool, reading: Reading) -> None:
+    """Warn if the origins are only numbered, while a column before the ages labels each row.
+
+    If the rows are `unlabelled`, a column of figures may be their labels too.
+    """
     for position, heading in enumerate(frame.columns):
         if is_development(heading) or reading.origin is not None:
             return
         labels = [cell for cell in frame.iloc[:, position].tolist() if not is_blank(cell)]
         distinct = {text(label) for label in labels if not is_figure(label)}
-        if 2 * len(distinct) > max(len(frame), 2) and not is_set_apart(reading, heading):
+        are_labels = 2 * len(distinct) > max(len(frame), 2) or (unlabelled and _count_up(labels))
+        if are_labels and not is_set_apart(reading, heading):
             _warn_of_labels(labels, "origins", reading)
             return
 

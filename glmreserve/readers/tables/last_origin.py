@@ -50,7 +50,7 @@ def up_to_last_origin(periods: Periods, origins: Origins, reading: Reading) -> P
 def settle_last_origin(
     values: Floats, absent: Mask, past: Mask, periods: Periods, reading: Reading
 ) -> None:
-    """Give zeros to the origins that `last_origin` has added, and refuse any origin after it."""
+    """Give zeros to the last origins that have no amount, and refuse any after `last_origin`."""
     if reading.last_origin is None:
         return
     first, count = reading.added_origins.start, reading.added_origins.stop
@@ -60,6 +60,10 @@ def settle_last_origin(
             f"{periods.origins[int(past[:, 0].sum()) - 1]}. Give that or a later one, or cut the "
             f"table with {option('as_of')}."
         )
+    # A wide table may have a row for such an origin, with only its label and its premium.
+    with_amounts = np.flatnonzero((past & ~np.isnan(values)).any(axis=1))
+    if with_amounts.size:
+        first = min(first, int(with_amounts[-1]) + 1)
     added = np.zeros_like(past)
     added[first:] = past[first:]
     values[added], absent[added] = 0.0, False

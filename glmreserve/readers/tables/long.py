@@ -41,7 +41,13 @@ from glmreserve.readers.tables.advice import (
 from glmreserve.readers.tables.assembly import assemble
 from glmreserve.readers.tables.columns import find_column, names_column, without_apart
 from glmreserve.readers.tables.exposure import found_exposure
-from glmreserve.readers.tables.mixtures import Mixture, doubt_sum, find_mixture
+from glmreserve.readers.tables.mixtures import (
+    OR_ADD,
+    Mixture,
+    doubt_sum,
+    find_mixture,
+    find_overlap,
+)
 from glmreserve.readers.tables.placing import Entries, Placement, place
 from glmreserve.readers.tables.roles import doubt_roles, spare_columns
 from glmreserve.readers.tables.split_dates import join_dates
@@ -311,6 +317,7 @@ def _check_repeats(
             )
         )
     mixture = find_mixture(frame, spare_columns(frame, roles, reading))
+    mixture = mixture or find_overlap(entries, placed, reading)
     if reading.duplicates == "sum":
         doubt_sum(mixture, reading)
         return
@@ -332,7 +339,9 @@ def _check_repeats(
         remedy = "Correct it."
         if np.count_nonzero(~frame.iloc[rows].astype(str).duplicated()) == cells:
             remedy = f"The rows are the same; to keep one, set {option('duplicates', 'drop')}."
-        elif mixture is not None:
+        elif mixture is not None and mixture.heading is None:
+            remedy = f"Keep one, since {mixture}."
+        elif mixture is not None and mixture.heading is not None:
             remedy = f"The {segment_advice([mixture.heading])}."
         elif 2 * np.count_nonzero(counts > 1) > cells:
             # Adding up a stray row would only double one cell.
@@ -356,7 +365,7 @@ def _doubt_segments(
     """Refuse a table that these columns split. Increments in memory are added, with a warning."""
     may_add = mixture is None or mixture.may_add
     if reading.cumulative or reading.source:
-        adding = f", or add them up with {option('duplicates', 'sum')}" if may_add else ""
+        adding = OR_ADD if may_add else ""
         raise DataError(f"{clash}: {segment_advice(names)}{adding}.") from SplitByError(names)
     if not may_add:
         doubt_sum(mixture, reading)

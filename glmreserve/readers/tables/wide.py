@@ -39,7 +39,13 @@ from glmreserve.readers.tables.advice import SplitByError, segment_advice, segme
 from glmreserve.readers.tables.assembly import assemble
 from glmreserve.readers.tables.columns import find_column, names_column, without_apart
 from glmreserve.readers.tables.exposure import FoundExposure, found_exposure
-from glmreserve.readers.tables.mixtures import Mixture, doubt_sum, find_mixture
+from glmreserve.readers.tables.mixtures import (
+    OR_ADD,
+    Mixture,
+    doubt_sum,
+    find_mixture,
+    find_overlap,
+)
 from glmreserve.readers.tables.placing import Entries, Placement, place
 from glmreserve.readers.tables.remarks import find_remarks, stand_clear
 from glmreserve.triangle.triangle import Triangle
@@ -324,7 +330,7 @@ def _check_distinct(
     ):
         repeats = np.flatnonzero(pd.Index(positions).duplicated() & (positions >= 0))
         if repeats.size and name == "origin" and reading.duplicates == "sum":
-            doubt_sum(_mixture(table, kept, reading), reading)
+            doubt_sum(_mixture(table, kept, entries, placed, reading), reading)
         elif repeats.size:
             first = int((positions == positions[repeats[0]]).argmax())
             remedy = f"Correct one, or give the range of one table: {option('cells')}."
@@ -334,11 +340,13 @@ def _check_distinct(
                 ages = [n for n, label in enumerate(table.top) if is_development(label)]
                 names = segment_columns(without_apart(frame, reading), ages, rows)
                 remedy = f"The {segment_advice(names)}" if names else "Keep one"
-                mixture = _mixture(table, kept, reading)
+                mixture = _mixture(table, kept, entries, placed, reading)
                 # One repeated origin among many is a slip, and the sum would double it.
                 is_slip = not names and 4 * repeats.size < len(rows)
                 if not is_slip and (mixture is None or mixture.may_add):
-                    remedy += f", or add them up with {option('duplicates', 'sum')}"
+                    remedy += OR_ADD
+                elif not names and mixture is not None:
+                    remedy += f", since {mixture}"
                 remedy += "."
             raise DataError(
                 f"{labels.named(first)} and {labels.named(repeats[0])} are the same {name}. "
@@ -353,10 +361,13 @@ def _check_distinct(
         )
 
 
-def _mixture(table: Wide, kept: list[int], reading: Reading) -> Mixture | None:
+def _mixture(
+    table: Wide, kept: list[int], entries: Entries, placed: Placement, reading: Reading
+) -> Mixture | None:
     frame = pd.DataFrame(table.cells[kept], columns=[*map(text, table.top)])
     labels = [n for n, label in enumerate(table.top) if not is_development(label)]
-    return find_mixture(without_apart(frame, reading), labels)
+    named = find_mixture(without_apart(frame, reading), labels)
+    return named or find_overlap(entries, placed, reading)
 
 
 def _check_totals(
