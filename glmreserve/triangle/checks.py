@@ -159,9 +159,10 @@ def shape_warnings(triangle: Triangle) -> list[Caveat]:
     if stale.size:
         remedy = None
         if blank[stale[0] :].all():
+            last = triangle.origins[-1]
             remedy = remedy_naming(
                 "If it has no amount yet, enter zero or set {}.",
-                reading_option("last_origin", triangle.origins[-1]),
+                reading_option("last_origin", last if isinstance(last, int) else str(last)),
             )
         found.append(
             STALE_ORIGIN(

@@ -110,3 +110,20 @@ def test_text_among_premiums_is_not_to_be_emptied(read):
 def test_spanish_premiums_in_thousands(read):
     triangle = read(with_premiums("Primas (miles)", [1.5, 1.25, 1.75, 2]))
     assert triangle.exposure.tolist() == [1500, 1250, 1750, 2000]
+
+
+@pytest.mark.parametrize(
+    ("headings", "options"),
+    [
+        (["Origin", "Dev", "Paid"], {}),
+        (["Okres", "Lata", "Kwota"], {"origin": "Okres", "age": "Lata", "value": "Kwota"}),
+    ],
+)
+def test_a_long_table_names_the_label_that_is_not_understood(read, headings, options):
+    rows = [
+        [f"{quarter}. kwartał 2023", age, value]
+        for quarter, row in enumerate(PAID, 1)
+        for age, value in enumerate(row)
+    ]
+    with pytest.raises(gr.DataError, match=r"origin '1\. kwartał 2023' at line 2"):
+        read([headings, *rows], **options)

@@ -43,14 +43,17 @@ def wants_long(reading: Reading) -> bool:
     return reading.layout == "long" or (reading.layout is None and named != (None, None, None))
 
 
-def _is_long_header(row: Line, below: Cells) -> bool:
+def _is_long_header(row: Line, below: Cells, reading: Reading) -> bool:
     names = [n for n, cell in enumerate(row) if not is_blank(cell)]
     if len(names) < 3 or any(is_amount(row[n]) or is_dated(row[n]) for n in names):
         return False
     unheaded = sum(not is_blank(cell) for n, cell in enumerate(below[0]) if n not in names)
     if unheaded > 1 and is_wide_header(below[0]) and not _is_data(below[0]):
         return False
-    return any(sum(is_amount(c) or is_dated(c) for c in cells[:100]) >= 3 for cells in below)
+    # Under headings that are known, labels that are not understood get their own error later.
+    named = reading.origin is not None and normalise(reading.origin) in map(normalise, row)
+    needed = 2 if named or roles(row) >= 3 else 3
+    return any(sum(is_amount(c) or is_dated(c) for c in cells[:100]) >= needed for cells in below)
 
 
 def _find_header(sheet: Sheet, reading: Reading) -> int | None:
@@ -76,7 +79,7 @@ def _find_header(sheet: Sheet, reading: Reading) -> int | None:
             if not _continues_origins(row, below):
                 reading.layout = "wide"
                 return position
-        if reading.layout != "wide" and _is_long_header(row, below[:2]):
+        if reading.layout != "wide" and _is_long_header(row, below[:2], reading):
             reading.layout = "long"
             return position
         if _is_data(row) and _is_data(below[0]):

@@ -217,7 +217,7 @@ def _count_up(cells: list[object]) -> bool:
     """Whether figures often step by one in their last digit, as 2023.1 and 2301 do."""
     digits = [re.sub(r"\D", "", text(cell))[:18] for cell in cells if is_figure(cell)]
     steps = np.diff([int(number) for number in digits if number])
-    return len(steps) > 1 and 3 * np.count_nonzero(np.abs(steps) == 1) >= len(steps)
+    return len(steps) > 1 and 3 * int((np.abs(steps) == 1).sum()) >= len(steps)
 
 
 def _doubt_unread_labels(frame: pd.DataFrame, unlabelled: bool, reading: Reading) -> None:
