@@ -140,7 +140,7 @@ def warn_all(
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:
-    """Items for a message. If any holds a comma, as a formula may, each is in quotes.
+    """Items for a message. If one of several holds a comma, as a formula may, each is in quotes.
 
     >>> listing(range(9), most=3), listing(["OY, power 2", "DY"])
     ('0, 1, 2 and 6 more', '"OY, power 2", "DY"')
@@ -149,7 +149,8 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     names = names[:most]
     # An item that is in brackets or quotes already stands apart from the others.
-    if any(", " in name and name[0] + name[-1] not in ("()", "''", '""') for name in names):
+    is_open = [", " in name and name[0] + name[-1] not in ("()", "''", '""') for name in names]
+    if len(names) > 1 and any(is_open):
         names = [f'"{name}"' for name in names]
     return ", ".join(names) + more
 

@@ -38,7 +38,7 @@ def test_the_report_and_the_validation_have_the_same_reserves(model, triangle, m
     fit = model.fit(triangle)
     _, blocks = alternatives.model_error(fit.scale_to(2 * fit.reserve), "")
     (reported,) = [block.frame["reserve"] for block in blocks if isinstance(block, Table)]
-    compared = validation._other_models(fit.bootstrap(50, seed=1), 50, 1, None)
+    compared = validation._other_models(fit.bootstrap(50, seed=1), fit.model, 50, 1, None)
     assert len(reported) > 1
     assert compared.table["reserve"].dropna().to_dict() == approx(reported.to_dict())
 
@@ -76,5 +76,5 @@ def test_the_fits_own_model_is_passed_over_and_one_that_fails_has_its_reason(mon
     assert list(found.table.index) == ["this model", "gamma"]
     assert "exposure" in str(found.absent["cape_cod"])
     monkeypatch.setattr(validation, "MAIN_MODELS", ("cape_cod",))
-    compared = validation._other_models(fit.bootstrap(50, seed=1), 50, 1, None)
+    compared = validation._other_models(fit.bootstrap(50, seed=1), fit.model, 50, 1, None)
     assert "exposure" in compared.table.loc["cape_cod", "reason"]

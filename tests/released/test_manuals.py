@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 from matplotlib.figure import Figure
+from PIL import Image
 
 import glmreserve as gr
 from tests.released import commands, manuals
@@ -56,7 +57,13 @@ def few_figures(monkeypatch, kinds_reported):
         return Path(path)
 
     monkeypatch.setattr(gr, "write_report", write_report)
-    monkeypatch.setattr(Figure, "savefig", lambda figure, *arguments, **options: None)
+
+    def savefig(figure, target, **options):
+        # A workbook reads the size of each picture that it is given.
+        if hasattr(target, "write") and options.get("format") == "png":
+            Image.new("RGB", (1, 1)).save(target, "png")
+
+    monkeypatch.setattr(Figure, "savefig", savefig)
 
 
 @pytest.fixture(autouse=True)

@@ -194,8 +194,10 @@ def test_the_samples_for_a_capital_model_add_up():
         (lambda drawn: gr.AdverseDevelopmentCover(1e6, -1), "limit"),
         (lambda drawn: drawn.ceded, "after net_of"),
         (
-            lambda drawn: gr.roll_forward(gr.GLM(), PAID, previous=drawn.fit.scale_to(1e7)),
-            "unadjusted",
+            lambda drawn: gr.roll_forward(
+                drawn.fit, previous=gr.GLM().fit(PAID.as_of(2009)).net_of(gr.QuotaShare(0.5)).ceded
+            ),
+            "gross and the net",
         ),
     ],
 )

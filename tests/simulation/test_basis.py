@@ -108,7 +108,7 @@ def test_a_part_earned_origin_is_cut_to_its_share_or_left_out():
     assert without.best_estimates == approx(plain.best_estimates[:-1])
     with pytest.raises(gr.OptionError, match="not part earned"):
         PAID.cut_to_earned()
-    with pytest.raises(gr.OptionError, match="whole origins"):
+    with pytest.raises(gr.OptionError, match="last year's cut is not known"):
         gr.roll_forward(gr.GLM(), cut)
 
 

@@ -48,6 +48,7 @@ def test_a_booking_beyond_either_percentile_is_warned_of(booked, warns):
 def test_each_setting_of_a_cover_changes_the_net_amounts():
     settings = {"attachment": 19e6, "limit": 3e6, "share": 1.0, "value": "mean"}
     changes = {"attachment": 20e6, "limit": np.inf, "share": 0.5, "value": "intrinsic"}
+    changes["last_origin"] = 2009
     assert inspect.signature(gr.AdverseDevelopmentCover).parameters.keys() == changes.keys()
     covers = [settings, *(settings | {name: value} for name, value in changes.items())]
     runs = [FIT.net_of(gr.AdverseDevelopmentCover(**one)).bootstrap(**BASE) for one in covers]
