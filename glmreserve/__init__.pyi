@@ -42,11 +42,11 @@ from .comparison.backtest import backtest as backtest
 from .comparison.breaks import BreakSearch as BreakSearch
 from .comparison.breaks import find_breaks as find_breaks
 from .comparison.comparison import Comparison as Comparison
-from .comparison.comparison import compare as compare
 from .comparison.holdout import Forecast as Forecast
 from .comparison.member import Member as Member
 from .comparison.model_error import ModelErrorStudy as ModelErrorStudy
 from .comparison.powers import average_over_power as average_over_power
+from .comparison.running import compare as compare
 from .comparison.search import search_formula as search_formula
 from .core.caveats import Caveat as Caveat
 from .core.curve import Curve as Curve

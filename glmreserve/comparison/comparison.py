@@ -1,4 +1,4 @@
-"""Many models on one triangle."""
+"""The figures of many models on one triangle."""
 
 from __future__ import annotations
 
@@ -11,54 +11,33 @@ from functools import cached_property
 import pandas as pd
 
 from glmreserve.adjustments.base import Adjustment
-from glmreserve.catalogues.candidates import Models, candidates_for
 from glmreserve.comparison.average import Average
-from glmreserve.comparison.backtest import NO_BACK_TEST, Backtest, score_models
-from glmreserve.comparison.basis import Adjustments, Basis
+from glmreserve.comparison.backtest import Backtest
+from glmreserve.comparison.basis import Basis
 from glmreserve.comparison.confidence_set import SIGNIFICANCE
-from glmreserve.comparison.holdout import Holdout
 from glmreserve.comparison.materiality import MATERIALITY
-from glmreserve.comparison.member import Member, check_members, own_seed
+from glmreserve.comparison.member import Member
 from glmreserve.comparison.model_error import ModelErrorStudy
 from glmreserve.comparison.plausible import Plausibility
 from glmreserve.comparison.rolling import RollingScores
 from glmreserve.comparison.weighting import Rule, Weights, weigh, weigh_plausible
 from glmreserve.core.arguments import as_list
-from glmreserve.core.caveats import Caveat, Remedy, WarningKind, about
-from glmreserve.core.curve import Curve, CurveLike
+from glmreserve.core.caveats import Caveat
+from glmreserve.core.curve import Curve
 from glmreserve.core.errors import (
-    DataError,
     ModelWarning,
     OptionError,
     ReservingError,
-    check_count,
-    check_number,
     listing,
     warn_all,
 )
 from glmreserve.core.results import Json, Result, plain
-from glmreserve.simulation.blocks import (
-    Progress,
-    check_replicates,
-    over_runs,
-    resolve_seed,
-    resolve_workers,
-)
-from glmreserve.simulation.convergence import check_precision
-from glmreserve.simulation.method import Method
-from glmreserve.triangle.triangle import Triangle, TriangleLike, as_triangle
+from glmreserve.triangle.triangle import Triangle
 
 _AMOUNTS = ["reserve", "se", "one_year_se", "scr", "scr_mc", "mean", "sd", "var", "one_year_sd"]
 _SCORES = ["crps", "total_crps", "actual_over_expected", "percentile"]
 _FIGURES = [*_AMOUNTS, "power", "parameters", "loglik", "aic", "bic", *_SCORES]
-_NOT_HELD_OUT = RollingScores.none("no diagonals were held out")
-
-MODELS_HAVE_FINDINGS = WarningKind(
-    "models_have_findings",
-    "Some models of a comparison lack a figure, or have warnings of their own. Those stay with "
-    "each model, and this one warning names the models.",
-    Remedy("The comparison's notes give each."),
-)
+NOT_HELD_OUT = RollingScores.none("no diagonals were held out")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +64,7 @@ class Comparison(Result):
     _members: Mapping[str, Member]
     warnings: tuple[Caveat, ...] = ()
     precision: float | None = None
-    _rolling: RollingScores = _NOT_HELD_OUT
+    _rolling: RollingScores = NOT_HELD_OUT
     _basis: Basis = field(default_factory=Basis)
 
     def __getitem__(self, name: str) -> Member:
@@ -369,136 +348,3 @@ class Comparison(Result):
         if self.backtest is None or member.fit is None or name in self.backtest.forecasts:
             return member.reason
         return f"{member.reason} No back-test: {self.backtest.reasons[name]}".strip()
-
-
-def compare(
-    triangle: TriangleLike,
-    models: Models = None,
-    *,
-    n: int = 10_000,
-    seed: int | None = None,
-    workers: int | None = None,
-    holdout: int | None = None,
-    level: float = 0.995,
-    by_origin: bool = False,
-    progress: Progress = None,
-    precision: float | None = None,
-    discount: CurveLike | None = None,
-    adjustments: Adjustments = None,
-) -> Comparison:
-    """Fit, bootstrap, re-reserve and score several models, and find the plausible ones.
-
-    A model that fails keeps its row, with the reason and the figures that it does have. Each
-    model's warnings stay with it, and one warning sums them up.
-
-    Parameters
-    ----------
-    triangle
-        The data.
-    models
-        By default the `catalogue`, with "adaptive_case" only if there are case reserves. Otherwise
-        a list, or a dict by name, of names in the catalogue, formulas, methods and outside views; a
-        list may hold dicts and TOML files too. An outside view is a Distribution of the reserve, or
-        a simulation made earlier.
-    n, seed, workers, progress
-        As for `Fit.bootstrap`. Each model's seed, in the table, comes from `seed` and its name.
-    holdout
-        The diagonals to hold out, as for `backtest`. With 0 there is no back-test and no `score`,
-        so nothing is tested; any other number leaves the `score` as it is.
-    level
-        The level of `var` and `scr` in the table.
-    by_origin
-        Whether the simulations, and so their average, keep each origin.
-    precision
-        Take each model's `scr` from `precise_scr`, run until its Monte Carlo error is this share
-        of it. The other figures, and the average, stay those of the `n` plain replicates.
-    discount
-        A rate or a `Curve`. Reserves, errors and averages are then values as of today.
-    adjustments
-        A fit whose adjustments every model is to have, such as
-        ``fit.with_expenses(0.03).net_of(cover)``, or a list of them. Booking is refused, since it
-        would erase the differences between the models. The scores, the AIC and the choice of the
-        plausible models are the same on every basis.
-
-    Returns
-    -------
-    Comparison
-
-    Examples
-    --------
-    >>> import glmreserve as gr
-    >>> compare(gr.example("raa"), ["odp", "hoerl"], n=100).table["reserve"].round().tolist()
-    [52135.0, 51590.0]
-    """
-    data = as_triangle(triangle)
-    named = candidates_for(data, models)
-    n = check_replicates(n)
-    seed = resolve_seed(seed)
-    workers = resolve_workers(workers)
-    level = check_number("level", level, 0, 1)
-    precision = None if precision is None else check_precision(precision)
-    basis = Basis.of(discount, adjustments)
-    methods = sum(isinstance(model, Method) for model in named.values())
-    # On a basis, each model is also simulated as it stands, for the screen.
-    simulations_of_each = 1 if basis.is_plain else 2
-    check_members(data, methods * simulations_of_each, n, by_origin)
-    has_back_test = holdout is None or check_count("holdout", holdout, 0) > 0
-    runs_of_each = simulations_of_each + (1 if has_back_test else 0)
-    progress = over_runs(progress, methods * runs_of_each)
-    scores = None
-    warnings = []
-    if has_back_test:
-        try:
-            scores = score_models(Holdout.of(data, holdout), named, n, seed, workers, progress)
-        except DataError as error:
-            if holdout is not None:
-                raise
-            warnings.append(NO_BACK_TEST(f"There is no back-test. {error}"))
-
-    options = {"n": n, "workers": workers, "by_origin": by_origin, "progress": progress}
-    rolling = RollingScores.of(data, seed) if has_back_test else _NOT_HELD_OUT
-    members = {}
-    for name, model in named.items():
-        if isinstance(model, Method):
-            member = Member.of_model(model, data, seed=own_seed(seed, name), **options)
-            # A method that cannot be simulated today is not scored, so it rejects no other.
-            if member.simulation is not None:
-                rolling = rolling.with_method(name, model, workers)
-            if not basis.is_plain:
-                member = member._on(basis, seed=own_seed(seed, name), **options)
-            if precision:
-                aim = {"level": level, "precision": precision, "workers": workers}
-                bar = None if callable(progress) else progress
-                member = member._to_precision(n, seed=own_seed(seed, name), progress=bar, **aim)
-        else:
-            member = Member.of_view(model, data)
-            if not basis.is_plain:
-                member = member._view_on(basis, name)
-        if scores is not None and name in scores.forecasts:
-            new = [one for one in scores.forecasts[name].warnings if one not in member.warnings]
-            member = replace(member, warnings=(*member.warnings, *about("In the back-test", new)))
-        # The comparison gives the data's warnings once, so its members do not repeat them.
-        own = tuple(warning for warning in member.warnings if warning not in data.warnings)
-        members[name] = replace(member, warnings=own)
-
-    result = Comparison(
-        data, scores, n, seed, level, members, precision=precision, _rolling=rolling, _basis=basis
-    )
-    warnings += _summed_up(result)
-    if scores is not None:
-        warnings += scores.far_tail() + scores._hindsight()
-    return replace(result, warnings=warn_all(warnings, ModelWarning, data.warnings))
-
-
-def _summed_up(comparison: Comparison) -> list[Caveat]:
-    """One warning that names the models with missing figures, and those with warnings."""
-    incomplete = [name for name in comparison if comparison._reason(name)]
-    warned = [name for name in comparison if comparison[name].warnings]
-    sentences = []
-    if incomplete:
-        sentences.append(f"Some figures are missing for {listing(incomplete)}.")
-    if warned:
-        sentences.append(f"There are warnings for {listing(warned)}.")
-    if not sentences:
-        return []
-    return [MODELS_HAVE_FINDINGS(" ".join(sentences))]

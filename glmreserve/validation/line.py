@@ -16,9 +16,10 @@ from glmreserve.capital.usp import UndertakingSigma, usp_from_triangle
 from glmreserve.capital.validation import CapitalBenchmarks, capital_benchmarks
 from glmreserve.comparison.average import Average
 from glmreserve.comparison.backtest import Backtest
-from glmreserve.comparison.comparison import Comparison, compare
+from glmreserve.comparison.comparison import Comparison
 from glmreserve.comparison.holdout import Holdout
 from glmreserve.comparison.rolling import RollingScores
+from glmreserve.comparison.running import compare
 from glmreserve.core.caveats import Caveat
 from glmreserve.core.curve import CurveLike
 from glmreserve.core.errors import OptionError, ReservingError

@@ -8,7 +8,7 @@ from pytest import approx
 
 import glmreserve as gr
 from glmreserve.catalogues.advice import CAPITAL_ADVICE
-from glmreserve.comparison.comparison import MODELS_HAVE_FINDINGS
+from glmreserve.comparison.running import MODELS_HAVE_FINDINGS
 from glmreserve.portfolio.assembly import WARNINGS_ON_SEGMENTS
 from glmreserve.report.contents import alternatives
 from glmreserve.report.document import (

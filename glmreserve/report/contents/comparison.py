@@ -9,8 +9,9 @@ from functools import partial
 import pandas as pd
 
 from glmreserve.comparison.average import Average
-from glmreserve.comparison.comparison import MODELS_HAVE_FINDINGS, Comparison
+from glmreserve.comparison.comparison import Comparison
 from glmreserve.comparison.confidence_set import SIGNIFICANCE
+from glmreserve.comparison.running import MODELS_HAVE_FINDINGS
 from glmreserve.core.caveats import OTHER, Caveat, Remedy, WarningKind, about, largest_first
 from glmreserve.core.errors import SimulationError, listing
 from glmreserve.report.columns import heading
