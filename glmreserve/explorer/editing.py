@@ -12,7 +12,7 @@ from glmreserve.explorer.fields import claims, judgements, model, study
 from glmreserve.explorer.fields.judgements import listed
 from glmreserve.explorer.selections import with_claims_changed
 from glmreserve.explorer.typed import as_label
-from glmreserve.explorer.work import Draft, Line, Table, Work, set_key
+from glmreserve.explorer.work import Draft, Line, TomlTable, Work, set_key
 
 #: The field that holds the whole text of the study.
 STUDY_TEXT = "study_text"
@@ -129,7 +129,7 @@ def restored(work: Work) -> Work:
     return replace(finished(work, contents), drafts=drafts)
 
 
-def finished(work: Work, contents: Table) -> Work:
+def finished(work: Work, contents: TomlTable) -> Work:
     """The work with these contents, less any table that they have left empty."""
     for entry in contents["segments"]:
         for table in (*entry.get("parts", {}).values(), entry):

@@ -14,7 +14,7 @@ from glmreserve.analysis.study_file import EXPLORER_KEY
 from glmreserve.core.files import atomic_files
 from glmreserve.explorer.document import contents_of
 from glmreserve.explorer.folder import Folder, paths_in
-from glmreserve.explorer.work import Line, Table, Work
+from glmreserve.explorer.work import Line, TomlTable, Work
 
 #: The version of the table ``[explorer]``.
 VERSION = 1
@@ -26,7 +26,7 @@ def study_text(work: Work, pins: Sequence[Work] = ()) -> str:
     guessed = sorted({name for one in (work, *pins) for name in _guessed(one)})
     if not pins and not guessed:
         return work.text
-    table: Table = {"version": VERSION}
+    table: TomlTable = {"version": VERSION}
     if guessed:
         table["taken_as_cumulative"] = guessed
     if pins:

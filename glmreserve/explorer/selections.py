@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import glmreserve as gr
 from glmreserve.explorer.data import fingerprint, parts_of
-from glmreserve.explorer.work import Line, Table, Work, set_key
+from glmreserve.explorer.work import Line, TomlTable, Work, set_key
 
 #: The keys of an entry that are selections, with their names on the page.
 _KEYS = {
@@ -82,7 +82,7 @@ def with_offer_taken(work: Work) -> Work:
     return changed
 
 
-def _set_aside(work: Work, entry: Table) -> Work:
+def _set_aside(work: Work, entry: TomlTable) -> Work:
     """Take the selections out of the entry, and give the work that remembers them."""
     keys = [key for key in _KEYS if key in entry]
     if isinstance(entry.get("booked"), dict) and "model" in entry["booked"]:
@@ -99,7 +99,7 @@ def _set_aside(work: Work, entry: Table) -> Work:
     return replace(work, aside={**work.aside, key: taken}, offer=key)
 
 
-def _put_back(entry: Table, taken: Table) -> None:
+def _put_back(entry: TomlTable, taken: TomlTable) -> None:
     for key, value in deepcopy(taken).items():
         if key != "models":
             entry[key] = value

@@ -14,7 +14,7 @@ from glmreserve.analysis.source import Source
 from glmreserve.explorer.data import first_table, parts_of, tables_of
 from glmreserve.explorer.editing import finished, with_field
 from glmreserve.explorer.selections import with_claims_changed
-from glmreserve.explorer.work import Line, Table, Work
+from glmreserve.explorer.work import Line, TomlTable, Work
 from glmreserve.readers.tables.advice import SplitByError
 
 PASTED = "pasted.tsv"
@@ -64,7 +64,7 @@ def with_file(work: Work, name: str, content: bytes | None = None, *, insist: bo
         if _refusal(corrected.claims.amounts) is None:
             return corrected
     source = Source(file=name, folder=work.folder.path, content=work.files.get(name))
-    keys: Table = {"file": name, "cumulative": True, **first_table(tables_of(source))}
+    keys: TomlTable = {"file": name, "cumulative": True, **first_table(tables_of(source))}
     changed = replace(_with_source(work, keys), guessed=work.guessed | {name})
     error = _refusal(changed.claims.amounts)
     # The tables of a Parquet file are not listed, so it is known by its first bytes.
@@ -88,7 +88,7 @@ def with_companion(work: Work, role: str, name: str, content: bytes) -> Work:
     """The line with another triangle of the same claims, from a file that the browser sent."""
     work = replace(work, files={**work.files, name: content})
     contents = work.copy()
-    table: Table = {"file": name}
+    table: TomlTable = {"file": name}
     if "file" not in work.entry():
         table["cumulative"] = True
     work.entry(contents)[role] = table
@@ -126,7 +126,7 @@ def on_line(work: Work, line: Line) -> Work:
     return replace(work, line=line, drafts={}, typed=("", ""), origins=())
 
 
-def _with_source(work: Work, keys: Table) -> Work:
+def _with_source(work: Work, keys: TomlTable) -> Work:
     contents = work.copy()
     entry = work.entry(contents)
     old_name = _name_for(entry)
@@ -144,7 +144,7 @@ def _with_source(work: Work, keys: Table) -> Work:
     return changed
 
 
-def _name_for(entry: Table) -> str:
+def _name_for(entry: TomlTable) -> str:
     name: str = entry.get("example") or PurePosixPath(entry["file"]).stem.strip() or "data"
     # This name is that of the sum of the lines.
     return "Total line" if name == "Total" else name

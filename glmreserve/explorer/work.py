@@ -31,7 +31,7 @@ example = "taylor_ashe"
 simulation_seed = 1
 """
 
-Table = dict[str, Any]
+TomlTable = dict[str, Any]
 
 
 class Line(NamedTuple):
@@ -82,30 +82,30 @@ class Work:
     typed: tuple[str, str] = field(default=("", ""), compare=False)
     origins: tuple[str, ...] = field(default=(), compare=False)
     claims_key: str = field(default="", compare=False)
-    aside: Mapping[str, Table] = field(default_factory=dict, compare=False)
+    aside: Mapping[str, TomlTable] = field(default_factory=dict, compare=False)
     offer: str = field(default="", compare=False)
 
     @cached_property
-    def contents(self) -> Table:
+    def contents(self) -> TomlTable:
         """Those of the text, for reading only. To change them, take a `copy`."""
         return self.copy()
 
-    def copy(self) -> Table:
+    def copy(self) -> TomlTable:
         """The contents, to change and then give to `with_contents`."""
         return contents_of(self.text)
 
-    def with_contents(self, contents: Table) -> Work:
+    def with_contents(self, contents: TomlTable) -> Work:
         """The work with these contents, unchecked."""
         text = rewritten(self.text, contents)
         # What was last typed may be among the keys that have changed.
         return self if text == self.text else replace(self, text=text, typed=("", ""))
 
-    def entry(self, contents: Table | None = None) -> Table:
+    def entry(self, contents: TomlTable | None = None) -> TomlTable:
         """The table of the line's entry, in a copy or else in the work's own contents."""
-        table: Table = (contents or self.contents)["segments"][self.line.entry]
+        table: TomlTable = (contents or self.contents)["segments"][self.line.entry]
         return table
 
-    def own(self, contents: Table | None = None) -> Table:
+    def own(self, contents: TomlTable | None = None) -> TomlTable:
         """The table of the keys that are the line's alone. In a copy, it is made if need be."""
         table = self.entry(contents)
         if self.line.part and contents is None:
@@ -178,9 +178,9 @@ class Work:
         """Whether the line's file is read without the user having said what it holds."""
         return self.entry().get("file") in self.guessed
 
-    def _checked(self) -> Table:
+    def _checked(self) -> TomlTable:
         """The contents as the library takes them, with every path within the folder."""
-        contents: Table = for_json(self.copy())
+        contents: TomlTable = for_json(self.copy())
         version = contents.pop("version", None)
         if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
             raise gr.DataError(
@@ -191,7 +191,7 @@ class Work:
         return {"title": Path(self.name).stem or "study", **contents}
 
 
-def set_key(table: Table, key: str, value: object) -> None:
+def set_key(table: TomlTable, key: str, value: object) -> None:
     """Set a key, or remove it if the value is None or an empty table or list."""
     if value is None or value in ({}, []):
         table.pop(key, None)

@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import Any
 
 from glmreserve.explorer.typed import as_text, as_value
-from glmreserve.explorer.work import Table, Work, set_key
+from glmreserve.explorer.work import TomlTable, Work, set_key
 
 #: What the field for all origins shows if each has its own number.
 BY_ORIGIN = "By origin"
@@ -37,7 +37,7 @@ def changed(work: Work, before: object, name: str, text: str) -> Any:
     return table or None
 
 
-def spread(work: Work, value: object) -> Table:
+def spread(work: Work, value: object) -> TomlTable:
     """A setting as a table by origin."""
     if isinstance(value, dict):
         return {str(origin): own for origin, own in value.items()}

@@ -7,7 +7,7 @@ from typing import Any
 from glmreserve.analysis.claims import COMPANIONS
 from glmreserve.explorer.data import first_table, tables_of
 from glmreserve.explorer.typed import as_number, as_text, as_value
-from glmreserve.explorer.work import Table, Work, set_key
+from glmreserve.explorer.work import TomlTable, Work, set_key
 from glmreserve.readers.keywords import READING_OPTIONS
 
 YES, NO = "yes", "no"
@@ -41,7 +41,7 @@ def read(work: Work) -> dict[str, str]:
     return texts
 
 
-def write(work: Work, contents: Table, name: str, text: str) -> None:
+def write(work: Work, contents: TomlTable, name: str, text: str) -> None:
     """Put the text of a field into the contents."""
     entry, (head, _, rest) = work.entry(contents), name.partition(":")
     if name == "amounts":
@@ -70,7 +70,7 @@ def write(work: Work, contents: Table, name: str, text: str) -> None:
         set_key(entry, name, _value(name, text))
 
 
-def _companion(entry: Table, role: str) -> Table:
+def _companion(entry: TomlTable, role: str) -> TomlTable:
     given = entry.get(role, {})
     return dict(given) if isinstance(given, dict) else {"file": given}
 

@@ -11,7 +11,7 @@ from typing import Any
 import glmreserve as gr
 from glmreserve.explorer.fields import by_origin, model
 from glmreserve.explorer.typed import as_text, as_value
-from glmreserve.explorer.work import Table, Work, set_key
+from glmreserve.explorer.work import TomlTable, Work, set_key
 
 #: Each judgement that is one table, with the key that a bare value stands for.
 _MAIN = {
@@ -30,7 +30,7 @@ def has(name: str) -> bool:
     return name.partition("@")[0].partition(":")[0] in (*_MAIN, *_LISTED, "premiums")
 
 
-def listed(given: Any) -> list[Table]:
+def listed(given: Any) -> list[TomlTable]:
     """The tables of a key that holds one table or a list of them."""
     if not given:
         return []
@@ -61,7 +61,7 @@ def read(work: Work) -> dict[str, str]:
     return texts | by_origin.read(work, "premiums", work.entry().get("premiums"))
 
 
-def write(work: Work, contents: Table, name: str, text: str) -> None:
+def write(work: Work, contents: TomlTable, name: str, text: str) -> None:
     """Put the text of a field into the contents."""
     key, _, inner = name.partition("@")[0].partition(":")
     if key == "premiums":
@@ -73,7 +73,9 @@ def write(work: Work, contents: Table, name: str, text: str) -> None:
         _write_single(work, contents, name, key, inner or _MAIN[key], text)
 
 
-def _write_single(work: Work, contents: Table, name: str, key: str, inner: str, text: str) -> None:
+def _write_single(
+    work: Work, contents: TomlTable, name: str, key: str, inner: str, text: str
+) -> None:
     own = work.own(contents)
     table = _as_table(own.get(key, in_force(work, key)), _MAIN[key])
     if inner == "amount":
@@ -102,7 +104,7 @@ def _write_single(work: Work, contents: Table, name: str, key: str, inner: str, 
     set_key(own, key, table)
 
 
-def _write_listed(work: Work, contents: Table, name: str, text: str) -> None:
+def _write_listed(work: Work, contents: TomlTable, name: str, text: str) -> None:
     key, number, inner = name.split(":")
     own, place = work.own(contents), int(number)
     inherited = in_force(work, key) if key == "covers" else None
@@ -120,7 +122,7 @@ def _write_listed(work: Work, contents: Table, name: str, text: str) -> None:
         del own[key]
 
 
-def _as_table(given: Any, main: str) -> Table:
+def _as_table(given: Any, main: str) -> TomlTable:
     if given is None:
         return {}
     return given if isinstance(given, dict) else {main: given}

@@ -10,7 +10,7 @@ from typing import Any
 import glmreserve as gr
 from glmreserve.explorer.fields import by_origin
 from glmreserve.explorer.typed import as_text, as_value
-from glmreserve.explorer.work import Table, Work, set_key
+from glmreserve.explorer.work import TomlTable, Work, set_key
 from glmreserve.study.settings import model_to_table
 
 #: The settings of a method that have a field of the same name.
@@ -51,7 +51,7 @@ def choices(work: Work) -> list[str]:
     return list(dict.fromkeys([*names, *work.treatment.models.tables, *work.treatment.fitted]))
 
 
-def settings_of(work: Work, name: str | None = None) -> Table:
+def settings_of(work: Work, name: str | None = None) -> TomlTable:
     """All the settings of one of the line's models, by default the chosen one."""
     method = work.treatment.models.to_run(name) if name else work.analysis.method
     return model_to_table(method, full=True)
@@ -62,7 +62,7 @@ def blend_of(work: Work) -> str | None:
     return _in_use(work, _chosen_and_booked(work), gr.Blend)
 
 
-def members_of(work: Work) -> list[Table]:
+def members_of(work: Work) -> list[TomlTable]:
     """The members of that blend, as the study writes them."""
     name = blend_of(work)
     if name is None:
@@ -107,7 +107,7 @@ def read(work: Work) -> dict[str, str]:
     return texts
 
 
-def write(work: Work, contents: Table, name: str, text: str) -> None:
+def write(work: Work, contents: TomlTable, name: str, text: str) -> None:
     """Put the text of a field into the contents."""
     if name == "model":
         _choose(work, contents, text)
@@ -147,14 +147,14 @@ def write(work: Work, contents: Table, name: str, text: str) -> None:
     set_key(work.own(contents), "models", models)
 
 
-def define(work: Work, contents: Table, name: str) -> None:
+def define(work: Work, contents: TomlTable, name: str) -> None:
     """Give a blend its first members, if the study has no model of that name."""
     if name == _BLEND and name not in work.treatment.models.tables:
         members = [{"model": model, "weights": 0.5} for model in ("chain_ladder", "bf")]
         work.own(contents).setdefault("models", {})[name] = {"method": _BLEND, "members": members}
 
 
-def drop_unused(work: Work, contents: Table) -> None:
+def drop_unused(work: Work, contents: TomlTable) -> None:
     """Remove the line's tables of models that it no longer uses, which a study refuses."""
     own, treatment = work.own(contents), work.treatment
     models = own.get("models", {})
@@ -172,7 +172,7 @@ def drop_unused(work: Work, contents: Table) -> None:
     set_key(own, "models", {name: table for name, table in models.items() if name in used})
 
 
-def _inherited(work: Work, name: str) -> Table:
+def _inherited(work: Work, name: str) -> TomlTable:
     """A model's table without any members or pattern that the line gives it."""
     own = work.own().get("models", {}).get(name, {})
     whole = work.treatment.models.tables.get(name, {})
@@ -189,7 +189,7 @@ def _named_in(value: object) -> list[str]:
     return names + _named_in(list(value.values()))
 
 
-def _choose(work: Work, contents: Table, name: str) -> None:
+def _choose(work: Work, contents: TomlTable, name: str) -> None:
     own, treatment = work.own(contents), work.treatment
     run = list(treatment.run)
     if name not in run:
@@ -221,23 +221,23 @@ def _in_use(work: Work, names: list[str], kind: type[gr.Method]) -> str | None:
     return None
 
 
-def _given(settings: Table, key: str) -> Any:
+def _given(settings: TomlTable, key: str) -> Any:
     value = settings.get(key)
     return None if value == _NONE else value
 
 
-def _factors(settings: Table) -> Table:
+def _factors(settings: TomlTable) -> TomlTable:
     return {str(age): factor for age, factor in dict(_given(settings, "factors") or {}).items()}
 
 
-def _tail(settings: Table) -> Table:
+def _tail(settings: TomlTable) -> TomlTable:
     tail = settings.get("tail")
     if not isinstance(tail, dict):
         return {}
     return {key: value for key, value in tail.items() if value not in (_NONE, [])}
 
 
-def _changed_tail(tail: Table, name: str, text: str) -> Table | str:
+def _changed_tail(tail: TomlTable, name: str, text: str) -> TomlTable | str:
     if name != "tail":
         value = as_value(text)
         return tail | {name.removeprefix("tail_"): text if value is None else value}
@@ -252,8 +252,8 @@ def _changed_tail(tail: Table, name: str, text: str) -> Table | str:
 
 
 def _changed_members(
-    work: Work, members: list[Table], name: str, text: str, by_age: bool
-) -> list[Table]:
+    work: Work, members: list[TomlTable], name: str, text: str, by_age: bool
+) -> list[TomlTable]:
     _, number, key = name.partition("@")[0].split(":")
     place = int(number)
     if place >= len(members):

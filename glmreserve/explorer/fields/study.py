@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from glmreserve.explorer.typed import as_text, as_value
-from glmreserve.explorer.work import Table, Work, set_key
+from glmreserve.explorer.work import TomlTable, Work, set_key
 
 _OF_TEXT = ("title", "currency", "unit")
 _TABLES = ("curve", "aggregation")
@@ -37,7 +37,7 @@ def read(work: Work) -> dict[str, str]:
     return texts
 
 
-def write(work: Work, contents: Table, name: str, text: str) -> None:
+def write(work: Work, contents: TomlTable, name: str, text: str) -> None:
     """Put the text of a field into the contents."""
     key, _, inner = name.partition(":")
     value = as_value(text)
