@@ -353,11 +353,17 @@ def test_merged_cells(tmp_path, is_taylor_ashe):
     )
     assert is_taylor_ashe(triangle)
     assert triangle.exposure.tolist() == PREMIUM
+
+
+@pytest.mark.parametrize(("name", "engine"), [("b.xlsx", "xlsxwriter"), ("b.ods", "odf")])
+def test_a_label_that_is_merged_down_holds_for_each_row(tmp_path, is_taylor_ashe, name, engine):
     # pandas merges the cells of an index whose labels repeat.
     cells = TA.cumulative().stack().dropna().rename("paid")
-    pd.concat({"a": cells, "b": 2 * cells}, names=["line"]).to_excel(tmp_path / "b.xlsx")
-    found = gr.read_triangles(tmp_path / "b.xlsx", cumulative=True, segment="line")
+    both = pd.concat({"a": cells, "b": 2 * cells}, names=["line"])
+    both.to_excel(tmp_path / name, engine=engine)
+    found = gr.read_triangles(tmp_path / name, cumulative=True, segment="line")
     assert is_taylor_ashe(found["a"])
+    assert found["b"].latest == pytest.approx(2 * TA.latest)
 
 
 @pytest.mark.parametrize("dated", [True, False])

@@ -17,7 +17,7 @@ def workbook(tmp_path):
     def save(sheets, kind="xlsx"):
         path = tmp_path / f"book.{kind}"
         if kind == "ods":
-            with pd.ExcelWriter(path) as writer:
+            with pd.ExcelWriter(path, engine="odf") as writer:
                 for name, rows in sheets.items():
                     pd.DataFrame(map(pd.Series, rows)).to_excel(
                         writer, sheet_name=name, header=False, index=False

@@ -72,6 +72,7 @@ class Workbook:
         self._parts: dict[str, str] = {}
         self._faults: dict[str, Faults] = {}
         self._uncalculated = False
+        self._has_merged_cells = True
         records = b""
         with _parsing():
             if zipfile.is_zipfile(path):
@@ -96,6 +97,8 @@ class Workbook:
         members = archive.namelist()
         if "content.xml" in members:
             self._faults = _OdsScan().run(archive, "content.xml").faults
+            # The parser refuses to give the merged cells of this format.
+            self._has_merged_cells = False
         elif "xl/workbook.xml" in members:
             links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
             targets = {link.get("Id"): link.get("Target", "") for link in links}
@@ -144,11 +147,11 @@ class Workbook:
                     doubtful = [(row + 1, column) for row, column in scan.zeros]
                 elif self._uncalculated:
                     faults |= dict.fromkeys(scan.zeros, UNSAVED)
-            sheet = self._book.get_sheet_by_name(name)
+            sheet = self._book.get_sheet_by_name(name, load_merged_cells=self._has_merged_cells)
             last_row, last_column = sheet.end or (0, 0)
             check_sheet_size(last_row + 1, last_column + 1)
             rows = sheet.to_python(skip_empty_area=False)
-            merged = sheet.merged_cell_ranges or []
+            merged = sheet.merged_cell_ranges if self._has_merged_cells else []
         for row, column in shown:
             number = rows[row][column] if row < len(rows) and column < len(rows[row]) else None
             if isinstance(number, int | float):
