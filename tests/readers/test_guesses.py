@@ -261,6 +261,9 @@ def test_a_segment_that_has_paid_nothing_lately():
         "{q}º trimestre de {y}",
         "{roman}. Quartal {y}",
         "{q}e kwartaal {y}",
+        "Kv{q} {y}",
+        "{q}. kv. {y}",
+        "K{q} {y}",
     ],
 )
 def test_quarters_in_words(read, form):
@@ -269,6 +272,18 @@ def test_quarters_in_words(read, form):
     triangle = read(wide(SMALL, labels, range(1, 6), "Anfallquartal"))
     assert (triangle.periods.grain, triangle.warnings) == ("quarter", ())
     assert gr.ChainLadder().fit(triangle).one_year_se == pytest.approx(71.73, abs=0.005)
+
+
+@pytest.mark.parametrize("parts", ["I II III IV", "Talvi Kevät Kesä Syksy"])
+def test_periods_that_are_read_as_one_year_are_not_added_up_in_silence(read, parts):
+    labels = [f"{parts.split()[n % 4]} {2023 + n // 4}" for n in range(10)]
+    rows = wide(gr.example("taylor_ashe").cumulatives, labels, range(1, 11))
+    with pytest.raises(
+        gr.DataError, match=r"line 2 and line 3 .* 2023\. .* like 2021Q3"
+    ) as refusal:
+        read(rows)
+    assert "duplicates" not in str(refusal.value)
+    assert "periods_added" in codes(read(rows, duplicates="sum"))
 
 
 def test_labels_that_are_not_understood_do_not_become_years_in_silence(read):

@@ -42,7 +42,7 @@ _SPANS = {
 _SPAN_PATTERNS = {kind: [*map(re.compile, forms)] for kind, (_, forms) in _SPANS.items()}
 #: The names of a quarter and of a half-year, by the letter that stands for each.
 _PART_NAMES = {
-    "q": r"quarter|quartal|quart|qtr|qu|vierteljahr|trimestre|trim|kwartaal|kvartal",
+    "q": r"quarter|quartal|quart|qtr|qu|vierteljahr|trimestre|trim|kwartaal|kvartal|kv|k",
     "h": r"half[- ]?year|half|halbjahr|hj|semest(?:er|re)|sem|halfjaar",
 }
 _ORDINALS = {

@@ -12,7 +12,7 @@ import pandas as pd
 from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import listing, option
 from glmreserve.core.remedies import reading_option, remedy_naming
-from glmreserve.core.results import Floats
+from glmreserve.core.results import Floats, Ints
 from glmreserve.readers.options import Reading
 from glmreserve.readers.parsing import vocabulary
 from glmreserve.readers.parsing.vocabulary import normalise, text
@@ -43,6 +43,12 @@ UNLIKE_ROWS_ADDED = WarningKind(
     "A column or the amounts show that the rows which were added up are of different kinds, such "
     "as paid and incurred claims, two currencies, or lines of business and their total.",
     Remedy("Read each kind as a segment of its own."),
+)
+PERIODS_ADDED = WarningKind(
+    "periods_added",
+    "Rows were added up as one origin, but each ends an age before the next. They are then "
+    "different periods, whose labels were not understood.",
+    Remedy("Label each row with its own period, like 2021Q3 or 2021-09."),
 )
 
 
@@ -108,6 +114,19 @@ def find_overlap(entries: Entries, placed: Placement, reading: Reading) -> Mixtu
     if any(_rises_to_meet(*pair) for pair in itertools.permutations(triangles, 2)):
         return Mixture(None, [], False)
     return None
+
+
+def are_successive_periods(values: Floats, origins: Ints) -> bool:
+    """Whether the rows that share an origin end one age apart, as those of successive periods do.
+
+    `values` has the rows of a wide table, and `origins` the origin of each.
+    """
+    width = values.shape[1]
+    lengths = np.where(np.isnan(values), 0, np.arange(1, width + 1)).max(axis=1)
+    # Rows that reach the last age look alike either way.
+    is_short = (lengths[1:] < width) | (lengths[:-1] < width)
+    steps = np.diff(lengths)[(np.diff(origins) == 0) & is_short]
+    return steps.size > 1 and set(steps.tolist()) in ({1}, {-1})
 
 
 def _rises_to_meet(lower: Floats, upper: Floats) -> bool:
