@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -9,7 +11,7 @@ from scipy import sparse
 from glmreserve.core.results import Floats, Mask
 from glmreserve.core.variables import EXPOSURES
 from glmreserve.design.expression import variables
-from glmreserve.design.formula import Term
+from glmreserve.design.grid import Grid
 from glmreserve.design.identification import gram
 from glmreserve.glm.diagnostics.residuals import AXES, axis_codes, axis_labels
 from glmreserve.glm.working import indicators
@@ -41,36 +43,59 @@ def effect_tables(estimate: Estimate) -> tuple[dict[str, pd.DataFrame], bool]:
         seen = {"CY": grid.valuation(0), "DY": len(grid.triangle.ages)}.get(axis, len(labels))
         columns["forecast"] = columns[axis] > seen
         tables[axis] = pd.DataFrame(columns, index=pd.Index(labels, name=name))
+    # An offset such as that of `adaptive` holds most of the pattern of payments.
+    of_offsets = _axes_named(grid, problem.design.formula.offsets)
+    if "DY" in of_offsets:
+        offsets = _split(grid, cells, problem.design.offset[cells], of_offsets)[0]
+        tables["DY"]["offset"] = offsets["DY"]
     return tables, exact
 
 
 def _decompose(estimate: Estimate, cells: Mask) -> tuple[dict[str, Floats], bool]:
     """Least squares of the predictor, less any offset, on the axes that the formula names."""
     problem, design, grid = estimate.problem, estimate.problem.design, estimate.problem.design.grid
-    factors = [code for term in design.formula.terms for code in term.factors]
-    used = {name for code in factors for name in variables(code)}
-    attached = grid.triangle.covariates.items()
-    used |= {_OF_COVARIATES.get(one.by, name) for name, one in attached if name in used}
-    effects = {axis: np.zeros(axis_codes(grid, axis).max() + 1) for axis in AXES}
-    if not cells.any():
-        return effects, True
+    named = [_axes_named(grid, (*block.term.factors, *block.term.by)) for block in design.blocks]
+    axes = {axis for own in named for axis in own}
     means = estimate.body[cells] * problem.scale
     eta = problem.family.predictor(np.abs(means)) * (np.sign(means) if problem.family.link else 1)
     eta -= design.offset[cells]
-    # A walk along each origin's own development belongs to no axis, and would pass for inflation.
-    is_own = np.array([_is_by_origin(block.term) for block in design.blocks])[design.block_of]
-    if is_own.any():
-        eta -= design.matrix[cells] @ np.where(is_own, estimate.coef, 0.0)
+    effects, residuals = _split(grid, cells, eta, axes)
+    if np.abs(residuals).max(initial=0) <= 1e-7 * np.abs(eta).max(initial=0):
+        return effects, True
 
+    # An interaction of origin and age, such as a change of speed, is averaged over those two axes
+    # alone. Otherwise a part of it would pass for inflation.
+    is_crossed = np.array([own == {"OY", "DY"} for own in named])[design.block_of]
+    if "CY" in axes and is_crossed.any():
+        crossed = design.matrix[cells] @ np.where(is_crossed, estimate.coef, 0.0)
+        eta -= _split(grid, cells, crossed, {"OY", "DY"})[1]
+        effects = _split(grid, cells, eta, axes)[0]
+    return effects, False
+
+
+def _axes_named(grid: Grid, codes: Iterable[str]) -> set[str]:
+    """The axes along which these expressions vary."""
+    used = {name for code in codes for name in variables(code)}
+    attached = grid.triangle.covariates.items()
+    used |= {_OF_COVARIATES.get(one.by, name) for name, one in attached if name in used}
+    return {axis for axis, names in _VARIABLES.items() if names & used}
+
+
+def _split(
+    grid: Grid, cells: Mask, values: Floats, named: set[str]
+) -> tuple[dict[str, Floats], Floats]:
+    """The effects of the `named` axes that fit the values of these cells best, and the rest."""
+    effects = {axis: np.zeros(axis_codes(grid, axis).max() + 1) for axis in AXES}
+    if not cells.any():
+        return effects, values
     # The axes go in this order, so that a trend which fits either way is no calendar effect.
-    axes = [axis for axis in ("CY", "OY", "DY") if _VARIABLES[axis] & used]
+    axes = [axis for axis in ("CY", "OY", "DY") if axis in named]
     blocks = [indicators(axis_codes(grid, axis)[cells], effects[axis].size) for axis in axes]
-    matrix = sparse.hstack([*blocks, sparse.csr_array(np.ones((eta.size, 1)))], format="csr")
-    values, vectors = np.linalg.eigh(gram(matrix, np.ones(eta.size)))
-    known = values > 1e-11 * values[-1]
-    coef = vectors[:, known] @ (vectors[:, known].T @ (matrix.T @ eta) / values[known])
-    exact = bool(np.abs(matrix @ coef - eta).max() <= 1e-7 * np.abs(eta).max())
-    exact = exact and not is_own.any()
+    matrix = sparse.hstack([*blocks, sparse.csr_array(np.ones((values.size, 1)))], format="csr")
+    sizes, vectors = np.linalg.eigh(gram(matrix, np.ones(values.size)))
+    known = sizes > 1e-11 * sizes[-1]
+    coef = vectors[:, known] @ (vectors[:, known].T @ (matrix.T @ values) / sizes[known])
+    residuals = values - matrix @ coef
 
     free, starts = vectors[:, ~known], np.cumsum([0, *(effects[axis].size for axis in axes)])
     for axis, start in zip(axes, starts, strict=False):
@@ -79,11 +104,7 @@ def _decompose(estimate: Estimate, cells: Mask) -> tuple[dict[str, Floats], bool
         coef, free = _smallest(coef, free, levels)
     for axis, start in zip(axes, starts, strict=False):
         effects[axis] = coef[start : start + effects[axis].size]
-    return effects, exact
-
-
-def _is_by_origin(term: Term) -> bool:
-    return any(variables(code) & _VARIABLES["OY"] for code in term.by)
+    return effects, residuals
 
 
 def _smallest(coef: Floats, free: Floats, levels: np.ndarray) -> tuple[Floats, Floats]:

@@ -126,6 +126,7 @@ class Diagnostics(Result):
         DataFrame
             ``effect`` is on the scale of the link, net of offsets, with mean zero over the past.
             For the log link, ``relativity`` is its exponential. ``fitted`` is the sum of the means.
+            If an offset varies with age, the table by age has that part of it as ``offset``.
         """
         check_choice("by", by, get_args(Axis))
         return self._effects[0][by].copy()

@@ -120,7 +120,7 @@ def _case_reserve_effect(fit: Fit) -> Iterator[Block]:
 
 def _effects(checks: Diagnostics) -> Iterator[Block]:
     fit = checks.fit
-    yield Chart(partial(plots.effects, checks), "Net of any offset in the formula.")
+    yield Chart(partial(plots.effects, checks), "Net of any offset, except by age.")
     if fit.model.power == "mle":
         yield Chart(partial(plots.power_profile, fit))
         profile = fit.power_profile.summary()[["loglik", "reserve"]]

@@ -233,14 +233,17 @@ def _effects(panels: list[Axes], checks: Diagnostics) -> None:
     for panel, (by, name) in zip(panels, _AXES.items(), strict=True):
         table = checks.effects(by)
         relative = "relativity" in table
-        values = table["relativity" if relative else "effect"].to_numpy()
+        effect = table["effect"]
+        if "offset" in table:
+            effect, name = effect + table["offset"], f"{name}, with the offset"
+        values = np.exp(effect.to_numpy()) if relative else effect.to_numpy()
         ahead = table["forecast"].to_numpy()
         size = 3.5 if len(table) <= 30 else 0
         panel.plot(np.where(ahead, np.nan, values), "o-", color=BLUE, ms=size, label="Fitted")
         if ahead.any():
             joined = np.where(ahead | np.roll(ahead, -1), values, np.nan)
             panel.plot(joined, "--", color=ORANGE, zorder=1.5, label="Forecast")
-        if not table["effect"].fillna(0).any():
+        if not effect.fillna(0).any():
             panel.text(0.5, 0.4, "No effect", ha="center", color=GREY, transform=panel.transAxes)
             no_effect = 1 if relative else 0
             panel.set_ylim(no_effect - 1, no_effect + 1)

@@ -120,6 +120,24 @@ def test_effects_recover_a_known_model_and_its_forecast():
     assert checks.effects_are_exact
 
 
+def test_a_change_of_speed_is_no_calendar_effect():
+    origin, age = np.indices((8, 8))
+    eta = 0.1 * origin - 0.4 * age - 0.06 * origin * np.log(age + 1)
+    paid = from_increments(np.where(origin + age < 8, 100 * np.exp(eta), nan))
+    fit = gr.GLM("C(OY) + C(DY) + OY:log(DY) + I(CY >= 5)").fit(paid)
+    checks = gr.diagnose(fit)
+    assert checks.effects("CY")["effect"].to_numpy() == approx(0, abs=1e-6)
+    assert not checks.effects_are_exact
+
+
+def test_an_offset_by_age_is_plotted_with_the_pattern(taylor_ashe):
+    plain = gr.diagnose(gr.GLM().fit(taylor_ashe))
+    checks = gr.diagnose(gr.GLM("C(OY) + C(DY) + offset(log(OY) - 0.5 * DY)").fit(taylor_ashe))
+    assert checks.effects("DY")["offset"].to_numpy() == approx(-0.5 * (np.arange(10) - 4.5))
+    drawn = gr.plot.effects(checks).axes[1].lines[0].get_ydata()
+    assert drawn == approx(plain.effects("DY")["relativity"].to_numpy())
+
+
 @pytest.mark.parametrize(
     "formulas",
     [
