@@ -68,7 +68,10 @@ TAIL_CURVE_ERROR = WarningKind(
     "tail_curve_error",
     "A tail curve is fitted to uncertain factors. Mack's formula leaves out that it moves with "
     "them, and here that would add over 10% to the error.",
-    Remedy("The one-year error and the simulation include it."),
+    Remedy(
+        "The one-year error includes it. For the run-off and for later years use the simulation: "
+        "the formulas, cdr_se() among them, can be well below it."
+    ),
 )
 
 
