@@ -144,7 +144,7 @@ def short_delay_warnings(fit: DCLFit, whole: DCLFit) -> Iterator[Caveat]:
         )
 
 
-def model_warnings(fit: DCLFit) -> Iterator[Caveat]:
+def model_warnings(fit: DCLFit, data: Data) -> Iterator[Caveat]:
     """Warn of a settlement delay that had to be repaired, and of a variance that is of no use."""
     raw = fit.settlement_delay()["raw"]
     negative = -raw[raw < 0].sum() / raw.abs().sum()
@@ -155,8 +155,12 @@ def model_warnings(fit: DCLFit) -> Iterator[Caveat]:
             f"Negative weights at delay {listing(raw.index[raw < 0])} make up {negative:.1%} of "
             f"all weights and were {action}; under 1% is acceptable."
         )
-    if fit.raw_delay_diverges:
-        yield DELAY_DIVERGES(f"{DIVERGES}, and was ended at {fit.max_delay}.")
+    # A short triangle ends before the swings are huge. They can grow only if under half of the
+    # claims are reported at the first age.
+    swings = raw.min() < -1 and data.reporting.developed[0] < 0.5
+    if fit.raw_delay_diverges or (swings and fit.model.variant != "vnj"):
+        ending = "." if uses_every_delay else f", and was ended at {fit.max_delay}."
+        yield DELAY_DIVERGES(DIVERGES + ending)
     elif fit.model.has_inflation and fit.model.delay == "probabilities":
         uncut = replace(fit, model=fit.model.replace(delay="raw")).reserve
         rounding = 1e-9 * np.abs(fit.paid.latest).sum()

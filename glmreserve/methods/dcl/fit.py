@@ -165,7 +165,7 @@ class DCL(Method, name="double_chain_ladder"):
         fit = DCLFit(self, paid, data, parameters)
         if fit.raw_delay_diverges and (self.variant == "mnnv" or self.delay == "raw"):
             raise FitError(f"{DIVERGES}, so it gives no reserve. {DELAY_DIVERGES.remedy.call}")
-        warnings = [*data_warnings(fit, data), *model_warnings(fit)]
+        warnings = [*data_warnings(fit, data), *model_warnings(fit, data)]
         if self.max_delay is not None:
             whole = self.replace(max_delay=None)
             found = estimate(data, np.nan_to_num(paid.increments)[None], whole, ultimates)

@@ -151,6 +151,18 @@ def test_a_diverging_raw_delay_gives_no_reserve(paid, counts, edit):
     assert double_chain_ladder(paid, slow, method="vnj").reserve > 0
 
 
+@pytest.mark.parametrize("options", [{}, {"method": "mnnv"}, {"delay": "raw"}])
+def test_a_short_first_age_is_named_as_the_cause_of_a_swinging_delay(paid, counts, build, options):
+    # A valuation in mid-year leaves a quarter of the claims reported at the first age.
+    reported = counts.increments.copy()
+    later = np.round(0.75 * reported[:, 0])
+    reported[:, 0] -= later
+    reported[:, 1] += later
+    with pytest.warns(ModelWarning, match="too few claims are reported at the first age.*'vnj'"):
+        fit = double_chain_ladder(paid, build(reported), **options)
+    assert "delay_cut" not in [warning.code for warning in fit.warnings]
+
+
 def test_swapped_triangles_warn(paid, counts):
     with pytest.warns(ModelWarning, match="not swapped"):
         double_chain_ladder(counts, paid)
