@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.caveats import Caveat
-from glmreserve.core.errors import DataError, check_count
+from glmreserve.core.errors import DataError, FitError, check_count
 from glmreserve.core.quiet import quietly
 from glmreserve.core.results import Floats, Frozen, Ints
 from glmreserve.glm.case_warnings import OPEN_AT_LAST_AGE
@@ -112,6 +112,7 @@ class Holdout(Frozen):
             source = fit
             if self.triangle.has_case_reserves:
                 fit = fit.on_incurred_claims()
+            self._check_amounts(fit.triangle)
             simulation = fit.bootstrap(
                 n,
                 years=0,
@@ -135,6 +136,16 @@ class Holdout(Frozen):
                 np.sum([drawn.samples for drawn, _ in pairs], axis=0), f"held-out {self.amounts}"
             ),
             warnings,
+        )
+
+    def _check_amounts(self, projected: Triangle) -> None:
+        """Refuse to set a forecast of one triangle against what happened in the other."""
+        if projected.has_case_reserves == self.triangle.has_case_reserves:
+            return
+        own = "incurred claims" if projected.has_case_reserves else "payments"
+        raise FitError(
+            f"It forecasts {own}, and the models are scored on {self.amounts}. To score it, take "
+            f"the {own} as the triangle, and attach the other to them."
         )
 
     def __str__(self) -> str:

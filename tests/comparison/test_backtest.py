@@ -16,6 +16,25 @@ def test_crps_agrees_with_the_normal_formula_and_with_its_definition():
     assert crps(x, 1.0) == pytest.approx(np.abs(x - 1).mean() - np.abs(x - x[:, None]).mean() / 2)
 
 
+@pytest.mark.parametrize(("own", "other"), [("paid", "incurred"), ("incurred", "paid")])
+def test_a_forecast_of_one_triangle_is_not_scored_against_the_other(own, other):
+    paid, incurred = gr.example("mcl_paid"), gr.example("mcl_incurred")
+    claims = paid.with_incurred(incurred) if own == "paid" else incurred.with_paid(paid)
+    models = {
+        "plain": gr.ChainLadder(),
+        "own": gr.FittedTo(gr.ChainLadder(), own),
+        "other": gr.FittedTo(gr.ChainLadder(), other),
+        "blend": gr.Blend([(gr.FittedTo(gr.ChainLadder(periods=k), other), 0.5) for k in (3, 5)]),
+    }
+    result = gr.compare(claims, models, n=200, seed=1)
+    scores = result.table["score"]
+    assert scores["own"] == pytest.approx(scores["plain"])
+    assert scores[["other", "blend"]].isna().all()
+    assert list(result.backtest.reasons) == ["other", "blend"]
+    assert "It forecasts" in result.table.loc["other", "reason"]
+    assert "other" in result.plausible()
+
+
 def test_the_last_diagonal_is_forecast_by_the_earlier_chain_ladder(taylor_ashe):
     result = gr.backtest(taylor_ashe, "odp", holdout=1, n=2000, seed=1)
     paid, expected = taylor_ashe.cumulatives, []
