@@ -212,8 +212,10 @@ class Analysis:
         adjustments, found = self.judgements.on_triangle(triangle)
         booked = self.judgements.booked_model
         # If the model itself is booked, the fit has those warnings already.
-        if booked is not None and booked.method != self.method and found:
-            fit = replace(fit, warnings=warn_all(found, ModelWarning, fit.warnings))
+        if booked is not None and booked.method != self.method:
+            found += booked.tail_warnings(fit)
+            if found:
+                fit = replace(fit, warnings=warn_all(found, ModelWarning, fit.warnings))
         return fit.with_adjustment(*adjustments) if adjustments else fit
 
     def simulate(

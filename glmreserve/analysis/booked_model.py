@@ -11,11 +11,13 @@ from glmreserve.adjustments.basis import PATTERN_ENDED, TAIL_PAYS_EARLY
 from glmreserve.adjustments.book import Book
 from glmreserve.adjustments.booking import Booked, Keep
 from glmreserve.adjustments.steps import Step
-from glmreserve.core.caveats import Caveat
+from glmreserve.core.caveats import Caveat, Remedy, WarningKind
 from glmreserve.core.errors import OptionError, check_choice
 from glmreserve.core.quiet import quietly
+from glmreserve.core.results import format_number
 from glmreserve.methods.chain_ladder import checks, links, sigmas
-from glmreserve.simulation.fit import fit_member
+from glmreserve.methods.effects import share_of
+from glmreserve.simulation.fit import MethodFit, fit_member
 from glmreserve.simulation.method import Method
 from glmreserve.triangle.triangle import Triangle
 
@@ -33,6 +35,13 @@ _NOT_OF_RESERVES = {
         TAIL_PAYS_EARLY,
     )
 }
+
+BOOKED_WITHOUT_TAIL = WarningKind(
+    "booked_without_tail",
+    "The model for capital has a tail, and the booked model has none. The booking replaces the "
+    "whole reserve, so it holds nothing for that tail.",
+    Remedy("Give the booked model, or its pattern, a tail too."),
+)
 
 
 @dataclass(frozen=True)
@@ -66,6 +75,19 @@ class BookedModel(Adjustment):
         found += [warning.about(subject) for step in fit.steps for warning in step.warnings]
         kept = [warning for warning in found if warning.code not in _NOT_OF_RESERVES]
         return replace(booking, source=None), kept
+
+    def tail_warnings(self, fit: MethodFit) -> list[Caveat]:
+        """A warning if the booking takes the place of a fit's tail, and has none itself."""
+        if fit.model.without_tail() == fit.model or self.method.without_tail() != self.method:
+            return []
+        tail = float(fit.expected_increments()[:, fit.triangle.shape[1] :].sum())
+        if not tail:
+            return []
+        finding = (
+            f"The booked model {self.name} has no tail, so the booking leaves out the "
+            f"{format_number(tail)} that the model for capital expects after the last age."
+        )
+        return [BOOKED_WITHOUT_TAIL(finding, effect=share_of(tail, fit.reserve))]
 
     def step(self, book: Book) -> Step:
         raise OptionError("A booked model must be fitted first; use Analysis.fit.")

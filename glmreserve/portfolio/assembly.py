@@ -30,7 +30,7 @@ from glmreserve.triangle.triangle import Triangle
 STUDY_INCOMPLETE = WarningKind(
     "study_incomplete",
     "A segment of a study could not be read, or one of its models gave no result.",
-    Remedy("See the table of failures."),
+    Remedy("See the table of failures.", field="The cause stands beside its line."),
 )
 TOTAL_INCOMPLETE = WarningKind(
     "study_total_incomplete",
@@ -61,7 +61,7 @@ DIFFERENT_VALUATIONS = WarningKind(
 WARNINGS_ON_SEGMENTS = WarningKind(
     "study_segment_warnings",
     "Single segments of a study have warnings. They are counted here, and listed in its table.",
-    Remedy("See the table of warnings."),
+    Remedy("See the table of warnings.", field="Each stands under its line."),
 )
 
 

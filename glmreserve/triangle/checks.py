@@ -84,8 +84,8 @@ LOOKS_INCURRED = WarningKind(
         "For unpaid claims, attach the paid triangle by with_paid.",
         flag="For unpaid claims, attach the paid triangle by --paid.",
         key="For unpaid claims, attach the paid triangle by the key paid.",
-        field="For unpaid claims, open the paid triangle instead, or export the work and attach "
-        "the payments there.",
+        field='For unpaid claims, give the payments under "Paid with incurred, and counts", on '
+        "the Data tab.",
     ),
 )
 EXPOSURE_NOT_READ = WarningKind(
