@@ -119,7 +119,8 @@ def read_entries(tables: Any, default: Treatment, folder: Path) -> tuple[Entry, 
     return tuple(entries)
 
 
-def _treatment_keys() -> list[str]:
+def treatment_keys() -> list[str]:
+    """The keys that an entry and each of its parts may have."""
     return [
         "run",
         "chosen",
@@ -132,7 +133,7 @@ def _treatment_keys() -> list[str]:
 
 
 def _entry(table: Any, default: Treatment, folder: Path) -> Entry:
-    check_keys(table, ["name", "select", "parts", *_treatment_keys(), *claims.KEYS], "a segment")
+    check_keys(table, ["name", "select", "parts", *treatment_keys(), *claims.KEYS], "a segment")
     treatment, data = default.updated(table), Claims.from_table(table, folder)
     name = keys.text("name", table["name"]) if "name" in table else data.amounts.example
     if not data.amounts.many:
@@ -185,7 +186,7 @@ def _parts(tables: Any, treatment: Treatment) -> dict[str, Treatment]:
         raise OptionError('Begin each of parts with a line such as [segments.parts."Motor"].')
     parts = {}
     for part, table in tables.items():
-        check_keys(table, _treatment_keys(), f"the part {part!r}")
+        check_keys(table, treatment_keys(), f"the part {part!r}")
         with naming(f"Part {part}"):
             parts[part] = treatment.updated(table)
     return parts

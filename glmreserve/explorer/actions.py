@@ -25,6 +25,8 @@ def act_on(desk: Desk, *action: str) -> None:
             desk.change(editing.restored(work), "cells")
         case "unexclude", place:
             desk.change(editing.without_exclusion(work, int(place)), "cells")
+        case "unrun", name:
+            desk.change(editing.without_model(work, name), "model")
         case "term", term:
             desk.add_term(term)
         case "covariate", name if name.strip():

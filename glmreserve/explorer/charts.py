@@ -45,6 +45,8 @@ def picture(kind: str, state: State, width: int, height: int) -> bytes | None:
     width, height = (min(max(side, 200), 2000) for side in (width, height))
     figure.set_size_inches(width / _PIXELS_PER_INCH, height / _PIXELS_PER_INCH)
     _narrow_legend(figure)
+    for title in figure.texts:
+        title.set_wrap(True)
     file = io.BytesIO()
     figure.savefig(file, format="png", dpi=2 * _PIXELS_PER_INCH, facecolor="white")
     return file.getvalue()

@@ -94,6 +94,12 @@ def fingerprint(parts: Parts) -> str:
     return digest.hexdigest()
 
 
+def line_fingerprints(parts: Parts) -> dict[str, str]:
+    """The same for each line that could be read, whatever its name."""
+    readable = {name: one for name, one in parts.items() if isinstance(one, gr.Triangle)}
+    return {name: fingerprint({"": one}) for name, one in readable.items()}
+
+
 @functools.lru_cache(maxsize=32)
 def _parts(version: _Version) -> Parts:
     return version.source.read_parts()

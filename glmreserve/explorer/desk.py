@@ -12,6 +12,7 @@ import glmreserve as gr
 from glmreserve.explorer import editing, saving, uploads
 from glmreserve.explorer.recovery import Recovery
 from glmreserve.explorer.runs import Runs, as_mistake
+from glmreserve.explorer.selections import on_offer
 from glmreserve.explorer.state import Notice, Pin, State, Step
 from glmreserve.explorer.typed import as_text
 from glmreserve.explorer.work import Line, Work
@@ -185,6 +186,8 @@ class Desk:
             text = f"Saved {path}."
             if work.drafts or state.mistake:
                 text += " It has a mistake to mend: see the message on the page."
+            if on_offer(work):
+                text += f" It lacks what was set aside: your {', '.join(on_offer(work))}."
             self._seen[path] = saving.study_text(work, pins).encode()
             self._saved = work.folder, saving.study_text(work, pins)
             self.runs.set(

@@ -12,6 +12,7 @@ from glmreserve.explorer.fields import claims, judgements, model, study
 from glmreserve.explorer.fields.judgements import listed
 from glmreserve.explorer.selections import with_claims_changed
 from glmreserve.explorer.typed import as_label
+from glmreserve.explorer.units import rescale
 from glmreserve.explorer.work import Draft, Line, TomlTable, Work, set_key
 
 #: The field that holds the whole text of the study.
@@ -25,9 +26,10 @@ _PLACES = {
     "factor": "cells",
     "model_reason": "judgements",
     "triangle": "model",
+    "scheme": "aggregation",
     **dict.fromkeys(("periods", "recency", "drop_high", "drop_low"), "average"),
     **dict.fromkeys(("premiums", "loss_ratio", "ultimates", "cv"), "origins"),
-    **dict.fromkeys(("member", "blend_by"), "origins"),
+    **dict.fromkeys(("member", "blend_by", "pattern"), "origins"),
     **dict.fromkeys(("inflation", "expenses", "payment_pattern"), "judgements"),
     **dict.fromkeys(("exclude", "covers", "curve"), "judgements"),
     **dict.fromkeys(("title", "currency", "unit", STUDY_TEXT), "study"),
@@ -119,6 +121,20 @@ def without_exclusion(work: Work, place: int) -> Work:
     return finished(work, contents)
 
 
+def without_model(work: Work, name: str) -> Work:
+    """The work once the line no longer runs one of its other models."""
+    treatment, contents = work.treatment, work.copy()
+    if name == treatment.chosen or name not in treatment.run:
+        return work
+    own = work.own(contents)
+    own["run"] = [other for other in treatment.run if other != name]
+    set_key(own, "chosen", treatment.chosen if len(own["run"]) > 1 else None)
+    model.drop_unused(work, contents)
+    changed = finished(work, contents)
+    _ = changed.analysis
+    return changed
+
+
 def restored(work: Work) -> Work:
     """The work without the line's own exclusions, and with no factor typed over."""
     contents = work.copy()
@@ -176,8 +192,13 @@ def _written(work: Work, edits: Mapping[str, str]) -> Work:
         group = _group_of(name)
         if group is not None:
             group.write(work, contents, name, text)
-    if any(name == "model" or name.startswith(("booked", "member:")) for name in edits):
+    if any(
+        name in ("model", "pattern") or name.startswith(("booked", "member:")) for name in edits
+    ):
         model.drop_unused(work, contents)
+    if "scale" in edits:
+        factor = work.with_contents(contents).claims.scale / work.claims.scale
+        rescale(work.entry(contents), factor)
     changed = finished(work, contents)
     if any(map(claims.has, edits)):
         changed = with_claims_changed(work, changed)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import get_args
+
 from htmltools import HTMLDependency
 from shiny import ui
 from shiny.ui import Tag, tags
@@ -18,11 +20,15 @@ from glmreserve.explorer.controls import (
 )
 from glmreserve.explorer.data import EXAMPLES
 from glmreserve.explorer.reading_fields import reading_options
+from glmreserve.glm.schemes import Scheme
 
 MAX_UPLOAD = 50_000_000
 TOO_LARGE = (
     f"That is over the limit of {MAX_UPLOAD // 10**6} MB. Name a larger file on the command line: "
     "glmreserve explore FILE."
+)
+_PATTERN_UNUSED = (
+    "These shares change nothing here: the Model projects payments, and times them itself."
 )
 _TAILS = {
     "": "None",
@@ -44,6 +50,7 @@ _KEEP = {"cv": "The coefficient of variation", "sd": "The sd and the SCR"}
 _AVERAGES = {"volume": "Volume", "simple": "Simple", "geometric": "Geometric"}
 _TRIANGLES = {"": "The triangle itself", "paid": "The payments", "incurred": "Incurred claims"}
 _TIMINGS = {"": "In the middle", "start": "At the start", "end": "At the end"}
+_SCHEMES = {"": "Each model's own"} | {name: name for name in get_args(Scheme)}
 _COPULAS = {
     "": "None chosen",
     "gaussian": "Gaussian copula",
@@ -183,7 +190,7 @@ def _data() -> Tag:
 
 def _overview() -> Tag:
     # The message is above the triangle, where it is in sight however many origins there are.
-    cells = ui.output_ui("cells_title"), message("cells"), ui.output_ui("cells")
+    cells = ui.output_ui("cells_title"), message("cells"), ui.output_ui("cell_grid")
     return tags.div(
         tags.div(*cells, ui.output_ui("origins")),
         tags.div(
@@ -239,6 +246,7 @@ def _judgements() -> Tag:
             field("payment_pattern", "Share paid by each age", placeholder="From the payments"),
             reason("payment_pattern"),
         ),
+        tags.p(_PATTERN_UNUSED, class_="basis", data_holds="pattern_unused"),
         ui.output_ui("reinsurance"),
         tags.h2("The discount curve, for all lines"),
         row(
@@ -270,6 +278,7 @@ def _lines() -> Tag:
         field("aggregation:correlation", "Correlation", placeholder="0.5"),
         field("aggregation:df", "Degrees of freedom"),
         field("aggregation:theta", "Theta"),
+        field("scheme", "The GLMs' scheme", _SCHEMES),
     )
     file = tags.input(type="file", id="line-file", data_role="line")
     more = row(field("name", "This line's name"), labelled("Add a line from a file", file))

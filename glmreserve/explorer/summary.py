@@ -93,6 +93,8 @@ def hidden(work: Work, result: Result | None, texts: dict[str, str]) -> list[str
     """The fields and choices of no use. That for a part-earned origin comes with its warning."""
     settings, claims = model.settings_of(work), work.claims
     copula = texts.get("aggregation:copula", "")
+    has_case_model = isinstance(work.method, gr.GLM) and work.method.case_reserves
+    has_pattern = "paid" in claims.companions and work.role != "paid" and not has_case_model
     is_shown = {name: name in settings for name in model.SETTINGS} | {
         "tail": isinstance(work.method, gr.GLM | gr.ChainLadder),
         "tail=formula": isinstance(work.method, gr.GLM),
@@ -106,7 +108,8 @@ def hidden(work: Work, result: Result | None, texts: dict[str, str]) -> list[str
         "booked:reason": texts.get("booked") or texts.get("booked:model"),
         "inflation:reason": texts.get("inflation"),
         "expenses:reason": texts.get("expenses"),
-        "payment_pattern": "paid" in claims.companions,
+        "payment_pattern": texts.get("payment_pattern") or has_pattern,
+        "pattern_unused": texts.get("payment_pattern") and not has_pattern,
         "payment_pattern:reason": texts.get("payment_pattern"),
         "curve:timing": "curve" in work.contents,
         "curve:extrapolate": "curve" in work.contents,
@@ -117,6 +120,7 @@ def hidden(work: Work, result: Result | None, texts: dict[str, str]) -> list[str
         "aggregation:correlation": copula in ("gaussian", "student"),
         "aggregation:df": copula == "student",
         "aggregation:theta": copula in ("gumbel", "clayton"),
+        "scheme": copula == "same_cells" or texts.get("scheme"),
         "reading": claims.amounts.file is not None,
         "glm": isinstance(work.method, gr.GLM),
         "not_glm": not isinstance(work.method, gr.GLM),

@@ -135,7 +135,7 @@ def _with_source(work: Work, keys: TomlTable) -> Work:
             entry.pop(key, None)
     entry |= keys
     # A name that the user gave stays.
-    if entry.get("name", old_name) == old_name:
+    if entry.get("name", old_name) in (old_name, _SUFFIX.sub("", old_name)):
         entry["name"] = _name_for(entry)
     drafts = {name: draft for name, draft in work.drafts.items() if name in ("formula", "power")}
     changed = replace(work.with_contents(contents), drafts=drafts, typed=("", ""))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from pathlib import Path
 
 import jinja2
@@ -52,11 +52,14 @@ def _not_shown_below(warnings: Iterable[str], result: Result | None) -> list[Cav
 
 def _fixed_settings(work: Work) -> dict[str, object]:
     """The settings of the model that have no field."""
-    with_fields = (*model.SETTINGS, "tail", "factors", "members", "by", "loss_ratio", "ultimates")
+    with_fields = (*model.SETTINGS, "tail", "factors", "members", "by")
+    of_prior: tuple[str, ...] = ("loss_ratio", "ultimates", "cv")
+    if isinstance(work.method, gr.BornhuetterFerguson):
+        of_prior += ("pattern",)
     settings = work.method.settings()
     if isinstance(work.method, gr.GLM) and work.method.scheme == work.method.default_scheme:
         settings.pop("scheme", None)
-    return {key: value for key, value in settings.items() if key not in (*with_fields, "cv")}
+    return {key: value for key, value in settings.items() if key not in (*with_fields, *of_prior)}
 
 
 def _by_origin(result: Result) -> pd.DataFrame:
@@ -126,6 +129,20 @@ def _line_rows(total: surveys.Total | None) -> dict[str, dict[Hashable, object]]
     }
 
 
+def _origin_rows(work: Work, texts: Mapping[str, str]) -> list[str]:
+    """The line's origins, and then any other that a field has a number for, so it can be mended."""
+    named = [name.partition("@")[2] for name, text in texts.items() if "@" in name and text]
+    return list(dict.fromkeys([*work.origins, *named]))
+
+
+def _premiums_as_read(triangle: gr.Triangle | None) -> dict[str, str]:
+    """The exposure that came with the claims, by origin."""
+    if triangle is None or triangle.exposure is None:
+        return {}
+    pairs = zip(triangle.origins, triangle.exposure, strict=True)
+    return {str(origin): wording.number(float(amount)) for origin, amount in pairs}
+
+
 def _covers(work: Work) -> list[str]:
     """The kind of each cover, that of one which is still being typed, and a blank for the next."""
     texts = texts_of(work)
@@ -169,6 +186,8 @@ _TEMPLATES.globals |= {
     "not_shown_below": _not_shown_below,
     "on_offer": on_offer,
     "origin_pages": origin_pages,
+    "origin_rows": _origin_rows,
+    "premiums_as_read": _premiums_as_read,
     "same_cells": _same_cells,
     "sorted_models": _sorted_models,
     "surveys": surveys,

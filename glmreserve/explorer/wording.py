@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sized
 import numpy as np
 
 from glmreserve.explorer.fields.model import CATALOGUE, METHODS
+from glmreserve.explorer.typed import as_text
 from glmreserve.explorer.work import Work
 
 _MOST_NAMED = 2
@@ -86,7 +87,7 @@ def changes(work: Work) -> str:
     table = work.own().get("models", {}).get(work.treatment.chosen, {})
     if "method" in table or "base" in table:
         return ""
-    return ", ".join(f"{key} {value}" for key, value in table.items() if key != "reason")
+    return ", ".join(f"{key} {as_text(one)}" for key, one in table.items() if key != "reason")
 
 
 def suits(work: Work) -> str:

@@ -65,8 +65,9 @@ class Work:
         contents ever have one name.
     typed
         The field that was last edited and its text, which stays as it was typed.
-    origins, claims_key
-        The labels of the line's origins, and the fingerprint of its entry's amounts, as last read.
+    origins, claims_key, line_keys
+        The labels of the line's origins, and the fingerprints of its entry's amounts and of each
+        line of those, as last read.
     aside, offer
         The selections that were made on other amounts, by the fingerprint of those; and the
         fingerprint of those that the page offers to keep.
@@ -82,6 +83,7 @@ class Work:
     typed: tuple[str, str] = field(default=("", ""), compare=False)
     origins: tuple[str, ...] = field(default=(), compare=False)
     claims_key: str = field(default="", compare=False)
+    line_keys: Mapping[str, str] = field(default_factory=dict, compare=False)
     aside: Mapping[str, TomlTable] = field(default_factory=dict, compare=False)
     offer: str = field(default="", compare=False)
 

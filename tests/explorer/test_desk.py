@@ -79,9 +79,9 @@ def test_a_model_that_needs_a_second_triangle_comes_with_that(desk, tmp_path):
     assert state.result.figures.reserve == pytest.approx(
         gr.mack(paid.exclude([(2017, 36)])).reserve
     )
-    assert "Origin 2017, age 36: excluded" in shown("cells", state)
+    assert "Origin 2017, age 36: excluded" in shown("cell_grid", state)
     state = type_in(desk, {"model": "adaptive_case"})
-    assert state.is_current and state.result.residuals and "cell-0-0" in shown("cells", state)
+    assert state.is_current and state.result.residuals and "cell-0-0" in shown("cell_grid", state)
 
 
 def test_a_newer_change_stops_an_older_run(desk, monkeypatch):
@@ -236,7 +236,7 @@ def test_ratios_outside_the_window_are_marked_and_no_refused_tail_is_offered(des
     assert "tail=formula" not in summary(desk.state)["hidden"]
     state = type_in(desk, {"model": "chain_ladder", "periods": "5"})
     # The first four steps have 9, 8, 7 and 6 ratios.
-    assert shown("cells", state).count("not used") == 4 + 3 + 2 + 1
+    assert shown("cell_grid", state).count("not used") == 4 + 3 + 2 + 1
     assert "tail=formula" in summary(state)["hidden"]
 
 

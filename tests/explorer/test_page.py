@@ -325,7 +325,7 @@ def test_one_action_is_one_step(page, taylor_ashe):
         page.locator("#reserve", has_text=f"{expected.reserve:,.0f}").wait_for()
         check_figures(page, expected)
     view(page, "Overview")
-    expect(page.locator("#latest_basis")).to_contain_text("the model's own, before: booking")
+    expect(page.locator("#latest_basis")).to_contain_text("drawn before: booking")
 
 
 def test_a_suggested_term_marks_its_cells_and_is_added_by_a_click(page, taylor_ashe):

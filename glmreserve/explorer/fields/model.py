@@ -9,8 +9,10 @@ from typing import Any
 
 import glmreserve as gr
 from glmreserve.explorer.fields import by_origin
+from glmreserve.explorer.fields.members import changed_members
 from glmreserve.explorer.typed import as_text, as_value
 from glmreserve.explorer.work import TomlTable, Work, set_key
+from glmreserve.methods.blend.fitted_to import inner_method
 from glmreserve.study.settings import model_to_table
 
 #: The settings of a method that have a field of the same name.
@@ -22,13 +24,13 @@ SETTINGS = (
 FACTOR = "factor:"
 _TAIL = ("tail", "tail_periods", "tail_factor")
 _PRIORS = ("loss_ratio", "ultimates", "cv")
-_OWN = ("model", "triangle", "model_reason", "blend_by", *SETTINGS, *_TAIL, *_PRIORS)
+_OWN = ("model", "triangle", "model_reason", "blend_by", "pattern", *SETTINGS, *_TAIL, *_PRIORS)
 _NONE = "none"
-_BLEND = "blend"
+_BLEND, _BF, _CHAIN_LADDER = "blend", "bf", "chain_ladder"
 #: The methods on offer besides the catalogue and the study's own models.
 METHODS = {
-    "chain_ladder": "Suits factors that you select yourself, with Mack's errors.",
-    "bf": "Bornhuetter-Ferguson. Give its prior under Judgements.",
+    _CHAIN_LADDER: "Suits factors that you select yourself, with Mack's errors.",
+    _BF: "Bornhuetter-Ferguson. Give its prior and its pattern under Judgements.",
     _BLEND: "A mix of models by origin. Give its weights under Judgements.",
     "munich": "The Munich chain ladder, on paid and incurred claims.",
     "dcl": "The double chain ladder, on payments and claim counts.",
@@ -95,6 +97,8 @@ def read(work: Work) -> dict[str, str]:
     if prior:
         for key in _PRIORS:
             texts |= by_origin.read(work, key, _given(settings_of(work, prior), key))
+        pattern = work.treatment.models.tables.get(prior, {}).get("pattern", "")
+        texts["pattern"] = pattern if isinstance(pattern, str) else "*"
     if blend:
         texts["blend_by"] = settings_of(work, blend).get("by", "origin")
     for place, member in enumerate(members_of(work)):
@@ -113,7 +117,7 @@ def write(work: Work, contents: TomlTable, name: str, text: str) -> None:
         _choose(work, contents, text)
         return
     key, model = name.partition("@")[0], work.treatment.chosen
-    if key in _PRIORS:
+    if key in (*_PRIORS, "pattern"):
         model = prior_of(work) or model
     elif key == "blend_by" or key.startswith("member:"):
         model = blend_of(work) or model
@@ -128,6 +132,11 @@ def write(work: Work, contents: TomlTable, name: str, text: str) -> None:
         table[name] = blank if value is None else value
     elif name in ("triangle", "model_reason"):
         set_key(table, name.removeprefix("model_"), text.strip() or None)
+        if name == "triangle":
+            _pass_on_triangle(models, model)
+    elif name == "pattern":
+        if text != "*":
+            _give_pattern(work, table, text)
     elif name in _TAIL:
         table["tail"] = _changed_tail(_tail(settings), name, text)
     elif name.startswith(FACTOR):
@@ -142,16 +151,54 @@ def write(work: Work, contents: TomlTable, name: str, text: str) -> None:
         table["by"] = text
     else:
         members = table.get("members") or members_of(work)
-        table["members"] = _changed_members(work, members, name, text, settings.get("by") == "age")
+        table["members"] = changed_members(work, members, name, text, settings.get("by") == "age")
+        if name.endswith(":model") and text == _BF:
+            define(work, contents, _BF)
     set_key(models, model, table)
     set_key(work.own(contents), "models", models)
 
 
 def define(work: Work, contents: TomlTable, name: str) -> None:
-    """Give a blend its first members, if the study has no model of that name."""
-    if name == _BLEND and name not in work.treatment.models.tables:
-        members = [{"model": model, "weights": 0.5} for model in ("chain_ladder", "bf")]
-        work.own(contents).setdefault("models", {})[name] = {"method": _BLEND, "members": members}
+    """Give a blend its first members and a prior its pattern, unless the study has given them."""
+    tables = work.treatment.models.tables
+    if name not in (_BLEND, _BF) or name in tables:
+        return
+    models = work.own(contents).setdefault("models", {})
+    if name == _BLEND:
+        members = [{"model": model, "weights": 0.5} for model in (_CHAIN_LADDER, _BF)]
+        models[name] = {"method": _BLEND, "members": members}
+    if _BF not in tables:
+        # A tail or a selection that the user has made must not vanish from the prior's pattern.
+        chosen = work.treatment.chosen
+        is_selected = name == _BF and chosen in tables and chosen in patterns(work)
+        _give_pattern(work, models.setdefault(_BF, {}), chosen if is_selected else _CHAIN_LADDER)
+
+
+def patterns(work: Work) -> list[str]:
+    """The models on offer as the pattern of a prior."""
+    found = []
+    for name in choices(work):
+        if name != _BLEND:
+            method = inner_method(work.treatment.models.to_run(name))
+            is_plain_glm = isinstance(method, gr.GLM) and not method.case_reserves
+            if is_plain_glm or isinstance(method, gr.ChainLadder):
+                found.append(name)
+    return found
+
+
+def _give_pattern(work: Work, prior: TomlTable, name: str) -> None:
+    """If the pattern's model names its triangle, the prior must be fitted to the same one."""
+    set_key(prior, "pattern", name or None)
+    of_pattern = work.treatment.models.tables.get(name, {})
+    if "triangle" in of_pattern:
+        prior["triangle"] = of_pattern["triangle"]
+
+
+def _pass_on_triangle(models: TomlTable, name: str) -> None:
+    """Fit each model that takes its pattern from this one to the same triangle."""
+    for table in models.values():
+        if table.get("pattern") == name:
+            set_key(table, "triangle", models[name].get("triangle"))
 
 
 def drop_unused(work: Work, contents: TomlTable) -> None:
@@ -197,7 +244,7 @@ def _choose(work: Work, contents: TomlTable, name: str) -> None:
         booked = treatment.judgements.booked_model
         is_booked = booked is not None and booked.name == treatment.chosen
         # A model that the user wrote for this line must stay in use, or it would be lost.
-        is_written = bool(table.keys() & {"method", "base", "reason"}) and not is_booked
+        is_written = _is_written(treatment.chosen, table) and not is_booked
         # The study goes on running the models that it compares, but not each that was tried.
         was_tried = len(run) == 1 or ("chosen" in own and run[-1] == treatment.chosen)
         if was_tried and not is_written:
@@ -206,6 +253,14 @@ def _choose(work: Work, contents: TomlTable, name: str) -> None:
         own["run"] = run
     set_key(own, "chosen", name if len(run) > 1 else None)
     define(work, contents, name)
+
+
+def _is_written(name: str, table: TomlTable) -> bool:
+    """Whether a model's table has more than the page's fields would give it again."""
+    members = table.get("members", ())
+    if name == _BLEND and all(isinstance(member["model"], str) for member in members):
+        return "reason" in table
+    return bool(table.keys() & {"method", "base", "reason"})
 
 
 def _chosen_and_booked(work: Work) -> list[str]:
@@ -249,32 +304,3 @@ def _changed_tail(tail: TomlTable, name: str, text: str) -> TomlTable | str:
     elif text != "formula":
         changed["curve"] = text
     return changed
-
-
-def _changed_members(
-    work: Work, members: list[TomlTable], name: str, text: str, by_age: bool
-) -> list[TomlTable]:
-    _, number, key = name.partition("@")[0].split(":")
-    place = int(number)
-    if place >= len(members):
-        return [*members, {"model": text, "weights": 0}] if key == "model" and text else members
-    if key == "model" and not text:
-        return members[:place] + members[place + 1 :]
-    if key == "model":
-        if text != "*":
-            members[place]["model"] = text
-        return members
-    weights = by_origin.changed(work, members[place]["weights"], name, text)
-    members[place]["weights"] = 0 if weights is None else weights
-    if place < len(members) - 1 and not by_age:
-        members[-1]["weights"] = _rest(work, [member["weights"] for member in members[:-1]])
-    return members
-
-
-def _rest(work: Work, others: list[Any]) -> Any:
-    """The weights that the other members leave to the last."""
-    if any(isinstance(weights, list | dict) for weights in others):
-        tables = [by_origin.spread(work, weights) for weights in others]
-        return {one: _rest(work, [own.get(one, 0) for own in tables]) for one in work.origins}
-    # Text that is no number is left for the library to refuse.
-    return round(1 - sum(one for one in others if isinstance(one, int | float)), 12)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from glmreserve.explorer.typed import as_text, as_value
 from glmreserve.explorer.work import TomlTable, Work, set_key
 
-_OF_TEXT = ("title", "currency", "unit")
+_OF_TEXT = ("title", "currency", "unit", "scheme")
 _TABLES = ("curve", "aggregation")
 _WORDS = ("file", "column", "sheet", "timing", "copula")
 _FLAGS = ("extrapolate", "percent")
