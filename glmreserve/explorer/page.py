@@ -206,7 +206,7 @@ def _overview() -> Tag:
 def _development() -> Tag:
     drawn = chart("development", "Development and forecast by origin")
     left = tags.div(ui.output_ui("development_choice"), drawn, class_="charts")
-    return tags.div(left, tags.div(ui.output_ui("pattern")), class_="split wide")
+    return tags.div(left, tags.div(ui.output_ui("pattern_table")), class_="split wide")
 
 
 def _diagnostics() -> Tag:

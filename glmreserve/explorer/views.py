@@ -135,9 +135,10 @@ def _origin_rows(work: Work, texts: Mapping[str, str]) -> list[str]:
     return list(dict.fromkeys([*work.origins, *named]))
 
 
-def _premiums_as_read(triangle: gr.Triangle | None) -> dict[str, str]:
-    """The exposure that came with the claims, by origin."""
-    if triangle is None or triangle.exposure is None:
+def _premiums_as_read(work: Work, triangle: gr.Triangle | None) -> dict[str, str]:
+    """The exposure that came with the claims, by origin, if that is what the models take."""
+    is_changed = work.entry().keys() & {"premiums", "scale"}
+    if triangle is None or triangle.exposure is None or is_changed:
         return {}
     pairs = zip(triangle.origins, triangle.exposure, strict=True)
     return {str(origin): wording.number(float(amount)) for origin, amount in pairs}

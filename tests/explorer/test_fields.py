@@ -1,5 +1,8 @@
 """Each judgement that the page can make gives the figures of Python written by hand."""
 
+import re
+from collections import Counter
+
 import pandas as pd
 import pytest
 from pytest import approx
@@ -7,6 +10,7 @@ from pytest import approx
 import glmreserve as gr
 from glmreserve.explorer.actions import act_on
 from glmreserve.explorer.editing import texts_of
+from glmreserve.explorer.page import page
 from glmreserve.explorer.summary import mistakes, summary
 from glmreserve.explorer.views import VIEWS
 from glmreserve.explorer.work import Line
@@ -21,8 +25,9 @@ def check(desk, fit, **options):
     expected = approx([simulation.best_estimate, simulation.scr()])
     assert not mistakes(state)
     assert [state.result.figures.reserve, state.result.figures.scr] == expected
-    for view in VIEWS:
-        shown(view, state)
+    html = str(page("data")) + "".join(shown(view, state) for view in VIEWS)
+    ids = Counter(re.findall(r' id="([^"]+)"', html))
+    assert [name for name, count in ids.items() if count > 1] == []
     desk.save("saved")
     study = gr.run_study(state.work.folder.path / "saved.toml", output=False)
     assert (

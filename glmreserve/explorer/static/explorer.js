@@ -326,6 +326,8 @@ Shiny.addCustomMessageHandler("state", (message) => {
   // The remedy for data that cannot be read is most often one of the further reading options.
   const isOfReading = !document.activeElement.closest("details");
   if (fault && fault !== state?.mistake.data && isOfReading) byId("reading-options").open = true;
+  // With nothing else to show, the page turns to the place where the data can be mended.
+  if (fault && !state?.mistake.data && !message.versions.result) showView("data");
   const isFirst = !state;
   state = message;
   if (isFirst) look();
