@@ -17,7 +17,7 @@ import glmreserve as gr
 from benchmarks.against_release import PROJECT, RELEASE
 from tests.explorer.driving import charts_drawn, chromium, explorer, open_page
 
-ROUNDS = 4
+ROUNDS = 10
 FORMULAS = ("C(OY) + DY + log(DY)", "C(OY) + C(DY)")
 #: Each with its model, and whether it types a formula or clicks a cell.
 CHANGES = {

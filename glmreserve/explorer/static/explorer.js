@@ -110,7 +110,9 @@ function paint() {
   byId("booked").placeholder = bookedModel ? `The reserves of ${bookedModel}` : "The model's own";
   const pages = byId("origin-page");
   if (pages) pages.value = originPage = originPage < pages.length ? originPage : "0";
-  (byId(gridCell) ?? document.querySelector(".cells button"))?.setAttribute("tabindex", 0);
+  const cell = byId(gridCell) ?? document.querySelector(".cells button");
+  // To set this on the cell that has the focus makes the browser lay out the page at once.
+  if (cell && cell.tabIndex !== 0) cell.tabIndex = 0;
   markTerm();
   planCharts();
 }
@@ -248,9 +250,9 @@ document.addEventListener("click", (event) => {
 document.addEventListener("focusin", ({ target }) => {
   if (!isRedrawing) turn++;
   if (!target.matches(".cells button")) return;
-  for (const cell of all(".cells [tabindex='0']")) cell.tabIndex = -1;
+  for (const cell of all(".cells [tabindex='0']")) if (cell !== target) cell.tabIndex = -1;
   gridCell = target.id;
-  target.tabIndex = 0;
+  if (target.tabIndex !== 0) target.tabIndex = 0;
 });
 
 document.addEventListener("keydown", (event) => {
@@ -297,7 +299,7 @@ $(document).on("shiny:value", (event) => {
     if (!target.childElementCount) return;
     observer.disconnect();
     paint();
-    for (const [box, left, top] of scrolled) byId(box)?.scrollTo(left, top);
+    for (const [box, left, top] of scrolled) if (left || top) byId(box)?.scrollTo(left, top);
     isRedrawing = true;
     if (id) byId(id)?.focus({ preventScroll: true });
     isRedrawing = false;
