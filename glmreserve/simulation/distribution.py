@@ -86,7 +86,9 @@ class Distribution(Result):
     @property
     def skewness(self) -> float:
         """The third central moment over the sd cubed; 0 if the outcomes do not vary."""
-        return float((self._scores() ** 3).mean())
+        scores = self._scores()
+        # NumPy takes many times longer to cube than to multiply twice.
+        return float((scores * scores * scores).mean())
 
     def skewness_error(self) -> float:
         """The Monte Carlo standard error of `skewness`, by the delta method."""
