@@ -70,7 +70,7 @@ TAIL_CURVE_ERROR = WarningKind(
     "them, and here that would add over 10% to the error.",
     Remedy(
         "The one-year error includes it. For the run-off and for later years use the simulation: "
-        "the formulas, cdr_se() among them, can be well below it."
+        "the errors by formula can be well below it."
     ),
 )
 
