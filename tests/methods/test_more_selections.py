@@ -39,6 +39,9 @@ def codes(result):
 @pytest.mark.parametrize("name", ["raa", "genins", "ukmotor"])
 @pytest.mark.parametrize("average", ["volume", "simple", "geometric"])
 def test_windows_by_age_equal_chainladder_python(name, average):
+    # The oldest supported dependencies bring a release without that average.
+    if average == "geometric":
+        pytest.importorskip("chainladder", minversion="0.10")
     theirs, ours, _ = sample(name)
     by_age = {12: 3, 24: 5, 48: 2}
     windows = [by_age.get(age, -1) for age in ours.ages[:-1]]
