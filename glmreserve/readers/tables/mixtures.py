@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from glmreserve.core.caveats import Remedy, WarningKind
-from glmreserve.core.errors import listing, option
+from glmreserve.core.errors import DataError, listing, option
 from glmreserve.core.remedies import reading_option, remedy_naming
 from glmreserve.core.results import Floats, Ints
 from glmreserve.readers.options import Reading
@@ -116,17 +116,31 @@ def find_overlap(entries: Entries, placed: Placement, reading: Reading) -> Mixtu
     return None
 
 
-def are_successive_periods(values: Floats, origins: Ints) -> bool:
-    """Whether the rows that share an origin end one age apart, as those of successive periods do.
+def doubt_periods(entries: Entries, origins: Ints, reading: Reading) -> None:
+    """Refuse successive periods that are read as one origin, or warn if their sum was asked for.
 
-    `values` has the rows of a wide table, and `origins` the origin of each.
+    `entries` are those of a wide table, and `origins` has the origin of each of its rows.
     """
-    width = values.shape[1]
+    repeats = np.diff(origins) == 0
+    if not repeats.any():
+        return
+    width = len(entries.developments.cells)
+    values = entries.values.reshape(-1, width)
     lengths = np.where(np.isnan(values), 0, np.arange(1, width + 1)).max(axis=1)
     # Rows that reach the last age look alike either way.
     is_short = (lengths[1:] < width) | (lengths[:-1] < width)
-    steps = np.diff(lengths)[(np.diff(origins) == 0) & is_short]
-    return steps.size > 1 and set(steps.tolist()) in ({1}, {-1})
+    steps = np.diff(lengths)[repeats & is_short]
+    if steps.size < 2 or set(steps.tolist()) not in ({1}, {-1}):
+        return
+    first, labels = int(repeats.argmax()), entries.origins
+    finding = (
+        f"The rows at {labels.place(first)} and {labels.place(first + 1)} are both read as the "
+        f"origin {text(labels.cells[first])}. Such rows end one age apart, as those of different "
+        "periods do."
+    )
+    if reading.duplicates != "sum":
+        raise DataError(PERIODS_ADDED(finding))
+    reading.warn(PERIODS_ADDED(finding))
 
 
 def _rises_to_meet(lower: Floats, upper: Floats) -> bool:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from glmreserve.core.caveats import Remedy, WarningKind
 from glmreserve.core.errors import DataError, listing, option
-from glmreserve.core.results import Floats, Ints
+from glmreserve.core.results import Floats
 from glmreserve.readers.covariates.columns import from_rows, is_set_apart
 from glmreserve.readers.covariates.numbers import parse_numbers
 from glmreserve.readers.formats.sheets import Cells, CellTest, Line
@@ -41,9 +41,8 @@ from glmreserve.readers.tables.columns import find_column, names_column, without
 from glmreserve.readers.tables.exposure import FoundExposure, found_exposure
 from glmreserve.readers.tables.mixtures import (
     OR_ADD,
-    PERIODS_ADDED,
     Mixture,
-    are_successive_periods,
+    doubt_periods,
     doubt_sum,
     find_mixture,
     find_overlap,
@@ -326,8 +325,7 @@ def _check_distinct(
     width = len(entries.developments.cells)
     rows = placed.rows[::width]
     columns = placed.columns[int(rows.argmin()) * width :][:width]
-    if are_successive_periods(entries.values.reshape(-1, width), rows):
-        _doubt_labels(entries.origins, rows, reading)
+    doubt_periods(entries, rows, reading)
     for name, positions, labels in (
         ("origin", rows, entries.origins),
         ("age", columns, entries.developments),
@@ -363,19 +361,6 @@ def _check_distinct(
             "Each origin has more ages than the one before it, so the rows seem to run from "
             "newest to oldest. Reverse them, or label them with their periods."
         )
-
-
-def _doubt_labels(origins: Labels, rows: Ints, reading: Reading) -> None:
-    """Refuse successive periods that are read as one origin, or warn if their sum was asked for."""
-    first = int(np.argmax(np.diff(rows) == 0))
-    finding = (
-        f"The rows at {origins.place(first)} and {origins.place(first + 1)} are both read as the "
-        f"origin {text(origins.cells[first])}. Such rows end one age apart, as those of different "
-        "periods do."
-    )
-    if reading.duplicates != "sum":
-        raise DataError(PERIODS_ADDED(finding))
-    reading.warn(PERIODS_ADDED(finding))
 
 
 def _mixture(
