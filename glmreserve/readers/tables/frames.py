@@ -23,7 +23,8 @@ from glmreserve.readers.parsing.vocabulary import is_blank, normalise, text
 from glmreserve.readers.tables.cells import EMPTY_HISTORY
 from glmreserve.readers.tables.columns import as_frame, check_size, find_column, without_apart
 from glmreserve.readers.tables.split_dates import date_pairs, joined, note_joined
-from glmreserve.readers.tables.wide import Wide, read_wide
+from glmreserve.readers.tables.wide import read_wide
+from glmreserve.readers.tables.wide_block import Wide
 from glmreserve.triangle.peers import is_chainladder
 from glmreserve.triangle.periods import period_label
 from glmreserve.triangle.triangle import Triangle

@@ -51,7 +51,7 @@ from glmreserve.readers.tables.mixtures import (
 from glmreserve.readers.tables.placing import Entries, Placement, place
 from glmreserve.readers.tables.roles import doubt_roles, spare_columns
 from glmreserve.readers.tables.split_dates import join_dates
-from glmreserve.readers.tables.wide import PRIOR_YEARS_SET_ASIDE
+from glmreserve.readers.tables.wide_rows import PRIOR_YEARS_SET_ASIDE
 from glmreserve.triangle.triangle import Triangle
 
 #: More distinct labels than there are days in 200 years.
