@@ -287,6 +287,7 @@ def test_the_effect_of_the_case_reserves_is_on_the_earned_share():
 
 def test_an_origins_own_walk_is_not_shown_as_future_inflation():
     effects = gr.diagnose(ADAPTIVE.fit(CLAIMS)).effects("CY")
+    assert effects["relativity"].to_numpy() == approx(1, abs=0.15)
     # The calendar walks stay level, which is a straight line once the past's trend is taken out.
     steps = effects["effect"].diff()[effects["forecast"]].to_numpy()
     assert steps == approx(steps[0], abs=1e-6)
