@@ -18,7 +18,7 @@ _KEYS = {
     "booked": "booking",
     "covers": "covers",
     "premiums": "premiums",
-    "parts": "settings of each line",
+    "parts": "settings of {lines}",
     "select": "choice of lines",
 }
 _OF_MODELS = {"factors": "typed factors", "sds": "sds", "ultimates": "prior ultimates"}
@@ -90,8 +90,8 @@ def settled(work: Work) -> Work:
 def on_offer(work: Work) -> list[str]:
     """In words, the selections that the page offers to keep."""
     taken = work.aside.get(work.offer, {})
-    names = _KEYS | {"parts": f"settings of {', '.join(taken.get('parts', ()))}"}
-    words = [text for key, text in names.items() if key in taken]
+    lines = ", ".join(taken.get("parts", ()))
+    words = [text.format(lines=lines) for key, text in _KEYS.items() if key in taken]
     for table in taken.get("models", {}).values():
         words += [text for key, text in _OF_MODELS.items() if key in table]
     return list(dict.fromkeys(words))
