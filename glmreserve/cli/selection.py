@@ -35,20 +35,26 @@ _FLAGS = {
 
 
 def reachable(method: "Method") -> dict[str, Any]:
-    """All its settings, and those of any pattern."""
-    own = method.settings(full=True)
-    pattern: Any = own.get("pattern")
-    return own if pattern is None else reachable(pattern) | own
+    """All its settings, and those of any method within it."""
+    own: dict[str, Any] = method.settings(full=True)
+    within = _within(own)
+    return own if within is None else reachable(own[within]) | own
 
 
 def changed(method: "Method", changes: Mapping[str, object]) -> "Method":
-    """The method with these settings. Those that it lacks go to its pattern."""
+    """The method with these settings. Those that it lacks go to the method within it."""
     own: dict[str, Any] = method.settings(full=True)
     inner = {key: value for key, value in changes.items() if key not in own}
     outer = {key: value for key, value in changes.items() if key in own}
-    if inner:
-        outer["pattern"] = changed(own["pattern"], inner)
-    return method.replace(**outer)
+    within = _within(own)
+    if inner and within is not None:
+        return method.replace(**outer, **{within: changed(own[within], inner)})
+    return method.replace(**changes)
+
+
+def _within(settings: Mapping[str, object]) -> str | None:
+    """The setting that holds a prior's pattern, or the model that is fitted to a named triangle."""
+    return next((key for key in ("pattern", "model") if settings.get(key) is not None), None)
 
 
 @dataclass(frozen=True, kw_only=True)

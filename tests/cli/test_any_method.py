@@ -166,3 +166,15 @@ def test_what_cannot_be_used_is_refused(cli, command, message):
     outcome = cli(*command.split(), *VNJ)
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+def test_flags_reach_a_model_that_names_its_triangle(cli, tmp_path):
+    model = tmp_path / "on_paid.toml"
+    text = 'version = 1\n[models.on_paid]\nmethod = "chain_ladder"\ntriangle = "paid"\n'
+    model.write_text(text, encoding="utf-8")
+    flags = ["--periods", 5, "--tail", 4, "--tail-factor", 1.02, "--json"]
+    outcome = cli("fit", "--example", "taylor_ashe", "--model", model, *flags)
+    method = gr.ChainLadder(periods=5, tail=gr.Tail(4, factor=1.02))
+    assert json.loads(outcome.out)["reserve"] == approx(
+        method.fit(gr.example("taylor_ashe")).reserve
+    )
