@@ -80,7 +80,10 @@ class BookedModel(Adjustment):
         """A warning if the booking takes the place of a fit's tail, and has none itself."""
         if fit.model.without_tail() == fit.model or self.method.without_tail() != self.method:
             return []
-        tail = float(fit.expected_increments()[:, fit.triangle.shape[1] :].sum())
+        by_origin = fit.expected_increments()[:, fit.triangle.shape[1] :].sum(axis=1)
+        # A cut takes its share of the latest origin's tail too.
+        by_origin[-1] *= fit.triangle.earned or 1.0
+        tail = float(by_origin.sum())
         if not tail:
             return []
         finding = (

@@ -251,3 +251,23 @@ def test_a_booked_rule_goes_on_to_the_tutorials_next_year_end(tmp_path):
     study = gr.run_study(new)
     steps = study.tables["movement"].query("segment == 'Book'").set_index("step")["amount"]
     assert (round(steps["opening"]), round(steps["closing"])) == (39_707, 39_705)
+
+
+@pytest.mark.parametrize("rule", ["", 'part_earned = "cut"'])
+def test_a_booking_without_the_tail_says_how_much_it_leaves_out(tmp_path, rule):
+    path = tmp_path / "study.toml"
+    lines = [
+        'version = 1\nseed = 1\nrun = ["capital"]',
+        '[models.capital]\nmethod = "chain_ladder"\ntail = { periods = 8, factor = 1.05 }',
+        '[[segments]]\nexample = "quarterly"\nbooked = { model = "chain_ladder" }',
+        rule,
+    ]
+    path.write_text("\n".join(lines), encoding="utf-8")
+    claims = gr.example("quarterly")
+    if rule:
+        claims = claims.cut_to_earned()
+    with_tail = gr.ChainLadder(tail=gr.Tail(8, factor=1.05)).fit(claims).reserve
+    left_out = with_tail - gr.ChainLadder().fit(claims).reserve
+    fit = gr.Analysis.read(path).fit()
+    (warning,) = (one for one in fit.warnings if one.code == "booked_without_tail")
+    assert warning.effect == approx(left_out / with_tail)
