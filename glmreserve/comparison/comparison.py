@@ -278,6 +278,8 @@ class Comparison(Result):
             stated["plausible"] = f"a p-value of {SIGNIFICANCE:.0%} or more, and not wild"
         if not self._basis.is_plain:
             stated |= self._basis.conventions
+            if self._basis.discount is not None:
+                stated["se"] = "simulated"
             stated["undiscounted and unadjusted"] = "the scores, the AIC and the screen"
         stated |= {"replicates": f"{self.n:,}", "seed": self.seed}
         if self.precision is not None:

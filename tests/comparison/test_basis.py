@@ -36,6 +36,7 @@ def test_a_row_is_the_model_run_alone_on_that_basis(taylor_ashe):
     assert row[["reserve", "se", "one_year_se", "scr"]].tolist() == pytest.approx(own)
     assert row["scr_mc"] == pytest.approx(alone.scr_error())
     assert result.discount_basis == result.to_dict()["discount_basis"] == "discounted"
+    assert result.conventions["se"] == "simulated"
     assert "with_expenses(0.05)" in repr(result)
     assert pickle.loads(pickle.dumps(result)).table.equals(result.table)
 
